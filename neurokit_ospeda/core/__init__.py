@@ -1,0 +1,1 @@
+"""Arrays in, one result out. Knows no host, file or plot."""

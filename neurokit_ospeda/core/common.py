@@ -1,0 +1,101 @@
+"""Types and small array helpers that the stages share."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from sys import _getframe
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import find_peaks
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+_PACKAGE = str(Path(__file__).parent.parent)
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class OspedaWarning(UserWarning):
+    """The result was computed, but something about the input deserves a look."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One unbroken stretch of a recording, at the working rate."""
+
+    values: Floats  # µS, with brief gaps bridged
+    rate: float  # Hz
+    observed: Bools  # False where a value was bridged
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What a method makes of one `Trace`, on the same samples."""
+
+    tonic: Floats
+    phasic: Floats
+    driver: Floats
+    impulses: Ints
+    amplitudes: Floats
+    details: dict[str, float] = field(default_factory=dict)
+    firm: Ints | None = None  # the impulses that stand well above the noise, if the method tests that
+
+
+def warn(message: str) -> None:
+    """Raise an `OspedaWarning` that points at the caller's own line."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
+    level, frame = 1, _getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, OspedaWarning, stacklevel=level)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Gather the messages of `warn` instead of raising them. Unlike the standard way, it is safe in threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def runs(mask: Bools) -> tuple[Ints, Ints]:
+    """Return the start and the exclusive stop of each run of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def cover(starts: Ints, stops: Ints, length: int) -> Bools:
+    """Return the mask that is True within any of the spans; the inverse of `runs`."""
+    steps = np.zeros(length + 1, dtype=np.int32)
+    np.add.at(steps, np.clip(starts, 0, length), 1)
+    np.add.at(steps, np.clip(stops, 0, length), -1)
+    return np.cumsum(steps[:-1], dtype=np.int32) > 0
+
+
+def maxima(values: Floats, reach: int, prominence: float = 0, **limits: float) -> tuple[Ints, Floats]:
+    """Return the local maxima and their prominences, judged within `reach` samples on either side."""
+    # SciPy warns about a plateau that fills the window; such a plateau is no maximum here.
+    points, shape = find_peaks(values, prominence=prominence, wlen=2 * reach + 1, plateau_size=(1, reach), **limits)
+    return points, shape["prominences"]
+
+
+def read(values: Floats, positions: Floats) -> Floats:
+    """Interpolate at positions in samples, holding the last value beyond the end."""
+    left = positions.astype(int)
+    low = values.take(left, mode="clip")
+    return low + (positions - left) * (values.take(left + 1, mode="clip") - low)
+
+
+def samples(seconds: float, rate: float) -> int:
+    """Return a duration as a whole number of samples, at least one."""
+    return max(1, round(seconds * rate))

@@ -1,0 +1,51 @@
+"""A methods paragraph for a result."""
+
+from dataclasses import fields
+
+from .result import Decomposition
+
+CITATION = (
+    "Lee, Y., Kong, Y., & Chon, K. H. ospEDA: Orthogonal Subspace Projection for Electrodermal Activity Decomposition."
+)
+_FITS = {
+    "ospeda": (
+        "ospEDA (Lee, Kong and Chon): a spline through the valleys of the signal was refined by orthogonal "
+        "subspace projection to give the tonic level, and the driver was found by ridge-regularised "
+        "non-negative deconvolution"
+    ),
+    "ospeda_adaptive": (
+        "ospeda_adaptive, an extension of ospEDA (Lee, Kong and Chon) that is not part of the published "
+        "method: a smooth tonic level and a sparse non-negative driver were fitted together, with the "
+        "response shape and the noise estimated from the recording"
+    ),
+}
+
+
+def describe(result: Decomposition) -> str:
+    """Write the methods paragraph for a paper.
+
+    Parameters
+    ----------
+    result : Decomposition
+        The output of `decompose`.
+
+    Returns
+    -------
+    str
+        The method, the version, and every option that differs from its default.
+    """
+    options = result.options
+    text = (
+        f"Skin conductance, sampled at {result.sampling_rate:g} Hz, was decomposed at "
+        f"{min(result.sampling_rate, options.working_rate):g} Hz by {_FITS[result.method]}. "
+        f"We used neurokit-ospeda {result.version}, an independent implementation."
+    )
+    changed = [f"{f.name}={getattr(options, f.name)}" for f in fields(options) if getattr(options, f.name) != f.default]
+    if changed:
+        text += f" Options other than the defaults: {', '.join(changed)}."
+    if options.artefacts:
+        text += " Artefacts were found by limits on range and slope, and treated as missing."
+    return text + (
+        f" Rises of at least {options.scr_threshold:g} µS that stood out from the local noise were marked as "
+        "skin conductance responses, with amplitudes from onset to peak."
+    )

@@ -1,0 +1,154 @@
+"""The options of each method: one frozen, validated object per method."""
+
+import difflib
+import math
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+
+def _number(default: float, low: float = 0, high: float = math.inf, *, strict: bool = False) -> Any:
+    return field(default=default, metadata={"low": low, "high": high, "strict": strict})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Options of the stages that both methods share.
+
+    Attributes
+    ----------
+    scr_threshold : float
+        Smallest SCR amplitude, in µS. Noise raises it.
+    max_gap : float
+        Longest gap that is bridged, in s. The fit restarts after a longer one.
+    artefacts : bool
+        Whether to find artefacts and treat them as gaps.
+    min_level, max_level : float
+        The range of skin, in µS. Outside it, the sensor is off the skin or saturated.
+    working_rate : float
+        Rate of the fit, in Hz. Slower input is fitted at its own rate.
+    filter_order, filter_cutoff, filter_ripple : int, float, float
+        The Chebyshev I anti-alias filter: order, cutoff in Hz, ripple in dB.
+    """
+
+    scr_threshold: float = _number(0.01)
+    max_gap: float = _number(5.0, high=60)
+    artefacts: bool = False
+    min_level: float = _number(0.05)
+    max_level: float = _number(60.0, strict=True)
+    working_rate: float = _number(4.0, 2, 10)
+    filter_order: int = _number(8, 1, 12)
+    filter_cutoff: float = _number(1.6, 0.1)
+    filter_ripple: float = _number(0.05, high=3, strict=True)
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value = getattr(self, spec.name)
+            if spec.type is bool:
+                if not isinstance(value, bool | np.bool_):
+                    raise TypeError(f"{spec.name} must be True or False, got {value!r}.")
+                object.__setattr__(self, spec.name, bool(value))
+            else:
+                checked = check_number(spec.name, value, whole=spec.type is int, **spec.metadata)
+                object.__setattr__(self, spec.name, checked)
+        if self.min_level >= self.max_level:
+            raise ValueError(f"min_level ({self.min_level:g} µS) must be below max_level ({self.max_level:g} µS).")
+        if self.filter_cutoff >= self.working_rate / 2:
+            raise ValueError(
+                f"filter_cutoff ({self.filter_cutoff:g} Hz) must be below half of "
+                f"working_rate ({self.working_rate:g} Hz)."
+            )
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
+        """Build the options, naming the likely spelling of any unknown keyword."""
+        known = [spec.name for spec in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                hint = "".join(f" Did you mean {m!r}?" for m in difflib.get_close_matches(name, known, 1))
+                raise TypeError(f"Unknown option {name!r}.{hint} This method takes: {', '.join(known)}.")
+        return cls(**keywords)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OspedaOptions(Options):
+    """Options of ``method="ospeda"``; the defaults are the paper's.
+
+    Attributes
+    ----------
+    detrend_order : int
+        Degree of the polynomial removed before valleys are sought.
+    valley_prominence, valley_distance : float
+        Least prominence of a valley, in µS, and least distance between two, in s.
+    control_interval : float
+        A window of this length, in s, without a valley gets its minimum as a control point.
+    control_spacing : float
+        Least distance between control points, in s.
+    max_lag : float
+        Longest delay in the lag matrix, in s.
+    rcond_limit, projection_ridge : float
+        Below this reciprocal condition number, the projection takes this ridge (Eq. 4).
+    baseline_percentile : float
+        Percentile of (signal − tonic) that is added to the tonic.
+    tau_rise, tau_decay : float
+        Time constants of the kernel, in s (Eq. 11).
+    driver_ridge : float
+        λ of the deconvolution (Eq. 13).
+    impulse_threshold, impulse_distance : float
+        Least height of an impulse, in µS, and least distance between two, in s.
+    """
+
+    detrend_order: int = _number(2, 0, 5)
+    valley_prominence: float = _number(0.05)
+    valley_distance: float = _number(20.0)
+    control_interval: float = _number(20.0)
+    control_spacing: float = _number(5.0)
+    max_lag: float = _number(1.0, high=5)
+    rcond_limit: float = _number(1e-8, high=1, strict=True)
+    projection_ridge: float = _number(0.01, strict=True)
+    baseline_percentile: float = _number(5.0, high=100)
+    tau_rise: float = _number(0.7, 0.01, 10)
+    tau_decay: float = _number(2.0, 0.01, 60)
+    driver_ridge: float = _number(0.01, 1e-8)
+    impulse_threshold: float = _number(0.01)
+    impulse_distance: float = _number(5.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.tau_rise >= self.tau_decay:
+            raise ValueError(f"tau_rise ({self.tau_rise:g} s) must be below tau_decay ({self.tau_decay:g} s).")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveOptions(Options):
+    """Options of ``method="ospeda_adaptive"``. Noise and response shape are estimated, not set.
+
+    Attributes
+    ----------
+    artefacts : bool
+        On by default.
+    impulse_threshold : float
+        Least amplitude of an impulse, in µS. Noise raises it.
+    """
+
+    artefacts: bool = True
+    impulse_threshold: float = _number(0.01)
+
+
+def check_number(
+    name: str, value: Any, low: float = 0, high: float = math.inf, *, strict: bool = False, whole: bool = False
+) -> float:
+    """Return `value` as a plain number, or raise an error that names it and its range."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}.")
+    number = float(value)
+    if not (math.isfinite(number) and low <= number <= high) or (strict and number == low):
+        upper = f" and at most {high:g}" if math.isfinite(high) else " and finite"
+        raise ValueError(f"{name} must be {'above' if strict else 'at least'} {low:g}{upper}, got {value}.")
+    if whole and not number.is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value}.")
+    return int(number) if whole else number

@@ -1,0 +1,90 @@
+"""The result of a decomposition."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .common import Bools, Floats
+from .options import Options
+from .version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Decomposition:
+    """One recording, decomposed. Times count from its first sample.
+
+    Attributes
+    ----------
+    eda : ndarray, shape (n_samples,)
+        The input, in µS.
+    tonic, phasic, residual : ndarray, shape (n_samples,)
+        In µS. They sum to `eda`, and `phasic` is never negative.
+    driver : ndarray, shape (n_samples,)
+        The continuous driver, in µS. Its integral is that of the phasic component it causes.
+    valid : ndarray of bool, shape (n_samples,)
+        False in gaps and artefacts, where the four components are NaN.
+    impulses : DataFrame
+        The sparse driver: ``time`` (s) and ``amplitude`` (µS).
+    scrs : DataFrame
+        The responses that the signal shows: ``onset``, ``peak``, ``recovery`` (s), ``amplitude``,
+        ``height`` (µS), ``rise_time`` and ``recovery_time`` (s).
+    artefacts : DataFrame
+        ``start``, ``stop`` (s) and ``reason`` of each artefact; empty if they were not sought.
+    segments : DataFrame
+        ``start`` and ``stop`` (s) of each stretch that was fitted, and what the method estimated there.
+    sampling_rate : float
+        In Hz.
+    method, unit, options, version
+        How the result was made: the method, the input's unit, every option, and the package's version.
+    """
+
+    eda: Floats
+    tonic: Floats
+    phasic: Floats
+    residual: Floats
+    driver: Floats
+    valid: Bools
+    impulses: pd.DataFrame
+    scrs: pd.DataFrame
+    artefacts: pd.DataFrame
+    segments: pd.DataFrame
+    sampling_rate: float
+    method: str
+    unit: str
+    options: Options
+    version: str = __version__
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """What the method estimated in the longest segment; `segments` has the others."""
+        if self.segments.empty:
+            return {}
+        longest = (self.segments["stop"] - self.segments["start"]).idxmax()
+        return {name: column[longest].item() for name, column in self.segments.iloc[:, 2:].items()}
+
+    @property
+    def order(self) -> int | None:
+        """The order of the projection that MDL chose in the longest segment; None if there is none."""
+        return int(self.estimates["order"]) if "order" in self.estimates else None
+
+    def plot(self) -> "Figure":
+        """Plot the signal with its tonic level and SCRs, the phasic component and the driver.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        # The core's one reference outward, resolved only when a figure is asked for.
+        from ..analysis.plots import plot_decomposition
+
+        return plot_decomposition(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Decomposition by {self.method}: {self.eda.size / self.sampling_rate:g} s at "
+            f"{self.sampling_rate:g} Hz, {self.valid.mean():.0%} valid, {len(self.scrs)} SCRs>"
+        )

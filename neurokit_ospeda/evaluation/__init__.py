@@ -1,0 +1,1 @@
+"""Simulators, scores against ground truth, and the parameter search."""
