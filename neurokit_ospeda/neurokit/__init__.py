@@ -1,0 +1,1 @@
+"""The NeuroKit2 adapter."""

@@ -1,0 +1,67 @@
+"""NeuroKit's columns and info keys."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.assembly import Components
+from ..core.result import Decomposition
+
+_MARKERS = ("SCR_Onsets", "SCR_Peaks", "SCR_Recovery")
+# Each column, in NeuroKit's order, and the marker on whose sample its value stands.
+_COLUMNS = {
+    "SCR_Onsets": "SCR_Onsets",
+    "SCR_Peaks": "SCR_Peaks",
+    "SCR_Height": "SCR_Peaks",
+    "SCR_Amplitude": "SCR_Peaks",
+    "SCR_RiseTime": "SCR_Peaks",
+    "SCR_Recovery": "SCR_Recovery",
+    "SCR_RecoveryTime": "SCR_Recovery",
+}
+
+
+class Info(dict[str, Any]):
+    """NeuroKit's info, with the whole `Decomposition` as the attribute ``result``.
+
+    An attribute and not a key, because scripts turn the info into a table with a row per SCR.
+    """
+
+    result: Decomposition
+
+
+def component_columns(result: Decomposition | Components, artefacts: bool) -> dict[str, np.ndarray]:
+    """Return the decomposition under NeuroKit's names."""
+    columns = {
+        "EDA_Tonic": result.tonic,
+        "EDA_Phasic": result.phasic,
+        "EDA_Driver": result.driver,
+        "EDA_Residual": result.residual,
+    }
+    if artefacts:
+        columns["EDA_Quality"] = result.valid.astype(np.float64)
+    return columns
+
+
+def scr_info(scrs: pd.DataFrame, rate: float) -> dict[str, np.ndarray]:
+    """Return an SCR table as NeuroKit's info arrays."""
+    return {
+        "SCR_Onsets": np.rint(scrs["onset"].to_numpy() * rate).astype(np.int64),
+        "SCR_Peaks": np.rint(scrs["peak"].to_numpy() * rate).astype(np.int64),
+        "SCR_Height": scrs["height"].to_numpy(copy=True),
+        "SCR_Amplitude": scrs["amplitude"].to_numpy(copy=True),
+        "SCR_RiseTime": scrs["rise_time"].to_numpy(copy=True),
+        "SCR_Recovery": np.rint(scrs["recovery"].to_numpy() * rate),
+        "SCR_RecoveryTime": scrs["recovery_time"].to_numpy(copy=True),
+    }
+
+
+def scr_columns(info: dict[str, np.ndarray], length: int) -> dict[str, np.ndarray]:
+    """Spread the info arrays over the samples. NeuroKit's own helper misplaces values after a NaN."""
+    columns = {}
+    for name, marker in _COLUMNS.items():
+        known = np.isfinite(info[marker])
+        column = np.zeros(length, dtype=np.int64 if name in _MARKERS else np.float64)
+        column[info[marker][known].astype(int)] = 1 if name in _MARKERS else info[name][known]
+        columns[name] = column
+    return columns

@@ -1,0 +1,222 @@
+"""NeuroKit's three entry points, with ospEDA as the default."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..core.common import Floats, warn
+from ..core.description import CITATION, describe
+from ..core.inputs import as_signal, check_rate
+from ..core.options import check_number
+from ..core.pipeline import METHODS, decompose, fit_recording
+from ..core.result import Decomposition
+from ..core.segments import bridge
+from ..core.units import to_microsiemens
+from .frames import Info, component_columns, scr_columns, scr_info
+from .patch import original
+
+_HOST_RATE = 1000  # Hz; what NeuroKit assumes when no rate is given
+_HOST_DEFAULTS = ("default", "neurokit", "neurokit2", "nk", "nk2")
+_STAGES = ("method_cleaning", "method_phasic", "method_peaks")
+
+
+def eda_phasic(
+    eda_signal: ArrayLike, sampling_rate: float | None = None, method: str = "ospeda", **kwargs: Any
+) -> pd.DataFrame:
+    """Split a signal into tonic and phasic components, as ``neurokit2.eda_phasic`` does.
+
+    Parameters
+    ----------
+    eda_signal : array-like, shape (n_samples,)
+        Skin conductance, in µS unless ``unit=`` says otherwise.
+    sampling_rate : float
+        In Hz. If omitted, NeuroKit's 1000 Hz is assumed, with a warning.
+    method : str
+        ``"ospeda"``, ``"ospeda_adaptive"``, or one of NeuroKit's.
+    **kwargs
+        Passed to `decompose`.
+
+    Returns
+    -------
+    DataFrame
+        ``EDA_Tonic``, ``EDA_Phasic``, ``EDA_Driver`` and ``EDA_Residual``, in µS; and ``EDA_Quality``
+        (1 or 0) if artefacts were sought.
+    """
+    if not _is_ours(method):
+        return original("eda_phasic")(eda_signal, _host_rate(sampling_rate), method, **kwargs)
+    fitted = fit_recording(eda_signal, _rate(sampling_rate), method, **kwargs)
+    return pd.DataFrame(component_columns(fitted.components, fitted.options.artefacts), copy=False)
+
+
+def eda_process(
+    eda_signal: ArrayLike,
+    sampling_rate: float | None = None,
+    method: str = "ospeda",
+    report: str | os.PathLike[str] | None = None,
+    **kwargs: Any,
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Decompose a signal and find its SCRs, as ``neurokit2.eda_process`` does.
+
+    Parameters
+    ----------
+    eda_signal : array-like, shape (n_samples,)
+        Skin conductance, in µS unless ``unit=`` says otherwise.
+    sampling_rate : float
+        In Hz. If omitted, NeuroKit's 1000 Hz is assumed, with a warning.
+    method : str
+        ``"ospeda"``, ``"ospeda_adaptive"``, or one of NeuroKit's.
+    report : str or path, optional
+        ``"text"`` prints a methods paragraph; a name ending in ``.html`` also saves it with a figure.
+    **kwargs
+        NeuroKit's ``method_cleaning``, ``method_phasic``, ``method_peaks`` and ``amplitude_min`` (a
+        fraction of the largest SCR). The rest are passed to `decompose`.
+
+    Returns
+    -------
+    signals : DataFrame
+        NeuroKit's columns and those of `eda_phasic`, in µS and s.
+    info : dict
+        NeuroKit's keys. Its attribute ``result`` is the `Decomposition`.
+    """
+    phasic = kwargs.get("method_phasic", "default")
+    phasic = method if phasic == "default" else phasic
+    if not _is_ours(phasic):
+        method = "neurokit" if _is_ours(method) else method
+        return original("eda_process")(eda_signal, _host_rate(sampling_rate), method, report, **kwargs)
+
+    cleaner, _, picker = (_chosen(kwargs.pop(stage, "default"), method) for stage in _STAGES)
+    amplitude_min = kwargs.pop("amplitude_min", None)
+    if amplitude_min is not None:
+        amplitude_min = check_number("amplitude_min (a fraction of the largest SCR)", amplitude_min, high=1)
+    rate = _rate(sampling_rate)
+    if cleaner is None:  # ospEDA brings its own filter, so the fit sees the raw signal
+        result = decompose(eda_signal, rate, phasic, **kwargs)
+        raw, clean = result.eda, _clean(result.eda, rate, "neurokit")
+    else:
+        raw = to_microsiemens(as_signal(eda_signal, rate), kwargs.pop("unit", "uS"))
+        clean = _clean(raw, rate, cleaner)
+        result = decompose(np.where(np.isnan(raw), np.nan, clean), rate, phasic, **kwargs)
+
+    scrs = _find_scrs(result, picker, amplitude_min)
+    signals = pd.DataFrame({"EDA_Raw": raw, "EDA_Clean": clean, **component_columns(result, result.options.artefacts)})
+    signals = pd.concat([signals, pd.DataFrame(scr_columns(scrs, raw.size), copy=False)], axis=1)
+    info = Info(scrs, sampling_rate=rate)
+    info.result = result
+    if report is not None:
+        _report(os.fspath(report), signals, info, cleaner, picker, amplitude_min)
+    return signals, info
+
+
+def bio_process(
+    ecg: Any = None,
+    rsp: Any = None,
+    eda: Any = None,
+    emg: Any = None,
+    ppg: Any = None,
+    eog: Any = None,
+    keep: Any = None,
+    sampling_rate: float | None = None,
+    *,
+    method: str = "ospeda",
+    **kwargs: Any,
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Process several biosignals, as ``neurokit2.bio_process`` does.
+
+    Parameters
+    ----------
+    ecg, rsp, eda, emg, ppg, eog, keep
+        As in NeuroKit; `ecg` may be a DataFrame of all of them. `eda` is in µS unless ``unit=`` is given.
+    sampling_rate : float
+        In Hz. If omitted, NeuroKit's 1000 Hz is assumed, with a warning.
+    method : str
+        The method for the EDA.
+    **kwargs
+        Passed to `eda_process`.
+
+    Returns
+    -------
+    signals : DataFrame
+    info : dict
+    """
+    if isinstance(ecg, pd.DataFrame):
+        eda, ecg = ecg.get("EDA"), ecg.drop(columns="EDA", errors="ignore")
+    others, other_info = original("bio_process")(ecg, rsp, None, emg, ppg, eog, keep, _host_rate(sampling_rate))
+    if eda is None:
+        return others, other_info
+    signals, info = eda_process(eda, sampling_rate, method, **kwargs)
+    info.update({key: value for key, value in other_info.items() if key not in info})
+    first = int(np.cumprod([str(name).startswith(("ECG_", "RSP_")) for name in others.columns]).sum())
+    parts = [others.iloc[:, :first], signals, others.iloc[:, first:]]  # NeuroKit's order
+    return pd.concat([part for part in parts if part.shape[1]], axis=1), info
+
+
+def _is_ours(method: Any) -> bool:
+    return str(method).lower() in METHODS
+
+
+def _chosen(stage: Any, method: str) -> str | None:
+    """Return the NeuroKit method that the user chose for a stage; None leaves the stage to us."""
+    if stage == "default":
+        stage = "ospeda" if str(method).lower() in _HOST_DEFAULTS else method
+    return None if _is_ours(stage) else str(stage).lower()
+
+
+def _host_rate(sampling_rate: float | None) -> float:
+    return _HOST_RATE if sampling_rate is None else sampling_rate
+
+
+def _rate(sampling_rate: float | None) -> float:
+    """Return the checked rate; as an int if it is whole, which NeuroKit's analyses need."""
+    if sampling_rate is None:
+        warn(f"No sampling_rate was given, so NeuroKit's default of {_HOST_RATE} Hz is assumed. Pass the true rate.")
+    rate = check_rate(_host_rate(sampling_rate))
+    return int(rate) if rate.is_integer() else rate
+
+
+def _clean(raw: Floats, rate: float, cleaner: str) -> Floats:
+    """Run NeuroKit's cleaner with the gaps bridged: neither it nor the interval analysis takes NaN."""
+    bridged = bridge(raw, np.isfinite(raw))
+    if cleaner == "neurokit" and rate <= 6:  # NeuroKit would only warn that it skips the filter
+        return bridged
+    return np.asarray(import_module("neurokit2").eda_clean(bridged, sampling_rate=rate, method=cleaner))
+
+
+def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float | None) -> dict[str, np.ndarray]:
+    scrs, rate = result.scrs, result.sampling_rate
+    if picker is None:
+        return scr_info(scrs[scrs["amplitude"] >= (amplitude_min or 0) * scrs["amplitude"].fillna(0).max()], rate)
+    empty = scr_info(scrs[:0], rate)
+    options = {} if amplitude_min is None else {"amplitude_min": amplitude_min}
+    phasic = bridge(np.nan_to_num(result.phasic), result.valid)
+    try:
+        _, info = import_module("neurokit2").eda_peaks(phasic, sampling_rate=rate, method=picker, **options)
+    except (ValueError, IndexError) as error:
+        if "method" in str(error):
+            raise
+        if len(scrs):
+            raise ValueError(
+                f"NeuroKit's method_peaks={picker!r} failed on this recording ({error}). Omit method_peaks."
+            ) from error
+        return empty  # NeuroKit's pickers raise where there is nothing to find
+    kept = result.valid[np.asarray(info["SCR_Peaks"], dtype=int)]
+    return {name: np.asarray(info[name])[kept] for name in empty}
+
+
+def _report(
+    file: str, signals: pd.DataFrame, info: Info, cleaner: str | None, picker: str | None, fraction: float | None
+) -> None:
+    text = describe(info.result)
+    if cleaner not in (None, "none"):
+        text = f"The signal was first cleaned with NeuroKit2's {cleaner} method. {text}"
+    if picker is not None:
+        text += f" For the results, these were replaced by the peaks of NeuroKit2's {picker} method."
+    if fraction:
+        text += f" Responses below {fraction:g} of the largest were dropped."
+    figure = import_module("neurokit2").eda_plot(signals, info, static=False) if ".html" in file else None
+    # The HTML report leaves out "text_phasic", so the whole paragraph goes under cleaning.
+    methods = {"sampling_rate": info["sampling_rate"], "text_cleaning": text, "references": [CITATION]}
+    import_module("neurokit2.misc.report").create_report(file=file, signals=signals, info=methods, fig=figure)

@@ -1,0 +1,103 @@
+import inspect
+
+import neurokit2 as nk
+import pandas as pd
+import pytest
+
+import neurokit_ospeda as osp
+
+SIGNAL = osp.simulate(60, 40, sampling_rate=20).eda
+SETUP = "import numpy as np\nx = 5 + np.sin(np.arange(1200) / 30) ** 8\n"
+
+pytestmark = pytest.mark.filterwarnings("ignore:::neurokit2")
+
+
+@pytest.fixture(autouse=True)
+def _restore():
+    yield
+    osp.register()
+
+
+def uses_ospeda():
+    frames = [nk.eda_phasic(SIGNAL, 20), nk.eda_process(SIGNAL, 20)[0], nk.bio_process(eda=SIGNAL, sampling_rate=20)[0]]
+    return ["EDA_Driver" in frame for frame in frames]
+
+
+def test_one_line_switches_a_script_and_back():
+    assert uses_ospeda() == [False] * 3
+    osp.register(default=True)
+    assert uses_ospeda() == [True] * 3
+    assert "EDA_Driver" not in nk.eda_process(SIGNAL, 20, "neurokit")[0]
+    assert "EDA_Driver" not in nk.eda_process(SIGNAL, 20, method_phasic="highpass")[0]
+    osp.register(default="ospeda_adaptive")
+    assert "EDA_Quality" in nk.bio_process(eda=SIGNAL, sampling_rate=20)[0]
+    osp.unregister()
+    assert uses_ospeda() == [False] * 3
+    with pytest.raises(ValueError, match="NeuroKit error"):
+        nk.eda_phasic(SIGNAL, 20, method="ospeda")
+    assert "EDA_Driver" in osp.bio_process(eda=SIGNAL, sampling_rate=20)[0]
+
+
+def test_other_methods_are_untouched():
+    def outputs():
+        return [
+            nk.eda_process(SIGNAL, 20)[0],
+            nk.eda_phasic(SIGNAL, 20, cutoff=0.1),
+            nk.eda_phasic(SIGNAL, 20, "median"),
+        ]
+
+    patched, signature = outputs(), inspect.signature(nk.eda_process)
+    osp.unregister()
+    assert signature == inspect.signature(nk.eda_process)
+    for before, after in zip(patched, outputs(), strict=True):
+        pd.testing.assert_frame_equal(before, after, check_exact=True)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_either_import_order_and_names_imported_early(python, order):
+    imports = "\n".join(["from neurokit2 import eda_phasic, eda_process", "import neurokit_ospeda"][::order])
+    calls = "eda_phasic(x, 20, 'ospeda'), eda_process(x, 20, 'ospeda')[0]"
+    assert python(f"{SETUP}{imports}\nprint(['EDA_Driver' in f for f in ({calls})])") == "[True, True]\n"
+
+
+def test_imports_load_no_host(python):
+    script = (
+        "import sys, neurokit_ospeda\nprint('mne' in sys.modules)\nimport mne_ospeda\nprint('neurokit2' in sys.modules)"
+    )
+    assert python(script).split() == ["False", "False"]
+
+
+def test_workers_follow_the_registration(python):
+    script = """
+import neurokit2 as nk, neurokit_ospeda as osp
+from joblib import Parallel, delayed
+
+def work(x, rate, **options):
+    return nk.eda_process(x, rate, **options)
+
+def show(function, **options):
+    print({"EDA_Driver" in s for s, _ in Parallel(2)(delayed(function)(x, 20, **options) for _ in range(4))})
+
+show(work, method="ospeda")
+for function in (nk.eda_process, work):
+    osp.register(default=True)
+    show(function)
+    osp.unregister()
+    show(function)
+"""
+    assert python(SETUP + script).split() == ["{True}", "{True}", "{False}", "{True}", "{False}"]
+
+
+def test_a_changed_host_warns_and_our_functions_still_work(python):
+    script = """
+import warnings, neurokit2 as nk
+del nk.eda_process
+nk.eda_phasic = lambda signal, rate: None
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    import neurokit_ospeda as osp
+print(*[w.message for w in caught], "EDA_Driver" in osp.eda_process(x, 20)[0])
+"""
+    output = python(SETUP + script)
+    assert "moved or changed eda_process" in output and "moved or changed eda_phasic" in output
+    assert output.endswith("True\n")
