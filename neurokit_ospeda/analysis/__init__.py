@@ -1,0 +1,1 @@
+"""Trial scores, statistics and plots."""

@@ -1,0 +1,86 @@
+import neurokit2 as nk
+import numpy as np
+import pandas as pd
+import pytest
+
+import neurokit_ospeda as osp
+
+
+@pytest.fixture
+def signal(textbook):
+    signal = textbook(20, (20, 50, 53, 100), (0.5, 0.3, 1, 0.4))
+    signal[1500:1700] = np.nan
+    return signal
+
+
+def test_scores(signal, method):
+    result = osp.decompose(signal, 20, method)
+    trials = osp.score_trials(result, [18, 35, 48.5, 72, 117, 0.5], conditions=list("abcdef"))
+    nan = np.nan
+    np.testing.assert_allclose(trials["latency"], [2, nan, 1.5, nan, nan, nan], atol=0.2)
+    np.testing.assert_allclose(trials["amplitude"], [0.5, nan, 0.3, nan, nan, nan], atol=0.02)
+    np.testing.assert_allclose(trials["magnitude"], [0.5, 0, 0.3, nan, nan, 0], atol=0.02)
+    np.testing.assert_array_equal(trials["n_scrs"], [1, 0, 2, nan, nan, 0])
+    np.testing.assert_allclose(trials["tonic"], [5, 5, 5, 5, 5, nan], atol=0.02)
+    np.testing.assert_allclose(trials["impulse_before"], [0, 0, 0, 0, 0, nan], atol=0.02)
+    assert trials["valid"].tolist() == [True, True, True, False, False, True]
+    assert trials["impulse"][0] == result.impulses["amplitude"][result.impulses["time"].between(19, 23)].max()
+    assert trials["driver_integral"][0] == pytest.approx(0.5 * 1.3 / 0.3693, rel=0.1)  # the area under the response
+    assert osp.score_trials(result, [48.5], response="largest")["latency"][0] == pytest.approx(4.5, abs=0.2)
+    assert osp.score_trials(result, []).shape == (0, 10)
+
+
+def test_a_window_across_a_join_is_missing(textbook):
+    assert osp.score_trials(osp.decompose(textbook(20), 20, boundaries=[65]), [62, 66])["valid"].tolist() == [
+        False,
+        True,
+    ]
+
+
+def test_neurokits_output_and_events(signal):
+    events = {"onset": np.array([360, 970]), "condition": ["a", "b"]}
+    expected = osp.score_trials(osp.decompose(signal, 20), [18, 48.5], conditions=["a", "b"])
+    for output in (nk.eda_process(signal, 20, method="ospeda"), osp.bio_process(eda=signal, sampling_rate=20)):
+        pd.testing.assert_frame_equal(osp.score_trials(output, events), expected)
+    host = osp.score_trials(nk.eda_process(np.nan_to_num(signal, nan=5), 20), events)
+    assert host["driver_integral"].isna().all() and host["tonic"].notna().all()
+    with pytest.raises(ValueError, match="cut"):
+        osp.score_trials((output[0][100:], output[1]), events)
+
+
+def test_mistakes(signal):
+    result = osp.decompose(signal, 20)
+    with pytest.warns(osp.OspedaWarning, match="not samples"):
+        osp.score_trials(result, [360, 970])
+    for arguments, message in [
+        ({"window": (5, 1)}, "start < stop"),
+        ({"response": "max"}, "largest"),
+        ({"conditions": [1]}, "one for each"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            osp.score_trials(result, [18, 30], **arguments)
+
+
+def test_intervals(signal):
+    result = osp.decompose(signal + np.arange(signal.size) / 20 / 600, 20)
+    table = osp.score_intervals(result, [(0, 60), (60, 120), (76, 84)])
+    np.testing.assert_allclose(table["valid_duration"], [60, 50, 0])
+    np.testing.assert_allclose(table["scrs_per_minute"], [3, 1.2, np.nan])
+    np.testing.assert_allclose(table["tonic_mean"], [5.05, 5.15, np.nan], atol=0.03)
+    assert table["amplitude_mean"][1] == pytest.approx(0.4, abs=0.02)
+    assert osp.score_intervals(result)["tonic_slope"][0] == pytest.approx(0.1, abs=0.02)
+
+
+def test_event_locked_plot(signal):
+    result = osp.decompose(signal, 20)
+    axes = osp.plot_trials(result, [18, 98, 35, 72], conditions=["$\\shock$", "$\\shock$", "_tone", "_tone"]).axes[0]
+    axes.figure.canvas.draw()
+    assert [text.get_text()[-7:] for text in axes.get_legend().get_texts()] == ["(n = 2)", "(n = 1)"]
+    assert axes.lines[0].get_ydata().max() == pytest.approx(0.45, abs=0.05)
+
+
+def test_result_plot_marks_scrs_and_shades_what_is_left_out(signal):
+    signal[600:620] = 0
+    figure = osp.decompose(signal, 20, "ospeda_adaptive").plot()
+    assert len(figure.axes[0].lines[2].get_xdata()) == 4
+    assert {"Gap", "Dropout"} <= {text.get_text() for text in figure.legends[0].get_texts()}
