@@ -1,0 +1,60 @@
+"""Seeing the result in MNE's browser and reports."""
+
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+
+from .adapter import Unit, check_method, decompose_channels
+from .channels import pick_eda
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_scalings(raw: BaseRaw) -> dict[str, float]:
+    """Return the ``scalings`` with which ``raw.plot`` shows the responses; its default draws them flat.
+
+    Parameters
+    ----------
+    raw : Raw
+        The output of `decompose_eda`.
+
+    Returns
+    -------
+    dict
+        The scale of the ``gsr`` type, in siemens.
+    """
+    phasic = [index for index, name in enumerate(raw.ch_names) if name.endswith("_phasic")]
+    if not phasic:
+        raise ValueError("There is no phasic channel. Pass the output of decompose_eda.")
+    return {"gsr": max(float(np.percentile(raw.get_data(phasic), 99.5)), 5e-8)}
+
+
+@mne.verbose
+def plot_eda(
+    raw: BaseRaw,
+    picks: Any = None,
+    method: str = "ospeda",
+    unit: Unit = "auto",
+    *,
+    verbose: bool | str | int | None = None,
+    **options: Any,
+) -> "Figure":
+    """Decompose one channel and plot it, in µS, for instance for ``mne.Report.add_figure``.
+
+    Parameters
+    ----------
+    raw, picks, method, unit, verbose, **options
+        As in `decompose_eda`; `picks` must come to one channel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if len(channels := pick_eda(raw, picks)) > 1:
+        raise ValueError(f"plot_eda shows one channel at a time. Choose with picks=, from: {', '.join(channels)}.")
+    check_method(raw, method)
+    [(_, result)] = decompose_channels(raw, picks, method, unit, **options)
+    return result.plot()
