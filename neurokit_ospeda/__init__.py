@@ -1,0 +1,53 @@
+"""ospEDA: tonic level, phasic responses and nerve driver from electrodermal activity.
+
+Importing this package makes ``method="ospeda"`` and ``"ospeda_adaptive"`` available in NeuroKit2.
+"""
+
+from .analysis.statistics import auroc, level_effect, stack_windows
+from .analysis.trials import plot_trials, score_intervals, score_trials
+from .core.common import OspedaWarning
+from .core.description import describe
+from .core.options import AdaptiveOptions, OspedaOptions
+from .core.pipeline import decompose
+from .core.result import Decomposition
+from .core.units import infer_unit
+from .core.version import __version__
+from .evaluation.scores import score_simulation
+from .evaluation.search import search_parameters
+from .evaluation.simulation import Simulation, simulate
+from .files.read import read_recording
+from .files.recording import Recording
+from .files.runner import run
+from .neurokit.patch import register, unregister
+from .neurokit.process import bio_process, eda_phasic, eda_process
+
+__all__ = [
+    "AdaptiveOptions",
+    "Decomposition",
+    "OspedaOptions",
+    "OspedaWarning",
+    "Recording",
+    "Simulation",
+    "__version__",
+    "auroc",
+    "bio_process",
+    "decompose",
+    "describe",
+    "eda_phasic",
+    "eda_process",
+    "infer_unit",
+    "level_effect",
+    "plot_trials",
+    "read_recording",
+    "register",
+    "run",
+    "score_intervals",
+    "score_simulation",
+    "score_trials",
+    "search_parameters",
+    "simulate",
+    "stack_windows",
+    "unregister",
+]
+
+register()

@@ -1,0 +1,1 @@
+"""File readers, the folder runner and the command line."""
