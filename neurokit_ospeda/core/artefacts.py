@@ -15,6 +15,7 @@ _MAX_SLOPE = 10.0  # µS/s, over a whole second (Kleckner et al., 2018)
 _SEARCH_RATE = 8.0  # Hz; faster input is averaged down to about this
 _MIN_JUMP = (0.02, 0.2)  # µS; between these, the smallest jump is a share of the level
 _JUMP_SHARE = 0.05
+_COARSEST = 0.08  # µS; no converter has larger steps
 _JUMP_Z = 8.0  # noise SDs
 _MERGE = 3.0  # s; jumps this close belong to one artefact
 _SETTLING = 2.0  # s; margin around a stretch off the skin
@@ -59,7 +60,7 @@ def _find(signal: Floats, rate: float, absolute: bool, options: Options) -> list
     saturated = seen & ((level > options.max_level) & absolute | _clipped(blocks, trace.rate))
     noise = white_noise(Trace(level, trace.rate, seen & ~off & ~saturated))
     floor = np.clip(_JUMP_SHARE * level, *_MIN_JUMP) if absolute else np.full(level.size, 0.8 * level.std())
-    floor = np.maximum(np.maximum(floor, _JUMP_Z * noise), 2.5 * resolution(signal))
+    floor = np.maximum(np.maximum(floor, _JUMP_Z * noise), 2.5 * min(resolution(signal), _COARSEST))
     # A glitch of a few samples all but vanishes in a block's mean, but not in its range.
     spread = np.ptp(blocks, axis=1)
     glitch = spread > 6 * np.median(spread) + floor + 2 * np.abs(np.gradient(level))
@@ -137,6 +138,16 @@ def _jumps(level: Floats, rate: float, floor: Floats, noise: Floats) -> Bools:
         size = np.abs(change(0, half) - before)
         rest = np.abs(change(half, 2 * half) - before) + np.abs(change(2 * half, 3 * half) - before)
         found.append(((size > floor) & (rest + 2 * noise < 0.12 * size), half))
+        # Pressing an electrode lifts the level within half a second, and it gives way at once.
+        rise = change(0, half)
+        found.append(
+            (
+                (rise > floor)
+                & (before < 0.25 * rise)
+                & (change(half, 2 * half) + 3 * noise < -0.2 * rise + np.minimum(before, 0)),
+                2 * half,
+            )
+        )
     marked = np.zeros(level.size, dtype=bool)
     for mask, width in found:
         first = np.flatnonzero(mask)

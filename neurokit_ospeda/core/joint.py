@@ -80,7 +80,12 @@ class Problem:
         for lag in range(3):
             products = self.taps[: 3 - lag] * self.taps[lag:]
             bands[2 * lag, 1 : bands.shape[1] - 2 * lag : 2] += correlate(precision, products)[lag:]
-        return cholesky_banded(bands, lower=True, overwrite_ab=True, check_finite=False)
+        for nudge in (1e-14, 1e-12, 1e-10, 1e-8):
+            try:
+                return cholesky_banded(bands, lower=True, check_finite=False)
+            except np.linalg.LinAlgError:  # definite in theory, but wildly uneven noise can defeat the rounding
+                bands[0] *= 1 + nudge
+        return cholesky_banded(bands, lower=True, check_finite=False)
 
     def solve(self, factor: Floats, pull: Floats) -> tuple[Floats, Floats]:
         """Return the interleaved unknowns and the driver, given a linear reward on the driver."""

@@ -10,13 +10,14 @@ from .noise import DECAY, coloured_noise, driver_gain, smooth, white_noise, wobb
 _SCALES = (0.25, 0.5, 0.9)  # s; SDs of the Gaussians under which the signal is searched, finest first
 _Z = 4.5  # noise SDs that a rise must reach
 _Z_VOUCHED = (3.4, 2.4, 1.4)  # the same at each scale, where a fit has found a burst
-_COMPANY = 120.0  # s; such a burst needs three plain responses within this time
+_Z_SMOOTH = 2.0  # the same against slow noise, for a rise far above the fast noise
+_COMPANY = 150.0  # s; either kind needs three plain responses within this time
 _WOBBLE = 0.7  # share of the momentary noise that counts; a sharp onset adds to it
 _MIN_GAIN = 0.01  # µS/s; least increase of the slope at an onset
 _APPROACH = 2.5  # s; the slope of a response builds up within this time
 _REACH = 8.0  # s; how far an onset or a peak may lie from the steepest point
 _ONSET_SLOPE = 0.15  # a rise starts where the slope has made this share of its gain
-_DIP = 0.25  # between two responses in one rise, the slope falls by at least this share
+_DIP = 0.45  # between two responses in one rise, the slope falls by at least this share
 _BRIEF = 0.9  # s; sweat seldom rises, or mostly recovers, faster
 _BRIEF_AMPLITUDE = 0.05  # µS; a briefer rise must reach this
 
@@ -36,35 +37,49 @@ def find_rises(trace: Trace, threshold: float, vouched: Ints | None = None) -> R
     A rise just after one of the `vouched` samples, where a fit has found a burst, needs less evidence.
     """
     rate = trace.rate
-    noise = np.maximum(white_noise(trace), _WOBBLE * wobble(trace))
     levels = np.array([smooth(trace.values, sd * rate) for sd in _SCALES])
     slopes = np.gradient(levels, 1 / rate, axis=1)
-    rounds, faint = [], []
-    for index, sd in enumerate(_SCALES):
-        points, prominences = _abrupt_maxima(slopes[index], rate, min(_MIN_GAIN, threshold))
-        z = _evidence(trace, slopes[index] + levels[index] / DECAY, noise, sd, points, prominences)
-        rounds.append((index, points[z >= _Z], 0.5 + 2 * sd))
-        faint.append(points[z >= _Z_VOUCHED[index]])
-    if vouched is not None:
-        # Only among plain responses: where there are none, a faint one is more likely noise.
-        plain = np.sort(np.concatenate([points for _, points, _ in rounds]))
-        plain = plain[np.diff(plain, prepend=-np.inf) > 2 * rate]
-        company = plain.searchsorted(vouched + _COMPANY * rate) - plain.searchsorted(vouched - _COMPANY * rate)
-        for index, points in enumerate(faint):
-            near = _distance(points - 0.5 * rate, vouched[company >= 3]) <= rate
-            rounds.append((index, points[near], 1 + _SCALES[index]))
-
-    steepest, scale = np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
-    for index, points, apart in rounds:
-        new = points[_distance(points, steepest) > apart * rate]
-        steepest, scale = np.append(steepest, new), np.append(scale, np.full(new.size, index))
-    order = np.argsort(steepest)
-    steepest, scale = steepest[order], scale[order]
+    steepest, scale = _select(trace, levels, slopes, min(_MIN_GAIN, threshold), vouched)
     onset, peak, foot, top = _measure(trace, slopes, steepest, scale)
     brief = (peak - onset < _BRIEF * rate) | (read(levels[0], peak + rate) < foot + 0.25 * (top - foot))
     kept = top - foot >= np.maximum(max(threshold, 1e-9), _BRIEF_AMPLITUDE * brief)
     recovery = _half_recovery(levels, scale[kept], steepest[kept], peak[kept], (foot + top)[kept] / 2, rate)
     return Rises(onset[kept], peak[kept], recovery, (top - foot)[kept])
+
+
+def _select(trace: Trace, levels: Floats, slopes: Floats, min_gain: float, vouched: Ints | None) -> tuple[Ints, Ints]:
+    """Return the steepest point of each rise that the evidence supports, and the index of its scale."""
+    rate, noise = trace.rate, np.maximum(white_noise(trace), _WOBBLE * wobble(trace))
+    plain, faint = [], []
+    for index, sd in enumerate(_SCALES):
+        points, prominences = _abrupt_maxima(slopes[index], rate, min_gain)
+        drive = slopes[index] + levels[index] / DECAY
+        background, coloured = coloured_noise(trace, drive, sd, points)
+        # Amid crowded responses the background is too high, but the slope's own prominence still tells.
+        height = np.clip(
+            np.maximum(drive[points], drive[points + 1]) - background, 0.5 * prominences, 1.5 * prominences
+        )
+        z_white = height / driver_gain(sd, rate) / np.maximum(noise[points], 1e-12)
+        z = np.minimum(z_white, height / driver_gain(sd, rate) / np.maximum(coloured, 1e-12))
+        plain.append(points[z >= _Z])
+        # Unceasing small responses pass for slow noise: a smooth rise of some size needs less evidence.
+        likely = (z >= _Z_SMOOTH) & (z_white >= 2 * _Z) & (prominences >= 3 * _MIN_GAIN)
+        if vouched is not None:
+            likely |= (z >= _Z_VOUCHED[index]) & (_distance(points - 0.5 * rate, vouched) <= rate)
+        faint.append(points[likely])
+
+    steepest, scale = np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
+    for index, points in enumerate(plain):
+        new = points[_distance(points, steepest) > (0.5 + 2 * _SCALES[index]) * rate]
+        steepest, scale = np.append(steepest, new), np.append(scale, np.full(new.size, index))
+    # Faint rises count only among plain ones: where there are none, they are more likely noise.
+    company = np.sort(steepest)
+    for index, points in enumerate(faint):
+        count = company.searchsorted(points + _COMPANY * rate) - company.searchsorted(points - _COMPANY * rate)
+        new = points[(count >= 3) & (_distance(points, steepest) > (1 + _SCALES[index]) * rate)]
+        steepest, scale = np.append(steepest, new), np.append(scale, np.full(new.size, index))
+    order = np.argsort(steepest)
+    return steepest[order], scale[order]
 
 
 def _distance(points: np.ndarray, others: Ints) -> Floats:
@@ -83,15 +98,6 @@ def _abrupt_maxima(slope: Floats, rate: float, min_gain: float) -> tuple[Ints, F
     abrupt = (gain >= min_gain) & (gain >= 0.35 * (top - np.maximum(before.min(axis=0), 0)))
     abrupt &= prominences >= _DIP * top
     return points[abrupt], prominences[abrupt]
-
-
-def _evidence(trace: Trace, drive: Floats, noise: Floats, sd: float, points: Ints, prominences: Floats) -> Floats:
-    """Return by how many SDs of its noise a rough driver stands above its background at the points."""
-    background, coloured = coloured_noise(trace, drive, sd, points)
-    spread = np.maximum(np.maximum(noise[points], coloured) * driver_gain(sd, trace.rate), 1e-12)
-    height = np.maximum(drive[points], drive[points + 1]) - background
-    # Amid crowded responses the background is too high, but the slope's own prominence still tells.
-    return np.clip(height, 0.5 * prominences, 1.5 * prominences) / spread
 
 
 def _measure(trace: Trace, slopes: Floats, steepest: Ints, scale: Ints) -> tuple[Floats, Floats, Floats, Floats]:

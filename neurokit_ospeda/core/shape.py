@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.signal import find_peaks
 
 from .common import Bools, Floats, Trace, cover, maxima, samples
@@ -38,6 +39,7 @@ class Stretch:
     observed: Bools
     least: Floats  # SD of the noise as the signal shows it before any fit, µS
     noise: Floats  # SD of the white noise that would disturb a response as much as the actual noise, µS
+    falls: Floats  # extra SD around a fall that is faster than any recovery, µS
     dips: Floats  # extra SD where the signal falls below anything that the model can do, µS
     activity: Floats  # rough size of the response under way, µS
     bursts: Bools  # where the driver seems to be active
@@ -49,7 +51,9 @@ class Stretch:
     @property
     def weights(self) -> Floats:
         """Each sample's weight in the misfit."""
-        return np.where(self.observed, 1, 1e-4) / (self.noise**2 + self.dips**2 + (_TOLERANCE * self.activity) ** 2)
+        return np.where(self.observed, 1, 1e-4) / (
+            self.noise**2 + self.falls**2 + self.dips**2 + (_TOLERANCE * self.activity) ** 2
+        )
 
     def problem(self, model: Model) -> Problem:
         """Return the joint problem, for the signal less its first value."""
@@ -81,17 +85,17 @@ def survey(trace: Trace) -> Stretch:
     bursts |= cover(peaks - samples(0.5, rate), peaks + samples(0.5, rate) + 2, length)
     bursts[-samples(1.5, rate) :] = True  # a rise that the end cuts
 
+    # To follow a fall that is too fast, the fit would sink the tonic far below the signal.
+    level = smooth(trace.values, 0.25 * rate)
+    height = level - minimum_filter1d(level, 2 * samples(10, rate) + 1, mode="nearest")
+    fall = -np.diff(level, append=level[-1]) * rate
+    excess = fall + height * rate * np.expm1(-1 / (rate * np.exp(_BOUNDS[0, 0]))) - 5 * noise
+    falls = 2 * maximum_filter1d(np.maximum(excess, 0), 2 * samples(2, rate) + 1)
+
     lead = (samples(LEAD, rate), 0)
-    signal, noise, activity = (np.pad(x, lead, mode="edge") for x in (trace.values, noise, activity))
-    return Stretch(
-        signal,
-        np.pad(trace.observed, lead),
-        noise,
-        noise,
-        0 * noise,
-        activity,
-        np.pad(bursts, lead, constant_values=True),
-    )
+    signal, noise, falls, activity = (np.pad(x, lead, mode="edge") for x in (trace.values, noise, falls, activity))
+    observed, bursts = np.pad(trace.observed, lead), np.pad(bursts, lead, constant_values=True)
+    return Stretch(signal, observed, noise, noise, falls, np.zeros(signal.size), activity, bursts)
 
 
 def first_model(stretches: list[Stretch], rate: float) -> Model:
