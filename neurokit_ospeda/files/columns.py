@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from .recording import known_unit
 
-_EDA_WORDS = {"eda", "gsr", "sc", "scl", "scr", "edr"}
+_EDA_WORDS = {"eda", "gsr", "gsc", "sc", "scl", "scr", "edr"}
 _EDA_PARTS = re.compile(r"conduct|electrodermal|galvanic|skin.?resist|leitwert|leitf|gsr")
 _DERIVED = {
     "tonic", "phasic", "driver", "residual", "range", "quality", "filtered", "differentiated", "derivative", "clean",
@@ -69,6 +69,8 @@ def choose_column(names: Sequence[str], units: Sequence[str | None], wanted: str
     same_sensor = len({tuple(re.findall(r"\d+|left|right", names[index].lower())) for index in found}) == 1
     if same_sensor and all(units[index] or "raw" in words(names[index]) for index in found):
         found = [index for index in found if kinds[index].endswith("S")] or found
+    elif same_sensor and all({"raw", "resistance", "conductance"} & set(words(names[index])) for index in found):
+        found = [index for index in found if "conductance" in words(names[index])] or found
     if len(found) == 1:
         return found[0]
     if found:

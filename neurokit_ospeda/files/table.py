@@ -165,6 +165,8 @@ def _drop_remarks(body: pd.DataFrame, first_row: list[str]) -> pd.DataFrame:
     leading = body[0].astype(object).fillna("NaN").astype(str).str.strip()
     body = body[~(leading.str.match(r"#(\s|$)|//|```") | (leading == "") & body.iloc[:, 1:].isna().all(axis=1))]
     end = len(body)
-    while end > 1 and re.match(r"[^\W\d]", cell := leading[body.index[end - 1]]) and cell.lower() not in MISSING:
+    while (
+        end > 1 and re.match(r"[^\W\d]|[<*=]\D", cell := leading[body.index[end - 1]]) and cell.lower() not in MISSING
+    ):
         end -= 1
     return body.iloc[:end]

@@ -36,7 +36,9 @@ def seconds_per(label: str) -> float | None:
 
 def clock_seconds(cells: pd.Series) -> Floats:
     """Return dates and clock times as seconds; NaN where a cell is empty."""
-    text = cells.astype(object).fillna("").astype(str).str.strip().str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    text = (
+        cells.astype(object).fillna("").astype(str).str.strip(" '").str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    )
     if re.fullmatch(r"\d+:\d\d(:\d\d)?(\.\d+)?", text[text != ""].iloc[0]):
         parts = text.str.split(":", expand=True).apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
         seconds = parts @ 60.0 ** np.arange(parts.shape[1])[::-1]
@@ -116,6 +118,10 @@ def regularise(times: Floats, values: Floats, lines: np.ndarray) -> tuple[Floats
 
 def _spread_ties(times: Floats) -> Floats:
     """Give their own times to samples that share a coarse stamp, or arrived in one packet."""
+    steps = np.diff(times)
+    pace = steps[steps <= np.quantile(steps, 0.995)].mean()
+    if np.median(steps) < 0.3 * pace and np.sum(steps > pace) >= 10:  # stamped on arrival, in bursts
+        times = np.maximum.accumulate(np.where(np.r_[True, steps > pace], times, 0))
     stamps, first, counts = np.unique(times, return_index=True, return_counts=True)
     if stamps.size == times.size:
         return times
