@@ -55,6 +55,7 @@ def decompose_eda(
     Raw
         A loaded copy with ``<name>_tonic``, ``<name>_phasic`` and ``<name>_driver``, of type ``gsr``, in
         siemens. In gaps the tonic is interpolated and the others are 0. An earlier run's are replaced.
+        A source that was read as ``eeg`` in a unit other than S becomes ``misc``, with the same values.
     """
     results = dict(decompose_channels(raw, picks, method, unit, skip_by_annotation=skip_by_annotation, **options))
     names = [name for channel in results for name in derived_names(channel)]
@@ -66,6 +67,7 @@ def decompose_eda(
         tied = [[name for name in channels if name in raw.ch_names] for channels in old.ch_names]
         out.annotations.append(old.onset, old.duration, old.description, tied, extras=[dict(e) for e in old.extras])
 
+    _retype_mislabelled(out, results)
     data = np.vstack([_components(result) for result in results.values()])
     added = RawArray(data, mne.create_info(names, raw.info["sfreq"], "gsr"), raw.first_samp, verbose=False)
     out.add_channels([added], force_update_info=True)
@@ -74,6 +76,18 @@ def decompose_eda(
     for channel, result in results.items() if annotate else ():
         add_marks(out, channel, result, skipped_samples(raw, channel, skip_by_annotation))
     return out
+
+
+def _retype_mislabelled(raw: BaseRaw, results: dict[str, Decomposition]) -> None:
+    """Give the type misc to sources that MNE read as EEG of several volts.
+
+    EDF export shares one range per type, so they would reduce the real EEG to a few steps.
+    """
+    projected = {name for projector in raw.info["projs"] for name in projector["data"]["col_names"]}
+    for channel, result in results.items():
+        if result.unit != "S" and raw.get_channel_types([channel]) == ["eeg"] and channel not in projected:
+            mne.utils.logger.info(f"Changing the type of {channel} from eeg to misc; its values stay")
+            raw.set_channel_types({channel: "misc"}, on_unit_change="ignore")
 
 
 def _components(result: Decomposition) -> np.ndarray:
