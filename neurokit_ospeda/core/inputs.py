@@ -21,8 +21,6 @@ def check_rate(sampling_rate: Any) -> float:
 
 def as_signal(eda: Any, rate: float) -> Floats:
     """Return a new one-dimensional float array, with NaN for every missing value."""
-    if isinstance(eda, pd.Series | pd.DataFrame) and not isinstance(np.asarray(eda[:0]).dtype, np.dtypes.Float64DType):
-        eda = eda.to_numpy(na_value=np.nan) if eda.isna().to_numpy().any() else eda.to_numpy()
     try:
         array = np.asanyarray(eda)
     except ValueError as error:

@@ -66,3 +66,13 @@ def test_a_wrist_recording_half_off_the_skin(recordings):
     assert not result.valid[signal < 0.05].any()
     assert result.valid[signal > 0.05].mean() > 0.9
     assert len(result.scrs) > 50
+
+
+def test_a_step_in_a_flat_signal_is_a_level_shift():
+    signal = np.repeat([5.0, 4.0], 200)
+    np.testing.assert_allclose(np.nan_to_num(osp.decompose(signal, 4, "ospeda_adaptive").tonic - signal), 0, atol=0.01)
+
+
+def test_without_the_stage_a_fall_does_not_sink_the_adaptive_tonic(textbook):
+    signal = textbook(4, noise=0.003) - 2 * (np.arange(480) > 260)
+    assert osp.decompose(signal, 4, "ospeda_adaptive", artefacts=False).tonic.min() > 2.5
