@@ -18,8 +18,8 @@ _HALF_PRICE = 1.8  # standard errors; the second round halves the price of a bur
 _POOLING = 0.35  # s; neighbouring samples share one price, so that a burst may have a width
 _RIDGE = 3e-5  # relative to a sample's weight
 _IMPULSE_Z = 3.5  # standard errors that an impulse must reach
-_IMPULSE_SHARE = 0.08  # of the response under way; less may be an error of shape
 _VOUCH_Z = 5.5  # the same, for it to vouch for a faint SCR
+_IMPULSE_SHARE = 0.08  # of the response under way; less may be an error of shape
 _KINK = 0.17  # 1/s; least prominence of the slope's maximum, relative to an impulse's amplitude
 
 

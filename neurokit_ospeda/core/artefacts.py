@@ -140,14 +140,8 @@ def _jumps(level: Floats, rate: float, floor: Floats, noise: Floats) -> Bools:
         found.append(((size > floor) & (rest + 2 * noise < 0.12 * size), half))
         # Pressing an electrode lifts the level within half a second, and it gives way at once.
         rise = change(0, half)
-        found.append(
-            (
-                (rise > floor)
-                & (before < 0.25 * rise)
-                & (change(half, 2 * half) + 3 * noise < -0.2 * rise + np.minimum(before, 0)),
-                2 * half,
-            )
-        )
+        gives_way = change(half, 2 * half) + 3 * noise < -0.2 * rise + np.minimum(before, 0)
+        found.append(((rise > floor) & (before < 0.25 * rise) & gives_way, 2 * half))
     marked = np.zeros(level.size, dtype=bool)
     for mask, width in found:
         first = np.flatnonzero(mask)

@@ -17,7 +17,7 @@ _FLOOR = 0.01  # of the median response, and
 _MIN_NOISE = 1e-3  # µS: the least noise that is assumed
 _COLOUR_SCALE = 0.5  # s; noise is measured again under a Gaussian of this SD, where its colour shows
 _COLOUR_GAIN = 1.1  # makes up for the noise that a fit absorbs
-_CALM = 60.0  # s
+_CALM = 150.0  # s; this far from any rise, a recording is taken to hold only noise
 _DIP_GAIN = 6.0  # a dip below the model counts as noise of this many times its depth
 _FLANK_BURST = 0.05  # of the response under way; a smaller peak in the deconvolution is an error of shape
 _HIDDEN_Z = 0.7  # evidence that frees the driver where the signal shows nothing
@@ -40,7 +40,7 @@ class Stretch:
     least: Floats  # SD of the noise as the signal shows it before any fit, µS
     noise: Floats  # SD of the white noise that would disturb a response as much as the actual noise, µS
     falls: Floats  # extra SD around a fall that is faster than any recovery, µS
-    dips: Floats  # extra SD where the signal falls below anything that the model can do, µS
+    dips: Floats  # extra SD where the signal dips below the model, µS
     activity: Floats  # rough size of the response under way, µS
     bursts: Bools  # where the driver seems to be active
 
@@ -90,7 +90,7 @@ def survey(trace: Trace) -> Stretch:
     height = level - minimum_filter1d(level, 2 * samples(10, rate) + 1, mode="nearest")
     fall = -np.diff(level, append=level[-1]) * rate
     excess = fall + height * rate * np.expm1(-1 / (rate * np.exp(_BOUNDS[0, 0]))) - 5 * noise
-    falls = 2 * maximum_filter1d(np.maximum(excess, 0), 2 * samples(2, rate) + 1)
+    falls = 2 * maximum_filter1d(np.maximum(excess, 0), 2 * samples(5, rate) + 1)
 
     lead = (samples(LEAD, rate), 0)
     signal, noise, falls, activity = (np.pad(x, lead, mode="edge") for x in (trace.values, noise, falls, activity))
@@ -111,10 +111,11 @@ def measure_noise(stretch: Stretch, model: Model) -> tuple[Stretch, Floats]:
     sd, quiet = _COLOUR_SCALE * model.rate, stretch.observed & ~stretch.bursts
     spread = local_quantile(np.abs(smooth(residual, sd)), 0.5, quiet, samples(120, model.rate)) / MEDIAN_ABS
     noise = np.maximum(stretch.least, _COLOUR_GAIN * spread / np.linalg.norm(gaussian(sd)))
-    # A dip too small to be an artefact must not drag the tonic down with it.
+    # A dip too small to be an artefact must not drag the tonic down with it. The allowance has a ceiling:
+    # without one, an error of shape would feed on itself until a large response could move at will.
     below = np.sqrt(smooth(np.minimum(residual * stretch.observed, 0) ** 2, 1.5 * model.rate))
-    dips = _DIP_GAIN * np.maximum(below - 1.2 * np.hypot(noise, _TOLERANCE * stretch.activity), 0)
-    return replace(stretch, noise=noise, dips=dips), residual
+    excess = np.clip(below - 1.2 * np.hypot(noise, _TOLERANCE * stretch.activity), 0, noise)
+    return replace(stretch, noise=noise, dips=_DIP_GAIN * excess), residual
 
 
 def add_hidden_bursts(stretch: Stretch, model: Model) -> Stretch:

@@ -78,3 +78,8 @@ def test_tutorial_recording(recordings, method):
     assert not result.scrs["onset"].between(76, 116).any()  # one long decay
     if method == "ospeda_adaptive":
         assert not result.impulses["time"].between(76, 116).any()
+
+
+def test_adaptive_keeps_a_lone_large_response_in_its_place():
+    truth = osp.simulate(snr=None, seed=1070, model="hard")  # one response ten times the others, with a long tail
+    assert np.abs(osp.decompose(truth.eda, 4, "ospeda_adaptive").residual).max() < 0.15 * truth.phasic.max()

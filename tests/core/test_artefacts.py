@@ -69,8 +69,10 @@ def test_a_wrist_recording_half_off_the_skin(recordings):
 
 
 def test_a_step_in_a_flat_signal_is_a_level_shift():
-    signal = np.repeat([5.0, 4.0], 200)
-    np.testing.assert_allclose(np.nan_to_num(osp.decompose(signal, 4, "ospeda_adaptive").tonic - signal), 0, atol=0.01)
+    signal = np.repeat([5.0, 4.0], [350, 50])
+    result = osp.decompose(signal, 4, "ospeda_adaptive")
+    assert result.artefacts["reason"].tolist() == ["level shift"]
+    np.testing.assert_allclose(result.tonic[result.valid], signal[result.valid], atol=0.01)
 
 
 def test_without_the_stage_a_fall_does_not_sink_the_adaptive_tonic(textbook):
