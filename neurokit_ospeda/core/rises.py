@@ -37,8 +37,10 @@ def find_rises(trace: Trace, threshold: float, vouched: Ints | None = None) -> R
     A rise just after one of the `vouched` samples, where a fit has found a burst, needs less evidence.
     """
     rate = trace.rate
-    levels = np.array([smooth(trace.values, sd * rate) for sd in _SCALES])
-    slopes = np.gradient(levels, 1 / rate, axis=1)
+    levels, slopes = np.empty((2, len(_SCALES), trace.values.size))
+    for index, sd in enumerate(_SCALES):  # row by row, since large temporaries slow a long recording down
+        levels[index] = smooth(trace.values, sd * rate)
+        slopes[index] = np.gradient(levels[index], 1 / rate)
     steepest, scale = _select(trace, levels, slopes, min(_MIN_GAIN, threshold), vouched)
     onset, peak, foot, top = _measure(trace, slopes, steepest, scale)
     brief = (peak - onset < _BRIEF * rate) | (read(levels[0], peak + rate) < foot + 0.25 * (top - foot))

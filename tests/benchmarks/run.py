@@ -1,0 +1,41 @@
+"""Regenerate the tables and figures of docs/benchmark.md."""
+
+import argparse
+import os
+from pathlib import Path
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="Agg")
+
+import real
+import report
+import simulated
+import speed
+
+PARTS = ["simulated", "real", "ratios", "scaling"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
+    parser.add_argument("--signals", type=int, default=100, help="simulated signals per noise level")
+    parser.add_argument("--jobs", type=int, default=-1, help="processes for the accuracy; speed is measured alone")
+    parser.add_argument("--out", type=Path, default=report.DOCS, help="folder for the page and its figures")
+    arguments = parser.parse_args()
+    recordings = os.environ.get("OSPEDA_RECORDINGS")
+    (arguments.out / "figures").mkdir(parents=True, exist_ok=True)
+    parts = {
+        "simulated": lambda: simulated.run(arguments.out, arguments.signals, arguments.jobs),
+        "real": lambda: real.run(Path(recordings), arguments.jobs),
+        "ratios": speed.ratios,
+        "scaling": speed.scaling,
+    }
+    for part in arguments.only:
+        if part == "real" and not recordings:
+            print("OSPEDA_RECORDINGS is not set, so the tables on real recordings are left as they are.")
+            continue
+        for name, text in parts[part]().items():
+            report.publish(arguments.out, name, text)
+
+
+if __name__ == "__main__":
+    main()

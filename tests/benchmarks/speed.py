@@ -1,0 +1,161 @@
+"""Time and peak memory, as ratios within one run. Each measurement has a process of its own (Linux)."""
+
+import json
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+import neurokit2 as nk
+import numpy as np
+from peers import METHODS, quietly
+from report import each, table
+
+import neurokit_ospeda as osp
+
+LIMIT = 60  # s for one call
+SIZES = [("5 min", 300, 4), ("1 h", 3600, 4), ("1 day", 86400, 4), ("1 week", 604800, 4)]
+SIZES += [("5 min", 300, 1000), ("1 h", 3600, 1000), ("1 day", 86400, 1000), ("1 week", 604800, 1000)]
+CALLS = {
+    **METHODS,
+    "cvxEDA in NeuroKit": lambda eda, rate: nk.eda_phasic(eda, rate, method="cvxeda"),
+    "phasic": lambda eda, rate: nk.eda_phasic(eda, rate, method="ospeda"),
+    "process": lambda eda, rate: nk.eda_process(eda, rate, method="ospeda"),
+    "process default": nk.eda_process,
+}
+
+
+def status(key):
+    return next(
+        int(line.split()[1]) / 1024 for line in Path("/proc/self/status").read_text().splitlines() if key in line
+    )
+
+
+def child(name, duration, rate, budget):
+    import resource
+    import signal
+
+    resource.setrlimit(resource.RLIMIT_AS, (16 * 2**30,) * 2)
+    eda = osp.simulate(duration, snr=20, seed=1000).eda
+    if rate != 4:
+        eda = np.interp(np.arange(0, eda.size, 4 / rate), np.arange(eda.size), eda)
+    with quietly():
+        CALLS[name](osp.simulate(90).eda, 4)  # imports and caches
+        Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+        before, times = status("VmRSS"), []
+        signal.alarm(LIMIT)
+        while len(times) < 25 and sum(times) < budget:
+            start = time.perf_counter()
+            CALLS[name](eda, rate)
+            times.append(time.perf_counter() - start)
+    print(json.dumps([min(times), max(status("VmHWM") - before, 1)]))
+
+
+def measure(name, duration, rate, budget=2):
+    """Return seconds and MiB, or why there are none. The call is repeated for `budget` seconds."""
+    done = subprocess.run(
+        [sys.executable, __file__, name, str(duration), str(rate), str(budget)], capture_output=True, text=True
+    )
+    if done.returncode == 0:
+        return json.loads(done.stdout)
+    return "too slow" if done.returncode == -14 else "no memory" if "Memory" in done.stderr else "fails"
+
+
+def ladder(name, rate):
+    """Measure ever longer signals, until one cannot be done."""
+    results = []
+    for _, duration, _ in (size for size in SIZES if size[2] == rate):
+        results.append("–" if results and isinstance(results[-1], str) else measure(name, duration, rate))
+    return results
+
+
+def cohort(count):
+    """Return the peak memory in MiB of `ospeda run` on a folder of five-minute files."""
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(count):
+            np.savetxt(f"{folder}/p{seed}.csv", osp.simulate(seed=seed).eda, header="EDA", comments="")
+        script = (
+            "import sys, neurokit_ospeda as osp; osp.run(sys.argv[1], sys.argv[1] + '/out', sampling_rate=4);"
+            "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        )
+        return (
+            int(subprocess.run([sys.executable, "-c", script, folder], capture_output=True, check=True).stdout) / 1024
+        )
+
+
+def scaling():
+    ladders = each(ladder, [(name, rate) for name in METHODS for rate in (4, 1000)], "time and memory", 1)
+    results = {name: ladders[2 * index] + ladders[2 * index + 1] for index, name in enumerate(METHODS)}
+    texts = {}
+    for at, (key, unit) in enumerate((("time", "s"), ("memory", "MiB"))):
+        rows = [
+            [
+                f"ospeda, {unit}",
+                *(x if isinstance(x, str) else f"{x[at]:.{2 if at == 0 else 4}g}" for x in results["ospeda"]),
+            ]
+        ]
+        for name in list(METHODS)[1:]:
+            pairs = zip(results[name], results["ospeda"], strict=True)
+            rows.append(
+                [
+                    name,
+                    *(
+                        x if isinstance(x, str) else "runs" if isinstance(base, str) else f"{x[at] / base[at]:.3g}×"
+                        for x, base in pairs
+                    ),
+                ]
+            )
+        texts[key] = table(["Method", *(f"{label}, {rate} Hz" for label, _, rate in SIZES)], rows)
+    return texts
+
+
+def ratios():
+    texts = {}
+    pairs = [
+        (
+            "`nk.eda_phasic`, 6,168 samples at 4 Hz: cvxEDA ÷ ospeda",
+            ("cvxEDA in NeuroKit", 1542, 4),
+            ("phasic", 1542, 4),
+        ),
+        (
+            "The same cvxEDA ÷ `decompose`, which also finds the SCRs",
+            ("cvxEDA in NeuroKit", 1542, 4),
+            ("ospeda", 1542, 4),
+        ),
+        (
+            "The same cvxEDA ÷ `decompose` with ospeda_adaptive",
+            ("cvxEDA in NeuroKit", 1542, 4),
+            ("ospeda_adaptive", 1542, 4),
+        ),
+        (
+            "`nk.eda_process`, 25 min at 1000 Hz: default ÷ ospeda",
+            ("process default", 1500, 1000),
+            ("process", 1500, 1000),
+        ),
+        *(
+            (f"{name} at 4 Hz: {label} ÷ a tenth of it", (name, duration, 4), (name, duration // 10, 4))
+            for name in ("ospeda", "ospeda_adaptive")
+            for label, duration in (("17 hours", 60480), ("a week", 604800))
+        ),
+    ]
+    cases = list(dict.fromkeys(case for _, *both in pairs for case in both))
+    measured = dict(zip(cases, each(partial(measure, budget=20), cases, "ratios", 1), strict=True))
+    rows = [
+        [title, *(f"{a / b:.1f}" for a, b in zip(measured[top], measured[bottom], strict=True))]
+        for title, top, bottom in pairs
+    ]
+    few, many = each(cohort, [(100,), (1000,)], "cohorts", 2)
+    texts["ratios"] = table(
+        ["Ratio", "Time", "Memory"], [*rows, ["`ospeda run`: 1,000 files ÷ 100 files", "", f"{many / few:.2f}"]]
+    )
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "neurokit2", "cvxeda", "ledapy"))
+    texts["machine"] = f"Measured on one {platform.machine()} core with Python {platform.python_version()}, {packages}."
+    return texts
+
+
+if __name__ == "__main__":
+    child(sys.argv[1], *map(int, sys.argv[2:]))
