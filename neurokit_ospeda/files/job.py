@@ -138,7 +138,6 @@ def _versions() -> dict[str, str]:
 
 def _in_flags(message: str) -> str:
     """Put the library's keywords in the words of the command line."""
-    message = re.sub(
-        r"\b(unit|method|sampling_rate)=(?:'(\w+)')?", lambda m: f"--{m[1]} {m[2] or ''}".replace("_r", "-r"), message
-    )
-    return " ".join(message.replace("artefacts=True", "--artefacts").replace(" .", ".").split())
+    message = re.sub(r"\b(unit|method|sampling_rate)=(?:'?(\w+)'?)?", r"--\1 \2", message)
+    message = message.replace("--sampling_rate", "--sampling-rate").replace("artefacts=True", "--artefacts")
+    return re.sub(r" (?=[.,](\s|$))", "", " ".join(message.split()))

@@ -151,7 +151,9 @@ def _body_start(rows: list[list[str]]) -> tuple[int, int]:
         row, above = rows[first - 1], rows[first - 2] if first > 1 else []
         under_table = len(row) == len(above) == usual and (flags[first - 2] or all(map(_is_name, above)))
         if not (
-            is_data(row) or all(cell.lower() in MISSING for cell in row) or (under_table and any(map(_is_value, row)))
+            is_data(row)
+            or all(cell.lower() in MISSING - {"-"} for cell in row)
+            or (under_table and any(map(_is_value, row)))
         ):
             break
         first -= 1

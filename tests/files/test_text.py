@@ -45,6 +45,7 @@ FORMS = {
     "resistance": "t,Skin resistance (kΩ)\n" + rows(TIME, 1000 / EDA),
     "derived columns": "time,EDA_Tonic,EDA,ECG\n" + rows(TIME, EDA / 2, EDA, TIME % 1),
     "Ledalab": TABS,
+    "a dash for a unit": "Rate: 4 Hz\nEDA\n-\n" + rows(EDA),
     "R": "time\teda\n" + rows(range(1, 81), TIME, EDA, separator="\t"),
     "one measurement three ways": "time,GSR RAW,GSR Resistance,GSR Conductance\n" + rows(TIME, [7] * 80, 1 / EDA, EDA),
     "packets": "time (s),EDA\n" + rows(TIME // 1 + np.arange(80) % 4 / 1000, EDA),
