@@ -1,15 +1,14 @@
 """Artefacts: what skin cannot do, by its limits on range and slope."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter1d
 
-from .common import Bools, Floats, Ints, Trace, cover, runs, samples
-from .noise import resolution, white_noise
+from .common import Bools, Floats, Ints, Trace, cover, joined_runs, runs, samples
+from .noise import height_above_surroundings, resolution, white_noise
 from .options import Options
-from .segments import bridge
+from .segments import bridge, takes
 
 _MAX_SLOPE = 10.0  # µS/s, over a whole second (Kleckner et al., 2018)
 _SEARCH_RATE = 8.0  # Hz; faster input is averaged down to about this
@@ -41,7 +40,7 @@ def find_artefacts(signal: Floats, rate: float, joins: Ints, options: Options) -
     absolute = _is_absolute(_thin(signal))
     return [
         span._replace(start=span.start + first, stop=span.stop + first)
-        for first, last in pairwise(np.unique([0, *joins, signal.size]).tolist())
+        for first, last in takes(joins, signal.size)
         if np.isfinite(signal[first:last]).sum() > rate
         for span in _find(signal[first:last], rate, absolute, options)
     ]
@@ -70,7 +69,7 @@ def _find(signal: Floats, rate: float, absolute: bool, options: Options) -> list
     margin = np.where(stops - starts > options.max_gap * trace.rate, samples(_SETTLING, trace.rate), 0)
     flagged |= cover(starts - margin, stops + margin, level.size)
     spans = []
-    for start, stop in zip(*_merge(flagged & seen, samples(_MERGE, trace.rate)), strict=True):
+    for start, stop in zip(*joined_runs(flagged & seen, samples(_MERGE, trace.rate)), strict=True):
         stop = _settle(trace, start, stop, noise[start])
         reason, shift = _describe(trace, start, stop, off, saturated, floor[start], options.max_gap)
         spans.append(Span(int(start * factor), int(min(stop * factor, signal.size)), reason, shift))
@@ -123,7 +122,7 @@ def _jumps(level: Floats, rate: float, floor: Floats, noise: Floats) -> Bools:
     half, second = samples(0.5, rate), samples(1, rate)
     found = [(np.abs(change(0, second)) > _MAX_SLOPE * second / rate, second)]
     # Recovery is gradual: it takes only part of the height above the surrounding level.
-    height = level - minimum_filter1d(level, 2 * samples(10, rate) + 1, mode="nearest")
+    height = height_above_surroundings(level, rate)
     found.append((-change(0, half) > np.maximum(floor, -np.expm1(-half / rate / 0.8) * height + 4 * noise), half))
     if rate >= 3.5:
         # A response, however large, is still under way after its steepest quarter second; a step is over.
@@ -155,7 +154,7 @@ def _grow(seeds: Bools, trace: Trace, noise: Floats) -> Bools:
     reach = samples(2, trace.rate)
     nearby = maximum_filter1d(speed * (seeds | np.roll(seeds, 1)), 2 * reach + 1)
     steep = (nearby > 0) & (speed > np.maximum(0.2 * nearby, 4 * noise))
-    starts, stops = _merge(seeds | steep, samples(0.5, trace.rate))
+    starts, stops = joined_runs(seeds | steep, samples(0.5, trace.rate))
     count = np.r_[0, np.cumsum(seeds)]
     seeded = count[stops] > count[starts]
     return cover(starts[seeded] - 1, stops[seeded] + 1, seeds.size)
@@ -170,13 +169,6 @@ def _settle(trace: Trace, start: int, stop: int, noise: float) -> int:
     after = level[stop : stop + samples(_MERGE, trace.rate) + reach]
     falling = (after[:-reach] - after[reach:] > usual + max(0.04 * height, 3 * noise)) & (after[:-reach] > before)
     return stop + int(np.cumprod(falling).sum())
-
-
-def _merge(mask: Bools, distance: int) -> tuple[Ints, Ints]:
-    """Return the runs of a mask, joining those at most `distance` apart."""
-    starts, stops = runs(mask)
-    apart = starts[1:] - stops[:-1] > distance
-    return np.r_[starts[:1], starts[1:][apart]], np.r_[stops[:-1][apart], stops[-1:]]
 
 
 def _describe(

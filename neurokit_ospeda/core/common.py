@@ -74,6 +74,13 @@ def runs(mask: Bools) -> tuple[Ints, Ints]:
     return edges[::2], edges[1::2]
 
 
+def joined_runs(mask: Bools, distance: float) -> tuple[Ints, Ints]:
+    """Return the `runs` of a mask, joining those at most `distance` samples apart."""
+    starts, stops = runs(mask)
+    apart = starts[1:] - stops[:-1] > distance
+    return np.r_[starts[:1], starts[1:][apart]], np.r_[stops[:-1][apart], stops[-1:]]
+
+
 def cover(starts: Ints, stops: Ints, length: int) -> Bools:
     """Return the mask that is True within any of the spans; the inverse of `runs`."""
     steps = np.zeros(length + 1, dtype=np.int32)

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, minimum_filter1d
 
 from .common import Bools, Floats, Ints, Trace, read, samples
 
@@ -31,6 +31,11 @@ def centred(values: Floats, weights: Floats) -> Floats:
     """Convolve with an odd number of weights, holding the end values beyond the ends."""
     margin = np.ones(weights.size // 2)
     return np.convolve(np.concatenate([values[0] * margin, values, values[-1] * margin]), weights, mode="valid")
+
+
+def height_above_surroundings(level: Floats, rate: float) -> Floats:
+    """Return how far each value lies above the lowest within 10 s, which bounds how fast skin can recover."""
+    return level - minimum_filter1d(level, 2 * samples(10, rate) + 1, mode="nearest")
 
 
 def white_noise(trace: Trace) -> Floats:

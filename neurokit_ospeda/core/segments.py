@@ -4,21 +4,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from .common import Bools, Floats, Ints, runs
+from .common import Bools, Floats, Ints, joined_runs, runs
 from .inputs import MIN_DURATION
 
 
 def find_segments(present: Bools, rate: float, max_gap: float, boundaries: Ints) -> list[slice]:
     """Return the stretches to fit. Each starts and ends on a sample that is present."""
-    segments = []
-    for first, last in pairwise(np.unique([0, *boundaries, present.size])):
-        starts, stops = runs(present[first:last])
-        if starts.size:
-            long = starts[1:] - stops[:-1] > max_gap * rate
-            for start, stop in zip(starts[np.r_[True, long]], stops[np.r_[long, True]], strict=True):
-                if stop - start >= MIN_DURATION * rate:
-                    segments.append(slice(int(first + start), int(first + stop)))
-    return segments
+    return [
+        slice(int(first + start), int(first + stop))
+        for first, last in takes(boundaries, present.size)
+        for start, stop in zip(*joined_runs(present[first:last], max_gap * rate), strict=True)
+        if stop - start >= MIN_DURATION * rate
+    ]
+
+
+def takes(boundaries: Ints, length: int) -> list[tuple[int, int]]:
+    """Return the first sample and the exclusive last of each part between the boundaries."""
+    return list(pairwise(np.unique([0, *boundaries, length]).tolist()))
 
 
 def bridge(signal: Floats, present: Bools) -> Floats:

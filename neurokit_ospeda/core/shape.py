@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
 from .common import Bools, Floats, Trace, cover, maxima, samples
 from .joint import Model, Problem, correlate
-from .noise import MEDIAN_ABS, gaussian, local_quantile, slow_noise, smooth, white_noise
+from .noise import MEDIAN_ABS, gaussian, height_above_surroundings, local_quantile, slow_noise, smooth, white_noise
 from .rises import find_rises
 
 LEAD = 3.0  # s of unobserved samples before a stretch, in which earlier responses may start
@@ -87,7 +87,7 @@ def survey(trace: Trace) -> Stretch:
 
     # To follow a fall that is too fast, the fit would sink the tonic far below the signal.
     level = smooth(trace.values, 0.25 * rate)
-    height = level - minimum_filter1d(level, 2 * samples(10, rate) + 1, mode="nearest")
+    height = height_above_surroundings(level, rate)
     fall = -np.diff(level, append=level[-1]) * rate
     excess = fall + height * rate * np.expm1(-1 / (rate * np.exp(_BOUNDS[0, 0]))) - 5 * noise
     falls = 2 * maximum_filter1d(np.maximum(excess, 0), 2 * samples(5, rate) + 1)

@@ -62,8 +62,6 @@ class Hints:
     def __post_init__(self) -> None:
         if self.sampling_rate is not None:
             object.__setattr__(self, "sampling_rate", check_rate(self.sampling_rate))
-        if self.column is not None:
-            object.__setattr__(self, "column", str(self.column))
         if self.unit is not None:
             object.__setattr__(self, "unit", parse_unit(self.unit))
         if self.decimal not in (None, ".", ","):
@@ -98,7 +96,7 @@ def make_recording(
     signal[~np.isfinite(signal)] = np.nan
     if np.isnan(signal).all():
         raise ValueError(f"The column {column!r} holds no numbers. Choose another with --column.")
-    rate = settle_rate(rate, hints)
+    rate = _settle_rate(rate, hints)
     unit = _settle_unit(signal, unit, column, hints)
     return Recording(
         eda=to_microsiemens(signal, unit),
@@ -111,7 +109,7 @@ def make_recording(
     )
 
 
-def settle_rate(stated: float | None, hints: Hints) -> float:
+def _settle_rate(stated: float | None, hints: Hints) -> float:
     """Return the file's own rate, or else the user's; in a mixed folder, the flag cannot be meant for all."""
     if stated is None:
         if hints.sampling_rate is None:

@@ -188,7 +188,7 @@ def _clean(raw: Floats, rate: float, cleaner: str) -> Floats:
 def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float | None) -> dict[str, np.ndarray]:
     scrs, rate = result.scrs, result.sampling_rate
     if picker is None:
-        return scr_info(scrs[scrs["amplitude"] >= (amplitude_min or 0) * scrs["amplitude"].fillna(0).max()], rate)
+        return scr_info(scrs[scrs["amplitude"] >= (amplitude_min or 0) * scrs["amplitude"].max()], rate)
     empty = scr_info(scrs[:0], rate)
     options = {} if amplitude_min is None else {"amplitude_min": amplitude_min}
     phasic = bridge(np.nan_to_num(result.phasic), result.valid)
