@@ -1,60 +1,55 @@
 """From the channels of a Raw to the core's results."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
-import numpy as np
 from mne.io import BaseRaw
 from mne.utils import logger, warn
 
 from neurokit_ospeda import Decomposition, decompose, infer_unit
+from neurokit_ospeda.core.prepare.units import is_plausible
+from neurokit_ospeda.readers.raw.marks import SKIPPED, Prefixes
+from neurokit_ospeda.readers.raw.signal import Channel, read_channel
 
-from .annotations import SKIPPED, boundary_times, skipped_samples
 from .channels import pick_eda
 
 Unit = str | Mapping[str, str]
 
 
+class Decomposed(NamedTuple):
+    """One channel, as it was read and as it was decomposed."""
+
+    name: str
+    channel: Channel
+    result: Decomposition
+
+
 def decompose_channels(
-    raw: BaseRaw,
-    picks: Any,
-    method: str,
-    unit: Unit,
-    *,
-    skip_by_annotation: str | Sequence[str] | None = SKIPPED,
-    **options: Any,
-) -> Iterator[tuple[str, Decomposition]]:
-    """Yield each picked channel's name and decomposition, reading one channel at a time."""
-    channels = pick_eda(raw, picks)
-    if isinstance(unit, Mapping) and (unknown := set(unit) - set(channels)):
-        raise ValueError(f"unit= names {sorted(unknown)}, but the picked channels are {channels}.")
-    for channel in channels:
-        data = read_channel(raw, channel, skip_by_annotation)
-        chosen = unit.get(channel, "auto") if isinstance(unit, Mapping) else unit
+    raw: BaseRaw, picks: Any, method: str, unit: Unit, *, skip_by_annotation: Prefixes = SKIPPED, **options: Any
+) -> Iterator[Decomposed]:
+    """Yield each picked channel's decomposition, reading one channel at a time."""
+    names = pick_eda(raw, picks)
+    if isinstance(unit, Mapping) and (unknown := set(unit) - set(names)):
+        raise ValueError(f"unit= names {sorted(unknown)}, but the picked channels are {names}.")
+    for name in names:
+        wanted = unit.get(name, "auto") if isinstance(unit, Mapping) else unit
         try:
-            if chosen == "auto":
-                chosen = infer_unit(data)
-                logger.info(f"Reading {channel} with unit={chosen!r}, judged by its magnitude")
-            joins = boundary_times(raw, channel)
-            result = decompose(data, raw.info["sfreq"], method, chosen, boundaries=joins, **options)
+            channel = read_channel(raw, name, None if wanted == "auto" else wanted, skip_by_annotation)
+            chosen = _find_unit(name, channel) if wanted == "auto" else wanted
+            result = decompose(channel.values, channel.rate, method, chosen, boundaries=channel.joins, **options)
         except ValueError as error:
-            raise ValueError(f"Channel {channel!r}: {error}") from error
-        logger.info(f"Found {len(result.scrs)} SCRs in {channel} ({result.valid.mean():.0%} valid)")
-        yield channel, result
+            raise ValueError(f"Channel {name!r}: {error}") from error
+        logger.info(f"Found {len(result.scrs)} SCRs in {name} ({result.valid.mean():.0%} valid)")
+        yield Decomposed(name, channel, result)
 
 
-def read_channel(raw: BaseRaw, channel: str, skip_by_annotation: str | Sequence[str] | None) -> np.ndarray:
-    """Return one channel as MNE delivers it, with NaN in the skipped spans."""
-    # In pieces: some readers hold every channel of the span that they are asked for.
-    index, step = raw.ch_names.index(channel), 20_000
-    data = np.concatenate(
-        [
-            raw.get_data([index], start, min(start + step, raw.n_times), verbose=False)[0]
-            for start in range(0, raw.n_times, step)
-        ]
-    )
-    data[skipped_samples(raw, channel, skip_by_annotation)] = np.nan
-    return data
+def _find_unit(name: str, channel: Channel) -> str:
+    if channel.unit is not None and is_plausible(channel.values, channel.unit):
+        logger.info(f"Reading {name} with unit={channel.unit!r}, as stated")
+        return channel.unit
+    unit = infer_unit(channel.values)
+    logger.info(f"Reading {name} with unit={unit!r}, judged by its magnitude")
+    return unit
 
 
 def check_method(raw: BaseRaw, method: str) -> None:

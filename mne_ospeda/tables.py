@@ -9,6 +9,7 @@ from mne.io import BaseRaw
 from numpy.typing import ArrayLike
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.readers.raw.marks import true_onsets
 
 from .adapter import Unit, check_method, decompose_channels
 
@@ -36,7 +37,7 @@ def find_scrs(
         A row per SCR: ``channel``; ``onset``, ``peak`` and ``recovery`` in s, as in ``raw.times``;
         ``amplitude`` and ``height`` in µS; ``rise_time`` and ``recovery_time`` in s.
     """
-    tables = {channel: result.scrs for channel, result in decompose_channels(raw, picks, method, unit, **options)}
+    tables = {name: result.scrs for name, _, result in decompose_channels(raw, picks, method, unit, **options)}
     check_method(raw, method)
     return pd.concat(tables, names=["channel"]).reset_index("channel").reset_index(drop=True)
 
@@ -81,12 +82,18 @@ def score_trials(
     array = np.asarray(events)
     if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iu":
         raise ValueError(f"events must be an integer array of shape (n_events, 3), got {array.dtype} {array.shape}.")
-    onsets = (array[:, 0] - raw.first_samp) / raw.info["sfreq"]
+    given = (array[:, 0] - raw.first_samp) / raw.info["sfreq"]
+    onsets = true_onsets(raw, given)
+    if not np.allclose(onsets, given, rtol=0, atol=0.5 / raw.info["sfreq"]):
+        mne.utils.warn(
+            "MNE places the annotations of this EDF+D file late by its pauses. They were moved back for the scores; "
+            "for epochs, take the events from the output of decompose_eda."
+        )
     names = {code: name for name, code in (event_id or {}).items()}
     conditions = [names.get(code, str(code)) for code in array[:, 2]] if names else array[:, 2]
     tables = {
         channel: osp.score_trials(result, onsets, window, response=response, conditions=conditions)
-        for channel, result in decompose_channels(raw, picks, method, unit, **options)
+        for channel, _, result in decompose_channels(raw, picks, method, unit, **options)
     }
     check_method(raw, method)
     first, shared = next(iter(tables.values())), ["onset", "condition"]

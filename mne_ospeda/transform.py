@@ -8,10 +8,16 @@ import numpy as np
 from mne.io import BaseRaw, RawArray
 
 from neurokit_ospeda import Decomposition
+from neurokit_ospeda.core.prepare.gaps import bridge
+from neurokit_ospeda.core.prepare.units import typical_level
+from neurokit_ospeda.readers.raw.channels import derived_names
+from neurokit_ospeda.readers.raw.marks import SKIPPED, true_annotations
+from neurokit_ospeda.readers.raw.signal import FIFF_RESISTANCES
 
 from .adapter import Unit, decompose_channels
-from .annotations import SKIPPED, add_marks, remove_marks, skipped_samples
-from .channels import derived_names
+from .annotations import add_marks, remove_marks
+
+_MAX_EEG = 1e-3  # V; typical values beyond this are not EEG
 
 
 @mne.verbose
@@ -37,14 +43,14 @@ def decompose_eda(
     method : {"ospeda", "ospeda_adaptive"}
         The published algorithm, or its extension.
     unit : str or dict
-        The unit of the values that ``raw.get_data()`` returns, or one per channel name. ``"auto"`` tells
-        S, µS and nS apart by magnitude, and raises if that is ambiguous.
+        The unit of the values, or one per channel name. ``"auto"`` takes the unit in the file's header;
+        without one it tells S, µS and nS apart by magnitude, and raises if that is ambiguous.
     annotate : bool
         Whether to add ``SCR`` annotations (onset to peak, with amplitudes in µS and times in s as
         extras), ``EDA_artefact/<reason>`` and ``EDA_gap``.
     skip_by_annotation : str, sequence of str or None
         Annotations that start with one of these, in any case, are gaps, unless they are tied to other
-        channels. Concatenated parts are always fitted separately.
+        channels. The parts between pauses and joins are always fitted separately.
     verbose : bool, str, int or None
         MNE's logging level.
     **options
@@ -57,43 +63,45 @@ def decompose_eda(
         siemens. In gaps the tonic is interpolated and the others are 0. An earlier run's are replaced.
         A source that was read as ``eeg`` in a unit other than S becomes ``misc``, with the same values.
     """
-    results = dict(decompose_channels(raw, picks, method, unit, skip_by_annotation=skip_by_annotation, **options))
-    names = [name for channel in results for name in derived_names(channel)]
-    kept = [index for index, name in enumerate(raw.ch_names) if name not in names]
-    # A fresh RawArray, not a copy: a Raw read from EDF cannot be exported once it has gained channels.
-    out = RawArray(raw.get_data(kept), mne.pick_info(raw.info, kept), raw.first_samp, verbose=False)
-    old = raw.annotations
-    if len(old):
-        tied = [[name for name in channels if name in raw.ch_names] for channels in old.ch_names]
-        out.annotations.append(old.onset, old.duration, old.description, tied, extras=[dict(e) for e in old.extras])
-
-    _retype_mislabelled(out, results)
-    data = np.vstack([_components(result) for result in results.values()])
+    sources = list(decompose_channels(raw, picks, method, unit, skip_by_annotation=skip_by_annotation, **options))
+    names = [name for source in sources for name in derived_names(source.name)]
+    out = _copy_without(raw, names)
+    data = np.vstack([_components(source.result, raw) for source in sources])
     added = RawArray(data, mne.create_info(names, raw.info["sfreq"], "gsr"), raw.first_samp, verbose=False)
     out.add_channels([added], force_update_info=True)
-    for channel in results:
-        remove_marks(out, channel, orphans=derived_names(channel)[0] in raw.ch_names)
-    for channel, result in results.items() if annotate else ():
-        add_marks(out, channel, result, skipped_samples(raw, channel, skip_by_annotation))
+    for name, _, result in sources:
+        _label_source(out, name, result.unit)
+        remove_marks(out, name, orphans=derived_names(name)[0] in raw.ch_names)
+    for name, channel, result in sources if annotate else ():
+        add_marks(out, name, result, channel.skipped)
     return out
 
 
-def _retype_mislabelled(raw: BaseRaw, results: dict[str, Decomposition]) -> None:
-    """Give the type misc to sources that MNE read as EEG of several volts.
-
-    EDF export shares one range per type, so they would reduce the real EEG to a few steps.
-    """
-    projected = {name for projector in raw.info["projs"] for name in projector["data"]["col_names"]}
-    for channel, result in results.items():
-        if result.unit != "S" and raw.get_channel_types([channel]) == ["eeg"] and channel not in projected:
-            mne.utils.logger.info(f"Changing the type of {channel} from eeg to misc; its values stay")
-            raw.set_channel_types({channel: "misc"}, on_unit_change="ignore")
+def _copy_without(raw: BaseRaw, names: list[str]) -> RawArray:
+    """Return a fresh RawArray: a copy of a Raw read from EDF cannot be exported once it has gained channels."""
+    kept = [index for index, name in enumerate(raw.ch_names) if name not in names]
+    out = RawArray(raw.get_data(kept), mne.pick_info(raw.info, kept), raw.first_samp, verbose=False)
+    if len(old := true_annotations(raw)):
+        tied = [[name for name in channels if name in raw.ch_names] for channels in old.ch_names]
+        out.annotations.append(old.onset, old.duration, old.description, tied, extras=[dict(e) for e in old.extras])
+    return out
 
 
-def _components(result: Decomposition) -> np.ndarray:
+def _label_source(raw: BaseRaw, name: str, unit: str) -> None:
+    """Correct what the info says of a source channel. Its values stay."""
+    projected = any(name in projector["data"]["col_names"] for projector in raw.info["projs"])
+    # EDF export shares one range per type, so an "EEG" of several volts would reduce the real one to a few steps.
+    if raw.get_channel_types([name]) == ["eeg"] and not projected and typical_level(raw[name][0][0]) > _MAX_EEG:
+        mne.utils.logger.info(f"Changing the type of {name} from eeg to misc; its values stay")
+        raw.set_channel_types({name: "misc"}, on_unit_change="ignore")
+    if unit in FIFF_RESISTANCES:
+        about = raw.info["chs"][raw.ch_names.index(name)]
+        about["unit"], about["unit_mul"] = FIFF_RESISTANCES[unit]
+
+
+def _components(result: Decomposition, raw: BaseRaw) -> np.ndarray:
     """Return tonic, phasic and driver in siemens, without the NaN that would stop a filter or an export."""
-    data = np.nan_to_num([result.tonic, result.phasic, result.driver])
-    if result.valid.any():
-        gaps, known = np.flatnonzero(~result.valid), np.flatnonzero(result.valid)
-        data[0, gaps] = np.interp(gaps, known, result.tonic[known])
-    return data * 1e-6
+    data = np.nan_to_num([bridge(result.tonic, result.valid), result.phasic, result.driver]) * 1e-6
+    if result.sampling_rate == raw.info["sfreq"]:
+        return data
+    return np.array([np.interp(raw.times, np.arange(row.size) / result.sampling_rate, row) for row in data])

@@ -9,17 +9,17 @@ from .core.common import OspedaWarning
 from .core.description import describe
 from .core.options import AdaptiveOptions, OspedaOptions
 from .core.pipeline import decompose
+from .core.prepare.units import infer_unit
 from .core.result import Decomposition
-from .core.units import infer_unit
 from .core.version import __version__
 from .evaluation.scores import score_simulation
 from .evaluation.search import search_parameters
 from .evaluation.simulation import Simulation, simulate
-from .files.read import read_recording
-from .files.recording import Recording
-from .files.runner import run
 from .neurokit.patch import register, unregister
 from .neurokit.process import bio_process, eda_phasic, eda_process
+from .readers.read import read_recording
+from .readers.recording import Recording
+from .study.runner import run
 
 __all__ = [
     "AdaptiveOptions",

@@ -1,5 +1,6 @@
 """Figures of a decomposition."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,56 +9,83 @@ from ..core.common import Floats, runs
 from ..core.result import Decomposition
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MAX_POINTS = 20_000
+_ZOOMABLE = 20_000  # columns to which a trace is thinned in a figure that may be zoomed
+_SIZE = (11, 6.5)  # inches
+_DPI = 100
+# Shares of the figure. A layout engine would find much the same, and draw everything twice to do so.
+_MARGINS = {"left": 0.075, "right": 0.985, "top": 0.94, "bottom": 0.125, "hspace": 0.08}
+_SHADES = {"off skin": "C1", "saturation": "C8", "spike": "C9", "dropout": "C6", "level shift": "C5"}
 
 
-def plot_decomposition(result: Decomposition, figure: "Figure | None" = None) -> "Figure":
+def save_figure(result: Decomposition, path: Path) -> None:
+    """Write the plot as a PNG file, with no more detail than its pixels show."""
+    from matplotlib.figure import Figure  # not pyplot, which needs a screen and keeps every figure
+
+    figure = plot_decomposition(result, Figure(), columns=int(_SIZE[0] * _DPI))
+    figure.savefig(path, format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
+
+
+def plot_decomposition(result: Decomposition, figure: "Figure | None" = None, columns: int = _ZOOMABLE) -> "Figure":
     """Draw the signal with its tonic level and SCRs, the phasic component, and the driver."""
     if figure is None:
         import matplotlib.pyplot as plt
 
         figure = plt.figure()
-    figure.set_size_inches(11, 6.5)
-    figure.set_layout_engine("constrained")
-    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[2, 1, 1])
+    top, middle, bottom = panels = _panels(figure)
     rate = result.sampling_rate
-    top.plot(*_envelope(result.eda, rate), color="0.2", lw=0.8, label="Signal")
-    top.plot(*_envelope(result.tonic, rate), color="C0", lw=1.5, label="Tonic")
+    top.plot(*envelope(result.eda, rate, columns), color="0.2", lw=0.8, label="Signal")
+    top.plot(*envelope(result.tonic, rate, columns), color="C0", lw=1.5, label="Tonic")
     for column, marker, colour in (("onset", "^", "C2"), ("peak", "v", "C3")):
         times = result.scrs[column].to_numpy()
-        top.plot(
-            times, result.eda[np.rint(times * rate).astype(int)], marker, color=colour, ms=4, label=f"SCR {column}"
-        )
-    middle.plot(*_envelope(result.phasic, rate), color="C3", lw=0.9)
-    bottom.plot(*_envelope(result.driver, rate), color="C4", lw=0.8)
+        levels = result.eda[np.rint(times * rate).astype(int)]
+        top.plot(times, levels, marker, color=colour, ms=4, label=f"SCR {column}")
+    middle.plot(*envelope(result.phasic, rate, columns), color="C3", lw=0.9)
+    bottom.plot(*envelope(result.driver, rate, columns), color="C4", lw=0.8)
     bottom.plot(result.impulses["time"], np.zeros(len(result.impulses)), "k|", ms=7, label="Impulses")
-
-    shades = [("Gap", "0.85", np.column_stack(runs(np.isnan(result.eda))) / rate)]
-    for index, (reason, spans) in enumerate(result.artefacts.groupby("reason")):
-        shades.append((str(reason).capitalize(), f"C{(1, 8, 9, 6, 5)[index]}", spans[["start", "stop"]].to_numpy()))
-    for label, colour, edges in shades:
-        for axes in (top, middle, bottom) if edges.size else ():
-            bars = [(start, stop - start) for start, stop in edges]
-            axes.broken_barh(
-                bars, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.35, lw=0.5,
-                label=label if axes is top else None,
-            )  # fmt: skip
-
-    top.set_ylabel("Conductance (µS)")
-    middle.set_ylabel("Phasic (µS)")
-    bottom.set(ylabel="Driver (µS)", xlabel="Time (s)", xlim=(0, result.eda.size / rate))
-    figure.legend(loc="outside lower center", ncols=10, frameon=False, fontsize="small", columnspacing=1)
+    _shade(panels, np.column_stack(runs(np.isnan(result.eda))) / rate, "Gap", "0.85")
+    for reason, spans in result.artefacts.groupby("reason"):
+        _shade(panels, spans[["start", "stop"]].to_numpy(), reason.capitalize(), _SHADES.get(reason, "C7"))
+    bottom.set_xlim(0, result.eda.size / rate)
+    figure.legend(loc="lower center", ncols=10, frameon=False, fontsize="small", columnspacing=1)
     figure.suptitle(f"{result.method}: {len(result.scrs)} SCRs")
     return figure
 
 
-def _envelope(values: Floats, rate: float) -> tuple[Floats, Floats]:
-    """Thin a long signal for drawing, keeping each extreme."""
-    step = values.size // _MAX_POINTS
+def envelope(values: Floats, rate: float, columns: int) -> tuple[Floats, Floats]:
+    """Thin a long signal to about so many columns, keeping the extremes of each; return times and values."""
+    step = values.size // columns
     if step < 3:
         return np.arange(values.size) / rate, values
     starts = np.arange(0, values.size, step)
     extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
-    return np.repeat(starts, 2) / rate, extremes.reshape(-1)
+    falling = values[starts] > values[np.minimum(starts + step, values.size) - 1]
+    extremes[falling] = extremes[falling, ::-1]  # in their order of time, so that a slope stays a thin line
+    return (starts[:, None] + [0, step / 2]).reshape(-1) / rate, extremes.reshape(-1)
+
+
+def _panels(figure: "Figure") -> list["Axes"]:
+    """Lay out the three panels. Ticks, and placing labels around them, are most of a figure's cost."""
+    figure.set_size_inches(*_SIZE)
+    figure.set_layout_engine("none")
+    panels = list(figure.subplots(3, sharex=True, height_ratios=[2, 1, 1], gridspec_kw=_MARGINS))
+    for axes, label, ticks in zip(panels, ("Conductance", "Phasic", "Driver"), (5, 3, 3), strict=True):
+        axes.set_ylabel(f"{label} (µS)")
+        axes.yaxis.set_label_coords(-0.055, 0.5)
+        axes.yaxis.get_major_locator().set_params(nbins=ticks)
+        axes.xaxis.set_visible(axes is panels[-1])
+        axes.set_title("", y=1)
+    panels[-1].set_xlabel("Time (s)")
+    panels[-1].xaxis.set_label_coords(0.5, -0.22)
+    return panels
+
+
+def _shade(panels: list["Axes"], spans: Floats, label: str, colour: str) -> None:
+    bars = [(start, stop - start) for start, stop in spans]
+    for axes in panels if bars else ():
+        name = label if axes is panels[0] else None
+        axes.broken_barh(
+            bars, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.35, lw=0.5, label=name
+        )

@@ -5,43 +5,24 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .artefacts import Span
-from .common import Bools, Fit, Floats, Trace
+from .artefacts.rules import Span
+from .common import Floats
+from .components import Components, Segment
 from .options import Options
-from .responses import find_responses
+from .prepare.inputs import Signal
 from .result import Decomposition
+from .scrs.table import find_responses
 
 _NO_ARTEFACTS = pd.DataFrame({"start": [0.0], "stop": [0.0], "reason": [""]})[:0]
 _IMPULSES = pd.Index(["time", "amplitude"])
 _SCRS = pd.Index(["onset", "peak", "recovery", "amplitude", "height", "rise_time", "recovery_time"])
 
 
-class Segment(NamedTuple):
-    """One unbroken stretch: its samples in the input, its bridged values, and its fit."""
-
-    part: slice
-    values: Floats
-    trace: Trace
-    fit: Fit
-
-
-class Components(NamedTuple):
-    """The components at the input's rate, in µS."""
-
-    tonic: Floats
-    phasic: Floats
-    driver: Floats
-    residual: Floats
-    valid: Bools
-
-
 class Fitted(NamedTuple):
     """A recording after the fit."""
 
-    signal: Floats
-    rate: float
+    signal: Signal
     method: str
-    unit: str
     options: Options
     components: Components
     segments: list[Segment]
@@ -50,20 +31,20 @@ class Fitted(NamedTuple):
 
 def assemble(fitted: Fitted) -> Decomposition:
     """Find the SCRs, and gather everything in a result."""
-    rate, spans, segments = fitted.rate, fitted.spans, fitted.segments
-    stretches = {"start": [s.part.start / rate for s in segments], "stop": [s.part.stop / rate for s in segments]}
+    rate, spans, segments = fitted.signal.rate, fitted.spans, fitted.segments
+    stretches = {edge: [getattr(s.piece.part, edge) / rate for s in segments] for edge in ("start", "stop")}
     for name in segments[0].fit.details if segments else ():
         stretches[name] = [segment.fit.details[name] for segment in segments]
     return Decomposition(
-        eda=fitted.signal,
+        eda=fitted.signal.values,
         **fitted.components._asdict(),
-        impulses=_table([_impulses(segment, fitted) for segment in segments], _IMPULSES),
+        impulses=_table([_impulses(segment, rate) for segment in segments], _IMPULSES),
         scrs=_table([_scrs(segment, fitted) for segment in segments], _SCRS),
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=pd.DataFrame({name: np.array(column) for name, column in stretches.items()}),
         sampling_rate=rate,
         method=fitted.method,
-        unit=fitted.unit,
+        unit=fitted.signal.unit,
         options=fitted.options,
     )
 
@@ -76,16 +57,16 @@ def _table(parts: list[list[Floats]], columns: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(np.hstack([np.empty((columns.size, 0)), *parts]).T, columns=columns.copy())
 
 
-def _impulses(segment: Segment, fitted: Fitted) -> list[Floats]:
-    part, _, trace, fit = segment
-    at = np.minimum(np.rint(fit.impulses * (fitted.rate / trace.rate)).astype(int) + part.start, part.stop - 1)
+def _impulses(segment: Segment, rate: float) -> list[Floats]:
+    (part, _, _), trace, fit = segment
+    at = np.minimum(np.rint(fit.impulses * (rate / trace.rate)).astype(int) + part.start, part.stop - 1)
     seen = trace.observed[fit.impulses]
-    return [at[seen] / fitted.rate, fit.amplitudes[seen]]
+    return [at[seen] / rate, fit.amplitudes[seen]]
 
 
 def _scrs(segment: Segment, fitted: Fitted) -> list[Floats]:
-    part, values, trace, fit = segment
-    rate, present = fitted.rate, fitted.components.valid[part]
+    (part, values, present), trace, fit = segment
+    rate = fitted.signal.rate
     onset, peak, recovery, amplitude = find_responses(values, present, rate, trace, fit, fitted.options.scr_threshold)
     height = fitted.components.phasic[part][peak.astype(int)]
     times = [(marks + part.start) / rate for marks in (onset, peak, recovery)]

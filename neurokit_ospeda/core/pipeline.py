@@ -3,22 +3,19 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .adaptive import fit_adaptive
-from .artefacts import Span, find_artefacts, level_shifts, off_skin_share
-from .assembly import Components, Fitted, Segment, assemble
-from .common import Bools, Fit, Floats, Ints, Trace, warn
-from .inputs import MIN_DURATION, as_signal, check_rate
+from .adaptive.fit import fit_adaptive
+from .artefacts.removal import check_coverage, remove_artefacts
+from .assembly import Fitted, assemble
+from .common import Fit, Trace
+from .components import Segment, compose
 from .options import AdaptiveOptions, Options, OspedaOptions
-from .ospeda import fit_ospeda
-from .resampling import to_input_rate, to_working_rate
+from .prepare.gaps import split_at_gaps
+from .prepare.inputs import check_input
+from .prepare.resampling import to_working_rate
+from .published.fit import fit_ospeda
 from .result import Decomposition
-from .segments import bridge, find_segments
-from .units import check_magnitude, parse_unit, to_microsiemens
-
-_MUCH = 0.2  # share of a recording
 
 
 class Method(NamedTuple):
@@ -97,59 +94,11 @@ def fit_recording(
 ) -> Fitted:
     """Run the stages up to the components; `assemble` adds the tables."""
     method, settings = resolve_method(method, options)
-    rate = check_rate(sampling_rate)
-    given = as_signal(eda, rate)
-    signal = to_microsiemens(given, unit)
-    plausible = check_magnitude(given, signal, unit)
-    joins = _boundary_samples(boundaries, rate, signal.size)
-
-    spans = find_artefacts(signal, rate, joins, settings) if settings.artefacts else []
-    present = np.isfinite(signal)
-    for span in spans:
-        present[span.start : span.stop] = False
-    levelled = signal - level_shifts(spans, signal.size) if spans else signal
-    parts = find_segments(present, rate, settings.max_gap, joins)
-    _check_coverage(signal, present, parts, spans, settings, plausible)
-
-    pieces = [bridge(levelled[part], present[part]) for part in parts]
-    traces = [to_working_rate(x, present[part], rate, settings) for x, part in zip(pieces, parts, strict=True)]
-    segments = list(map(Segment, parts, pieces, traces, METHODS[method].fit(traces, settings)))
-
-    tonic, phasic, driver = (np.full(signal.size, np.nan) for _ in range(3))
-    for part, piece, trace, fit in segments:
-        for whole, component in ((tonic, fit.tonic), (phasic, fit.phasic), (driver, fit.driver)):
-            whole[part] = to_input_rate(component, trace.rate, rate, piece.size)
-    if spans:
-        tonic += signal - levelled  # a level shift belongs to the tonic
-    if METHODS[method].floored and signal[present].min(initial=0) >= 0:
-        np.maximum(tonic, 0, out=tonic)
-    for whole in (tonic, phasic, driver) if not present.all() else ():
-        whole[~present] = np.nan
-    components = Components(tonic, phasic, driver, signal - tonic - phasic, np.isfinite(tonic))
-    return Fitted(signal, rate, method, parse_unit(unit), settings, components, segments, spans)
-
-
-def _boundary_samples(boundaries: ArrayLike, rate: float, length: int) -> Ints:
-    at = np.rint(np.asarray(boundaries, dtype=float).reshape(-1) * rate)
-    if not np.all((at >= 0) & (at <= length)):
-        raise ValueError(f"boundaries must be times in seconds between 0 and {length / rate:g}, got {boundaries!r}.")
-    return at.astype(np.intp)
-
-
-def _check_coverage(
-    signal: Floats, present: Bools, segments: list[slice], spans: list[Span], options: Options, plausible: bool
-) -> None:
-    """Say so if much of the recording is, or should be, left out."""
-    if not segments and not spans:
-        raise ValueError(
-            f"The EDA signal is too short between its gaps: no stretch lasts {MIN_DURATION:g} s. Check the "
-            "channel and the rate, or raise max_gap."
-        )
-    if not options.artefacts and plausible and (share := off_skin_share(signal, options)) > _MUCH:
-        warn(
-            f"{share:.0%} of the recording is below {options.min_level:g} µS, as if the sensor were off the skin, "
-            "which distorts the tonic. Pass artefacts=True or method='ospeda_adaptive' to leave it out."
-        )
-    if sum(present[part].sum() for part in segments) < _MUCH * np.isfinite(signal).sum():
-        reasons = ", ".join(sorted({span.reason for span in spans})) or "stretches too short to fit"
-        warn(f"Most of the recording was left out ({reasons}). Check unit=, and see result.artefacts and result.valid.")
+    signal = check_input(eda, sampling_rate, unit, boundaries)
+    cleaned = remove_artefacts(signal, settings)
+    pieces = split_at_gaps(cleaned.values, cleaned.present, signal.rate, settings.max_gap, signal.joins)
+    check_coverage(signal, cleaned.spans, pieces, settings)
+    traces = [to_working_rate(piece.values, piece.present, signal.rate, settings) for piece in pieces]
+    segments = list(map(Segment, pieces, traces, METHODS[method].fit(traces, settings)))
+    components = compose(signal, segments, cleaned.shifts, METHODS[method].floored)
+    return Fitted(signal, method, settings, components, segments, cleaned.spans)

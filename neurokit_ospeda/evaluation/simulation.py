@@ -8,8 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from ..core.common import Floats, samples
-from ..core.inputs import MAX_DURATION, MIN_DURATION, check_rate
 from ..core.options import check_number
+from ..core.prepare.inputs import MAX_DURATION, MIN_DURATION, check_rate
 
 _EVENT_SPACING = 2.0  # s, between events and from either end
 

@@ -1,1 +1,1 @@
-"""File readers, the folder runner and the command line."""
+"""Module paths that pickles of format 1 name."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.assembly import Components
+from ..core.components import Components
 from ..core.result import Decomposition
 
 _MARKERS = ("SCR_Onsets", "SCR_Peaks", "SCR_Recovery")

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..core.common import Floats, warn
 from ..core.description import CITATION, describe
-from ..core.inputs import as_signal, check_rate
 from ..core.options import check_number
 from ..core.pipeline import METHODS, decompose, fit_recording
+from ..core.prepare.gaps import bridge
+from ..core.prepare.inputs import as_signal, check_rate
+from ..core.prepare.units import to_microsiemens
 from ..core.result import Decomposition
-from ..core.segments import bridge
-from ..core.units import to_microsiemens
 from .frames import Info, component_columns, scr_columns, scr_info
 from .patch import original
 

@@ -1,0 +1,78 @@
+"""The ``ospeda`` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from .analysis.plots import save_figure
+from .core.pipeline import METHODS, decompose
+from .core.version import __version__
+from .evaluation.simulation import simulate
+from .study.outputs import SUMMARY
+from .study.runner import run
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. The exit status is 0 for success, 1 if a recording failed, and 2 for a bad call."""
+    settings = vars(_parser().parse_args(arguments))
+    command = {"demo": _demo, "run": _run}[settings.pop("command")]
+    try:
+        return command(settings)
+    except (ValueError, OSError) as error:
+        print(f"ospeda: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("ospeda: interrupted. The same command resumes.", file=sys.stderr)
+        return 130
+
+
+def _demo(settings: dict) -> int:
+    simulation = simulate(duration=120, snr=30, seed=0)
+    result = decompose(simulation.eda, simulation.sampling_rate, **settings)
+    print(f"{len(result.scrs)} SCRs in a simulated recording (times in s, sizes in uS):")
+    print(result.scrs.round(2).to_string(index=False))
+    names = (Path(f"ospeda-demo{f'-{number}' if number > 1 else ''}.png") for number in count(1))
+    path = next(name for name in names if not name.exists())
+    save_figure(result, path)
+    print(f"Saved {path}")
+    return 0
+
+
+def _run(settings: dict) -> int:
+    summary = run(**settings)
+    for row in summary[summary["message"].fillna("") != ""].itertuples():
+        print(f"{'FAILED' if row.status == 'failed' else 'Note'} {row.file}: {row.message}", file=sys.stderr)
+    failed = int((summary["status"] == "failed").sum())
+    print(f"{len(summary) - failed} of {len(summary)} recordings done. See {Path(settings['out']) / SUMMARY}")
+    return 1 if failed else 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="ospeda", description="Decompose electrodermal activity.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    demo, folder = (
+        commands.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS)
+        for name, text in (
+            ("demo", "Decompose a simulated recording, print its SCRs and save a figure."),
+            ("run", "Turn device files into summary.csv and a folder of outputs for each."),
+        )
+    )
+    for command in (demo, folder):
+        command.add_argument("--method", choices=list(METHODS), help="default: ospeda, the published algorithm")
+    add = folder.add_argument
+    add("paths", nargs="+", metavar="PATH", help="files, and folders to search")
+    add("--out", required=True, metavar="DIR", help="the folder for the outputs")
+    add("--sampling-rate", type=float, metavar="HZ", help="for files that state no rate")
+    add("--column", metavar="NAME", help="the EDA column's name, or its number counted from 1")
+    add("--unit", help="S, mS, uS, nS, ohm, kohm or Mohm, for files that state none or a wrong one")
+    add("--decimal", metavar="MARK", help="'.' or ',', if the numbers do not show it")
+    add("--encoding", help="the code page of text that is neither Unicode nor Western European")
+    add("--scr-threshold", type=float, metavar="US", help="the smallest SCR in uS (default: 0.01)")
+    add("--artefacts", action=argparse.BooleanOptionalAction, help="leave out artefacts (default: adaptive only)")
+    add("--window", type=float, nargs=2, metavar=("START", "STOP"), help="in s after each event (default: 1 5)")
+    add("--signals", action="store_true", help="also write the components of every sample")
+    add("--jobs", type=int, metavar="N", help="recordings at a time; -1 for all cores (default: 1)")
+    return parser

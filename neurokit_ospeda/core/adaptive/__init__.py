@@ -1,0 +1,1 @@
+"""Our own fit: noise, response shape, solver and bursts."""

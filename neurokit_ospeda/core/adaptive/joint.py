@@ -1,0 +1,133 @@
+"""Tonic and driver as one banded problem, for the adaptive method.
+
+The signal is ``slow + fast + noise``. ``fast`` is the driver through two exponentials, so that three
+taps give the driver back. ``slow`` is the tonic plus the responses' long tail, which is ``fast`` through
+a third exponential. The tonic's roughness is measured after undoing that exponential, which keeps every
+term local: with the unknowns interleaved, the normal equations have six bands beside the diagonal.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.signal import lfilter
+
+from ..common import Floats, samples
+from ..published.driver import inverse_kernel
+
+TAU_RISE = 0.7  # s; slower rises are explained by wider bursts
+TAU_TAIL = 12.0  # s
+_MAX_STEPS = 40
+_MAX_CURVATURE = 1e6  # of the barrier, relative to a sample's weight; more would only cost precision
+
+
+@dataclass(frozen=True)
+class Model:
+    """A person's response shape, and how slowly their tonic level moves."""
+
+    rate: float  # Hz
+    tau_decay: float  # s
+    tail: float  # area of the long tail, relative to the rest of the response
+    tonic_period: float  # s; faster changes are kept out of the tonic
+
+    @property
+    def taps(self) -> Floats:
+        """The taps that turn ``fast`` into its driver, one sample late."""
+        return inverse_kernel(TAU_RISE, self.tau_decay, self.rate)
+
+    @property
+    def memory(self) -> float:
+        """The share of the tail that is left after one sample."""
+        return math.exp(-1 / (self.rate * TAU_TAIL))
+
+    @property
+    def stiffness(self) -> float:
+        """The weight of the tonic's roughness, relative to a sample's."""
+        return (self.tonic_period * self.rate / (2 * math.pi)) ** 6
+
+    def tail_of(self, fast: Floats) -> Floats:
+        """Return the long tail that follows a fast component."""
+        return lfilter([0, self.tail * (1 - self.memory)], [1, -self.memory], fast)
+
+    def kernel(self) -> Floats:
+        """Return the first 20 s of the response to a unit of driver."""
+        fast = lfilter([1.0], self.taps, np.eye(1, samples(20, self.rate))[0])
+        return fast + self.tail_of(fast)
+
+
+class Problem:
+    """The misfit and the tonic's roughness for one stretch: a quadratic in (slow, fast)."""
+
+    def __init__(self, signal: Floats, weights: Floats, tonic_weights: Floats, model: Model) -> None:
+        self.signal, self.weights, self.taps = signal, weights, model.taps
+        self.stiffness = model.stiffness * tonic_weights[3:]
+        self.roughness = np.zeros(7)  # taps on the interleaved unknowns, oldest first
+        self.roughness[0::2] = np.convolve([1, -2, 1], [-model.memory, 1])
+        self.roughness[1::2] = -model.tail * (1 - model.memory) * np.array([1, -2, 1])
+        self.bands = np.zeros((7, 2 * signal.size), order="F")
+        self.bands[0, 0::2] = self.bands[0, 1::2] = self.bands[1, 0::2] = weights
+        spread = np.zeros(2 * signal.size - 6)
+        spread[::2] = self.stiffness
+        for lag in range(7):
+            self.bands[lag, : self.bands.shape[1] - lag] += np.convolve(
+                spread, self.roughness[: 7 - lag] * self.roughness[lag:]
+            )
+
+    def factor(self, precision: Floats) -> Floats:
+        """Return the Cholesky factor, given a quadratic penalty on each sample of the driver."""
+        bands = self.bands.copy(order="F")
+        for lag in range(3):
+            products = self.taps[: 3 - lag] * self.taps[lag:]
+            bands[2 * lag, 1 : bands.shape[1] - 2 * lag : 2] += correlate(precision, products)[lag:]
+        for nudge in (1e-14, 1e-12, 1e-10, 1e-8):
+            try:
+                return cholesky_banded(bands, lower=True, check_finite=False)
+            except np.linalg.LinAlgError:  # definite in theory, but wildly uneven noise can defeat the rounding
+                bands[0] *= 1 + nudge
+        return cholesky_banded(bands, lower=True, check_finite=False)
+
+    def solve(self, factor: Floats, pull: Floats) -> tuple[Floats, Floats]:
+        """Return the interleaved unknowns and the driver, given a linear reward on the driver."""
+        rhs = np.repeat(self.weights * self.signal, 2)
+        rhs[1::2] += correlate(pull, self.taps)
+        unknowns = cho_solve_banded((factor, True), rhs, overwrite_b=True, check_finite=False)
+        return unknowns, np.convolve(unknowns[1::2], self.taps)[: self.signal.size]
+
+    def rough(self, unknowns: Floats) -> Floats:
+        """Return the terms whose squares make the tonic's roughness."""
+        return np.sqrt(self.stiffness) * np.correlate(unknowns, self.roughness)[::2]
+
+
+def solve_sparse(problem: Problem, price: Floats, ridge: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    """Minimise ½ (misfit + roughness) + price·p + ½ ridge·p² over drivers p ≥ 0; return ``slow`` and p.
+
+    Mehrotra's interior-point steps: their number hardly depends on the data or on its length.
+    """
+    scale = problem.weights.max()
+    driver = np.full(price.size, max(float(np.std(np.diff(problem.signal))) * 4, scale**-0.5))
+    slack = price + scale**0.5
+    slow, remaining = np.zeros(price.size), 1.0
+    for _ in range(_MAX_STEPS):
+        gap = driver @ slack / driver.size
+        if gap < tolerance and remaining < 1e-3:
+            break
+        barrier = np.minimum(slack / driver, _MAX_CURVATURE * scale)
+        factor = problem.factor(ridge + barrier)
+        goal = -slack
+        for correcting in (False, True):
+            unknowns, target = problem.solve(factor, barrier * driver + slack + goal - price)
+            move = target - driver
+            slack_move = goal - barrier * move
+            step = 1 / max(1.0, -(move / driver).min() / 0.99, -(slack_move / slack).min() / 0.99)
+            if not correcting:
+                reached = (driver + step * move) @ (slack + step * slack_move) / driver.size
+                goal = (max(gap * (reached / gap) ** 2, tolerance / 3) - step * move * slack_move) / driver - slack
+        driver, slack = driver + step * move, slack + step * slack_move
+        slow, remaining = slow + step * (unknowns[0::2] - slow), remaining * (1 - step)
+    return slow, driver
+
+
+def correlate(values: Floats, taps: Floats) -> Floats:
+    """Apply the transpose of a causal filter."""
+    return np.convolve(values, taps[::-1])[taps.size - 1 :]

@@ -1,0 +1,51 @@
+"""From the fits of the segments to components on the input's samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .common import Bools, Fit, Floats, Trace
+from .prepare.gaps import Piece
+from .prepare.inputs import Signal
+from .prepare.resampling import to_input_rate
+
+
+class Segment(NamedTuple):
+    """One unbroken stretch: at the input's rate, at the working rate, and fitted."""
+
+    piece: Piece
+    trace: Trace
+    fit: Fit
+
+
+class Components(NamedTuple):
+    """The components at the input's rate, in µS."""
+
+    tonic: Floats
+    phasic: Floats
+    driver: Floats
+    residual: Floats
+    valid: Bools
+
+
+def compose(signal: Signal, segments: list[Segment], shifts: Floats | None, floored: bool) -> Components:
+    """Join the segments, with NaN wherever no sample was fitted.
+
+    `shifts` are the level shifts that were taken out before the fit; they belong to the tonic. With
+    `floored`, the tonic of a non-negative signal is not negative either.
+    """
+    tonic, phasic, driver = (np.empty(signal.values.size) for _ in range(3))
+    valid = np.zeros(signal.values.size, dtype=bool)
+    for piece, trace, fit in segments:
+        valid[piece.part] = piece.present
+        for whole, component in ((tonic, fit.tonic), (phasic, fit.phasic), (driver, fit.driver)):
+            to_input_rate(component, trace.rate, signal.rate, out=whole[piece.part])
+    if not valid.all():
+        tonic[~valid] = phasic[~valid] = driver[~valid] = np.nan
+    if shifts is not None:
+        tonic += shifts
+    if floored and signal.values.min(initial=0, where=valid) >= 0:
+        np.maximum(tonic, 0, out=tonic)
+    residual = signal.values - tonic
+    residual -= phasic
+    return Components(tonic, phasic, driver, residual, valid)

@@ -1,0 +1,91 @@
+"""Turn what a lab passes into a checked array."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..common import Floats, Ints
+from ..options import check_number
+from .units import check_magnitude, parse_unit, to_microsiemens
+
+MIN_DURATION = 5.0  # s
+MAX_DURATION = 60 * 86400.0  # s
+
+
+class Signal(NamedTuple):
+    """A checked input."""
+
+    values: Floats  # µS, with NaN in gaps
+    rate: float  # Hz
+    unit: str  # of the input as it was given
+    joins: Ints  # the first sample of each later take
+    plausible: bool  # whether its level is that of skin
+
+
+def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: ArrayLike) -> Signal:
+    """Check the arguments of `decompose` that describe the signal, and convert it to µS."""
+    rate = check_rate(sampling_rate)
+    given = as_signal(eda, rate)
+    values = to_microsiemens(given, unit)
+    plausible = check_magnitude(given, values, unit)
+    joins = np.rint(np.asarray(boundaries, dtype=float).reshape(-1) * rate)
+    if not np.all((joins >= 0) & (joins <= values.size)):
+        raise ValueError(
+            f"boundaries must be times in seconds between 0 and {values.size / rate:g}, got {boundaries!r}."
+        )
+    return Signal(values, rate, parse_unit(unit), joins.astype(np.intp), plausible)
+
+
+def check_rate(sampling_rate: Any) -> float:
+    """Return the sampling rate in Hz as a float."""
+    if sampling_rate is None:
+        raise TypeError("sampling_rate is required: pass the recording's rate in Hz, such as sampling_rate=100.")
+    return check_number("sampling_rate (Hz)", sampling_rate, low=1)
+
+
+def as_signal(eda: Any, rate: float) -> Floats:
+    """Return a new one-dimensional float array, with NaN for every missing value."""
+    try:
+        array = np.asanyarray(eda)
+    except ValueError as error:
+        raise ValueError("The EDA signal must be one channel of numbers, but its rows differ in length.") from error
+    _check_shape(array, eda, rate)
+    if array.dtype.kind not in "fiuO":
+        raise TypeError(f"The EDA signal must hold real numbers, got {array.dtype}. Convert it to float first.")
+    if array.dtype.kind == "O":
+        array = np.where(pd.isna(array), np.nan, array)
+    try:
+        signal = np.asarray(np.ma.filled(array.astype(np.float64), np.nan)).reshape(-1)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"The EDA signal must hold numbers only ({error}). Use NaN for missing values.") from error
+    present = np.isfinite(signal)
+    if not present.any():
+        raise ValueError("The EDA signal is all missing (NaN or infinite). Check that this is the right channel.")
+    if not present.all():
+        signal[~present] = np.nan
+    return signal
+
+
+def _check_shape(array: np.ndarray, given: Any, rate: float) -> None:
+    if array.size == 0:
+        raise ValueError("The EDA signal is empty. Pass an array of samples.")
+    if array.ndim == 0:
+        raise TypeError(f"The EDA signal must be an array of samples, got a {type(given).__name__}.")
+    if array.size != max(array.shape):
+        raise ValueError(
+            f"The EDA signal must be one channel, got shape {array.shape}. Select one column, such as data['EDA']."
+        )
+    duration = array.size / rate
+    described = f"{array.size} samples at sampling_rate={rate:g} Hz last"
+    if duration < MIN_DURATION:
+        raise ValueError(
+            f"The EDA signal is too short: {described} {duration:.3g} s, and at least {MIN_DURATION:g} s "
+            "are needed. Check the rate, and decompose before cutting epochs."
+        )
+    if duration > MAX_DURATION:
+        raise ValueError(
+            f"The EDA signal is too long: {described} {duration / 86400:.0f} days, and the limit is "
+            f"{MAX_DURATION / 86400:.0f} days. Check the rate, or split the recording."
+        )

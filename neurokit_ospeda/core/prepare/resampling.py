@@ -1,0 +1,102 @@
+"""To the working rate and back, with no shift in time and no change of level."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal as dsp
+from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import map_coordinates
+
+from ..common import Bools, Floats, Trace, samples
+from ..options import Options
+
+_STAGE_RATE = 64.0  # Hz; faster input is first brought near this rate
+_PADDING = 10.0  # s; the filter's ringing dies within it
+_CACHED = 2**15  # samples that are interpolated at a time, so that they stay in the processor's cache
+
+
+def to_working_rate(values: Floats, present: Bools, rate: float, options: Options) -> Trace:
+    """Low-pass and decimate one segment. Input at or below the working rate passes unchanged."""
+    target = options.working_rate
+    if rate <= target * (1 + 1e-6):
+        return Trace(values, rate, present)
+    times = np.arange(math.ceil((values.size - 1) / rate * target - 1e-9) + 1) / target
+    factor = max(1, int(rate // _STAGE_RATE))
+    stage_rate = rate / factor
+    margin = samples(_PADDING, stage_rate)
+    padded = _extend(values, margin * factor, samples(0.25, rate), spare=-values.size % factor)
+    if factor > 1:
+        padded = _decimate(padded, factor)
+    sections = _chebyshev(options.filter_order, options.filter_ripple, options.filter_cutoff, stage_rate)
+    filtered = dsp.sosfiltfilt(sections.copy(), padded, padlen=0)
+    positions = margin + times * stage_rate
+    if (stage_rate / target).is_integer():
+        decimated = filtered[np.rint(positions).astype(int)]
+    else:
+        decimated = map_coordinates(filtered, [positions], order=3, mode="mirror")  # a cubic spline
+    nearest = np.minimum(np.rint(times * rate).astype(int), values.size - 1)
+    return Trace(decimated + values[0], target, present[nearest])
+
+
+def to_input_rate(values: Floats, working_rate: float, rate: float, out: Floats) -> None:
+    """Interpolate into `out` without overshoot, so that a non-negative component stays so.
+
+    Each cubic is expanded about the first sample of its interval. Then all intervals share one matrix
+    of powers, and the evaluation is a matrix product.
+    """
+    if working_rate == rate:
+        out[:] = values
+        return
+    knots = np.arange(values.size) * (rate / working_rate)
+    with np.errstate(over="ignore"):  # the harmonic mean of vanishing slopes
+        c3, c2, c1, c0 = PchipInterpolator(knots, values).c
+    edges = np.ceil(knots).astype(np.intp).clip(max=out.size)
+    out[edges[-1] :] = values[-1]  # a sample on the last knot
+    lag, counts = edges[:-1] - knots[:-1], np.diff(edges)
+    about_first_sample = np.column_stack(
+        [((c3 * lag + c2) * lag + c1) * lag + c0, (3 * c3 * lag + 2 * c2) * lag + c1, 3 * c3 * lag + c2, c3]
+    )
+    steps = np.arange(counts.max())
+    powers = steps.astype(float) ** np.arange(4)[:, None]
+    lowest, rows = values.min(), max(1, _CACHED // steps.size)
+    for first in range(0, counts.size, rows):
+        count, cubics = counts[first : first + rows], about_first_sample[first : first + rows]
+        block = out[edges[first] : edges[first] + count.sum()]
+        if count.min() == steps.size:
+            np.matmul(cubics, powers, out=block.reshape(-1, steps.size))
+        else:
+            block[:] = (cubics @ powers)[steps < count[:, None]]
+        block[block < lowest] = lowest  # by rounding error
+
+
+def _extend(values: Floats, margin: int, anchor: int, spare: int) -> Floats:
+    """Return the signal less its first value, mirrored for `margin` samples, and then `spare` zeros.
+
+    Each end is mirrored about a level fitted to `anchor` samples; about the last one, its noise would become a step.
+    """
+    padded = np.zeros(values.size + 2 * margin + spare)
+    np.subtract(values, values[0], out=padded[margin : margin + values.size])
+    for inward, outward in ((values, padded[:margin][::-1]), (values[::-1], padded[margin + values.size :])):
+        end = inward[: margin + 1] - values[0]
+        outward[:margin] = np.pad(end, margin, mode="reflect", reflect_type="odd")[:margin][::-1]
+        if anchor > 2:
+            outward[:margin] += 2 * (np.polyfit(np.arange(anchor), end[:anchor], 1)[1] - end[0])
+    return padded
+
+
+def _decimate(values: Floats, factor: int) -> Floats:
+    """Keep every `factor`-th sample, under a triangle: it has a double zero on each frequency that would fold."""
+    rising = np.arange(factor) / factor**2
+    blocks = values.reshape(-1, factor)
+    decimated = blocks @ (1 / factor - rising)
+    decimated[1:] += blocks[:-1] @ rising
+    return decimated
+
+
+@lru_cache(maxsize=16)
+def _chebyshev(order: int, ripple: float, cutoff: float, rate: float) -> Floats:
+    sections = dsp.cheby1(order, ripple, cutoff, fs=rate, output="sos")
+    # An even order has a gain below 1 at 0 Hz, which would lower the tonic level.
+    sections[0, :3] /= np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1))
+    return sections

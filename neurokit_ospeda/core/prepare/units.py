@@ -1,0 +1,131 @@
+"""Units of conductance and resistance, and their conversion to µS."""
+
+import re
+import unicodedata
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common import Floats, warn
+
+# µS per unit for a conductance; µS times the unit for a resistance.
+_CONDUCTANCE = {"S": 1e6, "mS": 1e3, "uS": 1.0, "nS": 1e-3}
+_RESISTANCE = {"ohm": 1e6, "kohm": 1e3, "Mohm": 1.0}
+_PREFIXES = {"": "", "m": "m", "milli": "m", "u": "u", "μ": "u", "mu": "u", "micro": "u", "n": "n", "nano": "n"}
+_RESISTANCE_PREFIXES = {"": "", "k": "k", "kil": "k", "kilo": "k", "meg": "M", "mega": "M"}
+
+PLAUSIBLE = (0.01, 100.0)  # µS; the typical level of skin lies within
+_POSSIBLE = (0.001, 200.0)  # µS; beyond these, a stated unit is not believed
+_CLEAR = {"S": (1e-8, 1e-4), "uS": (0.05, 60.0), "nS": (1e3, 6e4)}  # levels that leave little doubt
+
+
+def parse_unit(unit: str) -> str:
+    """Return the standard spelling of a unit.
+
+    Parameters
+    ----------
+    unit : str
+        A unit of conductance or resistance, such as ``"µS"``, ``"micromho"`` or ``"kΩ"``.
+
+    Returns
+    -------
+    str
+        One of ``"S"``, ``"mS"``, ``"uS"``, ``"nS"``, ``"ohm"``, ``"kohm"`` and ``"Mohm"``.
+    """
+    text = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", str(unit)))
+    if re.fullmatch(r"M(Ω|(?i:ohms?))", text):
+        return "Mohm"
+    if match := re.fullmatch(r"(.*?)(siemens?|mhos?|s|ohms?|ω)", text.lower()):
+        prefix, base = match.groups()
+        if base.startswith(("ohm", "ω")):
+            if prefix in _RESISTANCE_PREFIXES:
+                return _RESISTANCE_PREFIXES[prefix] + "ohm"
+        elif prefix in _PREFIXES:
+            return _PREFIXES[prefix] + "S"
+    raise ValueError(f"Unknown unit {unit!r}. Pass unit= as one of: {', '.join([*_CONDUCTANCE, *_RESISTANCE])}.")
+
+
+def known_unit(text: str | None) -> str | None:
+    """Return the standard spelling of a unit of conductance or resistance; None for any other text."""
+    try:
+        return parse_unit(text or "")
+    except ValueError:
+        return None
+
+
+def to_microsiemens(signal: Floats, unit: str) -> Floats:
+    """Convert a signal to µS. A resistance of zero or less becomes a gap."""
+    unit = parse_unit(unit)
+    if unit in _CONDUCTANCE:
+        return signal if unit == "uS" else signal * _CONDUCTANCE[unit]
+    positive = signal > 0
+    if positive.sum() <= (signal <= 0).sum():
+        raise ValueError(f"unit={unit!r} is a resistance, but most values are zero or negative. Check unit=.")
+    return _RESISTANCE[unit] / np.where(positive, signal, np.nan)
+
+
+def typical_level(signal: Floats) -> float:
+    """Return the magnitude of a signal where it is in contact with the skin; 0 if it is all zero."""
+    thinned = signal[:: max(1, signal.size // 20_000)]
+    magnitudes = np.abs(thinned[np.isfinite(thinned) & (thinned != 0)])
+    return float(np.percentile(magnitudes, 90)) if magnitudes.size else 0.0
+
+
+def is_plausible(signal: Floats, unit: str) -> bool:
+    """Tell whether skin, however dry or wet, can give these values in this unit."""
+    level = typical_level(signal)
+    return not level or _POSSIBLE[0] <= to_microsiemens(np.array([level]), unit)[0] <= _POSSIBLE[1]
+
+
+def infer_unit(signal: ArrayLike) -> str:
+    """Tell the unit of a skin conductance from its magnitude, where that is clear.
+
+    Parameters
+    ----------
+    signal : array-like, shape (n_samples,)
+        Values in an unknown unit.
+
+    Returns
+    -------
+    {"S", "uS", "nS"}
+        For a typical level of 1e-8 to 1e-4, 0.05 to 60, and 1,000 to 60,000.
+
+    Raises
+    ------
+    ValueError
+        If the level fits several units, or none.
+    """
+    level = typical_level(np.asarray(signal, dtype=float))
+    if not level:
+        return "uS"  # zero is zero in any unit
+    for unit, (low, high) in _CLEAR.items():
+        if low <= level <= high:
+            return unit
+    readings = [f"{value:.3g} µS if unit={unit!r}" for unit, value in _readings(level).items()]
+    raise ValueError(
+        f"The unit is ambiguous: values near {level:.3g} are {' or '.join(readings) or 'no conductance of skin'}. "
+        "Say which it is with unit=."
+    )
+
+
+def _readings(level: float) -> dict[str, float]:
+    """Return the level in µS under each unit that makes it plausible for skin."""
+    readings = {unit: level * factor for unit, factor in _CONDUCTANCE.items()}
+    readings |= {unit: _RESISTANCE[unit] / level for unit in ("kohm", "ohm")}
+    return {unit: value for unit, value in readings.items() if PLAUSIBLE[0] <= value <= PLAUSIBLE[1]}
+
+
+def check_magnitude(given: Floats, converted: Floats, unit: str) -> bool:
+    """Return whether the converted signal looks like skin conductance, and warn if it does not."""
+    level = typical_level(converted)
+    if level > 1e30:
+        raise ValueError(f"The signal reaches {level:.3g} µS. Check unit=, and mark missing values with NaN.")
+    if level and not PLAUSIBLE[0] <= level <= PLAUSIBLE[1]:
+        fitting = " or ".join(f"unit={name!r}" for name in _readings(typical_level(given)))
+        hint = f" The values would fit {fitting}." if fitting else ""
+        warn(
+            f"Read with unit={unit!r}, the signal is about {level:.3g} µS, but skin lies between "
+            f"{PLAUSIBLE[0]:g} and {PLAUSIBLE[1]:g} µS. Thresholds are in µS, so check unit=.{hint}"
+        )
+        return False
+    return True

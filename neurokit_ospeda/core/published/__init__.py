@@ -1,0 +1,1 @@
+"""The paper's Section III, and nothing else."""

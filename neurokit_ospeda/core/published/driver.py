@@ -1,0 +1,83 @@
+"""The driver: ridge-regularised non-negative deconvolution in linear time (Section III-C)."""
+
+import math
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.signal import find_peaks, lfilter
+
+from ..common import Floats, Ints, samples
+from ..noise import smooth
+
+_BLOCK = 16_384  # samples; longer signals are solved in blocks that stay in the processor's cache
+_FREE_STEPS = 25  # undamped Newton steps before the line search takes over
+_MAX_STEPS = 2_000
+
+
+def inverse_kernel(tau_rise: float, tau_decay: float, rate: float) -> Floats:
+    """Return the three taps that undo the kernel of Eq. 11, scaled to sum 1."""
+    slow, fast = math.exp(-1 / (rate * tau_decay)), math.exp(-1 / (rate * tau_rise))
+    return np.array([1, -(slow + fast), slow * fast]) / ((1 - slow) * (1 - fast))
+
+
+def convolve(driver: Floats, taps: Floats) -> Floats:
+    """Return the phasic component of a driver (Eq. 15)."""
+    return np.maximum(lfilter([0.0, 1.0], taps, driver), 0)
+
+
+def deconvolve(phasic: Floats, taps: Floats, ridge: float) -> Floats:
+    """Return the non-negative driver that minimises Eq. 13."""
+    target = phasic[1:]  # the kernel starts at 0, so the driver leads by one sample
+    driver = np.zeros(phasic.size)
+    # A sample's influence dies with the kernel: after 50 time constants, it is below rounding error.
+    margin = math.ceil(50 * (taps[0] - taps[2]))
+    block = max(_BLOCK, 8 * margin)
+    for start in range(0, target.size, block):
+        stop, first = min(start + block, target.size), max(0, start - margin)
+        solved = _solve_dual(target[first : stop + margin], taps, ridge)
+        driver[start:stop] = solved[start - first : stop - first]
+    return driver
+
+
+def pick_impulses(driver: Floats, rate: float, threshold: float, distance: float) -> Ints:
+    """Return the paper's sparse driver: the largest peaks, a least distance apart."""
+    return find_peaks(driver, height=threshold, distance=samples(distance, rate))[0]
+
+
+def _solve_dual(target: Floats, taps: Floats, ridge: float) -> Floats:
+    """Minimise ½‖Aᵀu‖² − uᵀAy + ‖max(u, 0)‖² / 2λ by Newton steps, and return max(u, 0) / λ."""
+    rhs = np.convolve(target, taps)[: target.size]
+    gram = np.zeros((3, target.size), order="F")  # the lower bands of A Aᵀ
+    for lag in range(3):
+        for tap in range(3 - lag):
+            gram[lag, tap:] += taps[tap] * taps[tap + lag]
+
+    dual = np.zeros(target.size)
+    active = smooth(rhs, 2.0) > 0  # the plain deconvolution is a good first guess
+    floor = ridge * np.abs(target).max()
+    for step in range(_MAX_STEPS):
+        bands = gram.copy(order="F")
+        bands[0] += active / ridge
+        newton = solveh_banded(bands, rhs, lower=True, overwrite_ab=True, check_finite=False)
+        wrong = newton[(newton > 0) != active]
+        if np.abs(wrong).max(initial=0) <= 1e-13 * max(newton.max(), floor):
+            return np.maximum(newton, 0) / ridge
+        # Undamped steps are the quickest, but can cycle; with an exact line search they cannot.
+        if step >= _FREE_STEPS:
+            newton = dual + _step_length(dual, newton - dual, taps, rhs, ridge) * (newton - dual)
+            if np.array_equal(newton, dual):  # optimal to rounding error
+                return np.maximum(dual, 0) / ridge
+        dual, active = newton, newton > 0
+    raise RuntimeError(f"The deconvolution did not converge with driver_ridge={ridge:g}. Use a larger value.")
+
+
+def _step_length(dual: Floats, direction: Floats, taps: Floats, rhs: Floats, ridge: float) -> float:
+    """Return the step that minimises the dual along a direction, by bisection on its slope."""
+    moved = np.convolve(direction, taps[::-1])[2:]
+    constant, curvature = np.convolve(dual, taps[::-1])[2:] @ moved - rhs @ direction, moved @ moved
+    low, high = 0.0, 1.0
+    for _ in range(50):
+        middle = (low + high) / 2
+        slope = constant + middle * curvature + np.maximum(dual + middle * direction, 0) @ direction / ridge
+        low, high = (middle, high) if slope < 0 else (low, middle)
+    return high if low else 0.0

@@ -1,0 +1,25 @@
+"""The published fit, a line per stage of the paper's Section III."""
+
+from ..common import Fit, Trace
+from ..options import OspedaOptions
+from .driver import convolve, deconvolve, inverse_kernel, pick_impulses
+from .projection import project, shift_baseline
+from .tonic import control_points, detrend, spline_through
+
+
+def fit_ospeda(traces: list[Trace], options: OspedaOptions) -> list[Fit]:
+    """Fit each segment of a recording on its own."""
+    return [_fit(trace, options) for trace in traces]
+
+
+def _fit(trace: Trace, options: OspedaOptions) -> Fit:
+    signal, rate = trace.values, trace.rate
+    points = control_points(detrend(signal, options.detrend_order), rate, options)  # III-A
+    initial = spline_through(signal, points, lead=round(options.max_lag * rate))
+    tonic, order = project(signal, initial, options)  # III-B
+    tonic = shift_baseline(signal, tonic, options.baseline_percentile)
+    taps = inverse_kernel(options.tau_rise, options.tau_decay, rate)  # III-C
+    driver = deconvolve(signal - tonic, taps, options.driver_ridge)  # Eqs. 10 and 13
+    phasic = convolve(driver, taps)
+    impulses = pick_impulses(driver, rate, options.impulse_threshold, options.impulse_distance)
+    return Fit(tonic, phasic, driver, impulses, driver[impulses], {"order": order})

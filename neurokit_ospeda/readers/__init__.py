@@ -1,0 +1,1 @@
+"""A file in, a `Recording` out: a module per format."""

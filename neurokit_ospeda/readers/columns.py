@@ -1,0 +1,84 @@
+"""Find the EDA column and its unit by name."""
+
+import re
+from collections.abc import Sequence
+
+from ..core.prepare.units import known_unit
+
+_EDA_WORDS = {"eda", "gsr", "gsc", "sc", "scl", "scr", "edr"}
+_EDA_PARTS = re.compile(r"conduct|electrodermal|galvanic|skin.?resist|leitwert|leitf|gsr")
+_DERIVED = {
+    "tonic", "phasic", "driver", "residual", "range", "quality", "filtered", "differentiated", "derivative", "clean",
+    "peak", "peaks", "onsets", "amplitude", "height", "recovery", "rise", "time", "timestamp", "status", "uncal",
+}  # fmt: skip
+_MARKER_WORDS = {"event", "events", "marker", "markers", "trigger", "triggers", "stim", "stimulus", "ttl", "condition"}
+_OTHER_UNITS = {"v", "mv", "uv", "volts", "adc", "counts", "au"}
+
+
+def words(name: str) -> list[str]:
+    """Split a name into lower-case words."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", name).lower())
+
+
+def is_eda(name: str) -> bool:
+    """Tell whether a name says EDA."""
+    return bool(_EDA_WORDS.intersection(words(name)) or _EDA_PARTS.search(name.lower()))
+
+
+def is_marker(name: str) -> bool:
+    """Tell whether a name says that the column marks events."""
+    return not _MARKER_WORDS.isdisjoint(words(name))
+
+
+def unit_in(name: str) -> str | None:
+    """Return the unit that a name such as ``EDA (µS)`` or ``gsr_kohm`` states, valid for EDA or not."""
+    brackets = [text.strip() for text in re.findall(r"[(\[]([^)\]]*)[)\]]", name)]
+    tokens = [
+        token for token in re.split(r"[\s_/,;:.()\[\]-]+", re.sub(r"(?i)(kilo|micro|milli|nano)[ -]", r"\1", name))
+    ]
+    for text in [*brackets, *reversed(tokens)]:
+        # A lone S is siemens only in brackets or at the end: it also abbreviates "subject".
+        if known_unit(text) and (text in brackets or len(text) > 1 or (text == "S" and tokens[-1] == "S")):
+            return text
+    for text in [*brackets, *tokens[1:]]:
+        # A two-character unit that ends in S but is unknown has lost its prefix to a code page.
+        if text.lower().replace(".", "") in _OTHER_UNITS or re.fullmatch(r"[^\x00-\x3e\x40-\x7f]{1,2}S|k[^\w\s]", text):
+            return text
+    return None
+
+
+def eda_columns(names: Sequence[str], units: Sequence[str | None]) -> list[int]:
+    """Return the columns that their names or units mark as measurements of EDA."""
+    kinds = [known_unit(unit) or "" for unit in units]
+    found = [index for index, name in enumerate(names) if is_eda(name)]
+    found = found or [index for index, kind in enumerate(kinds) if kind in ("uS", "nS", "kohm")]
+    found = [index for index in found if _DERIVED.isdisjoint(words(names[index]))] or [
+        index for index in found if {"clean", "filtered"} >= _DERIVED.intersection(words(names[index]))
+    ]
+    # Devices often write one measurement several ways: counts, resistance and conductance.
+    same_sensor = len({tuple(re.findall(r"\d+|left|right", names[index].lower())) for index in found}) == 1
+    if same_sensor and all(units[index] or "raw" in words(names[index]) for index in found):
+        found = [index for index in found if kinds[index].endswith("S")] or found
+    elif same_sensor and all({"raw", "resistance", "conductance"} & set(words(names[index])) for index in found):
+        found = [index for index in found if "conductance" in words(names[index])] or found
+    return found
+
+
+def choose_column(names: Sequence[str], units: Sequence[str | None], wanted: str | None) -> int:
+    """Return the index of the EDA column: the one asked for, or else the one that its name or unit marks."""
+    listing = ", ".join(f"{index + 1}: {name}" for index, name in enumerate(names[:40]) if name)
+    if wanted is not None:
+        for same in (str.strip, lambda text: re.sub(r"\s*[(\[].*", "", text).strip().lower()):
+            matches = [index for index, name in enumerate(names) if same(name) == same(wanted)]
+            if len(matches) == 1:
+                return matches[0]
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            return int(wanted) - 1
+        raise ValueError(f"No single column is called {wanted!r}. Give --column a name or a number from {listing}.")
+
+    found = eda_columns(names, units)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise ValueError(f"Several columns may be the EDA: {', '.join(names[i] for i in found)}. Choose with --column.")
+    raise ValueError(f"No column is named as EDA. Give --column a name or a number from {listing}.")

@@ -1,0 +1,75 @@
+"""Whatever MNE reads: EDF, BDF, BrainVision, FIF, EEGLAB and others."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..core.common import warn
+from .raw.channels import one_eda_channel
+from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source_files
+from .raw.marks import stimuli
+from .raw.signal import Channel, read_channel
+from .recording import MAX_LAZY_BYTES, MAX_SAMPLES, Hints, Recording, check_size, make_recording
+
+SUFFIXES = (
+    ".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".fif", ".fif.gz", ".set", ".cnt", ".mff", ".ds", ".sqd", ".con",
+    ".cdt", ".nedf", ".snirf", ".nxe", ".lay", ".ns3", ".mefd",
+)  # fmt: skip
+_PARTS = {".vhdr": (".eeg", ".dat", ".vmrk"), ".ahdr": (".eeg", ".amrk"), ".set": (".fdt",), ".lay": (".dat",)}
+_LATER_PART = re.compile(r"(-\d+|_split-\d+_\w+)\.fif(\.gz)?$")  # how MNE and BIDS name the parts of a split file
+_CLIPPED = 0.1  # share of the samples at the top of the range, beyond which the header's scale is not believed
+
+
+def mne_companions(path: Path) -> list[Path]:
+    """Return the other files that make up a recording."""
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    parts = [path.with_suffix(suffix) for suffix in _PARTS.get(path.suffix.lower(), ())]
+    with suppress(Exception):  # a damaged file is reported when it is read
+        if path.suffix.lower() in BRAINVISION:
+            parts += brainvision_parts(path)
+        elif path.name.endswith((".fif", ".fif.gz")) and any(_LATER_PART.search(f.name) for f in path.parent.iterdir()):
+            import mne
+
+            parts += [path.with_name(file.name) for file in source_files(mne.io.read_raw(path, verbose="error"))[1:]]
+    return [file for file in dict.fromkeys(parts) if file.is_file()]
+
+
+def read_with_mne(path: Path, hints: Hints) -> Recording:
+    """Read one channel, with its gaps, joins and events."""
+    import mne
+
+    check_size(sum(file.stat().st_size for file in [path, *mne_companions(path)]), path, MAX_LAZY_BYTES)
+    raw = mne.io.read_raw(path, verbose="error")
+    name = one_eda_channel(raw, hints.column)
+    if raw.n_times * min(1, channel_headers(raw)[name].rate / raw.info["sfreq"]) > MAX_SAMPLES:
+        raise ValueError(f"The channel has more than the size limit of {MAX_SAMPLES:,} samples. Split or resample it.")
+    channel = read_channel(raw, name, hints.unit)
+    _check_range(channel, name)
+    if channel.unit is None and channel.header.unit not in ("", "n/a") and hints.unit is None:
+        warn(
+            f"The header gives {name!r} in {channel.header.unit}, which is no conductance. Check the result, or "
+            "give --unit."
+        )
+    return make_recording(
+        channel.values,
+        hints,
+        rate=channel.rate,
+        unit=channel.unit,
+        format="MNE",
+        column=name,
+        events=stimuli(raw),
+        boundaries=tuple(channel.joins),
+    )
+
+
+def _check_range(channel: Channel, name: str) -> None:
+    values, header = channel.values, channel.header
+    share = np.mean(np.isclose(values, header.top, rtol=1e-6, atol=0))
+    if share > _CLIPPED and np.nanmax(values) > np.nanmin(values):
+        raise ValueError(
+            f"{share:.0%} of {name!r} sits at the top of the header's range ({header.top:g} {header.unit}): the "
+            "scale is wrong or the signal is clipped. Export it again, or as text."
+        )

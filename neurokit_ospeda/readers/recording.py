@@ -1,0 +1,149 @@
+"""What every reader returns, and how a file's own word is weighed against the user's."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..core.common import Floats, warn
+from ..core.prepare.inputs import check_rate
+from ..core.prepare.units import infer_unit, is_plausible, known_unit, parse_unit, to_microsiemens, typical_level
+from .events import event_table
+
+MAX_BYTES = 2**30  # of a file that is read whole, after unpacking
+MAX_LAZY_BYTES = 16 * 2**30  # of a file from which MNE reads one channel
+MAX_SAMPLES = 200_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording:
+    """The EDA channel of a file.
+
+    Attributes
+    ----------
+    eda : ndarray, shape (n_samples,)
+        In µS, evenly sampled, with NaN in gaps.
+    sampling_rate : float
+        In Hz.
+    events : DataFrame
+        ``onset`` (s from the first sample) and ``condition`` of each marker.
+    boundaries : tuple of float
+        Times in s at which separate takes were joined.
+    format, column, source_unit : str
+        The kind of file, the channel that was read, and the unit that it was converted from.
+    """
+
+    eda: Floats = field(repr=False)
+    sampling_rate: float
+    format: str
+    column: str
+    source_unit: str
+    events: pd.DataFrame = field(default_factory=event_table, repr=False)
+    boundaries: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says about the files."""
+
+    sampling_rate: float | None = None
+    column: str | None = None
+    unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.sampling_rate is not None:
+            object.__setattr__(self, "sampling_rate", check_rate(self.sampling_rate))
+        if self.unit is not None:
+            object.__setattr__(self, "unit", parse_unit(self.unit))
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"--decimal must be '.' or ',', got {self.decimal!r}.")
+        try:
+            "".encode(self.encoding or "ascii")
+        except LookupError:
+            raise ValueError(f"Unknown --encoding {self.encoding!r}. Try utf-8, cp1252 or cp1251.") from None
+
+
+def check_size(size: int, path: Path, limit: int = MAX_BYTES) -> None:
+    """Refuse a file beyond the size limit."""
+    if size > limit:
+        raise ValueError(
+            f"{path.name} holds more than the size limit of {limit / 2**30:g} GiB. Split it, or export only the EDA."
+        )
+
+
+def make_recording(
+    values: ArrayLike,
+    hints: Hints,
+    *,
+    rate: float | None,
+    unit: str | None,
+    format: str,
+    column: str,
+    events: pd.DataFrame | None = None,
+    boundaries: tuple[float, ...] = (),
+) -> Recording:
+    """Settle the rate and the unit, given those that the file states, and convert to µS."""
+    signal = np.array(values, dtype=np.float64)
+    signal[~np.isfinite(signal)] = np.nan
+    if np.isnan(signal).all():
+        raise ValueError(f"The column {column!r} holds no numbers. Choose another with --column.")
+    rate = _settle_rate(rate, hints)
+    unit = _settle_unit(signal, unit, column, hints)
+    return Recording(
+        eda=to_microsiemens(signal, unit),
+        sampling_rate=rate,
+        format=format,
+        column=column,
+        source_unit=unit,
+        events=event_table() if events is None else events,
+        boundaries=boundaries,
+    )
+
+
+def _settle_rate(stated: float | None, hints: Hints) -> float:
+    """Return the file's own rate, or else the user's; in a mixed folder, the flag cannot be meant for all."""
+    if stated is None:
+        if hints.sampling_rate is None:
+            raise ValueError("The file states no sampling rate and has no time column. Give it with --sampling-rate.")
+        return hints.sampling_rate
+    if hints.sampling_rate is not None and not np.isclose(stated, hints.sampling_rate, rtol=0.005):
+        warn(f"The file's own rate, {stated:g} Hz, was used instead of --sampling-rate {hints.sampling_rate:g}.")
+    return check_rate(stated)
+
+
+def _settle_unit(signal: Floats, stated: str | None, column: str, hints: Hints) -> str:
+    level, unit = typical_level(signal), known_unit(stated)
+
+    if hints.unit is not None:
+        chosen = unit if unit and is_plausible(signal, unit) and not is_plausible(signal, hints.unit) else hints.unit
+        if unit not in (None, hints.unit):
+            warn(f"The file gives the unit as {stated} and --unit as {hints.unit}; {chosen} was used.")
+        return chosen
+    near = f"The values of {column!r} are near {level:.4g}"
+    if unit is not None:
+        if not is_plausible(signal, unit):
+            raise ValueError(f"{near}, which is impossible for skin in the stated unit, {stated}. Check --unit.")
+        return unit
+    if stated:
+        raise ValueError(
+            f"{column!r} is in {stated!r}, which is no unit of conductance or resistance. Convert it with the "
+            "maker's formula, or give the true unit with --unit."
+        )
+    if "resist" in column.lower():
+        raise ValueError(f"{column!r} is a resistance in no stated unit. Give it with --unit (ohm or kohm).")
+    if np.nanmax(signal) > np.nanmin(signal) and not np.nansum(signal % 1):
+        raise ValueError(
+            f"{near}, all whole numbers with no unit: they look like raw ADC counts. Convert them with the "
+            "maker's formula, or give their unit with --unit."
+        )
+    try:
+        unit = infer_unit(signal)
+    except ValueError as error:
+        raise ValueError(f"{column!r}: {error}") from error
+    if unit != "uS":
+        warn(f"{near}, and the file states no unit; they were read as {unit}. Confirm it with --unit.")
+    return unit

@@ -1,0 +1,1 @@
+"""Plain tables: bytes, cells, headers and time columns."""

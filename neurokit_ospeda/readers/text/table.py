@@ -1,0 +1,174 @@
+"""The layout of delimited text: separator, notes, header rows and body."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...core.common import Floats
+from ..columns import is_marker
+from .decoding import MISSING, NUMBER, bare, decimal_mark, to_numbers
+
+_SAMPLE = 600  # lines with content from which the layout is judged
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+CLOCK = re.compile(r"(\d.*[ T])?\d+:\d\d.*")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A delimited file. The body has numbered columns, and line numbers as its index."""
+
+    notes: list[list[str]]  # the cells of each line above the body
+    body: pd.DataFrame
+    decimal: str
+    skipped: int  # empty rows within the body
+
+    def numbers(self, column: int) -> Floats:
+        """Return a column as numbers, or raise an error that names the first cell that is none."""
+        values, bad = to_numbers(self.body[column], self.decimal)
+        if bad.any():
+            line = self.body.index[bad.argmax()]
+            raise ValueError(
+                f"Line {line}, column {column + 1}: {self.body[column][line]!r} is not a number. Correct it or "
+                "leave the cell empty, or check --column and --decimal."
+            )
+        return values
+
+
+def parse_table(text: str, decimal: str | None = None) -> Table:
+    """Split a text into its notes and its body."""
+    head: list[tuple[int, str]] = []
+    for number, match in enumerate(re.finditer(r"[^\n]*\n?", text)):
+        if match.group().strip(' \t\n;,|"') or match.group() == '""\n':
+            head.append((number, match.group().rstrip("\n")))
+        if len(head) == _SAMPLE:
+            break
+    if not head:
+        raise ValueError("The file is empty.")
+    declared = re.fullmatch(r'"?sep=(.|\\t)"?[;,\t]*', head[0][1].strip(" "), flags=re.IGNORECASE)
+    head = head[1:] if declared else head
+    lines = [line for _, line in head]
+    separator = declared[1].replace("\\t", "\t") if declared else _separator(lines, decimal)
+    rows = [_cells(line, separator) for line in lines]
+    first, width = _body_start(rows)
+    decimal = decimal or decimal_mark(cell for row in rows[first:] for cell in row if NUMBER.fullmatch(cell))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed columns are converted cell by cell
+            body = pd.read_csv(
+                io.BytesIO(text.split("\n", head[first][0])[-1].encode()),
+                sep=r"\s+" if separator == " " else separator,
+                names=range(width + 1),  # the spare column shows rows that are too long
+                dtype={
+                    index: str
+                    for row in rows[max(first - 2, 0) : first]
+                    for index, name in enumerate(row)
+                    if is_marker(name)
+                },
+                decimal=decimal,
+                skip_blank_lines=False,
+                skipinitialspace=separator != "\t",
+                keep_default_na=False,
+                na_values=["", "NaN", "nan", "NA", "n/a"],
+            )
+    except pd.errors.ParserError as error:
+        raise ValueError(
+            f"The rows after line {head[first][0]} differ in their cells ({str(error).strip()})."
+        ) from error
+    body.index = pd.RangeIndex(len(body)) + head[first][0] + 1
+    if (void := body.index[body.isna().all(axis=1)]).size:
+        # A row that says NaN is a lost sample, and keeps its place in time. So is pandas' lone "".
+        lines = ["", *text.split("\n"), ""]
+        body = body.drop([line for line in void if lines[line] != '""' and not lines[line].strip(' \t;,|"')])
+    body = _drop_remarks(body, rows[first])
+    if (spare := body.pop(width).dropna()).size:
+        raise ValueError(f"Line {spare.index[0]} has more cells than the others. Check it for a stray separator.")
+    return Table(rows[:first], body, decimal, int(body.index[-1] - body.index[0] + 1 - len(body)))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
+    return [bare(cell) for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))]
+
+
+def _is_value(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
+
+
+def _is_name(cell: str) -> bool:
+    return bool(cell) and not _is_value(cell)
+
+
+def _separator(lines: list[str], decimal: str | None) -> str:
+    """Return the separator that the lower half of the sample, which is past any notes, has throughout."""
+    body = lines[len(lines) // 2 :]
+    for separator in _SEPARATORS:
+        rows = [_cells(line, separator) for line in body]
+        if sum(len(row) > 1 and any(map(_is_value, row)) for row in rows) < 0.8 * len(rows):
+            continue
+        if (
+            separator == ","
+            and sum(bool(re.fullmatch(r"-?\d+,\d+(E[-+]?\d+)?", x.strip())) for x in body) > len(body) / 2
+        ):
+            names = [line for line in lines[: len(lines) // 2] if not _is_value(line.strip())]
+            counts = np.diff([int(row[0]) for row in rows if row[0].isdecimal()])
+            if decimal is None and not names and (counts > 0).all():
+                raise ValueError(
+                    f"A line such as {body[0]!r} may be one number with a decimal comma, or two. Say which with "
+                    "--decimal ',' or --decimal '.'."
+                )
+            if decimal == "," or (decimal is None and not (names and "," in names[-1])):
+                break
+        if separator == "," and all(re.fullmatch(r"\s*(-?\d+(,\d+)?\s+)+-?\d+(,\d+)?\s*", line) for line in body):
+            continue  # decimal commas between spaces
+        return separator
+    return "\t"  # a single column
+
+
+def _body_start(rows: list[list[str]]) -> tuple[int, int]:
+    """Return the index of the first row of data, and the number of its columns."""
+    lower = rows[len(rows) // 2 :]
+    counts = Counter(index for row in lower for index, cell in enumerate(row) if _is_value(cell))
+    numeric = [index for index, count in counts.items() if count >= len(lower) / 2]
+    usual = Counter(map(len, lower)).most_common(1)[0][0] if lower else 0
+
+    def is_data(row: list[str]) -> bool:
+        cells = [row[index] if index < len(row) else "" for index in numeric]
+        return any(map(_is_value, cells)) and all(_is_value(cell) or cell.lower() in MISSING for cell in cells)
+
+    flags = [is_data(row) and len(row) > max(numeric) for row in rows]
+    first = next((index for index in range(len(rows)) if all(flags[index : index + 3])), None)
+    if first is None:
+        raise ValueError("The file holds no table of numbers.")
+    # Rows with missing or mistyped cells just under the header still belong to the data.
+    while first:
+        row, above = rows[first - 1], rows[first - 2] if first > 1 else []
+        under_table = len(row) == len(above) == usual and (flags[first - 2] or all(map(_is_name, above)))
+        if not (
+            is_data(row)
+            or all(cell.lower() in MISSING - {"-"} for cell in row)
+            or (under_table and any(map(_is_value, row)))
+        ):
+            break
+        first -= 1
+    return first, max(map(len, rows[max(first - 1, 0) :]))
+
+
+def _drop_remarks(body: pd.DataFrame, first_row: list[str]) -> pd.DataFrame:
+    """Drop comment lines, and a footer such as a row of totals."""
+    if not _is_value(first_row[0]) or pd.api.types.is_numeric_dtype(body[0]):
+        return body
+    leading = body[0].astype(object).fillna("NaN").astype(str).str.strip()
+    body = body[~(leading.str.match(r"#(\s|$)|//|```") | (leading == "") & body.iloc[:, 1:].isna().all(axis=1))]
+    end = len(body)
+    while (
+        end > 1 and re.match(r"[^\W\d]|[<*=]\D", cell := leading[body.index[end - 1]]) and cell.lower() not in MISSING
+    ):
+        end -= 1
+    return body.iloc[:end]

@@ -1,0 +1,1 @@
+"""The folder runner and its outputs."""

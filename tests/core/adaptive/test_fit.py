@@ -1,0 +1,39 @@
+"""Each fast stage against a slow, obvious one."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import toeplitz
+from scipy.optimize import nnls
+
+import neurokit_ospeda as osp
+from neurokit_ospeda.core.adaptive import fit, joint
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+@given(seed=seeds, tail=st.floats(0, 1.5))
+def test_joint_solver_equals_dense_nnls(seed, tail):
+    rng, size = np.random.default_rng(seed), 80
+    signal = osp.simulate(duration=20, seed=seed).eda - 5
+    model = joint.Model(4, 3, tail, 26)
+    weights, price, ridge = rng.uniform(100, 400, size), rng.uniform(1, 5, size), np.full(size, 0.02)
+    _, fast = joint.solve_sparse(joint.Problem(signal, weights, np.full(size, 200.0), model), price, ridge, 1e-9)
+
+    response = np.linalg.inv(toeplitz(np.r_[model.taps, np.zeros(size - 3)], np.zeros(size)))
+    response = response + np.column_stack([model.tail_of(column) for column in response.T])
+    rough = np.diff(np.eye(size)[1:] - model.memory * np.eye(size)[:-1], 2, axis=0) * np.sqrt(200 * model.stiffness)
+    # What a free tonic cannot absorb, as a metric on the misfit.
+    metric = np.diag(weights) - np.outer(weights, weights) * np.linalg.inv(np.diag(weights) + rough.T @ rough)
+    root = np.linalg.cholesky(response.T @ metric @ response + np.diag(ridge))
+    slow = nnls(root.T, np.linalg.solve(root, response.T @ metric @ signal - price), maxiter=10_000)[0]
+    np.testing.assert_allclose(response @ fast, response @ slow, atol=2e-3)
+
+
+def test_adaptive_blocks_join_without_a_seam(monkeypatch):
+    simulation = osp.simulate(duration=1500, snr=30)
+    whole = osp.decompose(simulation.eda, 4, "ospeda_adaptive")
+    monkeypatch.setattr(fit, "_BLOCK", 400.0)
+    split = osp.decompose(simulation.eda, 4, "ospeda_adaptive")
+    assert np.abs(np.diff(split.tonic)).max() < 2 * np.abs(np.diff(whole.tonic)).max()
+    assert osp.score_simulation(split, simulation)["phasic_rmse"] < 0.04
