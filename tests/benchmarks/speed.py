@@ -26,6 +26,7 @@ CALLS = {
     "phasic": lambda eda, rate: nk.eda_phasic(eda, rate, method="ospeda"),
     "process": lambda eda, rate: nk.eda_process(eda, rate, method="ospeda"),
     "process default": nk.eda_process,
+    "copy": lambda eda, rate: eda.copy(),
 }
 
 
@@ -136,6 +137,7 @@ def ratios():
             ("process default", 1500, 1000),
             ("process", 1500, 1000),
         ),
+        ("`decompose`, 2 h at 1000 Hz: ospeda ÷ copying the input", ("ospeda", 7200, 1000), ("copy", 7200, 1000)),
         *(
             (f"{name} at 4 Hz: {label} ÷ a tenth of it", (name, duration, 4), (name, duration // 10, 4))
             for name in ("ospeda", "ospeda_adaptive")

@@ -84,9 +84,9 @@ def level_shifts(spans: list[Span], length: int) -> Floats:
 
 
 def _thin(signal: Floats) -> Floats:
-    present = np.isfinite(signal)
-    finite = signal if present.all() else signal[present]
-    return finite[:: max(1, finite.size // 50_000)]
+    thinned = signal[:: max(1, signal.size // 50_000)]
+    finite = thinned[np.isfinite(thinned)]
+    return finite if finite.size else signal[np.isfinite(signal)]
 
 
 def _is_absolute(values: Floats) -> bool:

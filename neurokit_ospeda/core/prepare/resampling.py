@@ -67,7 +67,8 @@ def to_input_rate(values: Floats, working_rate: float, rate: float, out: Floats)
             np.matmul(cubics, powers, out=block.reshape(-1, steps.size))
         else:
             block[:] = (cubics @ powers)[steps < count[:, None]]
-        block[block < lowest] = lowest  # by rounding error
+        if block.min(initial=lowest) < lowest:  # by rounding error
+            np.maximum(block, lowest, out=block)
 
 
 def _extend(values: Floats, margin: int, anchor: int, spare: int) -> Floats:
@@ -88,9 +89,8 @@ def _extend(values: Floats, margin: int, anchor: int, spare: int) -> Floats:
 def _decimate(values: Floats, factor: int) -> Floats:
     """Keep every `factor`-th sample, under a triangle: it has a double zero on each frequency that would fold."""
     rising = np.arange(factor) / factor**2
-    blocks = values.reshape(-1, factor)
-    decimated = blocks @ (1 / factor - rising)
-    decimated[1:] += blocks[:-1] @ rising
+    decimated, from_previous = np.array([1 / factor - rising, rising]) @ values.reshape(-1, factor).T
+    decimated[1:] += from_previous[:-1]
     return decimated
 
 
