@@ -3,8 +3,9 @@
 Importing this package makes ``method="ospeda"`` and ``"ospeda_adaptive"`` available in NeuroKit2.
 """
 
+from .analysis.intervals import score_intervals
 from .analysis.statistics import auroc, level_effect, stack_windows
-from .analysis.trials import plot_trials, score_intervals, score_trials
+from .analysis.trials import plot_trials, score_trials
 from .core.common import OspedaWarning
 from .core.description import describe
 from .core.options import AdaptiveOptions, OspedaOptions
@@ -15,7 +16,9 @@ from .core.version import __version__
 from .evaluation.scores import score_simulation
 from .evaluation.search import search_parameters
 from .evaluation.simulation import Simulation, simulate
+from .neurokit.patch import install as _install
 from .neurokit.patch import register, unregister
+from .neurokit.peaks import eda_findpeaks, eda_peaks
 from .neurokit.process import bio_process, eda_phasic, eda_process
 from .readers.read import read_recording
 from .readers.recording import Recording
@@ -33,6 +36,8 @@ __all__ = [
     "bio_process",
     "decompose",
     "describe",
+    "eda_findpeaks",
+    "eda_peaks",
     "eda_phasic",
     "eda_process",
     "infer_unit",
@@ -50,4 +55,4 @@ __all__ = [
     "unregister",
 ]
 
-register()
+_install()

@@ -1,6 +1,7 @@
 """The ``ospeda`` command."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from itertools import count
@@ -16,6 +17,9 @@ from .study.runner import run
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. The exit status is 0 for success, 1 if a recording failed, and 2 for a bad call."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a file's name may hold letters that the console lacks
+            stream.reconfigure(errors="backslashreplace")
     settings = vars(_parser().parse_args(arguments))
     command = {"demo": _demo, "run": _run}[settings.pop("command")]
     try:

@@ -42,9 +42,9 @@ class LevelEffect:
     Attributes
     ----------
     f, df, p : float, (int, int), float
-        The omnibus test. The denominator has (subjects − 1) degrees of freedom.
+        The omnibus test that was asked for.
     omega_squared, interval : float, (float, float)
-        Partial ω², and its 95% subject-level bootstrap interval.
+        Partial ω² of the uncorrected F, and its 95% subject-level bootstrap interval.
     means : DataFrame
         Estimated marginal ``mean`` and ``se`` of each level, in the score's unit.
     contrasts : DataFrame
@@ -142,6 +142,7 @@ def level_effect(
     n_boot: int = 1000,
     seed: int | None = 0,
     jobs: int = 1,
+    test: str = "hotelling",
 ) -> LevelEffect:
     """Test the effect of stimulus level: ``value ~ level + (level | subject)``, by REML.
 
@@ -159,6 +160,10 @@ def level_effect(
         Seed of the bootstrap.
     jobs : int
         Processes for the bootstrap.
+    test : {"hotelling", "paper"}
+        With S subjects and q + 1 levels, ``"paper"`` refers the model's F to (q, S − 1) degrees of freedom,
+        which rejects too often with few subjects and many levels. ``"hotelling"`` refers F·(S − q)/(S − 1)
+        to (q, S − q), which is exact in a balanced design. With two levels they are the same.
 
     Returns
     -------
@@ -167,6 +172,8 @@ def level_effect(
     from joblib import Parallel, delayed
     from tqdm.auto import tqdm
 
+    if test not in ("hotelling", "paper"):
+        raise ValueError(f"test must be 'hotelling' or 'paper', got {test!r}.")
     tidy = _tidy(table, value, level, subject)
     codes, levels = pd.factorize(tidy["level"], sort=True)
     groups = list(tidy.groupby("subject", observed=True).indices.values())
@@ -186,7 +193,7 @@ def level_effect(
     if singular:
         warn(
             "The mixed model is singular: subjects vary in fewer ways than it allows, as is common with few "
-            "subjects or trials. The means hold, and the tests are conservative. Add subjects or merge levels."
+            "subjects or trials. The means hold, and the tests are approximate. Add subjects or merge levels."
         )
     df = (len(levels) - 1, len(groups) - 1)
     f = _f_statistic(means, covariance)
@@ -196,10 +203,12 @@ def level_effect(
     if (failed := int(np.isnan(resampled).sum())) > 0.05 * resampled.size:
         warn(f"{failed} of {resampled.size} bootstrap samples could not be fitted; the interval rests on the rest.")
     means, covariance = means * spread, covariance * spread**2
+    fewest = int(tidy.groupby("level", observed=True)["subject"].nunique().min())
+    tested, tested_df = (f, df) if test == "paper" else _hotelling(f, df[0], fewest)
     return LevelEffect(
-        f=f,
-        df=df,
-        p=float(stats.f.sf(f, *df)),
+        f=tested,
+        df=tested_df,
+        p=float(stats.f.sf(tested, *tested_df)),
         omega_squared=float(_omega_squared(f, df)),
         interval=_interval(_omega_squared(resampled[~np.isnan(resampled)], df)),
         means=pd.DataFrame({"mean": means, "se": np.sqrt(np.diag(covariance))}, index=levels.rename(level)),
@@ -262,6 +271,14 @@ def _refit(subjects: list[tuple[Floats, Floats]]) -> float:
 def _f_statistic(means: Floats, covariance: Floats) -> float:
     steps = np.diff(np.eye(means.size), axis=0)
     return float(steps @ means @ np.linalg.solve(steps @ covariance @ steps.T, steps @ means) / len(steps))
+
+
+def _hotelling(f: float, contrasts: int, subjects: int) -> tuple[float, tuple[int, int]]:
+    """Allow for the covariance of the contrasts being estimated: the model's F is Hotelling's T² over their number."""
+    if subjects <= contrasts:
+        warn(f"{subjects} subjects at a level cannot test {contrasts + 1} levels, so p is NaN. Merge levels.")
+        return np.nan, (contrasts, 0)
+    return f * (subjects - contrasts) / (subjects - 1), (contrasts, subjects - contrasts)
 
 
 def _omega_squared(f: Any, df: tuple[int, int]) -> Any:

@@ -9,13 +9,15 @@ from .artefacts.rules import Span
 from .common import Floats
 from .components import Components, Segment
 from .options import Options
+from .prepare.gaps import close_brief_gaps
 from .prepare.inputs import Signal
 from .result import Decomposition
+from .scrs.rises import Rises
 from .scrs.table import find_responses
 
 _NO_ARTEFACTS = pd.DataFrame({"start": [0.0], "stop": [0.0], "reason": [""]})[:0]
 _IMPULSES = pd.Index(["time", "amplitude"])
-_SCRS = pd.Index(["onset", "peak", "recovery", "amplitude", "height", "rise_time", "recovery_time"])
+SCR_COLUMNS = pd.Index(["onset", "peak", "recovery", "amplitude", "height", "rise_time", "recovery_time"])
 
 
 class Fitted(NamedTuple):
@@ -38,8 +40,8 @@ def assemble(fitted: Fitted) -> Decomposition:
     return Decomposition(
         eda=fitted.signal.values,
         **fitted.components._asdict(),
-        impulses=_table([_impulses(segment, rate) for segment in segments], _IMPULSES),
-        scrs=_table([_scrs(segment, fitted) for segment in segments], _SCRS),
+        impulses=stack([_impulses(segment, rate) for segment in segments], _IMPULSES),
+        scrs=stack([_scrs(segment, fitted) for segment in segments], SCR_COLUMNS),
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=pd.DataFrame({name: np.array(column) for name, column in stretches.items()}),
         sampling_rate=rate,
@@ -53,21 +55,27 @@ def _artefact_table(spans: list[Span], rate: float) -> pd.DataFrame:
     return pd.DataFrame([(s.start / rate, s.stop / rate, s.reason) for s in spans], columns=_NO_ARTEFACTS.columns)
 
 
-def _table(parts: list[list[Floats]], columns: pd.Index) -> pd.DataFrame:
+def stack(parts: list[list[Floats]], columns: pd.Index) -> pd.DataFrame:
+    """Join the columns that each segment gave."""
     return pd.DataFrame(np.hstack([np.empty((columns.size, 0)), *parts]).T, columns=columns.copy())
 
 
 def _impulses(segment: Segment, rate: float) -> list[Floats]:
-    (part, _, _), trace, fit = segment
+    (part, _, present), trace, fit = segment
     at = np.minimum(np.rint(fit.impulses * (rate / trace.rate)).astype(int) + part.start, part.stop - 1)
-    seen = trace.observed[fit.impulses]
+    seen = close_brief_gaps(present, rate)[at - part.start]
     return [at[seen] / rate, fit.amplitudes[seen]]
 
 
 def _scrs(segment: Segment, fitted: Fitted) -> list[Floats]:
-    (part, values, present), trace, fit = segment
-    rate = fitted.signal.rate
-    onset, peak, recovery, amplitude = find_responses(values, present, rate, trace, fit, fitted.options.scr_threshold)
-    height = fitted.components.phasic[part][peak.astype(int)]
-    times = [(marks + part.start) / rate for marks in (onset, peak, recovery)]
+    piece, trace, fit = segment
+    found = find_responses(piece, fitted.signal.rate, trace, fitted.options.scr_threshold, fit.firm)
+    height = fitted.components.phasic[piece.part][found.peak.astype(int)]
+    return scr_columns(found, height, piece.part.start, fitted.signal.rate)
+
+
+def scr_columns(found: Rises, height: Floats, first: int, rate: float) -> list[Floats]:
+    """Return the `SCR_COLUMNS` of responses whose marks count in samples from the `first`."""
+    onset, peak, recovery, amplitude = found
+    times = [(marks + first) / rate for marks in (onset, peak, recovery)]
     return [*times, amplitude, height, (peak - onset) / rate, (recovery - peak) / rate]

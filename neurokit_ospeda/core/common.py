@@ -1,12 +1,12 @@
 """Types and small array helpers that the stages share."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
-from sys import _getframe
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,10 +51,18 @@ def warn(message: str) -> None:
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
-    level, frame = 1, _getframe()
+    level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, OspedaWarning, stacklevel=level)
+
+
+def say(text: str) -> None:
+    """Print, spelling out what the console's encoding lacks."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not "µ".encode(encoding, "ignore"):
+        text = text.replace("µ", "u")
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .common import Bools, Fit, Floats, Trace
-from .prepare.gaps import Piece
+from .prepare.gaps import Piece, bridge
 from .prepare.inputs import Signal
 from .prepare.resampling import to_input_rate
 
@@ -28,24 +28,29 @@ class Components(NamedTuple):
     valid: Bools
 
 
-def compose(signal: Signal, segments: list[Segment], shifts: Floats | None, floored: bool) -> Components:
-    """Join the segments, with NaN wherever no sample was fitted.
+def compose(signal: Signal, segments: list[Segment], shifts: Floats | None, floored: bool, fill: bool) -> Components:
+    """Join the segments, with NaN wherever no sample was fitted, unless those are to be filled.
 
     `shifts` are the level shifts that were taken out before the fit; they belong to the tonic. With
     `floored`, the tonic of a non-negative signal is not negative either.
     """
-    tonic, phasic, driver = (np.empty(signal.values.size) for _ in range(3))
+    tonic, phasic, driver = (np.zeros(signal.values.size) for _ in range(3))
     valid = np.zeros(signal.values.size, dtype=bool)
     for piece, trace, fit in segments:
         valid[piece.part] = piece.present
         for whole, component in ((tonic, fit.tonic), (phasic, fit.phasic), (driver, fit.driver)):
             to_input_rate(component, trace.rate, signal.rate, out=whole[piece.part])
-    if not valid.all():
-        tonic[~valid] = phasic[~valid] = driver[~valid] = np.nan
     if shifts is not None:
         tonic += shifts
+    whole_signal = valid.all()
+    if not whole_signal and fill:  # in a brief gap, the fit itself is the bridge of the other two
+        tonic = bridge(tonic, valid) if segments else bridge(signal.values, np.isfinite(signal.values)).copy()
+    elif not whole_signal:
+        tonic[~valid] = phasic[~valid] = driver[~valid] = np.nan
     if floored and signal.values.min(initial=0, where=valid) >= 0:
         np.maximum(tonic, 0, out=tonic)
     residual = signal.values - tonic
     residual -= phasic
+    if not whole_signal and fill:
+        np.nan_to_num(residual, copy=False)
     return Components(tonic, phasic, driver, residual, valid)

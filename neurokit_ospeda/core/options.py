@@ -25,6 +25,8 @@ class Options:
         Longest gap that is bridged, in s. The fit restarts after a longer one.
     artefacts : bool
         Whether to find artefacts and treat them as gaps.
+    fill_gaps : bool
+        Whether the components are bridged in gaps and artefacts, instead of NaN.
     min_level, max_level : float
         The range of skin, in µS. Outside it, the sensor is off the skin or saturated.
     working_rate : float
@@ -42,6 +44,7 @@ class Options:
     filter_order: int = _number(8, 1, 12)
     filter_cutoff: float = _number(1.6, 0.1)
     filter_ripple: float = _number(0.05, high=3, strict=True)
+    fill_gaps: bool = False
 
     def __post_init__(self) -> None:
         for spec in fields(self):

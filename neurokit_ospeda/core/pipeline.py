@@ -100,5 +100,5 @@ def fit_recording(
     check_coverage(signal, cleaned.spans, pieces, settings)
     traces = [to_working_rate(piece.values, piece.present, signal.rate, settings) for piece in pieces]
     segments = list(map(Segment, pieces, traces, METHODS[method].fit(traces, settings)))
-    components = compose(signal, segments, cleaned.shifts, METHODS[method].floored)
+    components = compose(signal, segments, cleaned.shifts, METHODS[method].floored, settings.fill_gaps)
     return Fitted(signal, method, settings, components, segments, cleaned.spans)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.components import Components
+from ..core.options import Options
 from ..core.result import Decomposition
 
 _MARKERS = ("SCR_Onsets", "SCR_Peaks", "SCR_Recovery")
@@ -30,7 +31,7 @@ class Info(dict[str, Any]):
     result: Decomposition
 
 
-def component_columns(result: Decomposition | Components, artefacts: bool) -> dict[str, np.ndarray]:
+def component_columns(result: Decomposition | Components, options: Options) -> dict[str, np.ndarray]:
     """Return the decomposition under NeuroKit's names."""
     columns = {
         "EDA_Tonic": result.tonic,
@@ -38,7 +39,7 @@ def component_columns(result: Decomposition | Components, artefacts: bool) -> di
         "EDA_Driver": result.driver,
         "EDA_Residual": result.residual,
     }
-    if artefacts:
+    if options.artefacts or options.fill_gaps:
         columns["EDA_Quality"] = result.valid.astype(np.float64)
     return columns
 

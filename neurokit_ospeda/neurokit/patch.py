@@ -1,14 +1,17 @@
 """All patching of NeuroKit, which has no plugin interface.
 
-Its three entry points are bound in many modules, and in every script that has imported them by name. So
-instead of rebinding names, each function object gets a new body that calls `dispatch`, while a copy of
-the old one serves NeuroKit's own methods.
+Its functions are bound in many modules, and in every script that has imported them by name. So instead
+of rebinding names, each function object gets a new body that calls `dispatch`, while a copy of the old
+one serves NeuroKit's own methods.
 
 A patch holds for one process. So that workers never fall back to another method in silence, the
-functions and the ``neurokit2`` module pickle as references to this module that carry the registration.
+registration travels with every process that is started, and with the functions and the ``neurokit2``
+module when they are pickled.
 """
 
 import inspect
+import logging
+import multiprocessing
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -20,83 +23,119 @@ import wrapt
 from ..core.common import warn
 from ..core.pipeline import METHODS, resolve_method
 
-# The leading parameters that we rely on.
+# Each function: the module with our version of it, and the leading parameters that we rely on.
 _TARGETS = {
-    "eda_phasic": ["eda_signal", "sampling_rate", "method"],
-    "eda_process": ["eda_signal", "sampling_rate", "method", "report"],
-    "bio_process": ["ecg", "rsp", "eda", "emg", "ppg", "eog", "keep", "sampling_rate"],
+    "eda_phasic": ("process", ["eda_signal", "sampling_rate", "method"]),
+    "eda_process": ("process", ["eda_signal", "sampling_rate", "method", "report"]),
+    "bio_process": ("process", ["ecg", "rsp", "eda", "emg", "ppg", "eog", "keep", "sampling_rate"]),
+    "eda_peaks": ("peaks", ["eda_phasic", "sampling_rate", "method", "amplitude_min"]),
+    "eda_findpeaks": ("peaks", ["eda_phasic", "sampling_rate", "method", "amplitude_min"]),
+    "eda_eventrelated": ("epochs", ["epochs", "silent"]),
 }
 _OFF, _ON = "off", "on"  # the other states are the names of our methods, as the default
+_STOCK = "_neurokit_original"  # the attribute under which a patched function keeps its untouched copy
 
-_state = _OFF
-_patched: dict[str, tuple[FunctionType, FunctionType]] = {}  # NeuroKit's function, and its untouched copy
+# Both outlast a reload of this module.
+_state: str = globals().get("_state", _ON)
+_chosen_here: bool = globals().get("_chosen_here", False)
 
 
 def register(default: bool | str = False) -> None:
     """Make ``method="ospeda"`` and ``"ospeda_adaptive"`` available in NeuroKit.
 
-    Importing the package does this. NeuroKit may be imported before or after.
+    Importing the package does this. NeuroKit may be imported before or after. Worker processes that
+    are started afterwards follow.
 
     Parameters
     ----------
     default : bool or str
-        True also makes ospEDA the default of ``eda_phasic``, ``eda_process`` and ``bio_process``;
-        a method's name makes that method the default. Calls that name a method keep it.
+        True also makes ospEDA the default of ``eda_phasic``, ``eda_peaks``, ``eda_findpeaks``,
+        ``eda_process`` and ``bio_process``; a method's name makes that method the default. Calls that
+        name a method keep it.
     """
     if isinstance(default, str):
-        _set_state(resolve_method(default, {})[0])
+        _choose(resolve_method(default, {})[0])
     else:
-        _set_state("ospeda" if default else _ON)
+        _choose("ospeda" if default else _ON)
 
 
 def unregister() -> None:
     """Restore NeuroKit's own behaviour. This package's functions keep working."""
-    _set_state(_OFF)
+    _choose(_OFF)
+
+
+def install() -> None:
+    """Bring NeuroKit into the current state, now or when it is imported."""
+    wrapt.register_post_import_hook(_apply, "neurokit2")
 
 
 def original(name: str) -> Callable[..., Any]:
     """Return one of NeuroKit's functions as NeuroKit wrote it."""
     current = getattr(import_module("neurokit2"), name)
-    return _patched[name][1] if name in _patched else current
+    return getattr(current, _STOCK, current)
 
 
 def dispatch(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """Send a call of a patched function to NeuroKit or to us."""
-    named = {**dict(zip(_TARGETS[name], args, strict=False)), **kwargs}
-    if _state in METHODS and "method" not in named:
-        kwargs = named = {**kwargs, "method": _state}
-    chosen = {str(named.get(key)).lower() for key in ("method", "method_phasic")}
-    if _state == _OFF or chosen.isdisjoint(METHODS):
-        return original(name)(*args, **kwargs)
-    return getattr(import_module(".process", __package__), name)(*args, **kwargs)
+    module, parameters = _TARGETS[name]
+    named = {**dict(zip(parameters, args, strict=False)), **kwargs}
+    if name == "eda_eventrelated":  # it has no method: the epochs tell whose they are
+        ours = True
+    elif _state in METHODS and "method" not in named:
+        ours, kwargs = True, {**kwargs, "method": _state}
+    else:
+        ours = any(str(named.get(key)).lower() in METHODS for key in ("method", "method_phasic"))
+        ours |= name == "bio_process" and "method" in named  # NeuroKit's takes none
+    function = getattr(import_module(f".{module}", __package__), name) if ours else original(name)
+    return function(*args, **kwargs)
+
+
+def _choose(state: str) -> None:
+    global _chosen_here
+    if state != _state and not {state, _state}.isdisjoint(METHODS):
+        _mention_running_workers()
+    _chosen_here = True
+    _set_state(state)
+
+
+def _mention_running_workers() -> None:
+    kinds = {type(worker).__name__ for worker in multiprocessing.active_children()}
+    advice = "Set the default before starting them, or name the method in the call."
+    if kinds - {"LokyProcess"}:
+        warn(f"Worker processes that are already running keep their old default method. {advice}")
+    elif kinds:  # joblib's linger after any job, and mostly follow, so this is no more than a remark
+        logging.getLogger("neurokit_ospeda").warning(
+            "joblib's running workers keep their old default method in functions of your own modules. %s", advice
+        )
 
 
 def _set_state(state: str) -> None:
     global _state
     _state = state
-    wrapt.register_post_import_hook(_apply, "neurokit2")  # runs at once if NeuroKit is loaded
+    # multiprocessing hands this private dict to each process that it starts, by pickling it if need be.
+    getattr(multiprocessing.current_process(), "_config", {})[__name__] = _Inheritance()
+    install()
 
 
 def _apply(host: ModuleType) -> None:
-    for name, parameters in _TARGETS.items():
-        function = getattr(host, name, None)
-        if name not in _patched:
+    for name, (_, parameters) in _TARGETS.items():
+        function: Any = getattr(host, name, None)
+        if not hasattr(function, _STOCK):
             if not _is_as_expected(function, parameters):
+                instead = f"Call neurokit_ospeda.{'score_trials' if name == 'eda_eventrelated' else name} instead"
                 warn(
                     f"NeuroKit {getattr(host, '__version__', '')} has moved or changed {name}, so ospEDA cannot "
-                    f"be registered there. Call neurokit_ospeda.{name} instead, or update neurokit-ospeda."
+                    f"be registered there. {instead}, or update neurokit-ospeda."
                 )
                 continue
-            assert isinstance(function, FunctionType)
             copy = FunctionType(function.__code__, function.__globals__, name, function.__defaults__)
             copy.__kwdefaults__ = function.__kwdefaults__
-            _patched[name] = (function, copy)
-        function, copy = _patched[name]
+            vars(function).update({_STOCK: copy, "__wrapped__": copy})  # NeuroKit reads its own signatures
         source = (
             f"lambda *args, **kwargs: __import__({__name__!r}, fromlist=['dispatch']).dispatch({name!r}, args, kwargs)"
         )
-        function.__code__ = copy.__code__ if _state == _OFF else eval(source).__code__.replace(co_name=name)
-        function.__dict__["__wrapped__"] = copy  # NeuroKit reads its own signatures
+        body = getattr(function, _STOCK) if _state == _OFF else eval(source)
+        function.__code__ = body.__code__.replace(co_name=name)
         function.__module__, function.__qualname__ = __name__, f"{name}__{_state}"
     host.__class__ = _Host
 
@@ -107,15 +146,27 @@ def _is_as_expected(function: Any, parameters: list[str]) -> bool:
     return list(inspect.signature(function).parameters)[: len(parameters)] == parameters
 
 
+class _Inheritance:
+    """Unpickling one registers as its sender had."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _inherit, (_state,)
+
+
 class _Host(ModuleType):
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (_state,)
 
 
+def _inherit(state: str) -> _Inheritance:
+    _set_state(state)
+    return _Inheritance()
+
+
 def _restore(state: str) -> ModuleType:
-    """Bring a worker's NeuroKit into the state of the process that sent the job."""
+    """Bring a worker's NeuroKit into the state of the process that sent the job. A script's own choice stands."""
     import_module("neurokit2")
-    if state != _state:
+    if state != _state and (multiprocessing.parent_process() is not None or not _chosen_here):
         _set_state(state)
     return sys.modules["neurokit2"]
 

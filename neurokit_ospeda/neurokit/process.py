@@ -1,6 +1,9 @@
-"""NeuroKit's three entry points, with ospEDA as the default."""
+"""NeuroKit's three decomposing functions, with ospEDA as the default."""
 
+import io
 import os
+from contextlib import redirect_stdout
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -8,18 +11,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.common import Floats, warn
+from ..core.common import Bools, Floats, say, warn
 from ..core.description import CITATION, describe
-from ..core.options import check_number
-from ..core.pipeline import METHODS, decompose, fit_recording
+from ..core.options import Options
+from ..core.pipeline import decompose, fit_recording
 from ..core.prepare.gaps import bridge
-from ..core.prepare.inputs import as_signal, check_rate
-from ..core.prepare.units import to_microsiemens
+from ..core.prepare.inputs import as_signal
+from ..core.prepare.units import parse_unit, to_microsiemens
 from ..core.result import Decomposition
+from .arguments import above_fraction, checked_rate, host_rate, is_ours
 from .frames import Info, component_columns, scr_columns, scr_info
 from .patch import original
 
-_HOST_RATE = 1000  # Hz; what NeuroKit assumes when no rate is given
 _HOST_DEFAULTS = ("default", "neurokit", "neurokit2", "nk", "nk2")
 _STAGES = ("method_cleaning", "method_phasic", "method_peaks")
 
@@ -44,12 +47,13 @@ def eda_phasic(
     -------
     DataFrame
         ``EDA_Tonic``, ``EDA_Phasic``, ``EDA_Driver`` and ``EDA_Residual``, in µS; and ``EDA_Quality``
-        (1 or 0) if artefacts were sought.
+        (1 or 0) if artefacts were sought, spans excluded or gaps filled.
     """
-    if not _is_ours(method):
-        return original("eda_phasic")(eda_signal, _host_rate(sampling_rate), method, **kwargs)
-    fitted = fit_recording(eda_signal, _rate(sampling_rate), method, **kwargs)
-    return pd.DataFrame(component_columns(fitted.components, fitted.options.artefacts), copy=False)
+    if not is_ours(method):
+        return original("eda_phasic")(eda_signal, host_rate(sampling_rate), method, **kwargs)
+    fitted = fit_recording(eda_signal, checked_rate(sampling_rate), method, **kwargs)
+    _mention_missing(fitted.signal.values, fitted.components.valid, fitted.options)
+    return pd.DataFrame(component_columns(fitted.components, fitted.options), copy=False)
 
 
 def eda_process(
@@ -84,25 +88,26 @@ def eda_process(
     """
     phasic = kwargs.get("method_phasic", "default")
     phasic = method if phasic == "default" else phasic
-    if not _is_ours(phasic):
-        method = "neurokit" if _is_ours(method) else method
-        return original("eda_process")(eda_signal, _host_rate(sampling_rate), method, report, **kwargs)
+    if not is_ours(phasic):
+        method = "neurokit" if is_ours(method) else method
+        return original("eda_process")(eda_signal, host_rate(sampling_rate), method, report, **kwargs)
 
     cleaner, _, picker = (_chosen(kwargs.pop(stage, "default"), method) for stage in _STAGES)
     amplitude_min = kwargs.pop("amplitude_min", None)
-    if amplitude_min is not None:
-        amplitude_min = check_number("amplitude_min (a fraction of the largest SCR)", amplitude_min, high=1)
-    rate = _rate(sampling_rate)
+    rate = checked_rate(sampling_rate)
     if cleaner is None:  # ospEDA brings its own filter, so the fit sees the raw signal
         result = decompose(eda_signal, rate, phasic, **kwargs)
         raw, clean = result.eda, _clean(result.eda, rate, "neurokit")
     else:
-        raw = to_microsiemens(as_signal(eda_signal, rate), kwargs.pop("unit", "uS"))
+        unit = parse_unit(kwargs.pop("unit", "uS"))
+        raw = to_microsiemens(as_signal(eda_signal, rate), unit)
         clean = _clean(raw, rate, cleaner)
         result = decompose(np.where(np.isnan(raw), np.nan, clean), rate, phasic, **kwargs)
+        result = replace(result, unit=unit)
+    _mention_missing(raw, result.valid, result.options)
 
     scrs = _find_scrs(result, picker, amplitude_min)
-    signals = pd.DataFrame({"EDA_Raw": raw, "EDA_Clean": clean, **component_columns(result, result.options.artefacts)})
+    signals = pd.DataFrame({"EDA_Raw": raw, "EDA_Clean": clean, **component_columns(result, result.options)})
     signals = pd.concat([signals, pd.DataFrame(scr_columns(scrs, raw.size), copy=False)], axis=1)
     info = Info(scrs, sampling_rate=rate)
     info.result = result
@@ -144,7 +149,7 @@ def bio_process(
     """
     if isinstance(ecg, pd.DataFrame):
         eda, ecg = ecg.get("EDA"), ecg.drop(columns="EDA", errors="ignore")
-    others, other_info = original("bio_process")(ecg, rsp, None, emg, ppg, eog, keep, _host_rate(sampling_rate))
+    others, other_info = original("bio_process")(ecg, rsp, None, emg, ppg, eog, keep, host_rate(sampling_rate))
     if eda is None:
         return others, other_info
     signals, info = eda_process(eda, sampling_rate, method, **kwargs)
@@ -154,27 +159,20 @@ def bio_process(
     return pd.concat([part for part in parts if part.shape[1]], axis=1), info
 
 
-def _is_ours(method: Any) -> bool:
-    return str(method).lower() in METHODS
-
-
 def _chosen(stage: Any, method: str) -> str | None:
     """Return the NeuroKit method that the user chose for a stage; None leaves the stage to us."""
     if stage == "default":
         stage = "ospeda" if str(method).lower() in _HOST_DEFAULTS else method
-    return None if _is_ours(stage) else str(stage).lower()
+    return None if is_ours(stage) else str(stage).lower()
 
 
-def _host_rate(sampling_rate: float | None) -> float:
-    return _HOST_RATE if sampling_rate is None else sampling_rate
-
-
-def _rate(sampling_rate: float | None) -> float:
-    """Return the checked rate; as an int if it is whole, which NeuroKit's analyses need."""
-    if sampling_rate is None:
-        warn(f"No sampling_rate was given, so NeuroKit's default of {_HOST_RATE} Hz is assumed. Pass the true rate.")
-    rate = check_rate(_host_rate(sampling_rate))
-    return int(rate) if rate.is_integer() else rate
+def _mention_missing(raw: Floats, valid: Bools, options: Options) -> None:
+    """Warn if samples that were given come back as NaN, which scripts written for NeuroKit do not expect."""
+    if options.artefacts and not options.fill_gaps and not valid.all() and (lost := np.isfinite(raw) & ~valid).any():
+        warn(
+            f"{lost.sum():,} samples ({lost.mean():.1%}) were left out as artefacts, so the components are NaN there, "
+            "and so is np.mean of a window that meets one. Pass fill_gaps=True to bridge them; EDA_Quality marks them."
+        )
 
 
 def _clean(raw: Floats, rate: float, cleaner: str) -> Floats:
@@ -186,9 +184,9 @@ def _clean(raw: Floats, rate: float, cleaner: str) -> Floats:
 
 
 def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float | None) -> dict[str, np.ndarray]:
-    scrs, rate = result.scrs, result.sampling_rate
+    scrs, rate = above_fraction(result.scrs, amplitude_min), result.sampling_rate
     if picker is None:
-        return scr_info(scrs[scrs["amplitude"] >= (amplitude_min or 0) * scrs["amplitude"].max()], rate)
+        return scr_info(scrs, rate)
     empty = scr_info(scrs[:0], rate)
     options = {} if amplitude_min is None else {"amplitude_min": amplitude_min}
     phasic = bridge(np.nan_to_num(result.phasic), result.valid)
@@ -219,4 +217,6 @@ def _report(
     figure = import_module("neurokit2").eda_plot(signals, info, static=False) if ".html" in file else None
     # The HTML report leaves out "text_phasic", so the whole paragraph goes under cleaning.
     methods = {"sampling_rate": info["sampling_rate"], "text_cleaning": text, "references": [CITATION]}
-    import_module("neurokit2.misc.report").create_report(file=file, signals=signals, info=methods, fig=figure)
+    with redirect_stdout(io.StringIO()) as printed:  # not every console can show "µS"
+        import_module("neurokit2.misc.report").create_report(file=file, signals=signals, info=methods, fig=figure)
+    say(printed.getvalue().rstrip())

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.intervals import score_intervals
 from ..analysis.plots import save_figure
-from ..analysis.trials import score_intervals, score_trials
+from ..analysis.trials import score_trials
 from ..core.common import collect_warnings
 from ..core.description import describe
 from ..core.options import Options

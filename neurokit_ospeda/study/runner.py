@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.trials import check_window
+from ..analysis.source import check_window
 from ..core.options import check_number
 from ..core.pipeline import resolve_method
 from ..readers.recording import Hints

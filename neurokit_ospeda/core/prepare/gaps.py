@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, Ints, joined_runs, runs
+from ..common import Bools, Floats, Ints, cover, joined_runs, runs
 from .inputs import MIN_DURATION
+
+BRIEF_GAP = 0.6  # s; a gap this brief hides nothing of a response, whose rise takes a second
 
 
 class Piece(NamedTuple):
@@ -17,13 +19,15 @@ class Piece(NamedTuple):
     present: Bools
 
 
-def split_at_gaps(signal: Floats, present: Bools, rate: float, max_gap: float, boundaries: Ints) -> list[Piece]:
-    """Return the stretches to fit."""
+def split_at_gaps(
+    signal: Floats, present: Bools, rate: float, max_gap: float, boundaries: Ints, shortest: float = MIN_DURATION
+) -> list[Piece]:
+    """Return the stretches that last at least `shortest` seconds."""
     parts = [
         slice(int(first + start), int(first + stop))
         for first, last in takes(boundaries, present.size)
         for start, stop in zip(*joined_runs(present[first:last], max_gap * rate), strict=True)
-        if stop - start >= MIN_DURATION * rate
+        if stop - start >= shortest * rate
     ]
     return [Piece(part, bridge(signal[part], present[part]), present[part]) for part in parts]
 
@@ -42,3 +46,12 @@ def bridge(signal: Floats, present: Bools) -> Floats:
     bridged = signal.copy()
     bridged[~present] = np.interp(np.flatnonzero(~present), shores, signal[shores])
     return bridged
+
+
+def close_brief_gaps(present: Bools, rate: float, longest: float = BRIEF_GAP) -> Bools:
+    """Return the samples that are present, or in a gap of at most `longest` seconds."""
+    if present.all() or not present.any():
+        return present
+    starts, stops = runs(~present)
+    long = stops - starts > longest * rate
+    return ~cover(starts[long], stops[long], present.size)

@@ -45,13 +45,18 @@ def check_rate(sampling_rate: Any) -> float:
     return check_number("sampling_rate (Hz)", sampling_rate, low=1)
 
 
-def as_signal(eda: Any, rate: float) -> Floats:
-    """Return a new one-dimensional float array, with NaN for every missing value."""
+def as_signal(eda: Any, rate: float, any_window: bool = False) -> Floats:
+    """Return a new one-dimensional float array, with NaN for every missing value.
+
+    With `any_window`, it may be too short to decompose, or all missing.
+    """
     try:
         array = np.asanyarray(eda)
     except ValueError as error:
         raise ValueError("The EDA signal must be one channel of numbers, but its rows differ in length.") from error
-    _check_shape(array, eda, rate)
+    _check_shape(array, eda)
+    if not any_window:
+        _check_duration(array.size, rate)
     if array.dtype.kind not in "fiuO":
         raise TypeError(f"The EDA signal must hold real numbers, got {array.dtype}. Convert it to float first.")
     if array.dtype.kind == "O":
@@ -61,14 +66,14 @@ def as_signal(eda: Any, rate: float) -> Floats:
     except (TypeError, ValueError) as error:
         raise TypeError(f"The EDA signal must hold numbers only ({error}). Use NaN for missing values.") from error
     present = np.isfinite(signal)
-    if not present.any():
+    if not (any_window or present.any()):
         raise ValueError("The EDA signal is all missing (NaN or infinite). Check that this is the right channel.")
     if not present.all():
         signal[~present] = np.nan
     return signal
 
 
-def _check_shape(array: np.ndarray, given: Any, rate: float) -> None:
+def _check_shape(array: np.ndarray, given: Any) -> None:
     if array.size == 0:
         raise ValueError("The EDA signal is empty. Pass an array of samples.")
     if array.ndim == 0:
@@ -77,8 +82,11 @@ def _check_shape(array: np.ndarray, given: Any, rate: float) -> None:
         raise ValueError(
             f"The EDA signal must be one channel, got shape {array.shape}. Select one column, such as data['EDA']."
         )
-    duration = array.size / rate
-    described = f"{array.size} samples at sampling_rate={rate:g} Hz last"
+
+
+def _check_duration(size: int, rate: float) -> None:
+    duration = size / rate
+    described = f"{size} samples at sampling_rate={rate:g} Hz last"
     if duration < MIN_DURATION:
         raise ValueError(
             f"The EDA signal is too short: {described} {duration:.3g} s, and at least {MIN_DURATION:g} s "

@@ -10,6 +10,7 @@ from scipy.ndimage import map_coordinates
 
 from ..common import Bools, Floats, Trace, samples
 from ..options import Options
+from .gaps import close_brief_gaps
 
 _STAGE_RATE = 64.0  # Hz; faster input is first brought near this rate
 _PADDING = 10.0  # s; the filter's ringing dies within it
@@ -36,7 +37,7 @@ def to_working_rate(values: Floats, present: Bools, rate: float, options: Option
     else:
         decimated = map_coordinates(filtered, [positions], order=3, mode="mirror")  # a cubic spline
     nearest = np.minimum(np.rint(times * rate).astype(int), values.size - 1)
-    return Trace(decimated + values[0], target, present[nearest])
+    return Trace(decimated + values[0], target, close_brief_gaps(present, rate, 0.5 / target)[nearest])
 
 
 def to_input_rate(values: Floats, working_rate: float, rate: float, out: Floats) -> None:

@@ -1,0 +1,115 @@
+"""Scores per interval, and in sliding windows."""
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from ..core.common import Floats, Ints
+from ..core.options import check_number
+from .source import TOLERANCE, Scorable, Source, check_window, scorable
+
+_BATCH = 2**16  # samples that are summarised at a time, so that they stay in the processor's cache
+_OF_SAMPLES = ["valid_duration", "tonic_mean", "tonic_slope", "phasic_mean", "phasic_sd", "driver_mean"]
+_COLUMNS = [
+    "start", "stop", "valid_duration", "n_scrs", "scrs_per_minute", "amplitude_mean", "tonic_mean", "tonic_slope",
+    "phasic_mean", "phasic_sd", "phasic_area", "driver_mean", "amplitude_sum", "amplitude_max",
+]  # fmt: skip
+
+
+def score_intervals(
+    result: Source, intervals: ArrayLike | None = None, *, window: float | None = None, step: float | None = None
+) -> pd.DataFrame:
+    """Summarise stretches of a recording, leaving out their gaps.
+
+    Parameters
+    ----------
+    result : Decomposition or (signals, info)
+        As in `score_trials`.
+    intervals : array-like, shape (n_intervals, 2), optional
+        Start and stop of each, in s. By default, the whole recording.
+    window : float, optional
+        Cut each interval into whole windows of this length, in s.
+    step : float, optional
+        From the start of one window to the next, in s. By default they do not overlap.
+
+    Returns
+    -------
+    DataFrame
+        A row per interval or window: ``start``, ``stop``, ``valid_duration`` (s), ``n_scrs``,
+        ``scrs_per_minute`` (of valid time), ``amplitude_mean``, ``tonic_mean`` (µS), ``tonic_slope``
+        (µS/min), ``phasic_mean``, ``phasic_sd`` (µS), ``phasic_area`` (µS·s), ``driver_mean``,
+        ``amplitude_sum`` and ``amplitude_max`` (µS). An SCR counts where its onset lies.
+    """
+    recording = scorable(result)
+    edges = _check_intervals([0, recording.duration] if intervals is None else intervals)
+    if window is not None:
+        edges = _slide(edges, window, window if step is None else step, recording.rate)
+    elif step is not None:
+        raise ValueError("step is the distance between sliding windows. Give their length too, with window=.")
+    first, last = np.clip(np.rint(edges * recording.rate), 0, recording.seen.size).astype(np.intp).T
+    scores = dict(zip(_OF_SAMPLES, _summarise_samples(recording, first, last), strict=True))
+    scores |= _summarise_scrs(recording.scrs, edges, measured=np.isfinite(scores["phasic_mean"]))
+    scores["phasic_area"] = scores["phasic_mean"] * scores["valid_duration"]
+    scores["scrs_per_minute"] = 60 * scores["n_scrs"] / scores["valid_duration"]
+    return pd.DataFrame({"start": edges[:, 0], "stop": edges[:, 1], **scores})[_COLUMNS]
+
+
+def _check_intervals(intervals: ArrayLike) -> Floats:
+    edges = np.atleast_2d(np.asarray(intervals, dtype=float))
+    if not edges.size:
+        return np.empty((0, 2))
+    check_window(edges[0], "An interval")
+    for wrong in edges[~(np.isfinite(edges).all(axis=1) & (edges[:, 0] < edges[:, 1]))][:1]:
+        check_window(wrong, "An interval")
+    return edges
+
+
+def _slide(edges: Floats, window: float, step: float, rate: float) -> Floats:
+    window = check_number("window (s)", window, 2 / rate)
+    step = check_number("step (s)", step, 1 / rate)
+    parts = [start + step * np.arange((stop - start - window + TOLERANCE) // step + 1) for start, stop in edges]
+    starts = np.concatenate([np.empty(0), *parts])
+    return np.column_stack([starts, starts + window])
+
+
+def _summarise_samples(recording: Scorable, first: Ints, last: Ints) -> Floats:
+    """Return a row for each of `_OF_SAMPLES`. Windows of equal length are taken together."""
+    scores = np.full((len(_OF_SAMPLES), first.size), np.nan)
+    scores[0] = 0
+    arrays = [recording.seen, *(recording.signals[name] for name in ("tonic", "phasic", "driver"))]
+    for width, same in pd.Series(first).groupby(last - first).indices.items():
+        if width:
+            views, minutes = [sliding_window_view(x, width) for x in arrays], np.arange(width) / recording.rate / 60
+            for batch in np.array_split(same, min(same.size, 1 + same.size * width // _BATCH)):
+                scores[:, batch] = _summarise_windows(minutes, *(view[first[batch]] for view in views))
+    scores[0] /= recording.rate
+    return scores
+
+
+def _summarise_windows(minutes: Floats, seen: Floats, tonic: Floats, phasic: Floats, driver: Floats) -> list[Floats]:
+    """Summarise a window per row. One with under two samples has no scores."""
+    count = seen.sum(axis=1)
+    weights = seen / np.where(count > 1, count, np.nan)[:, None]
+
+    def mean(values: Floats) -> Floats:
+        return np.einsum("ij,ij->i", weights, values)
+
+    phasic_mean, centred = mean(phasic), minutes - (weights @ minutes)[:, None]
+    phasic_sd = np.sqrt(mean((phasic - phasic_mean[:, None]) ** 2))
+    return [count, mean(tonic), mean(centred * tonic) / mean(centred**2), phasic_mean, phasic_sd, mean(driver)]
+
+
+def _summarise_scrs(scrs: Floats, edges: Floats, measured: np.ndarray) -> dict[str, Floats]:
+    bounds = scrs[:, 0].searchsorted(edges - TOLERANCE)
+    count = np.where(measured, bounds[:, 1] - bounds[:, 0], np.nan)
+    amplitudes = np.append(scrs[:, 1], 0)  # so that a bound may lie after the last
+    total, largest = (
+        np.where(count > 0, f.reduceat(amplitudes, bounds.ravel())[::2], np.nan) for f in (np.add, np.maximum)
+    )
+    return {
+        "n_scrs": count,
+        "amplitude_mean": total / count,
+        "amplitude_sum": np.where(count == 0, 0, total),
+        "amplitude_max": largest,
+    }

@@ -1,0 +1,109 @@
+"""What the scores need of a recording, from either a result or NeuroKit's frames."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.common import Bools, Floats, Ints, runs
+from ..core.prepare.gaps import bridge, close_brief_gaps
+from ..core.result import Decomposition
+
+Source = Decomposition | tuple[pd.DataFrame, Mapping[str, Any]]
+
+TOLERANCE = 1e-6  # s; a mark on the edge of a window is inside it
+COMPONENTS = ("phasic", "driver", "tonic")
+SCR_COLUMNS = ["onset", "amplitude", "amplitude_low", "amplitude_high"]
+
+
+@dataclass(frozen=True)
+class Scorable:
+    """One decomposed recording."""
+
+    rate: float
+    signals: dict[str, Floats]  # the `COMPONENTS` and ``eda``, in µS, bridged across gaps
+    seen: Bools  # valid, or in a gap too brief to hide anything
+    joins: Floats  # s; where one fit ends and the next begins
+    scrs: Floats  # a row of `SCR_COLUMNS` for each, in time order
+    impulses: Floats | None  # rows of time (s) and amplitude (µS)
+
+    @property
+    def duration(self) -> float:
+        """In s."""
+        return self.seen.size / self.rate
+
+    @cached_property
+    def stretches(self) -> tuple[Ints, Ints]:
+        """The first sample and the exclusive last of each stretch without a gap or a join."""
+        starts, stops = runs(self.seen)
+        joins = np.rint(self.joins * self.rate).astype(np.intp)
+        joins = joins[self.seen[joins - 1] & self.seen[joins]]
+        return np.sort(np.r_[starts, joins]), np.sort(np.r_[stops, joins])
+
+    def stretch_of(self, sample: int) -> slice:
+        """Return the stretch that holds a sample which was seen."""
+        starts, stops = self.stretches
+        index = starts.searchsorted(sample, side="right") - 1
+        return slice(starts[index], stops[index])
+
+    def span(self, start: float, stop: float) -> slice | None:
+        """Return the samples of a window; None if it meets a gap, a join or an end."""
+        if not (start >= -TOLERANCE and stop <= self.duration + TOLERANCE):
+            return None
+        first = min(round(start * self.rate), self.seen.size - 1)
+        last = min(max(first + 1, round(stop * self.rate)), self.seen.size)
+        return slice(first, last) if self.seen[first] and last <= self.stretch_of(first).stop else None
+
+
+def scorable(source: Source) -> Scorable:
+    """Gather what the scores need."""
+    result: Decomposition | None
+    if isinstance(source, Decomposition):
+        result, rate, valid = source, source.sampling_rate, source.valid
+        signals = {name: getattr(source, name) for name in (*COMPONENTS, "eda")}
+        scrs = source.scrs.reindex(columns=SCR_COLUMNS).to_numpy()
+    elif isinstance(source, tuple | list) and len(source) == 2 and "EDA_Phasic" in source[0]:
+        frame, info = source
+        result, rate = getattr(info, "result", None), info["sampling_rate"]
+        if len(frame) and (frame.index[0] != 0 or (result and len(frame) < result.eda.size)):
+            raise ValueError("signals was cut after processing and no longer matches info. Pass it whole.")
+        signals, valid, scrs = _from_frame(frame, info)
+    else:
+        raise TypeError("result must be the output of decompose, or NeuroKit's pair (signals, info).")
+    return Scorable(
+        rate,
+        {name: bridge(values, valid) for name, values in signals.items()},
+        close_brief_gaps(valid, rate),
+        result.segments["start"].to_numpy()[1:] if result else np.empty(0),
+        scrs,
+        result.impulses.to_numpy() if result else None,
+    )
+
+
+def _from_frame(frame: pd.DataFrame, info: Mapping[str, Any]) -> tuple[dict[str, Floats], Bools, Floats]:
+    missing = np.full(len(frame), np.nan)  # NeuroKit's own methods have no driver
+    signals = {name: np.asarray(frame.get(f"EDA_{name.title()}", missing), dtype=float) for name in COMPONENTS}
+    signals["eda"] = np.asarray(frame.get("EDA_Raw", signals["tonic"] + signals["phasic"]), dtype=float)
+    if "EDA_Residual" in frame:  # in µS, and as it was decomposed
+        signals["eda"] = signals["tonic"] + signals["phasic"] + frame["EDA_Residual"].to_numpy()
+    valid = np.isfinite(signals["phasic"]) & (np.asarray(frame.get("EDA_Quality", 1)) > 0)
+    unknown = np.full(len(info["SCR_Amplitude"]), np.nan)
+    interval = [info.get(name, unknown) for name in ("SCR_AmplitudeLow", "SCR_AmplitudeHigh")]
+    scrs = np.column_stack([np.asarray(info["SCR_Onsets"]) / info["sampling_rate"], info["SCR_Amplitude"], *interval])
+    return signals, valid, scrs[np.isfinite(scrs[:, :2]).all(axis=1)]
+
+
+def within(rows: Floats, start: float, stop: float) -> Floats:
+    """Return the rows whose first column, a time, lies in a closed window."""
+    return rows[np.searchsorted(rows[:, 0], start - TOLERANCE) : np.searchsorted(rows[:, 0], stop + TOLERANCE)]
+
+
+def check_window(window: Any, name: str = "window") -> tuple[float, float]:
+    """Return a checked (start, stop) in seconds."""
+    edges = np.asarray(window, dtype=float)
+    if edges.shape != (2,) or not np.isfinite(edges).all() or edges[0] >= edges[1]:
+        raise ValueError(f"{name} must be (start, stop) in seconds with start < stop, got {window}.")
+    return float(edges[0]), float(edges[1])
