@@ -25,7 +25,7 @@ def add_marks(raw: BaseRaw, channel: str, result: Decomposition, skipped: np.nda
     """Annotate the SCRs, the artefacts, and the gaps that no annotation explains yet."""
     rate = result.sampling_rate
     marks: list[tuple[float, float, str, dict[str, Any]]] = []
-    features = ["amplitude", "height", "rise_time", "recovery_time"]
+    features = [name for name in result.scrs if name not in ("onset", "peak", "recovery")]
     for onset, *values in result.scrs[["onset", *features]].to_numpy().tolist():
         extras = dict(zip(features, values, strict=True))
         marks.append((onset, extras["rise_time"], "SCR", extras))

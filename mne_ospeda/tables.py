@@ -35,7 +35,8 @@ def find_scrs(
     -------
     DataFrame
         A row per SCR: ``channel``; ``onset``, ``peak`` and ``recovery`` in s, as in ``raw.times``;
-        ``amplitude`` and ``height`` in µS; ``rise_time`` and ``recovery_time`` in s.
+        ``amplitude`` and ``height`` in µS; ``rise_time`` and ``recovery_time`` in s; and with
+        ``scoring="model"``, ``amplitude_low`` and ``amplitude_high`` in µS.
     """
     tables = {name: result.scrs for name, _, result in decompose_channels(raw, picks, method, unit, **options)}
     check_method(raw, method)

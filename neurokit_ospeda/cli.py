@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from .analysis.plots import save_figure
+from .core.options import SCORINGS
 from .core.pipeline import METHODS, decompose
 from .core.version import __version__
 from .evaluation.simulation import simulate
@@ -66,6 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     for command in (demo, folder):
         command.add_argument("--method", choices=list(METHODS), help="default: ospeda, the published algorithm")
+        command.add_argument("--scoring", choices=SCORINGS, help="model corrects for overlap (default: trough_to_peak)")
     add = folder.add_argument
     add("paths", nargs="+", metavar="PATH", help="files, and folders to search")
     add("--out", required=True, metavar="DIR", help="the folder for the outputs")

@@ -43,6 +43,7 @@ def plot_decomposition(result: Decomposition, figure: "Figure | None" = None, co
         levels = result.eda[np.rint(times * rate).astype(int)]
         top.plot(times, levels, marker, color=colour, ms=4, label=f"SCR {column}")
     middle.plot(*envelope(result.phasic, rate, columns), color="C3", lw=0.9)
+    _draw_responses(middle, result)
     bottom.plot(*envelope(result.driver, rate, columns), color="C4", lw=0.8)
     bottom.plot(result.impulses["time"], np.zeros(len(result.impulses)), "k|", ms=7, label="Impulses")
     _shade(panels, np.column_stack(runs(np.isnan(result.eda))) / rate, "Gap", "0.85")
@@ -64,6 +65,19 @@ def envelope(values: Floats, rate: float, columns: int) -> tuple[Floats, Floats]
     falling = values[starts] > values[np.minimum(starts + step, values.size) - 1]
     extremes[falling] = extremes[falling, ::-1]  # in their order of time, so that a slope stays a thin line
     return (starts[:, None] + [0, step / 2]).reshape(-1) / rate, extremes.reshape(-1)
+
+
+def _draw_responses(axes: "Axes", result: Decomposition) -> None:
+    """Fill each response of a model's scoring as it would be alone, with the interval of its amplitude."""
+    from matplotlib.collections import PolyCollection
+
+    if result.responses is None or result.responses.empty:
+        return
+    scrs, since = result.scrs, result.responses.columns.to_numpy(dtype=float)
+    times = scrs["onset"].to_numpy()[:, None] + np.r_[0, since, since[-1]]
+    outlines = np.stack([times, np.pad(result.responses.to_numpy(), ((0, 0), (1, 1)))], axis=2)
+    axes.add_collection(PolyCollection(list(outlines), color=["C0", "C1", "C2"], alpha=0.3, lw=0.6, label="Responses"))
+    axes.vlines(scrs["peak"], scrs["amplitude_low"], scrs["amplitude_high"], color="0.2", lw=1)
 
 
 def _panels(figure: "Figure") -> list["Axes"]:

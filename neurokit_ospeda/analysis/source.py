@@ -29,6 +29,7 @@ class Scorable:
     joins: Floats  # s; where one fit ends and the next begins
     scrs: Floats  # a row of `SCR_COLUMNS` for each, in time order
     impulses: Floats | None  # rows of time (s) and amplitude (µS)
+    has_interval: bool
 
     @property
     def duration(self) -> float:
@@ -80,6 +81,7 @@ def scorable(source: Source) -> Scorable:
         result.segments["start"].to_numpy()[1:] if result else np.empty(0),
         scrs,
         result.impulses.to_numpy() if result else None,
+        "amplitude_low" in source.scrs if isinstance(source, Decomposition) else "SCR_AmplitudeLow" in source[1],
     )
 
 

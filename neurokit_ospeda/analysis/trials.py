@@ -24,8 +24,9 @@ _RISE_SMOOTHING = 0.25  # s; SD of the Gaussian for `rise`, which takes about 5%
 _PLOT_RATE = 20.0  # Hz
 _TRIAL_SCORES = [
     "latency", "amplitude", "magnitude", "n_scrs", "driver_integral", "impulse", "impulse_before", "tonic",
-    "rise", "amplitude_low", "amplitude_high",
+    "rise",
 ]  # fmt: skip
+_INTERVAL = ["amplitude_low", "amplitude_high"]
 
 
 def score_trials(
@@ -74,7 +75,7 @@ def score_trials(
         if (before := recording.span(onset - _TONIC_WINDOW, onset)) is not None:
             row["tonic"] = recording.signals["tonic"][before].mean()
         rows.append(row | _score_window(recording, onset, onset + start, onset + stop, response))
-    scores = pd.DataFrame(rows, columns=_TRIAL_SCORES, dtype=float)
+    scores = pd.DataFrame(rows, columns=_TRIAL_SCORES + (_INTERVAL if recording.has_interval else []), dtype=float)
     return pd.concat([table.assign(valid=scores["n_scrs"].notna()), scores], axis=1)
 
 

@@ -12,8 +12,9 @@ from .options import Options
 from .prepare.gaps import close_brief_gaps
 from .prepare.inputs import Signal
 from .result import Decomposition
-from .scrs.rises import Rises
-from .scrs.table import find_responses
+from .scrs.measures import Rises
+from .scrs.modelled import Modelled
+from .scrs.table import score_responses
 
 _NO_ARTEFACTS = pd.DataFrame({"start": [0.0], "stop": [0.0], "reason": [""]})[:0]
 _IMPULSES = pd.Index(["time", "amplitude"])
@@ -37,11 +38,15 @@ def assemble(fitted: Fitted) -> Decomposition:
     stretches = {edge: [getattr(s.piece.part, edge) / rate for s in segments] for edge in ("start", "stop")}
     for name in segments[0].fit.details if segments else ():
         stretches[name] = [segment.fit.details[name] for segment in segments]
+    found = [score_responses(s.piece, rate, s.trace, s.fit, fitted.options) for s in segments]
+    scrs = stack([_scrs(s, f.rises, fitted) for s, f in zip(segments, found, strict=True)], SCR_COLUMNS)
+    modelled = fitted.options.scoring == "model"
     return Decomposition(
         eda=fitted.signal.values,
         **fitted.components._asdict(),
         impulses=stack([_impulses(segment, rate) for segment in segments], _IMPULSES),
-        scrs=stack([_scrs(segment, fitted) for segment in segments], SCR_COLUMNS),
+        scrs=_with_interval(scrs, found) if modelled else scrs,
+        responses=_curves(found, min(rate, fitted.options.working_rate)) if modelled else None,
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=pd.DataFrame({name: np.array(column) for name, column in stretches.items()}),
         sampling_rate=rate,
@@ -61,17 +66,27 @@ def stack(parts: list[list[Floats]], columns: pd.Index) -> pd.DataFrame:
 
 
 def _impulses(segment: Segment, rate: float) -> list[Floats]:
-    (part, _, present), trace, fit = segment
+    (part, _, present, _), trace, fit = segment
     at = np.minimum(np.rint(fit.impulses * (rate / trace.rate)).astype(int) + part.start, part.stop - 1)
     seen = close_brief_gaps(present, rate)[at - part.start]
     return [at[seen] / rate, fit.amplitudes[seen]]
 
 
-def _scrs(segment: Segment, fitted: Fitted) -> list[Floats]:
-    piece, trace, fit = segment
-    found = find_responses(piece, fitted.signal.rate, trace, fitted.options.scr_threshold, fit.firm)
-    height = fitted.components.phasic[piece.part][found.peak.astype(int)]
-    return scr_columns(found, height, piece.part.start, fitted.signal.rate)
+def _scrs(segment: Segment, found: Rises, fitted: Fitted) -> list[Floats]:
+    height = fitted.components.phasic[segment.piece.part][found.peak.astype(int)]
+    return scr_columns(found, height, segment.piece.part.start, fitted.signal.rate)
+
+
+def _with_interval(scrs: pd.DataFrame, found: list[Modelled]) -> pd.DataFrame:
+    margin = np.concatenate([np.empty(0), *(part.margin for part in found)])
+    return scrs.assign(
+        amplitude_low=np.maximum(scrs["amplitude"] - margin, 0), amplitude_high=scrs["amplitude"] + margin
+    )
+
+
+def _curves(found: list[Modelled], rate: float) -> pd.DataFrame:
+    curves = np.vstack([part.curves for part in found]) if found else np.empty((0, 0))
+    return pd.DataFrame(curves, columns=np.arange(curves.shape[1]) / rate)
 
 
 def scr_columns(found: Rises, height: Floats, first: int, rate: float) -> list[Floats]:

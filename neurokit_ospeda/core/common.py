@@ -1,5 +1,6 @@
 """Types and small array helpers that the stages share."""
 
+import math
 import sys
 import warnings
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
+RESPONSE_SPAN = 40.0  # s for which a single response is followed
+
 _PACKAGE = str(Path(__file__).parent.parent)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
@@ -31,6 +34,7 @@ class Trace:
     values: Floats  # µS, with brief gaps bridged
     rate: float  # Hz
     observed: Bools  # False where a value was bridged
+    after_gap: float = math.inf  # s of missing samples since the last stretch; infinite after a join
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,12 @@ class Fit:
     driver: Floats
     impulses: Ints
     amplitudes: Floats
+    taps: Floats  # undo the response's shape, without any long tail
+    kernel: Floats  # the response to a unit of driver, for `RESPONSE_SPAN`
     details: dict[str, float] = field(default_factory=dict)
-    firm: Ints | None = None  # the impulses that stand well above the noise, if the method tests that
+    # Only from a method that tests its impulses against the noise:
+    firm: Ints | None = None  # those that stand well above it
+    noise: Floats | None = None  # its SD per sample, µS
 
 
 def warn(message: str) -> None:
@@ -102,6 +110,13 @@ def maxima(values: Floats, reach: int, prominence: float = 0, **limits: float) -
     # SciPy warns about a plateau that fills the window; such a plateau is no maximum here.
     points, shape = find_peaks(values, prominence=prominence, wlen=2 * reach + 1, plateau_size=(1, reach), **limits)
     return points, shape["prominences"]
+
+
+def distance_to_nearest(points: np.ndarray, others: np.ndarray) -> Floats:
+    """Return the distance from each point to the nearest of the others."""
+    fenced = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
+    after = fenced.searchsorted(points)
+    return np.minimum(fenced[after] - points, points - fenced[after - 1])
 
 
 def read(values: Floats, positions: Floats) -> Floats:

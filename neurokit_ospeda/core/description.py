@@ -45,6 +45,13 @@ def describe(result: Decomposition) -> str:
         text += f" Options other than the defaults: {', '.join(changed)}."
     if options.artefacts:
         text += " Artefacts were found by limits on range and slope, and treated as missing."
+    if options.scoring == "model":
+        interval = ", with a 95% interval" if result.method == "ospeda_adaptive" else ""
+        return text + (
+            f" Each burst of the driver that caused a response of at least {options.scr_threshold:g} µS was taken as a "
+            "skin conductance response. Its amplitude was that of the response alone, corrected by the model for "
+            f"overlap with its neighbours{interval}."
+        )
     return text + (
         f" Rises of at least {options.scr_threshold:g} µS that stood out from the local noise were marked as "
         "skin conductance responses, with amplitudes from onset to peak."

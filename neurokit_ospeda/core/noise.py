@@ -4,15 +4,28 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import median_filter, minimum_filter1d
+from scipy.special import ndtri
 
 from .common import Bools, Floats, Ints, Trace, read, samples
 
-DECAY = 3.0  # s; of a typical response
-_BACKGROUND = 14.0  # s; window of the running median that stands for the drift
 MEDIAN_ABS = 0.6745  # of a standard normal variable
+DECAY = 3.0  # s; of a typical response
+SLOW_RATE = 3.0  # Hz; below this, responses reach the highest frequencies that the samples hold
+
 # A fourth difference ignores the signal; the two sums make it blind to what the anti-alias filter took.
 _PROBE = np.convolve([1.0, -4, 6, -4, 1], [1.0, 2, 1])
-_PROBE /= np.linalg.norm(_PROBE)
+# At a slow rate only the calm between responses shows the noise: a short probe fits there, and a low quantile finds it.
+_SLOW_PROBE, _SLOW_QUANTILE = np.array([1.0, -3, 3, -1]), 0.2
+_BLOCK = 240  # samples that give one estimate of the white noise; a minute at 4 Hz
+_WOBBLE_BLOCK = 9  # samples; about the two seconds for which a touched electrode rings
+
+_COLOUR_SCALE = 0.5  # s; SD of the Gaussian under which noise disturbs a response most
+_COLOUR_BLOCK = 150.0  # s that give one estimate of the slow noise
+_BACKGROUND = 14.0  # s; a running median this long passes under a response, and follows a drift
+_DIP_QUANTILE = 0.85  # of the dips below that background; about one SD of a normal variable
+_CALM_WINDOW, _CALM_QUANTILE = 3.0, 0.15  # s, and share: the calmest moments of a block
+_CALM_TO_SD = (0.5, 2.75)  # s, and per s of smoothing: the most that noise's SD exceeds its slope in such moments
+_SURROUNDINGS = 10.0  # s on either side, within which a response has a trough
 
 
 @lru_cache(maxsize=64)
@@ -29,29 +42,47 @@ def smooth(values: Floats, sd: float) -> Floats:
 
 def centred(values: Floats, weights: Floats) -> Floats:
     """Convolve with an odd number of weights, holding the end values beyond the ends."""
-    margin = np.ones(weights.size // 2)
-    return np.convolve(np.concatenate([values[0] * margin, values, values[-1] * margin]), weights, mode="valid")
+    margin = weights.size // 2
+    padded = np.empty(values.size + 2 * margin)
+    padded[:margin], padded[margin : margin + values.size], padded[margin + values.size :] = (
+        values[0],
+        values,
+        values[-1],
+    )
+    return np.convolve(padded, weights, mode="valid")
+
+
+def derivative(values: Floats, rate: float) -> Floats:
+    """Return the central difference, per second; as ``numpy.gradient``, at a fraction of its overhead."""
+    slope = np.empty(values.size)
+    np.subtract(values[2:], values[:-2], out=slope[1:-1])
+    slope[0], slope[-1] = 2 * (values[1] - values[0]), 2 * (values[-1] - values[-2])
+    return slope * (rate / 2)
 
 
 def height_above_surroundings(level: Floats, rate: float) -> Floats:
-    """Return how far each value lies above the lowest within 10 s, which bounds how fast skin can recover."""
-    return level - minimum_filter1d(level, 2 * samples(10, rate) + 1, mode="nearest")
+    """Return how far each value lies above the lowest nearby, which bounds how fast skin can recover."""
+    return level - minimum_filter1d(level, 2 * samples(_SURROUNDINGS, rate) + 1, mode="nearest")
 
 
 def white_noise(trace: Trace) -> Floats:
     """Return, per sample, the SD in µS of the white noise that would explain the fastest changes."""
-    return local_quantile(np.abs(_probe(trace.values)), 0.5, trace.observed, samples(60, trace.rate)) / MEDIAN_ABS
+    if trace.rate >= SLOW_RATE:
+        return local_quantile(np.abs(_probe(trace.values, _PROBE)), 0.5, trace.observed, _BLOCK) / MEDIAN_ABS
+    calm = local_quantile(np.abs(_probe(trace.values, _SLOW_PROBE)), _SLOW_QUANTILE, trace.observed, _BLOCK)
+    rounding = resolution(trace.values, still=_SLOW_QUANTILE) / np.sqrt(12)  # which that quantile would miss
+    return np.maximum(calm / ndtri(0.5 + _SLOW_QUANTILE / 2), rounding)
 
 
 def wobble(trace: Trace) -> Floats:
-    """Return the same SD over nine samples only: it jumps when an electrode moves."""
-    return np.sqrt(centred(_probe(trace.values) ** 2, np.full(9, 1 / 9)))
+    """Return the same SD over a few samples only: it jumps when an electrode moves."""
+    return np.sqrt(centred(_probe(trace.values, _PROBE) ** 2, np.full(_WOBBLE_BLOCK, 1 / _WOBBLE_BLOCK)))
 
 
 def slow_noise(trace: Trace, points: Ints) -> Floats:
     """Return, at some points, the SD of the white noise that would disturb a response as much as the actual noise."""
-    level = smooth(trace.values, 0.5 * trace.rate)
-    return coloured_noise(trace, np.gradient(level) * trace.rate + level / DECAY, 0.5, points)[1]
+    level = smooth(trace.values, _COLOUR_SCALE * trace.rate)
+    return coloured_noise(trace, derivative(level, trace.rate) + level / DECAY, _COLOUR_SCALE, points)[1]
 
 
 def coloured_noise(trace: Trace, drive: Floats, sd: float, points: Ints) -> tuple[Floats, Floats]:
@@ -59,17 +90,18 @@ def coloured_noise(trace: Trace, drive: Floats, sd: float, points: Ints) -> tupl
 
     `drive` is slope + level / DECAY, of the trace under a Gaussian of `sd` seconds.
     """
-    rate = trace.rate
-    step = max(1, int(max(sd, 0.5) * rate + 0.5))  # the driver is smooth, so fewer samples do
-    coarse, observed, block, at = (drive[::step], trace.observed[::step], samples(150, rate / step), points / step)
-    background = median_filter(coarse, min(samples(_BACKGROUND, rate / step), coarse.size) | 1, mode="nearest")
+    step = max(1, int(max(sd, _COLOUR_SCALE) * trace.rate + 0.5))  # the driver is smooth, so fewer samples do
+    rate, coarse, observed, at = trace.rate / step, drive[::step], trace.observed[::step], points / step
+    block = samples(_COLOUR_BLOCK, rate)
+    background = median_filter(coarse, min(samples(_BACKGROUND, rate), coarse.size) | 1, mode="nearest")
     # Responses only push the driver up, so its dips show the noise at this scale, of whatever colour.
-    dips = local_quantile(background - coarse, 0.85, observed, block, at) / 1.036  # that quantile of a normal
+    dips = local_quantile(background - coarse, _DIP_QUANTILE, observed, block, at) / ndtri(_DIP_QUANTILE)
     # Crowded responses make dips too. But noise never rests, so the calmest moments set a ceiling.
-    window = samples(3, rate / step) | 1
-    unrest = centred(centred(drive, np.array([rate, 0, -rate]) / 2)[::step] ** 2, np.full(window, 1 / window))
-    ceiling = np.sqrt(local_quantile(unrest, 0.15, observed, block, at)) * (0.25 + 2.75 * sd)
-    return read(background, at), np.minimum(dips, ceiling) / driver_gain(sd, rate)
+    window = samples(_CALM_WINDOW, rate) | 1
+    unrest = centred(derivative(drive, trace.rate)[::step] ** 2, np.full(window, 1 / window))
+    calm = np.sqrt(local_quantile(unrest, _CALM_QUANTILE, observed, block, at))
+    ceiling = calm * (_CALM_TO_SD[0] + _CALM_TO_SD[1] * sd)
+    return read(background, at), np.minimum(dips, ceiling) / driver_gain(sd, trace.rate)
 
 
 @lru_cache(maxsize=64)
@@ -102,16 +134,17 @@ def local_quantile(
     return np.interp(np.arange(values.size, dtype=float) if at is None else at, centres, levels)
 
 
-def resolution(signal: Floats) -> float:
-    """Return the step of a signal so coarsely quantised that it mostly stands still; otherwise 0."""
+def resolution(signal: Floats, still: float = 0.5) -> float:
+    """Return the step of a signal so coarsely quantised that it stands `still` for that share of the time; else 0."""
     moving = signal[1:] != signal[:-1]
-    if not 0 < np.count_nonzero(moving) < moving.size / 2:
+    if not 0 < np.count_nonzero(moving) < moving.size * (1 - still):
         return 0.0
     return float(np.abs(signal[1:][moving] - signal[:-1][moving]).min())
 
 
-def _probe(values: Floats) -> Floats:
-    if values.size <= _PROBE.size:
+def _probe(values: Floats, taps: Floats) -> Floats:
+    """Filter with a gain of 1 for white noise, repeating the first and the last result up to the ends."""
+    if values.size <= taps.size:
         return np.zeros(values.size)
-    inner = np.convolve(values, _PROBE, mode="valid")
-    return np.concatenate([inner[[0, 0, 0]], inner, inner[[-1, -1, -1]]])
+    inner = np.convolve(values, taps / np.linalg.norm(taps), mode="valid")
+    return inner.take(np.arange(values.size) - taps.size // 2, mode="clip")

@@ -8,6 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
+SCORINGS = ("trough_to_peak", "model")
+
 
 def _number(default: float, low: float = 0, high: float = math.inf, *, strict: bool = False) -> Any:
     return field(default=default, metadata={"low": low, "high": high, "strict": strict})
@@ -21,6 +23,8 @@ class Options:
     ----------
     scr_threshold : float
         Smallest SCR amplitude, in µS. Noise raises it.
+    scoring : {"trough_to_peak", "model"}
+        Whether SCRs are measured on the signal, or each on its own, as the fit separates them.
     max_gap : float
         Longest gap that is bridged, in s. The fit restarts after a longer one.
     artefacts : bool
@@ -45,6 +49,7 @@ class Options:
     filter_cutoff: float = _number(1.6, 0.1)
     filter_ripple: float = _number(0.05, high=3, strict=True)
     fill_gaps: bool = False
+    scoring: str = field(default=SCORINGS[0], metadata={"choices": SCORINGS})
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -53,6 +58,11 @@ class Options:
                 if not isinstance(value, bool | np.bool_):
                     raise TypeError(f"{spec.name} must be True or False, got {value!r}.")
                 object.__setattr__(self, spec.name, bool(value))
+            elif spec.type is str:
+                if value not in spec.metadata["choices"]:
+                    raise ValueError(
+                        f"{spec.name} must be {' or '.join(map(repr, spec.metadata['choices']))}, got {value!r}."
+                    )
             else:
                 checked = check_number(spec.name, value, whole=spec.type is int, **spec.metadata)
                 object.__setattr__(self, spec.name, checked)

@@ -67,7 +67,7 @@ def decompose(
     boundaries : array-like
         Times in s at which separate recordings were joined. Each part is fitted on its own.
     **options
-        The fields of `OspedaOptions` or `AdaptiveOptions`. An unknown one raises.
+        The fields of `OspedaOptions` or `AdaptiveOptions`, such as ``scoring="model"``. An unknown one raises.
 
     Returns
     -------
@@ -98,7 +98,7 @@ def fit_recording(
     cleaned = remove_artefacts(signal, settings)
     pieces = split_at_gaps(cleaned.values, cleaned.present, signal.rate, settings.max_gap, signal.joins)
     check_coverage(signal, cleaned.spans, pieces, settings)
-    traces = [to_working_rate(piece.values, piece.present, signal.rate, settings) for piece in pieces]
+    traces = [to_working_rate(piece, signal.rate, settings) for piece in pieces]
     segments = list(map(Segment, pieces, traces, METHODS[method].fit(traces, settings)))
     components = compose(signal, segments, cleaned.shifts, METHODS[method].floored, settings.fill_gaps)
     return Fitted(signal, method, settings, components, segments, cleaned.spans)

@@ -31,7 +31,8 @@ class Decomposition:
         The sparse driver: ``time`` (s) and ``amplitude`` (µS).
     scrs : DataFrame
         The responses that the signal shows: ``onset``, ``peak``, ``recovery`` (s), ``amplitude``,
-        ``height`` (µS), ``rise_time`` and ``recovery_time`` (s).
+        ``height`` (µS), ``rise_time`` and ``recovery_time`` (s). With ``scoring="model"``, the responses
+        of the fit, each as it would be alone, and ``amplitude_low`` and ``amplitude_high`` (µS; 95%).
     artefacts : DataFrame
         ``start``, ``stop`` (s) and ``reason`` of each artefact; empty if they were not sought.
     segments : DataFrame
@@ -40,6 +41,8 @@ class Decomposition:
         In Hz.
     method, unit, options, version
         How the result was made: the method, the input's unit, every option, and the package's version.
+    responses : DataFrame or None
+        With ``scoring="model"``, each SCR's course in µS: a row for each, and a column per time from its onset (s).
     """
 
     eda: Floats
@@ -57,6 +60,7 @@ class Decomposition:
     unit: str
     options: Options
     version: str = __version__
+    responses: pd.DataFrame | None = None
 
     @property
     def estimates(self) -> dict[str, float]:

@@ -19,7 +19,10 @@ _COLUMNS = {
     "SCR_RiseTime": "SCR_Peaks",
     "SCR_Recovery": "SCR_Recovery",
     "SCR_RecoveryTime": "SCR_Recovery",
+    "SCR_AmplitudeLow": "SCR_Peaks",
+    "SCR_AmplitudeHigh": "SCR_Peaks",
 }
+_INTERVAL = {"SCR_AmplitudeLow": "amplitude_low", "SCR_AmplitudeHigh": "amplitude_high"}  # with scoring="model"
 
 
 class Info(dict[str, Any]):
@@ -54,13 +57,14 @@ def scr_info(scrs: pd.DataFrame, rate: float) -> dict[str, np.ndarray]:
         "SCR_RiseTime": scrs["rise_time"].to_numpy(copy=True),
         "SCR_Recovery": np.rint(scrs["recovery"].to_numpy() * rate),
         "SCR_RecoveryTime": scrs["recovery_time"].to_numpy(copy=True),
+        **{name: scrs[column].to_numpy(copy=True) for name, column in _INTERVAL.items() if column in scrs},
     }
 
 
 def scr_columns(info: dict[str, np.ndarray], length: int) -> dict[str, np.ndarray]:
     """Spread the info arrays over the samples. NeuroKit's own helper misplaces values after a NaN."""
     columns = {}
-    for name, marker in _COLUMNS.items():
+    for name, marker in (pair for pair in _COLUMNS.items() if pair[0] in info):
         known = np.isfinite(info[marker])
         column = np.zeros(length, dtype=np.int64 if name in _MARKERS else np.float64)
         column[info[marker][known].astype(int)] = 1 if name in _MARKERS else info[name][known]

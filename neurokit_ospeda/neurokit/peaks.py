@@ -11,6 +11,8 @@ from .arguments import above_fraction, checked_rate, host_rate, is_ours
 from .frames import scr_columns, scr_info
 from .patch import original
 
+_PARTS = ["EDA_Tonic", "EDA_Phasic", "EDA_Residual"]
+
 
 def eda_peaks(
     eda_phasic: ArrayLike,
@@ -24,7 +26,8 @@ def eda_peaks(
     Parameters
     ----------
     eda_phasic : array-like, shape (n_samples,), or DataFrame
-        In µS, with NaN in gaps; of a DataFrame, the column ``EDA_Phasic``.
+        In µS, with NaN in gaps; of a DataFrame, the column ``EDA_Phasic``. A whole frame of `eda_phasic` is
+        best: its components sum to the signal, on which the SCRs are then measured, as by `eda_process`.
     sampling_rate : float
         In Hz. If omitted, NeuroKit's 1000 Hz is assumed, with a warning.
     method : str
@@ -43,10 +46,18 @@ def eda_peaks(
     """
     if not is_ours(method):
         return _stock("eda_peaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
+    signal = None
     if isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic:
+        if set(_PARTS) <= set(eda_phasic.columns):
+            signal = (
+                eda_phasic[_PARTS]
+                .sum(axis=1, skipna=False)
+                .where(eda_phasic.get("EDA_Quality", eda_phasic["EDA_Phasic"].notna()) > 0)
+                .to_numpy()
+            )
         eda_phasic = eda_phasic["EDA_Phasic"]
     rate = checked_rate(sampling_rate)
-    info = scr_info(above_fraction(scrs_of_phasic(eda_phasic, rate, **kwargs), amplitude_min), rate)
+    info = scr_info(above_fraction(scrs_of_phasic(eda_phasic, rate, signal, **kwargs), amplitude_min), rate)
     return pd.DataFrame(scr_columns(info, np.size(eda_phasic)), copy=False), {**info, "sampling_rate": rate}
 
 

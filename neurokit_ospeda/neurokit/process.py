@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.assembly import SCR_COLUMNS
 from ..core.common import Bools, Floats, say, warn
 from ..core.description import CITATION, describe
 from ..core.options import Options
@@ -187,7 +188,7 @@ def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float |
     scrs, rate = above_fraction(result.scrs, amplitude_min), result.sampling_rate
     if picker is None:
         return scr_info(scrs, rate)
-    empty = scr_info(scrs[:0], rate)
+    empty = scr_info(scrs[:0][SCR_COLUMNS], rate)
     options = {} if amplitude_min is None else {"amplitude_min": amplitude_min}
     phasic = bridge(np.nan_to_num(result.phasic), result.valid)
     try:

@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import neurokit_ospeda as osp
 
@@ -21,7 +22,7 @@ def trials(subjects=14, drop=0.0, slopes=0.4):
 #   m <- lmer(value ~ level + (level | subject), d, control = lmerControl(optimizer = "bobyqa"))
 #   anova(m); pairs(emmeans(m, ~level, lmer.df = "satterthwaite"))
 def test_a_balanced_design_equals_lmertest():
-    effect = osp.level_effect(trials(), n_boot=0)
+    effect = osp.level_effect(trials(), n_boot=0, test="paper")
     assert effect.df == (3, 13) and not effect.singular
     assert (effect.f, effect.p) == pytest.approx((19.45859, 4.34476e-05), rel=1e-3)
     assert effect.omega_squared == pytest.approx(18.45859 * 3 / (19.45859 * 3 + 14), rel=1e-3)
@@ -32,7 +33,7 @@ def test_a_balanced_design_equals_lmertest():
 
 
 def test_an_unbalanced_design_differs_only_in_its_degrees_of_freedom():
-    effect = osp.level_effect(trials(drop=0.35), n_boot=0)  # Satterthwaite gives 12.15 to 13.53
+    effect = osp.level_effect(trials(drop=0.35), n_boot=0, test="paper")  # Satterthwaite gives 12.15 to 13.53
     assert effect.f == pytest.approx(17.04938, rel=1e-3)
     contrasts = effect.contrasts
     np.testing.assert_allclose(contrasts["estimate"], [0.25887, 0.51005, 0.83963, 0.25118, 0.58075, 0.32957], atol=1e-4)
@@ -42,8 +43,22 @@ def test_an_unbalanced_design_differs_only_in_its_degrees_of_freedom():
 
 def test_a_singular_fit_says_so_and_still_equals_lmertest():
     with pytest.warns(osp.OspedaWarning, match="singular"):
-        effect = osp.level_effect(trials(slopes=0), n_boot=0)
+        effect = osp.level_effect(trials(slopes=0), n_boot=0, test="paper")
     assert effect.singular and effect.f == pytest.approx(91.54188, rel=0.02)
+
+
+def test_the_default_is_hotellings_test_in_a_balanced_design():
+    steps = np.diff(trials().pivot_table("value", "subject", "level"), axis=1)
+    t_squared = 14 * steps.mean(axis=0) @ np.linalg.solve(np.cov(steps.T), steps.mean(axis=0))
+    effect = osp.level_effect(trials(), n_boot=0)
+    assert effect.df == (3, 11) and effect.f == pytest.approx(t_squared * 11 / (3 * 13), rel=1e-3)
+    assert effect.p == pytest.approx(stats.f.sf(effect.f, 3, 11))
+
+
+def test_too_few_subjects_for_the_levels_give_no_p():
+    with pytest.warns(osp.OspedaWarning) as caught:
+        assert np.isnan(osp.level_effect(trials(subjects=3), n_boot=0).p)
+    assert any("cannot test 4 levels" in str(warning.message) for warning in caught)
 
 
 def test_the_bootstrap_is_seeded_and_free_of_the_unit():

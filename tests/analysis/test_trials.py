@@ -27,7 +27,7 @@ def test_scores(signal, method):
     assert trials["impulse"][0] == result.impulses["amplitude"][result.impulses["time"].between(19, 23)].max()
     assert trials["driver_integral"][0] == pytest.approx(0.5 * 1.3 / 0.3693, rel=0.1)  # the area under the response
     assert osp.score_trials(result, [48.5], response="largest")["latency"][0] == pytest.approx(4.5, abs=0.2)
-    assert osp.score_trials(result, []).shape == (0, 10)
+    assert osp.score_trials(result, []).shape == (0, 11)
 
 
 def test_a_window_across_a_join_is_missing(textbook):
@@ -84,3 +84,38 @@ def test_result_plot_marks_scrs_and_shades_what_is_left_out(signal):
     figure = osp.decompose(signal, 20, "ospeda_adaptive").plot()
     assert len(figure.axes[0].lines[2].get_xdata()) == 4
     assert {"Gap", "Dropout"} <= {text.get_text() for text in figure.legends[0].get_texts()}
+
+
+@pytest.mark.parametrize("rate", [4, 100])
+@pytest.mark.parametrize("length", [1, 3, 20, None])
+@pytest.mark.parametrize("seen", [0.5, 0.8])
+def test_a_response_whose_peak_is_hidden_is_missing(textbook, method, rate, length, seen):
+    signal = textbook(rate, (20, 49.75), (0.5, 1), noise=0.003)
+    first = round((49.75 + seen) * rate)
+    signal[first : first + (length or 0) * rate] = np.nan
+    result = osp.decompose(signal if length else signal[:first], rate, method)
+    trials = osp.score_trials(result, [18, 30, 45])
+    assert trials["valid"].tolist() == [True, True, False]
+    np.testing.assert_allclose(trials["magnitude"], [0.5, 0, np.nan], atol=0.03)
+
+
+def test_a_gap_after_a_quiet_window_costs_nothing(textbook):
+    signal = textbook(20, noise=0.01) + np.arange(2400) / 20 * 0.03
+    signal[35 * 20 : 45 * 20] = np.nan
+    assert osp.score_trials(osp.decompose(signal, 20), [29.9])["magnitude"].tolist() == [0]
+
+
+@pytest.mark.parametrize("lost", [0.01, 0.2])
+def test_scattered_lost_samples_change_no_score(textbook, method, lost):
+    signal = textbook(100, noise=0.002)
+    holed = np.where(np.random.default_rng(0).random(signal.size) < lost, np.nan, signal)
+    for score in (lambda r: osp.score_trials(r, [18, 30, 48, 78]), osp.score_intervals):
+        whole, partial = (score(osp.decompose(x, 100, method)).astype(float) for x in (signal, holed))
+        np.testing.assert_allclose(partial, whole, rtol=0.02, atol=0.03)
+
+
+def test_rise_needs_no_threshold(textbook):
+    result = osp.decompose(textbook(20, amplitudes=(0.5, 0.004, 0.3)), 20)
+    trials = osp.score_trials(result, [18, 48, 82, 117])
+    np.testing.assert_allclose(trials["rise"], [0.5, 0.004, 0, np.nan], rtol=0.07)
+    assert trials["magnitude"][1] == 0

@@ -1,4 +1,5 @@
 import inspect
+import pickle
 
 import neurokit2 as nk
 import pandas as pd
@@ -101,3 +102,44 @@ print(*[w.message for w in caught], "EDA_Driver" in osp.eda_process(x, 20)[0])
     output = python(SETUP + script)
     assert "moved or changed eda_process" in output and "moved or changed eda_phasic" in output
     assert output.endswith("True\n")
+
+
+def test_the_default_reaches_the_peak_finders_and_a_named_method_wins():
+    stock = nk.bio_process(eda=SIGNAL, sampling_rate=20)[0]
+    osp.register(default=True)
+    assert len(nk.eda_peaks(SIGNAL * 0, 20)[1]["SCR_Peaks"]) == len(nk.eda_findpeaks(SIGNAL * 0, 20)["SCR_Peaks"]) == 0
+    pd.testing.assert_frame_equal(nk.bio_process(eda=SIGNAL, sampling_rate=20, method="neurokit")[0], stock)
+
+
+def test_an_old_pickle_leaves_the_default_alone():
+    stored = pickle.dumps((nk.eda_process, nk))
+    osp.register(default=True)
+    assert pickle.loads(stored) == (nk.eda_process, nk) and uses_ospeda() == [True] * 3
+
+
+def test_reloading(python):
+    script = """
+import importlib, neurokit2 as nk, neurokit_ospeda as osp
+osp.register(default=True)
+importlib.reload(osp.neurokit.patch), importlib.reload(osp)
+print("EDA_Driver" in nk.eda_phasic(x, 20), "EDA_Driver" in nk.eda_phasic(x, 20, "highpass"))
+"""
+    assert python(SETUP + script).split() == ["True", "False"]
+
+
+def test_spawned_workers_follow_and_running_ones_are_named(python):
+    script = """
+import multiprocessing, warnings, neurokit2 as nk
+
+def work(_):
+    return "EDA_Driver" in nk.eda_process(x, 20)[0]
+
+if __name__ == "__main__":
+    import neurokit_ospeda as osp
+    osp.register(default=True)
+    with multiprocessing.get_context("spawn").Pool(1) as pool, warnings.catch_warnings(record=True) as caught:
+        print(pool.map(work, [0]))
+        osp.register()
+        print(*[warning.message for warning in caught])
+"""
+    assert python(SETUP + script).startswith("[True]\nWorker processes that are already running")

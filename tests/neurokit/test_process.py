@@ -1,3 +1,5 @@
+import io
+
 import neurokit2 as nk
 import numpy as np
 import pandas as pd
@@ -80,7 +82,7 @@ def test_the_rest_of_a_script(signal, method):
     nk.eda_plot(signals, info)
     assert len(nk.eda_plot(signals, info, static=False).data) > 4
     epochs = nk.epochs_create(signals, [20 * RATE, 78 * RATE], RATE, epochs_start=-1, epochs_end=6)
-    responded = [bool(np.any(abs(info["SCR_Onsets"] / RATE - time - 2) < 2)) for time in (20, 78)]
+    responded = [bool(np.any(abs(info["SCR_Onsets"] / RATE - time - 3.5) < 2.5)) for time in (20, 78)]
     assert nk.eda_analyze(epochs, RATE)["EDA_SCR"].astype(bool)[1:].tolist() == responded[1:]
     assert len(nk.bio_analyze(epochs, sampling_rate=RATE)) == 2
     if signal.std() != 0:  # the host's autocorrelation divides by the variance
@@ -118,3 +120,32 @@ def test_the_tutorial(recordings):
     trials = osp.score_trials((signals, info), events)
     assert trials["condition"].tolist() == ["a", "b", "b", "a"]
     assert trials["magnitude"][0] > 3
+
+
+@pytest.mark.parametrize("length", [2, 20])
+def test_artefacts_warn_unless_they_are_filled(textbook, length):
+    signal = textbook(20, noise=0.002)
+    signal[1800 : 1800 + length * 20] = 0
+    for function in (nk.eda_phasic, lambda *args, **options: nk.eda_process(*args, **options)[0]):
+        with pytest.warns(osp.OspedaWarning, match="fill_gaps=True"):
+            holed = function(signal, 20, "ospeda_adaptive")
+        filled = function(signal, 20, "ospeda_adaptive", fill_gaps=True)
+        valid = holed["EDA_Quality"] == 1
+        assert filled.filter(like="EDA").notna().all(axis=None) and not valid.all()
+        pd.testing.assert_frame_equal(filled[valid], holed[valid])
+        assert filled["EDA_Quality"].equals(holed["EDA_Quality"])
+        np.testing.assert_allclose(filled["EDA_Tonic"], 5, atol=0.05)
+    output = nk.eda_process(signal, 20, "ospeda_adaptive", fill_gaps=True)
+    assert osp.score_trials(output, [18, 88])["valid"].tolist() == [True, False]
+
+
+def test_a_cleaner_keeps_the_unit_on_record():
+    assert nk.eda_process(SIGNAL * 1e3, RATE, "ospeda", method_cleaning="neurokit", unit="nS")[1].result.unit == "nS"
+
+
+@pytest.mark.parametrize("encoding", ["cp932", "gbk", "ascii"])
+def test_a_report_on_any_console(monkeypatch, encoding):
+    console = io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr("sys.stdout", console)
+    nk.eda_process(SIGNAL, RATE, "ospeda", report="text")
+    assert b"0.01 uS" in console.buffer.getvalue()

@@ -8,33 +8,38 @@ term local: with the unknowns interleaved, the normal equations have six bands b
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg.lapack import dpbtrf, dpbtrs
 from scipy.signal import lfilter
 
-from ..common import Floats, samples
+from ..common import RESPONSE_SPAN, Floats, samples
 from ..published.driver import inverse_kernel
 
-TAU_RISE = 0.7  # s; slower rises are explained by wider bursts
-TAU_TAIL = 12.0  # s
+TAU_TAIL = 12.0  # s; a slower recovery cannot be told from the tonic
+FASTEST_DECAY = 1.2  # s
+_KERNEL = 20.0  # s of a response that hold nearly all the evidence for it
 _MAX_STEPS = 40
 _MAX_CURVATURE = 1e6  # of the barrier, relative to a sample's weight; more would only cost precision
+_INSIDE = 0.99  # share of the way to the boundary that a step may go
+_WARM_GAP = 0.2  # driver times slack, with which the steps start from a guess
 
 
 @dataclass(frozen=True)
 class Model:
-    """A person's response shape, and how slowly their tonic level moves."""
+    """A person's response shape, and how slowly their tonic level moves. The defaults are typical."""
 
     rate: float  # Hz
-    tau_decay: float  # s
-    tail: float  # area of the long tail, relative to the rest of the response
-    tonic_period: float  # s; faster changes are kept out of the tonic
+    tau_decay: float = 3.0  # s
+    tail: float = 0.05  # area of the long tail, relative to the rest of the response
+    tonic_period: float = 22.0  # s; faster changes are kept out of the tonic
+    tau_rise: float = 0.7  # s
 
-    @property
+    @cached_property
     def taps(self) -> Floats:
         """The taps that turn ``fast`` into its driver, one sample late."""
-        return inverse_kernel(TAU_RISE, self.tau_decay, self.rate)
+        return inverse_kernel(self.tau_rise, self.tau_decay, self.rate)
 
     @property
     def memory(self) -> float:
@@ -50,10 +55,24 @@ class Model:
         """Return the long tail that follows a fast component."""
         return lfilter([0, self.tail * (1 - self.memory)], [1, -self.memory], fast)
 
+    def fast_of(self, driver: Floats) -> Floats:
+        """Return the fast component of a driver that is one sample late."""
+        return lfilter([1.0], self.taps, driver)
+
+    def phasic_of(self, driver: Floats) -> Floats:
+        """Return the whole response to such a driver."""
+        fast = self.fast_of(driver)
+        return np.maximum(fast + self.tail_of(fast), 0)
+
+    @cached_property
+    def whole_kernel(self) -> Floats:
+        """The response to a unit of driver, which starts at 0."""
+        return self.phasic_of(np.eye(1, samples(RESPONSE_SPAN, self.rate), 1)[0])
+
+    @property
     def kernel(self) -> Floats:
-        """Return the first 20 s of the response to a unit of driver."""
-        fast = lfilter([1.0], self.taps, np.eye(1, samples(20, self.rate))[0])
-        return fast + self.tail_of(fast)
+        """Its first part, for a driver that is one sample late."""
+        return self.whole_kernel[1 : 1 + samples(_KERNEL, self.rate)]
 
 
 class Problem:
@@ -80,18 +99,18 @@ class Problem:
         for lag in range(3):
             products = self.taps[: 3 - lag] * self.taps[lag:]
             bands[2 * lag, 1 : bands.shape[1] - 2 * lag : 2] += correlate(precision, products)[lag:]
-        for nudge in (1e-14, 1e-12, 1e-10, 1e-8):
-            try:
-                return cholesky_banded(bands, lower=True, check_finite=False)
-            except np.linalg.LinAlgError:  # definite in theory, but wildly uneven noise can defeat the rounding
-                bands[0] *= 1 + nudge
-        return cholesky_banded(bands, lower=True, check_finite=False)
+        for nudge in (1e-14, 1e-12, 1e-10, 1e-8, 1e-6):
+            factor, failed = dpbtrf(bands, lower=True)
+            if not failed:
+                return factor
+            bands[0] *= 1 + nudge  # definite in theory, but wildly uneven noise can defeat the rounding
+        raise ValueError("The adaptive fit failed, as the signal spans too many orders of magnitude. Mark gaps by NaN.")
 
     def solve(self, factor: Floats, pull: Floats) -> tuple[Floats, Floats]:
         """Return the interleaved unknowns and the driver, given a linear reward on the driver."""
         rhs = np.repeat(self.weights * self.signal, 2)
         rhs[1::2] += correlate(pull, self.taps)
-        unknowns = cho_solve_banded((factor, True), rhs, overwrite_b=True, check_finite=False)
+        unknowns = dpbtrs(factor, rhs, lower=True, overwrite_b=True)[0]
         return unknowns, np.convolve(unknowns[1::2], self.taps)[: self.signal.size]
 
     def rough(self, unknowns: Floats) -> Floats:
@@ -99,7 +118,9 @@ class Problem:
         return np.sqrt(self.stiffness) * np.correlate(unknowns, self.roughness)[::2]
 
 
-def solve_sparse(problem: Problem, price: Floats, ridge: Floats, tolerance: float) -> tuple[Floats, Floats]:
+def solve_sparse(
+    problem: Problem, price: Floats, ridge: Floats, tolerance: float, guess: Floats | None = None
+) -> tuple[Floats, Floats]:
     """Minimise ½ (misfit + roughness) + price·p + ½ ridge·p² over drivers p ≥ 0; return ``slow`` and p.
 
     Mehrotra's interior-point steps: their number hardly depends on the data or on its length.
@@ -107,10 +128,13 @@ def solve_sparse(problem: Problem, price: Floats, ridge: Floats, tolerance: floa
     scale = problem.weights.max()
     driver = np.full(price.size, max(float(np.std(np.diff(problem.signal))) * 4, scale**-0.5))
     slack = price + scale**0.5
+    if guess is not None:
+        driver = guess + _WARM_GAP / slack
+        slack = _WARM_GAP / driver
     slow, remaining = np.zeros(price.size), 1.0
     for _ in range(_MAX_STEPS):
         gap = driver @ slack / driver.size
-        if gap < tolerance and remaining < 1e-3:
+        if gap < tolerance and remaining < tolerance:
             break
         barrier = np.minimum(slack / driver, _MAX_CURVATURE * scale)
         factor = problem.factor(ridge + barrier)
@@ -119,7 +143,7 @@ def solve_sparse(problem: Problem, price: Floats, ridge: Floats, tolerance: floa
             unknowns, target = problem.solve(factor, barrier * driver + slack + goal - price)
             move = target - driver
             slack_move = goal - barrier * move
-            step = 1 / max(1.0, -(move / driver).min() / 0.99, -(slack_move / slack).min() / 0.99)
+            step = 1 / max(1.0, -(move / driver).min() / _INSIDE, -(slack_move / slack).min() / _INSIDE)
             if not correcting:
                 reached = (driver + step * move) @ (slack + step * slack_move) / driver.size
                 goal = (max(gap * (reached / gap) ** 2, tolerance / 3) - step * move * slack_move) / driver - slack

@@ -1,5 +1,6 @@
 """Gaps: bridge the brief ones, and split the recording at the long ones."""
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,19 +18,24 @@ class Piece(NamedTuple):
     part: slice  # its samples in the input
     values: Floats  # µS, with brief gaps bridged
     present: Bools
+    after_gap: float  # s since the last stretch of the same take; infinite for its first
 
 
 def split_at_gaps(
     signal: Floats, present: Bools, rate: float, max_gap: float, boundaries: Ints, shortest: float = MIN_DURATION
 ) -> list[Piece]:
     """Return the stretches that last at least `shortest` seconds."""
-    parts = [
-        slice(int(first + start), int(first + stop))
-        for first, last in takes(boundaries, present.size)
-        for start, stop in zip(*joined_runs(present[first:last], max_gap * rate), strict=True)
-        if stop - start >= shortest * rate
-    ]
-    return [Piece(part, bridge(signal[part], present[part]), present[part]) for part in parts]
+    pieces = []
+    for first, last in takes(boundaries, present.size):
+        previous = -math.inf
+        for start, stop in np.column_stack(joined_runs(present[first:last], max_gap * rate)).tolist():
+            if stop - start >= shortest * rate:
+                part = slice(first + start, first + stop)
+                pieces.append(
+                    Piece(part, bridge(signal[part], present[part]), present[part], (start - previous) / rate)
+                )
+                previous = stop
+    return pieces
 
 
 def takes(boundaries: Ints, length: int) -> list[tuple[int, int]]:

@@ -8,20 +8,20 @@ from scipy import signal as dsp
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import map_coordinates
 
-from ..common import Bools, Floats, Trace, samples
+from ..common import Floats, Trace, samples
 from ..options import Options
-from .gaps import close_brief_gaps
+from .gaps import Piece, close_brief_gaps
 
 _STAGE_RATE = 64.0  # Hz; faster input is first brought near this rate
 _PADDING = 10.0  # s; the filter's ringing dies within it
 _CACHED = 2**15  # samples that are interpolated at a time, so that they stay in the processor's cache
 
 
-def to_working_rate(values: Floats, present: Bools, rate: float, options: Options) -> Trace:
+def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
     """Low-pass and decimate one segment. Input at or below the working rate passes unchanged."""
-    target = options.working_rate
+    (_, values, present, after_gap), target = piece, options.working_rate
     if rate <= target * (1 + 1e-6):
-        return Trace(values, rate, present)
+        return Trace(values, rate, present, after_gap)
     times = np.arange(math.ceil((values.size - 1) / rate * target - 1e-9) + 1) / target
     factor = max(1, int(rate // _STAGE_RATE))
     stage_rate = rate / factor
@@ -37,7 +37,7 @@ def to_working_rate(values: Floats, present: Bools, rate: float, options: Option
     else:
         decimated = map_coordinates(filtered, [positions], order=3, mode="mirror")  # a cubic spline
     nearest = np.minimum(np.rint(times * rate).astype(int), values.size - 1)
-    return Trace(decimated + values[0], target, close_brief_gaps(present, rate, 0.5 / target)[nearest])
+    return Trace(decimated + values[0], target, close_brief_gaps(present, rate, 0.5 / target)[nearest], after_gap)
 
 
 def to_input_rate(values: Floats, working_rate: float, rate: float, out: Floats) -> None:

@@ -1,6 +1,8 @@
 """The published fit, a line per stage of the paper's Section III."""
 
-from ..common import Fit, Trace
+import numpy as np
+
+from ..common import RESPONSE_SPAN, Fit, Trace, samples
 from ..options import OspedaOptions
 from .driver import convolve, deconvolve, inverse_kernel, pick_impulses
 from .projection import project, shift_baseline
@@ -22,4 +24,5 @@ def _fit(trace: Trace, options: OspedaOptions) -> Fit:
     driver = deconvolve(signal - tonic, taps, options.driver_ridge)  # Eqs. 10 and 13
     phasic = convolve(driver, taps)
     impulses = pick_impulses(driver, rate, options.impulse_threshold, options.impulse_distance)
-    return Fit(tonic, phasic, driver, impulses, driver[impulses], {"order": order})
+    kernel = convolve(np.eye(1, samples(RESPONSE_SPAN, rate))[0], taps)
+    return Fit(tonic, phasic, driver, impulses, driver[impulses], taps, kernel, {"order": order})

@@ -4,12 +4,12 @@ import numpy as np
 
 from ..common import Floats, samples
 from ..noise import MEDIAN_ABS
+from .measures import ONSET_SLOPE
 
 _BLOCK = 0.25  # s; the slope is taken between means of this length
 _CONTEXT = 20.0  # s; this much signal tells its drift and its noise
 _MIN_SLOPE = 0.02  # µS/s above the drift; the rise of an SCR of about 0.02 µS
 _Z = 3.0  # noise SDs that the slope must reach too
-_ONSET_SLOPE = 0.15  # a rise starts where the slope has this share of its largest value
 
 
 def rising_for(values: Floats, rate: float) -> float:
@@ -26,4 +26,4 @@ def rising_for(values: Floats, rate: float) -> float:
     rise = excess[: np.argmax(excess <= least)]
     if not rise.size:
         return 0.0
-    return (np.argmax(excess <= _ONSET_SLOPE * rise.max()) + 0.5) * width / rate
+    return (np.argmax(excess <= ONSET_SLOPE * rise.max()) + 0.5) * width / rate

@@ -1,160 +1,119 @@
 """Find the rises of a signal that are too abrupt for a drift and too large for its noise."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
-from ..common import Floats, Ints, Trace, maxima, read, samples
-from ..noise import DECAY, coloured_noise, driver_gain, smooth, white_noise, wobble
+from ..common import Bools, Floats, Ints, Trace, distance_to_nearest, maxima, read, samples
+from ..noise import DECAY, SLOW_RATE, coloured_noise, derivative, driver_gain, smooth, white_noise, wobble
+from .measures import APPROACH, REACH, SCALES, Rises, half_recovery, measure
 
-_SCALES = (0.25, 0.5, 0.9)  # s; SDs of the Gaussians under which the signal is searched, finest first
-_Z = 4.5  # noise SDs that a rise must reach
-_Z_VOUCHED = (3.4, 2.4, 1.4)  # the same at each scale, where a fit has found a burst
-_Z_SMOOTH = 2.0  # the same against slow noise, for a rise far above the fast noise
-_COMPANY = 150.0  # s; either kind needs three plain responses within this time
-_WOBBLE = 0.7  # share of the momentary noise that counts; a sharp onset adds to it
-_MIN_GAIN = 0.01  # µS/s; least increase of the slope at an onset
-_APPROACH = 2.5  # s; the slope of a response builds up within this time
-_REACH = 8.0  # s; how far an onset or a peak may lie from the steepest point
-_ONSET_SLOPE = 0.15  # a rise starts where the slope has made this share of its gain
+MIN_GAIN = 0.01  # µS/s; least increase of the slope at an onset, which drifts do not reach
+_SEARCH_RATE = 4.0  # Hz; a slow signal is interpolated to this, since its central differences would blur a rise
 _DIP = 0.45  # between two responses in one rise, the slope falls by at least this share
-_BRIEF = 0.9  # s; sweat seldom rises, or mostly recovers, faster
-_BRIEF_AMPLITUDE = 0.05  # µS; a briefer rise must reach this
+_Z = 4.5  # noise SDs that a plain rise reaches; white noise does so about once in 10 hours
+_WOBBLE = 0.7  # share of the momentary noise that counts; a sharp onset adds the rest
+_PROMINENCE_SHARE = 0.5  # of the slope's prominence, which counts as evidence however high the background is
+_SAME = 1.0  # s, plus the scale; steepest points this close are one rise
+
+# Faint rises count only among plain ones: where there are none, they are more likely noise.
+_COMPANY, _COMPANY_COUNT = 150.0, 3  # s, and plain rises within that time
+_Z_SMOOTH = 2.0  # SDs of the slow noise, which unceasing responses inflate, for a rise that is
+_SMOOTH_Z_WHITE, _SMOOTH_GAIN = 9.0, 0.03  # this many SDs above the white noise, and this prominent in µS/s
+_Z_VOUCHED = (3.4, 2.4, 1.4)  # SDs at each scale, for a rise that follows a firm burst of the fit
+_BURST_LEAD, _BURST_NEAR = 0.5, 1.0  # s; a burst precedes the steepest point by about the one, give or take the other
+
+# A touched electrode makes small rises that are quicker than sweat.
+_BRIEF = 0.9  # s; sweat seldom rises faster, or keeps less than
+_KEPT_SHARE = 0.25  # this share of its rise for a second
+_BRIEF_AMPLITUDE = 0.05  # µS; such a rise must reach this
 
 
-class Rises(NamedTuple):
-    """Rises in time order. Positions are in working samples, with fractions."""
+class Criteria(NamedTuple):
+    """What a rise must have."""
 
-    onset: Floats
-    peak: Floats
-    recovery: Floats  # NaN if the next rise comes first
-    amplitude: Floats  # µS
+    amplitude: float  # µS
+    gain: float = MIN_GAIN  # µS/s
+    dip: float = _DIP
 
 
-def find_rises(trace: Trace, threshold: float, vouched: Ints | None = None) -> Rises:
-    """Return the rises of at least `threshold` µS, each measured at the finest scale that shows it.
+def find_rises(trace: Trace, criteria: Criteria, vouched: Ints | None = None) -> Rises:
+    """Return the rises that meet the criteria, each measured at the finest scale that shows it.
 
     A rise just after one of the `vouched` samples, where a fit has found a burst, needs less evidence.
     """
+    noise = white_noise(trace)
+    if trace.rate >= SLOW_RATE:
+        return _find(trace, np.maximum(noise, _WOBBLE * wobble(trace)), criteria, vouched)
+    factor = math.ceil(_SEARCH_RATE / trace.rate)
+    at = np.arange((noise.size - 1) * factor + 1) / factor
+    with np.errstate(over="ignore"):  # the harmonic mean of vanishing slopes
+        values = PchipInterpolator(np.arange(noise.size), trace.values)(at)
+    fine = Trace(values, trace.rate * factor, trace.observed[np.rint(at).astype(int)])
+    same_density = read(noise, at) * math.sqrt(factor)
+    *marks, amplitude = _find(fine, same_density, criteria, None if vouched is None else vouched * factor)
+    return Rises._make([*(mark / factor for mark in marks), amplitude])
+
+
+def _find(trace: Trace, noise: Floats, criteria: Criteria, vouched: Ints | None) -> Rises:
     rate = trace.rate
-    levels, slopes = np.empty((2, len(_SCALES), trace.values.size))
-    for index, sd in enumerate(_SCALES):  # row by row, since large temporaries slow a long recording down
-        levels[index] = smooth(trace.values, sd * rate)
-        slopes[index] = np.gradient(levels[index], 1 / rate)
-    steepest, scale = _select(trace, levels, slopes, min(_MIN_GAIN, threshold), vouched)
-    onset, peak, foot, top = _measure(trace, slopes, steepest, scale)
-    brief = (peak - onset < _BRIEF * rate) | (read(levels[0], peak + rate) < foot + 0.25 * (top - foot))
-    kept = top - foot >= np.maximum(max(threshold, 1e-9), _BRIEF_AMPLITUDE * brief)
-    recovery = _half_recovery(levels, scale[kept], steepest[kept], peak[kept], (foot + top)[kept] / 2, rate)
+    levels, slopes = np.empty((2, len(SCALES), trace.values.size))
+    plain, faint = [], []
+    for scale, sd in enumerate(SCALES):
+        levels[scale] = smooth(trace.values, sd * rate)
+        slopes[scale] = derivative(levels[scale], rate)
+        points, prominences = _abrupt_maxima(slopes[scale], rate, criteria)
+        z_white, z = _evidence(trace, slopes[scale] + levels[scale] / DECAY, sd, points, prominences, noise)
+        likely = (z >= _Z_SMOOTH) & (z_white >= _SMOOTH_Z_WHITE) & (prominences >= _SMOOTH_GAIN)
+        if vouched is not None:
+            at_burst = distance_to_nearest(points - _BURST_LEAD * rate, vouched) <= _BURST_NEAR * rate
+            likely |= at_burst & (z >= _Z_VOUCHED[scale])
+        plain.append(points[z >= _Z])
+        faint.append(points[likely])
+
+    steepest, scales = _merge_scales(plain, faint, rate)
+    onset, peak, foot, top = measure(trace, slopes, steepest, scales)
+    brief = (peak - onset < _BRIEF * rate) | (read(levels[0], peak + rate) < foot + _KEPT_SHARE * (top - foot))
+    kept = (top > foot) & (top - foot >= np.maximum(criteria.amplitude, _BRIEF_AMPLITUDE * brief))
+    recovery = half_recovery(levels, scales[kept], steepest[kept], peak[kept], (foot + top)[kept] / 2, rate)
     return Rises(onset[kept], peak[kept], recovery, (top - foot)[kept])
 
 
-def _select(trace: Trace, levels: Floats, slopes: Floats, min_gain: float, vouched: Ints | None) -> tuple[Ints, Ints]:
-    """Return the steepest point of each rise that the evidence supports, and the index of its scale."""
-    rate, noise = trace.rate, np.maximum(white_noise(trace), _WOBBLE * wobble(trace))
-    plain, faint = [], []
-    for index, sd in enumerate(_SCALES):
-        points, prominences = _abrupt_maxima(slopes[index], rate, min_gain)
-        drive = slopes[index] + levels[index] / DECAY
-        background, coloured = coloured_noise(trace, drive, sd, points)
-        # Amid crowded responses the background is too high, but the slope's own prominence still tells.
-        height = np.clip(
-            np.maximum(drive[points], drive[points + 1]) - background, 0.5 * prominences, 1.5 * prominences
-        )
-        z_white = height / driver_gain(sd, rate) / np.maximum(noise[points], 1e-12)
-        z = np.minimum(z_white, height / driver_gain(sd, rate) / np.maximum(coloured, 1e-12))
-        plain.append(points[z >= _Z])
-        # Unceasing small responses pass for slow noise: a smooth rise of some size needs less evidence.
-        likely = (z >= _Z_SMOOTH) & (z_white >= 2 * _Z) & (prominences >= 3 * _MIN_GAIN)
-        if vouched is not None:
-            likely |= (z >= _Z_VOUCHED[index]) & (_distance(points - 0.5 * rate, vouched) <= rate)
-        faint.append(points[likely])
-
-    steepest, scale = np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
-    for index, points in enumerate(plain):
-        new = points[_distance(points, steepest) > (0.5 + 2 * _SCALES[index]) * rate]
-        steepest, scale = np.append(steepest, new), np.append(scale, np.full(new.size, index))
-    # Faint rises count only among plain ones: where there are none, they are more likely noise.
-    company = np.sort(steepest)
-    for index, points in enumerate(faint):
-        count = company.searchsorted(points + _COMPANY * rate) - company.searchsorted(points - _COMPANY * rate)
-        new = points[(count >= 3) & (_distance(points, steepest) > (1 + _SCALES[index]) * rate)]
-        steepest, scale = np.append(steepest, new), np.append(scale, np.full(new.size, index))
-    order = np.argsort(steepest)
-    return steepest[order], scale[order]
-
-
-def _distance(points: np.ndarray, others: Ints) -> Floats:
-    """Return the distance from each point to the nearest of the others."""
-    fenced = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
-    after = fenced.searchsorted(points)
-    return np.minimum(fenced[after] - points, points - fenced[after - 1])
-
-
-def _abrupt_maxima(slope: Floats, rate: float, min_gain: float) -> tuple[Ints, Floats]:
+def _abrupt_maxima(slope: Floats, rate: float, criteria: Criteria) -> tuple[Ints, Floats]:
     """Return the maxima of the slope that build up faster than a drift's, and their prominences."""
-    reach = samples(_REACH, rate)
-    points, prominences = maxima(slope, reach, min_gain / 2, height=0)
-    top, before = slope[points], slope.take(points - np.arange(reach)[:, None], mode="clip")
-    gain = top - before[: samples(_APPROACH, rate) + 1].min(axis=0)
-    abrupt = (gain >= min_gain) & (gain >= 0.35 * (top - np.maximum(before.min(axis=0), 0)))
-    abrupt &= prominences >= _DIP * top
+    gain = min(criteria.gain, criteria.amplitude * criteria.gain / MIN_GAIN)  # a low threshold lowers it too
+    points, prominences = maxima(slope, samples(REACH, rate), gain / 2, height=0)
+    before = slope.take(points - np.arange(samples(APPROACH, rate) + 1)[:, None], mode="clip")
+    abrupt = (slope[points] - before.min(axis=0) >= gain) & (prominences >= criteria.dip * slope[points])
     return points[abrupt], prominences[abrupt]
 
 
-def _measure(trace: Trace, slopes: Floats, steepest: Ints, scale: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the onset and the peak around each steepest point, and the signal's level at both."""
-    rate, length = trace.rate, trace.values.size
-    steps, rows = np.arange(samples(_REACH, rate) + 1), np.arange(steepest.size)
-
-    def outward(direction: int, room: np.ndarray) -> Floats:
-        """Return the slope at each step away from the steepest point; infinite beyond the neighbour."""
-        taken = slopes.take((scale * length + steepest)[:, None] + direction * steps, mode="clip")
-        return np.where(steps <= room[:, None], taken, np.inf)
-
-    def crossing(slope: Floats, level: Floats) -> Floats:
-        """Return the steps, with a fraction, until the slope has fallen to the level."""
-        at = np.maximum((slope <= level[:, None]).argmax(axis=1), 1)
-        above, below = slope[rows, at - 1], slope[rows, at]
-        return at - np.clip((level - below) / np.maximum(above - below, 1e-100), 0, 1)
-
-    room = np.diff(np.concatenate([[0], steepest, [length - 1]]))
-    before, after = outward(-1, room[:-1]), outward(1, room[1:])
-    top_slope = before[:, 0]
-    start_slope = np.maximum(before[:, : samples(_APPROACH + 1, rate) + 1].min(axis=1), 0)
-    lead = crossing(before, start_slope + _ONSET_SLOPE * (top_slope - start_slope))
-    trough = steepest - crossing(before, start_slope + 0.02 * (top_slope - start_slope))
-    # On a rising tonic the signal has no maximum: the response ends where the slope is back to the drift's.
-    end_slope = after.min(axis=1)
-    drift = np.maximum(start_slope * (room[:-1] > steps[-1]), end_slope + 0.02 * (top_slope - end_slope))
-    peak = steepest + crossing(after, np.where(end_slope > 0, drift, 0))
-    # Smoothing moves a sharp onset forward by about one SD, and a gradual one by less.
-    sd = np.hypot(np.array(_SCALES)[scale] * rate, 3**-0.5)  # the central difference smooths too
-    onset = steepest - lead + np.minimum(1.2 * sd * np.minimum(1, 2.5 * sd / np.maximum(lead, 1e-9)), 0.8 * lead)
-
-    foot, top = np.zeros(steepest.size), np.zeros(steepest.size)
-    for index in np.unique(scale):  # half the smoothing, which would flatten the peak
-        level, mine = smooth(trace.values, _SCALES[index] * rate / 2), scale == index
-        foot[mine] = np.minimum(read(level, trough[mine]), read(level, (steepest - lead)[mine]))
-        top[mine] = read(level, peak[mine])
-    # A rise that an end of the segment cuts has no amplitude.
-    cut = ((steepest - lead < 1) & (start_slope > 0)) | (
-        (steepest + room[1:] == length - 1) & (end_slope > 0) & (room[1:] < steps[-1])
-    )
-    cut |= peak > length - 2
-    return onset, peak, foot, np.where(cut, foot, top)
+def _evidence(
+    trace: Trace, drive: Floats, sd: float, points: Ints, prominences: Floats, noise: Floats
+) -> tuple[Floats, Floats]:
+    """Return a rough driver's height at some points, in SDs of the white noise, and of the larger of both noises."""
+    background, coloured = coloured_noise(trace, drive, sd, points)
+    above = np.maximum(drive[points], drive[points + 1]) - background
+    height = np.maximum(above, _PROMINENCE_SHARE * prominences) / driver_gain(sd, trace.rate)
+    white = np.maximum(noise[points], 1e-12)
+    return height / white, height / np.maximum(white, coloured)
 
 
-def _half_recovery(levels: Floats, scale: Ints, steepest: Ints, peak: Floats, half: Floats, rate: float) -> Floats:
-    """Return where the signal first falls to `half`, within a minute of the peak and before the next rise."""
-    recovery = np.full(peak.size, np.nan)
-    starts = np.ceil(peak).astype(int)
-    counts = np.clip(np.append(steepest[1:], levels.shape[1]) - starts, 0, samples(60, rate))
-    owner = np.repeat(np.arange(peak.size), counts)
-    at = np.arange(owner.size) + (starts + counts - counts.cumsum())[owner]
-    below = (levels[scale[owner], at] <= half[owner]).nonzero()[0]
-    first = below[np.diff(owner[below], prepend=-1) > 0]
-    rows, at = owner[first], at[first]
-    under, over = levels[scale[rows], at], levels[scale[rows], at - 1]
-    recovery[rows] = at - np.minimum((half[rows] - under) / np.maximum(over - under, 1e-100), 1)
-    return recovery
+def _merge_scales(plain: list[Ints], faint: list[Ints], rate: float) -> tuple[Ints, Ints]:
+    """Return each rise's steepest point once, in time order, with the finest scale that shows it."""
+    steepest, scales = np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
+    for found in (plain, faint):
+        company = np.sort(steepest)
+        for scale, points in enumerate(found):
+            new = distance_to_nearest(points, steepest) > (_SAME + SCALES[scale]) * rate
+            if found is faint:
+                new &= _in_company(points, company, rate)
+            steepest, scales = np.append(steepest, points[new]), np.append(scales, np.full(new.sum(), scale))
+    order = np.argsort(steepest)
+    return steepest[order], scales[order]
+
+
+def _in_company(points: Ints, plain: Ints, rate: float) -> Bools:
+    return plain.searchsorted(points + _COMPANY * rate) - plain.searchsorted(points - _COMPANY * rate) >= _COMPANY_COUNT

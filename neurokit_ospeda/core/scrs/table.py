@@ -1,45 +1,68 @@
-"""The SCR table: the rises of the signal, on the input's samples and clear of its gaps."""
+"""The SCR table: responses on the input's samples, and clear of its gaps."""
 
 import numpy as np
 
-from ..common import Bools, Floats, Ints, Trace, runs
+from ..common import Bools, Fit, Floats, Ints, Trace, runs
 from ..noise import resolution
+from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, Piece, close_brief_gaps
 from .cut import rising_for
-from .rises import Rises, find_rises
+from .measures import Rises
+from .modelled import Modelled, model_responses
+from .rises import Criteria, find_rises
 
+_STEPS = 1.25  # of a coarse converter, that a rise must exceed: one step may be rounding
+_UNSEEN = 0.8  # share of a rise; if this much happens across one gap, it may be a step
 _NEAR = 0.75  # s; a peak this close before a gap may be no more than where the bridge begins
 
 
-def find_responses(piece: Piece, rate: float, trace: Trace, threshold: float, vouched: Ints | None = None) -> Rises:
-    """Return the SCRs of one segment, with their positions in whole samples of the input."""
-    _, signal, present = piece
-    threshold = max(threshold, 1.25 * resolution(signal))
-    *marks, amplitude = find_rises(trace, threshold, vouched)
-    onset, peak, recovery = np.rint(np.array(marks) * (rate / trace.rate))
-    peak = np.minimum(np.maximum(peak, onset + 1), signal.size - 1)
+def score_responses(piece: Piece, rate: float, trace: Trace, fit: Fit, options: Options) -> Modelled:
+    """Return the SCRs of one segment by the chosen scoring, with their positions in whole samples of the input."""
+    threshold = max(options.scr_threshold, _STEPS * resolution(piece.values))
+    visible = find_rises(trace, Criteria(threshold), fit.firm)
+    if options.scoring == "model":
+        found = model_responses(trace, fit, visible, threshold)
+        rises, kept = place(found.rises, piece, rate, trace.rate)
+        return Modelled(rises, found.margin[kept], found.curves[kept])
+    return Modelled(in_sequence(place(visible, piece, rate, trace.rate)[0]), np.empty(0), np.empty((0, 0)))
+
+
+def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple[Rises, Ints]:
+    """Move responses to the input's samples, dropping those that a gap hides. Return which were kept too."""
+    signal, present, last = piece.values, piece.present, piece.values.size - 1
+    onset, peak, recovery = np.rint(np.array(rises[:3]) * (rate / working_rate))
+    peak = np.minimum(np.maximum(peak, onset + 1), last)
+    recovery[recovery > last] = np.nan
     if not present.all():
         where = np.flatnonzero(present)
         onset, peak, recovery = (_leave_gaps(marks, where, rate) for marks in (onset, peak, recovery))
-        seen = where.searchsorted(peak) - where.searchsorted(onset)
-        peak[peak - onset - seen > np.maximum(seen, BRIEF_GAP * rate)] = np.nan
-        peak[_largest_jump(signal, present, onset, peak) > 0.8 * amplitude] = np.nan
+        covered = np.flatnonzero(close_brief_gaps(present, rate))
+        seen = covered.searchsorted(peak) - covered.searchsorted(onset)
+        peak[peak - onset - seen > seen] = np.nan
+        peak[_largest_jump(signal, present, onset, peak) > _UNSEEN * rises.amplitude] = np.nan
         peak[_cut_by_gap(signal, present, peak, rate)] = np.nan
-    # NeuroKit's plot and analyses need the marks distinct and in order.
+    # NeuroKit's frames need each kind of mark distinct and in order.
     kept = np.flatnonzero(peak > onset)
-    kept = kept[np.diff(peak[kept], prepend=-1) > 0]
-    onset, peak, recovery = onset[kept], peak[kept], recovery[kept]
-    onset[1:] = np.maximum(onset[1:], peak[:-1])
-    recovery[(recovery <= peak) | (recovery > np.append(onset[1:], signal.size - 1)[: onset.size])] = np.nan
-    return Rises(onset, peak, recovery, amplitude[kept])
+    for marks in (onset, peak):
+        kept = kept[marks[kept] > np.maximum.accumulate(np.append(-1, marks[kept]))[:-1]]
+    recovery[recovery <= peak] = np.nan
+    return Rises(onset[kept], peak[kept], recovery[kept], rises.amplitude[kept]), kept
+
+
+def in_sequence(rises: Rises) -> Rises:
+    """Let no rise start before the last one's peak, nor recover after the next one's onset."""
+    onset = np.maximum(rises.onset, np.append(0, rises.peak)[:-1])
+    late = rises.recovery > np.append(onset, np.inf)[1:]
+    return rises._replace(onset=onset, recovery=np.where(late, np.nan, rises.recovery))
 
 
 def _leave_gaps(marks: Floats, where: Ints, rate: float) -> Floats:
-    """Move a mark in a tiny gap to the nearest sample that is present; in a longer gap, it becomes NaN."""
+    """Move a mark in a brief gap to the nearest sample that is present; in a longer gap, it becomes NaN."""
     index = np.clip(where.searchsorted(marks), 1, where.size - 1)
     before, after = where[index - 1], where[index]
     nearest = np.where(marks - before < after - marks, before, after)
-    return np.where((nearest == marks) | (after - before <= BRIEF_GAP * rate) & np.isfinite(marks), nearest, np.nan)
+    brief = (after - before - 1 <= BRIEF_GAP * rate) & np.isfinite(marks)
+    return np.where((nearest == marks) | brief, nearest, np.nan)
 
 
 def _largest_jump(signal: Floats, present: Bools, onset: Floats, peak: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.common import Bools, Floats
 from ...core.prepare.units import infer_unit, is_plausible, known_unit, typical_level
 from . import edf
+from .channels import derived_names
 from .headers import Header, channel_headers, source_files
 from .marks import SKIPPED, Prefixes, join_times, skipped_samples
 from .samples import read_alone, read_samples, read_slow_channel
@@ -43,9 +44,10 @@ def read_channel(raw: "BaseRaw", name: str, unit: str | None = None, skip: Prefi
     values[skipped] = np.nan
 
     stated = _stated_unit(raw, name, header, values)
-    if header.gain != 1 and _is_skin(values / header.gain, unit or stated):
-        values /= header.gain  # as stored, which is what the header's unit and the user's describe
-    elif header.gain == 1e-6 and stated == "uS":
+    gain = header.gain if header.gain != 1 else _earlier_gain(raw, name, values)
+    if gain != 1 and _is_skin(values / gain, unit or stated):
+        values /= gain  # as stored, which is what the header's unit and the user's describe
+    elif gain == 1e-6 and stated == "uS":
         stated = "S"
     if stated is None and raw.get_channel_types([name]) == ["gsr"] and 0 < typical_level(values) < _MAX_SIEMENS:
         stated = "S"
@@ -77,3 +79,10 @@ def _earlier_rate(raw: "BaseRaw", name: str) -> float:
     """Return the rate that `decompose_eda` noted for a slow channel: its output has no file to ask."""
     noted = (extras for extras in raw.annotations.extras if extras.get("channel") == name)
     return next((extras["sampling_rate"] for extras in noted if "sampling_rate" in extras), np.inf)
+
+
+def _earlier_gain(raw: "BaseRaw", name: str, values: Floats) -> float:
+    """Return MNE's gain for volts, if an earlier run's tonic channel shows that it was undone."""
+    tonic = derived_names(name)[0]
+    level = typical_level(read_samples(raw, tonic)) * 1e6 if tonic in raw.ch_names else 0
+    return next((gain for gain in (1e-3, 1e-6) if level / 3 < typical_level(values) / gain < level * 3), 1.0)

@@ -1,6 +1,7 @@
 """Each fast stage against a slow, obvious one."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import toeplitz
@@ -37,3 +38,23 @@ def test_adaptive_blocks_join_without_a_seam(monkeypatch):
     split = osp.decompose(simulation.eda, 4, "ospeda_adaptive")
     assert np.abs(np.diff(split.tonic)).max() < 2 * np.abs(np.diff(whole.tonic)).max()
     assert osp.score_simulation(split, simulation)["phasic_rmse"] < 0.04
+
+
+@pytest.mark.parametrize("taus", [(0.45, 2), (1.3, 4)])
+def test_rise_and_decay_are_learnt(textbook, taus):
+    signal = textbook(4, np.arange(10, 560, 40), np.full(14, 0.8), 600, noise=0.003, taus=taus)
+    estimates = osp.decompose(signal, 4, "ospeda_adaptive").estimates
+    assert (estimates["tau_rise"], estimates["tau_decay"]) == pytest.approx(taus, rel=0.3)
+
+
+def test_a_slow_recovery_is_no_tonic(textbook):
+    signal = textbook(4, np.arange(10, 560, 40), np.full(14, 0.8), 600, noise=0.003, taus=(0.8, 11))
+    np.testing.assert_allclose(osp.decompose(signal, 4, "ospeda_adaptive").tonic, 5, atol=0.1)
+
+
+def test_responses_before_a_long_gap_count_after_it(textbook):
+    signal = textbook(4, np.r_[15:150:30, 146, 220, 260], [1] * 5 + [3, 1, 1], 300, noise=0.003, taus=(0.7, 7))
+    signal[151 * 4 : 158 * 4] = np.nan
+    result = osp.decompose(signal, 4, "ospeda_adaptive")
+    assert len(result.segments) == 2 and signal[158 * 4] > 5.7
+    np.testing.assert_allclose(result.tonic[158 * 4 :], 5, atol=0.15)

@@ -94,3 +94,12 @@ def test_invariants(seed, rate, duration, snr, method, gaps):
     marks = marks[np.isfinite(marks)]
     assert (np.diff(marks) >= 0).all() and valid[np.rint(marks * rate).astype(int)].all()
     assert (scrs["rise_time"] > 0).all() and (scrs["amplitude"] >= 0.01).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_hertz_finds_what_twenty_do(textbook, method, seed):
+    rng = np.random.default_rng(seed + 50)
+    onsets, amplitudes = 5 + np.cumsum(rng.uniform(5, 9, 80)), np.exp(rng.uniform(np.log(0.1), 0, 80))
+    signal = textbook(20, onsets, amplitudes, 620, noise=0.002, taus=(0.75, 3))
+    full, slow = (len(osp.decompose(signal[::step], 20 / step, method).scrs) for step in (1, 20))
+    assert 0.9 * full <= slow <= 80 and full > 72

@@ -1,0 +1,66 @@
+"""The bursts of a driver, and the response that each causes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import toeplitz
+
+from ..common import Floats, Ints, Trace, maxima, samples
+from ..noise import centred, gaussian, smooth
+
+POOLING = 0.35  # s; SD of the Gaussian that gathers the spikes of a sparse driver into bursts
+_APART = 1.25  # s; closer maxima are one burst, as nerve bursts last about a second
+_VALLEY = 0.2  # between two bursts, the pooled driver falls by at least this share of the lower
+_CONTEXT = 4.0  # s on either side, within which a prominence is judged
+_BEFORE, _AFTER = 2.0, 4.0  # s that a burst may last before and after its maximum
+_SILENCE = 0.1  # share of its maximum below which a burst is over
+_PLAIN_SCALE = 0.3  # s; SD of the Gaussian over the plain deconvolution
+_PLAIN_NEAR = 0.5  # s; how far its maximum may lie from the burst's
+_SHOWN = 0.3  # its least prominence, as a share of the burst's height
+
+
+class Bursts(NamedTuple):
+    """Bursts in time order."""
+
+    peak: Ints
+    start: Ints
+    area: Floats  # the sum of the driver's samples
+    contrast: Floats  # µS; the white noise of which the signal's own sign of the burst would be one SD
+
+
+def find_bursts(driver: Floats, trace: Trace, taps: Floats) -> Bursts:
+    """Return the bursts of a driver that the signal shows too, given the `taps` that undo the response's shape.
+
+    Where a response decays more slowly than the shape, a sparse driver props it up with a train of
+    bursts. The plain deconvolution is smooth there, whereas a true burst is a maximum of it.
+    """
+    rate, context = trace.rate, samples(_CONTEXT, trace.rate)
+    pooled = smooth(driver, POOLING * rate)
+    peaks, prominences = maxima(pooled, context, distance=samples(_APART, rate))
+    peaks = peaks[prominences > _VALLEY * pooled[peaks]]
+    starts, shares = driver_shares(driver, peaks, rate)
+
+    weights = np.convolve(taps, gaussian(_PLAIN_SCALE * rate))
+    plain = np.bincount(*maxima(centred(trace.values, weights), context), minlength=driver.size)
+    near = np.arange(-samples(_PLAIN_NEAR, rate), samples(_PLAIN_NEAR, rate) + 1)
+    prominence = plain.take(peaks[:, None] + near, mode="clip").max(axis=1)
+    shown = prominence >= _SHOWN * pooled[peaks]
+    return Bursts(peaks[shown], starts[shown], shares.sum(axis=1)[shown], prominence[shown] / np.linalg.norm(weights))
+
+
+def driver_shares(driver: Floats, peaks: Ints, rate: float) -> tuple[Ints, Floats]:
+    """Share the driver among bursts, cutting at the valleys. Return where each share starts, and a row for each."""
+    pooled, before = smooth(driver, POOLING * rate), samples(_BEFORE, rate)
+    steps = np.arange(before + samples(_AFTER, rate) + 1)
+    between = np.where(steps < np.diff(peaks)[:, None], pooled.take(peaks[:-1, None] + steps, mode="clip"), np.inf)
+    valleys = peaks[:-1] + between.argmin(axis=1)
+    starts = np.maximum(np.append(0, valleys)[: peaks.size], peaks - before)
+    at = starts[:, None] + steps
+    silent = (at > peaks[:, None]) & (pooled.take(at, mode="clip") < _SILENCE * pooled[peaks, None])
+    mine = (at < np.append(valleys, driver.size)[: peaks.size, None]) & (silent.cumsum(axis=1) <= 1)
+    return starts, np.where(mine, driver.take(at, mode="clip"), 0)
+
+
+def responses_to(shares: Floats, kernel: Floats) -> Floats:
+    """Return the response to each row of `driver_shares`, from its start, for as long as the kernel lasts."""
+    return shares @ toeplitz(np.zeros(shares.shape[1]), kernel)

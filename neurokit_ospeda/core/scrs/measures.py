@@ -1,0 +1,84 @@
+"""Onset, peak and recovery of a rise, given its steepest point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import Floats, Ints, Trace, read, samples
+from ..noise import smooth
+
+SCALES = (0.25, 0.5, 0.9)  # s; SDs of the Gaussians under which the signal is searched, finest first
+APPROACH = 2.5  # s; the slope of a response builds up within this time
+REACH = 8.0  # s; how far an onset or a peak may lie from the steepest point
+ONSET_SLOPE = 0.15  # a rise starts where the slope has made this share of its gain
+_LEVEL_SLOPE = 0.02  # with no more than this share, the signal is at its trough, or at its peak
+_TROUGH_REACH = 3.5  # s before the steepest point, within which the slope is that of the background
+_LONGEST_RECOVERY = 60.0  # s
+# Smoothing makes a sharp onset early by so many SDs; less if the lead is over so many SDs; never by over this share.
+_EARLY_SDS, _SHARP_SDS, _EARLY_SHARE = 1.2, 2.5, 0.8
+
+
+class Rises(NamedTuple):
+    """Responses in time order. Positions are in working samples, with fractions."""
+
+    onset: Floats
+    peak: Floats
+    recovery: Floats  # NaN if it was not reached
+    amplitude: Floats  # µS
+
+
+def measure(trace: Trace, slopes: Floats, steepest: Ints, scales: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the onset and the peak around each steepest point, and the signal's level at both.
+
+    `slopes` has a row per scale. A rise that an end of the trace cuts has the same level at both.
+    """
+    rate, length = trace.rate, trace.values.size
+    steps = np.arange(samples(REACH, rate) + 1)
+    room = np.diff(np.concatenate([[0], steepest, [length - 1]]))  # to the neighbours, or to the ends
+    origin = (scales * length + steepest)[:, None]
+    before = np.where(steps <= room[:-1, None], slopes.take(origin - steps, mode="clip"), np.inf)
+    after = np.where(steps <= room[1:, None], slopes.take(origin + steps, mode="clip"), np.inf)
+
+    top_slope = before[:, 0]
+    start_slope = np.maximum(before[:, : samples(_TROUGH_REACH, rate) + 1].min(axis=1), 0)
+    lead = _steps_until(before, start_slope + ONSET_SLOPE * (top_slope - start_slope))
+    trough = steepest - _steps_until(before, start_slope + _LEVEL_SLOPE * (top_slope - start_slope))
+    sd = np.hypot(np.array(SCALES)[scales] * rate, 3**-0.5)  # the central difference smooths too
+    sharpness = np.minimum(1, _SHARP_SDS * sd / np.maximum(lead, 1e-9))
+    onset = steepest - lead + np.minimum(_EARLY_SDS * sd * sharpness, _EARLY_SHARE * lead)
+
+    # On a rising tonic the signal has no maximum: the response ends where the slope is back to the drift's.
+    end_slope = after.min(axis=1)
+    drift = np.maximum(start_slope * (room[:-1] > steps[-1]), end_slope + _LEVEL_SLOPE * (top_slope - end_slope))
+    peak = steepest + _steps_until(after, np.where(end_slope > 0, drift, 0))
+
+    foot, top = np.zeros(steepest.size), np.zeros(steepest.size)
+    for scale in np.unique(scales):  # half the smoothing, which would flatten the peak
+        level, mine = smooth(trace.values, SCALES[scale] * rate / 2), scales == scale
+        foot[mine] = np.minimum(read(level, trough[mine]), read(level, (steepest - lead)[mine]))
+        top[mine] = read(level, peak[mine])
+    began_before = (steepest - lead < 1) & (start_slope > 0)
+    rises_to_the_end = (steepest + room[1:] == length - 1) & (room[1:] < steps[-1]) & (end_slope > 0)
+    return onset, peak, foot, np.where(began_before | rises_to_the_end | (peak > length - 2), foot, top)
+
+
+def _steps_until(slopes: Floats, level: Floats) -> Floats:
+    """Return the steps along each row, with a fraction, until it has fallen to its level."""
+    rows, at = np.arange(level.size), np.maximum((slopes <= level[:, None]).argmax(axis=1), 1)
+    above, below = slopes[rows, at - 1], slopes[rows, at]
+    return at - np.clip((level - below) / np.maximum(above - below, 1e-100), 0, 1)
+
+
+def half_recovery(levels: Floats, scales: Ints, steepest: Ints, peak: Floats, half: Floats, rate: float) -> Floats:
+    """Return where the signal first falls to `half`, within a minute of the peak and before the next rise."""
+    recovery = np.full(peak.size, np.nan)
+    starts = np.ceil(peak).astype(int)
+    counts = np.clip(np.append(steepest[1:], levels.shape[1]) - starts, 0, samples(_LONGEST_RECOVERY, rate))
+    owner = np.repeat(np.arange(peak.size), counts)
+    at = np.arange(owner.size) + (starts + counts - counts.cumsum())[owner]
+    below = (levels[scales[owner], at] <= half[owner]).nonzero()[0]
+    first = below[np.diff(owner[below], prepend=-1) > 0]
+    rows, at = owner[first], at[first]
+    under, over = levels[scales[rows], at], levels[scales[rows], at - 1]
+    recovery[rows] = at - np.minimum((half[rows] - under) / np.maximum(over - under, 1e-100), 1)
+    return recovery

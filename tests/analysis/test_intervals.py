@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import neurokit_ospeda as osp
+
+SIGNAL = osp.simulate(200, 30, sampling_rate=10).eda
+SIGNAL[700:900] = np.nan
+RESULT = osp.decompose(SIGNAL, 10)
+
+
+@given(window=st.floats(1, 120), step=st.floats(3, 60))
+def test_sliding_windows_equal_a_loop(window, step):
+    table = osp.score_intervals(RESULT, window=window, step=step)
+    np.testing.assert_allclose(table["start"], np.arange(len(table)) * step)
+    assert table["stop"].max() <= 200.001 < table["stop"].max() + step + 0.001
+    for row in table.itertuples():
+        at = np.arange(round(row.start * 10), round(row.stop * 10))
+        at = at[RESULT.valid[at]]
+        assert row.valid_duration == pytest.approx(at.size / 10)
+        if at.size < 2:
+            assert np.isnan(row[4:]).all()
+            continue
+        sizes = RESULT.scrs["amplitude"][RESULT.scrs["onset"].between(row.start - 1e-6, row.stop - 1e-6)]
+        tonic, phasic = RESULT.tonic[at], RESULT.phasic[at]
+        expected = [
+            len(sizes),
+            len(sizes) * 600 / at.size,
+            sizes.mean(),
+            tonic.mean(),
+            np.polyfit(at / 600, tonic, 1)[0],
+        ]
+        expected += [phasic.mean(), phasic.std(), phasic.sum() / 10, RESULT.driver[at].mean(), sizes.sum(), sizes.max()]
+        np.testing.assert_allclose(row[4:], expected, atol=1e-6)
+
+
+def test_windows_stay_within_their_intervals():
+    table = osp.score_intervals(RESULT, [(0, 65), (100, 120), (130, 190)], window=30)
+    assert table["start"].tolist() == [0, 30, 130, 160]
+    assert osp.score_intervals(RESULT, window=500).shape == (0, 14)
+
+
+@pytest.mark.parametrize("options", [{"step": 5}, {"window": 0}, {"window": 10, "step": -1}])
+def test_bad_windows(options):
+    with pytest.raises(ValueError, match=r"window|step"):
+        osp.score_intervals(RESULT, **options)

@@ -1,0 +1,60 @@
+"""NeuroKit's event-related analysis of our frames."""
+
+import neurokit2 as nk
+import numpy as np
+import pandas as pd
+import pytest
+
+import neurokit_ospeda as osp
+
+pytestmark = pytest.mark.filterwarnings("ignore:::neurokit2")
+EVENTS = np.array([20, 50, 80, 100])
+
+
+@pytest.fixture
+def signal(textbook):
+    """Before and after the first event, too early after the second, nothing, and too late for its peak."""
+    return textbook(50, (19.5, 23, 50.4, 105.3), (0.2, 3, 1, 1), noise=0.002)
+
+
+@pytest.mark.parametrize("corrected", [False, True])
+@pytest.mark.parametrize("scoring", ["trough_to_peak", "model"])
+def test_only_responses_after_a_second_count(signal, method, corrected, scoring):
+    signals, info = nk.eda_process(signal, 50, method, scoring=scoring)
+    epochs = nk.epochs_create(signals, EVENTS * 50, 50, -1, 6, baseline_correction=corrected)
+    before = {label: epoch.copy() for label, epoch in epochs.items()}
+    table = nk.eda_eventrelated(epochs)
+    assert table["EDA_SCR"].tolist() == [1, 0, 0, 1]
+    scored = osp.score_trials((signals, info), [20])["amplitude"][0]
+    np.testing.assert_allclose(table["SCR_Peak_Amplitude"], [scored, np.nan, np.nan, np.nan])
+    assert scored == pytest.approx(3, rel=0.15) and table["SCR_RiseTime"].iloc[0] == pytest.approx(1.1, abs=0.4)
+    pd.testing.assert_frame_equal(nk.eda_analyze(epochs, 50), table)
+    np.testing.assert_allclose(nk.bio_analyze(epochs, 50)["SCR_Peak_Amplitude"], table["SCR_Peak_Amplitude"])
+    np.testing.assert_allclose(nk.eda_eventrelated(nk.epochs_to_df(epochs))["EDA_SCR"], table["EDA_SCR"])
+    assert all(epoch.equals(before[label]) for label, epoch in epochs.items())
+
+
+def test_other_frames_keep_neurokits_rule(signal):
+    epochs = nk.epochs_create(nk.eda_process(signal, 50)[0], EVENTS * 50, 50, -1, 6)
+    patched = nk.eda_eventrelated(epochs)
+    osp.unregister()
+    stock = nk.eda_eventrelated(epochs)
+    osp.register()
+    pd.testing.assert_frame_equal(patched, stock)
+    assert patched["EDA_SCR"].iloc[1] == 1
+
+
+@pytest.mark.parametrize("fill", [False, True])
+@pytest.mark.parametrize("corrected", [False, True])
+def test_an_epoch_with_a_gap_is_missing(signal, fill, corrected):
+    signal[82 * 50 : 85 * 50] = np.nan
+    signals, _ = nk.eda_process(signal, 50, "ospeda", fill_gaps=fill)
+    table = nk.eda_eventrelated(nk.epochs_create(signals, EVENTS * 50, 50, -1, 6, baseline_correction=corrected))
+    np.testing.assert_array_equal(table["EDA_SCR"], [1, 0, np.nan, 1])
+
+
+def test_the_tutorial_recording(recordings, method):
+    data = pd.read_csv(recordings / "devices/neurokit_eventrelated_100hz.csv")
+    events = nk.events_find(data["Photosensor"], threshold_keep="below")
+    epochs = nk.epochs_create(nk.eda_process(data["EDA"], 100, method)[0], events, 100, -1, 6)
+    assert 3 < nk.eda_eventrelated(epochs)["SCR_Peak_Amplitude"].iloc[0] < 3.8
