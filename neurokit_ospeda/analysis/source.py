@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.common import Bools, Floats, Ints, runs
+from ..core.common import Bools, Floats, Ints, cover, runs
 from ..core.prepare.gaps import bridge, close_brief_gaps
 from ..core.result import Decomposition
 
@@ -30,6 +30,7 @@ class Scorable:
     scrs: Floats  # a row of `SCR_COLUMNS` for each, in time order
     impulses: Floats | None  # rows of time (s) and amplitude (µS)
     has_interval: bool
+    doubtful: Floats  # s; onsets of rises that may or may not be responses
 
     @property
     def duration(self) -> float:
@@ -74,6 +75,9 @@ def scorable(source: Source) -> Scorable:
         signals, valid, scrs = _from_frame(frame, info)
     else:
         raise TypeError("result must be the output of decompose, or NeuroKit's pair (signals, info).")
+    if result and len(result.artefacts):  # the published method leaves them in its components
+        starts, stops = np.rint(result.artefacts[["start", "stop"]].to_numpy().T * rate).astype(np.intp)
+        valid = valid & ~cover(starts, stops, valid.size)
     return Scorable(
         rate,
         {name: bridge(values, valid) for name, values in signals.items()},
@@ -82,6 +86,7 @@ def scorable(source: Source) -> Scorable:
         scrs,
         result.impulses.to_numpy() if result else None,
         "amplitude_low" in source.scrs if isinstance(source, Decomposition) else "SCR_AmplitudeLow" in source[1],
+        np.array(result.doubtful if result else ()),
     )
 
 

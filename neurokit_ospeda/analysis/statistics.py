@@ -203,8 +203,8 @@ def level_effect(
     if (failed := int(np.isnan(resampled).sum())) > 0.05 * resampled.size:
         warn(f"{failed} of {resampled.size} bootstrap samples could not be fitted; the interval rests on the rest.")
     means, covariance = means * spread, covariance * spread**2
-    fewest = int(tidy.groupby("level", observed=True)["subject"].nunique().min())
-    tested, tested_df = (f, df) if test == "paper" else _hotelling(f, df[0], fewest)
+    per_level = round(tidy.groupby("level", observed=True)["subject"].nunique().mean())
+    tested, tested_df = (f, df) if test == "paper" else _hotelling(f, df[0], per_level)
     return LevelEffect(
         f=tested,
         df=tested_df,

@@ -84,11 +84,12 @@ def _score_window(recording: Scorable, onset: float, start: float, stop: float, 
     if (part := recording.span(start, stop)) is None:
         return {}
     scrs = within(recording.scrs, start, stop)
-    cut = start <= _cut_onset(recording, part) <= stop
-    if cut and (response == "largest" or not len(scrs)):
+    unmeasured = np.append(recording.doubtful, _cut_onset(recording, part))
+    unmeasured = unmeasured[(unmeasured >= start) & (unmeasured <= stop)]
+    if unmeasured.size and (response == "largest" or not len(scrs) or unmeasured.min() < scrs[0, 0]):
         return {}
     scores = {
-        "n_scrs": len(scrs) + cut,
+        "n_scrs": len(scrs),
         "magnitude": 0.0,
         "driver_integral": recording.signals["driver"][part].sum() / recording.rate,
         "impulse": _largest_impulse(recording, start, stop),

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .artefacts.rules import Span
+from .artefacts.removal import Cleaned, are_doubtful
+from .artefacts.search import Span
 from .common import Floats
 from .components import Components, Segment
 from .options import Options
@@ -29,24 +30,36 @@ class Fitted(NamedTuple):
     options: Options
     components: Components
     segments: list[Segment]
-    spans: list[Span]
+    scored: list[Segment]  # the same, unless artefacts were found and left in
+    cleaned: Cleaned
 
 
 def assemble(fitted: Fitted) -> Decomposition:
     """Find the SCRs, and gather everything in a result."""
-    rate, spans, segments = fitted.signal.rate, fitted.spans, fitted.segments
+    rate, spans, segments = fitted.signal.rate, fitted.cleaned.spans, fitted.segments
     stretches = {edge: [getattr(s.piece.part, edge) / rate for s in segments] for edge in ("start", "stop")}
     for name in segments[0].fit.details if segments else ():
-        stretches[name] = [segment.fit.details[name] for segment in segments]
-    found = [score_responses(s.piece, rate, s.trace, s.fit, fitted.options) for s in segments]
-    scrs = stack([_scrs(s, f.rises, fitted) for s, f in zip(segments, found, strict=True)], SCR_COLUMNS)
-    modelled = fitted.options.scoring == "model"
+        stretches[name] = [
+            segment.fit.details[name] * (fitted.signal.scale if name == "noise" else 1) for segment in segments
+        ]
+    found = [score_responses(s.piece, rate, s.trace, s.fit, fitted.options) for s in fitted.scored]
+    found = [_scaled(responses, fitted.signal.scale) for responses in found]
+    scrs = stack([_scrs(s, f.rises, fitted) for s, f in zip(fitted.scored, found, strict=True)], SCR_COLUMNS)
+    responses = None
+    if fitted.options.scoring == "model":
+        scrs, responses = _with_interval(scrs, found), _curves(found, min(rate, fitted.options.working_rate))
+    doubtful = are_doubtful(scrs, fitted.cleaned.findings, fitted.signal)
+    doubtful_onsets = scrs["onset"].to_numpy()[doubtful]
+    if doubtful.any():
+        scrs = scrs[~doubtful].reset_index(drop=True)
+        responses = None if responses is None else responses[~doubtful].reset_index(drop=True)
     return Decomposition(
         eda=fitted.signal.values,
         **fitted.components._asdict(),
-        impulses=stack([_impulses(segment, rate) for segment in segments], _IMPULSES),
-        scrs=_with_interval(scrs, found) if modelled else scrs,
-        responses=_curves(found, min(rate, fitted.options.working_rate)) if modelled else None,
+        impulses=stack([_impulses(segment, rate, fitted.signal.scale) for segment in segments], _IMPULSES),
+        scrs=scrs,
+        responses=responses,
+        doubtful=tuple(doubtful_onsets.tolist()),
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=pd.DataFrame({name: np.array(column) for name, column in stretches.items()}),
         sampling_rate=rate,
@@ -65,11 +78,17 @@ def stack(parts: list[list[Floats]], columns: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(np.hstack([np.empty((columns.size, 0)), *parts]).T, columns=columns.copy())
 
 
-def _impulses(segment: Segment, rate: float) -> list[Floats]:
+def _impulses(segment: Segment, rate: float, scale: float) -> list[Floats]:
     (part, _, present, _), trace, fit = segment
     at = np.minimum(np.rint(fit.impulses * (rate / trace.rate)).astype(int) + part.start, part.stop - 1)
     seen = close_brief_gaps(present, rate)[at - part.start]
-    return [at[seen] / rate, fit.amplitudes[seen]]
+    return [at[seen] / rate, fit.amplitudes[seen] * scale]
+
+
+def _scaled(found: Modelled, scale: float) -> Modelled:
+    return Modelled(
+        found.rises._replace(amplitude=found.rises.amplitude * scale), found.margin * scale, found.curves * scale
+    )
 
 
 def _scrs(segment: Segment, found: Rises, fitted: Fitted) -> list[Floats]:

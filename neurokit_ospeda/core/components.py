@@ -8,6 +8,7 @@ from .common import Bools, Fit, Floats, Trace
 from .prepare.gaps import Piece, bridge
 from .prepare.inputs import Signal
 from .prepare.resampling import to_input_rate
+from .prepare.units import ARBITRARY
 
 
 class Segment(NamedTuple):
@@ -42,12 +43,14 @@ def compose(signal: Signal, segments: list[Segment], shifts: Floats | None, floo
             to_input_rate(component, trace.rate, signal.rate, out=whole[piece.part])
     if shifts is not None:
         tonic += shifts
+    if signal.unit == ARBITRARY:
+        tonic, phasic, driver = tonic * signal.scale + signal.offset, phasic * signal.scale, driver * signal.scale
     whole_signal = valid.all()
     if not whole_signal and fill:  # in a brief gap, the fit itself is the bridge of the other two
         tonic = bridge(tonic, valid) if segments else bridge(signal.values, np.isfinite(signal.values)).copy()
     elif not whole_signal:
         tonic[~valid] = phasic[~valid] = driver[~valid] = np.nan
-    if floored and signal.values.min(initial=0, where=valid) >= 0:
+    if floored and signal.unit != ARBITRARY and signal.values.min(initial=0, where=valid) >= 0:
         np.maximum(tonic, 0, out=tonic)
     residual = signal.values - tonic
     residual -= phasic

@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 
+from .prepare.units import ARBITRARY
 from .result import Decomposition
 
 CITATION = (
@@ -40,11 +41,22 @@ def describe(result: Decomposition) -> str:
         f"{min(result.sampling_rate, options.working_rate):g} Hz by {_FITS[result.method]}. "
         f"We used neurokit-ospeda {result.version}, an independent implementation."
     )
-    changed = [f"{f.name}={getattr(options, f.name)}" for f in fields(options) if getattr(options, f.name) != f.default]
+    changed = [
+        f"{f.name}={getattr(options, f.name)}"
+        for f in fields(options)
+        if getattr(options, f.name) != f.default and f.name != "exclude"
+    ]
     if changed:
         text += f" Options other than the defaults: {', '.join(changed)}."
+    if result.unit == ARBITRARY:
+        text += " The signal was in arbitrary units, and was scaled so that its large responses counted as 1 µS."
+    rules = "values out of range, brief jolts, steps, and falls too fast for a recovery"
     if options.artefacts:
-        text += " Artefacts were found by limits on range and slope, and treated as missing."
+        text += f" Artefacts ({rules}) were treated as missing."
+    elif getattr(options, "check_artefacts", False) and result.version != "0.1.0":
+        text += f" Artefacts ({rules}) were left in the components, but excluded when responses were scored."
+    if options.exclude:
+        text += f" Another {len(options.exclude)} spans were excluded by the analyst."
     if options.scoring == "model":
         interval = ", with a 95% interval" if result.method == "ospeda_adaptive" else ""
         return text + (

@@ -68,10 +68,10 @@ def height_above_surroundings(level: Floats, rate: float) -> Floats:
 def white_noise(trace: Trace) -> Floats:
     """Return, per sample, the SD in µS of the white noise that would explain the fastest changes."""
     if trace.rate >= SLOW_RATE:
-        return local_quantile(np.abs(_probe(trace.values, _PROBE)), 0.5, trace.observed, _BLOCK) / MEDIAN_ABS
-    calm = local_quantile(np.abs(_probe(trace.values, _SLOW_PROBE)), _SLOW_QUANTILE, trace.observed, _BLOCK)
+        return robust_sd(np.abs(_probe(trace.values, _PROBE)), 0.5, trace.observed, _BLOCK)
+    calm = robust_sd(np.abs(_probe(trace.values, _SLOW_PROBE)), _SLOW_QUANTILE, trace.observed, _BLOCK)
     rounding = resolution(trace.values, still=_SLOW_QUANTILE) / np.sqrt(12)  # which that quantile would miss
-    return np.maximum(calm / ndtri(0.5 + _SLOW_QUANTILE / 2), rounding)
+    return np.maximum(calm, rounding)
 
 
 def wobble(trace: Trace) -> Floats:
@@ -108,6 +108,11 @@ def coloured_noise(trace: Trace, drive: Floats, sd: float, points: Ints) -> tupl
 def driver_gain(sd: float, rate: float) -> float:
     """Return the SD of the rough driver of white noise of SD 1."""
     return float(np.linalg.norm(np.convolve(gaussian(sd * rate), [rate / 2, 1 / DECAY, -rate / 2])))
+
+
+def robust_sd(magnitudes: Floats, quantile: float, observed: Bools, block: int) -> Floats:
+    """Return, around each sample, the SD of the normal noise whose magnitudes have the same `local_quantile`."""
+    return local_quantile(magnitudes, quantile, observed, block) / ndtri(0.5 + quantile / 2)
 
 
 def local_quantile(

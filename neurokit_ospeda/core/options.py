@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 SCORINGS = ("trough_to_peak", "model")
+Spans = tuple[tuple[float, float], ...]
 
 
 def _number(default: float, low: float = 0, high: float = math.inf, *, strict: bool = False) -> Any:
@@ -29,6 +30,8 @@ class Options:
         Longest gap that is bridged, in s. The fit restarts after a longer one.
     artefacts : bool
         Whether to find artefacts and treat them as gaps.
+    exclude : sequence of (float, float)
+        Start and stop, in s, of spans to treat as gaps.
     fill_gaps : bool
         Whether the components are bridged in gaps and artefacts, instead of NaN.
     min_level, max_level : float
@@ -50,6 +53,7 @@ class Options:
     filter_ripple: float = _number(0.05, high=3, strict=True)
     fill_gaps: bool = False
     scoring: str = field(default=SCORINGS[0], metadata={"choices": SCORINGS})
+    exclude: Spans = ()
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -58,6 +62,8 @@ class Options:
                 if not isinstance(value, bool | np.bool_):
                     raise TypeError(f"{spec.name} must be True or False, got {value!r}.")
                 object.__setattr__(self, spec.name, bool(value))
+            elif spec.type is Spans:
+                object.__setattr__(self, spec.name, _check_spans(value))
             elif spec.type is str:
                 if value not in spec.metadata["choices"]:
                     raise ValueError(
@@ -111,6 +117,8 @@ class OspedaOptions(Options):
         λ of the deconvolution (Eq. 13).
     impulse_threshold, impulse_distance : float
         Least height of an impulse, in µS, and least distance between two, in s.
+    check_artefacts : bool
+        Without ``artefacts``: whether to seek them all the same, to warn of them and to keep them out of the SCRs.
     """
 
     detrend_order: int = _number(2, 0, 5)
@@ -127,6 +135,7 @@ class OspedaOptions(Options):
     driver_ridge: float = _number(0.01, 1e-8)
     impulse_threshold: float = _number(0.01)
     impulse_distance: float = _number(5.0)
+    check_artefacts: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -148,6 +157,17 @@ class AdaptiveOptions(Options):
 
     artefacts: bool = True
     impulse_threshold: float = _number(0.01)
+
+
+def _check_spans(spans: Any) -> Spans:
+    advice = f"exclude must be a list of (start, stop) in seconds, each with start < stop, got {spans!r:.200}."
+    try:
+        edges = np.atleast_2d(np.asarray(() if spans is None else spans, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise ValueError(advice) from error
+    if edges.size and (edges.shape[1:] != (2,) or not np.all(edges[:, 0] < edges[:, 1])):
+        raise ValueError(advice)
+    return tuple(sorted((start, stop) for start, stop in np.nan_to_num(edges).clip(-1e9, 1e9).reshape(-1, 2).tolist()))
 
 
 def check_number(

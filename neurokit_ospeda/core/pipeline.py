@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .adaptive.fit import fit_adaptive
-from .artefacts.removal import check_coverage, remove_artefacts
+from .artefacts.polarity import check_polarity
+from .artefacts.removal import Cleaned, as_recorded, check_coverage, mention_artefacts, remove_artefacts
 from .assembly import Fitted, assemble
 from .common import Fit, Trace
 from .components import Segment, compose
 from .options import AdaptiveOptions, Options, OspedaOptions
 from .prepare.gaps import split_at_gaps
-from .prepare.inputs import check_input
+from .prepare.inputs import Signal, check_input
 from .prepare.resampling import to_working_rate
 from .published.fit import fit_ospeda
 from .result import Decomposition
@@ -61,7 +62,8 @@ def decompose(
     method : {"ospeda", "ospeda_adaptive"}
         The published algorithm, or this package's extension of it.
     unit : str
-        The unit of `eda`: S, mS, uS, nS, ohm, kohm or Mohm, in any usual spelling.
+        The unit of `eda`: S, mS, uS, nS, ohm, kohm or Mohm, in any usual spelling. With
+        ``"a.u."``, outputs are in the input's unit, and thresholds are shares of its large responses.
     scr_threshold : float
         Smallest SCR amplitude, in µS. Noise raises it; the size of other responses does not.
     boundaries : array-like
@@ -95,10 +97,23 @@ def fit_recording(
     """Run the stages up to the components; `assemble` adds the tables."""
     method, settings = resolve_method(method, options)
     signal = check_input(eda, sampling_rate, unit, boundaries)
-    cleaned = remove_artefacts(signal, settings)
-    pieces = split_at_gaps(cleaned.values, cleaned.present, signal.rate, settings.max_gap, signal.joins)
-    check_coverage(signal, cleaned.spans, pieces, settings)
+    recorded = as_recorded(signal, settings)
+    checks = settings.artefacts or getattr(settings, "check_artefacts", False)
+    cleaned = remove_artefacts(recorded, signal, settings) if checks else recorded
+    fitted = cleaned if settings.artefacts else recorded
+    segments = _fit_segments(fitted, signal, method, settings)
+    check_coverage(signal, fitted.spans, [segment.piece for segment in segments])
+    # Artefacts that stay in the components are still kept out of the SCRs.
+    unchanged = fitted.values is cleaned.values and fitted.present is cleaned.present
+    scored = segments if unchanged else _fit_segments(cleaned, signal, method, settings)
+    check_polarity(recorded, signal)
+    if not settings.artefacts:
+        mention_artefacts(cleaned.spans, signal)
+    components = compose(signal, segments, fitted.shifts, METHODS[method].floored, settings.fill_gaps)
+    return Fitted(signal, method, settings, components, segments, scored, cleaned)
+
+
+def _fit_segments(source: Cleaned, signal: Signal, method: str, settings: Options) -> list[Segment]:
+    pieces = split_at_gaps(source.values, source.present, signal.rate, settings.max_gap, signal.joins)
     traces = [to_working_rate(piece, signal.rate, settings) for piece in pieces]
-    segments = list(map(Segment, pieces, traces, METHODS[method].fit(traces, settings)))
-    components = compose(signal, segments, cleaned.shifts, METHODS[method].floored, settings.fill_gaps)
-    return Fitted(signal, method, settings, components, segments, cleaned.spans)
+    return list(map(Segment, pieces, traces, METHODS[method].fit(traces, settings)))

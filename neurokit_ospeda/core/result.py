@@ -34,7 +34,8 @@ class Decomposition:
         ``height`` (µS), ``rise_time`` and ``recovery_time`` (s). With ``scoring="model"``, the responses
         of the fit, each as it would be alone, and ``amplitude_low`` and ``amplitude_high`` (µS; 95%).
     artefacts : DataFrame
-        ``start``, ``stop`` (s) and ``reason`` of each artefact; empty if they were not sought.
+        ``start``, ``stop`` (s) and ``reason`` of each artefact and each excluded span. Without the option
+        ``artefacts``, the published method lists those that it left in its components.
     segments : DataFrame
         ``start`` and ``stop`` (s) of each stretch that was fitted, and what the method estimated there.
     sampling_rate : float
@@ -43,6 +44,8 @@ class Decomposition:
         How the result was made: the method, the input's unit, every option, and the package's version.
     responses : DataFrame or None
         With ``scoring="model"``, each SCR's course in µS: a row for each, and a column per time from its onset (s).
+    doubtful : tuple of float
+        Onsets in s of the rises that are not in `scrs`, because a movement nearby may have caused them.
     """
 
     eda: Floats
@@ -61,6 +64,7 @@ class Decomposition:
     options: Options
     version: str = __version__
     responses: pd.DataFrame | None = None
+    doubtful: tuple[float, ...] = ()
 
     @property
     def estimates(self) -> dict[str, float]:

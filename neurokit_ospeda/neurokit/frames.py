@@ -42,7 +42,7 @@ def component_columns(result: Decomposition | Components, options: Options) -> d
         "EDA_Driver": result.driver,
         "EDA_Residual": result.residual,
     }
-    if options.artefacts or options.fill_gaps:
+    if options.artefacts or options.fill_gaps or options.exclude:
         columns["EDA_Quality"] = result.valid.astype(np.float64)
     return columns
 

@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.common import Floats, collect_warnings, runs
 from ..core.phasic import scrs_of_phasic
+from ..core.pipeline import decompose
+from ..core.prepare.gaps import BRIEF_GAP, close_brief_gaps
+from ..core.prepare.inputs import MIN_DURATION
 from .arguments import above_fraction, checked_rate, host_rate, is_ours
 from .frames import scr_columns, scr_info
 from .patch import original
@@ -31,11 +35,11 @@ def eda_peaks(
     sampling_rate : float
         In Hz. If omitted, NeuroKit's 1000 Hz is assumed, with a warning.
     method : str
-        ``"ospeda"`` or ``"ospeda_adaptive"``, which are the same here; or one of NeuroKit's.
+        ``"ospeda"`` or ``"ospeda_adaptive"``, whichever made the component; or one of NeuroKit's.
     amplitude_min : float, optional
         Drop SCRs below this fraction of the largest. Our methods have no default for it.
     **kwargs
-        ``scr_threshold`` (µS) and ``unit``, as in `decompose`.
+        ``scr_threshold`` (µS) and ``unit``, as in `decompose`; for a whole frame, its other options too.
 
     Returns
     -------
@@ -46,18 +50,16 @@ def eda_peaks(
     """
     if not is_ours(method):
         return _stock("eda_peaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
-    signal = None
+    rate, signal = checked_rate(sampling_rate), None
     if isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic:
-        if set(_PARTS) <= set(eda_phasic.columns):
-            signal = (
-                eda_phasic[_PARTS]
-                .sum(axis=1, skipna=False)
-                .where(eda_phasic.get("EDA_Quality", eda_phasic["EDA_Phasic"].notna()) > 0)
-                .to_numpy()
-            )
-        eda_phasic = eda_phasic["EDA_Phasic"]
-    rate = checked_rate(sampling_rate)
-    info = scr_info(above_fraction(scrs_of_phasic(eda_phasic, rate, signal, **kwargs), amplitude_min), rate)
+        eda_phasic, signal = eda_phasic["EDA_Phasic"], _signal_of(eda_phasic, rate)
+    if signal is None:
+        scrs = scrs_of_phasic(eda_phasic, rate, method, **kwargs)
+    else:
+        with collect_warnings():  # eda_phasic has said it all
+            scrs = decompose(signal, rate, method, **kwargs).scrs
+        scrs["height"] = np.asarray(eda_phasic)[np.rint(scrs["peak"].to_numpy() * rate).astype(int)]
+    info = scr_info(above_fraction(scrs, amplitude_min), rate)
     return pd.DataFrame(scr_columns(info, np.size(eda_phasic)), copy=False), {**info, "sampling_rate": rate}
 
 
@@ -84,6 +86,15 @@ def eda_findpeaks(
         return _stock("eda_findpeaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
     _, info = eda_peaks(eda_phasic, sampling_rate, method, amplitude_min, **kwargs)
     return {name: info[name] for name in ("SCR_Onsets", "SCR_Peaks", "SCR_Height")}
+
+
+def _signal_of(frame: pd.DataFrame, rate: float) -> Floats | None:
+    """Return the signal to which our components sum, if the frame holds enough of them to decompose."""
+    if not set(_PARTS) <= set(frame.columns):
+        return None
+    signal = np.where(np.asarray(frame.get("EDA_Quality", 1)) > 0, frame[_PARTS].to_numpy().sum(axis=1), np.nan)
+    starts, stops = runs(close_brief_gaps(np.isfinite(signal), rate))
+    return signal if np.any(stops - starts >= (MIN_DURATION + 2 * BRIEF_GAP) * rate) else None
 
 
 def _stock(

@@ -18,7 +18,7 @@ from ..core.options import Options
 from ..core.pipeline import decompose, fit_recording
 from ..core.prepare.gaps import bridge
 from ..core.prepare.inputs import as_signal
-from ..core.prepare.units import parse_unit, to_microsiemens
+from ..core.prepare.units import ARBITRARY, parse_unit, to_microsiemens
 from ..core.result import Decomposition
 from .arguments import above_fraction, checked_rate, host_rate, is_ours
 from .frames import Info, component_columns, scr_columns, scr_info
@@ -103,7 +103,8 @@ def eda_process(
         unit = parse_unit(kwargs.pop("unit", "uS"))
         raw = to_microsiemens(as_signal(eda_signal, rate), unit)
         clean = _clean(raw, rate, cleaner)
-        result = decompose(np.where(np.isnan(raw), np.nan, clean), rate, phasic, **kwargs)
+        cleaned = np.where(np.isnan(raw), np.nan, clean)
+        result = decompose(cleaned, rate, phasic, unit if unit == ARBITRARY else "uS", **kwargs)
         result = replace(result, unit=unit)
     _mention_missing(raw, result.valid, result.options)
 
@@ -169,10 +170,12 @@ def _chosen(stage: Any, method: str) -> str | None:
 
 def _mention_missing(raw: Floats, valid: Bools, options: Options) -> None:
     """Warn if samples that were given come back as NaN, which scripts written for NeuroKit do not expect."""
-    if options.artefacts and not options.fill_gaps and not valid.all() and (lost := np.isfinite(raw) & ~valid).any():
+    leaves_out = options.artefacts or options.exclude
+    if leaves_out and not options.fill_gaps and not valid.all() and (lost := np.isfinite(raw) & ~valid).any():
         warn(
-            f"{lost.sum():,} samples ({lost.mean():.1%}) were left out as artefacts, so the components are NaN there, "
-            "and so is np.mean of a window that meets one. Pass fill_gaps=True to bridge them; EDA_Quality marks them."
+            f"{lost.sum():,} samples ({lost.mean():.1%}) were left out as artefacts or excluded, so the components "
+            "are NaN there, and so is np.mean of a window that meets one. Pass fill_gaps=True to bridge them; "
+            "EDA_Quality marks them."
         )
 
 

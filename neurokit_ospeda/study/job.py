@@ -2,6 +2,7 @@
 
 import gc
 import hashlib
+import json
 import platform
 import re
 from dataclasses import asdict, dataclass
@@ -47,6 +48,7 @@ def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
         try:
             check_limit(path)
             record = {"source": str(path), "inputs": _digests(path), **asdict(settings), "versions": _versions()}
+            record = json.loads(json.dumps(record))  # as it would be read back
             done = "summary" in old and all((folder / name).is_file() for name in old["files"])
             if done and all(old.get(key) == value for key, value in record.items()):
                 return old["summary"]
@@ -103,7 +105,7 @@ def _tables(recording: Recording, result: Decomposition, settings: Settings) -> 
     if len(events := recording.events):
         window = (settings.window[0], settings.window[1])
         tables["trials.csv"] = score_trials(result, events["onset"], window, conditions=events["condition"])
-    if result.options.artefacts:
+    if result.options.artefacts or len(result.artefacts):
         tables["artefacts.csv"] = result.artefacts
     if settings.signals:
         columns = {name: getattr(result, name) for name in ("eda", "tonic", "phasic", "driver", "residual")}

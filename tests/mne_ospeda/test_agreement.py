@@ -70,7 +70,9 @@ def stepped(textbook, rate):
 
 
 def write_brainvision(folder, signal, marks=()):
-    pybv.write_brainvision(data=signal[None], sfreq=100, ch_names=["GSR"], fname_base="a", folder_out=folder, unit="µS", overwrite=True)
+    pybv.write_brainvision(
+        data=signal[None], sfreq=100, ch_names=["GSR"], fname_base="a", folder_out=folder, unit="µS", overwrite=True
+    )
     with (folder / "a.vmrk").open("a", encoding="utf-8") as stream:
         stream.writelines(f"Mk{index + 2}={mark},1,0\n" for index, mark in enumerate(marks))
     return folder / "a.vhdr"

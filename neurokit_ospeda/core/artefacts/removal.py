@@ -1,52 +1,90 @@
-"""Take the artefacts out of a signal, and say so if much of it is, or should be, left out."""
+"""Take the artefacts out of a signal, and say so if they, or their removal, weigh on the result."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..common import Bools, Floats, warn
 from ..options import Options
 from ..prepare.gaps import Piece
+from ..prepare.holds import undo_holds
 from ..prepare.inputs import MIN_DURATION, Signal
-from .rules import Span, find_artefacts, level_shifts, off_skin_share
+from .search import NOTHING, Findings, Span, covered, find_artefacts
 
-_MUCH = 0.2  # share of a recording
+EXCLUDED = "excluded"
+_LITTLE_LEFT = 0.2  # share of a recording
+_LARGE = 3.0  # smallest movements; an artefact of this size is as large as a large response, and bends the tonic
+_FREQUENT = 0.05  # share of a recording; smaller ones matter if they take this much of it
 
 
 class Cleaned(NamedTuple):
-    """A signal without its artefacts."""
+    """A signal as it goes into a fit."""
 
     values: Floats  # µS, less the level shifts
     present: Bools  # False in gaps and artefacts
     spans: list[Span]
     shifts: Floats | None  # µS per sample
+    findings: Findings = NOTHING
 
 
-def remove_artefacts(signal: Signal, options: Options) -> Cleaned:
-    """Turn the artefacts into gaps and level the steps that they leave, if the options ask for it."""
-    present = np.isfinite(signal.values)
-    spans = find_artefacts(signal.values, signal.rate, signal.joins, options) if options.artefacts else []
-    for span in spans:
-        present[span.start : span.stop] = False
-    if not any(span.shift for span in spans):
-        return Cleaned(signal.values, present, spans, None)
-    shifts = level_shifts(spans, present.size)
-    return Cleaned(signal.values - shifts, present, spans, shifts)
+def as_recorded(signal: Signal, options: Options) -> Cleaned:
+    """Return the signal with nothing taken out but the spans that the user excludes."""
+    values, duration = signal.standardised(), signal.values.size / signal.rate
+    if late := [span for span in options.exclude if span[0] >= duration]:
+        warn(f"The excluded span {late[0]} begins after the end at {duration:g} s. Spans are in seconds, not samples.")
+    edges = np.reshape(options.exclude, (-1, 2)) * signal.rate + [-1e-6, -1e-6]
+    edges = np.ceil(edges.clip(0, values.size)).astype(np.intp)
+    spans = [Span(start, stop, EXCLUDED) for start, stop in edges.tolist() if stop > start]
+    if spans:
+        values = np.where(covered(spans, values.size), np.nan, values)
+    return Cleaned(values, np.isfinite(values), spans, None)
 
 
-def check_coverage(signal: Signal, spans: list[Span], pieces: list[Piece], options: Options) -> None:
-    """Say so if much of the recording is, or should be, left out."""
+def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cleaned:
+    """Turn the artefacts into gaps, and level the steps that they leave. Arrays that need no change are shared."""
+    values = undo_holds(recorded.values, signal.rate)
+    found = find_artefacts(values, signal.rate, signal.joins, options, signal.absolute)
+    present = recorded.present & ~covered(found.spans, values.size) if found.spans else recorded.present
+    shifts = None
+    if any(span.shift for span in found.spans):
+        steps = np.zeros(values.size)
+        steps[[span.start for span in found.spans]] = [span.shift for span in found.spans]
+        shifts = np.cumsum(steps)
+        values = values - shifts
+    return Cleaned(values, present, sorted(recorded.spans + found.spans), shifts, found)
+
+
+def are_doubtful(scrs: pd.DataFrame, findings: Findings, signal: Signal) -> Bools:
+    """Tell which SCRs cannot be told from the settling of the contact around a movement."""
+    onsets = np.rint(scrs["onset"].to_numpy() * signal.rate)
+    block = findings.unsettled[:, 1].searchsorted(onsets, side="right")
+    within = np.append(findings.unsettled[:, 0], np.inf)[block] <= onsets
+    return within & (scrs["amplitude"].to_numpy() < np.append(findings.least, 0)[block] * signal.scale)
+
+
+def mention_artefacts(spans: list[Span], signal: Signal) -> None:
+    """Warn of artefacts that stay in the fit, if they are large or frequent."""
+    found = [span for span in spans if span.reason != EXCLUDED]
+    share = sum(span.stop - span.start for span in found) / signal.values.size
+    if share > _FREQUENT or any(span.size > _LARGE for span in found):
+        worst = max(found, key=lambda span: (span.size, span.stop - span.start))
+        amount = f"{share:.0%}" if share >= 0.01 else "Under 1%"
+        warn(
+            f"{amount} of the recording is artefact (the worst: {worst.reason} at {worst.start / signal.rate:.0f} s). "
+            "It is kept out of the SCRs and scores, but distorts the published method's components. "
+            "Pass artefacts=True to leave it out of those too."
+        )
+
+
+def check_coverage(signal: Signal, spans: list[Span], pieces: list[Piece]) -> None:
+    """Say so if little or nothing of the recording is left to fit."""
     if not pieces and not spans:
         raise ValueError(
             f"The EDA signal is too short between its gaps: no stretch lasts {MIN_DURATION:g} s. Check the "
             "channel and the rate, or raise max_gap."
         )
-    if not options.artefacts and signal.plausible and (share := off_skin_share(signal.values, options)) > _MUCH:
-        warn(
-            f"{share:.0%} of the recording is below {options.min_level:g} µS, as if the sensor were off the skin, "
-            "which distorts the tonic. Pass artefacts=True or method='ospeda_adaptive' to leave it out."
-        )
     fitted = sum(np.count_nonzero(piece.present) for piece in pieces)
-    if fitted < _MUCH * signal.values.size and fitted < _MUCH * np.count_nonzero(np.isfinite(signal.values)):
+    if fitted < _LITTLE_LEFT * signal.values.size and fitted < _LITTLE_LEFT * np.isfinite(signal.values).sum():
         reasons = ", ".join(sorted({span.reason for span in spans})) or "stretches too short to fit"
         warn(f"Most of the recording was left out ({reasons}). Check unit=, and see result.artefacts and result.valid.")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..common import Floats, Ints
 from ..options import check_number
-from .units import check_magnitude, parse_unit, to_microsiemens
+from .units import ARBITRARY, NOMINAL_LEVEL, check_magnitude, parse_unit, response_scale, to_microsiemens
 
 MIN_DURATION = 5.0  # s
 MAX_DURATION = 60 * 86400.0  # s
@@ -21,7 +21,13 @@ class Signal(NamedTuple):
     rate: float  # Hz
     unit: str  # of the input as it was given
     joins: Ints  # the first sample of each later take
-    plausible: bool  # whether its level is that of skin
+    absolute: bool  # whether its level may be that of skin
+    scale: float = 1.0  # of a signal in an arbitrary unit: what stands for 1 µS,
+    offset: float = 0.0  # and for 0
+
+    def standardised(self) -> Floats:
+        """Return the values as the stages take them. Rounding keeps a change of unit from tipping a decision."""
+        return np.round((self.values - self.offset) / self.scale, 9) if self.unit == ARBITRARY else self.values
 
 
 def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: ArrayLike) -> Signal:
@@ -29,13 +35,17 @@ def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: Arr
     rate = check_rate(sampling_rate)
     given = as_signal(eda, rate)
     values = to_microsiemens(given, unit)
-    plausible = check_magnitude(given, values, unit)
     joins = np.rint(np.asarray(boundaries, dtype=float).reshape(-1) * rate)
     if not np.all((joins >= 0) & (joins <= values.size)):
         raise ValueError(
             f"boundaries must be times in seconds between 0 and {values.size / rate:g}, got {boundaries!r}."
         )
-    return Signal(values, rate, parse_unit(unit), joins.astype(np.intp), plausible)
+    if parse_unit(unit) != ARBITRARY:
+        return Signal(values, rate, parse_unit(unit), joins.astype(np.intp), check_magnitude(given, values, unit))
+    scale = response_scale(values, rate)
+    scale = scale if scale > 1e-12 * np.nanmax(np.abs(values)) else 1.0  # a flat signal has none
+    offset = float(np.nanmedian(values)) - NOMINAL_LEVEL * scale
+    return Signal(values, rate, ARBITRARY, joins.astype(np.intp), False, scale, offset)
 
 
 def check_rate(sampling_rate: Any) -> float:

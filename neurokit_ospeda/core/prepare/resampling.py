@@ -8,7 +8,7 @@ from scipy import signal as dsp
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import map_coordinates
 
-from ..common import Floats, Trace, samples
+from ..common import Bools, Floats, Trace, samples
 from ..options import Options
 from .gaps import Piece, close_brief_gaps
 
@@ -38,6 +38,21 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
         decimated = map_coordinates(filtered, [positions], order=3, mode="mirror")  # a cubic spline
     nearest = np.minimum(np.rint(times * rate).astype(int), values.size - 1)
     return Trace(decimated + values[0], target, close_brief_gaps(present, rate, 0.5 / target)[nearest], after_gap)
+
+
+def in_blocks(filled: Floats, present: Bools, rate: float, factor: int) -> Trace:
+    """Return the means of blocks of `factor` samples of a signal whose gaps are bridged."""
+    if factor == 1:
+        return Trace(filled, rate, present)
+    whole = filled.size - filled.size % factor
+    means = filled[:whole].reshape(-1, factor) @ np.full(factor, 1 / factor)
+    means = np.append(means, filled[-factor:].mean()) if whole < filled.size else means
+    seen = (
+        np.ones(means.size, bool)
+        if present.all()
+        else np.logical_or.reduceat(present, np.arange(0, filled.size, factor))
+    )
+    return Trace(means, rate / factor, seen)
 
 
 def to_input_rate(values: Floats, working_rate: float, rate: float, out: Floats) -> None:

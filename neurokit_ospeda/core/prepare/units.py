@@ -5,14 +5,21 @@ import unicodedata
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import minimum_filter1d
 
-from ..common import Floats, warn
+from ..common import Floats, samples, warn
 
 # µS per unit for a conductance; µS times the unit for a resistance.
 _CONDUCTANCE = {"S": 1e6, "mS": 1e3, "uS": 1.0, "nS": 1e-3}
 _RESISTANCE = {"ohm": 1e6, "kohm": 1e3, "Mohm": 1.0}
 _PREFIXES = {"": "", "m": "m", "milli": "m", "u": "u", "μ": "u", "mu": "u", "micro": "u", "n": "n", "nano": "n"}
 _RESISTANCE_PREFIXES = {"": "", "k": "k", "kil": "k", "kilo": "k", "meg": "M", "mega": "M"}
+
+ARBITRARY = "a.u."
+NOMINAL_LEVEL = 5.0  # µS; where a signal of unknown scale is put, with its large responses 1 µS high
+_RESPONSE_REACH = 5.0  # s; a response rises within this time
+_LARGE = 98  # percentile of the rises over time that stands for the large responses
+_SCALE_RATE = 4.0  # Hz; faster input is averaged down to about this, lest noise pass for responses
 
 PLAUSIBLE = (0.01, 100.0)  # µS; the typical level of skin lies within
 _POSSIBLE = (0.001, 200.0)  # µS; beyond these, a stated unit is not believed
@@ -30,9 +37,11 @@ def parse_unit(unit: str) -> str:
     Returns
     -------
     str
-        One of ``"S"``, ``"mS"``, ``"uS"``, ``"nS"``, ``"ohm"``, ``"kohm"`` and ``"Mohm"``.
+        One of ``"S"``, ``"mS"``, ``"uS"``, ``"nS"``, ``"ohm"``, ``"kohm"``, ``"Mohm"`` and ``"a.u."``.
     """
     text = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", str(unit)))
+    if re.fullmatch(r"a\.?u\.?|arbitrary(units?)?", text.lower()):
+        return ARBITRARY
     if re.fullmatch(r"M(Ω|(?i:ohms?))", text):
         return "Mohm"
     if match := re.fullmatch(r"(.*?)(siemens?|mhos?|s|ohms?|ω)", text.lower()):
@@ -42,20 +51,25 @@ def parse_unit(unit: str) -> str:
                 return _RESISTANCE_PREFIXES[prefix] + "ohm"
         elif prefix in _PREFIXES:
             return _PREFIXES[prefix] + "S"
-    raise ValueError(f"Unknown unit {unit!r}. Pass unit= as one of: {', '.join([*_CONDUCTANCE, *_RESISTANCE])}.")
+    raise ValueError(
+        f"Unknown unit {unit!r}. Pass unit= as one of: {', '.join([*_CONDUCTANCE, *_RESISTANCE, ARBITRARY])}."
+    )
 
 
 def known_unit(text: str | None) -> str | None:
     """Return the standard spelling of a unit of conductance or resistance; None for any other text."""
     try:
-        return parse_unit(text or "")
+        unit = parse_unit(text or "")
     except ValueError:
         return None
+    return None if unit == ARBITRARY else unit
 
 
 def to_microsiemens(signal: Floats, unit: str) -> Floats:
-    """Convert a signal to µS. A resistance of zero or less becomes a gap."""
+    """Convert a signal to µS. A resistance of zero or less becomes a gap; an arbitrary unit stays."""
     unit = parse_unit(unit)
+    if unit == ARBITRARY:
+        return signal
     if unit in _CONDUCTANCE:
         return signal if unit == "uS" else signal * _CONDUCTANCE[unit]
     positive = signal > 0
@@ -71,10 +85,24 @@ def typical_level(signal: Floats) -> float:
     return float(np.percentile(magnitudes, 90)) if magnitudes.size else 0.0
 
 
+def response_scale(signal: Floats, rate: float) -> float:
+    """Return the size of a signal's large rises, which is as near as a signal of unknown scale comes to 1 µS."""
+    finite, factor = signal[np.isfinite(signal)], max(1, int(rate // _SCALE_RATE))
+    level = (
+        finite[: finite.size - finite.size % factor].reshape(-1, factor).mean(axis=1)
+        if finite.size > factor
+        else finite
+    )
+    reach = samples(_RESPONSE_REACH, rate / factor) | 1
+    rises = level - minimum_filter1d(level, reach, mode="nearest", origin=reach // 2)
+    # A recording that hardly rises, but for a few responses or not at all, goes by its range.
+    return float(max(np.percentile(rises, _LARGE), np.ptp(np.percentile(level, [0.5, 99.5])) / 10))
+
+
 def is_plausible(signal: Floats, unit: str) -> bool:
     """Tell whether skin, however dry or wet, can give these values in this unit."""
     level = typical_level(signal)
-    return not level or _POSSIBLE[0] <= to_microsiemens(np.array([level]), unit)[0] <= _POSSIBLE[1]
+    return unit == ARBITRARY or not level or _POSSIBLE[0] <= to_microsiemens(np.array([level]), unit)[0] <= _POSSIBLE[1]
 
 
 def infer_unit(signal: ArrayLike) -> str:
@@ -125,7 +153,8 @@ def check_magnitude(given: Floats, converted: Floats, unit: str) -> bool:
         hint = f" The values would fit {fitting}." if fitting else ""
         warn(
             f"Read with unit={unit!r}, the signal is about {level:.3g} µS, but skin lies between "
-            f"{PLAUSIBLE[0]:g} and {PLAUSIBLE[1]:g} µS. Thresholds are in µS, so check unit=.{hint}"
+            f"{PLAUSIBLE[0]:g} and {PLAUSIBLE[1]:g} µS. Thresholds are in µS, so check unit=.{hint} For a signal "
+            "of unknown scale, pass unit='a.u.'."
         )
         return False
     return True

@@ -1,0 +1,48 @@
+"""Jolts: a stimulator's burst or a lost contact, so brief that the signal can be bridged across it."""
+
+import numpy as np
+
+from ..common import Floats, Trace, joined_runs, samples
+from ..noise import MEDIAN_ABS
+
+RATE = 40.0  # Hz; faster input is searched in blocks at about this rate
+_LONGEST = 0.45  # s; a burst of 0.3 s, widened by the amplifier's filter
+_PAUSE = 0.32  # s without a sharp bend within one jolt, such as the top of a square pulse
+_SHARP_RATE, _SHARP_SHARE = 16.0, 0.25  # Hz, from which no response bends as sharply as this share of a movement
+_Z = 8.0  # noise SDs of a sharp bend
+_SHORE = 0.1  # s on either side that show the signal's course
+_LEFT_BEHIND = 0.5  # share of its size by which a jolt may leave the signal off that course
+
+
+def find_jolts(trace: Trace, floor: Floats, floor_rate: float) -> list[tuple[int, int, float]]:
+    """Return the first sample, the exclusive last and the signed size of each jolt, in multiples of the floor.
+
+    `floor` is the smallest movement, sampled at `floor_rate` Hz.
+    """
+    values, rate, sharp_eyed = trace.values, trace.rate, trace.rate >= _SHARP_RATE
+    share = _SHARP_SHARE if sharp_eyed else 1
+    bends = np.abs(np.diff(values, 2, prepend=values[0], append=values[-1]))
+    sharp = bends > share * floor.min()
+    if rate * _LONGEST < 1.5 or not sharp.any():
+        return []
+    floor = floor.take((np.arange(values.size) * (floor_rate / rate)).astype(int), mode="clip")
+    sharp = bends > np.maximum(share * floor, _Z * np.median(bends[trace.observed]) / MEDIAN_ABS)
+    shore, jolts = samples(_SHORE, rate), []
+    # The outermost bends are the last samples on the signal's course.
+    for before, after in (np.column_stack(joined_runs(sharp, _PAUSE * rate)) - [0, 1]).tolist():
+        if 1 <= after - before - 1 <= _LONGEST * rate and before >= shore and after + shore < values.size:
+            size = _excursion(values[before - shore : after + shore + 1], shore) / floor[before]
+            if abs(size) > share:
+                jolts.append((before + 1 - sharp_eyed, after + sharp_eyed, size))
+    return jolts
+
+
+def _excursion(values: Floats, shore: int) -> float:
+    """Return how far the part between the shores strays from its chord; 0 if it is a bend or a step instead."""
+    part = values[shore:-shore]
+    width, slopes = part.size - 1, np.array([part[0] - values[0], values[-1] - part[-1]]) / shore
+    off_chord = part - np.linspace(part[0], part[-1], part.size)
+    size = float(off_chord[np.abs(off_chord).argmax()])
+    left_behind = abs(part[-1] - part[0] - slopes.mean() * width)
+    by_a_bend = abs(slopes[1] - slopes[0]) * width / 2
+    return size if abs(size) > max(by_a_bend, left_behind / _LEFT_BEHIND) else 0.0

@@ -1,0 +1,49 @@
+"""A signal that is upside down, as a resistance taken for a conductance is."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..common import Floats, Trace, samples, warn
+from ..noise import derivative, smooth
+from ..prepare.gaps import bridge
+from ..prepare.inputs import Signal
+from ..prepare.resampling import in_blocks
+from ..scrs.rises import Criteria, find_rises
+from .removal import Cleaned
+
+_RATE, _AVERAGED = 4.0, 8  # Hz at which the signal is judged, and about how many samples make each value
+_SCALE = 0.5  # s; SD of the Gaussian under which slopes are compared
+_DRIFT = 30.0  # s; a running median of the slope this long is the drift
+_EXTREME = 1.0  # percent of the time; the steepest slopes of either sign
+_LOPSIDED = 1.5  # times as steep; responses rise 2 to 5 times as fast as they recover
+_ROUGH = 2.5  # SD of the slope's change per sample over the slope's; a contact that comes and goes is rougher
+_SMALLEST, _ENOUGH = 0.03, 3  # µS, and how many falls of that size
+
+
+def check_polarity(recorded: Cleaned, signal: Signal) -> None:
+    """Warn if the signal looks upside down."""
+    stride = max(1, int(signal.rate // (_RATE * _AVERAGED)))
+    values, rate = recorded.values[::stride], signal.rate / stride
+    present = np.isfinite(values)
+    trace = in_blocks(bridge(values, present), present, rate, max(1, int(rate // _RATE)))
+    if trace.observed.sum() > _DRIFT * trace.rate and _is_upside_down(trace):
+        warn(
+            "The signal looks upside down: it falls quickly and recovers slowly. If it is a resistance, say so, as "
+            "with unit='kohm'; if the amplifier inverts it, negate it and pass unit='a.u.'."
+        )
+
+
+def _is_upside_down(trace: Trace) -> bool:
+    """Tell whether the signal falls as responses rise, and rises as they recover."""
+    slope = derivative(smooth(trace.values, _SCALE * trace.rate), trace.rate)
+    if not _is_lopsided(slope) or np.std(np.diff(trace.values, 2)) * _RATE > _ROUGH * slope.std():
+        return False
+    if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, trace.rate), slope.size) | 1)):
+        return False
+    return find_rises(Trace(-trace.values, trace.rate, trace.observed), Criteria(_SMALLEST)).onset.size >= _ENOUGH
+
+
+def _is_lopsided(slope: Floats) -> bool:
+    ranks = np.rint(np.array([_EXTREME, 50, 100 - _EXTREME]) / 100 * (slope.size - 1)).astype(int)
+    fall, usual, rise = np.partition(slope, ranks)[ranks]
+    return bool(usual - fall > _LOPSIDED * (rise - usual))
