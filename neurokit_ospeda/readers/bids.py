@@ -5,12 +5,14 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .columns import choose_column, unit_in
 from .events import event_table
 from .recording import Hints, Recording, make_recording
 from .text.decoding import read_text
+from .text.markers import table_events
 from .text.table import parse_table
 
 SUFFIXES = ("_physio.tsv.gz", "_physio.tsv")
@@ -30,7 +32,9 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     if table.body.shape[1] < len(names) or table.body.iloc[:, len(names) :].notna().any(axis=None):
         raise ValueError(f"The sidecar names {len(names)} columns, but the file has {table.body.shape[1]}. Correct it.")
     events = None
-    for file in _inherited(path, "events.tsv")[-1:]:
+    if hints.event_column is not None:
+        events = table_events(table, names, np.arange(len(table.body)) / sidecar.get("SamplingFrequency", 1), hints)
+    for file in _inherited(path, "events.tsv")[-1:] if events is None else ():
         rows = pd.read_csv(io.StringIO(read_text(file, hints.encoding)), sep="\t", dtype=str, keep_default_na=False)
         if "onset" not in rows or "StartTime" not in sidecar:
             raise ValueError(f"The events cannot be timed: {file.name} needs 'onset', and the sidecar 'StartTime'.")

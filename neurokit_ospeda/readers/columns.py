@@ -12,6 +12,12 @@ _DERIVED = {
     "peak", "peaks", "onsets", "amplitude", "height", "recovery", "rise", "time", "timestamp", "status", "uncal",
 }  # fmt: skip
 _MARKER_WORDS = {"event", "events", "marker", "markers", "trigger", "triggers", "stim", "stimulus", "ttl", "condition"}
+_MARKER_HINTS = {
+    "label", "labels", "phase", "trial", "tag", "tags", "flag", "annotation", "annotations", "comment", "comments",
+    "digital", "note", "notes", "task", "block", "code", "stimuli", "mark", "trig", "cue", "sync", "button", "shock",
+    "onset", "ereignis", "ereignisse", "port", "state", "stage", "activity", "dio", "cs", "tone", "picture",
+}  # fmt: skip
+_MOST_LISTED, _LONGEST_NAME = 12, 40  # columns, and characters of each, in a message
 _OTHER_UNITS = {"v", "mv", "uv", "volts", "adc", "counts", "au"}
 
 
@@ -28,6 +34,11 @@ def is_eda(name: str) -> bool:
 def is_marker(name: str) -> bool:
     """Tell whether a name says that the column marks events."""
     return not _MARKER_WORDS.isdisjoint(words(name))
+
+
+def may_mark_events(name: str) -> bool:
+    """Tell whether a name suggests events, though too weakly to take them unasked."""
+    return not _MARKER_HINTS.isdisjoint(words(name))
 
 
 def unit_in(name: str) -> str | None:
@@ -64,21 +75,32 @@ def eda_columns(names: Sequence[str], units: Sequence[str | None]) -> list[int]:
     return found
 
 
+def find_column(names: Sequence[str], wanted: str, flag: str = "--column") -> int:
+    """Return the index of the column that the user asks for, by its name or by its number counted from 1."""
+    for same in (str.strip, lambda text: re.sub(r"\s*[(\[].*", "", text).strip().lower()):
+        matches = [index for index, name in enumerate(names) if same(name) == same(wanted)]
+        if len(matches) == 1:
+            return matches[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    raise ValueError(f"No single column is called {wanted!r}. Give {flag} a name or a number from {_listing(names)}.")
+
+
 def choose_column(names: Sequence[str], units: Sequence[str | None], wanted: str | None) -> int:
     """Return the index of the EDA column: the one asked for, or else the one that its name or unit marks."""
-    listing = ", ".join(f"{index + 1}: {name}" for index, name in enumerate(names[:40]) if name)
     if wanted is not None:
-        for same in (str.strip, lambda text: re.sub(r"\s*[(\[].*", "", text).strip().lower()):
-            matches = [index for index, name in enumerate(names) if same(name) == same(wanted)]
-            if len(matches) == 1:
-                return matches[0]
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-            return int(wanted) - 1
-        raise ValueError(f"No single column is called {wanted!r}. Give --column a name or a number from {listing}.")
-
+        return find_column(names, wanted)
     found = eda_columns(names, units)
     if len(found) == 1:
         return found[0]
     if found:
-        raise ValueError(f"Several columns may be the EDA: {', '.join(names[i] for i in found)}. Choose with --column.")
-    raise ValueError(f"No column is named as EDA. Give --column a name or a number from {listing}.")
+        listing = _listing([name if index in found else "" for index, name in enumerate(names)])
+        raise ValueError(f"Several columns may be the EDA ({listing}). Choose with --column.")
+    raise ValueError(f"No column is named as EDA. Give --column a name or a number from {_listing(names)}.")
+
+
+def _listing(names: Sequence[str]) -> str:
+    entries = [f"{index + 1}: {name[:_LONGEST_NAME]}" for index, name in enumerate(names) if name]
+    return ", ".join(entries[:_MOST_LISTED]) + (
+        f" and {len(entries) - _MOST_LISTED} more" if entries[_MOST_LISTED:] else ""
+    )

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..core.common import warn
+from .columns import find_column
 from .raw.channels import one_eda_channel
 from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source_files
 from .raw.marks import stimuli
 from .raw.signal import Channel, read_channel
-from .recording import MAX_LAZY_BYTES, MAX_SAMPLES, Hints, Recording, check_size, make_recording
+from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
 
 SUFFIXES = (
     ".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".fif", ".fif.gz", ".set", ".cnt", ".mff", ".ds", ".sqd", ".con",
@@ -44,8 +45,7 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
     check_size(sum(file.stat().st_size for file in [path, *mne_companions(path)]), path, MAX_LAZY_BYTES)
     raw = mne.io.read_raw(path, verbose="error")
     name = one_eda_channel(raw, hints.column)
-    if raw.n_times * min(1, channel_headers(raw)[name].rate / raw.info["sfreq"]) > MAX_SAMPLES:
-        raise ValueError(f"The channel has more than the size limit of {MAX_SAMPLES:,} samples. Split or resample it.")
+    check_samples(raw.n_times * min(1, channel_headers(raw)[name].rate / raw.info["sfreq"]))
     channel = read_channel(raw, name, hints.unit)
     _check_range(channel, name)
     if channel.unit is None and channel.header.unit not in ("", "n/a") and hints.unit is None:
@@ -60,7 +60,12 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
         unit=channel.unit,
         format="MNE",
         column=name,
-        events=stimuli(raw),
+        events=stimuli(
+            raw,
+            None
+            if hints.event_column is None
+            else raw.ch_names[find_column(raw.ch_names, hints.event_column, "--event-column")],
+        ),
         boundaries=tuple(channel.joins),
     )
 

@@ -1,17 +1,23 @@
 """`read_recording`: one entry point for every format."""
 
 import os
+import re
 from pathlib import Path
 
 from . import bids, electrophysiology
-from .binary import read_acq, read_mat
-from .devices import e4_tags, is_e4, read_e4_folder, read_e4_zip, read_opensignals
+from .frames import WORKBOOKS, choose_sheet, read_parquet
+from .makers import biopac, biotrace, e4, embrace, imotions, labchart, opensignals, wearables
+from .matlab import read_mat
+from .physionet import read_wfdb, wfdb_companions
 from .recording import MAX_BYTES, MAX_LAZY_BYTES, Hints, Recording, check_size
 from .text.decoding import read_text
 from .text.delimited import read_delimited
 from .text.table import parse_table
+from .xdf import read_xdf
 
-_TEXT = (".csv", ".tsv", ".txt", ".dat", ".csv.gz", ".tsv.gz", ".txt.gz")
+TEXT = (".csv", ".tsv", ".txt", ".dat", ".csv.gz", ".tsv.gz", ".txt.gz")
+_HEAD = 100_000  # characters within which a format shows its signature
+_LIST_IN_CELL = re.compile(r"\[\s*(-?[\d.]+(e-?\d+)?[,\s]+){20}")
 
 
 def read_recording(
@@ -22,14 +28,14 @@ def read_recording(
     *,
     decimal: str | None = None,
     encoding: str | None = None,
+    event_column: str | int | None = None,
 ) -> Recording:
     """Read the EDA channel of a device file.
 
     Parameters
     ----------
     path : str or path
-        Delimited text, an Empatica E4 export, BIOPAC ``.acq``, Ledalab ``.mat``, BIDS ``_physio.tsv.gz``,
-        or a file that MNE reads.
+        A table, a maker's export, or a file that MNE reads; the manual lists the formats.
     sampling_rate : float, optional
         In Hz, for a file that states no rate and has no time column.
     column : str or int, optional
@@ -40,28 +46,28 @@ def read_recording(
         The decimal mark, if the numbers do not show it.
     encoding : str, optional
         The code page of a text that is neither Unicode nor Western European.
+    event_column : str or int, optional
+        The name or position of the column, channel or stream that marks the events.
 
     Returns
     -------
     Recording
         The signal in µS, its rate in Hz, and any events.
     """
-    hints = Hints(sampling_rate, None if column is None else str(column), unit, decimal, encoding)
-    return read(Path(path), hints)
+    return read(Path(path), Hints.of(sampling_rate, column, unit, decimal, encoding, event_column))
 
 
 def read(path: Path, hints: Hints) -> Recording:
     """Read a file by its ending. Whatever is wrong with its content becomes a ValueError."""
     check_limit(path)
-    reader = next((reader for endings, reader in _READERS if path.name.lower().endswith(endings)), _read_any_text)
+    reader = next((reader for endings, reader in _READERS if path.name.lower().endswith(endings)), _read_text_file)
     try:
         return reader(path, hints)
-    except Exception as error:  # the formats' libraries raise all sorts on a damaged file
+    except Exception as error:  # the formats' libraries raise all sorts
         if type(error) is ValueError or isinstance(error, PermissionError | IsADirectoryError | MemoryError | Warning):
             raise
-        raise ValueError(
-            f"The file is damaged, or not what its name says ({type(error).__name__}: {error}). Export it again."
-        ) from error
+        reason = f"{type(error).__name__}: {error}"[:160]
+        raise ValueError(f"It could not be read as a {path.suffix} file ({reason}). Export the EDA as CSV.") from error
 
 
 def check_limit(path: Path) -> None:
@@ -79,27 +85,64 @@ def companions(path: Path) -> list[Path]:
     """Return the other files on which the reading of a file depends."""
     if path.name.lower().endswith(bids.SUFFIXES):
         return bids.bids_companions(path)
-    return [*e4_tags(path), *electrophysiology.mne_companions(path)]
+    if path.suffix.lower() == ".avro":
+        return [file for file in embrace.session_files(path) if file != path]
+    if _is_wfdb(path):
+        return [file for file in [path.with_suffix(".hea"), *wfdb_companions(path.with_suffix(".hea"))] if file != path]
+    return [*e4.e4_tags(path), *electrophysiology.mne_companions(path)]
 
 
-def _read_any_text(path: Path, hints: Hints) -> Recording:
-    text = read_text(path, hints.encoding)
-    if "OpenSignals Text File" in text[:200]:
-        return read_opensignals(text, hints)
-    table = parse_table(text, hints.decimal)
-    return read_e4_folder(table, path, hints) if is_e4(table) else read_delimited(table, hints)
+def _is_wfdb(path: Path) -> bool:
+    return path.suffix.lower() in (".hea", ".dat") and path.with_suffix(".hea").is_file()
 
 
-def _refuse_workbook(path: Path, hints: Hints) -> Recording:
-    raise ValueError("Workbooks are not read. Save the sheet as CSV.")
+def _read_text_file(path: Path, hints: Hints) -> Recording:
+    return read_wfdb(path, hints) if _is_wfdb(path) else _read_any_text(read_text(path, hints.encoding), path, hints)
 
 
+def _read_workbook(path: Path, hints: Hints) -> Recording:
+    text, hints = choose_sheet(path, hints)
+    return _read_any_text(text, path, hints, "workbook")
+
+
+def _read_any_text(text: str, path: Path, hints: Hints, format: str = "text") -> Recording:
+    head = text[:_HEAD]
+    for is_mine, reader in _SIGNATURES:
+        if is_mine(head):
+            return reader(text, hints)
+    try:
+        table = parse_table(text, hints.decimal)
+        return e4.read_e4_folder(table, path, hints) if e4.is_e4(table) else read_delimited(table, hints, format)
+    except ValueError as error:
+        if _LIST_IN_CELL.search(head):
+            raise ValueError(
+                "The cells hold whole lists of samples, as in EmbracePlus data turned into CSV. Pass the .avro "
+                "files, or export a row per sample."
+            ) from error
+        raise
+
+
+_SIGNATURES = (
+    (opensignals.is_opensignals, opensignals.read_opensignals),
+    (labchart.is_labchart, labchart.read_labchart),
+    (biopac.is_acq_text, biopac.read_acq_text),
+    (biotrace.is_biotrace, biotrace.read_biotrace),
+    (imotions.is_imotions, imotions.read_imotions),
+    (wearables.is_esense, wearables.read_esense),
+    (wearables.is_emotibit, wearables.read_emotibit),
+    (wearables.is_nuanic, wearables.read_nuanic),
+    (e4.is_e4_log, e4.read_e4_log),
+)
 _READERS = (
     (bids.SUFFIXES, bids.read_bids),
     (electrophysiology.SUFFIXES, electrophysiology.read_with_mne),
-    ((".zip",), read_e4_zip),
-    ((".acq",), read_acq),
+    ((".zip",), e4.read_e4_zip),
+    ((".acq",), biopac.read_acq),
+    ((".avro",), embrace.read_embrace),
     ((".mat",), read_mat),
-    ((".xlsx", ".xls", ".ods"), _refuse_workbook),
-    (_TEXT, _read_any_text),
+    ((".xdf",), read_xdf),
+    ((".hea",), read_wfdb),
+    ((".parquet",), read_parquet),
+    (tuple(WORKBOOKS), _read_workbook),
+    (TEXT, _read_text_file),
 )

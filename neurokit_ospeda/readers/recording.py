@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,23 @@ from numpy.typing import ArrayLike
 
 from ..core.common import Floats, warn
 from ..core.prepare.inputs import check_rate
-from ..core.prepare.units import infer_unit, is_plausible, known_unit, parse_unit, to_microsiemens, typical_level
-from .events import event_table
+from ..core.prepare.units import (
+    ARBITRARY,
+    infer_unit,
+    is_plausible,
+    known_unit,
+    parse_unit,
+    to_microsiemens,
+    typical_level,
+)
+from .events import event_table, sort_marks
+
+Name = str | int | None
 
 MAX_BYTES = 2**30  # of a file that is read whole, after unpacking
 MAX_LAZY_BYTES = 16 * 2**30  # of a file from which MNE reads one channel
 MAX_SAMPLES = 200_000_000
+_NOT_WORN = 0.1  # µS; a signal that stays within this of a level at or below zero measures nothing
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,7 +36,7 @@ class Recording:
     Attributes
     ----------
     eda : ndarray, shape (n_samples,)
-        In µS, evenly sampled, with NaN in gaps.
+        In µS (as stored, if the unit is ``a.u.``), evenly sampled, with NaN in gaps.
     sampling_rate : float
         In Hz.
     events : DataFrame
@@ -53,6 +65,21 @@ class Hints:
     unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    event_column: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        rate: float | None,
+        column: Name,
+        unit: str | None,
+        decimal: str | None,
+        encoding: str | None,
+        event_column: Name,
+    ) -> Self:
+        """Build the hints from the public arguments, in which a column may be a number."""
+        column, event_column = (None if name is None else str(name) for name in (column, event_column))
+        return cls(rate, column, unit, decimal, encoding, event_column)
 
     def __post_init__(self) -> None:
         if self.sampling_rate is not None:
@@ -75,6 +102,20 @@ def check_size(size: int, path: Path, limit: int = MAX_BYTES) -> None:
         )
 
 
+def check_samples(count: float) -> None:
+    """Refuse a channel beyond the size limit."""
+    if count > MAX_SAMPLES:
+        raise ValueError(
+            f"The recording has more than the size limit of {MAX_SAMPLES:,} samples. Split or resample it."
+        )
+
+
+def are_counts(values: Floats) -> bool:
+    """Tell whether values, as they were stored, are all whole numbers and not all the same."""
+    known = values[np.isfinite(values)]
+    return bool(known.size and known.max() > known.min() and not np.any(known % 1))
+
+
 def make_recording(
     values: ArrayLike,
     hints: Hints,
@@ -85,22 +126,31 @@ def make_recording(
     column: str,
     events: pd.DataFrame | None = None,
     boundaries: tuple[float, ...] = (),
+    counts: bool | None = None,
 ) -> Recording:
-    """Settle the rate and the unit, given those that the file states, and convert to µS."""
+    """Settle the rate and the unit, given those that the file states, and convert to µS.
+
+    If the values were interpolated, `counts` says whether they `are_counts` before that.
+    """
     signal = np.array(values, dtype=np.float64)
     signal[~np.isfinite(signal)] = np.nan
     if np.isnan(signal).all():
         raise ValueError(f"The column {column!r} holds no numbers. Choose another with --column.")
     rate = _settle_rate(rate, hints)
-    unit = _settle_unit(signal, unit, column, hints)
+    unit = _settle_unit(signal, unit, column, hints, are_counts(signal) if counts is None else counts)
+    eda = to_microsiemens(signal, unit)
+    low, level, high = np.nanpercentile(eda[:: 1 + eda.size // 100_000], [5, 50, 95])
+    if level < 0 and high < 0 and high - low < _NOT_WORN and unit != ARBITRARY:
+        warn(f"{column!r} stays near {level:.2g} µS, which no skin gives: the sensor was not worn or not calibrated.")
+    stimuli, joins = sort_marks(event_table() if events is None else events)
     return Recording(
-        eda=to_microsiemens(signal, unit),
+        eda=eda,
         sampling_rate=rate,
         format=format,
         column=column,
         source_unit=unit,
-        events=event_table() if events is None else events,
-        boundaries=boundaries,
+        events=stimuli,
+        boundaries=tuple(sorted({float(time) for time in (*boundaries, *joins) if 0 < time < eda.size / rate})),
     )
 
 
@@ -115,7 +165,7 @@ def _settle_rate(stated: float | None, hints: Hints) -> float:
     return check_rate(stated)
 
 
-def _settle_unit(signal: Floats, stated: str | None, column: str, hints: Hints) -> str:
+def _settle_unit(signal: Floats, stated: str | None, column: str, hints: Hints, counts: bool) -> str:
     level, unit = typical_level(signal), known_unit(stated)
 
     if hints.unit is not None:
@@ -126,7 +176,9 @@ def _settle_unit(signal: Floats, stated: str | None, column: str, hints: Hints) 
     near = f"The values of {column!r} are near {level:.4g}"
     if unit is not None:
         if not is_plausible(signal, unit):
-            raise ValueError(f"{near}, which is impossible for skin in the stated unit, {stated}. Check --unit.")
+            raise ValueError(
+                f"{near}, which is impossible for skin in the stated unit, {stated}. Give the true one with --unit."
+            )
         return unit
     if stated:
         raise ValueError(
@@ -135,10 +187,10 @@ def _settle_unit(signal: Floats, stated: str | None, column: str, hints: Hints) 
         )
     if "resist" in column.lower():
         raise ValueError(f"{column!r} is a resistance in no stated unit. Give it with --unit (ohm or kohm).")
-    if np.nanmax(signal) > np.nanmin(signal) and not np.nansum(signal % 1):
+    if counts:
         raise ValueError(
             f"{near}, all whole numbers with no unit: they look like raw ADC counts. Convert them with the "
-            "maker's formula, or give their unit with --unit."
+            "maker's formula, give their unit with --unit, or take them as they are with --unit a.u."
         )
     try:
         unit = infer_unit(signal)

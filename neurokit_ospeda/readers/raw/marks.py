@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.common import Bools, Floats, cover, warn
-from ..events import event_table, is_join, is_stimulus, trigger_starts
+from ..events import channel_events, event_table, is_join, is_stimulus, trigger_starts
 from . import edf
 from .headers import source_files
 from .samples import read_samples
@@ -69,14 +69,23 @@ def join_times(raw: "BaseRaw", channel: str) -> list[float]:
     return sorted({float(time) for time in times if 0 < time < raw.n_times / raw.info["sfreq"]})
 
 
-def stimuli(raw: "BaseRaw") -> pd.DataFrame:
-    """Return the annotations that mark stimuli, and the triggers that are not annotated too."""
+def stimuli(raw: "BaseRaw", port: str | None = None) -> pd.DataFrame:
+    """Return the annotations that mark stimuli, and the triggers that are not annotated too; or one `port`'s."""
     marks, rate = true_annotations(raw), raw.info["sfreq"]
+    if port is not None and raw.get_channel_types([port]) != ["stim"]:
+        return channel_events(read_samples(raw, port), raw.times)
     annotated = zip(marks.onset - raw.first_time, marks.description, strict=True)
-    events = [(onset, str(text)) for onset, text in annotated if is_stimulus(text)]
+    events = [
+        (onset, str(text))
+        for onset, text in annotated
+        if is_stimulus(text) and not text.lower().startswith(SKIPPED) and port is None
+    ]
     ports = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"]
     if ports:
-        codes = _codes(raw, next((name for name in ("STI101", "STI 014") if name in ports), ports[0])) & _TRIGGER_BITS
+        codes = (
+            _codes(raw, port or next((name for name in ("STI101", "STI 014") if name in ports), ports[0]))
+            & _TRIGGER_BITS
+        )
         taken = {round(onset * rate) + step for onset, _ in events for step in (-1, 0, 1)}
         events += [(start / rate, str(codes[start])) for start in trigger_starts(codes).tolist() if start not in taken]
     return event_table(*zip(*sorted(events, key=lambda event: event[0]), strict=True))

@@ -12,7 +12,7 @@ import pandas as pd
 from ...core.common import Floats, warn
 from ..recording import MAX_BYTES, check_size
 
-MISSING = {"", "na", "n/a", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "--", ".", "?", "missing"}
+MISSING = {"", "na", "n/a", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "--", ".", "?", "missing", "\\n"}
 NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+−]?\d+)?|[-+]?(?i:inf)")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -55,7 +55,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
                 )
         if "\x00" not in text:
             return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    raise ValueError("The file is not text, or it is damaged. Export it as CSV, or name its --encoding.")
+    raise ValueError("The file is not text in a known encoding. Export it as CSV, or name its --encoding.")
 
 
 def bare(cell: str) -> str:

@@ -24,8 +24,6 @@ def read_header(table: Table) -> tuple[Table, list[str], list[str | None]]:
     notes = table.notes
     filled = np.flatnonzero(table.body.notna().any().to_numpy())
     width = int(filled[-1]) + 1
-    if any(re.fullmatch(r"\d+ channels?", row[0]) for row in notes[:4]):
-        return _acqknowledge_header(table, width)
     notes = [[name.strip() for name in row[0].split("|")] if len(row) == 1 else row for row in notes]
     if notes and len(notes[-1]) == width - 1 and (table.body[0] == np.arange(len(table.body)) + 1).all():
         notes[-1] = ["row", *notes[-1]]  # R gives its row numbers no name
@@ -56,19 +54,6 @@ def read_header(table: Table) -> tuple[Table, list[str], list[str | None]]:
         stated = re.search(r"(?im)^\W*units?\s*[:=\s]\s*(\S+)\s*$", "\n".join(" ".join(row) for row in notes))
         units = [stated[1] if stated and (is_eda(name) or len(names) == 1) else None for name in names]
     return table, names, units
-
-
-def _acqknowledge_header(table: Table, width: int) -> tuple[Table, list[str], list[str | None]]:
-    """AcqKnowledge lists each channel's name and unit on lines of their own, and counts its samples."""
-    lines = [" ".join(row).strip() for row in table.notes]
-    at = next(index for index, line in enumerate(lines) if re.fullmatch(r"\d+ channels?", line))
-    listed = lines[at + 1 : at + 1 + 2 * int(lines[at].split()[0])]
-    timed = int(width > len(listed) // 2)
-    labels = next((row for row in table.notes if any(re.fullmatch(r"CH\d+", cell) for cell in row)), ["time"])
-    counts = table.body.iloc[0, timed:width].astype(str).str.fullmatch(r"\d{2,}(\.0)?").all()
-    table = Table(table.notes, table.body.iloc[int(counts) :], table.decimal, table.skipped)
-    # Its time column is rounded, and the header has the exact interval.
-    return table, [labels[0] + " (unused)"] * timed + listed[::2], [None] * timed + [*listed[1::2]]
 
 
 def _unnamed(table: Table, width: int) -> list[str]:

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,13 @@ from ..columns import is_marker
 from .decoding import MISSING, NUMBER, bare, decimal_mark, to_numbers
 
 _SAMPLE = 600  # lines with content from which the layout is judged
+_HEAD = 500_000  # characters that hold those lines
+_SPARE = 3  # columns that show rows which are too long
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 CLOCK = re.compile(r"(\d.*[ T])?\d+:\d\d.*")
+_BROKEN_CELL = re.compile(
+    r'(?<![^\t;,|\n])"(?![\t;,|\n])(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,5}"(?=[\t;,|\n]|$)'
+)  # a quoted cell with line breaks
 
 
 @dataclass(frozen=True)
@@ -28,20 +34,31 @@ class Table:
     decimal: str
     skipped: int  # empty rows within the body
 
+    @property
+    def width(self) -> int:
+        """The number of columns, without empty ones at the end."""
+        return int(np.flatnonzero(self.body.notna().any().to_numpy()).max(initial=-1)) + 1
+
     def numbers(self, column: int) -> Floats:
         """Return a column as numbers, or raise an error that names the first cell that is none."""
         values, bad = to_numbers(self.body[column], self.decimal)
         if bad.any():
             line = self.body.index[bad.argmax()]
+            cell = self.body[column][line]
             raise ValueError(
-                f"Line {line}, column {column + 1}: {self.body[column][line]!r} is not a number. Correct it or "
-                "leave the cell empty, or check --column and --decimal."
+                f"Line {line}, column {column + 1}: {str(cell)[:40]!r} is not a number. "
+                + (
+                    "Give the decimal mark with --decimal."
+                    if NUMBER.fullmatch(str(cell))
+                    else "Correct it, or leave it empty."
+                )
             )
         return values
 
 
 def parse_table(text: str, decimal: str | None = None) -> Table:
     """Split a text into its notes and its body."""
+    text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[:_HEAD]) + text[_HEAD:]
     head: list[tuple[int, str]] = []
     for number, match in enumerate(re.finditer(r"[^\n]*\n?", text)):
         if match.group().strip(' \t\n;,|"') or match.group() == '""\n':
@@ -54,22 +71,58 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
     head = head[1:] if declared else head
     lines = [line for _, line in head]
     separator = declared[1].replace("\\t", "\t") if declared else _separator(lines, decimal)
-    rows = [_cells(line, separator) for line in lines]
+    rows = [split_cells(line, separator) for line in lines]
     first, width = _body_start(rows)
-    decimal = decimal or decimal_mark(cell for row in rows[first:] for cell in row if NUMBER.fullmatch(cell))
+    decimal = decimal or _decimal_of(rows[first:])
+    worded = {index for row in rows[max(first - 2, 0) : first] for index, name in enumerate(row) if is_marker(name)}
+    body, skipped = _read_body(
+        text.split("\n", head[first][0])[-1], separator, decimal, width, head[first][0], worded, rows[first]
+    )
+    return Table(rows[:first], body, decimal, skipped)
+
+
+def parse_under(text: str, at: int, decimal: str | None, as_text: bool = False) -> tuple[Table, list[str]]:
+    """Return the table under a format's own line of names, which starts `at` a character, and those names."""
+    line, _, rest = text[at:].partition("\n")
+    separator = separator_of(line)
+    names = split_cells(line, separator)
+    return parse_rows(rest, separator, decimal, text.count("\n", 0, at) + 1, names, as_text), names
+
+
+def parse_rows(
+    text: str, separator: str, decimal: str | None, above: int, names: Sequence[str] = (), as_text: bool = False
+) -> Table:
+    """Return a table of which every line is data, given the number of lines `above` it."""
+    rows = [split_cells(line, separator) for line in text.split("\n", _SAMPLE)[:_SAMPLE] if line.strip(' \t;,"')]
+    if not rows:
+        raise ValueError("The file holds no table of numbers.")
+    decimal, width = decimal or _decimal_of(rows), max(len(names), *map(len, rows))
+    worded = {index for index, name in enumerate(names) if as_text or is_marker(name) or "Stimuli" in name}
+    body, skipped = _read_body(text, separator, decimal, width, above, worded, rows[0])
+    return Table([], body, decimal, skipped)
+
+
+def separator_of(line: str) -> str:
+    """Return the separator of a line of names."""
+    return next((mark for mark in _SEPARATORS[:-1] if mark in line), "\t")
+
+
+def _decimal_of(rows: list[list[str]]) -> str:
+    return decimal_mark(cell for row in rows for cell in row if NUMBER.fullmatch(cell))
+
+
+def _read_body(
+    text: str, separator: str, decimal: str, width: int, above: int, worded: set[int], first_row: list[str]
+) -> tuple[pd.DataFrame, int]:
+    """Return the rows, indexed by their line numbers, and how many empty ones lay among them."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed columns are converted cell by cell
             body = pd.read_csv(
-                io.BytesIO(text.split("\n", head[first][0])[-1].encode()),
+                io.BytesIO(text.encode()),
                 sep=r"\s+" if separator == " " else separator,
-                names=range(width + 1),  # the spare column shows rows that are too long
-                dtype={
-                    index: str
-                    for row in rows[max(first - 2, 0) : first]
-                    for index, name in enumerate(row)
-                    if is_marker(name)
-                },
+                names=range(width + _SPARE),
+                dtype=dict.fromkeys(worded, str),
                 decimal=decimal,
                 skip_blank_lines=False,
                 skipinitialspace=separator != "\t",
@@ -77,24 +130,30 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
                 na_values=["", "NaN", "nan", "NA", "n/a"],
             )
     except pd.errors.ParserError as error:
-        raise ValueError(
-            f"The rows after line {head[first][0]} differ in their cells ({str(error).strip()})."
-        ) from error
-    body.index = pd.RangeIndex(len(body)) + head[first][0] + 1
+        raise ValueError(f"The rows after line {above} differ in their cells ({str(error).strip()}).") from error
+    body.index = pd.RangeIndex(len(body)) + above + 1
     if (void := body.index[body.isna().all(axis=1)]).size:
         # A row that says NaN is a lost sample, and keeps its place in time. So is pandas' lone "".
-        lines = ["", *text.split("\n"), ""]
-        body = body.drop([line for line in void if lines[line] != '""' and not lines[line].strip(' \t;,|"')])
-    body = _drop_remarks(body, rows[first])
-    if (spare := body.pop(width).dropna()).size:
-        raise ValueError(f"Line {spare.index[0]} has more cells than the others. Check it for a stray separator.")
-    return Table(rows[:first], body, decimal, int(body.index[-1] - body.index[0] + 1 - len(body)))
+        lines = [*text.split("\n"), ""]
+        body = body.drop(
+            [n for n in void if lines[n - above - 1] != '""' and not lines[n - above - 1].strip(' \t;,|"')]
+        )
+    body = _drop_remarks(body, first_row)
+    # A remark at the end of a row may hold the separator. An extra number means that the cells have shifted.
+    spare = body.iloc[:, width:].dropna(how="all")
+    shifted = [
+        line for line in spare.index if _is_value(str(body[width][line])) and _is_value(str(body[width - 1][line]))
+    ]
+    if shifted:
+        raise ValueError(f"Line {shifted[0]} has more cells than the others. Check it for a stray separator.")
+    return body.iloc[:, :width], int(body.index[-1] - body.index[0] + 1 - len(body))
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
+    """Return the cells of one line."""
     if separator == " ":
         line = " ".join(line.split())
-    return [bare(cell) for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))]
+    return [bare(cell) for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])]
 
 
 def _is_value(cell: str) -> bool:
@@ -109,7 +168,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     """Return the separator that the lower half of the sample, which is past any notes, has throughout."""
     body = lines[len(lines) // 2 :]
     for separator in _SEPARATORS:
-        rows = [_cells(line, separator) for line in body]
+        rows = [split_cells(line, separator) for line in body]
         if sum(len(row) > 1 and any(map(_is_value, row)) for row in rows) < 0.8 * len(rows):
             continue
         if (

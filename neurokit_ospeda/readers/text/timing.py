@@ -5,20 +5,23 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import median_filter
 
-from ...core.common import Floats, warn
+from ...core.common import Bools, Floats, warn
 from ..columns import words
 from ..recording import MAX_SAMPLES
 
 _TIME_WORDS = {"time", "timestamp", "timestamps", "datetime", "date", "zeit", "temps", "tiempo", "elapsed", "unix"}
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
-    **dict.fromkeys(["ms", "msec", "millis", "millisec", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["ms", "msec", "millis", "millisec", "msecs", "millisecond", "milliseconds"], 1e-3),
     **dict.fromkeys(["us", "µs", "μs", "usec", "micros", "microseconds"], 1e-6),
     **dict.fromkeys(["ns", "nanoseconds"], 1e-9),
     **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hrs", "hours"], 3600.0),
 }
+_WILD = 1.0  # s; a stamp this far from its neighbours' is corrupt
+_MANY_JUMPS, _MUCH_LOST = 10, 0.05  # and share of the time; so many losses may be a link that stalls instead
 
 
 def is_time(name: str) -> bool:
@@ -37,7 +40,11 @@ def seconds_per(label: str) -> float | None:
 def clock_seconds(cells: pd.Series) -> Floats:
     """Return dates and clock times as seconds; NaN where a cell is empty."""
     text = (
-        cells.astype(object).fillna("").astype(str).str.strip(" '").str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+        cells.astype(object)
+        .fillna("")
+        .astype(str)
+        .str.strip(" '")
+        .str.replace(r"(:\d\d),(\d)|(:\d\d:\d\d):(\d{3})$", r"\1\3.\2\4", regex=True)
     )
     if re.fullmatch(r"\d+:\d\d(:\d\d)?(\.\d+)?", text[text != ""].iloc[0]):
         parts = text.str.split(":", expand=True).apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
@@ -56,31 +63,34 @@ def clock_seconds(cells: pd.Series) -> Floats:
             if readings and (style == "ISO8601" or dayfirst):
                 return min(readings, key=np.nanmax)  # the wrong order turns a midnight into a month
     line = text.index[(stamps.isna() & (text != "")).argmax()]
-    raise ValueError(f"Line {line}: {text[line]!r} is not a time. Correct it, or write the times in seconds.")
+    raise ValueError(f"Line {line}: {text[line][:40]!r} is not a time. Correct it, or write the times in seconds.")
 
 
-def infer_seconds_per(times: Floats, name: str, rate: float | None) -> float | None:
-    """Work out the unit of a time column that states none; None if only a given rate can tell."""
-    known = times[np.isfinite(times)]
-    steps = np.diff(known)
-    if not (steps > 0).any():
-        return None
-    for factor in (1.0, 1e-3, 1e-6, 1e-9):
-        if 6e8 < known[0] * factor < 4e9:  # Unix time, 1989 to 2096
-            return factor
-    step = float(steps[steps <= np.quantile(steps, 0.95)].mean())
-    if rate is not None:
-        for factor in (1.0, 1e-3, 1e-6, 1e-9, 60.0, 86400.0):
-            if np.isclose(step * factor * rate, 1, rtol=0.1):
-                return factor
-    if 3e4 < known[0] < 7e4 and step < 2e-5:  # a spreadsheet's date, in days
-        return 86400.0
-    if 1e-4 <= step < 0.9:
-        return 1.0
-    if 1.5 < step <= 1000:  # as seconds, this would be too slow for EDA
-        warn(f"The column {name!r} has no unit and was read as milliseconds. Confirm it with --sampling-rate.")
-        return 1e-3
-    return None
+def check_interval(stated: float, times: Floats) -> float:
+    """Return a header's exact interval in s, unless the rounded `times` beside the samples contradict it."""
+    known = np.flatnonzero(np.isfinite(times))
+    measured = (times[known[-1]] - times[known[0]]) / (known[-1] - known[0]) if known.size > 10 else 0
+    if measured <= 0 or np.isclose(measured, stated, rtol=0.03):
+        return stated
+    warn(f"The header gives {1 / stated:g} Hz, but the time column {1 / measured:.5g} Hz, which was used.")
+    return float(f"{measured:.4g}")
+
+
+def mend_stamps(times: Floats, filled: Bools) -> tuple[Floats, Bools]:
+    """Give a row with no stamp, or a wild one, its place among the others. Return the times, and the rows to keep."""
+    at = np.flatnonzero(np.isfinite(times))
+    if at.size < 3:
+        raise ValueError("The time column holds under three times. Fill it, or remove it and give --sampling-rate.")
+    known = times[at]
+    tolerance = max(_WILD, 20 * float(np.quantile(np.abs(np.diff(known)), 0.75)))
+    if (wild := np.abs(known - median_filter(known, 7, mode="nearest")) > tolerance).any():
+        warn(f"{wild.sum()} time stamps lie far from their neighbours', and were replaced.")
+        at = at[~wild]
+    if at.size == times.size:
+        return times, np.ones(times.size, dtype=bool)
+    rows = np.arange(times.size)
+    lead = np.minimum(rows - at[0], 0) * np.median(np.diff(times[at]) / np.diff(at))
+    return np.interp(rows, at, times[at]) + lead, np.isfinite(times) | (filled & (rows < at[-1]))
 
 
 def regularise(times: Floats, values: Floats, lines: np.ndarray) -> tuple[Floats, float]:
@@ -104,6 +114,17 @@ def regularise(times: Floats, values: Floats, lines: np.ndarray) -> tuple[Floats
     if times[-1] * rate > min(MAX_SAMPLES, 1000 * times.size):
         raise ValueError(f"Line {lines[steps.argmax() + 1]}: time jumps by {steps.max():.4g} s. Split the file there.")
 
+    lost = 1 - times.size / (times[-1] * rate + 1)
+    if (
+        jumps.sum() >= _MANY_JUMPS
+        and lost > _MUCH_LOST
+        and not (regular and np.abs((steps[jumps] * rate + 0.5) % 1 - 0.5).mean() < 0.1)
+    ):
+        warn(
+            f"The stamps come in bursts: {rate:.4g} Hz with {lost:.0%} of the samples lost, as was assumed, or "
+            f"{times.size / times[-1]:.4g} Hz with none. "
+            "For the latter, remove the time column and give --sampling-rate."
+        )
     slots = np.r_[0, np.cumsum(np.where(jumps, np.rint(steps * rate), 1))].astype(int)
     if np.abs(times * rate - slots).max() <= 1.5:  # mere jitter: every value keeps its own sample
         even = np.full(slots[-1] + 1, np.nan)

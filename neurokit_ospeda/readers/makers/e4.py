@@ -1,6 +1,5 @@
-"""The text formats of single devices: Empatica E4 and OpenSignals."""
+"""Empatica E4: its export, as a folder or a zip, and the log of its streaming server."""
 
-import json
 import re
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -8,19 +7,14 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from .columns import choose_column
-from .events import event_table
-from .recording import Hints, Recording, check_size, make_recording
-from .text.decoding import decimal_mark, decode, read_text, to_numbers
-from .text.table import Table, parse_table
+from ..events import event_table
+from ..recording import Hints, Recording, check_size, make_recording
+from ..text.decoding import decimal_mark, decode, read_text, to_numbers
+from ..text.table import Table, parse_table
+from ..text.timing import regularise
 
 E4_OTHERS = {"acc.csv", "bvp.csv", "hr.csv", "ibi.csv", "temp.csv", "tags.csv", "info.txt"}
-# µS at full scale: the supply voltage over the sensor's gain.
-_PLUX_RANGES = {
-    ("EDABITREV", "bitalino_rev"): 3.3 / 0.132,
-    ("EDA", "biosignalsplux"): 3 / 0.12,
-    ("EDA", "channeller"): 3 / 0.12,
-}
+_STREAMED = r"(?m)^\W*E4_{}\W+(\d+[.,]?\d*)\W?[ \t;]*(-?[\d.,]*\d)?"  # the stream, the Unix time and the value
 
 
 def is_e4(table: Table) -> bool:
@@ -82,40 +76,20 @@ def read_e4_zip(path: Path, hints: Hints) -> Recording:
     return read_e4(table, "".join(texts[1:]), hints)
 
 
-def read_opensignals(text: str, hints: Hints) -> Recording:
-    """Read OpenSignals text, converting its ADC counts by the maker's transfer function."""
-    header = re.search(r"(?m)^# (\{.*\})\s*$", text[:100_000])
-    devices = list(json.loads(header[1]).values()) if header else []
-    if len(devices) != 1:
-        raise ValueError(f"This OpenSignals header describes {len(devices)} devices. Export one device per file.")
-    [device] = devices
-    first = len(device["column"]) - len(device["sensor"])
-    index = choose_column(
-        [
-            f"{label} ({sensor.replace('EDABIT', 'EDA BIT')})"
-            for label, sensor in zip(device["column"][first:], device["sensor"], strict=True)
-        ],
-        [None] * len(device["sensor"]),
-        hints.column,
-    )
-    table = parse_table(text, hints.decimal)
-    values, sensor = table.numbers(first + index), device["sensor"][index]
-    if not np.nansum(values % 1):
-        if (full_scale := _PLUX_RANGES.get((sensor, device["device"]))) is None:
-            raise ValueError(
-                f"The file holds raw ADC counts of the OpenSignals sensor {sensor!r} on {device['device']!r}, whose "
-                "formula is not known here. Export converted values from OpenSignals."
-            )
-        values = values / 2 ** device["resolution"][index - len(device["sensor"])] * full_scale
-    # The sequence number shows lost packets; BITalino's starts again after 15.
-    steps = np.diff(table.numbers(0)) - 1
-    slots = np.r_[0, np.cumsum(1 + steps % (16 if "bitalino" in device["device"] else 2**16))].astype(int)
-    if slots[-1] > 2 * slots.size:
-        raise ValueError("The sequence numbers show that most samples were lost. Check the file's first column.")
-    even = np.full(slots[-1] + 1, np.nan)
-    even[slots] = values
-    label = device["column"][first + index]
-    return make_recording(even, hints, rate=device["sampling rate"], unit="uS", format="OpenSignals", column=label)
+def is_e4_log(head: str) -> bool:
+    """Tell whether a text has the streaming server's lines."""
+    return bool(re.search(_STREAMED.format("[A-Z][a-z]+"), head))
+
+
+def read_e4_log(text: str, hints: Hints) -> Recording:
+    """Read the lines of the EDA, and the tags."""
+    samples, tags = (re.findall(_STREAMED.format(name), text) for name in ("Gsr", "Tag"))
+    rows = np.array([[float(cell.replace(",", ".")) for cell in row] for row in samples if row[1]]).reshape(-1, 2)
+    if len(rows) < 3:
+        raise ValueError("This log of the E4's streaming server has no E4_Gsr lines. Subscribe to gsr, or use EDA.csv.")
+    values, rate = regularise(rows[:, 0], rows[:, 1], np.arange(len(rows)) + 1)
+    events = event_table([float(time.replace(",", ".")) - rows[0, 0] for time, _ in tags], ["tag"] * len(tags))
+    return make_recording(values, hints, rate=rate, unit="uS", format="Empatica E4", column="E4_Gsr", events=events)
 
 
 def _e4_time(cell: str) -> float:

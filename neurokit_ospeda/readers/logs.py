@@ -1,0 +1,116 @@
+"""Tables that go with a recording: its log of stimuli, and the spans to exclude from a study."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..core.common import Floats
+from ..core.options import Spans, check_number
+from .columns import find_column
+from .events import event_table
+from .frames import WORKBOOKS, sheets_as_text
+from .text.decoding import MISSING, bare, read_text, to_numbers
+from .text.table import Table, parse_under, separator_of, split_cells
+from .text.timing import clock_seconds, seconds_per
+
+_NOTES = 100  # lines that may stand above the names
+_CONDITIONS = ("condition", "trial_type")  # the second is BIDS's
+
+
+@dataclass(frozen=True)
+class LogFormat:
+    """Where each recording's log lies, and how to read it."""
+
+    pattern: str
+    onset: str = "onset"
+    condition: str | None = None
+    unit: str | None = None  # of the onsets; by default the one in their column's name, or s
+    zero: str | None = None  # a column whose first time is that of the recording's start
+    offset: float = 0.0  # s
+
+    def __post_init__(self) -> None:
+        if unknown := set(re.findall(r"\{[^}]*\}", self.pattern)) - {"{stem}", "{folder}"}:
+            raise ValueError(f"--events knows {{stem}} and {{folder}}, but not {unknown.pop()}.")
+        if self.unit is not None and not seconds_per(self.unit):
+            raise ValueError(f"--event-unit must be s or ms, got {self.unit!r}.")
+        object.__setattr__(self, "offset", check_number("--event-offset (s)", self.offset, -np.inf))
+
+
+def read_log(path: Path, log: LogFormat, decimal: str | None, encoding: str | None) -> pd.DataFrame:
+    """Return the ``onset`` (s from the recording's start) and ``condition`` of each row that has an onset."""
+    table, names = _read(path, log.onset, decimal, encoding, "--event-onset")
+    onsets = _seconds(table, names, find_column(names, log.onset, "--event-onset"), log.unit)
+    if log.zero is not None:
+        zeros = _seconds(table, names, find_column(names, log.zero, "--event-zero"), log.unit)
+        if np.isnan(zeros).all():
+            raise ValueError(f"The column {log.zero!r} holds no time.")
+        onsets = onsets - zeros[np.isfinite(zeros)][0]
+    wanted = log.condition or next((name for name in names if name.lower() in _CONDITIONS), None)
+    labels = _texts(table, find_column(names, wanted, "--event-condition")) if wanted else np.full(onsets.size, "event")
+    rows = np.flatnonzero(np.isfinite(onsets))
+    rows = rows[onsets[rows].argsort(kind="stable")]
+    return event_table(onsets[rows] + log.offset, labels[rows])
+
+
+def read_exclusions(path: Path) -> dict[str, Spans]:
+    """Return each file's spans, in s, from a table of ``file``, ``start`` and ``stop``."""
+    try:
+        table, names = _read(path, "start", None, None, "")
+        lower = [re.sub(r"\s*[(\[].*", "", name).lower() for name in names]
+        if not {"file", "start", "stop"} <= set(lower):
+            raise ValueError("It needs the columns file, start and stop.")
+        starts, stops = (_seconds(table, names, lower.index(name), None) for name in ("start", "stop"))
+        if (wrong := ~(starts < stops)).any():
+            raise ValueError(f"Line {table.body.index[wrong.argmax()]} needs a start, and a later stop, in seconds.")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    spans: dict[str, Spans] = {}
+    for file, start, stop in zip(_texts(table, lower.index("file")), starts.tolist(), stops.tolist(), strict=True):
+        spans[file] = (*spans.get(file, ()), (start, stop))
+    return spans
+
+
+def _read(path: Path, known: str, decimal: str | None, encoding: str | None, flag: str) -> tuple[Table, list[str]]:
+    """Return the table, as text, under the first line that names a `known` column."""
+    texts = (
+        [text for _, text in sheets_as_text(path)] if path.suffix.lower() in WORKBOOKS else [read_text(path, encoding)]
+    )
+    for text in texts:
+        if not re.search(r"[\t;,|]", text):
+            text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
+        at = 0
+        for line in text.split("\n", _NOTES)[:_NOTES]:
+            names = split_cells(line, separator_of(line))
+            if known.lower() in {form.lower() for name in names for form in (name, re.sub(r"\s*[(\[].*", "", name))}:
+                if not text[at + len(line) :].strip(' \t\n;,"'):
+                    return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
+                return parse_under(text, at, decimal, as_text=True)
+            at += len(line) + 1
+    first = next((line for text in texts for line in text.split("\n") if line.strip()), "")
+    listing = ", ".join(filter(None, split_cells(first, separator_of(first))))[:200]
+    raise ValueError(
+        f"No column is called {known!r}; its first line has: {listing}." + f" Name it with {flag}." * bool(flag)
+    )
+
+
+def _texts(table: Table, index: int) -> np.ndarray:
+    return table.body[index].astype(object).fillna("").astype(str).map(bare).to_numpy()
+
+
+def _seconds(table: Table, names: list[str], index: int, unit: str | None) -> Floats:
+    """Return a column of times. Its unit may be given, or stand in its name or in a row of units."""
+    cells = pd.Series(_texts(table, index), index=table.body.index, dtype=object)
+    bracketed = re.search(r"[(\[_ ](\w+)\W*$", names[index])
+    tick = seconds_per(unit or (bracketed[1] if bracketed else ""))
+    if len(cells) and cells.iloc[0].strip("()[]").isalpha() and (listed := seconds_per(cells.iloc[0])):
+        tick, cells.iloc[0] = tick or listed, ""
+    cells[cells.str.lower().isin(MISSING)] = ""
+    if (cells != "").any() and cells[cells != ""].str.fullmatch(r"\d+:\d\d[\d:.,]*").all():
+        return clock_seconds(cells)
+    values, bad = to_numbers(cells, table.decimal)
+    if bad.any():
+        raise ValueError(f"Line {cells.index[bad.argmax()]}: {cells.iloc[bad.argmax()][:40]!r} is not a time.")
+    return values * (tick or 1)

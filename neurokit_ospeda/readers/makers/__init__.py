@@ -1,0 +1,1 @@
+"""A module per maker's format, each with "is this mine?" and "read it"."""

@@ -1,0 +1,96 @@
+"""Empatica EmbracePlus: Avro files of up to half an hour, which follow each other within a session."""
+
+import re
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.common import Floats
+from ..events import event_table
+from ..libraries import library
+from ..recording import MAX_BYTES, Hints, Recording, check_samples, check_size, make_recording
+
+_NAME = re.compile(r"(.*)_(\d+)\.avro", re.IGNORECASE)  # the participant, and the Unix time of the start
+_SESSION_GAP = 60.0  # s; a longer break between two files ends the session
+
+
+class _Part(NamedTuple):
+    start: float  # Unix time, s
+    rate: float
+    values: Floats
+    tags: Floats
+
+    @property
+    def stop(self) -> float:
+        return self.start + self.values.size / self.rate
+
+
+def read_embrace(path: Path, hints: Hints) -> Recording:
+    """Read the whole session of which a file is a part, with its tags as events."""
+    parts = [part for file in session_files(path) for part in _parts(file)]
+    if not parts:
+        raise ValueError("This EmbracePlus file holds no EDA. Check that the sensor was switched on in the study.")
+    start = parts[0].start
+    count = sum(part.values.size for part in parts)
+    rate = round(count / sum(part.stop - part.start for part in parts), 4)
+    check_samples((parts[-1].stop - start) * rate)
+    values, filled = np.full(round((parts[-1].stop - start) * rate) + len(parts), np.nan), 0
+    for part in parts:
+        first = round((part.start - start) * rate)
+        first = filled if abs(first - filled) <= 1 else first  # clocks differ by less than a sample
+        values[first : (filled := first + part.values.size)] = part.values[: values.size - first]
+    tags = np.unique(np.concatenate([part.tags for part in parts])) - start
+    events = event_table(tags, ["tag"] * tags.size)
+    return make_recording(
+        values[:filled], hints, rate=rate, unit="uS", format="EmbracePlus", column="eda", events=events
+    )
+
+
+def session_files(path: Path) -> list[Path]:
+    """Return, in time order, the files of one participant in a folder that run on from one another, around this one."""
+    if not (name := _NAME.fullmatch(path.name)):
+        return [path]
+    named = ((_NAME.fullmatch(file.name), file) for file in path.parent.iterdir())
+    files = [file for _, file in sorted((int(m[2]), file) for m, file in named if m and m[1] == name[1])]
+    first = last = files.index(path)
+    while first > 0 and _runs_on(files[first - 1], files[first]):
+        first -= 1
+    while last + 1 < len(files) and _runs_on(files[last], files[last + 1]):
+        last += 1
+    return files[first : last + 1]
+
+
+def _runs_on(earlier: Path, later: Path) -> bool:
+    before, after = (_span(file, file.stat().st_mtime_ns, file.stat().st_size) for file in (earlier, later))
+    return abs(after[0] - before[1]) <= _SESSION_GAP
+
+
+@lru_cache(maxsize=4096)
+def _span(path: Path, *_version: int) -> tuple[float, float]:
+    """Return when a file's EDA starts and stops; NaN if it cannot be read, which is said elsewhere."""
+    try:
+        parts = _parts(path)
+        return parts[0].start, parts[-1].stop
+    except Exception:
+        return np.nan, np.nan
+
+
+def _parts(path: Path) -> list[_Part]:
+    fastavro, parts, unpacked = library("fastavro", "EmbracePlus files"), [], 0
+    check_size(path.stat().st_size, path)
+    with path.open("rb") as stream:
+        for block in fastavro.block_reader(stream):
+            check_size(unpacked := unpacked + block.bytes_.getbuffer().nbytes, path, MAX_BYTES)
+            for record in block:
+                if "eda" not in (raw := record.get("rawData", {})):
+                    raise ValueError(
+                        "This Avro file has no rawData.eda, so it is not EmbracePlus's. Export the EDA as CSV."
+                    )
+                eda, tags = raw["eda"], np.array((raw.get("tags") or {}).get("tagsTimeMicros", [])) / 1e6
+                if eda["values"]:
+                    parts.append(
+                        _Part(eda["timestampStart"] / 1e6, eda["samplingFrequency"], np.array(eda["values"]), tags)
+                    )
+    return parts

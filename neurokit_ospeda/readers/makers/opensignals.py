@@ -1,0 +1,58 @@
+"""PLUX OpenSignals text, from biosignalsplux and BITalino."""
+
+import json
+import re
+
+import numpy as np
+
+from ..columns import choose_column
+from ..recording import Hints, Recording, make_recording
+from ..text.markers import table_events
+from ..text.table import parse_table
+
+_PLUX = ("biosignalsplux", "biosignalspluxsolo", "bioplux", "bioplux_exp", "channeller", "swifter")
+# µS at full scale: the supply voltage over the sensor's gain.
+_PLUX_RANGES = {("EDABITREV", "bitalino_rev"): 3.3 / 0.132} | {("EDA", device): 3 / 0.12 for device in _PLUX}
+
+
+def is_opensignals(head: str) -> bool:
+    """Tell whether a text has OpenSignals' title."""
+    return "OpenSignals Text File" in head[:200]
+
+
+def read_opensignals(text: str, hints: Hints) -> Recording:
+    """Read OpenSignals text, converting its ADC counts by the maker's transfer function."""
+    header = re.search(r"(?m)^# (\{.*\})\s*$", text[:100_000])
+    devices = list(json.loads(header[1]).values()) if header else []
+    if len(devices) != 1:
+        raise ValueError(f"This OpenSignals header describes {len(devices)} devices. Export one device per file.")
+    [device] = devices
+    first = len(device["column"]) - len(device["sensor"])
+    index = choose_column(
+        [
+            f"{label} ({sensor.replace('EDABIT', 'EDA BIT')})"
+            for label, sensor in zip(device["column"][first:], device["sensor"], strict=True)
+        ],
+        [None] * len(device["sensor"]),
+        hints.column,
+    )
+    table = parse_table(text, hints.decimal)
+    values, sensor = table.numbers(first + index), device["sensor"][index]
+    if not np.nansum(values % 1):
+        if (full_scale := _PLUX_RANGES.get((sensor, device["device"]))) is None:
+            raise ValueError(
+                f"The file holds raw ADC counts of the OpenSignals sensor {sensor!r} on {device['device']!r}, whose "
+                "formula is not known here. Export converted values from OpenSignals."
+            )
+        values = values / 2 ** device["resolution"][index - len(device["sensor"])] * full_scale
+    # The sequence number shows lost packets; BITalino's starts again after 15.
+    steps = np.diff(table.numbers(0)) - 1
+    slots = np.r_[0, np.cumsum(1 + steps % (16 if "bitalino" in device["device"] else 2**16))].astype(int)
+    if slots[-1] > 2 * slots.size:
+        raise ValueError("The sequence numbers show that most samples were lost. Check the file's first column.")
+    even = np.full(slots[-1] + 1, np.nan)
+    even[slots] = values
+    label = device["column"][first + index]
+    rate = device["sampling rate"]
+    events = table_events(table, device["column"], slots / rate, hints) if hints.event_column else None
+    return make_recording(even, hints, rate=rate, unit="uS", format="OpenSignals", column=label, events=events)

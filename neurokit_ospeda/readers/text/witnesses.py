@@ -1,0 +1,148 @@
+"""When each row of a plain table was measured: its columns of time, checked against each other and the stated rates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.common import Floats, warn
+from ..columns import words
+from .decoding import bare, to_numbers
+from .table import CLOCK, Table
+from .timing import clock_seconds, is_time, seconds_per
+
+_AGREE = 0.05  # share by which two witnesses may differ
+_TICKS = (1.0, 1e-3, 1e-6, 1e-7, 1e-9, 60.0, 86400.0)  # s; what a column without a unit may count
+_LOSSES = 1.5  # lost samples lengthen the mean step by less than this factor
+_RATES = (0.9, 20_000.0)  # Hz at which EDA is recorded
+# Where today's dates lie on each clock, and its tick in s.
+_EPOCHS = (
+    (6.2e17, 6.7e17, 1e-7),  # .NET
+    (1.2e17, 1.6e17, 1e-7),  # Windows
+    *((6e8 / tick, 4e9 / tick, tick) for tick in (1.0, 1e-3, 1e-6, 1e-9)),  # Unix
+    (3e4, 7e4, 86400.0),  # spreadsheets
+    (7.2e5, 7.7e5, 86400.0),  # MATLAB
+)
+_STRETCHES = 15  # in which a column's pace is measured, so that a jump spoils only one
+
+
+class Witness(NamedTuple):
+    """A column of time."""
+
+    name: str
+    values: Floats  # from its first; NaN where a cell is empty
+    first: float
+    tick: float | None  # s per unit, if the column says so
+    pace: float  # units per row
+    distinct: int
+
+
+def row_times(
+    table: Table, names: list[str], units: list[str | None], skip: int, noted: float | None, given: float | None
+) -> Floats | None:
+    """Return the seconds of each row; None if no column tells. `noted` is the header's rate, `given` the user's."""
+    witnesses = _witnesses(table, names, units, skip, tolerant=bool(noted or given))
+    if not witnesses:
+        return None
+    most = max(witness.distinct for witness in witnesses)
+    fine = [witness for witness in witnesses if witness.distinct > 0.9 * most]
+    main = next((witness for witness in fine if witness.tick), fine[0])
+    others = [(repr(w.name), 1 / (w.pace * w.tick)) for w in witnesses if w.tick and w is not main]
+    if main.tick:
+        used = 1 / (main.pace * main.tick)
+        for name, rate in others:
+            if not np.isclose(rate, used, rtol=_AGREE):
+                warn(f"{main.name!r} gives {used:.4g} Hz, which was used, but {name} {rate:.4g} Hz.")
+        return main.values * main.tick
+    return main.values * _tick_of(main, others + ([("the header", noted)] if noted else []), given)
+
+
+def _tick_of(column: Witness, others: list[tuple[str, float]], given: float | None) -> float:
+    """Work out the unit of a column that states none, from the rates that `others` in the file give, or the user."""
+    for _, rate in others:
+        if tick := _fitting_tick(column, rate):
+            return tick
+    if given and (tick := _fitting_tick(column, given)):
+        return tick
+    guess = _guess_tick(column)
+    reading = f"{column.name!r} has no unit, and suggests {1 / (column.pace * guess):.4g} Hz" if guess else ""
+    if given:
+        if guess:
+            warn(f"{reading}; --sampling-rate {given:g} was used instead.")
+        return 1 / (_usual_step(column) * given)
+    if others and guess:
+        raise ValueError(f"{reading}, but {others[0][0]} gives {others[0][1]:.4g} Hz. Say which with --sampling-rate.")
+    if others:
+        return 1 / (_usual_step(column) * others[0][1])
+    if guess is None:
+        raise ValueError(
+            f"The column {column.name!r} may count seconds, milliseconds or samples. Give --sampling-rate."
+        )
+    if guess == 1e-3 and column.first < _EPOCHS[3][0]:
+        warn(f"The column {column.name!r} has no unit and was read as milliseconds. Confirm it with --sampling-rate.")
+    return guess
+
+
+def _fitting_tick(column: Witness, rate: float) -> float | None:
+    steps = (column.pace, _usual_step(column))
+    return next((t for t in _TICKS if any(np.isclose(step * t * rate, 1, rtol=_AGREE) for step in steps)), None)
+
+
+def _usual_step(column: Witness) -> float:
+    """Return the step between rows where none is lost."""
+    median = float(np.nanmedian(np.diff(column.values)))
+    return median if median <= column.pace < _LOSSES * median else column.pace
+
+
+def _guess_tick(column: Witness) -> float | None:
+    for low, high, tick in _EPOCHS:
+        if low < column.first < high and _RATES[0] < 1 / (column.pace * tick) < _RATES[1]:
+            return tick
+    if 1e-4 <= column.pace < 0.9:
+        return 1.0
+    return 1e-3 if 1.5 < column.pace <= 1000 else None  # as seconds, this would be too slow for EDA
+
+
+def _witnesses(table: Table, names: list[str], units: list[str | None], skip: int, tolerant: bool) -> list[Witness]:
+    """Return the columns of time that move forward. One that is faulty matters only if nothing else tells the time."""
+    found, faults = [], []
+    for index, name in enumerate(names):
+        cells = table.body[index].dropna()
+        if index == skip or cells.size < max(3, len(table.body) / 2):
+            continue
+        clock = bool(CLOCK.fullmatch(bare(str(cells.iloc[1]))))
+        if not (clock or (is_time(name) and words(name) != ["date"])) or cells.nunique() <= 2:
+            continue
+        try:
+            values = clock_seconds(table.body[index]) if clock else _numbers(table, index)
+        except ValueError as error:
+            faults.append(error)
+            continue
+        rows = np.flatnonzero(np.isfinite(values))
+        steps = np.diff(values[rows])
+        if np.sum(steps < 0) >= 0.1 * np.count_nonzero(steps):
+            faults.append(
+                ValueError(f"The times in {name!r} are out of order. Sort the rows, or give --sampling-rate.")
+            )
+            continue
+        changes = rows[1:][steps > 0]
+        marks = np.unique(changes[np.linspace(0, changes.size - 1, _STRETCHES + 1).astype(int)])
+        pace = float(np.median(np.diff(values[marks]) / np.diff(marks))) if marks.size > 1 else 0
+        tick = 1.0 if clock else seconds_per(f"{name} {units[index] or ''}")
+        restarts = np.sum(steps < -10 * pace) > 1  # such as the time within a trial
+        if pace > 0:
+            found.append((restarts, Witness(name, values - values[rows[0]], values[rows[0]], tick, pace, changes.size)))
+    if faults and not found and not tolerant:
+        raise faults[0]
+    if faults and not found:
+        warn(
+            f"The rows were taken as evenly spaced, because their times could not be used. {faults[0]}".replace(
+                ", or give --sampling-rate", ""
+            )
+        )
+    return [witness for restarts, witness in found if not restarts] or [witness for _, witness in found]
+
+
+def _numbers(table: Table, index: int) -> Floats:
+    """Return a column of time. A few cells that are no numbers count as empty."""
+    values, bad = to_numbers(table.body[index], table.decimal)
+    return values if bad.mean() < 0.01 else table.numbers(index)
