@@ -3,17 +3,21 @@
 import argparse
 import io
 import sys
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
 from .analysis.plots import save_figure
+from .core.common import collect_warnings
 from .core.options import SCORINGS
 from .core.pipeline import METHODS, decompose
 from .core.version import __version__
 from .evaluation.simulation import simulate
 from .study.outputs import SUMMARY
 from .study.runner import run
+
+_LISTED = 5  # files that are named for each reason to pass them over
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,11 +50,21 @@ def _demo(settings: dict) -> int:
 
 
 def _run(settings: dict) -> int:
-    summary = run(**settings)
+    with collect_warnings() as remarks:
+        summary = run(**settings)
+    by_reason = defaultdict(list)
+    for file, reason in summary.attrs["passed_over"].items():
+        by_reason["read with another file" if reason.startswith("read with") else reason].append(file)
+    for reason, files in by_reason.items():
+        more = f" and {len(files) - _LISTED} more (see passed_over.csv)" if files[_LISTED:] else ""
+        print(f"Passed over ({reason}): {', '.join(files[:_LISTED])}{more}", file=sys.stderr)
     for row in summary[summary["message"].fillna("") != ""].itertuples():
         print(f"{'FAILED' if row.status == 'failed' else 'Note'} {row.file}: {row.message}", file=sys.stderr)
+    for remark in remarks:
+        print(f"Note: {remark}", file=sys.stderr)
     failed = int((summary["status"] == "failed").sum())
     print(f"{len(summary) - failed} of {len(summary)} recordings done. See {Path(settings['out']) / SUMMARY}")
+    print(f"Inspect them in {summary.attrs['report']}")
     return 1 if failed else 0
 
 
@@ -62,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
         commands.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS)
         for name, text in (
             ("demo", "Decompose a simulated recording, print its SCRs and save a figure."),
-            ("run", "Turn device files into summary.csv and a folder of outputs for each."),
+            ("run", "Turn device files into a study's tables and a report to inspect."),
         )
     )
     for command in (demo, folder):
@@ -73,12 +87,20 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", required=True, metavar="DIR", help="the folder for the outputs")
     add("--sampling-rate", type=float, metavar="HZ", help="for files that state no rate")
     add("--column", metavar="NAME", help="the EDA column's name, or its number counted from 1")
-    add("--unit", help="S, mS, uS, nS, ohm, kohm or Mohm, for files that state none or a wrong one")
+    add("--unit", help="S, mS, uS, nS, ohm, kohm, Mohm or a.u., for files that state none or a wrong one")
     add("--decimal", metavar="MARK", help="'.' or ',', if the numbers do not show it")
     add("--encoding", help="the code page of text that is neither Unicode nor Western European")
     add("--scr-threshold", type=float, metavar="US", help="the smallest SCR in uS (default: 0.01)")
     add("--artefacts", action=argparse.BooleanOptionalAction, help="leave out artefacts (default: adaptive only)")
     add("--window", type=float, nargs=2, metavar=("START", "STOP"), help="in s after each event (default: 1 5)")
+    add("--event-column", metavar="NAME", help="the column, channel or stream of a recording that marks its events")
+    add("--events", metavar="PATTERN", help="each recording's log of stimuli, such as '{stem}_events.csv'")
+    add("--event-onset", metavar="NAME", help="the log's column of onsets (default: onset)")
+    add("--event-condition", metavar="NAME", help="the log's column of conditions (default: condition)")
+    add("--event-unit", metavar="UNIT", help="s or ms, of the log's times (default: s)")
+    add("--event-zero", metavar="NAME", help="a column of the log whose first time is the recording's start")
+    add("--event-offset", type=float, metavar="S", help="seconds to add to the log's onsets")
+    add("--exclude", metavar="FILE", help="a table of file, start and stop, as the report saves it")
     add("--signals", action="store_true", help="also write the components of every sample")
     add("--jobs", type=int, metavar="N", help="recordings at a time; -1 for all cores (default: 1)")
     return parser

@@ -132,8 +132,6 @@ def cut_trials(
 ) -> dict[Any, pd.DataFrame]:
     """Return each condition's trials, a row each, at `times` in s from the stimulus. Broken trials are left out."""
     recording = scorable(result)
-    if component not in COMPONENTS:
-        raise ValueError(f"component must be one of {', '.join(COMPONENTS)}, got {component!r}.")
     table = _stimuli(onsets, conditions, recording)
     table = table.loc[[recording.span(onset + times[0], onset + times[-1]) is not None for onset in table["onset"]]]
     groups = table["onset"].groupby(table.get("condition", np.full(len(table), "All")), sort=False)
@@ -167,6 +165,8 @@ def plot_trials(
     import matplotlib.pyplot as plt
 
     start, stop = check_window(window)
+    if component not in COMPONENTS:
+        raise ValueError(f"component must be one of {', '.join(COMPONENTS)}, got {component!r}.")
     times = np.arange(start, stop, 1 / _PLOT_RATE)
     groups = cut_trials(result, onsets, times, conditions, component)
     if not groups:

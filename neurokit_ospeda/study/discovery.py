@@ -1,63 +1,135 @@
-"""Which files of a folder are recordings, and where the outputs of each go."""
+"""Which files of a folder are recordings, which are passed over, and where the outputs of each go."""
 
+import fnmatch
+import glob
 import hashlib
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from ..readers.devices import E4_OTHERS
 from ..readers.electrophysiology import SUFFIXES as MNE_SUFFIXES
-from ..readers.electrophysiology import mne_companions
-from ..readers.read import is_readable
-from .outputs import is_summary, read_record
+from ..readers.makers.e4 import E4_OTHERS
+from ..readers.read import companions, is_readable
+from .outputs import is_summary, own_files, read_record
 
-# Hidden and lock files, notes, and the tables of BIDS that hold no signal.
-_NOT_A_RECORDING = re.compile(
-    r"\.|~\$|__macosx|(readme|licen[cs]e|changes)\b|participants\.tsv"
-    r"|.*_(events|physioevents|channels|electrodes|scans|sessions|beh|stim)\.tsv",
-    re.IGNORECASE,
-)
+_HIDDEN = re.compile(r"\.|~\$|__macosx", re.IGNORECASE)
+_BY_NAME = {
+    r"(readme|licen[cs]e|changes)\b.*": "notes",
+    r"(.*_)?events\.(csv|tsv|txt|xlsx)": "a log of events, for --events",
+    r"exclusions( ?\(\d+\))?\.csv": "spans to exclude, for --exclude",
+    r"participants\.tsv|.*_(physioevents|channels|electrodes|scans|sessions|beh|stim)\.tsv": "a BIDS table",
+}
 
 
-def find_recordings(paths: Iterable[Path]) -> dict[Path, str]:
-    """Return each recording once, in a stable order, with its name relative to what all of them share."""
-    found: dict[Path, Path] = {}
+class Found(NamedTuple):
+    """The files under the paths given, each with its name relative to what all of them share."""
+
+    recordings: dict[Path, str]
+    passed_over: dict[str, str]  # the reason for each
+
+
+def find_recordings(paths: Iterable[Path], log_pattern: str | None = None, others: Iterable[Path] = ()) -> Found:
+    """Return each recording once, in a stable order. `others` are known to be none."""
+    files: dict[Path, tuple[Path, str | None]] = {}
     roots = []
     for path in (Path(os.path.abspath(path)) for path in paths):  # noqa: PTH100 (links keep their names)
         if not path.exists():
             raise FileNotFoundError(f"{path} does not exist.")
         folder = path.is_dir() and not path.name.lower().endswith(MNE_SUFFIXES)
         roots.append(path if folder else path.parent)
-        for file in _walk(path, set()) if folder else [path]:
-            found.setdefault(file.resolve(), file)
-    if not found:
-        raise ValueError("No recording was found. Pass files by name if their endings are unusual.")
-    if len({root.anchor for root in roots}) > 1:
-        return {file: file.as_posix() for file in found.values()}
-    return {file: file.relative_to(os.path.commonpath(roots)).as_posix() for file in found.values()}
+        for file, reason in _walk(path, set()) if folder else [(path, None)]:
+            if file.resolve() not in files or reason is None:
+                files[file.resolve()] = (files.get(file.resolve(), (file,))[0], reason)
+    reasons = dict(files.values())
+    candidates = [file for file, reason in reasons.items() if reason is None]
+    for file, reason in _belonging(candidates, list(reasons), log_pattern):
+        if file.resolve() in files:
+            reasons[files[file.resolve()][0]] = reason
+    reasons |= {files[file.resolve()][0]: "the spans to exclude" for file in others if file.resolve() in files}
+
+    shared = os.path.commonpath(roots) if len({root.anchor for root in roots}) == 1 else None
+    names = {file: (file.relative_to(shared) if shared else file).as_posix() for file in reasons}
+    recordings = {file: names[file] for file, reason in reasons.items() if reason is None}
+    if not recordings:
+        seen = "; ".join(f"{names[file]} is {reason}" for file, reason in list(reasons.items())[:3])
+        raise ValueError(
+            f"No recording was found{f' ({seen})' * bool(seen)}. Pass files by name if their endings are unusual."
+        )
+    return Found(recordings, {names[file]: reason for file, reason in reasons.items() if reason})
+
+
+def stem_of(path: Path) -> str:
+    """Return a file's name without its ending, or its two if it is gzipped."""
+    return Path(path.name.removesuffix(".gz")).stem
 
 
 def folder_name(path: Path) -> str:
     """Return a readable name for a recording's outputs, which no other file shares."""
-    stem = Path(path.name.removesuffix(".gz")).stem
-    stem = f"{path.parent.name}_{stem}" if stem.lower() == "eda" else stem
+    stem = f"{path.parent.name}_{stem_of(path)}" if stem_of(path).lower() == "eda" else stem_of(path)
     readable = re.sub(r"[^\w-]+", "_", stem).strip("-")[:60]
     return f"{readable}-{hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:10]}"
 
 
-def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+def log_name(recording: Path, pattern: str) -> str:
+    """Return the pattern of a recording's log, filled in."""
+    return pattern.replace("{folder}", recording.parent.name).replace("{stem}", stem_of(recording))
+
+
+def logs_of(recording: Path, pattern: str) -> list[Path]:
+    """Return the files that a pattern names for a recording; a star in it stands for any text."""
+    if "*" not in pattern:
+        matches = [recording.parent / log_name(recording, pattern)]
+    else:
+        wild = "*".join(glob.escape(log_name(recording, part)) for part in pattern.split("*"))
+        matches = [recording.parent / name for name in sorted(glob.glob(wild, root_dir=recording.parent))]  # noqa: PTH207
+    return [file for file in matches if file.is_file() and file.resolve() != recording.resolve()]
+
+
+def _belonging(candidates: list[Path], everything: list[Path], log_pattern: str | None) -> Iterator[tuple[Path, str]]:
+    """Yield the files that are read with another."""
+    taken: set[Path] = set()
+    if log_pattern is not None:
+        taken = {log for file in candidates for log in logs_of(file, log_pattern)}
+        anyones = re.sub(r"\{\w+\}", "*", Path(log_pattern).name)
+        if Path(anyones).stem.strip("*_-. "):  # more than an ending, so a log is known without its recording too
+            taken |= {file for file in everything if fnmatch.fnmatchcase(file.name, anyones)}
+        yield from ((file, "a log of events") for file in taken)
+    # A header claims its data, and the first file of a session the others.
+    for file in sorted(candidates, key=lambda file: (file.suffix.lower() == ".dat", len(file.name), file.name)):
+        with suppress(OSError, ValueError):  # which is reported when the file is read
+            parts = companions(file) if file not in taken and file.is_file() else []
+            taken.update(parts)
+            yield from ((part, f"read with {file.name}") for part in parts)
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, str | None]]:
     if folder.resolve() in seen or read_record(folder):  # a loop of links, or our own outputs
         return
     seen.add(folder.resolve())
-    entries = sorted(folder.iterdir())
+    entries, ours = sorted(folder.iterdir()), own_files(folder)
     names = {entry.name.lower() for entry in entries}
-    parts = {part for entry in entries if entry.is_file() for part in mne_companions(entry)}
+    emotibits = tuple(name.removesuffix("_ea.csv") for name in names if name.endswith("_ea.csv"))
     for entry in entries:
-        name = entry.name.lower()
-        if _NOT_A_RECORDING.match(name) or ("eda.csv" in names and name in E4_OTHERS) or is_summary(entry):
+        if _HIDDEN.match(entry.name) or entry.name in ours or is_summary(entry):
             continue
-        if entry.is_dir() and not name.endswith(MNE_SUFFIXES):
+        if entry.is_dir() and not entry.name.lower().endswith(MNE_SUFFIXES):
             yield from _walk(entry, seen)
-        elif is_readable(entry) and entry not in parts:
-            yield entry
+        else:
+            yield entry, _reason_to_pass(entry, "eda.csv" in names, emotibits)
+
+
+def _reason_to_pass(file: Path, beside_e4: bool, emotibits: tuple[str, ...]) -> str | None:
+    name = file.name.lower()
+    if beside_e4 and name in E4_OTHERS:
+        return "another of the E4's files"
+    if any(
+        re.fullmatch(r"(_(?!ea)[a-z][a-z\d%]|_timesyncs|_timesyncmap)?\.csv", name[len(s) :])
+        for s in emotibits
+        if name.startswith(s)
+    ):
+        return "another of the EmotiBit's files"
+    by_name = next((reason for pattern, reason in _BY_NAME.items() if re.fullmatch(pattern, name)), None)
+    return by_name or (None if is_readable(file) else "of an ending that is not read")

@@ -1,0 +1,146 @@
+// The study's table and mean responses, and moving between them and the recordings.
+const fixed = (digits) => (value) => value.toFixed(digits);
+const percent = (value) => `${(100 * value).toFixed(value > 0 && value < 0.1 ? 1 : 0)}%`;
+const FIGURES = [
+  ["duration", "Minutes", (value) => (value / 60).toFixed(1)],
+  ["n_scrs", "SCRs", fixed(0)],
+  ["scrs_per_minute", "SCRs/min", fixed(1)],
+  ["amplitude_mean", "Amplitude (µS)", fixed(3)],
+  ["tonic_mean", "Tonic (µS)", fixed(2)],
+  ["artefact_share", "Artefact", percent],
+  ["noise", "Noise (µS)", fixed(4)],
+  ["n_trials", "Trials", fixed(0)],
+  ["response_share", "With response", percent],
+];
+const HEADINGS = [["file", "File"], ["concern", "Look at it because"], ...FIGURES, ["message", "Failure or note"]];
+const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31", "#7b52ab", "#999999"];
+
+const rows = study.recordings.map((row, index) => ({ ...row, index, concern: row.status === "ok" ? row.doubts.length : 99 }));
+const order = [...rows]; // as the table shows them, which is how the keys step
+let sorting, current;
+
+function buildTable() {
+  for (const [name, title, format] of HEADINGS) {
+    const heading = Object.assign(element("th", title, format ? "number" : ""), { tabIndex: 0, onclick: () => sortBy(name) });
+    heading.dataset.name = name;
+    heading.onkeydown = (event) => event.key === "Enter" && sortBy(name);
+    $("recordings").tHead.rows[0].append(heading);
+  }
+  for (const row of rows) {
+    const file = element("td");
+    file.append(Object.assign(element("a", row.file), { href: address(row) }));
+    row.line = Object.assign(element("tr"), { onclick: () => go(row) });
+    row.line.append(
+      file,
+      element("td", row.doubts.join("; "), "doubt"),
+      ...FIGURES.map(([name, , format]) => element("td", row[name] === null ? "–" : format(row[name]), "number")),
+      element("td", row.message ?? "", "message"),
+    );
+  }
+  sortBy("concern");
+}
+
+function sortBy(name) {
+  sorting = { name, sign: sorting?.name === name ? -sorting.sign : name === "concern" ? -1 : 1 };
+  const collator = new Intl.Collator(undefined, { numeric: true });
+  const compare = (a, b) => (typeof a === "string" ? collator.compare(a, b) : a - b);
+  order.sort((a, b) => {
+    const [absent, otherAbsent] = [a, b].map((row) => row[name] === null || row[name] === "");
+    return absent - otherAbsent || (absent ? 0 : sorting.sign * compare(a[name], b[name])) || a.index - b.index;
+  });
+  $("recordings").tBodies[0].replaceChildren(...order.map((row) => row.line));
+  for (const heading of $("recordings").tHead.rows[0].cells) {
+    heading.setAttribute("aria-sort", heading.dataset.name !== name ? "none" : sorting.sign > 0 ? "ascending" : "descending");
+  }
+}
+
+async function drawResponses() {
+  const { times, curves, omitted } = study.responses;
+  $("response-section").hidden = !curves.length;
+  if (!curves.length || $("responses").data) return;
+  $("response-note").textContent = "Change of conductance since the stimulus: mean and standard error over the recordings. "
+    + `The response window is shaded.${omitted ? ` ${omitted} rarer conditions are not shown.` : ""}`;
+  await plotlyReady();
+  const data = curves.flatMap(({ condition, recordings, trials, mean, error }, i) => [
+    { x: [...times, ...[...times].reverse()], y: [...mean.map((y, j) => y + error[j]), ...mean.map((y, j) => y - error[j]).reverse()],
+      mode: "none", fill: "toself", fillcolor: `${COLOURS[i]}28`, hoverinfo: "skip", showlegend: false, legendgroup: `${i}` },
+    { x: times, y: mean, mode: "lines", line: { color: COLOURS[i] }, legendgroup: `${i}`,
+      name: `${plain(condition.slice(0, 40))} (${trials} trials, ${recordings} recordings)` },
+  ]);
+  const [x0, x1] = study.window;
+  Plotly.newPlot("responses", data, {
+    margin: { l: 65, r: 10, t: 10, b: 45 }, showlegend: true,
+    xaxis: { title: { text: "Time from stimulus (s)" } }, yaxis: { title: { text: "Change (µS)" } },
+    shapes: [{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor: "rgba(40,150,90,0.08)", line: { width: 0 }, layer: "below" }],
+  }, PLOT_CONFIG);
+}
+
+function describeStudy() {
+  const failed = rows.filter((row) => row.status !== "ok").length, doubtful = rows.filter((row) => row.concern).length - failed;
+  document.title = `${study.title} · ospEDA report`;
+  $("title").textContent = study.title;
+  $("counts").textContent = `${rows.length} recordings: ${failed} failed, ${doubtful} doubtful. `
+    + `Click one to inspect it, or a heading to sort. Made by neurokit-ospeda ${study.version}.`;
+  $("methods").append(...study.methods.map((text) => element("p", text)));
+  $("passed").hidden = !study.passedOver.length;
+  $("passed").children[0].textContent = `${study.passedOver.length} files were passed over`;
+  $("passed").children[1].append(...study.passedOver.map(([file, reason]) => element("li", `${file}: ${reason}`)));
+}
+
+const address = (row) => `#${encodeURIComponent(row?.file.toWellFormed?.() ?? row?.file ?? "")}`;
+
+function go(row) {
+  location.hash = address(row);
+  show();
+}
+
+function step(by) {
+  const next = order[order.indexOf(current) + by];
+  if (next) go(next);
+}
+
+function show(always = false) {
+  const row = location.hash.length > 1 ? rows.find((one) => address(one) === location.hash) : undefined;
+  if (row === current && always !== true) return;
+  current = row;
+  [$("study").hidden, $("recording").hidden] = [Boolean(row), !row];
+  $("previous").disabled = order.indexOf(row) < 1;
+  $("next").disabled = order.indexOf(row) === order.length - 1;
+  const complain = (id) => (error) => $(id).append(` ${error.message}`);
+  if (!row) {
+    viewer.close();
+    drawResponses().catch(complain("response-note"));
+    return;
+  }
+  $("name").textContent = `${row.file}  (${order.indexOf(row) + 1} of ${order.length})`;
+  const figures = FIGURES.filter(([name]) => row[name] !== null).map(([name, title, format]) => `${title}: ${format(row[name])}`);
+  $("figures").textContent = figures.join(" · ");
+  $("notes").textContent = [row.doubts.join("; "), row.message].filter(Boolean).join(". ");
+  viewer.open(row).catch(complain("notes"));
+}
+
+const ACTIONS = {
+  home: [() => go(), "escape"],
+  previous: [() => step(-1), "arrowleft", "k"],
+  next: [() => step(1), "arrowright", "j"],
+  undo: [marks.undo, "u"],
+  save: [marks.save, "s"],
+  whole: [viewer.showAll, "a"],
+  "mode-zoom": [() => viewer.setMode("zoom"), "z"],
+  "mode-pan": [() => viewer.setMode("pan"), "p"],
+  "mode-select": [() => viewer.setMode("select"), "x"],
+};
+for (const [id, [action]] of Object.entries(ACTIONS)) $(id).onclick = action;
+addEventListener("keydown", (event) => {
+  const command = event.ctrlKey || event.metaKey, pressed = event.key.toLowerCase();
+  const key = command ? { z: "u", s: "s" }[pressed] : pressed;
+  const action = Object.values(ACTIONS).find((keys) => keys.includes(key))?.[0];
+  if (action && !event.altKey) {
+    event.preventDefault();
+    action();
+  }
+});
+addEventListener("hashchange", show);
+describeStudy();
+buildTable();
+show(true);
