@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 from mne.io import BaseRaw
 from mne.utils import logger, warn
 
-from neurokit_ospeda import Decomposition, decompose, infer_unit
-from neurokit_ospeda.core.prepare.units import is_plausible
+from neurokit_ospeda import Decomposition, decompose
 from neurokit_ospeda.readers.raw.marks import SKIPPED, Prefixes
-from neurokit_ospeda.readers.raw.signal import Channel, read_channel
+from neurokit_ospeda.readers.raw.signal import Channel, read_channel, settle_unit
 
 from .channels import pick_eda
 
@@ -35,21 +34,12 @@ def decompose_channels(
         wanted = unit.get(name, "auto") if isinstance(unit, Mapping) else unit
         try:
             channel = read_channel(raw, name, None if wanted == "auto" else wanted, skip_by_annotation)
-            chosen = _find_unit(name, channel) if wanted == "auto" else wanted
+            chosen = settle_unit(name, channel) if wanted == "auto" else wanted
             result = decompose(channel.values, channel.rate, method, chosen, boundaries=channel.joins, **options)
         except ValueError as error:
             raise ValueError(f"Channel {name!r}: {error}") from error
         logger.info(f"Found {len(result.scrs)} SCRs in {name} ({result.valid.mean():.0%} valid)")
         yield Decomposed(name, channel, result)
-
-
-def _find_unit(name: str, channel: Channel) -> str:
-    if channel.unit is not None and is_plausible(channel.values, channel.unit):
-        logger.info(f"Reading {name} with unit={channel.unit!r}, as stated")
-        return channel.unit
-    unit = infer_unit(channel.values)
-    logger.info(f"Reading {name} with unit={unit!r}, judged by its magnitude")
-    return unit
 
 
 def check_method(raw: BaseRaw, method: str) -> None:

@@ -16,6 +16,7 @@ from .core.version import __version__
 from .evaluation.scores import score_simulation
 from .evaluation.search import search_parameters
 from .evaluation.simulation import Simulation, simulate
+from .live.stream import Live, Update
 from .neurokit.patch import install as _install
 from .neurokit.patch import register, unregister
 from .neurokit.peaks import eda_findpeaks, eda_peaks
@@ -27,10 +28,12 @@ from .study.runner import run
 __all__ = [
     "AdaptiveOptions",
     "Decomposition",
+    "Live",
     "OspedaOptions",
     "OspedaWarning",
     "Recording",
     "Simulation",
+    "Update",
     "__version__",
     "auroc",
     "bio_process",

@@ -14,6 +14,8 @@ from .core.options import SCORINGS
 from .core.pipeline import METHODS, decompose
 from .core.version import __version__
 from .evaluation.simulation import simulate
+from .live.command import follow
+from .study.job import in_flags
 from .study.outputs import SUMMARY
 from .study.runner import run
 
@@ -21,17 +23,17 @@ _LISTED = 5  # files that are named for each reason to pass them over
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command. The exit status is 0 for success, 1 if a recording failed, and 2 for a bad call."""
+    """Run the command. It returns 0 for success, 1 for a failed recording or a lost source, and 2 for a bad call."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a file's name may hold letters that the console lacks
             stream.reconfigure(errors="backslashreplace")
     settings = vars(_parser().parse_args(arguments))
-    command = {"demo": _demo, "run": _run}[settings.pop("command")]
+    command = {"demo": _demo, "run": _run, "live": follow}[settings.pop("command")]
     try:
         return command(settings)
     except (ValueError, OSError) as error:
-        print(f"ospeda: {error}", file=sys.stderr)
-        return 2
+        print(f"ospeda: {in_flags(str(error))}", file=sys.stderr)
+        return 1 if isinstance(error, ConnectionResetError) else 2
     except KeyboardInterrupt:
         print("ospeda: interrupted. The same command resumes.", file=sys.stderr)
         return 130
@@ -72,11 +74,12 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="ospeda", description="Decompose electrodermal activity.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    demo, folder = (
+    demo, folder, live = (
         commands.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS)
         for name, text in (
             ("demo", "Decompose a simulated recording, print its SCRs and save a figure."),
             ("run", "Turn device files into a study's tables and a report to inspect."),
+            ("live", "Follow an LSL stream or replay a file: print SCRs as they come, and publish the components."),
         )
     )
     for command in (demo, folder):
@@ -103,4 +106,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--exclude", metavar="FILE", help="a table of file, start and stop, as the report saves it")
     add("--signals", action="store_true", help="also write the components of every sample")
     add("--jobs", type=int, metavar="N", help="recordings at a time; -1 for all cores (default: 1)")
+    source = live.add_mutually_exclusive_group(required=True)
+    source.add_argument("stream", nargs="?", default=None, help="the LSL stream's name")
+    source.add_argument("--replay", metavar="FILE", help="a recording to play instead; needs no LSL")
+    add = live.add_argument
+    add("--channel", "--column", dest="channel", metavar="NAME", help="the EDA's, if the names do not show it")
+    add("--unit", help="S, mS, uS, nS, ohm, kohm or Mohm, if the source states none or a wrong one")
+    add("--delay", type=float, metavar="S", help="after which the components are final (default: 3)")
+    add("--scr-threshold", type=float, metavar="US", help="the smallest SCR in uS (default: 0.01)")
+    add("--plot", action="store_true", help="show the last minute in a window")
+    add("--timeout", type=float, metavar="S", help="how long to wait for the stream, or for samples (default: 5)")
+    add("--sampling-rate", type=float, metavar="HZ", help="of a replayed file that states none")
+    add("--speed", type=float, metavar="N", help="of a replay; 0 for as fast as possible (default: 1)")
     return parser

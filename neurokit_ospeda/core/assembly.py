@@ -48,8 +48,8 @@ def assemble(fitted: Fitted) -> Decomposition:
     responses = None
     if fitted.options.scoring == "model":
         scrs, responses = _with_interval(scrs, found), _curves(found, min(rate, fitted.options.working_rate))
-    doubtful = are_doubtful(scrs, fitted.cleaned.findings, fitted.signal)
-    doubtful_onsets = scrs["onset"].to_numpy()[doubtful]
+    onsets, amplitudes = scrs["onset"].to_numpy(), scrs["amplitude"].to_numpy()
+    doubtful = are_doubtful(np.rint(onsets * rate), amplitudes / fitted.signal.scale, fitted.cleaned.findings)
     if doubtful.any():
         scrs = scrs[~doubtful].reset_index(drop=True)
         responses = None if responses is None else responses[~doubtful].reset_index(drop=True)
@@ -59,7 +59,7 @@ def assemble(fitted: Fitted) -> Decomposition:
         impulses=stack([_impulses(segment, rate, fitted.signal.scale) for segment in segments], _IMPULSES),
         scrs=scrs,
         responses=responses,
-        doubtful=tuple(doubtful_onsets.tolist()),
+        doubtful=tuple(onsets[doubtful].tolist()),
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=pd.DataFrame({name: np.array(column) for name, column in stretches.items()}),
         sampling_rate=rate,

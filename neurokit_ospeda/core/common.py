@@ -99,9 +99,11 @@ def joined_runs(mask: Bools, distance: float) -> tuple[Ints, Ints]:
 
 def cover(starts: Ints, stops: Ints, length: int) -> Bools:
     """Return the mask that is True within any of the spans; the inverse of `runs`."""
+    if not len(starts):
+        return np.zeros(length, dtype=bool)
     steps = np.zeros(length + 1, dtype=np.int32)
-    np.add.at(steps, np.clip(starts, 0, length), 1)
-    np.add.at(steps, np.clip(stops, 0, length), -1)
+    np.add.at(steps, np.minimum(np.maximum(starts, 0), length), np.int32(1))
+    np.add.at(steps, np.minimum(np.maximum(stops, 0), length), np.int32(-1))
     return np.cumsum(steps[:-1], dtype=np.int32) > 0
 
 

@@ -27,7 +27,7 @@ def sheets_as_text(path: Path) -> Iterator[tuple[str, str]]:
             check_size(sum(member.file_size for member in archive.infolist()), path)
     with pd.ExcelFile(path, engine=engine) as book:
         for name in book.sheet_names:
-            cells = book.parse(name, header=None, dtype=object, keep_default_na=False)
+            cells = pd.read_excel(book, name, header=None, dtype=object, keep_default_na=False)
             if cells.size:
                 yield str(name), cells.to_csv(sep="\t", header=False, index=False, lineterminator="\n")
 

@@ -141,9 +141,8 @@ def _read(path: Path, settings: Settings) -> Recording:
 def _logged_events(path: Path, log: LogFormat, hints: Hints, none: pd.DataFrame) -> pd.DataFrame:
     files, name = logs_of(path, log.pattern), log_name(path, log.pattern)
     if len(files) != 1:
-        warn(
-            f"The event log {name} {f'may be any of {len(files)} files' if files else 'is missing'}, so no trials were scored."
-        )
+        fault = f"may be any of {len(files)} files" if files else "is missing"
+        warn(f"The event log {name} {fault}, so no trials were scored.")
         return none
     try:
         if (events := read_log(files[0], log, hints.decimal, hints.encoding)).empty:

@@ -1,5 +1,6 @@
 """The adaptive fit: tonic and driver together, with the person's own response shape and noise."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -45,12 +46,17 @@ def fit_adaptive(traces: list[Trace], options: AdaptiveOptions) -> list[Fit]:
     model = first_model(stretches, traces[0].rate)
     blocks = [[add_hidden_bursts(s[part], model) for part in _blocks(s.signal.size, model.rate)] for s in stretches]
     model = estimate_shape([block for group in blocks for block in group], model)
-    fits: list[Fit] = []
+    solved = solve_segments(traces, blocks, model)
+    return [_describe(trace, *parts, model, options) for trace, parts in zip(traces, solved, strict=True)]
+
+
+def solve_segments(traces: list[Trace], blocks: list[list[Stretch]], model: Model) -> Iterator[tuple[Solution, Floats]]:
+    """Yield each segment's solution and phasic component, on its own samples."""
     history = np.zeros(0)  # the solver's driver, up to the end of the last segment
     for trace, group in zip(traces, blocks, strict=True):
         solution, history = _solve_segment(trace, group, model, history)
-        fits.append(describe_fit(trace, solution, model.phasic_of(history), model, options))
-    return fits
+        own = slice(-trace.values.size, None)
+        yield Solution._make(column[own] for column in solution), model.phasic_of(history)[own]
 
 
 def _blocks(length: int, rate: float) -> list[slice]:
@@ -96,9 +102,9 @@ def solve(stretch: Stretch, model: Model) -> Solution:
     return Solution(tonic, driver, 1 / evidence, stretch.noise)
 
 
-def describe_fit(trace: Trace, solution: Solution, phasic: Floats, model: Model, options: AdaptiveOptions) -> Fit:
-    """Pick the impulses. `solution` and `phasic` end with the trace, and may begin before it."""
-    tonic, late, error, noise, phasic = (column[-trace.values.size :] for column in (*solution, phasic))
+def _describe(trace: Trace, solution: Solution, phasic: Floats, model: Model, options: AdaptiveOptions) -> Fit:
+    """Pick the impulses, and gather the fit."""
+    tonic, late, error, noise = solution
     driver = np.append(late[1:], 0)  # the kernel starts at 0, so the driver leads by one sample
     bursts = find_bursts(driver, trace, model.taps)
     # The fit absorbs slow noise and so underrates it; the signal's own dips give a second opinion.
@@ -109,13 +115,7 @@ def describe_fit(trace: Trace, solution: Solution, phasic: Floats, model: Model,
     peaks, kernel = bursts.peak[kept], model.whole_kernel
     amplitudes = responses_to(driver_shares(driver, peaks, trace.rate)[1], kernel).max(axis=1)
     large = amplitudes >= options.impulse_threshold
-    details = {
-        "noise": float(np.median(noise)),
-        "tau_rise": min(model.tau_rise, model.tau_decay),  # the shape is the same with the two exchanged
-        "tau_decay": max(model.tau_rise, model.tau_decay),
-        "tau_tail": TAU_TAIL,
-        "tail_share": model.tail / (1 + model.tail),
-    }
+    details = {"noise": float(np.median(noise)), **model.described}
     return Fit(
         tonic=tonic,
         phasic=phasic,

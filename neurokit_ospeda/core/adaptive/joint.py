@@ -51,6 +51,12 @@ class Model:
         """The weight of the tonic's roughness, relative to a sample's."""
         return (self.tonic_period * self.rate / (2 * math.pi)) ** 6
 
+    @property
+    def described(self) -> dict[str, float]:
+        """The shape, as results report it."""
+        rise, decay = sorted([self.tau_rise, self.tau_decay])  # it is the same with the two exchanged
+        return {"tau_rise": rise, "tau_decay": decay, "tau_tail": TAU_TAIL, "tail_share": self.tail / (1 + self.tail)}
+
     def tail_of(self, fast: Floats) -> Floats:
         """Return the long tail that follows a fast component."""
         return lfilter([0, self.tail * (1 - self.memory)], [1, -self.memory], fast)

@@ -31,8 +31,11 @@ def first_model(stretches: list[Stretch], rate: float) -> Model:
     return Model(rate, tonic_period=_PERIOD + _PERIOD_GROWTH * min(noise / max(activity, 1e-9), _NOISIEST) ** 0.5)
 
 
-def estimate_shape(stretches: list[Stretch], first: Model, steps: int = _STEPS) -> Model:
-    """Return the rise, the decay and the tail that best explain the signal between the bursts, starting at `first`."""
+def estimate_shape(stretches: list[Stretch], first: Model, typical: Model | None = None, steps: int = _STEPS) -> Model:
+    """Return the rise, the decay and the tail that best explain the signal between the bursts, starting at `first`.
+
+    Weak evidence leaves them near those of `typical`, by default a plain `Model`.
+    """
     width = samples(_EXCERPT, first.rate)
     excerpts = [s[at : at + width] for s in stretches for at in range(0, max(1, s.signal.size - width // 2), width)]
     excerpts = sorted(excerpts, key=lambda s: -np.minimum(s.activity / s.noise, _CLEAR).sum())[:_EXCERPTS]
@@ -45,12 +48,12 @@ def estimate_shape(stretches: list[Stretch], first: Model, steps: int = _STEPS) 
         return np.concatenate([fit[1] for fit in fits]), sum(fit[2] for fit in fits)
 
     # Gauss-Newton steps on half the deviance, count · log(cost) + volume, plus the prior.
-    shape, typical = _shape_of(first), _shape_of(Model(first.rate))
+    shape, prior = _shape_of(first), _shape_of(typical or Model(first.rate))
     for _ in range(steps):
         (errors, volume), *moved = (terms(shape + nudge) for nudge in _NUDGE * np.eye(4, 3, -1))
         jacobian = np.array([other - errors for other, _ in moved]) / _NUDGE
         weight = _INDEPENDENT * count / (errors @ errors + _LEAST_COST * count)
-        gradient = weight * jacobian @ errors + (shape - typical) / _SPREAD**2
+        gradient = weight * jacobian @ errors + (shape - prior) / _SPREAD**2
         gradient += _INDEPENDENT * _VOLUME * np.array([other - volume for _, other in moved]) / _NUDGE / 2
         root = np.linalg.cholesky(weight * jacobian @ jacobian.T + np.diag(_SPREAD**-2))
         limits = tuple(np.clip(_BOUNDS - shape, -_LARGEST_STEP, _LARGEST_STEP))
@@ -59,6 +62,11 @@ def estimate_shape(stretches: list[Stretch], first: Model, steps: int = _STEPS) 
         if np.abs(step).max() < _SMALLEST_STEP:
             break
     return _with_shape(first, shape)
+
+
+def between(first: Model, second: Model, share: float) -> Model:
+    """Return the second model with a shape that lies a `share` of the way to it from the first's."""
+    return _with_shape(second, _shape_of(first) + share * (_shape_of(second) - _shape_of(first)))
 
 
 def _shape_of(model: Model) -> Floats:

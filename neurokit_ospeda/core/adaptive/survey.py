@@ -23,7 +23,7 @@ from .joint import FASTEST_DECAY, Model, Problem, correlate
 
 LEAD = 3.0  # s of unobserved samples before a stretch, in which earlier responses may start
 _UNOBSERVED = 1e-4  # weight of a bridged sample, relative to a measured one
-_SMALLEST = 0.01  # µS; the smallest rise that the survey heeds
+SMALLEST = 0.01  # µS; the smallest rise that the survey heeds
 
 # Noise.
 _MIN_NOISE = 1e-3  # µS; the least that is assumed, and also
@@ -75,10 +75,13 @@ class Stretch:
         return Problem(self.signal - self.signal[0], self.weights, self.noise**-2, model)
 
 
-def survey(trace: Trace) -> Stretch:
-    """Find the noise and the visible bursts of a trace, and put unobserved samples before it."""
+def survey(trace: Trace, rises: Rises | None = None) -> Stretch:
+    """Find the noise and the visible bursts of a trace, and put unobserved samples before it.
+
+    Its `rises` of at least `SMALLEST` may be given, if they are known.
+    """
     rate, length = trace.rate, trace.values.size
-    rises = find_rises(trace, Criteria(_SMALLEST))
+    rises = find_rises(trace, Criteria(SMALLEST)) if rises is None else rises
     noise = _first_noise(trace, rises)
     sizes = np.bincount(rises.onset.astype(int), rises.amplitude, length).astype(float)
     activity = np.convolve(sizes, np.exp(-np.arange(samples(_ACTIVITY_SPAN, rate)) / (_ACTIVITY_DECAY * rate)))[:length]

@@ -1,5 +1,7 @@
 """Movements of an electrode: falls that no response accounts for, and steps."""
 
+from typing import Any
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
@@ -31,13 +33,18 @@ _ABOVE_WIGGLES = (20.0, 2.0)  # times the small falls there that a response must
 _ADJOINS, _ABOVE_MOVEMENT = (1.0, 1.5), 2.0  # the same two for a rise that adjoins a movement, and that movement
 
 
+def smallest_at(level: Any) -> Any:
+    """Return the smallest movement in µS at a level in µS, or at each of an array, before noise raises it."""
+    return _SMALLEST * np.sqrt(np.maximum(level, _LOWEST_LEVEL))
+
+
 def smallest_movement(trace: Trace, absolute: bool) -> Floats:
     """Return, per sample, the smallest sudden change that is an artefact."""
     values, rate = trace.values, trace.rate
     level = (
         local_quantile(values, 0.5, trace.observed, samples(_LEVEL_BLOCK, rate)) if absolute else np.zeros(values.size)
     )
-    floor = _SMALLEST * np.sqrt(np.maximum(level, _LOWEST_LEVEL))
+    floor = smallest_at(level)
     if not absolute:
         floor = np.maximum(floor, _UNKNOWN_SCALE * max(response_scale(values, rate), _SDS * values.std()))
     change = np.abs(_change(values, 0, samples(_WINDOW, rate)))

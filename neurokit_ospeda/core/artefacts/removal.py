@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..common import Bools, Floats, warn
 from ..options import Options
@@ -55,12 +54,14 @@ def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cle
     return Cleaned(values, present, sorted(recorded.spans + found.spans), shifts, found)
 
 
-def are_doubtful(scrs: pd.DataFrame, findings: Findings, signal: Signal) -> Bools:
-    """Tell which SCRs cannot be told from the settling of the contact around a movement."""
-    onsets = np.rint(scrs["onset"].to_numpy() * signal.rate)
+def are_doubtful(onsets: Floats, amplitudes: Floats, findings: Findings) -> Bools:
+    """Tell which SCRs cannot be told from the settling of the contact around a movement.
+
+    Onsets are in input samples, and amplitudes in µS.
+    """
     block = findings.unsettled[:, 1].searchsorted(onsets, side="right")
     within = np.append(findings.unsettled[:, 0], np.inf)[block] <= onsets
-    return within & (scrs["amplitude"].to_numpy() < np.append(findings.least, 0)[block] * signal.scale)
+    return within & (amplitudes < np.append(findings.least, 0)[block])
 
 
 def mention_artefacts(spans: list[Span], signal: Signal) -> None:

@@ -29,8 +29,10 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
     padded = _extend(values, margin * factor, samples(0.25, rate), spare=-values.size % factor)
     if factor > 1:
         padded = _decimate(padded, factor)
-    sections = _chebyshev(options.filter_order, options.filter_ripple, options.filter_cutoff, stage_rate)
-    filtered = dsp.sosfiltfilt(sections.copy(), padded, padlen=0)
+    sections, at_rest = _chebyshev(options.filter_order, options.filter_ripple, options.filter_cutoff, stage_rate)
+    filtered = padded
+    for _ in range(2):  # forward and back; as ``sosfiltfilt``, which would work out the state at rest each time
+        filtered = dsp.sosfilt(sections, filtered, zi=at_rest * filtered[0])[0][::-1]
     positions = margin + times * stage_rate
     if (stage_rate / target).is_integer():
         decimated = filtered[np.rint(positions).astype(int)]
@@ -96,10 +98,20 @@ def _extend(values: Floats, margin: int, anchor: int, spare: int) -> Floats:
     np.subtract(values, values[0], out=padded[margin : margin + values.size])
     for inward, outward in ((values, padded[:margin][::-1]), (values[::-1], padded[margin + values.size :])):
         end = inward[: margin + 1] - values[0]
-        outward[:margin] = np.pad(end, margin, mode="reflect", reflect_type="odd")[:margin][::-1]
+        outward[:margin] = (
+            2 * end[0] - end[1:]
+            if end.size > margin
+            else np.pad(end, margin, mode="reflect", reflect_type="odd")[:margin][::-1]
+        )
         if anchor > 2:
-            outward[:margin] += 2 * (np.polyfit(np.arange(anchor), end[:anchor], 1)[1] - end[0])
+            outward[:margin] += 2 * (_intercept(end[:anchor]) - end[0])
     return padded
+
+
+def _intercept(values: Floats) -> float:
+    """Return where the least-squares line through the values starts."""
+    count = values.size
+    return float(values @ (4 * count - 2 - 6 * np.arange(count)) / (count * (count + 1)))
 
 
 def _decimate(values: Floats, factor: int) -> Floats:
@@ -111,8 +123,8 @@ def _decimate(values: Floats, factor: int) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _chebyshev(order: int, ripple: float, cutoff: float, rate: float) -> Floats:
+def _chebyshev(order: int, ripple: float, cutoff: float, rate: float) -> tuple[Floats, Floats]:
     sections = dsp.cheby1(order, ripple, cutoff, fs=rate, output="sos")
     # An even order has a gain below 1 at 0 Hz, which would lower the tonic level.
     sections[0, :3] /= np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1))
-    return sections
+    return sections, dsp.sosfilt_zi(sections)

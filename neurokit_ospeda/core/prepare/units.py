@@ -65,15 +65,18 @@ def known_unit(text: str | None) -> str | None:
     return None if unit == ARBITRARY else unit
 
 
-def to_microsiemens(signal: Floats, unit: str) -> Floats:
-    """Convert a signal to µS. A resistance of zero or less becomes a gap; an arbitrary unit stays."""
+def to_microsiemens(signal: Floats, unit: str, whole: bool = True) -> Floats:
+    """Convert a signal to µS. A resistance of zero or less becomes a gap; an arbitrary unit stays.
+
+    Only a `whole` recording is refused for being mostly such a gap.
+    """
     unit = parse_unit(unit)
     if unit == ARBITRARY:
         return signal
     if unit in _CONDUCTANCE:
         return signal if unit == "uS" else signal * _CONDUCTANCE[unit]
     positive = signal > 0
-    if positive.sum() <= (signal <= 0).sum():
+    if whole and positive.sum() <= (signal <= 0).sum():
         raise ValueError(f"unit={unit!r} is a resistance, but most values are zero or negative. Check unit=.")
     return _RESISTANCE[unit] / np.where(positive, signal, np.nan)
 

@@ -18,13 +18,18 @@ _NEAR = 0.75  # s; a peak this close before a gap may be no more than where the 
 
 def score_responses(piece: Piece, rate: float, trace: Trace, fit: Fit, options: Options) -> Modelled:
     """Return the SCRs of one segment by the chosen scoring, with their positions in whole samples of the input."""
-    threshold = max(options.scr_threshold, _STEPS * resolution(piece.values))
+    threshold = smallest_scr(piece, options)
     visible = find_rises(trace, Criteria(threshold), fit.firm)
     if options.scoring == "model":
         found = model_responses(trace, fit, visible, threshold)
         rises, kept = place(found.rises, piece, rate, trace.rate)
         return Modelled(rises, found.margin[kept], found.curves[kept])
     return Modelled(in_sequence(place(visible, piece, rate, trace.rate)[0]), np.empty(0), np.empty((0, 0)))
+
+
+def smallest_scr(piece: Piece, options: Options) -> float:
+    """Return the threshold in µS, which a coarse converter raises."""
+    return max(options.scr_threshold, _STEPS * resolution(piece.values))
 
 
 def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple[Rises, Ints]:

@@ -1,5 +1,6 @@
 """One EDA channel of a Raw: its values, rate, unit, gaps and joins."""
 
+import logging
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -52,6 +53,16 @@ def read_channel(raw: "BaseRaw", name: str, unit: str | None = None, skip: Prefi
     if stated is None and raw.get_channel_types([name]) == ["gsr"] and 0 < typical_level(values) < _MAX_SIEMENS:
         stated = "S"
     return Channel(values, rate, stated, skipped, [min(t, values.size / rate) for t in join_times(raw, name)], header)
+
+
+def settle_unit(name: str, channel: Channel) -> str:
+    """Return the stated unit if skin can give the values in it, or else the one that their magnitude shows."""
+    stated = channel.unit if channel.unit is not None and is_plausible(channel.values, channel.unit) else None
+    unit = stated or infer_unit(channel.values)
+    logging.getLogger("mne").info(
+        f"Reading {name} with unit={unit!r}, {'as stated' if stated else 'judged by its magnitude'}"
+    )
+    return unit
 
 
 def _stated_unit(raw: "BaseRaw", name: str, header: Header, values: Floats) -> str | None:

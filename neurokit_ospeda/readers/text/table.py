@@ -173,7 +173,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
             continue
         if (
             separator == ","
-            and sum(bool(re.fullmatch(r"-?\d+,\d+(E[-+]?\d+)?", x.strip())) for x in body) > len(body) / 2
+            and sum(bool(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", x.strip())) for x in body) > len(body) / 2
         ):
             names = [line for line in lines[: len(lines) // 2] if not _is_value(line.strip())]
             counts = np.diff([int(row[0]) for row in rows if row[0].isdecimal()])
@@ -216,7 +216,8 @@ def _body_start(rows: list[list[str]]) -> tuple[int, int]:
         ):
             break
         first -= 1
-    return first, max(map(len, rows[max(first - 1, 0) :]))
+    remarks = [row for row in rows[first:] if len(row) > usual and _is_name(row[usual - 1])]  # that hold the separator
+    return first, max(len(row) for row in rows[max(first - 1, 0) :] if row not in remarks)
 
 
 def _drop_remarks(body: pd.DataFrame, first_row: list[str]) -> pd.DataFrame:

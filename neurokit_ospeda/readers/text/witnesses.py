@@ -22,6 +22,7 @@ _EPOCHS = (
     (3e4, 7e4, 86400.0),  # spreadsheets
     (7.2e5, 7.7e5, 86400.0),  # MATLAB
 )
+_RESTART = 4  # steps back at once, as where the time within a trial starts again
 _STRETCHES = 15  # in which a column's pace is measured, so that a jump spoils only one
 
 
@@ -45,7 +46,7 @@ def row_times(
         return None
     most = max(witness.distinct for witness in witnesses)
     fine = [witness for witness in witnesses if witness.distinct > 0.9 * most]
-    main = next((witness for witness in fine if witness.tick), fine[0])
+    main = min(fine, key=lambda witness: (witness.tick is None, _guess_tick(witness) is None))
     others = [(repr(w.name), 1 / (w.pace * w.tick)) for w in witnesses if w.tick and w is not main]
     if main.tick:
         used = 1 / (main.pace * main.tick)
@@ -128,18 +129,15 @@ def _witnesses(table: Table, names: list[str], units: list[str | None], skip: in
         marks = np.unique(changes[np.linspace(0, changes.size - 1, _STRETCHES + 1).astype(int)])
         pace = float(np.median(np.diff(values[marks]) / np.diff(marks))) if marks.size > 1 else 0
         tick = 1.0 if clock else seconds_per(f"{name} {units[index] or ''}")
-        restarts = np.sum(steps < -10 * pace) > 1  # such as the time within a trial
-        if pace > 0:
-            found.append((restarts, Witness(name, values - values[rows[0]], values[rows[0]], tick, pace, changes.size)))
+        if np.sum(steps < -_RESTART * pace) > 1 and np.ptp(values[rows]) < pace * rows.size / 2:
+            faults.append(ValueError(f"The times in {name!r} start again and again. Give --sampling-rate."))
+        elif pace > 0:
+            found.append(Witness(name, values - values[rows[0]], values[rows[0]], tick, pace, changes.size))
     if faults and not found and not tolerant:
         raise faults[0]
     if faults and not found:
-        warn(
-            f"The rows were taken as evenly spaced, because their times could not be used. {faults[0]}".replace(
-                ", or give --sampling-rate", ""
-            )
-        )
-    return [witness for restarts, witness in found if not restarts] or [witness for _, witness in found]
+        warn(f"{str(faults[0]).partition('. ')[0]}, so the rows were taken as evenly spaced.")
+    return found
 
 
 def _numbers(table: Table, index: int) -> Floats:

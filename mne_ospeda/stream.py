@@ -1,0 +1,43 @@
+"""Following a stream of MNE-LSL."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from neurokit_ospeda import Update
+from neurokit_ospeda.live.lsl import as_raw, follow_channel
+
+from .channels import pick_eda
+
+
+def follow_eda(
+    stream: Any, picks: Any = None, unit: str = "auto", *, delay: float = 3.0, timeout: float = 5.0, **options: Any
+) -> Iterator[Update]:
+    """Decompose the EDA channel of a stream as it arrives, until the stream is disconnected.
+
+    Parameters
+    ----------
+    stream : mne_lsl.stream.StreamLSL
+        Connected, and with a buffer that outlasts whatever you do between two updates.
+    picks, unit
+        As in `decompose_eda`; `picks` must come to one channel.
+    delay : float
+        After which the components are final, in s.
+    timeout : float
+        How long the source may be silent, in s.
+    **options
+        Passed to `neurokit_ospeda.Live`.
+
+    Returns
+    -------
+    iterator of neurokit_ospeda.Update
+        In µS, and in s from the first sample. Each update's ``clock`` turns such times into the source's
+        timestamps. Dropped samples are gaps.
+
+    Raises
+    ------
+    ConnectionResetError
+        If the source is lost, after a last update with whatever was left.
+    """
+    if len(names := pick_eda(as_raw(stream), picks)) > 1:
+        raise ValueError(f"follow_eda follows one channel. Choose with picks=, from: {', '.join(names)}.")
+    return follow_channel(stream, names[0], None if unit == "auto" else unit, timeout, delay=delay, **options)

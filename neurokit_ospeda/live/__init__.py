@@ -1,0 +1,1 @@
+"""The streaming front of the core."""

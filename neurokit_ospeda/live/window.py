@@ -1,0 +1,104 @@
+"""The offline stages, on the latest stretch of a stream."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.adaptive.fit import solve_segments
+from ..core.adaptive.joint import Model
+from ..core.adaptive.shape import between, estimate_shape, first_model
+from ..core.adaptive.survey import SMALLEST, add_hidden_bursts, survey
+from ..core.artefacts.removal import Cleaned, are_doubtful, remove_artefacts
+from ..core.assembly import scr_columns
+from ..core.common import Bools, Floats, collect_warnings, read
+from ..core.options import AdaptiveOptions
+from ..core.prepare.gaps import Piece, split_at_gaps
+from ..core.prepare.inputs import Signal
+from ..core.prepare.resampling import to_working_rate
+from ..core.scrs.measures import Rises
+from ..core.scrs.rises import Criteria, find_rises
+from ..core.scrs.table import in_sequence, place, smallest_scr
+
+_SHORTEST = 3.0  # s; until a stretch is this long, all of it is tonic
+_RECENT = 30.0  # s; a stretch that ended earlier has no responses left to report or to carry over
+_LEARNING_STEPS, _LEARNING_SHARE = 2, 0.6  # of the search for the shape at a time, and how much of it is taken
+_PRIOR_FADES = 400.0  # s after which the prior is the offline method's
+
+
+class Window(NamedTuple):
+    """The fit of a window."""
+
+    components: Floats  # rows of tonic, phasic and driver, on the samples that were asked for
+    valid: Bools
+    scrs: Floats  # a row per SCR, with the columns of the offline table; times count from the window's start
+    closed: Bools  # whether a long gap has ended each SCR's stretch
+    noise: float  # µS
+
+
+def usual_model(rate: float) -> Model:
+    """Return the shape to assume until a person has responded: about the median of 25 people in a laboratory."""
+    return Model(rate, tau_decay=4.5, tail=0.45, tonic_period=24.0, tau_rise=0.85)
+
+
+def learn(values: Floats, rate: float, options: AdaptiveOptions, model: Model, elapsed: float) -> Model:
+    """Return the model, moved toward what some minutes of signal show."""
+    _, pieces = _clean(values, rate, options)
+    stretches = [survey(to_working_rate(piece, rate, options)) for piece in pieces if _can_fit(piece, rate)]
+    if not stretches:
+        return model
+    plain = first_model(stretches, model.rate)
+    prior = between(usual_model(model.rate), plain, min(1, elapsed / _PRIOR_FADES))
+    stretches = [add_hidden_bursts(stretch, plain) for stretch in stretches]
+    found = estimate_shape(stretches, replace(model, tonic_period=plain.tonic_period), prior, _LEARNING_STEPS)
+    return between(model, found, _LEARNING_SHARE)
+
+
+def fit_window(values: Floats, rate: float, options: AdaptiveOptions, model: Model, wanted: slice) -> Window:
+    """Fit the stretches at the end of a window, and return the components on the `wanted` samples."""
+    cleaned, pieces = _clean(values, rate, options)
+    at = np.arange(wanted.start, wanted.stop)
+    components, valid = np.zeros((3, at.size)), cleaned.present[wanted]
+    components[0] = cleaned.values[wanted]
+    pieces = [p for p in pieces if _can_fit(p, rate) and p.part.stop > min(wanted.start, values.size - _RECENT * rate)]
+    traces = [to_working_rate(piece, rate, options) for piece in pieces]
+    rises = [find_rises(trace, Criteria(min(SMALLEST, options.scr_threshold))) for trace in traces]
+    plain = Model(model.rate, tonic_period=model.tonic_period)  # as offline, where the shape is not known yet
+    blocks = [[add_hidden_bursts(survey(*pair), plain)] for pair in zip(traces, rises, strict=True)]
+
+    scrs, closed, noise = [np.empty((0, 7))], [np.empty(0, dtype=bool)], np.nan
+    for piece, found, (solution, phasic) in zip(pieces, rises, solve_segments(traces, blocks, model), strict=True):
+        first, step = piece.part.start, model.rate / rate
+        mine = (at >= first) & (at < piece.part.stop)
+        driver = np.append(solution.driver[1:], 0) * (1 + model.tail)
+        components[:, mine] = [read(row, (at[mine] - first) * step) for row in (solution.tonic, phasic, driver)]
+        found = _reportable(found, piece, rate, model.rate, cleaned, options)
+        scrs.append(np.column_stack(scr_columns(found, read(phasic, found.peak * step), first, rate)))
+        closed.append(np.full(found.onset.size, values.size - piece.part.stop > options.max_gap * rate))
+        noise = float(solution.noise[-1])
+    if cleaned.shifts is not None:
+        components[0] += cleaned.shifts[wanted]
+    return Window(components, valid, np.vstack(scrs), np.concatenate(closed), noise)
+
+
+def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Cleaned, list[Piece]]:
+    no_joins = np.empty(0, dtype=np.intp)
+    cleaned = Cleaned(values, np.isfinite(values), [], None)
+    if options.artefacts:
+        with collect_warnings():  # they would come with every window; `Update.valid` tells
+            cleaned = remove_artefacts(cleaned, Signal(values, rate, "uS", no_joins, True), options)
+    return cleaned, split_at_gaps(cleaned.values, cleaned.present, rate, options.max_gap, no_joins, 0)
+
+
+def _can_fit(piece: Piece, rate: float) -> bool:
+    return piece.values.size >= max(_SHORTEST * rate, 5)
+
+
+def _reportable(
+    rises: Rises, piece: Piece, rate: float, working_rate: float, cleaned: Cleaned, options: AdaptiveOptions
+) -> Rises:
+    """Return the rises that the offline table would hold, on the piece's samples."""
+    placed = place(rises, piece, rate, working_rate)[0]
+    kept = placed.amplitude >= smallest_scr(piece, options)
+    kept &= ~are_doubtful(placed.onset + piece.part.start, placed.amplitude, cleaned.findings)
+    return in_sequence(Rises._make(column[kept] for column in placed))

@@ -1,0 +1,73 @@
+"""A known recording in random layouts is read rightly or refused; there is no third outcome."""
+
+import numpy as np
+import pandas as pd
+from hypothesis import event, given, settings
+from hypothesis import strategies as st
+
+import neurokit_ospeda as osp
+from neurokit_ospeda.core.common import collect_warnings
+
+CLOCKS = {
+    "time": lambda t: t.round(6),
+    "Time (s)": lambda t: (t + 17.5).round(6),
+    "t [ms]": lambda t: (t * 1e3).round(3),
+    "time (min)": lambda t: (t / 60).round(9),
+    "Timestamp": lambda t: (t * 1e3 + 81234).round().astype(int),
+    "unix": lambda t: (t + 1.7e9).round(4),
+    "timestamp": lambda t: (t * 1e3 + 1.7e12).round().astype(int),
+    "TimeStamp": lambda t: (t * 1e9).astype(int) + 1_700_000_000 * 10**9,
+    "UniversalTimestamp": lambda t: (t * 1e7).astype(int) + 637134696000000000,
+    "when": lambda t: (pd.Timestamp("2024-03-01 23:59:50") + pd.to_timedelta(t, "s")).strftime("%Y-%m-%d %H:%M:%S.%f"),
+    "Clock": lambda t: (pd.Timestamp("2024-03-01 23:59:50") + pd.to_timedelta(t, "s")).strftime("%H:%M:%S"),
+    "sample time": lambda t: np.arange(t.size),
+}
+UNITS = {"EDA": 1, "GSR (µS)": 1, "eda_nS": 1e3, "Skin conductance [S]": 1e-6}
+EXTRAS = {
+    "ECG": lambda t: np.sin(t * 7).round(3),
+    "subject": lambda t: ["P 01"] * t.size,
+    "empty": lambda t: [""] * t.size,
+    "row": lambda t: np.arange(t.size),
+    "HR": lambda t: np.where(np.arange(t.size) % 7, "70", "err"),
+    "trial time": lambda t: (t % 4).round(3),
+    "EDA_Phasic": lambda t: (t % 3 / 10).round(3),
+}
+NOTES = ["", "Study 7\n\n", "# Subject: 12\n# Date: 2024-03-01 10:00\n", "Sampling rate: {} Hz\n"]
+
+
+@settings(max_examples=300)
+@given(
+    rate=st.sampled_from([2, 4, 10, 32, 100]),
+    marks=st.sampled_from([(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), ("|", ".")]),
+    clocks=st.lists(st.sampled_from(list(CLOCKS)), max_size=2, unique=True),
+    name=st.sampled_from(list(UNITS)),
+    extras=st.lists(st.sampled_from(list(EXTRAS)), max_size=3, unique=True),
+    note=st.sampled_from(NOTES),
+    missing=st.sampled_from([None, "NaN", "NA", "#N/A", "\\N", "null"]),
+    told=st.booleans(),
+    order=st.randoms(use_true_random=False),
+)
+def test_right_or_refused(tmp_path_factory, rate, marks, clocks, name, extras, note, missing, told, order):
+    time = np.arange(20 * rate) / rate
+    eda = (5 + np.sin(time) / 2).round(4)
+    columns = {key: (CLOCKS | EXTRAS)[key](time) for key in clocks + extras} | {name: eda * UNITS[name]}
+    cells = {
+        key: [str(x).replace(".", marks[1]) if ":" not in str(x) else x for x in column]
+        for key, column in columns.items()
+    }
+    if missing:
+        lost = order.randrange(1, time.size - 1)
+        cells[name][lost], eda[lost] = missing, np.nan
+    names = order.sample(list(cells), len(cells))
+    lines = [names, *zip(*(cells[key] for key in names), strict=True)]
+    path = tmp_path_factory.getbasetemp() / "layout.csv"
+    path.write_text(note.format(rate) + "".join(marks[0].join(line) + "\n" for line in lines), encoding="utf-8")
+    try:
+        with collect_warnings():
+            read = osp.read_recording(path, rate if told else None)
+    except ValueError as error:
+        event("refused")
+        assert not told and "--sampling-rate" in str(error) and set(clocks) <= {"sample time"}
+        return
+    assert np.isclose(read.sampling_rate, rate, rtol=1e-3) and read.events.empty
+    np.testing.assert_allclose(read.eda, eda, atol=1e-6)
