@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mne_ospeda
 import neurokit_ospeda as osp
 
 ROOT = Path(__file__).parents[1]
@@ -15,10 +16,12 @@ EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"
 CHECKS = {
     "adaptive.md": "result.estimates['noise'] > 0",
     "analysis.md": "roc.mean > 0.6 and effect.p < 0.001",
-    "files.md": "summary['n_scrs'][0] > 20",
+    "files.md": "len(result.scrs) > 20",
+    "live.md": "len(phasic) == eda.size and max(phasic) > 0.5",
     "mne.md": "0 < erp.nave < 14 and scr.data.max() > 1e-8",
     "neurokit.md": "'EDA_Driver' in signals",
-    "outputs.md": "len(result.scrs) > 20",
+    "outputs.md": "len(modelled.scrs) >= len(result.scrs) > 20",
+    "study.md": "summary['n_scrs'][0] > 20",
 }
 
 
@@ -39,3 +42,8 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", linked.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_reference_has_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference.md").read_text("utf-8")))
+    assert listed == {*osp.__all__, *mne_ospeda.__all__}

@@ -162,6 +162,8 @@ def _settle_rate(stated: float | None, hints: Hints) -> float:
         return hints.sampling_rate
     if hints.sampling_rate is not None and not np.isclose(stated, hints.sampling_rate, rtol=0.005):
         warn(f"The file's own rate, {stated:g} Hz, was used instead of --sampling-rate {hints.sampling_rate:g}.")
+    if stated < 1:
+        raise ValueError(f"The file gives a rate of {stated:.3g} Hz, but responses need 1 Hz or more. Check its times.")
     return check_rate(stated)
 
 

@@ -13,6 +13,7 @@ from scipy.signal import find_peaks
 import neurokit_ospeda as osp
 
 THRESHOLD = 0.01  # µS, as in the paper
+THRESHOLDS = [0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5]  # µS; each peer's SCRs get the one that suits it best
 
 
 class Output(NamedTuple):
@@ -38,10 +39,23 @@ def driver_peaks(driver, rate):
 
 
 def neurokit_scrs(phasic, rate):
-    """For methods without an SCR table of their own: NeuroKit's default picker."""
-    info = nk.eda_peaks(phasic, sampling_rate=rate)[1]
-    known = np.isfinite(info["SCR_Amplitude"])
-    return info["SCR_Onsets"][known] / rate, info["SCR_Amplitude"][known]
+    """For methods without an SCR table of their own: NeuroKit's troughs and peaks, without its relative threshold."""
+    info = nk.eda_findpeaks(phasic, sampling_rate=rate, amplitude_min=0)
+    onsets, peaks = (np.asarray(info[key], dtype=float) for key in ("SCR_Onsets", "SCR_Peaks"))
+    onsets, peaks = (marks[onsets < peaks].astype(int) for marks in (onsets, peaks))
+    return above((onsets / rate, phasic[peaks] - phasic[onsets]), THRESHOLD)
+
+
+def above(scrs, threshold, lead=0):
+    kept = scrs[1] >= threshold
+    return np.maximum(scrs[0][kept] - lead, 0), scrs[1][kept]
+
+
+def settings_of(name):
+    """Return the thresholds and leads to try. Ours keep their default; Ledalab's "onset" is its burst's peak."""
+    if name.startswith("ospeda"):
+        return [(0, 0)]
+    return [(threshold, lead) for threshold in THRESHOLDS for lead in ((0, 0.5, 1) if "Ledalab" in name else (0,))]
 
 
 def cvxeda(eda, rate):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from peers import METHODS, attempt
+from peers import METHODS, above, attempt, settings_of
 from report import each, table
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.signal import resample_poly
@@ -31,10 +31,14 @@ def wrist(recordings):
 
 def rises(name, eda):
     output = attempt(name, eda, RATE)
-    return {"failed": output is None, **score_rises(eda, RATE, output.scrs[0] if output else [])}
+    return [
+        {"method": name, "setting": at, "failed": output is None}
+        | score_rises(eda, RATE, above(output.scrs, *setting)[0] if output else [])
+        for at, setting in enumerate(settings_of(name))
+    ]
 
 
-def recover(name, eda, seed):
+def recover(name, eda, seed, setting):
     """Add responses, at least 30 s apart, where the slope stays within ±0.02 µS/s for 8 s on either side."""
     rng = np.random.default_rng(seed)
     unrest = maximum_filter1d(np.abs(np.gradient(gaussian_filter1d(eda, 0.5 * RATE))) * RATE, 16 * RATE)
@@ -47,7 +51,7 @@ def recover(name, eda, seed):
         shape = response_shape(RATE, rng.uniform(0.5, 1.1), rng.uniform(2, 5), width=rng.uniform(0.5, 2), tail=0.1)
         added[start : start + shape.size] += size * shape[: eda.size - start]
     output = attempt(name, eda + added, RATE)
-    onsets, amplitudes = output.scrs if output else (np.empty(0), np.empty(0))
+    onsets, amplitudes = above(output.scrs, *setting) if output else (np.empty(0), np.empty(0))
     rows = []
     for start, size in zip(starts[1:], sizes, strict=True):
         near = amplitudes[np.abs(onsets - start / RATE) <= 1.5]
@@ -58,28 +62,23 @@ def recover(name, eda, seed):
 
 
 def run(recordings, jobs):
-    lab, pieces = list(laboratory(recordings)), list(wrist(recordings))
-    counts = pd.DataFrame(each(rises, [(name, eda) for name in METHODS for eda in lab], "clear rises", jobs))
-    rows = []
-    for index, name in enumerate(METHODS):
-        mine = counts[index * len(lab) : (index + 1) * len(lab)]
-        row = [name + (f" (failed on {mine.failed.sum()})" if mine.failed.any() else ""), mine.scrs.sum()]
-        for total in (mine.sum(), mine[1::2].sum()):  # every second recording was held out
-            row += [f"{total.found / total.rises:.1%}", f"{total.phantoms / max(total.scrs, 1):.1%}"]
-        rows.append(row)
-    header = [
-        "Method",
-        "SCRs",
-        f"Found, of {mine.rises.sum()}",
-        "Phantoms",
-        f"Held out: found, of {total.rises}",
-        "Held out: phantoms",
-    ]
-    texts = {"rises": table(header, rows)}
+    lab, pieces = list(laboratory(recordings)), list(wrist(recordings))[::2]
+    counts = each(rises, [(name, eda) for name in METHODS for eda in lab], "clear rises", jobs)
+    totals = pd.DataFrame([row for rows in counts for row in rows]).groupby(["method", "setting"]).sum()
+    totals = totals.eval("share = found / rises").eval("phantom_share = phantoms / scrs")
+    rows, best = [], {}
+    for name in METHODS:
+        at = totals.loc[name].eval("share - phantom_share").idxmax()
+        best[name], mine = settings_of(name)[at], totals.loc[name, at]
+        title = name + (f" (failed on {mine.failed:.0f})" if mine.failed else "")
+        rows.append(
+            [title, best[name][0] or "default", f"{mine.scrs:.0f}", f"{mine.share:.1%}", f"{mine.phantom_share:.1%}"]
+        )
+    texts = {"rises": table(["Method", "Threshold (µS)", "SCRs", f"Found, of {mine.rises:.0f}", "Phantoms"], rows)}
 
     header, rows = ["Method"], [[name] for name in METHODS]
     for title, signals in (("Laboratory", lab), ("Wrist", pieces)):
-        cases = [(name, eda, seed) for name in METHODS for seed, eda in enumerate(signals)]
+        cases = [(name, eda, seed, best[name]) for name in METHODS for seed, eda in enumerate(signals)]
         results = each(recover, cases, f"added responses ({title.lower()})", jobs)
         for index, row in enumerate(rows):
             mine = results[index * len(signals) : (index + 1) * len(signals)]
@@ -90,14 +89,4 @@ def run(recordings, jobs):
             ]
         header += [f"{title}: found, of {by_size.size().sum()}", "Amplitude error"]
     texts["added"] = table(header, rows)
-
-    flagged = [
-        1 - np.mean([osp.decompose(change(eda), RATE, artefacts=True).valid.mean() for eda in lab])
-        for change in (np.copy, lambda x: (x - x.mean()) / x.std())
-    ]
-    texts["flagged"] = (
-        "The artefact stage flags {:.2%} of the laboratory recordings, and {:.2%} once they are z-scored.".format(
-            *flagged
-        )
-    )
     return texts

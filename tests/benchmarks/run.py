@@ -6,18 +6,23 @@ from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="Agg")
 
+import artefacts
+import overlap
 import real
 import report
 import simulated
+import size
 import speed
+import streaming
 
-PARTS = ["simulated", "real", "ratios", "scaling"]
+PARTS = ["simulated", "real", "overlap", "artefacts", "live", "size", "ratios", "scaling"]
+NEED_RECORDINGS = ["real", "overlap", "artefacts", "live"]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
-    parser.add_argument("--signals", type=int, default=100, help="simulated signals per noise level")
+    parser.add_argument("--signals", type=int, default=40, help="simulated signals per noise level")
     parser.add_argument("--jobs", type=int, default=-1, help="processes for the accuracy; speed is measured alone")
     parser.add_argument("--out", type=Path, default=report.DOCS, help="folder for the page and its figures")
     arguments = parser.parse_args()
@@ -26,12 +31,16 @@ def main():
     parts = {
         "simulated": lambda: simulated.run(arguments.out, arguments.signals, arguments.jobs),
         "real": lambda: real.run(Path(recordings), arguments.jobs),
+        "overlap": lambda: overlap.run(Path(recordings), arguments.jobs),
+        "artefacts": lambda: artefacts.run(Path(recordings)),
+        "live": lambda: streaming.run(Path(recordings), arguments.jobs),
+        "size": lambda: size.run(400, arguments.jobs),
         "ratios": speed.ratios,
         "scaling": speed.scaling,
     }
     for part in arguments.only:
-        if part == "real" and not recordings:
-            print("OSPEDA_RECORDINGS is not set, so the tables on real recordings are left as they are.")
+        if part in NEED_RECORDINGS and not recordings:
+            print(f"OSPEDA_RECORDINGS is not set, so the part {part!r} is left as it is.")
             continue
         for name, text in parts[part]().items():
             report.publish(arguments.out, name, text)

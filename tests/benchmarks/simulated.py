@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from peers import METHODS, attempt
+from peers import METHODS, above, attempt, settings_of
 from published import PUBLISHED
 from report import each, table
 
@@ -33,7 +33,8 @@ def score(model, name, level, seed):
         error = (output.tonic - truth.tonic) ** 2
         row |= score_components(output.tonic, output.phasic, truth)
         row |= score_events(*output.impulses, truth.impulses["time"]) if output.impulses else {}
-        row["onset_f1"] = score_events(*output.scrs, truth.impulses["onset"])["f1"]
+        for setting in settings_of(name):
+            row[f"onsets at {setting}"] = score_events(*above(output.scrs, *setting), truth.impulses["onset"])["f1"]
         row |= {"edge": np.nanmean([error[:80], error[-80:]]) ** 0.5, "interior": np.nanmean(error[80:-80]) ** 0.5}
     return row
 
@@ -77,6 +78,7 @@ def run(folder, count, jobs):
         ]
         scores = pd.DataFrame(each(score, cases, f"{model} simulation", jobs))
         means = scores.groupby(["method", "level"]).mean().eval("ends = edge / interior")
+        means["onset_f1"] = means.filter(like="onsets at").max(axis=1)
         texts[model] = tables(scores, means, PUBLISHED if model == "paper" else {})
         for axes, column in zip(panels, ("phasic_rmse", "onset_f1"), strict=True):
             for name in METHODS:
@@ -93,7 +95,7 @@ def run(folder, count, jobs):
     figure.savefig(folder / "figures/accuracy.png", dpi=90)
 
     truth = osp.simulate(180, snr=30, seed=FIRST_SEED + 1, model="hard")
-    example = osp.decompose(truth.eda, 4, "ospeda_adaptive").plot()
+    example = osp.decompose(truth.eda, 4, "ospeda_adaptive", scoring="model").plot()
     example.axes[0].plot(np.arange(truth.eda.size) / 4, truth.tonic, "C1--", lw=1, label="True tonic")
     example.axes[0].legend(handles=example.axes[0].lines[-1:], frameon=False)
     example.savefig(folder / "figures/example.png", dpi=90)

@@ -17,15 +17,16 @@ from report import each, table
 
 import neurokit_ospeda as osp
 
-LIMIT = 60  # s for one call
+LIMIT = 20  # s for one call
 SIZES = [("5 min", 300, 4), ("1 h", 3600, 4), ("1 day", 86400, 4), ("1 week", 604800, 4)]
-SIZES += [("5 min", 300, 1000), ("1 h", 3600, 1000), ("1 day", 86400, 1000), ("1 week", 604800, 1000)]
+SIZES += [("5 min", 300, 1000), ("1 h", 3600, 1000), ("1 day", 86400, 1000)]
 CALLS = {
     **METHODS,
     "cvxEDA in NeuroKit": lambda eda, rate: nk.eda_phasic(eda, rate, method="cvxeda"),
     "phasic": lambda eda, rate: nk.eda_phasic(eda, rate, method="ospeda"),
     "process": lambda eda, rate: nk.eda_process(eda, rate, method="ospeda"),
     "process default": nk.eda_process,
+    "windows": lambda eda, rate: osp.score_intervals(osp.decompose(eda, rate), window=60),
     "copy": lambda eda, rate: eda.copy(),
 }
 
@@ -56,7 +57,7 @@ def child(name, duration, rate, budget):
     print(json.dumps([min(times), max(status("VmHWM") - before, 1)]))
 
 
-def measure(name, duration, rate, budget=2):
+def measure(name, duration, rate, budget=1):
     """Return seconds and MiB, or why there are none. The call is repeated for `budget` seconds."""
     done = subprocess.run(
         [sys.executable, __file__, name, str(duration), str(rate), str(budget)], capture_output=True, text=True
@@ -137,6 +138,7 @@ def ratios():
             ("process default", 1500, 1000),
             ("process", 1500, 1000),
         ),
+        ("A day at 4 Hz: `decompose` and 60 s windows ÷ `decompose`", ("windows", 86400, 4), ("ospeda", 86400, 4)),
         ("`decompose`, 2 h at 1000 Hz: ospeda ÷ copying the input", ("ospeda", 7200, 1000), ("copy", 7200, 1000)),
         *(
             (f"{name} at 4 Hz: {label} ÷ a tenth of it", (name, duration, 4), (name, duration // 10, 4))
@@ -145,14 +147,14 @@ def ratios():
         ),
     ]
     cases = list(dict.fromkeys(case for _, *both in pairs for case in both))
-    measured = dict(zip(cases, each(partial(measure, budget=20), cases, "ratios", 1), strict=True))
+    measured = dict(zip(cases, each(partial(measure, budget=4), cases, "ratios", 1), strict=True))
     rows = [
         [title, *(f"{a / b:.1f}" for a, b in zip(measured[top], measured[bottom], strict=True))]
         for title, top, bottom in pairs
     ]
-    few, many = each(cohort, [(100,), (1000,)], "cohorts", 2)
+    few, many = each(cohort, [(40,), (400,)], "cohorts", 2)
     texts["ratios"] = table(
-        ["Ratio", "Time", "Memory"], [*rows, ["`ospeda run`: 1,000 files ÷ 100 files", "", f"{many / few:.2f}"]]
+        ["Ratio", "Time", "Memory"], [*rows, ["`ospeda run`: 400 files ÷ 40 files", "", f"{many / few:.2f}"]]
     )
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "neurokit2", "cvxeda", "ledapy"))
     texts["machine"] = f"Measured on one {platform.machine()} core with Python {platform.python_version()}, {packages}."

@@ -1,5 +1,6 @@
 """The live decomposition against the offline one, and against the truth."""
 
+import pickle
 import time
 
 import numpy as np
@@ -76,16 +77,28 @@ def against_truth(model, snr, seed):
     ]
 
 
-def run(recordings, jobs, count=10):
-    texts = {}
-    if recordings:
-        lab = [np.load(path)["eda"].astype(float) for path in sorted((recordings / "lab").glob("*.npz"))]
-        rows = [
-            [f"{delay} s", *summarise(each(against_offline, [(x, 20, delay) for x in lab], "live", jobs))]
-            for delay in (1, 3)
-        ]
-        header = ["Delay", "Phasic correlation: pooled / median / mean", "Alerted", "Onset to alert", "False alerts"]
-        texts["live"] = table([*header, "SCRs reported", "Share of a core", "Longest push"], rows)
+def a_day():
+    live, costs, sizes = osp.Live(4, delay=4), [], []
+    for hour in np.split(osp.simulate(86400, 30, 2000, model="hard").eda, 24):
+        began = time.process_time()
+        live.push(hour)
+        costs.append(time.process_time() - began)
+        sizes.append(len(pickle.dumps(live)))
+    slower, larger = sum(costs[-6:]) / sum(costs[:6]), sizes[-1] / sizes[0]
+    return (
+        f"Over a simulated day (4 Hz, a delay of 4 s), the last six hours cost {slower:.2f} times the first six, and "
+        f"the stream's state ended at {larger:.2f} times its size after the first hour."
+    )
+
+
+def run(recordings, jobs, count=5):
+    lab = [np.load(path)["eda"].astype(float) for path in sorted((recordings / "lab").glob("*.npz"))]
+    rows = [
+        [f"{delay} s", *summarise(each(against_offline, [(x, 20, delay) for x in lab], "live", jobs))]
+        for delay in (1, 3)
+    ]
+    header = ["Delay", "Phasic correlation: pooled / median / mean", "Alerted", "Onset to alert", "False alerts"]
+    texts = {"live": table([*header, "SCRs reported", "Share of a core", "Longest push"], rows), "live-day": a_day()}
     rows = []
     for model in ("paper", "hard"):
         cases = [(model, snr, 2000 + seed) for snr in (None, 30, 20, 10) for seed in range(count)]

@@ -14,7 +14,7 @@ from ..text.table import parse_under
 
 _TITLE = re.compile(r"RAW Data export file|Unbearbeiteter Daten-Export", re.IGNORECASE)
 _RATE = re.compile(r"(\d+)\W+Samples/se[ck]")
-_NAMES = re.compile(r"(?mi)^.*Sensor-\w+:.*$|^\W*(?:TIME|ZEIT)[\t;,].*$")
+_NAMES = re.compile(r"(?mi)^.*Sensor-\w+:.*$|^[^\w\n]*(?:TIME|ZEIT)[\t;,].*$")
 _EVENTS = ("events", "ereignisse")
 _OPEN_CIRCUIT = 232.5  # µS; what the amplifier reports, at 232.558, while no sensor is connected
 

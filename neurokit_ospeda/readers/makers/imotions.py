@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.common import Floats
+from ...core.common import Floats, collect_warnings
 from ...core.prepare.units import known_unit
 from ..columns import choose_column, unit_in
 from ..events import event_table
 from ..recording import Hints, Recording
 from ..text.delimited import read_column
 from ..text.table import Table, parse_under, separator_of, split_cells
+from ..text.timing import mend_stamps
 
 _NAMES = re.compile(r"(?m)^(?=.*\bTimestamp\b)(?=.*\bEventSource\b)(?=.*(?:Row\W|StimulusName|SourceStimuliName)).*$")
 _UNITS = re.compile(r'(?m)^"?#Unit\b.*$')
@@ -54,8 +55,11 @@ def read_imotions(text: str, hints: Hints) -> Recording:
     if hints.event_column is None and stimulus is not None and "SlideEvent" in names:
         shown = (table.body[names.index("SlideEvent")] == "StartMedia").to_numpy()
         if shown.any():
-            start = times[np.isfinite(table.numbers(column))][0]
-            return replace(recording, events=event_table(times[shown] - start, table.body[stimulus][shown]))
+            measured = np.isfinite(table.numbers(column))
+            with collect_warnings():  # `read_column` has said it
+                times, rows = mend_stamps(times, measured)
+            start, labels = times[rows & measured][0], table.body[stimulus][shown].fillna("stimulus").str.strip()
+            return replace(recording, events=event_table(times[shown] - start, labels))
     return recording
 
 

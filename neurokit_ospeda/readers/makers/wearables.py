@@ -12,7 +12,7 @@ from ..text.table import Table, parse_under
 from ..text.timing import clock_seconds
 
 # eSense translates its names, but for these two.
-_ESENSE = re.compile(r"(?m)^\W*\w+\W+MI[CK]ROSIEMENS\W.*SCR/MIN.*$")
+_ESENSE = re.compile(r"(?m)^[^\w\n]*\w+[^\w\n]+MI[CK]ROSIEMENS\W.*SCR/MIN.*$")
 _PAUSE = 2.0  # s by which eSense's clock outruns its count of seconds across a pause
 _EMOTIBIT = re.compile(r"(?m)^.*EmotiBitTimestamp\W+PacketNumber\W.*DataReliability\W+(\w+).*$")
 _EMOTIBIT_PACKET = re.compile(r"(?m)^\d+,\d+,\d+,[A-Z][A-Z\d%],\d+,\d+\b")

@@ -63,6 +63,7 @@ def read_column(
         times, start = np.arange(values.size) / (rate or hints.sampling_rate or 1), 0.0
     else:
         times, rows = mend_stamps(times, np.isfinite(values))
+        times = np.where(rows, times, np.nan)
         if np.isnan(values).mean() > _SPARSE or shares_rows:  # cells only at its own samples
             rows &= np.isfinite(values)
         if not rows.any():

@@ -47,7 +47,8 @@ def table_events(table: Table, names: list[str], times: Floats, hints: Hints, us
 
 def column_events(table: Table, index: int, times: Floats) -> pd.DataFrame:
     """Return an event wherever a column changes to a code or a text other than its idle one."""
-    cells = table.body[index]
+    timed = np.isfinite(times)
+    cells, times = table.body[index][timed], times[timed]
     codes, worded = to_numbers(cells, table.decimal)
     if pd.api.types.is_numeric_dtype(cells):
         return channel_events(codes, times)
@@ -55,5 +56,5 @@ def column_events(table: Table, index: int, times: Floats) -> pd.DataFrame:
     if not (worded.any() or pd.Series(text.unique()).str.match(r"0\d").any()):
         return channel_events(codes, times)
     labels, active = text.to_numpy(), ~text.str.lower().isin(MISSING | {"false"}).to_numpy() & (codes != 0)
-    starts = active & np.r_[True, labels[1:] != labels[:-1]] & np.isfinite(times)
+    starts = active & np.r_[True, labels[1:] != labels[:-1]]
     return event_table(times[starts], labels[starts])
