@@ -22,7 +22,7 @@ NEED_RECORDINGS = ["real", "overlap", "artefacts", "live"]
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
-    parser.add_argument("--signals", type=int, default=40, help="simulated signals per noise level")
+    parser.add_argument("--signals", type=int, default=100, help="simulated signals per noise level")
     parser.add_argument("--jobs", type=int, default=-1, help="processes for the accuracy; speed is measured alone")
     parser.add_argument("--out", type=Path, default=report.DOCS, help="folder for the page and its figures")
     arguments = parser.parse_args()

@@ -24,8 +24,8 @@ _UNSEEN_PRICE = 0.5  # SDs of the first sample's evidence, added before it: the 
 _RIDGE = 3e-5  # relative to a sample's weight
 _TOLERANCES = (0.1, 3e-3)  # of the solver in each round; the first only has to find the bursts
 _NEGLIGIBLE = 0.02  # standard errors; the solver only approaches zero
-_IMPULSE_Z = 3.5  # standard errors that an impulse must reach
-_VOUCH_Z = 5.5  # the same, for it to vouch for a faint SCR
+_IMPULSE_Z = 3.4  # standard errors that an impulse must reach
+_VOUCH_Z = 4.8  # the same, for it to vouch for a faint SCR
 _IMPULSE_SHARE = 0.08  # of the response under way; less may be an error of shape
 
 

@@ -15,7 +15,7 @@ _CONTEXT = 4.0  # s on either side, within which a prominence is judged
 _BEFORE, _AFTER = 2.0, 4.0  # s that a burst may last before and after its maximum
 _SILENCE = 0.1  # share of its maximum below which a burst is over
 _PLAIN_SCALE = 0.3  # s; SD of the Gaussian over the plain deconvolution
-_PLAIN_NEAR = 0.5  # s; how far its maximum may lie from the burst's
+_PLAIN_NEAR = 0.75  # s; how far its maximum may lie from the burst's
 _SHOWN = 0.3  # its least prominence, as a share of the burst's height
 
 
