@@ -22,15 +22,14 @@ _SHORTEST = 2.0  # s; less cannot show a rise with its trough and its peak
 _MIN_GAIN = 0.04  # µS/s; a fitted component has no noise by which to judge its ripples, so they need a higher bar
 _DIP = 0.2  # share by which its slope falls between two responses that the published method has blurred
 _BLUR = 0.4  # s; about the SD by which the published method's ridge smears a response
+_BLURRED = 0.65  # mean third over second difference: about 0.5 after that ridge, and 0.8 or more without it
 _SHARPENING = 1.5  # times the detail that such a blur takes, which is added to show merged responses
 _SAME = 1.0  # s; onsets and peaks this close are those of one rise
 _REVEALED = 0.06  # µS; a smaller rise that only sharpening shows may be its own ripple
 _SIEMENS = (1e-8, 2e-5)  # the range of responses that were not converted to µS
 
 
-def scrs_of_phasic(
-    phasic: ArrayLike, rate: float, method: str = "ospeda", unit: str = "uS", **options: Any
-) -> pd.DataFrame:
+def scrs_of_phasic(phasic: ArrayLike, rate: float, unit: str = "uS", **options: Any) -> pd.DataFrame:
     """Return the SCRs of a phasic component, or of a window of one, as in ``Decomposition.scrs``."""
     settings = Options.from_keywords(options)
     if settings.scoring == "model" or settings.exclude or settings.artefacts:
@@ -45,15 +44,21 @@ def scrs_of_phasic(
     parts = []
     for piece in pieces:
         trace = to_working_rate(piece, rate, settings)
-        rises = _unblurred_rises(trace, criteria) if method.lower() == "ospeda" else find_rises(trace, criteria)
+        rises = _unblurred_rises(trace, criteria) if _is_blurred(trace) else find_rises(trace, criteria)
         found = in_sequence(place(rises, piece, rate, trace.rate)[0])
         found = found._replace(amplitude=found.amplitude * scale)
         parts.append(scr_columns(found, values[piece.part][found.peak.astype(int)], piece.part.start, rate))
     scrs = stack(parts, SCR_COLUMNS)
     tiny = scrs.empty and pieces and _SIEMENS[0] < np.ptp(values[present]) < _SIEMENS[1]
-    if tiny and len(scrs_of_phasic(values * 1e6, rate, method, **options)) > 2:
+    if tiny and len(scrs_of_phasic(values * 1e6, rate, **options)) > 2:
         warn("The phasic component looks as if it were in siemens, but thresholds are in µS. Pass unit='S'.")
     return scrs
+
+
+def _is_blurred(trace: Trace) -> bool:
+    """Tell the published method's component from a sharper one."""
+    bends = np.diff(trace.values, 2)
+    return bool(np.abs(np.diff(bends)).sum() < _BLURRED * np.abs(bends).sum())
 
 
 def _unblurred_rises(trace: Trace, criteria: Criteria) -> Rises:

@@ -35,7 +35,7 @@ def eda_peaks(
     sampling_rate : float
         In Hz. If omitted, NeuroKit's 1000 Hz is assumed, with a warning.
     method : str
-        ``"ospeda"`` or ``"ospeda_adaptive"``, whichever made the component; or one of NeuroKit's.
+        ``"ospeda"`` or ``"ospeda_adaptive"``, which differ only for a whole frame; or one of NeuroKit's.
     amplitude_min : float, optional
         Drop SCRs below this fraction of the largest. Our methods have no default for it.
     **kwargs
@@ -54,7 +54,7 @@ def eda_peaks(
     if isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic:
         eda_phasic, signal = eda_phasic["EDA_Phasic"], _signal_of(eda_phasic, rate)
     if signal is None:
-        scrs = scrs_of_phasic(eda_phasic, rate, method, **kwargs)
+        scrs = scrs_of_phasic(eda_phasic, rate, **kwargs)
     else:
         with collect_warnings():  # eda_phasic has said it all
             scrs = decompose(signal, rate, method, **kwargs).scrs

@@ -70,9 +70,11 @@ def mention_artefacts(spans: list[Span], signal: Signal) -> None:
     share = sum(span.stop - span.start for span in found) / signal.values.size
     if share > _FREQUENT or any(span.size > _LARGE for span in found):
         worst = max(found, key=lambda span: (span.size, span.stop - span.start))
-        amount = f"{share:.0%}" if share >= 0.01 else "Under 1%"
+        own = sum(span.stop - span.start for span in found if span.reason == worst.reason) / signal.values.size
+        amount = f"{own:.0%}" if own >= 0.01 else "Under 1%"
+        rest = f", and {share - own:.0%} of other kinds" if share - own >= 0.01 else ""
         warn(
-            f"{amount} of the recording is artefact (the worst: {worst.reason} at {worst.start / signal.rate:.0f} s). "
+            f"{amount} of the recording is artefact ({worst.reason}, as at {worst.start / signal.rate:.0f} s){rest}. "
             "It is kept out of the SCRs and scores, but distorts the published method's components. "
             "Pass artefacts=True to leave it out of those too."
         )
