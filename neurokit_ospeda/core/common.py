@@ -19,6 +19,7 @@ Bools = NDArray[np.bool_]
 
 RESPONSE_SPAN = 40.0  # s for which a single response is followed
 
+_SPARSE = 100  # samples per span, from which a loop over the spans beats a pass over the samples
 _PACKAGE = str(Path(__file__).parent.parent)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
@@ -99,8 +100,11 @@ def joined_runs(mask: Bools, distance: float) -> tuple[Ints, Ints]:
 
 def cover(starts: Ints, stops: Ints, length: int) -> Bools:
     """Return the mask that is True within any of the spans; the inverse of `runs`."""
-    if not len(starts):
-        return np.zeros(length, dtype=bool)
+    if len(starts) * _SPARSE <= length:
+        mask = np.zeros(length, dtype=bool)
+        for start, stop in zip(np.maximum(starts, 0).tolist(), np.maximum(stops, 0).tolist(), strict=True):
+            mask[start:stop] = True
+        return mask
     steps = np.zeros(length + 1, dtype=np.int32)
     np.add.at(steps, np.minimum(np.maximum(starts, 0), length), np.int32(1))
     np.add.at(steps, np.minimum(np.maximum(stops, 0), length), np.int32(-1))

@@ -47,9 +47,8 @@ def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cle
     present = recorded.present & ~covered(found.spans, values.size) if found.spans else recorded.present
     shifts = None
     if any(span.shift for span in found.spans):
-        steps = np.zeros(values.size)
-        steps[[span.start for span in found.spans]] = [span.shift for span in found.spans]
-        shifts = np.cumsum(steps)
+        lengths = np.diff([0, *(span.start for span in found.spans), values.size])
+        shifts = np.repeat(np.cumsum([0.0, *(span.shift for span in found.spans)]), lengths)
         values = values - shifts
     return Cleaned(values, present, sorted(recorded.spans + found.spans), shifts, found)
 

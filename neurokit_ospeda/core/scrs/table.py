@@ -5,7 +5,7 @@ import numpy as np
 from ..common import Bools, Fit, Floats, Ints, Trace, runs
 from ..noise import resolution
 from ..options import Options
-from ..prepare.gaps import BRIEF_GAP, Piece, close_brief_gaps
+from ..prepare.gaps import BRIEF_GAP, Piece
 from .cut import rising_for
 from .measures import Rises
 from .modelled import Modelled, model_responses
@@ -39,13 +39,14 @@ def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple
     peak = np.minimum(np.maximum(peak, onset + 1), last)
     recovery[recovery > last] = np.nan
     if not present.all():
-        where = np.flatnonzero(present)
-        onset, peak, recovery = (_leave_gaps(marks, where, rate) for marks in (onset, peak, recovery))
-        covered = np.flatnonzero(close_brief_gaps(present, rate))
-        seen = covered.searchsorted(peak) - covered.searchsorted(onset)
-        peak[peak - onset - seen > seen] = np.nan
-        peak[_largest_jump(signal, present, onset, peak) > _UNSEEN * rises.amplitude] = np.nan
-        peak[_cut_by_gap(signal, present, peak, rate)] = np.nan
+        starts, stops = runs(~present)
+        long = stops - starts > BRIEF_GAP * rate
+        onset, peak, recovery = (_leave_gaps(marks, starts, stops, long) for marks in (onset, peak, recovery))
+        missing = np.append(0, np.cumsum((stops - starts) * long))  # before each gap, and after the last
+        hidden = missing[stops.searchsorted(peak, "right")] - missing[stops.searchsorted(onset, "right")]
+        peak[2 * hidden > peak - onset] = np.nan
+        peak[_largest_jump(signal, starts, stops, onset, peak) > _UNSEEN * rises.amplitude] = np.nan
+        peak[_cut_by_gap(signal, starts[long], peak, rate)] = np.nan
     # NeuroKit's frames need each kind of mark distinct and in order.
     kept = np.flatnonzero(peak > onset)
     for marks in (onset, peak):
@@ -61,27 +62,24 @@ def in_sequence(rises: Rises) -> Rises:
     return rises._replace(onset=onset, recovery=np.where(late, np.nan, rises.recovery))
 
 
-def _leave_gaps(marks: Floats, where: Ints, rate: float) -> Floats:
-    """Move a mark in a brief gap to the nearest sample that is present; in a longer gap, it becomes NaN."""
-    index = np.clip(where.searchsorted(marks), 1, where.size - 1)
-    before, after = where[index - 1], where[index]
-    nearest = np.where(marks - before < after - marks, before, after)
-    brief = (after - before - 1 <= BRIEF_GAP * rate) & np.isfinite(marks)
-    return np.where((nearest == marks) | brief, nearest, np.nan)
+def _leave_gaps(marks: Floats, starts: Ints, stops: Ints, long: Bools) -> Floats:
+    """Move a mark in a brief gap to the nearest sample that is present; in a long gap, it becomes NaN."""
+    gap = np.minimum(stops.searchsorted(marks, "right"), stops.size - 1)
+    before, after = starts[gap] - 1, stops[gap]
+    nearest = np.where(long[gap], np.nan, np.where(marks - before < after - marks, before, after))
+    return np.where((marks > before) & (marks < after), nearest, marks)
 
 
-def _largest_jump(signal: Floats, present: Bools, onset: Floats, peak: Floats) -> Floats:
+def _largest_jump(signal: Floats, starts: Ints, stops: Ints, onset: Floats, peak: Floats) -> Floats:
     """Return the largest part of each rise that happens across a single gap, unseen."""
-    starts, stops = runs(~present)
     jumps = signal[stops] - signal[starts - 1]
     spans = zip(np.searchsorted(stops, onset), np.searchsorted(starts, peak + 1, side="right"), strict=True)
     return np.array([jumps[first:last].max(initial=0) for first, last in spans])
 
 
-def _cut_by_gap(signal: Floats, present: Bools, peak: Floats, rate: float) -> Bools:
-    """Tell which peaks lie at the edge of a gap into which the signal was still rising."""
-    starts = np.append(runs(~close_brief_gaps(present, rate))[0], np.inf)
-    edges = starts[starts.searchsorted(np.nan_to_num(peak))]
+def _cut_by_gap(signal: Floats, starts: Ints, peak: Floats, rate: float) -> Bools:
+    """Tell which peaks lie at the start of a long gap into which the signal was still rising."""
+    edges = np.append(starts, np.inf)[starts.searchsorted(np.nan_to_num(peak))]
     cut = edges - peak <= _NEAR * rate
     cut[cut] = [rising_for(signal[: int(edge)], rate) > 0 for edge in edges[cut]]
     return cut

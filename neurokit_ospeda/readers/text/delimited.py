@@ -17,6 +17,8 @@ _SPARSE = 0.45  # share of empty cells; a channel with more is slower than the r
 
 def read_delimited(table: Table, hints: Hints, format: str = "text") -> Recording:
     """Read the EDA, its rate and any markers from a table."""
+    if len(table.body) < 3:  # such as a line of prose with a number in it
+        raise ValueError("The file holds no table of numbers.")
     table, names, units = read_header(table)
     if hints.column is None and len(names) > 1 and names[0] == "column 1":
         raise ValueError(
