@@ -1,12 +1,15 @@
 """Store what a release produces, for `test_released.py` to hold later releases to.
 
-Run it with that release installed: ``python make_fixtures.py format1``. A folder is never made again.
+Run it with that release installed: ``python make_fixtures.py format1-0.2.0``. A folder is never made again.
 """
 
+import contextlib
 import dataclasses
 import inspect
+import io
 import json
 import pickle
+import re
 import shutil
 import sys
 import tempfile
@@ -18,6 +21,7 @@ import pandas as pd
 
 import mne_ospeda
 import neurokit_ospeda as osp
+from neurokit_ospeda import cli
 
 ROOT = "/study"  # stands for the folder in which the run was made
 SEEDS = {"paper-4": (0, 4, "paper"), "hard-20": (1, 20, "hard"), "paper-51.2": (2, 51.2, "paper")}
@@ -45,6 +49,16 @@ def signatures():
     }
 
 
+def flags():
+    """Return the flags of each command."""
+    found = {}
+    for command in ("demo", "run", "live"):
+        with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
+            cli.main([command, "--help"])
+        found[command] = sorted(set(re.findall(r"(?<=[\s\[])--[a-z-]*[a-z](?=[\s,\]])", printed.getvalue())))
+    return found
+
+
 def columns():
     """Return the columns, keys or fields of everything that a public function returns."""
     truth = osp.simulate(60, 40)
@@ -55,6 +69,8 @@ def columns():
         "mne score_trials": mne_ospeda.score_trials(raw, np.array([[40, 0, 1]])),
         "channels": mne_ospeda.decompose_eda(raw).ch_names,
         "extras": mne_ospeda.decompose_eda(raw).annotations.extras[0],
+        "live scrs": osp.Live(4).push(truth.eda).scrs,
+        "live estimates": osp.Live(4).estimates,
     }
     for method in ("ospeda", "ospeda_adaptive"):
         result = osp.decompose(truth.eda, 4, method)
@@ -68,6 +84,10 @@ def columns():
             "score_trials": osp.score_trials(result, [10], conditions=["a"]),
             "score_intervals": osp.score_intervals(result),
             "score_simulation": osp.score_simulation(result, truth),
+            "modelled scrs": osp.decompose(truth.eda, 4, method, scoring="model").scrs,
+            "eda_peaks": osp.eda_peaks(signals, 4, method)[1],
+            "eda_findpeaks": osp.eda_findpeaks(signals, 4, method),
+            "windows": osp.score_intervals(result, window=20),
         }
         found |= {f"{method} {name}": table for name, table in tables.items()}
     return {name: list(table) for name, table in found.items()}
@@ -83,13 +103,16 @@ def main(out):
         pd.DataFrame({"time": np.arange(240) / 4, "EDA": truth.eda.round(4), "event": events}).to_csv(
             source, index=False
         )
-        osp.run(source, Path(folder, "out"), artefacts=True, signals=True)
+        exclusions = Path(folder, "exclusions.csv")
+        exclusions.write_text("file,start,stop\np01.csv,50,52\n")
+        osp.run(source, Path(folder, "out"), artefacts=True, signals=True, exclude=exclusions)
         for record in Path(folder).rglob("record.json"):
             record.write_text(record.read_text().replace(folder, ROOT))
-        shutil.copytree(folder, out / "study")
+        shutil.copytree(folder, out / "study", ignore=shutil.ignore_patterns("plotly.min.js"))
         stored = {
             "processed": osp.eda_process(truth.eda, 4),
             "decomposition": osp.decompose(spoilt, 4, "ospeda_adaptive", scr_threshold=0.02),
+            "modelled": osp.decompose(truth.eda, 4, "ospeda_adaptive", scoring="model", exclude=[(50, 52)]),
             "recording": osp.read_recording(source),
             "simulation": truth,
         }
@@ -98,7 +121,7 @@ def main(out):
     raw = mne.io.RawArray([truth.eda * 1e-6], mne.create_info(["EDA"], 4, "gsr"))
     mne_ospeda.decompose_eda(raw).save(out / "decomposed_raw.fif")
     np.savez_compressed(out / "published.npz", **{key: x for name in SEEDS for key, x in published(name).items()})
-    for name, listing in (("signatures", signatures()), ("columns", columns())):
+    for name, listing in (("signatures", signatures()), ("columns", columns()), ("flags", flags())):
         lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in listing.items())
         (out / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
 
