@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,8 @@ def test_examples(page, python, tmp_path):
     (tmp_path / "study").mkdir()
     columns = np.c_[np.arange(1200) / 4, osp.simulate(snr=30).eda]
     np.savetxt(tmp_path / "study/p01.csv", columns, delimiter=",", header="time,EDA", comments="")
-    script = "\n".join(EXAMPLES[page]) + f"\nif __name__ == '__main__':\n    print('achieved:', {CHECKS[page]})"
+    body = "\n".join([*EXAMPLES[page], f"print('achieved:', {CHECKS[page]})"])
+    script = "if __name__ == '__main__':\n" + textwrap.indent(body, "    ")  # or each worker process would run it too
     assert "achieved: True" in python(script)
 
 
