@@ -9,6 +9,7 @@ from .artefacts.removal import Cleaned, are_doubtful
 from .artefacts.search import Span
 from .common import Floats
 from .components import Components, Segment
+from .noise import Evidence, examine
 from .options import Options
 from .prepare.gaps import close_brief_gaps
 from .prepare.inputs import Signal
@@ -42,7 +43,10 @@ def assemble(fitted: Fitted) -> Decomposition:
         stretches[name] = [
             segment.fit.details[name] * (fitted.signal.scale if name == "noise" else 1) for segment in segments
         ]
-    found = [score_responses(s.piece, rate, s.trace, s.fit, fitted.options) for s in fitted.scored]
+    found = [
+        score_responses(piece, rate, trace, fit, evidence, fitted.options)
+        for (piece, trace, fit), evidence in zip(fitted.scored, _evidence(fitted.scored), strict=True)
+    ]
     found = [_scaled(responses, fitted.signal.scale) for responses in found]
     scrs = stack([_scrs(s, f.rises, fitted) for s, f in zip(fitted.scored, found, strict=True)], SCR_COLUMNS)
     responses = None
@@ -67,6 +71,12 @@ def assemble(fitted: Fitted) -> Decomposition:
         unit=fitted.signal.unit,
         options=fitted.options,
     )
+
+
+def _evidence(segments: list[Segment]) -> list[Evidence]:
+    """Return the evidence in each segment, which the fit may have examined already."""
+    known = [segment.fit.evidence for segment in segments if segment.fit.evidence is not None]
+    return known or examine([segment.trace for segment in segments])
 
 
 def _artefact_table(spans: list[Span], rate: float) -> pd.DataFrame:

@@ -8,10 +8,14 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import find_peaks
+
+if TYPE_CHECKING:
+    from .noise import Evidence
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -51,8 +55,8 @@ class Fit:
     kernel: Floats  # the response to a unit of driver, for `RESPONSE_SPAN`
     details: dict[str, float] = field(default_factory=dict)
     # Only from a method that tests its impulses against the noise:
-    firm: Ints | None = None  # those that stand well above it
-    noise: Floats | None = None  # its SD per sample, µS
+    evidence: "Evidence | None" = None
+    noise: Floats | None = None  # SD per sample of all that it leaves unexplained, as white noise; µS
 
 
 def warn(message: str) -> None:

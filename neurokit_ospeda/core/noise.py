@@ -1,155 +1,209 @@
-"""Smoothing, and noise estimates that follow the recording minute by minute."""
+"""The model of noise, and the test that tells a response from it.
 
+A signal is a tonic level, plus responses, plus noise. Undoing a typical recovery gives a *rough driver*, in which each
+response is a brief bump on a slowly moving floor. One fact separates the bumps from the noise:
+
+    Noise is symmetric, whatever its colour. Sweat only pushes the driver up.
+
+So the noise is the driver's spread in the stretches where it is not skewed upward. Noise alone is symmetric for over
+half of the time. Responses that come without pause leave hardly any such stretch, and so do not count as noise, however
+many there are. In between, the noise's variance is scaled by the share of the time that is symmetric.
+
+That estimate can fall to zero, so the white noise sets a lower limit. A bump is a response if it stands `Z_SYMMETRIC`
+SDs above the one and `Z_WHITE` SDs above the other, under any of three Gaussians.
+
+Bumps and noise are all given in µS per sample, as the white noise that would move the rough driver as much.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter, minimum_filter1d
-from scipy.special import ndtri
+from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import median_filter
 
 from .common import Bools, Floats, Ints, Trace, read, samples
+from .smoothing import centred, derivative, gaussian, running_mean, smooth
+from .white import SLOW_RATE, white_noise, wobble
 
-MEDIAN_ABS = 0.6745  # of a standard normal variable
-DECAY = 3.0  # s; of a typical response
-SLOW_RATE = 3.0  # Hz; below this, responses reach the highest frequencies that the samples hold
+SCALES = (0.25, 0.5, 0.9)  # s; SDs of the Gaussians: the finest parts neighbours, the coarsest beats white noise
+FINEST, MIDDLE, COARSEST = range(len(SCALES))
+Z_SYMMETRIC = 4.7  # SDs; noise alone reaches this about once an hour, given the error of its estimate
+Z_WHITE = 3.2  # SDs; this decides only among other responses, where a faint bump is more likely one too
+_TESTED_SHARE = 0.4  # of the white noise's variance, which a fit's own test has dealt with
 
-# A fourth difference ignores the signal; the two sums make it blind to what the anti-alias filter took.
-_PROBE = np.convolve([1.0, -4, 6, -4, 1], [1.0, 2, 1])
-# At a slow rate only the calm between responses shows the noise: a short probe fits there, and a low quantile finds it.
-_SLOW_PROBE, _SLOW_QUANTILE = np.array([1.0, -3, 3, -1]), 0.2
-_BLOCK = 240  # samples that give one estimate of the white noise; a minute at 4 Hz
-_WOBBLE_BLOCK = 9  # samples; about the two seconds for which a touched electrode rings
+# The rough driver.
+_DECAY = 4.0  # s; the recovery of a typical response
+_FLOOR = 14.0  # s; a running median this long passes under a response, and follows a drift
+_LAG = 0.5  # s by which a bump's top may follow the point at which it is sought
+_VALLEY = 2.5  # s on either side of its top, within which a bump has its valleys
+_SEARCH_RATE = 4.0  # Hz; a slow signal is interpolated to this, since its central differences would blur a rise
+_COARSE_RATE = 2.0  # Hz; the driver is smooth, so its statistics need no more
 
-_COLOUR_SCALE = 0.5  # s; SD of the Gaussian under which noise disturbs a response most
-_COLOUR_BLOCK = 150.0  # s that give one estimate of the slow noise
-_BACKGROUND = 14.0  # s; a running median this long passes under a response, and follows a drift
-_DIP_QUANTILE = 0.85  # of the dips below that background; about one SD of a normal variable
-_CALM_WINDOW, _CALM_QUANTILE = 3.0, 0.15  # s, and share: the calmest moments of a block
-_CALM_TO_SD = (0.5, 2.75)  # s, and per s of smoothing: the most that noise's SD exceeds its slope in such moments
-_SURROUNDINGS = 10.0  # s on either side, within which a response has a trough
+# Symmetric stretches.
+_RISE = 0.6  # s; undoing a typical rise too narrows the bumps, so that crowded ones stay skewed
+_CLOSE_FLOOR = 7.0  # s; and so does a floor that follows them more closely
+_SKEW_WINDOW = 10.0  # s; several bumps of noise, yet short enough to fit between responses
+_SKEW_LIMIT = 0.2  # skewness; a little above 0, for breathing that is not quite a sine
+_SHARE_OF_NOISE = 0.6  # of the time, for which noise alone is symmetric
+_SHARE_OF_SWEAT = 0.12  # of the time, for which crowded responses look so by chance
+_NOISE_WINDOW = 240.0  # s that give one estimate, to within about a tenth; it reaches across gaps
+_MEAN_ROOT = 0.822  # mean root of a standard normal variable's magnitude; roots keep outliers from dominating
+
+
+class Evidence(NamedTuple):
+    """A trace under each of the `SCALES`, a row each, and its noise."""
+
+    trace: Trace  # at the search rate
+    factor: int  # its samples per sample of the trace that was given
+    levels: Floats  # µS
+    slopes: Floats  # µS/s
+    floors: Floats  # of the rough driver, at the coarse rate; µS/s
+    symmetric: Floats  # SD of the symmetric noise, at the coarse rate
+    white: Floats  # SD of the white noise; one row
+    wobble: Floats  # the same from moment to moment, unless the trace is too slow to show it
+
+    def bumps(self, scale: int, points: Ints) -> Floats:
+        """Return the size of the rough driver's bump just after each point."""
+        rate = self.trace.rate
+        reach = samples(_VALLEY, rate)
+        around = points + np.arange(-reach, reach + 1)[:, None]
+        driver = _rough(self.levels[scale].take(around, mode="clip"), self.slopes[scale].take(around, mode="clip"))
+        top = driver[reach : reach + samples(_LAG, rate) + 1].max(axis=0)
+        above_floor = top - read(self.floors[scale], points / _step(rate))
+        # In a crowd the floor rides on the larger bumps. Noise has valleys as deep as its bumps are high, hence half.
+        above_valleys = top - np.maximum(driver[:reach].min(axis=0), driver[reach:].min(axis=0))
+        return np.maximum(above_floor, above_valleys / 2) / _white_gain(SCALES[scale], rate)
+
+    def noise(self, scale: int, points: Ints) -> Floats:
+        """Return the symmetric noise at some points."""
+        return read(self.symmetric[scale], points / _step(self.trace.rate))
+
+    def is_response(self, scale: int, points: Ints) -> Bools:
+        """Tell after which points the rough driver has a bump that stands out from the noise."""
+        white = np.maximum(self.white[points], self.wobble[points])
+        least = np.maximum(Z_SYMMETRIC * self.noise(scale, points), Z_WHITE * white)
+        return self.bumps(scale, points) > least
+
+    def beats_slow_noise(self, bursts: Ints) -> Bools:
+        """Tell the same under any Gaussian, for bursts that have passed a fit's sharper test against white noise.
+
+        They count in samples of the trace that was given.
+        """
+        points = bursts * self.factor + 1  # the signal rises from the next sample on
+        beats = np.zeros(points.size, dtype=bool)
+        for scale in range(len(SCALES)):
+            variance = self.noise(scale, points) ** 2 - _TESTED_SHARE * self.white[points] ** 2
+            beats |= self.bumps(scale, points) > Z_SYMMETRIC * np.sqrt(np.maximum(variance, 0))
+        return beats
+
+    def white_per_sample(self) -> Floats:
+        """Return the white noise per sample of the trace that was given."""
+        return self.white[:: self.factor] / math.sqrt(self.factor)
+
+    def noise_per_sample(self, scale: int) -> Floats:
+        """Return the larger of both noises per sample of the trace that was given."""
+        symmetric = self.noise(scale, np.arange(0, self.white.size, self.factor))
+        return np.maximum(symmetric / math.sqrt(self.factor), self.white_per_sample())
+
+
+def examine(traces: list[Trace]) -> list[Evidence]:
+    """Return the evidence in each stretch of a recording. Stretches that follow closely share their noise."""
+    return [evidence for group in _close_together(traces) for evidence in _examine(group)]
+
+
+def _close_together(traces: list[Trace]) -> Iterator[list[Trace]]:
+    starts = [index for index, trace in enumerate(traces) if index == 0 or trace.after_gap > _NOISE_WINDOW]
+    for start, stop in zip(starts, [*starts[1:], len(traces)], strict=False):
+        yield traces[start:stop]
+
+
+def _examine(traces: list[Trace]) -> Iterator[Evidence]:
+    factor = 1 if traces[0].rate >= SLOW_RATE else math.ceil(_SEARCH_RATE / traces[0].rate)
+    whites = _cut_like(white_noise(*traces), [trace.values for trace in traces])
+    traces = [_interpolate(trace, factor) for trace in traces]
+    rate = traces[0].rate
+    step = _step(rate)
+
+    levels = [np.array([smooth(trace.values, sd * rate) for sd in SCALES]) for trace in traces]
+    slopes = [derivative(level, rate) for level in levels]
+    deviations = [_deviations(level, slope, rate) for level, slope in zip(levels, slopes, strict=True)]
+    floors, distances, symmetric = zip(*deviations, strict=True)
+    observed = np.concatenate([_interior(trace.observed[::step], rate / step) for trace in traces])
+    spread = _symmetric_spread(np.hstack(distances), np.hstack(symmetric) & observed, observed, rate / step)
+    gains = np.array([[_white_gain(sd, rate)] for sd in SCALES])
+    noises = _cut_like(spread / gains, floors)
+
+    for trace, level, slope, floor, noise, white in zip(traces, levels, slopes, floors, noises, whites, strict=True):
+        if factor > 1:
+            white = read(white, np.arange(trace.values.size) / factor) * math.sqrt(factor)  # the same density
+        yield Evidence(trace, factor, level, slope, floor, noise, white, wobble(trace) if factor == 1 else white)
+
+
+def _deviations(levels: Floats, slopes: Floats, rate: float) -> tuple[Floats, Floats, Bools]:
+    """Return, at the coarse rate, the rough driver's floor, its distance from that, and where it is symmetric."""
+    step = _step(rate)
+    driver = _rough(levels, slopes)
+    sharpened = (driver + _RISE * derivative(driver, rate))[:, ::step]
+    driver, rate = driver[:, ::step], rate / step
+    floor = _running_median(driver, _FLOOR * rate)
+
+    bumps = sharpened - _running_median(sharpened, _CLOSE_FLOOR * rate)
+    width = samples(_SKEW_WINDOW, rate) | 1
+    window, squares = np.full(width, 1 / width), bumps * bumps
+    second = np.array([centred(row, window) for row in squares])
+    third = np.array([centred(row, window) for row in squares * bumps])
+    return floor, np.abs(driver - floor), third <= _SKEW_LIMIT * second * np.sqrt(second)
+
+
+def _symmetric_spread(distances: Floats, symmetric: Bools, observed: Bools, rate: float) -> Floats:
+    """Return, around each sample, the SD of the rough driver that is due to noise."""
+    width = samples(_NOISE_WINDOW, rate)
+    count = np.maximum(running_mean(symmetric.astype(float), width), 1 / width)
+    mean_root = running_mean(np.sqrt(distances) * symmetric, width) / count
+    share = count / np.maximum(running_mean(observed.astype(float), width), count)
+    noise_share = np.clip((share - _SHARE_OF_SWEAT) / (_SHARE_OF_NOISE - _SHARE_OF_SWEAT), 0, 1)
+    return (mean_root / _MEAN_ROOT) ** 2 * np.sqrt(noise_share)
+
+
+def _interior(observed: Bools, rate: float) -> Bools:
+    """Return the observed samples but for those at the ends, where smoothing and floor are unsure."""
+    margin = min(samples(_SKEW_WINDOW / 2, rate), observed.size // 4)
+    interior = observed.copy()
+    interior[:margin] = interior[observed.size - margin :] = False
+    return interior
+
+
+def _rough(level: Floats, slope: Floats) -> Floats:
+    return slope + level / _DECAY
+
+
+def _step(rate: float) -> int:
+    """Return the number of samples per sample of the coarse rate."""
+    return max(1, int(rate / _COARSE_RATE))
+
+
+def _interpolate(trace: Trace, factor: int) -> Trace:
+    if factor == 1:
+        return trace
+    at = np.arange((trace.values.size - 1) * factor + 1) / factor
+    with np.errstate(over="ignore"):  # the harmonic mean of vanishing slopes
+        values = PchipInterpolator(np.arange(trace.values.size), trace.values)(at)
+    return Trace(values, trace.rate * factor, trace.observed[np.rint(at).astype(int)])
+
+
+def _cut_like(joined: Floats, parts: Sequence[Floats]) -> list[Floats]:
+    return np.split(joined, np.cumsum([part.shape[-1] for part in parts[:-1]], dtype=int), axis=-1)
+
+
+def _running_median(rows: Floats, width: float) -> Floats:
+    size = min(round(width), rows.shape[1]) | 1
+    return np.array([median_filter(row, size, mode="reflect") for row in rows])
 
 
 @lru_cache(maxsize=64)
-def gaussian(sd: float) -> Floats:
-    """Return the weights of a Gaussian whose SD is in samples."""
-    weights = np.exp(-0.5 * (np.arange(-int(4 * sd + 0.5), int(4 * sd + 0.5) + 1) / sd) ** 2)
-    return weights / weights.sum()
-
-
-def smooth(values: Floats, sd: float) -> Floats:
-    """Smooth with a Gaussian whose SD is in samples."""
-    return centred(values, gaussian(sd))
-
-
-def centred(values: Floats, weights: Floats) -> Floats:
-    """Convolve with an odd number of weights, holding the end values beyond the ends."""
-    margin = weights.size // 2
-    padded = np.empty(values.size + 2 * margin)
-    padded[:margin], padded[margin : margin + values.size], padded[margin + values.size :] = (
-        values[0],
-        values,
-        values[-1],
-    )
-    return np.convolve(padded, weights, mode="valid")
-
-
-def derivative(values: Floats, rate: float) -> Floats:
-    """Return the central difference, per second; as ``numpy.gradient``, at a fraction of its overhead."""
-    slope = np.empty(values.size)
-    np.subtract(values[2:], values[:-2], out=slope[1:-1])
-    slope[0], slope[-1] = 2 * (values[1] - values[0]), 2 * (values[-1] - values[-2])
-    return slope * (rate / 2)
-
-
-def height_above_surroundings(level: Floats, rate: float) -> Floats:
-    """Return how far each value lies above the lowest nearby, which bounds how fast skin can recover."""
-    return level - minimum_filter1d(level, 2 * samples(_SURROUNDINGS, rate) + 1, mode="nearest")
-
-
-def white_noise(trace: Trace) -> Floats:
-    """Return, per sample, the SD in µS of the white noise that would explain the fastest changes."""
-    if trace.rate >= SLOW_RATE:
-        return robust_sd(np.abs(_probe(trace.values, _PROBE)), 0.5, trace.observed, _BLOCK)
-    calm = robust_sd(np.abs(_probe(trace.values, _SLOW_PROBE)), _SLOW_QUANTILE, trace.observed, _BLOCK)
-    rounding = resolution(trace.values, still=_SLOW_QUANTILE) / np.sqrt(12)  # which that quantile would miss
-    return np.maximum(calm, rounding)
-
-
-def wobble(trace: Trace) -> Floats:
-    """Return the same SD over a few samples only: it jumps when an electrode moves."""
-    return np.sqrt(centred(_probe(trace.values, _PROBE) ** 2, np.full(_WOBBLE_BLOCK, 1 / _WOBBLE_BLOCK)))
-
-
-def slow_noise(trace: Trace, points: Ints) -> Floats:
-    """Return, at some points, the SD of the white noise that would disturb a response as much as the actual noise."""
-    level = smooth(trace.values, _COLOUR_SCALE * trace.rate)
-    return coloured_noise(trace, derivative(level, trace.rate) + level / DECAY, _COLOUR_SCALE, points)[1]
-
-
-def coloured_noise(trace: Trace, drive: Floats, sd: float, points: Ints) -> tuple[Floats, Floats]:
-    """Return a rough driver's background at some points, and the SD of the white noise that would explain its dips.
-
-    `drive` is slope + level / DECAY, of the trace under a Gaussian of `sd` seconds.
-    """
-    step = max(1, int(max(sd, _COLOUR_SCALE) * trace.rate + 0.5))  # the driver is smooth, so fewer samples do
-    rate, coarse, observed, at = trace.rate / step, drive[::step], trace.observed[::step], points / step
-    block = samples(_COLOUR_BLOCK, rate)
-    background = median_filter(coarse, min(samples(_BACKGROUND, rate), coarse.size) | 1, mode="nearest")
-    # Responses only push the driver up, so its dips show the noise at this scale, of whatever colour.
-    dips = local_quantile(background - coarse, _DIP_QUANTILE, observed, block, at) / ndtri(_DIP_QUANTILE)
-    # Crowded responses make dips too. But noise never rests, so the calmest moments set a ceiling.
-    window = samples(_CALM_WINDOW, rate) | 1
-    unrest = centred(derivative(drive, trace.rate)[::step] ** 2, np.full(window, 1 / window))
-    calm = np.sqrt(local_quantile(unrest, _CALM_QUANTILE, observed, block, at))
-    ceiling = calm * (_CALM_TO_SD[0] + _CALM_TO_SD[1] * sd)
-    return read(background, at), np.minimum(dips, ceiling) / driver_gain(sd, trace.rate)
-
-
-@lru_cache(maxsize=64)
-def driver_gain(sd: float, rate: float) -> float:
+def _white_gain(sd: float, rate: float) -> float:
     """Return the SD of the rough driver of white noise of SD 1."""
-    return float(np.linalg.norm(np.convolve(gaussian(sd * rate), [rate / 2, 1 / DECAY, -rate / 2])))
-
-
-def robust_sd(magnitudes: Floats, quantile: float, observed: Bools, block: int) -> Floats:
-    """Return, around each sample, the SD of the normal noise whose magnitudes have the same `local_quantile`."""
-    return local_quantile(magnitudes, quantile, observed, block) / ndtri(0.5 + quantile / 2)
-
-
-def local_quantile(
-    values: Floats, quantile: float, observed: Bools, block: int, at: np.ndarray | None = None
-) -> Floats:
-    """Return a quantile of the observed values around each sample, or around those `at` some positions.
-
-    Each block takes the largest of its own and its neighbours' values, so that the estimate is
-    already high where a noisy stretch begins.
-    """
-    where = observed.nonzero()[0] if observed.any() else np.arange(values.size)
-    count = max(1, round(where.size / block))
-    width = where.size // count
-    kept = values if where.size == values.size else values[where]
-    blocks = kept[: count * width].reshape(count, width).copy()
-    blocks[-1] = kept[-width:]
-    rank = round(quantile * (width - 1))
-    blocks.partition(rank, axis=1)
-    own = blocks[:, rank]
-    levels = own.copy()
-    levels[1:] = np.maximum(levels[1:], own[:-1])
-    levels[:-1] = np.maximum(levels[:-1], own[1:])
-    centres = where[width // 2 : count * width : width]
-    return np.interp(np.arange(values.size, dtype=float) if at is None else at, centres, levels)
-
-
-def resolution(signal: Floats, still: float = 0.5) -> float:
-    """Return the step of a signal so coarsely quantised that it stands `still` for that share of the time; else 0."""
-    moving = signal[1:] != signal[:-1]
-    if not 0 < np.count_nonzero(moving) < moving.size * (1 - still):
-        return 0.0
-    return float(np.abs(signal[1:][moving] - signal[:-1][moving]).min())
-
-
-def _probe(values: Floats, taps: Floats) -> Floats:
-    """Filter with a gain of 1 for white noise, repeating the first and the last result up to the ends."""
-    if values.size <= taps.size:
-        return np.zeros(values.size)
-    inner = np.convolve(values, taps / np.linalg.norm(taps), mode="valid")
-    return inner.take(np.arange(values.size) - taps.size // 2, mode="clip")
+    return float(np.linalg.norm(np.convolve(gaussian(sd * rate), [rate / 2, 1 / _DECAY, -rate / 2])))

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from .assembly import SCR_COLUMNS, scr_columns, stack
 from .common import Trace, distance_to_nearest, warn
-from .noise import smooth
 from .options import Options
 from .prepare.gaps import split_at_gaps
 from .prepare.inputs import as_signal
 from .prepare.resampling import to_working_rate
 from .prepare.units import ARBITRARY, parse_unit, response_scale, to_microsiemens
-from .scrs.rises import MIN_GAIN, Criteria, Rises, find_rises
+from .scrs.rises import MIN_GAIN, Criteria, Rises, rises_of
 from .scrs.table import in_sequence, place
+from .smoothing import smooth
 
 _SHORTEST = 2.0  # s; less cannot show a rise with its trough and its peak
 _MIN_GAIN = 0.04  # µS/s; a fitted component has no noise by which to judge its ripples, so they need a higher bar
@@ -44,7 +44,7 @@ def scrs_of_phasic(phasic: ArrayLike, rate: float, unit: str = "uS", **options: 
     parts = []
     for piece in pieces:
         trace = to_working_rate(piece, rate, settings)
-        rises = _unblurred_rises(trace, criteria) if _is_blurred(trace) else find_rises(trace, criteria)
+        rises = _unblurred_rises(trace, criteria) if _is_blurred(trace) else rises_of(trace, criteria)
         found = in_sequence(place(rises, piece, rate, trace.rate)[0])
         found = found._replace(amplitude=found.amplitude * scale)
         parts.append(scr_columns(found, values[piece.part][found.peak.astype(int)], piece.part.start, rate))
@@ -65,8 +65,8 @@ def _unblurred_rises(trace: Trace, criteria: Criteria) -> Rises:
     """Return the published component's own rises, but where sharpening shows that it merged or hid some, those."""
     detail = trace.values - smooth(trace.values, _BLUR * trace.rate)
     criteria = criteria._replace(dip=_DIP)
-    own = find_rises(trace, criteria)
-    sharp = find_rises(replace(trace, values=trace.values + _SHARPENING * detail), criteria._replace(gain=MIN_GAIN))
+    own = rises_of(trace, criteria)
+    sharp = rises_of(replace(trace, values=trace.values + _SHARPENING * detail), criteria._replace(gain=MIN_GAIN))
     apart = np.maximum(distance_to_nearest(sharp.onset, own.onset), distance_to_nearest(sharp.peak, own.peak))
     revealed = (apart > _SAME * trace.rate) & (sharp.amplitude >= _REVEALED)
     middles = (sharp.onset + sharp.peak)[revealed] / 2

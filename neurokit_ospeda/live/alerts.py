@@ -3,19 +3,16 @@
 import math
 from collections import deque
 from itertools import islice, pairwise
-from statistics import median
 
 from ..core.artefacts.movements import smallest_at
 from ..core.common import samples
-from ..core.noise import MEDIAN_ABS
 from ..core.scrs.measures import APPROACH, ONSET_SLOPE
 
 _SUSTAINED = 1.0  # s for which the signal must rise; a step or a stimulator's burst is over sooner
 _EVEN = 0.1  # share of the steepest of these slopes that the gentlest must reach
 _MIN_RISE = 0.05  # µS so far; a touched electrode makes smaller rises, which only the fit tells from responses
 _MIN_GAIN = 0.02  # µS/s by which the slope has grown
-_Z = 5.0  # SDs of the noise between two values, that the rise must reach
-_NOISE = 30.0  # s over which that noise is measured
+_Z = 7.0  # noise SDs that the rise must reach: 5 SDs of the difference between two values
 _REARM = 0.55  # share of its largest value below which the slope must fall before another alert
 _AFTER_FALL = 2.0  # s; a rise this soon after a sudden fall is the way back
 
@@ -27,7 +24,7 @@ class Watch:
         self._rate, self._least = rate, max(threshold, _MIN_RISE)
         self._sustained, self._approach = samples(_SUSTAINED, rate), samples(APPROACH, rate)
         self._steps: deque[float] = deque(maxlen=self._sustained + 2 * self._approach)  # the latest first
-        self._bends: deque[float] = deque(maxlen=samples(_NOISE, rate))
+        self.noise = math.nan  # µS, from the latest fit; there is no alert before the first
         self._last = math.nan
         self._steepest = 0.0  # of the rise that was last alerted, while it lasts
 
@@ -38,8 +35,6 @@ class Watch:
             self._steps.clear()
             self._steepest = 0.0
             return None
-        if self._steps:
-            self._bends.append(abs(step - self._steps[0]))
         self._steps.appendleft(step)
         if len(self._steps) <= self._sustained + 1:
             return None
@@ -64,9 +59,9 @@ class Watch:
         lead = next((at for at, step in enumerate(steps) if at >= count - 1 and step <= bar), None)
         if lead is None:  # a drift
             return None
-        noise = median(self._bends) / (MEDIAN_ABS * math.sqrt(3))
-        if sum(steps[:lead]) - max(start, 0) * lead < max(self._least, _Z * noise):
+        rise = sum(steps[:lead]) - max(start, 0) * lead
+        if not (rise >= self._least and rise >= _Z * self.noise):
             return None
         before = steps[lead : lead + samples(_AFTER_FALL, self._rate)]
         sudden = max((older - newer for newer, older in pairwise(before) if newer < 0), default=0)
-        return None if sudden > max(smallest_at(self._last), _Z * noise) else lead
+        return None if sudden > max(smallest_at(self._last), _Z * self.noise) else lead

@@ -15,7 +15,7 @@ from ..core.options import AdaptiveOptions, check_number
 from ..core.prepare.inputs import check_rate
 from ..core.prepare.units import ARBITRARY, check_magnitude, parse_unit, to_microsiemens
 from .alerts import Watch
-from .window import Window, fit_window, learn, usual_model
+from .window import Window, fit_window, learn, usual_person
 
 _WINDOW = 80.0  # s that are fitted at a time: several tails, and enough responses to judge the noise by
 _HOPS = (0.25, 2.0)  # s between two fits: half the delay, within these
@@ -103,7 +103,7 @@ class Live:
         self._hop = max(1, int(np.clip(self.delay / 2, *_HOPS) * rate))
         self._block = max(1, round(rate / _WATCH_RATE))
         self._watch = Watch(rate / self._block, self.options.scr_threshold)
-        self._model, self._noise = usual_model(min(rate, self.options.working_rate)), np.nan
+        self._person = usual_person(min(rate, self.options.working_rate))
         self._recent = _Recent(samples(_HISTORY, rate))
         self._next_lesson = samples(_LESSONS[0], rate)
         self._ready = np.empty((3, 0))  # components that are fitted, but not yet released
@@ -115,7 +115,7 @@ class Live:
     @property
     def estimates(self) -> dict[str, float]:
         """The person's ``noise`` (µS), ``tau_rise``, ``tau_decay`` (s) and ``tail_share``, as learnt so far."""
-        return {"noise": self._noise, **self._model.described}
+        return {"noise": self._watch.noise, **self._person.model.described}
 
     def push(self, samples: ArrayLike) -> Update:
         """Add samples, and return what has become known. If they are refused, the stream is as it was.
@@ -195,17 +195,18 @@ class Live:
         rate, count = self.sampling_rate, self._recent.count
         if count >= self._next_lesson:
             history = self._recent.last(samples(_HISTORY, rate))
-            self._model = learn(history, rate, self.options, self._model, count / rate)
+            self._person = learn(history, rate, self.options, self._person, count / rate)
             self._next_lesson = count + samples(_LESSONS[count > _HISTORY * rate], rate)
         values = self._recent.last(samples(_WINDOW, rate))
         origin, first = count - values.size, self._released + self._ready.shape[1]
-        if until <= first and not self._closed:
-            return
+        until = max(until, first)  # before the first sample is due, the fit serves the alerts and the SCRs
         overlap = min(first, 1)  # the last sample that is ready, to see how far the new fit lies from the old
         wanted = slice(first - overlap - origin, until - origin)
-        window = fit_window(values, rate, self.options, self._model, wanted)
-        self._noise = window.noise
-        self._ready = np.hstack([self._ready, self._eased(window, overlap)])
+        window = fit_window(values, rate, self.options, self._person, wanted)
+        if np.isfinite(window.noise):
+            self._watch.noise = window.noise
+        if until > first:
+            self._ready = np.hstack([self._ready, self._eased(window, overlap)])
         self._report(window, origin / rate, alerts, rows)
 
     def _eased(self, window: Window, overlap: int) -> Floats:

@@ -8,10 +8,11 @@ import numpy as np
 from ..core.adaptive.fit import solve_segments
 from ..core.adaptive.joint import Model
 from ..core.adaptive.shape import between, estimate_shape, first_model
-from ..core.adaptive.survey import SMALLEST, add_hidden_bursts, survey
+from ..core.adaptive.survey import SMALLEST, Stretch, survey
 from ..core.artefacts.removal import Cleaned, are_doubtful, remove_artefacts
 from ..core.assembly import scr_columns
-from ..core.common import Bools, Floats, collect_warnings, read
+from ..core.common import Bools, Floats, Trace, collect_warnings, read
+from ..core.noise import FINEST, SCALES, Evidence, examine
 from ..core.options import AdaptiveOptions
 from ..core.prepare.gaps import Piece, split_at_gaps
 from ..core.prepare.inputs import Signal
@@ -33,28 +34,37 @@ class Window(NamedTuple):
     valid: Bools
     scrs: Floats  # a row per SCR, with the columns of the offline table; times count from the window's start
     closed: Bools  # whether a long gap has ended each SCR's stretch
-    noise: float  # µS
+    noise: float  # µS; NaN if nothing was fitted
 
 
-def usual_model(rate: float) -> Model:
-    """Return the shape to assume until a person has responded: about the median of 25 people in a laboratory."""
-    return Model(rate, tau_decay=4.5, tail=0.45, tonic_period=24.0, tau_rise=0.85)
+class Person(NamedTuple):
+    """What has been learnt from the last minutes, which a single window is too short to show."""
+
+    model: Model
+    noise: Floats  # the symmetric noise, with a row per scale; µS
 
 
-def learn(values: Floats, rate: float, options: AdaptiveOptions, model: Model, elapsed: float) -> Model:
-    """Return the model, moved toward what some minutes of signal show."""
+def usual_person(rate: float) -> Person:
+    """Return what to assume at first: no noise, and about the median shape of 25 people in a laboratory."""
+    model = Model(rate, tau_decay=4.5, tail=0.45, tonic_period=24.0, tau_rise=0.75)
+    return Person(model, np.zeros((len(SCALES), 1)))
+
+
+def learn(values: Floats, rate: float, options: AdaptiveOptions, person: Person, elapsed: float) -> Person:
+    """Return the noise of some minutes of signal, and the model moved toward what they show."""
     _, pieces = _clean(values, rate, options)
-    stretches = [survey(to_working_rate(piece, rate, options)) for piece in pieces if _can_fit(piece, rate)]
-    if not stretches:
-        return model
+    traces = [to_working_rate(piece, rate, options) for piece in pieces if _can_fit(piece, rate)]
+    if not traces:
+        return person
+    model, evidence = person.model, examine(traces)
+    stretches, _ = _survey(traces, evidence, SMALLEST)
     plain = first_model(stretches, model.rate)
-    prior = between(usual_model(model.rate), plain, min(1, elapsed / _PRIOR_FADES))
-    stretches = [add_hidden_bursts(stretch, plain) for stretch in stretches]
+    prior = between(usual_person(model.rate).model, plain, min(1, elapsed / _PRIOR_FADES))
     found = estimate_shape(stretches, replace(model, tonic_period=plain.tonic_period), prior, _LEARNING_STEPS)
-    return between(model, found, _LEARNING_SHARE)
+    return Person(between(model, found, _LEARNING_SHARE), evidence[-1].symmetric[:, -1:].copy())
 
 
-def fit_window(values: Floats, rate: float, options: AdaptiveOptions, model: Model, wanted: slice) -> Window:
+def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Person, wanted: slice) -> Window:
     """Fit the stretches at the end of a window, and return the components on the `wanted` samples."""
     cleaned, pieces = _clean(values, rate, options)
     at = np.arange(wanted.start, wanted.stop)
@@ -62,11 +72,12 @@ def fit_window(values: Floats, rate: float, options: AdaptiveOptions, model: Mod
     components[0] = cleaned.values[wanted]
     pieces = [p for p in pieces if _can_fit(p, rate) and p.part.stop > min(wanted.start, values.size - _RECENT * rate)]
     traces = [to_working_rate(piece, rate, options) for piece in pieces]
-    rises = [find_rises(trace, Criteria(min(SMALLEST, options.scr_threshold))) for trace in traces]
-    plain = Model(model.rate, tonic_period=model.tonic_period)  # as offline, where the shape is not known yet
-    blocks = [[add_hidden_bursts(survey(*pair), plain)] for pair in zip(traces, rises, strict=True)]
+    model = person.model
+    evidence = [each._replace(symmetric=np.maximum(each.symmetric, person.noise)) for each in examine(traces)]
+    stretches, rises = _survey(traces, evidence, min(SMALLEST, options.scr_threshold))
+    blocks = [[stretch] for stretch in stretches]
 
-    scrs, closed, noise = [np.empty((0, 7))], [np.empty(0, dtype=bool)], np.nan
+    scrs, closed = [np.empty((0, 7))], [np.empty(0, dtype=bool)]
     for piece, found, (solution, phasic) in zip(pieces, rises, solve_segments(traces, blocks, model), strict=True):
         first, step = piece.part.start, model.rate / rate
         mine = (at >= first) & (at < piece.part.stop)
@@ -75,10 +86,15 @@ def fit_window(values: Floats, rate: float, options: AdaptiveOptions, model: Mod
         found = _reportable(found, piece, rate, model.rate, cleaned, options)
         scrs.append(np.column_stack(scr_columns(found, read(phasic, found.peak * step), first, rate)))
         closed.append(np.full(found.onset.size, values.size - piece.part.stop > options.max_gap * rate))
-        noise = float(solution.noise[-1])
     if cleaned.shifts is not None:
         components[0] += cleaned.shifts[wanted]
+    noise = float(evidence[-1].noise_per_sample(FINEST)[-1]) if evidence else np.nan
     return Window(components, valid, np.vstack(scrs), np.concatenate(closed), noise)
+
+
+def _survey(traces: list[Trace], evidence: list[Evidence], smallest: float) -> tuple[list[Stretch], list[Rises]]:
+    rises = [find_rises(each, Criteria(smallest)) for each in evidence]
+    return survey(traces, evidence, rises), rises
 
 
 def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Cleaned, list[Piece]]:

@@ -9,8 +9,8 @@ from ..analysis.trials import cut_trials
 from ..core.artefacts.removal import EXCLUDED
 from ..core.assembly import Fitted
 from ..core.common import Floats, collect_warnings
-from ..core.noise import white_noise
 from ..core.result import Decomposition
+from ..core.white import white_noise
 
 _BEFORE, _AFTER, _STEP = 2.0, 5.0, 0.25  # s: shown before a stimulus, after its window, and between two points
 _MOST_CONDITIONS = 24  # with more, as when each picture has its name, they are averaged together

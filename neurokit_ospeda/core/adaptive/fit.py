@@ -8,25 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Fit, Floats, Trace, samples
-from ..noise import slow_noise, smooth
+from ..noise import MIDDLE, SCALES, Evidence, examine
 from ..options import AdaptiveOptions
 from ..scrs.bursts import POOLING, driver_shares, find_bursts, responses_to
+from ..scrs.rises import Criteria, find_rises
+from ..smoothing import gaussian, running_mean, smooth
 from .joint import TAU_TAIL, Model, correlate, solve_sparse
 from .shape import estimate_shape, first_model
-from .survey import LEAD, Stretch, add_hidden_bursts, measure_noise, survey
+from .survey import LEAD, SMALLEST, Stretch, join, survey
 
 _BLOCK, _OVERLAP = 1800.0, 120.0  # s; long traces are solved in blocks that fade into each other
 _MEMORY = 10 * TAU_TAIL  # s; by then nothing is left of a response
+_SHAPE_GAP = 2 * TAU_TAIL  # s; a recovery outlasts such a gap, so the shape is estimated across it
 _PRICE = 2.8  # of the driver, in SDs of its evidence: noise seldom pays it
-_BURST_SHARE = 0.2  # of that price, within the survey's bursts, in the first round
-_HALF_PRICE = 1.8  # standard errors; the second round halves the price of a burst of this area
+_BURST_SHARE = 0.02  # of that price, within the survey's bursts, in the first round
+_HALF_PRICE = 1.3  # standard errors; the second round halves the price of a burst of this area
 _UNSEEN_PRICE = 0.5  # SDs of the first sample's evidence, added before it: the tonic is the likelier cause
-_RIDGE = 3e-5  # relative to a sample's weight
-_TOLERANCES = (0.1, 3e-3)  # of the solver in each round; the first only has to find the bursts
+_RIDGE = 1e-5  # relative to a sample's weight
+_TOLERANCES = (3e-3, 1e-3)  # of the solver in each round; the second round's prices hang on the first's result
 _NEGLIGIBLE = 0.02  # standard errors; the solver only approaches zero
 _IMPULSE_Z = 3.4  # standard errors that an impulse must reach
-_VOUCH_Z = 4.8  # the same, for it to vouch for a faint SCR
-_IMPULSE_SHARE = 0.08  # of the response under way; less may be an error of shape
+_IMPULSE_SHARE = 0.1  # of the response under way; less may be an error of shape
+_RESIDUAL_WINDOW = 60.0  # s that give one estimate of the noise in the residual
+_RESIDUAL_TO_SD = 1.5  # noise SDs per mean magnitude: 1.25 for a normal variable, and the fit absorbs a sixth
+_SLOW_NOISE_GAIN = 2.0  # times as much as under the middle Gaussian does slow noise disturb a whole response
 
 
 class Solution(NamedTuple):
@@ -42,12 +47,16 @@ def fit_adaptive(traces: list[Trace], options: AdaptiveOptions) -> list[Fit]:
     """Fit the segments of a recording, with one response shape for all of them."""
     if not traces:
         return []
-    stretches = [survey(trace) for trace in traces]
+    evidence = examine(traces)
+    stretches = survey(traces, evidence, [find_rises(each, Criteria(SMALLEST)) for each in evidence])
     model = first_model(stretches, traces[0].rate)
-    blocks = [[add_hidden_bursts(s[part], model) for part in _blocks(s.signal.size, model.rate)] for s in stretches]
-    model = estimate_shape([block for group in blocks for block in group], model)
+    blocks = [[stretch[part] for part in _blocks(stretch.signal.size, model.rate)] for stretch in stretches]
+    model = estimate_shape(join(traces, stretches, _SHAPE_GAP), model)
     solved = solve_segments(traces, blocks, model)
-    return [_describe(trace, *parts, model, options) for trace, parts in zip(traces, solved, strict=True)]
+    return [
+        _describe(trace, each, *parts, model, options)
+        for trace, each, parts in zip(traces, evidence, solved, strict=True)
+    ]
 
 
 def solve_segments(traces: list[Trace], blocks: list[list[Stretch]], model: Model) -> Iterator[tuple[Solution, Floats]]:
@@ -86,7 +95,6 @@ def _solve_segment(trace: Trace, blocks: list[Stretch], model: Model, history: F
 
 def solve(stretch: Stretch, model: Model) -> Solution:
     """Fit tonic and driver in two rounds. The second takes the price off the bursts, and with it their shrinkage."""
-    stretch, _ = measure_noise(stretch, model)
     problem, lead = stretch.problem(model), samples(LEAD, model.rate)
     evidence = np.sqrt(correlate(problem.weights, model.kernel**2))  # SD of the misfit's slope in the driver
     ridge, unseen = _RIDGE * problem.weights, np.zeros(evidence.size)
@@ -102,15 +110,20 @@ def solve(stretch: Stretch, model: Model) -> Solution:
     return Solution(tonic, driver, 1 / evidence, stretch.noise)
 
 
-def _describe(trace: Trace, solution: Solution, phasic: Floats, model: Model, options: AdaptiveOptions) -> Fit:
+def _describe(
+    trace: Trace, evidence: Evidence, solution: Solution, phasic: Floats, model: Model, options: AdaptiveOptions
+) -> Fit:
     """Pick the impulses, and gather the fit."""
-    tonic, late, error, noise = solution
+    tonic, late, error, assumed = solution
     driver = np.append(late[1:], 0)  # the kernel starts at 0, so the driver leads by one sample
     bursts = find_bursts(driver, trace, model.taps)
-    # The fit absorbs slow noise and so underrates it; the signal's own dips give a second opinion.
-    underrated = np.maximum(1, slow_noise(trace, bursts.peak) / noise[bursts.peak])
-    z = bursts.area / error[bursts.peak] / underrated
-    least = np.maximum(options.impulse_threshold, _IMPULSE_SHARE * phasic[bursts.start])
+    noise = np.maximum(evidence.noise_per_sample(MIDDLE), _residual_noise(trace, tonic + phasic))
+    unassumed = np.maximum(noise**2 - assumed**2, 0) * _SLOW_NOISE_GAIN**2 / (model.kernel @ model.kernel)
+    z = bursts.area / np.sqrt(error**2 + unassumed)[bursts.peak]
+    # The errors in the shapes of several responses are independent, so they add as squares.
+    squared_areas = np.bincount(bursts.peak, bursts.area**2, driver.size)
+    under_way = np.sqrt(np.convolve(squared_areas, model.whole_kernel**2)[bursts.start])
+    least = np.maximum(options.impulse_threshold, _IMPULSE_SHARE * under_way)
     kept = (z > _IMPULSE_Z) & (bursts.area * model.kernel.max() >= least)
     peaks, kernel = bursts.peak[kept], model.whole_kernel
     amplitudes = responses_to(driver_shares(driver, peaks, trace.rate)[1], kernel).max(axis=1)
@@ -125,6 +138,13 @@ def _describe(trace: Trace, solution: Solution, phasic: Floats, model: Model, op
         taps=model.taps,
         kernel=kernel / (1 + model.tail),
         details=details,
-        firm=peaks[large & (z[kept] > _VOUCH_Z)],
+        evidence=evidence,
         noise=noise,
     )
+
+
+def _residual_noise(trace: Trace, fitted: Floats) -> Floats:
+    """Return the white noise that would leave such a residual. It shows noise that lies under unceasing responses."""
+    sd = SCALES[MIDDLE] * trace.rate
+    size = running_mean(np.abs(smooth(trace.values - fitted, sd)), samples(_RESIDUAL_WINDOW, trace.rate))
+    return size * _RESIDUAL_TO_SD / np.linalg.norm(gaussian(sd))

@@ -1,34 +1,58 @@
-"""A person's response shape: the one that best explains the signal with the bursts of the survey."""
+"""A person's response shape: the one that best explains the signal with the bursts of the survey.
+
+The driver is free within those bursts and zero elsewhere, so the signal between them tells the shape. Each few seconds
+of misfit count by their logarithm: one odd response, or a burst that the survey missed, then cannot decide it.
+"""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from ..common import Floats, samples
+from ..common import Floats
+from ..smoothing import smooth
 from .joint import FASTEST_DECAY, Model
-from .survey import Stretch, fit_bursts
+from .survey import Stretch
 
-# The tonic's fastest period: without noise, and its growth with the root of noise over activity, up to a limit.
-_PERIOD, _PERIOD_GROWTH, _NOISIEST = 22.0, 20.0, 0.3  # s, s, and a ratio
+# The tonic's fastest period.
+_PERIOD = 22.0  # s, without noise
+_PERIOD_GROWTH = 20.0  # s more, times the root of noise over activity,
+_NOISIEST = 0.3  # a ratio that counts up to this
 _ACTIVE_QUANTILE = 0.9  # of the activity over time, which stands for a recording's responses
 
-_EXCERPT, _EXCERPTS = 330.0, 2  # s, and how many of the most active excerpts of this length are used
+# The part of the recording that is used.
+_EXCERPT = 330.0  # s; a recording is cut into excerpts of about this length,
+_USED = 600.0  # s; and the most active are used, until they last this long
+_MOST_EXCERPTS = 6  # each costs a fit, however short it is
 _CLEAR = 30.0  # noise SDs; a larger response tells no more about the shape than this one
-# The shape is (log of the decay in s, tail, log of the rise in s).
-_SPREAD = np.array([0.4, 0.15, 0.2])  # SDs between people, about the typical `Model`
+_SETTLING = 60.0  # s over which the start gains its weight, since responses before it are unknown
+
+# The cost. The shape is (log of the decay in s, tail, log of the rise in s).
+_SPREAD = np.array([0.4, 0.15, 0.1])  # prior SDs about the typical `Model`; the rise is half hidden by a burst's width
 _BOUNDS = np.array([[np.log(FASTEST_DECAY), 0, np.log(0.4)], [np.log(20.0), 1.5, np.log(2.5)]])
-_INDEPENDENT = 0.28  # share of the samples that count as independent evidence on the shape
+_DRIVER_PER_NOISE = 130.0  # prior SD of the driver within bursts, in noise SDs;
+_DRIVER_PER_ACTIVITY = 25.0  # and in sizes of the response under way, which a burst of a second or two must cause
+_DRIVER_ELSEWHERE = 0.01  # the same outside them, in noise SDs: as good as zero
+_CALM_DOUBT = 0.08  # of the large responses, added to the noise; else long calm stretches outweigh the responses
+_INDEPENDENT = 0.2  # share of the samples that count as independent evidence on the shape
 _VOLUME = 0.3  # weight of the log-determinant; in full it would count the freed bursts as real
-_LEAST_COST = 0.01  # per sample; keeps a perfect fit from outweighing the prior without bound
-_STEPS, _LARGEST_STEP, _SMALLEST_STEP, _NUDGE = 4, 0.6, 0.03, 0.01  # of the search, in the shape's units
+_POOLED = 3.0  # s; SD of the Gaussian over which the misfit is pooled before its logarithm is taken
+_LEAST_COST = 0.003  # noise variances; keeps a perfect fit from outweighing the rest without bound
+
+# The search, in the shape's units.
+_STEPS = 4
+_LARGEST_STEP = 0.6
+_SMALLEST_STEP = 0.03  # one below this ends the search
+_NUDGE = 0.01  # for the numerical derivatives
 
 
 def first_model(stretches: list[Stretch], rate: float) -> Model:
     """Return a typical response shape, with a tonic that is stiffer the noisier the recording is."""
-    noise = np.median(np.concatenate([stretch.least for stretch in stretches]))
+    noise = np.median(np.concatenate([stretch.noise for stretch in stretches]))
     activity = np.quantile(np.concatenate([stretch.activity for stretch in stretches]), _ACTIVE_QUANTILE)
-    return Model(rate, tonic_period=_PERIOD + _PERIOD_GROWTH * min(noise / max(activity, 1e-9), _NOISIEST) ** 0.5)
+    noisiness = min(noise / max(activity, 1e-9), _NOISIEST)
+    return Model(rate, tonic_period=_PERIOD + _PERIOD_GROWTH * noisiness**0.5)
 
 
 def estimate_shape(stretches: list[Stretch], first: Model, typical: Model | None = None, steps: int = _STEPS) -> Model:
@@ -36,28 +60,28 @@ def estimate_shape(stretches: list[Stretch], first: Model, typical: Model | None
 
     Weak evidence leaves them near those of `typical`, by default a plain `Model`.
     """
-    width = samples(_EXCERPT, first.rate)
-    excerpts = [s[at : at + width] for s in stretches for at in range(0, max(1, s.signal.size - width // 2), width)]
-    excerpts = sorted(excerpts, key=lambda s: -np.minimum(s.activity / s.noise, _CLEAR).sum())[:_EXCERPTS]
+    excerpts, trust = _most_active(stretches, first.rate)
     if not excerpts[0].activity.any():  # noise has no shape
         return first
-    count = sum(excerpt.observed.sum() for excerpt in excerpts)
 
-    def terms(shape: Floats) -> tuple[Floats, float]:
-        fits = [fit_bursts(excerpt, _with_shape(first, shape)) for excerpt in excerpts]
-        return np.concatenate([fit[1] for fit in fits]), sum(fit[2] for fit in fits)
+    size = np.quantile(np.concatenate([excerpt.activity for excerpt in excerpts]), _ACTIVE_QUANTILE)
+    excerpts = [replace(excerpt, noise=np.hypot(excerpt.noise, _CALM_DOUBT * size)) for excerpt in excerpts]
 
-    # Gauss-Newton steps on half the deviance, count · log(cost) + volume, plus the prior.
+    def terms(shape: Floats) -> tuple[Floats, Floats]:
+        errors, volumes = zip(*(_fit_bursts(excerpt, _with_shape(first, shape)) for excerpt in excerpts), strict=True)
+        return np.hstack(errors), np.concatenate(volumes)
+
+    # Gauss-Newton steps on half the deviance, log(cost) + volume at each sample, plus the prior.
     shape, prior = _shape_of(first), _shape_of(typical or Model(first.rate))
     for _ in range(steps):
-        (errors, volume), *moved = (terms(shape + nudge) for nudge in _NUDGE * np.eye(4, 3, -1))
-        jacobian = np.array([other - errors for other, _ in moved]) / _NUDGE
-        weight = _INDEPENDENT * count / (errors @ errors + _LEAST_COST * count)
-        gradient = weight * jacobian @ errors + (shape - prior) / _SPREAD**2
-        gradient += _INDEPENDENT * _VOLUME * np.array([other - volume for _, other in moved]) / _NUDGE / 2
-        root = np.linalg.cholesky(weight * jacobian @ jacobian.T + np.diag(_SPREAD**-2))
-        limits = tuple(np.clip(_BOUNDS - shape, -_LARGEST_STEP, _LARGEST_STEP))
-        step = lsq_linear(root.T, -np.linalg.solve(root, gradient), limits, "bvls").x
+        errors, volume = terms(shape)
+        moved = [terms(shape + nudge) for nudge in _NUDGE * np.eye(3)]
+        jacobian = np.array([(other - errors).ravel() for other, _ in moved]) / _NUDGE
+        growth = np.array([other - volume for _, other in moved]) / _NUDGE
+        cost = smooth((errors**2).sum(axis=0), _POOLED * first.rate) + _LEAST_COST
+        weighted = jacobian * np.tile(trust / cost, len(errors))
+        gradient = weighted @ errors.ravel() + _VOLUME * growth @ trust / 2 + (shape - prior) / _SPREAD**2
+        step = _bounded_step(weighted @ jacobian.T + np.diag(_SPREAD**-2), gradient, shape)
         shape = np.clip(shape + step, *_BOUNDS)
         if np.abs(step).max() < _SMALLEST_STEP:
             break
@@ -67,6 +91,48 @@ def estimate_shape(stretches: list[Stretch], first: Model, typical: Model | None
 def between(first: Model, second: Model, share: float) -> Model:
     """Return the second model with a shape that lies a `share` of the way to it from the first's."""
     return _with_shape(second, _shape_of(first) + share * (_shape_of(second) - _shape_of(first)))
+
+
+def _most_active(stretches: list[Stretch], rate: float) -> tuple[list[Stretch], Floats]:
+    """Return the excerpts that tell most about the shape, and how much each of their samples counts."""
+    excerpts = []
+    for stretch in stretches:
+        count = max(1, round(stretch.signal.size / (_EXCERPT * rate)))
+        edges = np.linspace(0, stretch.signal.size, count + 1).astype(int)
+        excerpts += [stretch[start:stop] for start, stop in pairwise(edges)]
+    sizes = np.array([excerpt.signal.size for excerpt in excerpts])
+    settling = min(_SETTLING * rate, sizes.sum() / 4)
+    starts = sizes.cumsum() - sizes
+
+    information = np.array([np.minimum(excerpt.activity / excerpt.noise, _CLEAR).sum() for excerpt in excerpts])
+    order = np.argsort(-information, kind="stable")
+    used = order[: min(sizes[order].cumsum().searchsorted(_USED * rate) + 1, _MOST_EXCERPTS)]
+    elapsed = np.concatenate([starts[index] + np.arange(sizes[index]) for index in used])
+    return [excerpts[index] for index in used], _INDEPENDENT * np.minimum(1, elapsed / settling)
+
+
+def _fit_bursts(stretch: Stretch, model: Model) -> tuple[Floats, Floats]:
+    """Fit with a driver that is free in the bursts and zero elsewhere.
+
+    Returns two rows whose squares make the cost, misfit and roughness; and each sample's part of the log-determinant
+    that turns the cost into a likelihood.
+    """
+    problem = stretch.problem(model)
+    in_bursts = np.hypot(_DRIVER_PER_NOISE * stretch.noise, _DRIVER_PER_ACTIVITY * stretch.activity)
+    factor = problem.factor(np.where(stretch.bursts, in_bursts, _DRIVER_ELSEWHERE * stretch.noise) ** -2)
+    unknowns, _ = problem.solve(factor, np.zeros(stretch.signal.size))
+    volume = 2 * np.log(factor[0, 0::2] * factor[0, 1::2] / model.taps[0])
+    errors = np.zeros((2, stretch.signal.size))
+    errors[0] = (problem.signal - unknowns[0::2] - unknowns[1::2]) * np.sqrt(problem.weights)
+    errors[1, 2:-1] = problem.rough(unknowns)
+    return errors, volume
+
+
+def _bounded_step(curvature: Floats, gradient: Floats, shape: Floats) -> Floats:
+    """Return the Newton step that stays within the bounds."""
+    root = np.linalg.cholesky(curvature)
+    limits = tuple(np.clip(_BOUNDS - shape, -_LARGEST_STEP, _LARGEST_STEP))
+    return lsq_linear(root.T, -np.linalg.solve(root, gradient), limits, "bvls").x
 
 
 def _shape_of(model: Model) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common import Floats, Trace, joined_runs, samples
-from ..noise import MEDIAN_ABS
+from ..white import MEDIAN_ABS
 
 RATE = 40.0  # Hz; faster input is searched in blocks at about this rate
 _LONGEST = 0.45  # s; a burst of 0.3 s, widened by the amplifier's filter

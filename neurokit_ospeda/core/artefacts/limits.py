@@ -1,13 +1,13 @@
-"""The range of skin, whether it applies to a signal, and clipping."""
+"""The range of skin, whether it applies to a signal, and the two ends of a range that is not known."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..common import Bools, Floats, Trace, runs, samples, warn
-from ..noise import white_noise
 from ..options import Options
-from ..scrs.rises import Criteria, find_rises
-from .movements import find_movements, smallest_movement
+from ..scrs.rises import Criteria, rises_of
+from ..white import white_noise
+from .movements import find_movements, movement_limits
 
 _NEGATIVE, _NEGATIVE_SHARE = -0.05, 0.01  # µS, and share of the time: no conductance lies so far below zero so long
 _STILL = 0.01  # µS; an unplugged amplifier may do so, but with no more than this between its quartiles
@@ -15,6 +15,10 @@ _SMALLEST_RESPONSE = 0.01  # µS
 _LIVELY = 3  # responses that show a signal to be alive
 _EDGE = 1.0  # s; a contact is made or lost this close to where the signal crosses a limit
 _JERK = 0.25  # µS within that time; less is a wobble, unless it is half the usual level
+_BOTTOM_QUANTILE = 0.002  # of the samples; below this lie only spikes
+_NEAR_BOTTOM = 0.1  # share of a drop, within which a sensor that is off the skin stays
+_COMES_BACK = 10.0  # s in which one that is put back regains half of the drop
+_STILL_RATE = 0.1  # responses a minute that noise and knocks may feign meanwhile
 _FLAT_Z = 4.0  # noise SDs below its top within which a clipped signal stays
 _NOISE_REACH = 120.0  # s around the top, in which that noise is measured
 _FLAT = 1.0  # s; the least that it stays there
@@ -33,8 +37,8 @@ def range_applies(trace: Trace, options: Options) -> bool:
     negative = level[level < _NEGATIVE]
     if negative.size > _NEGATIVE_SHARE * level.size and np.ptp(np.percentile(negative, [25, 75])) > _STILL:
         return False
-    moved, _ = find_movements(trace, smallest_movement(trace, absolute=True), np.zeros(outside.size, dtype=bool))
-    rises = find_rises(trace, Criteria(_SMALLEST_RESPONSE))
+    moved, _ = find_movements(trace, movement_limits(trace, absolute=True), np.zeros(outside.size, dtype=bool))
+    rises = rises_of(trace, Criteria(_SMALLEST_RESPONSE))
     onsets, peaks, reach = rises.onset.astype(int), rises.peak.astype(int), samples(_EDGE, trace.rate)
     near_movement = maximum_filter1d(moved, 2 * reach + 1)
     onsets = onsets[~near_movement[onsets] & ~near_movement[peaks] & np.isfinite(rises.recovery)]
@@ -52,6 +56,40 @@ def range_applies(trace: Trace, options: Options) -> bool:
             f"{options.max_level:g} µS), and counts as artefact. If it was scaled or shifted, pass unit='a.u.'."
         )
     return onsets.size < _LIVELY
+
+
+def at_the_bottom(trace: Trace, moved: Bools) -> Bools:
+    """Mark where a signal whose level means nothing is off the skin.
+
+    Skin reaches its lowest level only by degrees. A sensor drops there by a movement, and lies there without a response
+    until it comes back, or to the end. A recording may also begin there, and leave by a movement.
+    """
+    level, off = trace.values, np.zeros(trace.values.size, dtype=bool)
+    height = level - np.quantile(level[trace.observed], _BOTTOM_QUANTILE)
+    reach, context = samples(_EDGE, trace.rate), samples(_COMES_BACK, trace.rate)
+    highest_so_far = np.maximum.accumulate(height)
+    for start, stop in zip(*runs(moved), strict=True):
+        if off[start] or not 0 < start < stop < level.size:
+            continue
+        before, after = np.median(height[max(start - context, 0) : start]), np.median(height[stop : stop + context])
+        if highest_so_far[start - 1] < _NEAR_BOTTOM * after:
+            off[:start] = _is_still(trace, slice(0, start))
+        elif height[start : stop + reach].min() < _NEAR_BOTTOM * before:
+            low = np.append(height[start:] < _NEAR_BOTTOM * before, False)
+            landed = start + low.argmax()
+            left = landed + low[landed - start :].argmin()
+            if left == level.size or height[left : left + context].max() > before / 2:
+                off[landed:left] = _is_still(trace, slice(landed, left))
+    return off & trace.observed
+
+
+def _is_still(trace: Trace, part: slice) -> bool:
+    """Tell whether a part of a trace has hardly a response."""
+    values = trace.values[part]
+    if values.size < _COMES_BACK * trace.rate:
+        return True
+    found = rises_of(Trace(values, trace.rate, trace.observed[part]), Criteria(_SMALLEST_RESPONSE)).onset.size
+    return found <= _STILL_RATE * values.size / trace.rate / 60
 
 
 def clipped(trace: Trace) -> Bools:

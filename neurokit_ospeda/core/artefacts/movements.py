@@ -1,13 +1,14 @@
 """Movements of an electrode: falls that no response accounts for, and steps."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..common import Bools, Floats, Trace, cover, runs, samples
-from ..noise import local_quantile, resolution, robust_sd
 from ..prepare.units import response_scale
+from ..smoothing import local_quantile
+from ..white import resolution, robust_sd
 
 _WINDOW = 0.5  # s; experts judge a fall by about this much signal
 _SMALLEST = 0.075  # µS at a level of 1 µS. It grows with the level's root, between an absolute and a relative limit
@@ -15,6 +16,7 @@ _LOWEST_LEVEL = 0.1  # µS; below it, the smallest movement shrinks no further
 _LEVEL_BLOCK = 20.0  # s over which the level is taken
 _UNKNOWN_SCALE, _SDS = 0.3, 2.0  # without a level, it is this share of the large responses, or of so many SDs
 _Z = 5.5  # SDs of the signal's usual change within the window
+_STEP_Z = 12.0  # the same for a step up; in a smaller one, noise can hide the recovery that shows a response
 _NOISE_BLOCK, _NOISE_QUANTILE = 600.0, 0.15  # s, and the share of changes that is noise even amid movements
 _STEPS, _COARSEST = 2.5, 0.08  # steps of a coarse converter that are no movement; µS, which none exceeds
 # Within the window, the signal may lose this share of what it gained in the last so many seconds.
@@ -27,10 +29,12 @@ _BACK, _STALLED = 0.25, 0.1  # shares of the dip's depth: what may be left, and 
 _ROUNDS = 3  # a dip hides the next one until it is marked
 
 # Around a movement the contact settles, with small rises of its own.
-_UNEASY = 0.6  # share of the smallest movement from which a fall unsettles the contact,
-_SETTLES = (5.0, 6.0)  # if it lies within so many seconds before or after an onset
-_ABOVE_WIGGLES = (20.0, 2.0)  # times the small falls there that a response must reach, near a movement or such a fall
-_ADJOINS, _ABOVE_MOVEMENT = (1.0, 1.5), 2.0  # the same two for a rise that adjoins a movement, and that movement
+_LESSER_FALL = 0.6  # share of the smallest movement from which a fall unsettles the contact too
+_SETTLES = (5.0, 6.0)  # s before and after an onset, within which either counts
+_TIMES_NEAR_MOVEMENT = 20.0  # times the small falls there, that a response must reach near a movement
+_TIMES_NEAR_FALL = 2.0  # the same near a lesser fall
+_ADJOINS = (1.0, 1.5)  # s before and after an onset; a rise this close may be the way back from a movement,
+_TIMES_MOVEMENT = 2.0  # unless it is this many times as large
 
 
 def smallest_at(level: Any) -> Any:
@@ -38,8 +42,15 @@ def smallest_at(level: Any) -> Any:
     return _SMALLEST * np.sqrt(np.maximum(level, _LOWEST_LEVEL))
 
 
-def smallest_movement(trace: Trace, absolute: bool) -> Floats:
-    """Return, per sample, the smallest sudden change that is an artefact."""
+class Limits(NamedTuple):
+    """Per sample, in µS, what a sudden change is compared with."""
+
+    smallest: Floats  # the smallest movement; never less than `_Z` SDs of the noise
+    noise: Floats  # SD of the change within the window
+
+
+def movement_limits(trace: Trace, absolute: bool) -> Limits:
+    """Return the smallest sudden change that is an artefact, and the noise."""
     values, rate = trace.values, trace.rate
     level = (
         local_quantile(values, 0.5, trace.observed, samples(_LEVEL_BLOCK, rate)) if absolute else np.zeros(values.size)
@@ -49,16 +60,17 @@ def smallest_movement(trace: Trace, absolute: bool) -> Floats:
         floor = np.maximum(floor, _UNKNOWN_SCALE * max(response_scale(values, rate), _SDS * values.std()))
     change = np.abs(_change(values, 0, samples(_WINDOW, rate)))
     noise = robust_sd(change, _NOISE_QUANTILE, trace.observed, samples(_NOISE_BLOCK, rate))
-    return np.maximum(np.maximum(floor, _Z * noise), _STEPS * min(resolution(values), _COARSEST))
+    rounding = _STEPS * min(resolution(values), _COARSEST)
+    return Limits(np.maximum(np.maximum(floor, _Z * noise), rounding), noise)
 
 
-def find_movements(trace: Trace, floor: Floats, known: Bools) -> tuple[Bools, Floats]:
+def find_movements(trace: Trace, limits: Limits, known: Bools) -> tuple[Bools, Floats]:
     """Mark the movements, each until the signal is back from it. `known` are other artefacts.
 
     Also return by how much the signal falls after each sample, beyond what a recovery would explain.
     """
-    level, window = trace.values, samples(_WINDOW, trace.rate)
-    marked = _steps(trace, window, floor) if trace.rate >= 2 else np.zeros(level.size, dtype=bool)
+    level, window, floor = trace.values, samples(_WINDOW, trace.rate), limits.smallest
+    marked = _steps(trace, window, limits) if trace.rate >= 2 else np.zeros(level.size, dtype=bool)
     lowest = _lowest(level, window + 1, ahead=True)
     gradual = _GRADUAL * np.maximum(np.maximum(-_change(level, -window, 0), -_change(level, window, 2 * window)), 0)
     for _ in range(_ROUNDS):
@@ -72,22 +84,25 @@ def find_movements(trace: Trace, floor: Floats, known: Bools) -> tuple[Bools, Fl
     return marked, excess
 
 
-def least_amplitude(marked: Bools, excess: Floats, floor: Floats, rate: float) -> Floats:
-    """Return, per onset, the amplitude below which a rise cannot be told from the contact's settling; mostly 0."""
+def least_amplitude(marked: Bools, excess: Floats, limits: Limits, rate: float) -> Floats:
+    """Return, per onset, the amplitude below which a rise cannot be told from the contact's settling; mostly 0.
 
-    def around(values: Floats, before: float, after: float) -> Floats:
+    A contact that settles makes small rises and small falls alike, and skin makes only the rises. So near a movement,
+    or near a fall that is nearly one, a response must be several times as large as the falls around it.
+    """
+
+    def largest(values: np.ndarray, before: float, after: float) -> np.ndarray:
         back, ahead = samples(before, rate), samples(after, rate)
         return maximum_filter1d(values, back + ahead + 1, origin=back - (back + ahead + 1) // 2)
 
-    if not (marked.any() or np.any(excess > _UNEASY * floor)):
+    lesser_falls = excess > np.maximum(_LESSER_FALL * limits.smallest, _Z * limits.noise)
+    if not (marked.any() or lesser_falls.any()):
         return np.zeros(marked.size)
-    uneasy = around(excess / floor, *_SETTLES) > _UNEASY
-    wiggles = around(np.where(around(marked.astype(float), _WINDOW, _WINDOW), 0, excess), *_SETTLES)
-    movement = around(np.maximum(around(excess, _RETURN, 0.0), floor) * marked, *_ADJOINS)
-    shaken = around(marked.astype(float), *_SETTLES)
-    return np.maximum(
-        wiggles * np.where(shaken, _ABOVE_WIGGLES[0], _ABOVE_WIGGLES[1] * uneasy), _ABOVE_MOVEMENT * movement
-    )
+    falls_nearby = largest(np.where(largest(marked, _WINDOW, _WINDOW), 0, excess), *_SETTLES)
+    near_movement, near_fall = largest(marked, *_SETTLES), largest(lesser_falls, *_SETTLES)
+    factor = np.select([near_movement, near_fall], [_TIMES_NEAR_MOVEMENT, _TIMES_NEAR_FALL])
+    movement = np.maximum(largest(excess, _RETURN, 0.0), limits.smallest) * marked
+    return np.maximum(factor * falls_nearby, _TIMES_MOVEMENT * largest(movement, *_ADJOINS))
 
 
 def _change(values: Floats, first: int, last: int) -> Floats:
@@ -102,11 +117,12 @@ def _lowest(values: Floats, count: int, ahead: bool = False) -> Floats:
     return minimum_filter1d(values, count, mode="nearest", origin=-(count // 2) if ahead else (count - 1) // 2)
 
 
-def _steps(trace: Trace, window: int, floor: Floats) -> Bools:
+def _steps(trace: Trace, window: int, limits: Limits) -> Bools:
     """Mark rises that are complete within the window, after which the level goes on as it did before."""
     level = trace.values
     before = _change(level, -window, 0)
-    first = np.flatnonzero(_change(level, 0, window) - np.maximum(before, 0) > floor)
+    rise = _change(level, 0, window) - np.maximum(before, 0)
+    first = np.flatnonzero(rise > np.maximum(limits.smallest, _STEP_Z * limits.noise))
     at = first[:, None] + window * np.arange(_STAYS_FOR + 2)
     seen = (at[:, -1] < level.size) & trace.observed.take(at, mode="clip").all(axis=1)
     size, *after = (np.diff(level.take(at, mode="clip")) - before[first, None]).T

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..common import Floats, Trace, samples, warn
-from ..noise import derivative, smooth
 from ..prepare.gaps import bridge
 from ..prepare.inputs import Signal
 from ..prepare.resampling import in_blocks
-from ..scrs.rises import Criteria, find_rises
+from ..scrs.rises import Criteria, rises_of
+from ..smoothing import derivative, smooth
 from .removal import Cleaned
 
 _RATE, _AVERAGED = 4.0, 8  # Hz at which the signal is judged, and about how many samples make each value
@@ -40,7 +40,7 @@ def _is_upside_down(trace: Trace) -> bool:
         return False
     if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, trace.rate), slope.size) | 1)):
         return False
-    return find_rises(Trace(-trace.values, trace.rate, trace.observed), Criteria(_SMALLEST)).onset.size >= _ENOUGH
+    return rises_of(Trace(-trace.values, trace.rate, trace.observed), Criteria(_SMALLEST)).onset.size >= _ENOUGH
 
 
 def _is_lopsided(slope: Floats) -> bool:

@@ -15,8 +15,8 @@ from ..prepare.gaps import BRIEF_GAP, bridge, takes
 from ..prepare.resampling import in_blocks
 from .jolts import RATE as JOLT_RATE
 from .jolts import find_jolts
-from .limits import clipped, range_applies
-from .movements import find_movements, least_amplitude, smallest_movement
+from .limits import at_the_bottom, clipped, range_applies
+from .movements import find_movements, least_amplitude, movement_limits
 
 _SEARCH_RATE = 8.0  # Hz; faster input is averaged down to about this
 _MERGE = 1.0  # s; artefacts this close are one
@@ -77,7 +77,8 @@ def _find(signal: Floats, rate: float, options: Options, absolute: bool) -> Find
     )
     trace = in_blocks(filled, present, rate, factor)
     absolute = absolute and range_applies(trace, options)
-    floor = smallest_movement(trace, absolute)
+    limits = movement_limits(trace, absolute)
+    floor = limits.smallest
     fine = max(1, int(rate // JOLT_RATE))
     jolts = [
         Span(start * fine, min(stop * fine, signal.size), "spike" if size > 0 else "dropout", size=abs(size))
@@ -90,15 +91,17 @@ def _find(signal: Floats, rate: float, options: Options, absolute: bool) -> Find
     level, seen = trace.values, trace.observed
     off = seen & (level < options.min_level) & absolute
     saturated = seen & ((level > options.max_level) & absolute | clipped(trace))
+    moved, excess = find_movements(trace, limits, off | saturated)
+    if not absolute and moved.any():
+        off = at_the_bottom(trace, moved)
     starts, stops = runs(off | saturated)
     margin = np.where(stops - starts > options.max_gap * trace.rate, samples(_SETTLING, trace.rate), 0)
-    moved, excess = find_movements(trace, floor, off | saturated)
     flagged = cover(starts - margin, stops + margin, level.size) | moved
     spans = []
     for start, stop in np.column_stack(joined_runs(flagged & seen, samples(_MERGE, trace.rate))).tolist():
         reason, shift, size = _describe(trace, slice(start, stop), off, saturated, floor, options.max_gap)
         spans.append(Span(start * factor, min(stop * factor, signal.size), reason, shift, size))
-    least = least_amplitude(moved, excess, floor, trace.rate)
+    least = least_amplitude(moved, excess, limits, trace.rate)
     unsettled = np.flatnonzero(least > 0)
     return Findings(_combine(spans, jolts + lost), np.add.outer(unsettled, [0, 1]) * factor, least[unsettled])
 

@@ -7,7 +7,7 @@ from scipy.linalg import solveh_banded
 from scipy.signal import find_peaks, lfilter
 
 from ..common import Floats, Ints, samples
-from ..noise import smooth
+from ..smoothing import smooth
 
 _BLOCK = 16_384  # samples; longer signals are solved in blocks that stay in the processor's cache
 _FREE_STEPS = 25  # undamped Newton steps before the line search takes over

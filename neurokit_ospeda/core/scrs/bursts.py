@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ..common import Floats, Ints, Trace, maxima, samples
-from ..noise import centred, gaussian, smooth
+from ..smoothing import centred, gaussian, smooth
 
 POOLING = 0.35  # s; SD of the Gaussian that gathers the spikes of a sparse driver into bursts
 _APART = 1.25  # s; closer maxima are one burst, as nerve bursts last about a second

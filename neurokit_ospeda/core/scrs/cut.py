@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common import Floats, samples
-from ..noise import MEDIAN_ABS
+from ..white import MEDIAN_ABS
 from .measures import ONSET_SLOPE
 
 _BLOCK = 0.25  # s; the slope is taken between means of this length

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Floats, Ints, Trace, read, samples
-from ..noise import smooth
+from ..noise import SCALES
+from ..smoothing import smooth
 
-SCALES = (0.25, 0.5, 0.9)  # s; SDs of the Gaussians under which the signal is searched, finest first
 APPROACH = 2.5  # s; the slope of a response builds up within this time
 REACH = 8.0  # s; how far an onset or a peak may lie from the steepest point
 ONSET_SLOPE = 0.15  # a rise starts where the slope has made this share of its gain

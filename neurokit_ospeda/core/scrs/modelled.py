@@ -10,9 +10,10 @@ import numpy as np
 from scipy.ndimage import grey_opening
 
 from ..common import Bools, Fit, Floats, Ints, Trace, samples
-from ..noise import centred, derivative, gaussian, slow_noise, smooth, white_noise
+from ..noise import FINEST, MIDDLE, SCALES, Evidence
+from ..smoothing import centred, derivative, gaussian, smooth
 from .bursts import POOLING, driver_shares, find_bursts, responses_to
-from .measures import ONSET_SLOPE, SCALES, Rises
+from .measures import ONSET_SLOPE, Rises
 from .rises import MIN_GAIN
 
 _LONGEST_BURST = 6.0  # s; a driver that stays up longer is making up for the shape or the tonic
@@ -26,7 +27,7 @@ _Z_95 = 1.96
 # What makes an amplitude uncertain. Each is an SD, set so that the interval holds in simulations.
 _WHITE_DOUBT = 0.4  # SDs of the white noise, which a response's many samples average
 _COLOUR_DOUBT = 0.6  # SDs of the slow noise beyond that, which passes for tonic or for response
-_DECAY_DOUBT = 0.1  # of the other responses' change under the rise: so much do shapes vary within a person
+_DECAY_DOUBT = 0.115  # of the other responses' change under the rise: so much do shapes vary within a person
 _VALLEY_DOUBT = 0.6  # s of the driver at a valley, which might belong to either neighbour
 _SHAPE_DOUBT = 0.005  # of the amplitude
 _MISFIT_DOUBT = 2.4  # of the misfit under the rise, since the fit absorbs most of an error of shape
@@ -40,10 +41,13 @@ class Modelled(NamedTuple):
     curves: Floats  # µS; a row for each, from its onset, at the working rate
 
 
-def model_responses(trace: Trace, fit: Fit, visible: Rises, threshold: float) -> Modelled:
+def model_responses(trace: Trace, fit: Fit, evidence: Evidence, visible: Rises, threshold: float) -> Modelled:
     """Return the responses of at least `threshold` µS: those of the fit's bursts, and any other `visible` rise."""
-    driver, peaks = (fit.driver, fit.impulses) if fit.noise is not None else _plain_bursts(trace, fit, visible)
-    fitted = _measure(trace, fit, driver, peaks, threshold)
+    if fit.noise is None:
+        driver, peaks = _plain_bursts(trace, fit, evidence, visible)
+    else:
+        driver, peaks = fit.driver, fit.impulses[evidence.beats_slow_noise(fit.impulses)]
+    fitted = _measure(trace, fit, evidence.white_per_sample(), driver, peaks, threshold)
     onsets = fitted.rises.onset
     unexplained = onsets.searchsorted(visible.peak) == onsets.searchsorted(visible.onset - _SAME_ONSET * trace.rate)
     others = _as_seen(Rises._make(column[unexplained] for column in visible), fit, fitted.curves.shape[1])
@@ -54,23 +58,27 @@ def model_responses(trace: Trace, fit: Fit, visible: Rises, threshold: float) ->
     )
 
 
-def _plain_bursts(trace: Trace, fit: Fit, visible: Rises) -> tuple[Floats, Ints]:
+def _plain_bursts(trace: Trace, fit: Fit, evidence: Evidence, visible: Rises) -> tuple[Floats, Ints]:
     """Return a driver and its bursts for the published fit, whose ridge merges neighbours."""
     plain = centred(trace.values - fit.tonic, np.convolve(fit.taps, gaussian(_PLAIN_SCALE * trace.rate)))
-    driver = plain - _background(plain, trace.rate)
+    driver = plain - _background(smooth(plain, POOLING * trace.rate), trace.rate)
     found = find_bursts(driver, trace, fit.taps)
-    noise = np.maximum(white_noise(trace)[found.peak], slow_noise(trace, found.peak))
+    noise = evidence.noise_per_sample(MIDDLE)[found.peak]
     in_a_rise = visible.onset.searchsorted(found.peak + 1) > visible.peak.searchsorted(found.peak)
     return driver, found.peak[in_a_rise | (found.contrast > _Z_UNTESTED * noise)]
 
 
 def _background(driver: Floats, rate: float) -> Floats:
-    return grey_opening(smooth(driver, POOLING * rate), samples(_LONGEST_BURST, rate) | 1)
+    return grey_opening(driver, samples(_LONGEST_BURST, rate) | 1)
 
 
-def _measure(trace: Trace, fit: Fit, driver: Floats, peaks: Ints, threshold: float) -> Modelled:
+def _measure(trace: Trace, fit: Fit, white: Floats, driver: Floats, peaks: Ints, threshold: float) -> Modelled:
     rate, last = trace.rate, trace.values.size - 1
-    own = np.maximum(driver - _background(driver, rate), 0) if fit.noise is not None else driver
+    own = (
+        np.maximum(driver - _background(smooth(driver, _PLAIN_SCALE * rate), rate), 0)
+        if fit.noise is not None
+        else driver
+    )
     starts, shares = driver_shares(own, peaks, rate)
     curves = responses_to(shares, fit.kernel)
     rows, steps = np.arange(peaks.size), np.arange(curves.shape[1])
@@ -79,12 +87,12 @@ def _measure(trace: Trace, fit: Fit, driver: Floats, peaks: Ints, threshold: flo
 
     amplitude, margin = height, np.full(peaks.size, np.nan)
     if fit.noise is not None:
-        misfit = _misfit(trace, fit, marks)
+        misfit = _misfit(trace, fit, marks, white)
         amplitude = height + misfit
         others = np.diff(fit.phasic[marks], axis=0)[0] - (height - curves[rows, onset])
         at_start = smooth(driver, POOLING * rate)[starts] * rate * fit.kernel.max()
         at_valleys = at_start + np.append(at_start[1:] * (starts[1:] <= marks[1, :-1]), 0)[: peaks.size]
-        white, slow = white_noise(trace)[peaks], np.sqrt(fit.noise[peaks] * slow_noise(trace, peaks))  # of two opinions
+        white, slow = white[peaks], fit.noise[peaks]
         doubts = [
             _WHITE_DOUBT * white,
             _COLOUR_DOUBT * np.sqrt(np.maximum(slow**2 - white**2, 0)),
@@ -113,16 +121,16 @@ def _onsets(curves: Floats) -> Ints:
     return np.where(flat.any(axis=1), slopes.shape[1] - flat[:, ::-1].argmax(axis=1), 0)
 
 
-def _misfit(trace: Trace, fit: Fit, marks: Ints) -> Floats:
+def _misfit(trace: Trace, fit: Fit, marks: Ints, white: Floats) -> Floats:
     """Return what the residual adds from each onset to its peak, shrunk by as much as noise would add."""
-    weights = gaussian(SCALES[0] * trace.rate)
+    weights = gaussian(SCALES[FINEST] * trace.rate)
     change = np.diff(centred(trace.values - fit.tonic - fit.phasic, weights)[marks], axis=0)[0]
-    by_chance = 2 * (weights @ weights) * white_noise(trace)[marks[0]] ** 2
+    by_chance = 2 * (weights @ weights) * white[marks[0]] ** 2
     return change * np.maximum(1 - _Z_95**2 * by_chance / np.maximum(change**2, 1e-100), 0)
 
 
 def _slope_gains(trace: Trace, peaks: Ints, least: float) -> Bools:
-    slope = derivative(smooth(trace.values, SCALES[0] * trace.rate), trace.rate)
+    slope = derivative(smooth(trace.values, SCALES[FINEST] * trace.rate), trace.rate)
     steps = np.arange(samples(_GAIN_WITHIN, trace.rate) + 1)
     before, after = (slope.take(peaks[:, None] + way * steps, mode="clip") for way in (-1, 1))
     return after.max(axis=1) - before.min(axis=1) >= least

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..common import Bools, Fit, Floats, Ints, Trace, runs
-from ..noise import resolution
+from ..noise import Evidence
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, Piece
+from ..white import resolution
 from .cut import rising_for
 from .measures import Rises
 from .modelled import Modelled, model_responses
@@ -16,12 +17,14 @@ _UNSEEN = 0.8  # share of a rise; if this much happens across one gap, it may be
 _NEAR = 0.75  # s; a peak this close before a gap may be no more than where the bridge begins
 
 
-def score_responses(piece: Piece, rate: float, trace: Trace, fit: Fit, options: Options) -> Modelled:
+def score_responses(
+    piece: Piece, rate: float, trace: Trace, fit: Fit, evidence: Evidence, options: Options
+) -> Modelled:
     """Return the SCRs of one segment by the chosen scoring, with their positions in whole samples of the input."""
     threshold = smallest_scr(piece, options)
-    visible = find_rises(trace, Criteria(threshold), fit.firm)
+    visible = find_rises(evidence, Criteria(threshold))
     if options.scoring == "model":
-        found = model_responses(trace, fit, visible, threshold)
+        found = model_responses(trace, fit, evidence, visible, threshold)
         rises, kept = place(found.rises, piece, rate, trace.rate)
         return Modelled(rises, found.margin[kept], found.curves[kept])
     return Modelled(in_sequence(place(visible, piece, rate, trace.rate)[0]), np.empty(0), np.empty((0, 0)))

@@ -144,3 +144,29 @@ def test_agreement_with_experts(recordings, method):
         assert not osp.score_trials(result, np.array(result.doubtful) - 1)["magnitude"].eq(0).any()
     chance = np.mean(ours) * np.mean(theirs) + (1 - np.mean(ours)) * (1 - np.mean(theirs))
     assert (np.mean(np.equal(ours, theirs)) - chance) / (1 - chance) >= 0.78 and np.mean(inside) <= 0.1
+
+
+@pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
+@pytest.mark.parametrize("model", ["paper", "hard"])
+def test_noise_is_no_artefact(model):
+    signals = (osp.simulate(snr=(10, 20)[seed % 2], seed=7000 + seed, model=model).eda for seed in range(100))
+    results = (osp.decompose(signal, 4) for signal in signals)
+    assert sum(bool(len(result.artefacts) or result.doubtful) for result in results) <= 2
+
+
+@pytest.mark.filterwarnings("ignore:.*is artefact")
+@pytest.mark.parametrize("span", [(0, 30), (100, 125), (260, 300)], ids=["start", "middle", "end"])
+def test_off_the_skin_in_a_rescaled_signal(make, method, span):
+    signal = make(8)
+    signal[span[0] * 8 : span[1] * 8] = np.random.default_rng(0).normal(0.003, 0.0005, (span[1] - span[0]) * 8)
+    result = osp.decompose((signal - signal.mean()) / signal.std(), 8, method, unit="a.u.")
+    assert result.artefacts["reason"].tolist() == ["off skin"]
+    assert osp.score_trials(result, [span[0] + 8, 193])["valid"].tolist() == [False, True]
+
+
+@pytest.mark.parametrize("seconds", [2, 40])
+def test_skin_below_a_rail_is_not_off_the_skin(make, seconds):
+    signal = make(8)
+    signal[800 : 800 + seconds * 8] = 60
+    result = osp.decompose(signal, 8, ADAPTIVE, unit="a.u.")
+    assert "off skin" not in result.artefacts["reason"].tolist() and result.valid.mean() > 0.8

@@ -1,0 +1,77 @@
+"""Smoothing, slopes and running statistics."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from .common import Bools, Floats
+
+
+@lru_cache(maxsize=64)
+def gaussian(sd: float) -> Floats:
+    """Return the weights of a Gaussian whose SD is in samples."""
+    weights = np.exp(-0.5 * (np.arange(-int(4 * sd + 0.5), int(4 * sd + 0.5) + 1) / sd) ** 2)
+    return weights / weights.sum()
+
+
+def smooth(values: Floats, sd: float) -> Floats:
+    """Smooth with a Gaussian whose SD is in samples."""
+    return centred(values, gaussian(sd))
+
+
+def centred(values: Floats, weights: Floats) -> Floats:
+    """Convolve with an odd number of weights, holding the end values beyond the ends."""
+    margin = weights.size // 2
+    padded = np.empty(values.size + 2 * margin)
+    padded[:margin], padded[margin : margin + values.size], padded[margin + values.size :] = (
+        values[0],
+        values,
+        values[-1],
+    )
+    return np.convolve(padded, weights, mode="valid")
+
+
+def derivative(values: Floats, rate: float) -> Floats:
+    """Return the central difference along the last axis, per second; as ``numpy.gradient``, with less overhead."""
+    slope = np.empty(values.shape)
+    np.subtract(values[..., 2:], values[..., :-2], out=slope[..., 1:-1])
+    slope[..., 0] = 2 * (values[..., 1] - values[..., 0])
+    slope[..., -1] = 2 * (values[..., -1] - values[..., -2])
+    slope *= rate / 2
+    return slope
+
+
+def running_mean(values: Floats, width: int) -> Floats:
+    """Return the mean of `width` values around each, along the last axis. Near an end, the window stops moving."""
+    length, half = values.shape[-1], width // 2
+    if width >= length:
+        return np.repeat(values.mean(axis=-1, keepdims=True), length, axis=-1)
+    means, last = uniform_filter1d(values, width), length - width + half
+    means[..., :half] = means[..., half, None]
+    means[..., last:] = means[..., last, None]
+    return means
+
+
+def local_quantile(
+    values: Floats, quantile: float, observed: Bools, block: int, at: np.ndarray | None = None
+) -> Floats:
+    """Return a quantile of the observed values around each sample, or around those `at` some positions.
+
+    Each block takes the largest of its own and its neighbours' values, so that the estimate is
+    already high where a noisy stretch begins.
+    """
+    where = observed.nonzero()[0] if observed.any() else np.arange(values.size)
+    count = max(1, round(where.size / block))
+    width = where.size // count
+    kept = values if where.size == values.size else values[where]
+    blocks = kept[: count * width].reshape(count, width).copy()
+    blocks[-1] = kept[-width:]
+    rank = round(quantile * (width - 1))
+    blocks.partition(rank, axis=1)
+    own = blocks[:, rank]
+    levels = own.copy()
+    levels[1:] = np.maximum(levels[1:], own[:-1])
+    levels[:-1] = np.maximum(levels[:-1], own[1:])
+    centres = where[width // 2 : count * width : width]
+    return np.interp(np.arange(values.size, dtype=float) if at is None else at, centres, levels)

@@ -1,0 +1,101 @@
+"""Crowded responses are no noise, and noise is no response, on seeds that were not used in development."""
+
+import runpy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import neurokit_ospeda as osp
+from neurokit_ospeda.core import noise
+from neurokit_ospeda.core.common import Trace
+from neurokit_ospeda.core.smoothing import running_mean
+from neurokit_ospeda.evaluation.scores import score_events, score_rises
+
+BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
+CASES = runpy.run_path(str(BENCHMARKS / "crowded_cases.py"))
+SEEDS = range(7000, 7004)
+
+
+def trace_of(values):
+    return Trace(values, 4, np.ones(values.size, dtype=bool))
+
+
+def share_of_rises(signals, method):
+    counts = pd.DataFrame([score_rises(eda, 20, osp.decompose(eda, 20, method).scrs["onset"]) for eda in signals]).sum()
+    return counts.found / counts.rises
+
+
+@pytest.mark.parametrize("per_minute", [16, 22])
+def test_the_clear_rises_of_a_crowd_are_in_the_table(method, per_minute):
+    assert share_of_rises([CASES["crowded"](per_minute, seed)[0] for seed in SEEDS], method) >= 0.97
+
+
+def test_more_responses_give_more_scrs():
+    counts = [sum(len(osp.decompose(CASES["crowded"](n, seed)[0], 20).scrs) for seed in SEEDS) for n in (4, 10, 16, 22)]
+    assert np.all(np.diff(np.log(counts)) > 0.1)
+
+
+@pytest.mark.parametrize("per_minute", [16, 22])
+def test_the_model_measures_a_crowd(per_minute):
+    f1, measured, true = [], 0, 0
+    for seed in SEEDS:
+        eda, truth = CASES["crowded"](per_minute, seed)
+        scrs = osp.decompose(eda, 20, "ospeda_adaptive", scoring="model").scrs
+        f1.append(score_events(scrs["onset"], scrs["amplitude"], truth[:, 0])["f1"])
+        measured, true = measured + scrs["amplitude"].sum(), true + truth[:, 1].sum()
+    assert np.mean(f1) >= 0.97 and 0.92 <= measured / true <= 1.08
+
+
+@pytest.mark.parametrize("kind", CASES["NOISES"])
+@pytest.mark.parametrize("options", [{}, {"method": "ospeda_adaptive", "scoring": "model"}], ids=["default", "model"])
+def test_noise_of_any_colour_gives_hardly_an_scr(kind, options):
+    results = [osp.decompose(CASES["only_noise"](kind, seed), 20, **options) for seed in range(7000, 7008)]
+    assert np.mean([len(result.scrs) for result in results]) / 5 <= 0.1
+
+
+def test_breathing_raises_hardly_an_alert():
+    update = osp.Live(20, delay=4).push(CASES["only_noise"]("breathing", 7000, sd=0.05))
+    assert np.sum(update.alerts > 30) <= 1
+
+
+def test_sums_of_real_recordings(lab, method):
+    assert share_of_rises([CASES["sum_of_six"]([eda for eda, _ in lab], seed) for seed in SEEDS], method) >= 0.95
+
+
+def test_a_person_who_responds_without_pause(recordings, method):
+    with np.load(recordings / "crowded/vr_a.npz") as file:
+        result = osp.decompose(file["eda"], float(file["fs"]), method, unit="a.u.")
+    assert (osp.score_trials(result, [25.5, 85], (1, 4))["magnitude"] > 0.5).all()
+
+
+def test_scores_hang_little_on_what_is_far_away(lab):
+    measure = runpy.run_path(str(BENCHMARKS / "locality.py"))["measure"]
+    *_, (magnitudes, integrals) = measure([eda for eda, _ in lab], 20, method="ospeda_adaptive", scoring="model")
+    assert magnitudes <= 0.07 and integrals <= 0.11
+
+
+def test_white_noise_reads_the_same_at_every_scale():
+    [evidence] = noise.examine([trace_of(np.random.default_rng(0).normal(5, 0.02, 14_400))])
+    np.testing.assert_allclose(evidence.symmetric.mean(axis=1), 0.02, rtol=0.15)
+    assert evidence.white.mean() == pytest.approx(0.02, rel=0.15)
+
+
+def test_stretches_share_their_noise_across_a_gap_but_not_across_a_join():
+    rng = np.random.default_rng(0)
+    loud, quiet = trace_of(rng.normal(5, 0.1, 800)), trace_of(rng.normal(5, 0.001, 80))
+    after_gap, after_join = (noise.examine([loud, second])[1] for second in (replace(quiet, after_gap=6), quiet))
+    assert after_gap.symmetric.min() > 0.03 and after_join.symmetric.max() < 0.003
+
+
+@given(length=st.integers(1, 60), width=st.integers(1, 70))
+def test_the_running_mean_equals_a_loop(length, width):
+    values = np.random.default_rng(length).normal(size=length)
+    starts = np.clip(np.arange(length) - width // 2, 0, max(length - width, 0))
+    np.testing.assert_allclose(
+        running_mean(values, width), [values[at : at + width].mean() for at in starts], atol=1e-12
+    )
