@@ -30,7 +30,7 @@ from .white import SLOW_RATE, white_noise, wobble
 
 SCALES = (0.25, 0.5, 0.9)  # s; SDs of the Gaussians: the finest parts neighbours, the coarsest beats white noise
 FINEST, MIDDLE, COARSEST = range(len(SCALES))
-Z_SYMMETRIC = 4.7  # SDs; noise alone reaches this about once an hour, given the error of its estimate
+Z_SYMMETRIC = 4.7  # SDs; noise alone reaches this about once in one to two hours, given the error of its estimate
 Z_WHITE = 3.2  # SDs; this decides only among other responses, where a faint bump is more likely one too
 _TESTED_SHARE = 0.4  # of the white noise's variance, which a fit's own test has dealt with
 
@@ -165,7 +165,9 @@ def _symmetric_spread(distances: Floats, symmetric: Bools, observed: Bools, rate
     mean_root = running_mean(np.sqrt(distances) * symmetric, width) / count
     share = count / np.maximum(running_mean(observed.astype(float), width), count)
     noise_share = np.clip((share - _SHARE_OF_SWEAT) / (_SHARE_OF_NOISE - _SHARE_OF_SWEAT), 0, 1)
-    return (mean_root / _MEAN_ROOT) ** 2 * np.sqrt(noise_share)
+    # Less signal than a window gives an unsure estimate, which is raised for safety: at most, it is doubled.
+    lacking = max(0, 1 - np.count_nonzero(observed) / width)
+    return (mean_root / _MEAN_ROOT) ** 2 * np.sqrt(noise_share) * (1 + lacking**2)
 
 
 def _interior(observed: Bools, rate: float) -> Bools:

@@ -7,6 +7,8 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="Agg")
 
 import artefacts
+import crowded
+import locality
 import overlap
 import real
 import report
@@ -15,8 +17,8 @@ import size
 import speed
 import streaming
 
-PARTS = ["simulated", "real", "overlap", "artefacts", "live", "size", "ratios", "scaling"]
-NEED_RECORDINGS = ["real", "overlap", "artefacts", "live"]
+PARTS = ["simulated", "real", "crowded", "locality", "overlap", "artefacts", "live", "size", "ratios", "scaling"]
+NEED_RECORDINGS = ["real", "crowded", "locality", "overlap", "artefacts", "live"]
 
 
 def main():
@@ -31,6 +33,8 @@ def main():
     parts = {
         "simulated": lambda: simulated.run(arguments.out, arguments.signals, arguments.jobs),
         "real": lambda: real.run(Path(recordings), arguments.jobs),
+        "crowded": lambda: crowded.run(Path(recordings), arguments.jobs),
+        "locality": lambda: locality.run(Path(recordings)),
         "overlap": lambda: overlap.run(Path(recordings), arguments.jobs),
         "artefacts": lambda: artefacts.run(Path(recordings)),
         "live": lambda: streaming.run(Path(recordings), arguments.jobs),

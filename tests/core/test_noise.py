@@ -58,6 +58,11 @@ def test_noise_of_any_colour_gives_hardly_an_scr(kind, options):
     assert np.mean([len(result.scrs) for result in results]) / 5 <= 0.1
 
 
+def test_one_minute_is_enough_to_know_the_noise():
+    minutes = [part for kind in CASES["NOISES"] for part in np.split(CASES["only_noise"](kind, 7000), 5)]
+    assert np.mean([len(osp.decompose(minute, 20).scrs) for minute in minutes]) <= 0.2
+
+
 def test_breathing_raises_hardly_an_alert():
     update = osp.Live(20, delay=4).push(CASES["only_noise"]("breathing", 7000, sd=0.05))
     assert np.sum(update.alerts > 30) <= 1
