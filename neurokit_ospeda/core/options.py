@@ -86,7 +86,7 @@ class Options:
         known = [spec.name for spec in fields(cls)]
         for name in keywords:
             if name not in known:
-                hint = "".join(f" Did you mean {m!r}?" for m in difflib.get_close_matches(name, known, 1))
+                hint = "".join(f" Did you mean {m!r}?" for m in difflib.get_close_matches(name, [*known, "unit"], 1))
                 raise TypeError(f"Unknown option {name!r}.{hint} This method takes: {', '.join(known)}.")
         return cls(**keywords)
 

@@ -1,5 +1,7 @@
 """NeuroKit's conventions for the arguments that its functions share."""
 
+from dataclasses import fields
+from difflib import get_close_matches
 from typing import Any
 
 import pandas as pd
@@ -10,6 +12,8 @@ from ..core.pipeline import METHODS
 from ..core.prepare.inputs import check_rate
 
 _HOST_RATE = 1000  # Hz; what NeuroKit assumes when no rate is given
+_REMEMBERED = "ospeda_rate_and_length"
+_MISSPELT = 0.85  # similarity from which a keyword is one of ours, mistyped: a letter or two in ten
 
 
 def is_ours(method: Any) -> bool:
@@ -28,6 +32,32 @@ def checked_rate(sampling_rate: float | None) -> float:
         warn(f"No sampling_rate was given, so NeuroKit's default of {_HOST_RATE} Hz is assumed. Pass the true rate.")
     rate = check_rate(host_rate(sampling_rate))
     return int(rate) if rate.is_integer() else rate
+
+
+def with_rate(frame: pd.DataFrame, rate: float) -> pd.DataFrame:
+    """Let a frame and its columns remember their rate: scripts pass none to NeuroKit's picker, which needs none."""
+    frame.attrs[_REMEMBERED] = [rate, len(frame)]
+    return frame
+
+
+def remembered_rate(phasic: Any) -> float | None:
+    """Return the rate that a frame or a column remembers, unless it has been cut or resampled since."""
+    rate, length = getattr(phasic, "attrs", {}).get(_REMEMBERED, (None, 0))
+    return rate if rate and length == len(phasic) else None
+
+
+def own_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords that are ours. The others get a warning, since NeuroKit lets a script pass them.
+
+    One that is nearly ours is kept too, so that it raises later: ignoring it would change a result.
+    """
+    known = {"unit", "boundaries", *(field.name for method in METHODS.values() for field in fields(method.options))}
+    ours = {name: value for name, value in keywords.items() if get_close_matches(name, known, 1, _MISSPELT)}
+    if ignored := [name for name in keywords if name not in ours]:
+        warn(
+            f"Ignored, since ospEDA has no such option: {', '.join(ignored)}. Its smallest SCR is scr_threshold, in µS."
+        )
+    return ours
 
 
 def above_fraction(scrs: pd.DataFrame, amplitude_min: float | None) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """NeuroKit's event-related analysis, counting only the responses that an event can have caused."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,15 @@ import pandas as pd
 
 from ..core.common import Floats
 from ..core.prepare.gaps import close_brief_gaps
+from .frames import PARTS
 from .patch import original
 
 MIN_LATENCY = 1.0  # s; nerve and gland take this long, so an earlier response has another cause
 _MARKS = ["SCR_Onsets", "SCR_Peaks", "SCR_Amplitude", "SCR_RiseTime", "SCR_RecoveryTime"]
 _FEATURES = ["EDA_SCR", "SCR_Peak_Amplitude", "SCR_Peak_Amplitude_Time", "SCR_RiseTime", "SCR_RecoveryTime"]
+_FOOT = 0.1  # share of a rise, below which it has hardly begun
+_SHOWS_WITHIN = 1.0  # s after its onset, by which a response has raised the signal
+_SHOWS_BY = 0.01  # µS
 _TOLERANCE = 1e-6  # s
 
 
@@ -41,17 +46,37 @@ def _first_response(epoch: pd.DataFrame) -> list[float]:
     times = epoch.index.to_numpy(dtype=float)
     # A baseline correction shifts the marks too.
     onsets, peaks, amplitudes, rises, recoveries = (epoch[_MARKS] - epoch[_MARKS].min()).to_numpy(dtype=float).T
-    stretch = times.size / max(times.size - 1, 1)  # NeuroKit spreads the samples over one interval too many
     step = np.ptp(times) / max(times.size - 1, 1)
-    started = times[(onsets > 0.5) & (times >= MIN_LATENCY - _TOLERANCE)]
-    if not started.size:
-        return [0.0 if _was_seen(epoch, times, step) else np.nan, *[np.nan] * 4]
-    peak = np.flatnonzero((peaks > 0.5) & (np.abs(times - stretch * rises - started[0]) <= step))
-    if not peak.size:  # the epoch ends before the response does
-        return [1.0, *[np.nan] * 4]
-    at = peak[0]
-    recovered = recoveries[(recoveries > 0) & (np.abs(times - stretch * recoveries - times[at]) <= step)]
-    return [1.0, amplitudes[at], times[at], rises[at], recovered[0] if recovered.size else np.nan]
+    rate = (
+        times.size / max(np.ptp(times), _TOLERANCE)
+    ).item()  # NeuroKit spreads the samples over an interval too many
+    signal = epoch[epoch.columns.intersection(PARTS)].to_numpy(dtype=float).sum(axis=1)
+    phasic = epoch["EDA_Phasic"].to_numpy(dtype=float) if "EDA_Phasic" in epoch else signal
+    late = times >= MIN_LATENCY - _TOLERANCE
+
+    unfinished = (onsets > 0.5) & late
+    for peak in np.flatnonzero(peaks > 0.5).tolist():
+        onset = round(peak - rises[peak] * rate) if np.isfinite(rises[peak]) else -1
+        unfinished[max(onset, 0) : max(onset + 1, 0)] = False
+        # NeuroKit's pickers mark the phasic component's last trough, which may lie long before the response.
+        if onset < 0 or math.isclose(amplitudes[peak], phasic[peak] - phasic[onset], rel_tol=1e-9):
+            onset = _start_of_rise(signal, max(onset, 0), peak)
+        if onset >= 0 and late[onset]:
+            recovered = (recoveries > 0) & (np.abs(np.arange(times.size) - recoveries * rate - peak) <= 1)
+            recovery = recoveries[recovered][0] if recovered.any() else np.nan
+            return [1.0, amplitudes[peak], times[peak], rises[peak], recovery]
+    for onset in np.flatnonzero(unfinished):  # the epoch ends before the response does
+        if times[-1] - times[onset] < _SHOWS_WITHIN or not np.nanmax(signal[onset:]) <= signal[onset] + _SHOWS_BY:
+            return [1.0, *[np.nan] * 4]
+    return [0.0 if _was_seen(epoch, times, step) else np.nan, *[np.nan] * 4]
+
+
+def _start_of_rise(signal: Floats, earliest: int, peak: int) -> int:
+    """Return the last sample before a peak at which the signal is still near its foot; -1 if it does not rise."""
+    part = signal[earliest : peak + 1]
+    foot = np.fmin.reduce(part)
+    near_foot = np.flatnonzero(part < foot + _FOOT * (signal[peak] - foot))
+    return earliest + int(near_foot[-1]) if near_foot.size else -1
 
 
 def _was_seen(epoch: pd.DataFrame, times: Floats, step: float) -> bool:

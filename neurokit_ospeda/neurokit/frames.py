@@ -9,6 +9,7 @@ from ..core.components import Components
 from ..core.options import Options
 from ..core.result import Decomposition
 
+PARTS = ["EDA_Tonic", "EDA_Phasic", "EDA_Residual"]  # they sum to the signal
 _MARKERS = ("SCR_Onsets", "SCR_Peaks", "SCR_Recovery")
 # Each column, in NeuroKit's order, and the marker on whose sample its value stands.
 _COLUMNS = {

@@ -2,7 +2,7 @@
 
 Its functions are bound in many modules, and in every script that has imported them by name. So instead
 of rebinding names, each function object gets a new body that calls `dispatch`, while a copy of the old
-one serves NeuroKit's own methods.
+one serves NeuroKit's own methods. No name in NeuroKit is added, removed or rebound.
 
 A patch holds for one process. So that workers never fall back to another method in silence, the
 registration travels with every process that is started, and with the functions and the ``neurokit2``
@@ -14,6 +14,7 @@ import logging
 import multiprocessing
 import sys
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from types import FunctionType, ModuleType
 from typing import Any
@@ -83,6 +84,8 @@ def dispatch(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         ours = True
     elif _state in METHODS and "method" not in named:
         ours, kwargs = True, {**kwargs, "method": _state}
+    elif _state in METHODS and module == "peaks":  # NeuroKit's picker may fail on our component
+        ours = True
     else:
         ours = any(str(named.get(key)).lower() in METHODS for key in ("method", "method_phasic"))
         ours |= name == "bio_process" and "method" in named  # NeuroKit's takes none
@@ -131,13 +134,19 @@ def _apply(host: ModuleType) -> None:
             copy = FunctionType(function.__code__, function.__globals__, name, function.__defaults__)
             copy.__kwdefaults__ = function.__kwdefaults__
             vars(function).update({_STOCK: copy, "__wrapped__": copy})  # NeuroKit reads its own signatures
-        source = (
-            f"lambda *args, **kwargs: __import__({__name__!r}, fromlist=['dispatch']).dispatch({name!r}, args, kwargs)"
-        )
-        body = getattr(function, _STOCK) if _state == _OFF else eval(source)
-        function.__code__ = body.__code__.replace(co_name=name)
-        function.__module__, function.__qualname__ = __name__, f"{name}__{_state}"
+        if _state == _OFF:
+            stock = getattr(function, _STOCK)
+            function.__code__, function.__kwdefaults__ = stock.__code__, stock.__kwdefaults__
+        else:
+            function.__code__ = _stand_in.__code__.replace(co_name=name)
+            function.__kwdefaults__ = {"_dispatch": partial(dispatch, name)}
+        function.__module__, function.__qualname__ = __name__, f"{name}__{_state}"  # where pickle finds it
     host.__class__ = _Host
+
+
+def _stand_in(*args: Any, _dispatch: Callable[..., Any], **kwargs: Any) -> Any:
+    """Be the body of a patched function. It runs among NeuroKit's globals, so all it needs comes as a default."""
+    return _dispatch(args, kwargs)
 
 
 def _is_as_expected(function: Any, parameters: list[str]) -> bool:

@@ -1,25 +1,23 @@
 """NeuroKit's two peak finders, with our SCR table as the default."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from ..core.common import Floats, collect_warnings, runs
+from ..core.common import Floats, collect_warnings, runs, warn
 from ..core.phasic import scrs_of_phasic
 from ..core.pipeline import decompose
 from ..core.prepare.gaps import BRIEF_GAP, close_brief_gaps
 from ..core.prepare.inputs import MIN_DURATION
-from .arguments import above_fraction, checked_rate, host_rate, is_ours
-from .frames import scr_columns, scr_info
+from .arguments import above_fraction, checked_rate, host_rate, is_ours, own_keywords, remembered_rate
+from .frames import PARTS, scr_columns, scr_info
 from .patch import original
-
-_PARTS = ["EDA_Tonic", "EDA_Phasic", "EDA_Residual"]
 
 
 def eda_peaks(
-    eda_phasic: ArrayLike,
+    eda_phasic: Any,
     sampling_rate: float | None = None,
     method: str = "ospeda",
     amplitude_min: float | None = None,
@@ -33,7 +31,8 @@ def eda_peaks(
         In µS, with NaN in gaps; of a DataFrame, the column ``EDA_Phasic``. A whole frame of `eda_phasic` is
         best: its components sum to the signal, on which the SCRs are then measured, as by `eda_process`.
     sampling_rate : float
-        In Hz. If omitted, NeuroKit's 1000 Hz is assumed, with a warning.
+        In Hz. If omitted, it is that of the frame of ours which the component comes from; or else NeuroKit's
+        1000 Hz, with a warning.
     method : str
         ``"ospeda"`` or ``"ospeda_adaptive"``, which differ only for a whole frame; or one of NeuroKit's.
     amplitude_min : float, optional
@@ -49,9 +48,11 @@ def eda_peaks(
         The same as arrays with an entry per SCR, empty if there is none; and ``sampling_rate``.
     """
     if not is_ours(method):
-        return _stock("eda_peaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
-    rate, signal = checked_rate(sampling_rate), None
-    if isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic:
+        return _stock(eda_peaks, eda_phasic, sampling_rate, method, amplitude_min, kwargs)
+    rate = checked_rate(remembered_rate(eda_phasic) if sampling_rate is None else sampling_rate)
+    kwargs, signal = own_keywords(kwargs), None
+    is_frame = isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic
+    if is_frame:
         eda_phasic, signal = eda_phasic["EDA_Phasic"], _signal_of(eda_phasic, rate)
     if signal is None:
         scrs = scrs_of_phasic(eda_phasic, rate, **kwargs)
@@ -60,11 +61,13 @@ def eda_peaks(
             scrs = decompose(signal, rate, method, **kwargs).scrs
         scrs["height"] = np.asarray(eda_phasic)[np.rint(scrs["peak"].to_numpy() * rate).astype(int)]
     info = scr_info(above_fraction(scrs, amplitude_min), rate)
-    return pd.DataFrame(scr_columns(info, np.size(eda_phasic)), copy=False), {**info, "sampling_rate": rate}
+    marks = pd.DataFrame(scr_columns(info, np.size(eda_phasic)), copy=False)
+    heights = _heights(info, eda_phasic if is_frame else np.asarray(eda_phasic))
+    return marks, {**info, "SCR_Height": heights, "sampling_rate": rate}
 
 
 def eda_findpeaks(
-    eda_phasic: ArrayLike,
+    eda_phasic: Any,
     sampling_rate: float | None = None,
     method: str = "ospeda",
     amplitude_min: float | None = None,
@@ -83,22 +86,51 @@ def eda_findpeaks(
         ``SCR_Onsets`` and ``SCR_Peaks`` (samples), and ``SCR_Height`` (µS).
     """
     if not is_ours(method):
-        return _stock("eda_findpeaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
+        return _stock(eda_findpeaks, eda_phasic, sampling_rate, method, amplitude_min, kwargs)
     _, info = eda_peaks(eda_phasic, sampling_rate, method, amplitude_min, **kwargs)
-    return {name: info[name] for name in ("SCR_Onsets", "SCR_Peaks", "SCR_Height")}
+    heights = _heights(info, eda_phasic) if isinstance(eda_phasic, pd.Series) else info["SCR_Height"]
+    return {"SCR_Onsets": info["SCR_Onsets"], "SCR_Peaks": info["SCR_Peaks"], "SCR_Height": heights}
+
+
+def _heights(info: dict[str, Any], phasic: Any) -> Any:
+    """Return the heights as NeuroKit picks them from its input: in that precision, and with a Series' labels."""
+    heights = info["SCR_Height"].astype(np.float32 if phasic.dtype == np.float32 else np.float64)
+    if isinstance(phasic, pd.Series):
+        return pd.Series(heights, phasic.index[info["SCR_Peaks"]], name=phasic.name)
+    return heights
 
 
 def _signal_of(frame: pd.DataFrame, rate: float) -> Floats | None:
     """Return the signal to which our components sum, if the frame holds enough of them to decompose."""
-    if not set(_PARTS) <= set(frame.columns):
+    if not set(PARTS) <= set(frame.columns):
         return None
-    signal = np.where(np.asarray(frame.get("EDA_Quality", 1)) > 0, frame[_PARTS].to_numpy().sum(axis=1), np.nan)
+    signal = np.where(np.asarray(frame.get("EDA_Quality", 1)) > 0, frame[PARTS].to_numpy().sum(axis=1), np.nan)
     starts, stops = runs(close_brief_gaps(np.isfinite(signal), rate))
     return signal if np.any(stops - starts >= (MIN_DURATION + 2 * BRIEF_GAP) * rate) else None
 
 
+def mention_failure(picker: str, error: Exception) -> None:
+    """Warn that our SCRs stand in for those of a picker of NeuroKit's; but raise the error of an unknown one."""
+    if "'method' should be" in str(error):
+        raise error
+    warn(f"NeuroKit's picker {picker!r} failed on ospEDA's phasic component ({error}), so ospEDA's own SCRs are used.")
+
+
 def _stock(
-    name: str, phasic: ArrayLike, rate: float | None, method: str, fraction: float | None, kwargs: dict[str, Any]
+    ours: Callable[..., Any],
+    phasic: Any,
+    rate: float | None,
+    method: str,
+    fraction: float | None,
+    kwargs: dict[str, Any],
 ) -> Any:
+    """Call NeuroKit's picker. It fails on a component that rests at exactly zero, as ours do; then ours stands in."""
     given = {} if fraction is None else {"amplitude_min": fraction}
-    return original(name)(phasic, host_rate(rate), method, **given, **kwargs)
+    try:
+        return original(ours.__name__)(phasic, host_rate(rate), method, **given, **kwargs)
+    except (ValueError, IndexError) as error:
+        values = np.asarray(phasic["EDA_Phasic"] if isinstance(phasic, pd.DataFrame) else phasic, dtype=float)
+        if not values.size or np.any(values < 0):
+            raise
+        mention_failure(method, error)
+    return ours(phasic, rate, amplitude_min=fraction)

@@ -15,16 +15,19 @@ from ..core.assembly import SCR_COLUMNS
 from ..core.common import Bools, Floats, say, warn
 from ..core.description import CITATION, describe
 from ..core.options import Options
-from ..core.pipeline import decompose, fit_recording
+from ..core.pipeline import fit_recording
 from ..core.prepare.gaps import bridge
 from ..core.prepare.inputs import as_signal
 from ..core.prepare.units import ARBITRARY, parse_unit, to_microsiemens
 from ..core.result import Decomposition
-from .arguments import above_fraction, checked_rate, host_rate, is_ours
+from .arguments import above_fraction, checked_rate, host_rate, is_ours, own_keywords, with_rate
 from .frames import Info, component_columns, scr_columns, scr_info
 from .patch import original
+from .peaks import mention_failure
+from .short import decompose_any, is_short
 
 _HOST_DEFAULTS = ("default", "neurokit", "neurokit2", "nk", "nk2")
+_UNFILTERED = 6  # Hz; up to this rate, NeuroKit's cleaner returns the signal as it is
 _STAGES = ("method_cleaning", "method_phasic", "method_peaks")
 
 
@@ -42,7 +45,7 @@ def eda_phasic(
     method : str
         ``"ospeda"``, ``"ospeda_adaptive"``, or one of NeuroKit's.
     **kwargs
-        Passed to `decompose`.
+        Passed to `decompose`. One that is no option of ours, nor nearly one, is ignored with a warning.
 
     Returns
     -------
@@ -52,9 +55,13 @@ def eda_phasic(
     """
     if not is_ours(method):
         return original("eda_phasic")(eda_signal, host_rate(sampling_rate), method, **kwargs)
-    fitted = fit_recording(eda_signal, checked_rate(sampling_rate), method, **kwargs)
+    rate, options = checked_rate(sampling_rate), own_keywords(kwargs)
+    if is_short(eda_signal, rate):
+        result = decompose_any(eda_signal, rate, method, **options)
+        return with_rate(pd.DataFrame(component_columns(result, result.options)), rate)
+    fitted = fit_recording(eda_signal, rate, method, **options)
     _mention_missing(fitted.signal.values, fitted.components.valid, fitted.options)
-    return pd.DataFrame(component_columns(fitted.components, fitted.options), copy=False)
+    return with_rate(pd.DataFrame(component_columns(fitted.components, fitted.options), copy=False), rate)
 
 
 def eda_process(
@@ -78,7 +85,7 @@ def eda_process(
         ``"text"`` prints a methods paragraph; a name ending in ``.html`` also saves it with a figure.
     **kwargs
         NeuroKit's ``method_cleaning``, ``method_phasic``, ``method_peaks`` and ``amplitude_min`` (a
-        fraction of the largest SCR). The rest are passed to `decompose`.
+        fraction of the largest SCR). The rest are as in `eda_phasic`.
 
     Returns
     -------
@@ -95,27 +102,30 @@ def eda_process(
 
     cleaner, _, picker = (_chosen(kwargs.pop(stage, "default"), method) for stage in _STAGES)
     amplitude_min = kwargs.pop("amplitude_min", None)
-    rate = checked_rate(sampling_rate)
+    rate, kwargs = checked_rate(sampling_rate), own_keywords(kwargs)
     if cleaner is None:  # ospEDA brings its own filter, so the fit sees the raw signal
-        result = decompose(eda_signal, rate, phasic, **kwargs)
+        result = decompose_any(eda_signal, rate, phasic, **kwargs)
         raw, clean = result.eda, _clean(result.eda, rate, "neurokit")
     else:
         unit = parse_unit(kwargs.pop("unit", "uS"))
-        raw = to_microsiemens(as_signal(eda_signal, rate), unit)
+        raw = to_microsiemens(as_signal(eda_signal, rate, any_window=is_short(eda_signal, rate)), unit)
         clean = _clean(raw, rate, cleaner)
         cleaned = np.where(np.isnan(raw), np.nan, clean)
-        result = decompose(cleaned, rate, phasic, unit if unit == ARBITRARY else "uS", **kwargs)
+        result = decompose_any(cleaned, rate, phasic, unit=unit if unit == ARBITRARY else "uS", **kwargs)
         result = replace(result, unit=unit)
     _mention_missing(raw, result.valid, result.options)
 
     scrs = _find_scrs(result, picker, amplitude_min)
-    signals = pd.DataFrame({"EDA_Raw": raw, "EDA_Clean": clean, **component_columns(result, result.options)})
+    columns = {"EDA_Raw": _as_given(raw, eda_signal), "EDA_Clean": clean}
+    if rate <= _UNFILTERED and cleaner in (None, "neurokit"):
+        columns["EDA_Clean"] = _as_given(clean, eda_signal)
+    signals = pd.DataFrame(columns | component_columns(result, result.options))
     signals = pd.concat([signals, pd.DataFrame(scr_columns(scrs, raw.size), copy=False)], axis=1)
     info = Info(scrs, sampling_rate=rate)
     info.result = result
     if report is not None:
         _report(os.fspath(report), signals, info, cleaner, picker, amplitude_min)
-    return signals, info
+    return with_rate(signals, rate), info
 
 
 def bio_process(
@@ -158,7 +168,7 @@ def bio_process(
     info.update({key: value for key, value in other_info.items() if key not in info})
     first = int(np.cumprod([str(name).startswith(("ECG_", "RSP_")) for name in others.columns]).sum())
     parts = [others.iloc[:, :first], signals, others.iloc[:, first:]]  # NeuroKit's order
-    return pd.concat([part for part in parts if part.shape[1]], axis=1), info
+    return with_rate(pd.concat([part for part in parts if part.shape[1]], axis=1), info["sampling_rate"]), info
 
 
 def _chosen(stage: Any, method: str) -> str | None:
@@ -179,10 +189,19 @@ def _mention_missing(raw: Floats, valid: Bools, options: Options) -> None:
         )
 
 
+def _as_given(values: Floats, given: Any) -> np.ndarray:
+    """Return values in the input's dtype, as NeuroKit does, unless a change of unit or a gap would be lost."""
+    original_values = np.asarray(given).reshape(-1)
+    if original_values.dtype.kind in "iuf" and original_values.dtype != values.dtype:
+        unchanged = np.array_equal(original_values, values, equal_nan=True)
+        return original_values if unchanged else values
+    return values
+
+
 def _clean(raw: Floats, rate: float, cleaner: str) -> Floats:
     """Run NeuroKit's cleaner with the gaps bridged: neither it nor the interval analysis takes NaN."""
     bridged = bridge(raw, np.isfinite(raw))
-    if cleaner == "neurokit" and rate <= 6:  # NeuroKit would only warn that it skips the filter
+    if cleaner == "neurokit" and rate <= _UNFILTERED:  # NeuroKit would only warn
         return bridged
     return np.asarray(import_module("neurokit2").eda_clean(bridged, sampling_rate=rate, method=cleaner))
 
@@ -191,21 +210,16 @@ def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float |
     scrs, rate = above_fraction(result.scrs, amplitude_min), result.sampling_rate
     if picker is None:
         return scr_info(scrs, rate)
-    empty = scr_info(scrs[:0][SCR_COLUMNS], rate)
     options = {} if amplitude_min is None else {"amplitude_min": amplitude_min}
     phasic = bridge(np.nan_to_num(result.phasic), result.valid)
     try:
-        _, info = import_module("neurokit2").eda_peaks(phasic, sampling_rate=rate, method=picker, **options)
+        _, info = original("eda_peaks")(phasic, sampling_rate=rate, method=picker, **options)
     except (ValueError, IndexError) as error:
-        if "method" in str(error):
-            raise
-        if len(scrs):
-            raise ValueError(
-                f"NeuroKit's method_peaks={picker!r} failed on this recording ({error}). Omit method_peaks."
-            ) from error
-        return empty  # NeuroKit's pickers raise where there is nothing to find
+        if len(scrs) or "'method' should be" in str(error):  # its pickers also raise where there is nothing to find
+            mention_failure(picker, error)
+        return scr_info(scrs[SCR_COLUMNS], rate)
     kept = result.valid[np.asarray(info["SCR_Peaks"], dtype=int)]
-    return {name: np.asarray(info[name])[kept] for name in empty}
+    return {name: np.asarray(info[name])[kept] for name in scr_info(scrs[SCR_COLUMNS], rate)}
 
 
 def _report(

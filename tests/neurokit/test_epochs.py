@@ -58,3 +58,18 @@ def test_the_tutorial_recording(recordings, method):
     events = nk.events_find(data["Photosensor"], threshold_keep="below")
     epochs = nk.epochs_create(nk.eda_process(data["EDA"], 100, method)[0], events, 100, -1, 6)
     assert 3 < nk.eda_eventrelated(epochs)["SCR_Peak_Amplitude"].iloc[0] < 3.8
+
+
+@pytest.mark.parametrize("corrected", [False, True])
+@pytest.mark.parametrize("joined", [False, True], ids=["method_peaks", "concatenated"])
+def test_neurokits_picker_on_our_component(textbook, method, corrected, joined):
+    events = np.arange(20, 290, 25)
+    latencies = np.resize([2, 2, 0.1, 12], events.size)  # too early and too late do not count
+    signal = textbook(50, events + latencies, [0.5] * events.size, 300, noise=0.002) - np.linspace(0, 0.6, 15000)
+    if joined:
+        components = nk.eda_phasic(signal, 50, method)
+        signals = pd.concat([components, nk.eda_peaks(components["EDA_Phasic"], 50, "neurokit")[0]], axis=1)
+    else:
+        signals, _ = nk.eda_process(signal, 50, method, method_peaks="neurokit")
+    table = nk.eda_eventrelated(nk.epochs_create(signals, events * 50, 50, -1, 8, baseline_correction=corrected))
+    np.testing.assert_array_equal(table["EDA_SCR"], latencies == 2)

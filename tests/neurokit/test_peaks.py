@@ -62,3 +62,10 @@ def test_laboratory_recordings(lab, method, whole):
         kept += near.any(axis=0)[info["SCR_Amplitude"] >= 0.1].tolist()
         others += (~near.any(axis=1)).tolist()
     assert np.mean(kept) >= (0.98 if whole else 0.9) and np.mean(others) <= 0.1
+
+
+def test_a_column_of_ours_needs_no_rate(signal, method):
+    for frame in (nk.eda_phasic(signal, 20, method), nk.eda_process(signal, 20, method)[0]):
+        assert len(nk.eda_findpeaks(frame["EDA_Phasic"], method=method)["SCR_Peaks"]) == 14
+        with pytest.warns(osp.OspedaWarning, match="No sampling_rate"):
+            nk.eda_findpeaks(frame["EDA_Phasic"][::2], method=method)

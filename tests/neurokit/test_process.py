@@ -92,7 +92,9 @@ def test_the_rest_of_a_script(signal, method):
 def test_quality_marks_artefacts():
     signal = SIGNAL.copy()
     signal[3000:3100] = 0
-    signals, info = nk.eda_process(signal, RATE, method="ospeda_adaptive")
+    with pytest.warns(osp.OspedaWarning, match="fill_gaps") as caught:
+        signals, info = nk.eda_process(signal, RATE, method="ospeda_adaptive")
+    assert caught[0].filename == __file__
     assert signals["EDA_Quality"][3000:3100].eq(0).all() and signals["EDA_Quality"].mean() > 0.95
     assert info.result.artefacts["reason"].tolist() == ["dropout"]
 
