@@ -1,18 +1,21 @@
 """From the fits of the segments to the result and its tables."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .artefacts.removal import Cleaned, are_doubtful
 from .artefacts.search import Span
-from .common import Floats
+from .common import Bools, Fit, Floats, Trace
 from .components import Components, Segment
-from .noise import Evidence, examine
+from .noise import examine
 from .options import Options
-from .prepare.gaps import close_brief_gaps
+from .prepare.gaps import Piece, close_brief_gaps, split_at_gaps
 from .prepare.inputs import Signal
+from .prepare.resampling import to_working_rate
 from .result import Decomposition
 from .scrs.measures import Rises
 from .scrs.modelled import Modelled
@@ -31,41 +34,37 @@ class Fitted(NamedTuple):
     options: Options
     components: Components
     segments: list[Segment]
-    scored: list[Segment]  # the same, unless artefacts were found and left in
     cleaned: Cleaned
+    refit: Callable[[list[Trace], Any], list[Fit]] | None  # the method's fit, if artefacts were found and left in
+
+
+def to_traces(source: Cleaned, signal: Signal, options: Options) -> tuple[list[Piece], list[Trace]]:
+    """Split a signal at its long gaps and joins, and bring each piece to the working rate."""
+    pieces = split_at_gaps(source.values, source.present, signal.rate, options.max_gap, signal.joins)
+    return pieces, [to_working_rate(piece, signal.rate, options) for piece in pieces]
 
 
 def assemble(fitted: Fitted) -> Decomposition:
     """Find the SCRs, and gather everything in a result."""
-    rate, spans, segments = fitted.signal.rate, fitted.cleaned.spans, fitted.segments
-    stretches = {edge: [getattr(s.piece.part, edge) / rate for s in segments] for edge in ("start", "stop")}
-    for name in segments[0].fit.details if segments else ():
-        stretches[name] = [
-            segment.fit.details[name] * (fitted.signal.scale if name == "noise" else 1) for segment in segments
-        ]
-    found = [
-        score_responses(piece, rate, trace, fit, evidence, fitted.options)
-        for (piece, trace, fit), evidence in zip(fitted.scored, _evidence(fitted.scored), strict=True)
-    ]
-    found = [_scaled(responses, fitted.signal.scale) for responses in found]
-    scrs = stack([_scrs(s, f.rises, fitted) for s, f in zip(fitted.scored, found, strict=True)], SCR_COLUMNS)
-    responses = None
+    rate, scale, spans = fitted.signal.rate, fitted.signal.scale, fitted.cleaned.spans
+    pieces, found = _responses(fitted)
+    found = [_scaled(responses, scale) for responses in found]
+    scrs = _join([_scrs(piece, each.rises, fitted) for piece, each in zip(pieces, found, strict=True)], SCR_COLUMNS)
+    onsets, _, _, amplitudes, *_ = scrs
+    doubtful = are_doubtful(np.rint(onsets * rate), amplitudes / scale, fitted.cleaned.findings)
+    table, responses = _table(scrs[:, ~doubtful], SCR_COLUMNS), None
     if fitted.options.scoring == "model":
-        scrs, responses = _with_interval(scrs, found), _curves(found, min(rate, fitted.options.working_rate))
-    onsets, amplitudes = scrs["onset"].to_numpy(), scrs["amplitude"].to_numpy()
-    doubtful = are_doubtful(np.rint(onsets * rate), amplitudes / fitted.signal.scale, fitted.cleaned.findings)
-    if doubtful.any():
-        scrs = scrs[~doubtful].reset_index(drop=True)
-        responses = None if responses is None else responses[~doubtful].reset_index(drop=True)
+        table = _with_interval(table, found, ~doubtful)
+        responses = _curves(found, ~doubtful, min(rate, fitted.options.working_rate))
     return Decomposition(
         eda=fitted.signal.values,
         **fitted.components._asdict(),
-        impulses=stack([_impulses(segment, rate, fitted.signal.scale) for segment in segments], _IMPULSES),
-        scrs=scrs,
+        impulses=stack([_impulses(segment, rate, scale) for segment in fitted.segments], _IMPULSES),
+        scrs=table,
         responses=responses,
         doubtful=tuple(onsets[doubtful].tolist()),
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
-        segments=pd.DataFrame({name: np.array(column) for name, column in stretches.items()}),
+        segments=_segment_table(fitted.segments, rate, scale),
         sampling_rate=rate,
         method=fitted.method,
         unit=fitted.signal.unit,
@@ -73,19 +72,53 @@ def assemble(fitted: Fitted) -> Decomposition:
     )
 
 
-def _evidence(segments: list[Segment]) -> list[Evidence]:
-    """Return the evidence in each segment, which the fit may have examined already."""
-    known = [segment.fit.evidence for segment in segments if segment.fit.evidence is not None]
-    return known or examine([segment.trace for segment in segments])
+def _responses(fitted: Fitted) -> tuple[list[Piece], list[Modelled]]:
+    """Return the pieces in which SCRs are sought, and those of each. Artefacts that stayed in the fit are left out."""
+    fits: list[Any] = [segment.fit for segment in fitted.segments]
+    if fitted.refit is None:
+        pieces, traces = [each.piece for each in fitted.segments], [each.trace for each in fitted.segments]
+    else:
+        pieces, traces = to_traces(fitted.cleaned, fitted.signal, fitted.options)
+        fits = fitted.refit(traces, fitted.options) if fitted.options.scoring == "model" else [None] * len(traces)
+    evidence = [fit.evidence for fit in fits if fit and fit.evidence] or examine(traces)
+    parts = zip(pieces, traces, fits, evidence, strict=True)
+    return pieces, [score_responses(*each, fitted.signal.rate, fitted.options) for each in parts]
+
+
+def _segment_table(segments: list[Segment], rate: float, scale: float) -> pd.DataFrame:
+    columns = {edge: [getattr(each.piece.part, edge) / rate for each in segments] for edge in ("start", "stop")}
+    for name in segments[0].fit.details if segments else ():
+        columns[name] = [each.fit.details[name] * (scale if name == "noise" else 1) for each in segments]
+    return frame({name: np.array(column) for name, column in columns.items()})
 
 
 def _artefact_table(spans: list[Span], rate: float) -> pd.DataFrame:
     return pd.DataFrame([(s.start / rate, s.stop / rate, s.reason) for s in spans], columns=_NO_ARTEFACTS.columns)
 
 
+def frame(columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Return a table that shares its columns' memory. Their labels are cached, as pandas takes long to make them."""
+    table = pd.DataFrame(dict(enumerate(columns.values())), copy=False)
+    table.columns = _labels(*columns).copy()
+    return table
+
+
+@cache
+def _labels(*names: str) -> pd.Index:
+    return pd.Index(names)
+
+
 def stack(parts: list[list[Floats]], columns: pd.Index) -> pd.DataFrame:
     """Join the columns that each segment gave."""
-    return pd.DataFrame(np.hstack([np.empty((columns.size, 0)), *parts]).T, columns=columns.copy())
+    return _table(_join(parts, columns), columns)
+
+
+def _join(parts: list[list[Floats]], columns: pd.Index) -> Floats:
+    return np.hstack([np.empty((columns.size, 0)), *parts])
+
+
+def _table(rows: Floats, columns: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame(rows.T, columns=columns.copy(), copy=False)
 
 
 def _impulses(segment: Segment, rate: float, scale: float) -> list[Floats]:
@@ -101,20 +134,19 @@ def _scaled(found: Modelled, scale: float) -> Modelled:
     )
 
 
-def _scrs(segment: Segment, found: Rises, fitted: Fitted) -> list[Floats]:
-    height = fitted.components.phasic[segment.piece.part][found.peak.astype(int)]
-    return scr_columns(found, height, segment.piece.part.start, fitted.signal.rate)
+def _scrs(piece: Piece, found: Rises, fitted: Fitted) -> list[Floats]:
+    height = fitted.components.phasic[piece.part][found.peak.astype(int)]
+    return scr_columns(found, height, piece.part.start, fitted.signal.rate)
 
 
-def _with_interval(scrs: pd.DataFrame, found: list[Modelled]) -> pd.DataFrame:
-    margin = np.concatenate([np.empty(0), *(part.margin for part in found)])
-    return scrs.assign(
-        amplitude_low=np.maximum(scrs["amplitude"] - margin, 0), amplitude_high=scrs["amplitude"] + margin
-    )
+def _with_interval(scrs: pd.DataFrame, found: list[Modelled], kept: Bools) -> pd.DataFrame:
+    margin = np.concatenate([np.empty(0), *(part.margin for part in found)])[kept]
+    low, high = np.maximum(scrs["amplitude"] - margin, 0), scrs["amplitude"] + margin
+    return scrs.assign(amplitude_low=low, amplitude_high=high)
 
 
-def _curves(found: list[Modelled], rate: float) -> pd.DataFrame:
-    curves = np.vstack([part.curves for part in found]) if found else np.empty((0, 0))
+def _curves(found: list[Modelled], kept: Bools, rate: float) -> pd.DataFrame:
+    curves = np.vstack([part.curves for part in found])[kept] if found else np.empty((0, 0))
     return pd.DataFrame(curves, columns=np.arange(curves.shape[1]) / rate)
 
 

@@ -16,6 +16,7 @@ from scipy.signal import find_peaks
 
 if TYPE_CHECKING:
     from .noise import Evidence
+    from .scrs.measures import Rises
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -57,6 +58,7 @@ class Fit:
     # Only from a method that tests its impulses against the noise:
     evidence: "Evidence | None" = None
     noise: Floats | None = None  # SD per sample of all that it leaves unexplained, as white noise; µS
+    rises: "dict[float, Rises]" = field(default_factory=dict)  # those that it sought, by their threshold in µS
 
 
 def warn(message: str) -> None:
@@ -91,7 +93,8 @@ def collect_warnings() -> Iterator[list[str]]:
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:
     """Return the start and the exclusive stop of each run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    edges = (mask[1:] != mask[:-1]).nonzero()[0] + 1
+    edges = np.concatenate([mask[:1].nonzero()[0], edges, mask[-1:].nonzero()[0] + mask.size])
     return edges[::2], edges[1::2]
 
 
@@ -99,7 +102,7 @@ def joined_runs(mask: Bools, distance: float) -> tuple[Ints, Ints]:
     """Return the `runs` of a mask, joining those at most `distance` samples apart."""
     starts, stops = runs(mask)
     apart = starts[1:] - stops[:-1] > distance
-    return np.r_[starts[:1], starts[1:][apart]], np.r_[stops[:-1][apart], stops[-1:]]
+    return np.concatenate([starts[:1], starts[1:][apart]]), np.concatenate([stops[:-1][apart], stops[-1:]])
 
 
 def cover(starts: Ints, stops: Ints, length: int) -> Bools:
@@ -127,6 +130,15 @@ def distance_to_nearest(points: np.ndarray, others: np.ndarray) -> Floats:
     fenced = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
     after = fenced.searchsorted(points)
     return np.minimum(fenced[after] - points, points - fenced[after - 1])
+
+
+def percentile(values: Floats, percent: float) -> float:
+    """Return ``numpy.percentile``, with less overhead."""
+    position = percent / 100 * (values.size - 1)
+    rank = int(position)
+    ordered = np.partition(values, rank)
+    following = ordered[rank + 1 :].min() if rank + 1 < values.size else ordered[rank]
+    return float(ordered[rank] + (position - rank) * (following - ordered[rank]))
 
 
 def read(values: Floats, positions: Floats) -> Floats:

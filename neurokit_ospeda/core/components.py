@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .artefacts.removal import add_shifts
+from .artefacts.search import Span
 from .common import Bools, Fit, Floats, Trace
 from .prepare.gaps import Piece, bridge
 from .prepare.inputs import Signal
@@ -29,10 +31,10 @@ class Components(NamedTuple):
     valid: Bools
 
 
-def compose(signal: Signal, segments: list[Segment], shifts: Floats | None, floored: bool, fill: bool) -> Components:
+def compose(signal: Signal, segments: list[Segment], spans: list[Span], floored: bool, fill: bool) -> Components:
     """Join the segments, with NaN wherever no sample was fitted, unless those are to be filled.
 
-    `shifts` are the level shifts that were taken out before the fit; they belong to the tonic. With
+    The level shifts of the `spans` were taken out before the fit; they belong to the tonic. With
     `floored`, the tonic of a non-negative signal is not negative either.
     """
     tonic, phasic, driver = (np.zeros(signal.values.size) for _ in range(3))
@@ -41,8 +43,7 @@ def compose(signal: Signal, segments: list[Segment], shifts: Floats | None, floo
         valid[piece.part] = piece.present
         for whole, component in ((tonic, fit.tonic), (phasic, fit.phasic), (driver, fit.driver)):
             to_input_rate(component, trace.rate, signal.rate, out=whole[piece.part])
-    if shifts is not None:
-        tonic += shifts
+    add_shifts(tonic, spans)
     if signal.unit == ARBITRARY:
         tonic, phasic, driver = tonic * signal.scale + signal.offset, phasic * signal.scale, driver * signal.scale
     whole_signal = valid.all()

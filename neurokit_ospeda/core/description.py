@@ -53,7 +53,7 @@ def describe(result: Decomposition) -> str:
     rules = "values out of range, brief jolts, steps, and falls too fast for a recovery"
     if options.artefacts:
         text += f" Artefacts ({rules}) were treated as missing."
-    elif getattr(options, "check_artefacts", False) and result.version != "0.1.0":
+    elif options.checks_artefacts and result.version != "0.1.0":
         text += f" Artefacts ({rules}) were left in the components, but excluded when responses were scored."
     if options.exclude:
         text += f" Another {len(options.exclude)} spans were excluded by the analyst."

@@ -153,8 +153,7 @@ def _deviations(levels: Floats, slopes: Floats, rate: float) -> tuple[Floats, Fl
     bumps = sharpened - _running_median(sharpened, _CLOSE_FLOOR * rate)
     width = samples(_SKEW_WINDOW, rate) | 1
     window, squares = np.full(width, 1 / width), bumps * bumps
-    second = np.array([centred(row, window) for row in squares])
-    third = np.array([centred(row, window) for row in squares * bumps])
+    second, third = centred(squares, window), centred(squares * bumps, window)
     return floor, np.abs(driver - floor), third <= _SKEW_LIMIT * second * np.sqrt(second)
 
 
@@ -197,12 +196,17 @@ def _interpolate(trace: Trace, factor: int) -> Trace:
 
 
 def _cut_like(joined: Floats, parts: Sequence[Floats]) -> list[Floats]:
+    if len(parts) == 1:
+        return [joined]
     return np.split(joined, np.cumsum([part.shape[-1] for part in parts[:-1]], dtype=int), axis=-1)
 
 
 def _running_median(rows: Floats, width: float) -> Floats:
-    size = min(round(width), rows.shape[1]) | 1
-    return np.array([median_filter(row, size, mode="reflect") for row in rows])
+    half = min(round(width), rows.shape[1]) // 2
+    # One call serves all rows, each mirrored at its ends: SciPy's fast median is that of a single row.
+    mirrored = np.hstack([rows[:, :half][:, ::-1], rows, rows[:, ::-1][:, :half]])
+    medians = median_filter(mirrored.ravel(), 2 * half + 1).reshape(mirrored.shape)
+    return medians[:, half : half + rows.shape[1]]
 
 
 @lru_cache(maxsize=64)

@@ -80,6 +80,11 @@ class Options:
                 f"working_rate ({self.working_rate:g} Hz)."
             )
 
+    @property
+    def checks_artefacts(self) -> bool:
+        """Whether artefacts are sought, be it only to keep them out of the SCRs."""
+        return self.artefacts
+
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
         """Build the options, naming the likely spelling of any unknown keyword."""
@@ -137,6 +142,11 @@ class OspedaOptions(Options):
     impulse_distance: float = _number(5.0)
     check_artefacts: bool = True
 
+    @property
+    def checks_artefacts(self) -> bool:
+        """Whether artefacts are sought, be it only to keep them out of the SCRs."""
+        return self.artefacts or self.check_artefacts
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.tau_rise >= self.tau_decay:
@@ -160,6 +170,8 @@ class AdaptiveOptions(Options):
 
 
 def _check_spans(spans: Any) -> Spans:
+    if isinstance(spans, tuple) and not spans:
+        return ()
     advice = f"exclude must be a list of (start, stop) in seconds, each with start < stop, got {spans!r:.200}."
     try:
         edges = np.atleast_2d(np.asarray(() if spans is None else spans, dtype=float))
@@ -176,7 +188,7 @@ def check_number(
     """Return `value` as a plain number, or raise an error that names it and its range."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, float | int | Real):
         raise TypeError(f"{name} must be a number, got {value!r}.")
     number = float(value)
     if not (math.isfinite(number) and low <= number <= high) or (strict and number == low):

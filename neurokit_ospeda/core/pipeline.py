@@ -7,14 +7,12 @@ from numpy.typing import ArrayLike
 
 from .adaptive.fit import fit_adaptive
 from .artefacts.polarity import check_polarity
-from .artefacts.removal import Cleaned, as_recorded, check_coverage, mention_artefacts, remove_artefacts
-from .assembly import Fitted, assemble
+from .artefacts.removal import as_recorded, check_coverage, mention_artefacts, remove_artefacts
+from .assembly import Fitted, assemble, to_traces
 from .common import Fit, Trace
 from .components import Segment, compose
 from .options import AdaptiveOptions, Options, OspedaOptions
-from .prepare.gaps import split_at_gaps
-from .prepare.inputs import Signal, check_input
-from .prepare.resampling import to_working_rate
+from .prepare.inputs import check_input
 from .published.fit import fit_ospeda
 from .result import Decomposition
 
@@ -98,22 +96,15 @@ def fit_recording(
     method, settings = resolve_method(method, options)
     signal = check_input(eda, sampling_rate, unit, boundaries)
     recorded = as_recorded(signal, settings)
-    checks = settings.artefacts or getattr(settings, "check_artefacts", False)
+    checks = settings.checks_artefacts
     cleaned = remove_artefacts(recorded, signal, settings) if checks else recorded
     fitted = cleaned if settings.artefacts else recorded
-    segments = _fit_segments(fitted, signal, method, settings)
-    check_coverage(signal, fitted.spans, [segment.piece for segment in segments])
-    # Artefacts that stay in the components are still kept out of the SCRs.
-    unchanged = fitted.values is cleaned.values and fitted.present is cleaned.present
-    scored = segments if unchanged else _fit_segments(cleaned, signal, method, settings)
+    pieces, traces = to_traces(fitted, signal, settings)
+    check_coverage(signal, fitted.spans, pieces)
+    segments = list(map(Segment, pieces, traces, METHODS[method].fit(traces, settings)))
     check_polarity(recorded, signal)
     if not settings.artefacts:
         mention_artefacts(cleaned.spans, signal)
-    components = compose(signal, segments, fitted.shifts, METHODS[method].floored, settings.fill_gaps)
-    return Fitted(signal, method, settings, components, segments, scored, cleaned)
-
-
-def _fit_segments(source: Cleaned, signal: Signal, method: str, settings: Options) -> list[Segment]:
-    pieces = split_at_gaps(source.values, source.present, signal.rate, settings.max_gap, signal.joins)
-    traces = [to_working_rate(piece, signal.rate, settings) for piece in pieces]
-    return list(map(Segment, pieces, traces, METHODS[method].fit(traces, settings)))
+    components = compose(signal, segments, fitted.spans, METHODS[method].floored, settings.fill_gaps)
+    left_in = fitted.values is not cleaned.values or fitted.present is not cleaned.present
+    return Fitted(signal, method, settings, components, segments, cleaned, METHODS[method].fit if left_in else None)

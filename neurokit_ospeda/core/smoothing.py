@@ -3,9 +3,11 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import convolve1d, uniform_filter1d
 
 from .common import Bools, Floats
+
+_FEW_WEIGHTS = 11  # up to which NumPy has the faster convolution
 
 
 @lru_cache(maxsize=64)
@@ -21,14 +23,11 @@ def smooth(values: Floats, sd: float) -> Floats:
 
 
 def centred(values: Floats, weights: Floats) -> Floats:
-    """Convolve with an odd number of weights, holding the end values beyond the ends."""
+    """Convolve with an odd number of weights along the last axis, holding the end values beyond the ends."""
+    if weights.size > _FEW_WEIGHTS or values.ndim > 1:
+        return convolve1d(values, weights, mode="nearest")
     margin = weights.size // 2
-    padded = np.empty(values.size + 2 * margin)
-    padded[:margin], padded[margin : margin + values.size], padded[margin + values.size :] = (
-        values[0],
-        values,
-        values[-1],
-    )
+    padded = np.concatenate([np.full(margin, values[0]), values, np.full(margin, values[-1])])
     return np.convolve(padded, weights, mode="valid")
 
 
@@ -53,10 +52,8 @@ def running_mean(values: Floats, width: int) -> Floats:
     return means
 
 
-def local_quantile(
-    values: Floats, quantile: float, observed: Bools, block: int, at: np.ndarray | None = None
-) -> Floats:
-    """Return a quantile of the observed values around each sample, or around those `at` some positions.
+def local_quantile(values: Floats, quantile: float, observed: Bools, block: int) -> Floats:
+    """Return a quantile of the observed values around each sample.
 
     Each block takes the largest of its own and its neighbours' values, so that the estimate is
     already high where a noisy stretch begins.
@@ -74,4 +71,4 @@ def local_quantile(
     levels[1:] = np.maximum(levels[1:], own[:-1])
     levels[:-1] = np.maximum(levels[:-1], own[1:])
     centres = where[width // 2 : count * width : width]
-    return np.interp(np.arange(values.size, dtype=float) if at is None else at, centres, levels)
+    return np.interp(np.arange(values.size, dtype=float), centres, levels)

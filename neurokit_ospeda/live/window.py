@@ -9,7 +9,7 @@ from ..core.adaptive.fit import solve_segments
 from ..core.adaptive.joint import Model
 from ..core.adaptive.shape import between, estimate_shape, first_model
 from ..core.adaptive.survey import SMALLEST, Stretch, survey
-from ..core.artefacts.removal import Cleaned, are_doubtful, remove_artefacts
+from ..core.artefacts.removal import Cleaned, add_shifts, are_doubtful, remove_artefacts
 from ..core.assembly import scr_columns
 from ..core.common import Bools, Floats, Trace, collect_warnings, read
 from ..core.noise import FINEST, SCALES, Evidence, examine
@@ -86,8 +86,9 @@ def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Pe
         found = _reportable(found, piece, rate, model.rate, cleaned, options)
         scrs.append(np.column_stack(scr_columns(found, read(phasic, found.peak * step), first, rate)))
         closed.append(np.full(found.onset.size, values.size - piece.part.stop > options.max_gap * rate))
-    if cleaned.shifts is not None:
-        components[0] += cleaned.shifts[wanted]
+    shifts = np.zeros(values.size)
+    add_shifts(shifts, cleaned.spans)
+    components[0] += shifts[wanted]
     noise = float(evidence[-1].noise_per_sample(FINEST)[-1]) if evidence else np.nan
     return Window(components, valid, np.vstack(scrs), np.concatenate(closed), noise)
 
@@ -99,7 +100,7 @@ def _survey(traces: list[Trace], evidence: list[Evidence], smallest: float) -> t
 
 def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Cleaned, list[Piece]]:
     no_joins = np.empty(0, dtype=np.intp)
-    cleaned = Cleaned(values, np.isfinite(values), [], None)
+    cleaned = Cleaned(values, np.isfinite(values), [])
     if options.artefacts:
         with collect_warnings():  # they would come with every window; `Update.valid` tells
             cleaned = remove_artefacts(cleaned, Signal(values, rate, "uS", no_joins, True), options)

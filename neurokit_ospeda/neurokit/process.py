@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.assembly import SCR_COLUMNS
+from ..core.assembly import SCR_COLUMNS, frame
 from ..core.common import Bools, Floats, say, warn
 from ..core.description import CITATION, describe
 from ..core.options import Options
@@ -61,7 +61,7 @@ def eda_phasic(
         return with_rate(pd.DataFrame(component_columns(result, result.options)), rate)
     fitted = fit_recording(eda_signal, rate, method, **options)
     _mention_missing(fitted.signal.values, fitted.components.valid, fitted.options)
-    return with_rate(pd.DataFrame(component_columns(fitted.components, fitted.options), copy=False), rate)
+    return with_rate(frame(component_columns(fitted.components, fitted.options)), rate)
 
 
 def eda_process(

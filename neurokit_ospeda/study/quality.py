@@ -24,7 +24,7 @@ _ODD_SHARE = 0.25  # of the recordings; a rate or unit that fewer have is odd
 def quality_figures(fitted: Fitted, result: Decomposition, trials: pd.DataFrame | None) -> dict[str, float]:
     """Return the share of the time in artefacts, the white noise in µS, and the shares of the trials."""
     found = result.artefacts[result.artefacts["reason"] != EXCLUDED]
-    noise = [white_noise(segment.trace) for segment in fitted.scored]
+    noise = [white_noise(segment.trace) for segment in fitted.segments]
     return {
         "artefact_share": (found["stop"] - found["start"]).sum() * result.sampling_rate / result.eda.size,
         "noise": float(np.median(np.concatenate(noise))) * fitted.signal.scale if noise else np.nan,

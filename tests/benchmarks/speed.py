@@ -24,6 +24,8 @@ CALLS = {
     **METHODS,
     "cvxEDA in NeuroKit": lambda eda, rate: nk.eda_phasic(eda, rate, method="cvxeda"),
     "phasic": lambda eda, rate: nk.eda_phasic(eda, rate, method="ospeda"),
+    "unchecked": lambda eda, rate: nk.eda_phasic(eda, rate, method="ospeda", check_artefacts=False),
+    "with an artefact": METHODS["ospeda"],
     "process": lambda eda, rate: nk.eda_process(eda, rate, method="ospeda"),
     "process default": nk.eda_process,
     "windows": lambda eda, rate: osp.score_intervals(osp.decompose(eda, rate), window=60),
@@ -43,14 +45,16 @@ def child(name, duration, rate, budget):
 
     resource.setrlimit(resource.RLIMIT_AS, (16 * 2**30,) * 2)
     eda = osp.simulate(duration, snr=20, seed=1000).eda
+    if name == "with an artefact":
+        eda[eda.size // 2 :] -= 1.5
     if rate != 4:
         eda = np.interp(np.arange(0, eda.size, 4 / rate), np.arange(eda.size), eda)
     with quietly():
         CALLS[name](osp.simulate(90).eda, 4)  # imports and caches
         Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
         before, times = status("VmRSS"), []
-        signal.alarm(LIMIT)
-        while len(times) < 25 and sum(times) < budget:
+        while len(times) < 25 and (sum(times) < budget or len(times) < 2):  # the first pays for fresh memory
+            signal.alarm(LIMIT)
             start = time.perf_counter()
             CALLS[name](eda, rate)
             times.append(time.perf_counter() - start)
@@ -123,6 +127,7 @@ def ratios():
             ("cvxEDA in NeuroKit", 1542, 4),
             ("phasic", 1542, 4),
         ),
+        ("The same with `check_artefacts=False`", ("cvxEDA in NeuroKit", 1542, 4), ("unchecked", 1542, 4)),
         (
             "The same cvxEDA ÷ `decompose`, which also finds the SCRs",
             ("cvxEDA in NeuroKit", 1542, 4),
@@ -140,6 +145,11 @@ def ratios():
         ),
         ("A day at 4 Hz: `decompose` and 60 s windows ÷ `decompose`", ("windows", 86400, 4), ("ospeda", 86400, 4)),
         ("`decompose`, 2 h at 1000 Hz: ospeda ÷ copying the input", ("ospeda", 7200, 1000), ("copy", 7200, 1000)),
+        (
+            "ospeda at 1000 Hz, with an artefact in each: a day ÷ an hour",
+            ("with an artefact", 86400, 1000),
+            ("with an artefact", 3600, 1000),
+        ),
         *(
             (f"{name} at 4 Hz: {label} ÷ a tenth of it", (name, duration, 4), (name, duration // 10, 4))
             for name in ("ospeda", "ospeda_adaptive")

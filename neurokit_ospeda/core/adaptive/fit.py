@@ -13,19 +13,22 @@ from ..options import AdaptiveOptions
 from ..scrs.bursts import POOLING, driver_shares, find_bursts, responses_to
 from ..scrs.rises import Criteria, find_rises
 from ..smoothing import gaussian, running_mean, smooth
-from .joint import TAU_TAIL, Model, correlate, solve_sparse
+from .joint import TAU_TAIL, Iterate, Model, correlate, solve_sparse
 from .shape import estimate_shape, first_model
 from .survey import LEAD, SMALLEST, Stretch, join, survey
 
-_BLOCK, _OVERLAP = 1800.0, 120.0  # s; long traces are solved in blocks that fade into each other
+_BLOCK = 1800.0  # s; long traces are solved in blocks,
+_OVERLAP = 120.0  # s; which fade into each other
 _MEMORY = 10 * TAU_TAIL  # s; by then nothing is left of a response
 _SHAPE_GAP = 2 * TAU_TAIL  # s; a recovery outlasts such a gap, so the shape is estimated across it
 _PRICE = 2.8  # of the driver, in SDs of its evidence: noise seldom pays it
-_BURST_SHARE = 0.02  # of that price, within the survey's bursts, in the first round
-_HALF_PRICE = 1.3  # standard errors; the second round halves the price of a burst of this area
+_BURST_SHARE = 0.003  # of that price, within the survey's bursts, in the first round
+_HALF_PRICE = 2.0  # standard errors; the second round halves the price of a burst of this area
+_STEEPNESS = 4  # power with which it then falls in the survey's bursts; any rest would lift the tonic under a crowd
 _UNSEEN_PRICE = 0.5  # SDs of the first sample's evidence, added before it: the tonic is the likelier cause
-_RIDGE = 1e-5  # relative to a sample's weight
+_RIDGE = 2e-6  # relative to a sample's weight
 _TOLERANCES = (3e-3, 1e-3)  # of the solver in each round; the second round's prices hang on the first's result
+_RESTART = 0.3  # standard errors by which the second round starts back inside the bounds
 _NEGLIGIBLE = 0.02  # standard errors; the solver only approaches zero
 _IMPULSE_Z = 3.4  # standard errors that an impulse must reach
 _IMPULSE_SHARE = 0.1  # of the response under way; less may be an error of shape
@@ -48,14 +51,15 @@ def fit_adaptive(traces: list[Trace], options: AdaptiveOptions) -> list[Fit]:
     if not traces:
         return []
     evidence = examine(traces)
-    stretches = survey(traces, evidence, [find_rises(each, Criteria(SMALLEST)) for each in evidence])
+    rises = [find_rises(each, Criteria(SMALLEST)) for each in evidence]
+    stretches = survey(traces, evidence, rises)
     model = first_model(stretches, traces[0].rate)
     blocks = [[stretch[part] for part in _blocks(stretch.signal.size, model.rate)] for stretch in stretches]
     model = estimate_shape(join(traces, stretches, _SHAPE_GAP), model)
     solved = solve_segments(traces, blocks, model)
     return [
-        _describe(trace, each, *parts, model, options)
-        for trace, each, parts in zip(traces, evidence, solved, strict=True)
+        replace(_describe(trace, each, *parts, model, options), rises={SMALLEST: found})
+        for trace, each, found, parts in zip(traces, evidence, rises, solved, strict=True)
     ]
 
 
@@ -100,11 +104,14 @@ def solve(stretch: Stretch, model: Model) -> Solution:
     ridge, unseen = _RIDGE * problem.weights, np.zeros(evidence.size)
     unseen[:lead] = ~stretch.observed[:lead] * _UNSEEN_PRICE * evidence[min(lead, evidence.size - 1)]
 
-    price = _PRICE * evidence * np.where(stretch.bursts, _BURST_SHARE, 1)
-    _, driver = solve_sparse(problem, price + unseen, ridge, _TOLERANCES[0])
-    area = smooth(driver, POOLING * model.rate) * (POOLING * model.rate * np.sqrt(2 * np.pi))
-    price = _PRICE * evidence / (1 + (area * evidence / _HALF_PRICE) ** 2)
-    slow, driver = solve_sparse(problem, price + unseen, ridge, _TOLERANCES[1], guess=driver)
+    first_price = _PRICE * evidence * np.where(stretch.bursts, _BURST_SHARE, 1)
+    _, first = solve_sparse(problem, first_price + unseen, ridge, _TOLERANCES[0])
+    area = smooth(first.driver, POOLING * model.rate) * (POOLING * model.rate * np.sqrt(2 * np.pi))
+    power = np.where(stretch.bursts, _STEEPNESS, 1)  # elsewhere the driver may only be propping up a slow recovery
+    price = _PRICE * evidence / (1 + (area * evidence / _HALF_PRICE) ** power)
+    slack = np.maximum(first.slack + price - first_price, 0)
+    start = Iterate(first.driver + _RESTART / evidence, slack + _RESTART * evidence)
+    slow, (driver, _) = solve_sparse(problem, price + unseen, ridge, _TOLERANCES[1], start)
     driver[driver * evidence < _NEGLIGIBLE] = 0
     tonic = slow - model.tail_of(model.fast_of(driver)) + stretch.signal[0]
     return Solution(tonic, driver, 1 / evidence, stretch.noise)

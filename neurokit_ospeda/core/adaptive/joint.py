@@ -9,8 +9,11 @@ term local: with the unknowns interleaved, the normal equations have six bands b
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import hankel
 from scipy.linalg.lapack import dpbtrf, dpbtrs
 from scipy.signal import lfilter
 
@@ -23,7 +26,6 @@ _KERNEL = 20.0  # s of a response that hold nearly all the evidence for it
 _MAX_STEPS = 40
 _MAX_CURVATURE = 1e6  # of the barrier, relative to a sample's weight; more would only cost precision
 _INSIDE = 0.99  # share of the way to the boundary that a step may go
-_WARM_GAP = 0.2  # driver times slack, with which the steps start from a guess
 
 
 @dataclass(frozen=True)
@@ -90,31 +92,34 @@ class Problem:
         self.roughness = np.zeros(7)  # taps on the interleaved unknowns, oldest first
         self.roughness[0::2] = np.convolve([1, -2, 1], [-model.memory, 1])
         self.roughness[1::2] = -model.tail * (1 - model.memory) * np.array([1, -2, 1])
-        self.bands = np.zeros((7, 2 * signal.size), order="F")
-        self.bands[0, 0::2] = self.bands[0, 1::2] = self.bands[1, 0::2] = weights
-        spread = np.zeros(2 * signal.size - 6)
-        spread[::2] = self.stiffness
-        for lag in range(7):
-            self.bands[lag, : self.bands.shape[1] - lag] += np.convolve(
-                spread, self.roughness[: 7 - lag] * self.roughness[lag:]
-            )
+        self.rhs = np.repeat(weights * signal, 2)
+
+        # Each roughness term adds the products of its seven taps to the bands of four consecutive samples.
+        products = hankel(self.roughness) * self.roughness[:, None]  # a row per unknown, a column per band
+        products = np.vstack([products, np.zeros(7)]).reshape(4, 14)
+        terms = sliding_window_view(np.pad(self.stiffness, 3), 4)
+        self.bands = (terms @ products[::-1]).reshape(-1, 7).T
+        self.bands[0, 0::2] += weights
+        self.bands[0, 1::2] += weights
+        self.bands[1, 0::2] += weights
 
     def factor(self, precision: Floats) -> Floats:
         """Return the Cholesky factor, given a quadratic penalty on each sample of the driver."""
-        bands = self.bands.copy(order="F")
-        for lag in range(3):
-            products = self.taps[: 3 - lag] * self.taps[lag:]
-            bands[2 * lag, 1 : bands.shape[1] - 2 * lag : 2] += correlate(precision, products)[lag:]
-        for nudge in (1e-14, 1e-12, 1e-10, 1e-8, 1e-6):
-            factor, failed = dpbtrf(bands, lower=True)
+        for nudge in (0, 1e-14, 1e-12, 1e-10, 1e-8):  # definite in theory, but uneven noise can defeat the rounding
+            bands = self.bands.copy(order="F")
+            for lag in range(3):
+                products = self.taps[: 3 - lag] * self.taps[lag:]
+                bands[2 * lag, 1 : bands.shape[1] - 2 * lag : 2] += correlate(precision, products)[lag:]
+            if nudge:
+                bands[0] *= 1 + nudge
+            factor, failed = dpbtrf(bands, lower=True, overwrite_ab=True)
             if not failed:
                 return factor
-            bands[0] *= 1 + nudge  # definite in theory, but wildly uneven noise can defeat the rounding
         raise ValueError("The adaptive fit failed, as the signal spans too many orders of magnitude. Mark gaps by NaN.")
 
     def solve(self, factor: Floats, pull: Floats) -> tuple[Floats, Floats]:
         """Return the interleaved unknowns and the driver, given a linear reward on the driver."""
-        rhs = np.repeat(self.weights * self.signal, 2)
+        rhs = self.rhs.copy()
         rhs[1::2] += correlate(pull, self.taps)
         unknowns = dpbtrs(factor, rhs, lower=True, overwrite_b=True)[0]
         return unknowns, np.convolve(unknowns[1::2], self.taps)[: self.signal.size]
@@ -124,19 +129,25 @@ class Problem:
         return np.sqrt(self.stiffness) * np.correlate(unknowns, self.roughness)[::2]
 
 
+class Iterate(NamedTuple):
+    """A point of the interior-point search."""
+
+    driver: Floats
+    slack: Floats  # by how much the price exceeds what more driver would gain; positive where the driver is zero
+
+
 def solve_sparse(
-    problem: Problem, price: Floats, ridge: Floats, tolerance: float, guess: Floats | None = None
-) -> tuple[Floats, Floats]:
-    """Minimise ½ (misfit + roughness) + price·p + ½ ridge·p² over drivers p ≥ 0; return ``slow`` and p.
+    problem: Problem, price: Floats, ridge: Floats, tolerance: float, start: Iterate | None = None
+) -> tuple[Floats, Iterate]:
+    """Minimise ½ (misfit + roughness) + price·p + ½ ridge·p² over drivers p ≥ 0; return ``slow`` and the last point.
 
     Mehrotra's interior-point steps: their number hardly depends on the data or on its length.
     """
     scale = problem.weights.max()
-    driver = np.full(price.size, max(float(np.std(np.diff(problem.signal))) * 4, scale**-0.5))
-    slack = price + scale**0.5
-    if guess is not None:
-        driver = guess + _WARM_GAP / slack
-        slack = _WARM_GAP / driver
+    if start is None:
+        height = max(float(np.std(np.diff(problem.signal))) * 4, scale**-0.5)
+        start = Iterate(np.full(price.size, height), price + scale**0.5)
+    driver, slack = start
     slow, remaining = np.zeros(price.size), 1.0
     for _ in range(_MAX_STEPS):
         gap = driver @ slack / driver.size
@@ -155,9 +166,9 @@ def solve_sparse(
                 goal = (max(gap * (reached / gap) ** 2, tolerance / 3) - step * move * slack_move) / driver - slack
         driver, slack = driver + step * move, slack + step * slack_move
         slow, remaining = slow + step * (unknowns[0::2] - slow), remaining * (1 - step)
-    return slow, driver
+    return slow, Iterate(driver, slack)
 
 
 def correlate(values: Floats, taps: Floats) -> Floats:
     """Apply the transpose of a causal filter."""
-    return np.convolve(values, taps[::-1])[taps.size - 1 :]
+    return np.correlate(values, taps, "full")[taps.size - 1 :]

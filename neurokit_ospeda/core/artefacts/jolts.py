@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..common import Floats, Trace, joined_runs, samples
+from ..common import Floats, Trace, joined_runs, percentile, samples
+from ..smoothing import centred
 from ..white import MEDIAN_ABS
 
 RATE = 40.0  # Hz; faster input is searched in blocks at about this rate
@@ -21,12 +22,14 @@ def find_jolts(trace: Trace, floor: Floats, floor_rate: float) -> list[tuple[int
     """
     values, rate, sharp_eyed = trace.values, trace.rate, trace.rate >= _SHARP_RATE
     share = _SHARP_SHARE if sharp_eyed else 1
-    bends = np.abs(np.diff(values, 2, prepend=values[0], append=values[-1]))
-    sharp = bends > share * floor.min()
-    if rate * _LONGEST < 1.5 or not sharp.any():
+    bends = np.abs(centred(values, np.array([1.0, -2, 1])))
+    if rate * _LONGEST < 1.5 or bends.max() <= share * floor.min():
+        return []
+    sharp = bends > _Z * percentile(bends[trace.observed], 50) / MEDIAN_ABS
+    if not sharp.any():
         return []
     floor = floor.take((np.arange(values.size) * (floor_rate / rate)).astype(int), mode="clip")
-    sharp = bends > np.maximum(share * floor, _Z * np.median(bends[trace.observed]) / MEDIAN_ABS)
+    sharp &= bends > share * floor
     shore, jolts = samples(_SHORE, rate), []
     # The outermost bends are the last samples on the signal's course.
     for before, after in (np.column_stack(joined_runs(sharp, _PAUSE * rate)) - [0, 1]).tolist():

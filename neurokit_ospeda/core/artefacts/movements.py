@@ -1,5 +1,6 @@
 """Movements of an electrode: falls that no response accounts for, and steps."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ class Limits(NamedTuple):
     """Per sample, in µS, what a sudden change is compared with."""
 
     smallest: Floats  # the smallest movement; never less than `_Z` SDs of the noise
+    lesser: Floats  # the smallest fall that unsettles the contact; never less than that either
     noise: Floats  # SD of the change within the window
 
 
@@ -61,7 +63,8 @@ def movement_limits(trace: Trace, absolute: bool) -> Limits:
     change = np.abs(_change(values, 0, samples(_WINDOW, rate)))
     noise = robust_sd(change, _NOISE_QUANTILE, trace.observed, samples(_NOISE_BLOCK, rate))
     rounding = _STEPS * min(resolution(values), _COARSEST)
-    return Limits(np.maximum(np.maximum(floor, _Z * noise), rounding), noise)
+    smallest = np.maximum(np.maximum(floor, _Z * noise), rounding)
+    return Limits(smallest, np.maximum(_LESSER_FALL * smallest, _Z * noise), noise)
 
 
 def find_movements(trace: Trace, limits: Limits, known: Bools) -> tuple[Bools, Floats]:
@@ -71,12 +74,14 @@ def find_movements(trace: Trace, limits: Limits, known: Bools) -> tuple[Bools, F
     """
     level, window, floor = trace.values, samples(_WINDOW, trace.rate), limits.smallest
     marked = _steps(trace, window, limits) if trace.rate >= 2 else np.zeros(level.size, dtype=bool)
-    lowest = _lowest(level, window + 1, ahead=True)
+    fall = level - reduce(np.minimum, (_shifted(level, ahead) for ahead in range(window + 1)))
+    if not (marked.any() or np.any(fall > limits.lesser)):  # as in most clean signals
+        return marked, np.zeros(level.size)
     gradual = _GRADUAL * np.maximum(np.maximum(-_change(level, -window, 0), -_change(level, window, 2 * window)), 0)
     for _ in range(_ROUNDS):
         skin = np.where(marked | known, np.inf, level)
         gained = [share * (level - _lowest(skin, samples(seconds, trace.rate) + 1)) for seconds, share in _RECOVERY]
-        excess = level - lowest - np.clip(np.max(gained, axis=0) * window / (_WINDOW * trace.rate), 0, gradual)
+        excess = fall - np.clip(np.max(gained, axis=0) * window / (_WINDOW * trace.rate), 0, gradual)
         falls = _dips(trace, excess > floor, window)
         if not (falls & ~marked).any():
             break
@@ -95,7 +100,7 @@ def least_amplitude(marked: Bools, excess: Floats, limits: Limits, rate: float) 
         back, ahead = samples(before, rate), samples(after, rate)
         return maximum_filter1d(values, back + ahead + 1, origin=back - (back + ahead + 1) // 2)
 
-    lesser_falls = excess > np.maximum(_LESSER_FALL * limits.smallest, _Z * limits.noise)
+    lesser_falls = excess > limits.lesser
     if not (marked.any() or lesser_falls.any()):
         return np.zeros(marked.size)
     falls_nearby = largest(np.where(largest(marked, _WINDOW, _WINDOW), 0, excess), *_SETTLES)
@@ -105,11 +110,19 @@ def least_amplitude(marked: Bools, excess: Floats, limits: Limits, rate: float) 
     return np.maximum(factor * falls_nearby, _TIMES_MOVEMENT * largest(movement, *_ADJOINS))
 
 
+def _shifted(values: Floats, by: int) -> Floats:
+    """Return the value `by` samples after each one, holding the ends."""
+    shifted, inner = np.empty(values.size), max(values.size - abs(by), 0)
+    if by >= 0:
+        shifted[:inner], shifted[inner:] = values[by:], values[-1]
+    else:
+        shifted[values.size - inner :], shifted[: values.size - inner] = values[:inner], values[0]
+    return shifted
+
+
 def _change(values: Floats, first: int, last: int) -> Floats:
     """Return the change from `first` to `last` samples after each one, holding the ends."""
-    margin = max(abs(first), abs(last))
-    held = np.concatenate([np.full(margin, values[0]), values, np.full(margin, values[-1])])
-    return held[margin + last : margin + last + values.size] - held[margin + first : margin + first + values.size]
+    return _shifted(values, last) - _shifted(values, first)
 
 
 def _lowest(values: Floats, count: int, ahead: bool = False) -> Floats:

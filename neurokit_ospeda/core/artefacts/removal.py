@@ -1,5 +1,6 @@
 """Take the artefacts out of a signal, and say so if they, or their removal, weigh on the result."""
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,6 @@ class Cleaned(NamedTuple):
     values: Floats  # µS, less the level shifts
     present: Bools  # False in gaps and artefacts
     spans: list[Span]
-    shifts: Floats | None  # µS per sample
     findings: Findings = NOTHING
 
 
@@ -37,7 +37,7 @@ def as_recorded(signal: Signal, options: Options) -> Cleaned:
     spans = [Span(start, stop, EXCLUDED) for start, stop in edges.tolist() if stop > start]
     if spans:
         values = np.where(covered(spans, values.size), np.nan, values)
-    return Cleaned(values, np.isfinite(values), spans, None)
+    return Cleaned(values, np.isfinite(values), spans)
 
 
 def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cleaned:
@@ -45,12 +45,18 @@ def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cle
     values = undo_holds(recorded.values, signal.rate)
     found = find_artefacts(values, signal.rate, signal.joins, options, signal.absolute)
     present = recorded.present & ~covered(found.spans, values.size) if found.spans else recorded.present
-    shifts = None
     if any(span.shift for span in found.spans):
-        lengths = np.diff([0, *(span.start for span in found.spans), values.size])
-        shifts = np.repeat(np.cumsum([0.0, *(span.shift for span in found.spans)]), lengths)
-        values = values - shifts
-    return Cleaned(values, present, sorted(recorded.spans + found.spans), shifts, found)
+        values = values.copy()
+        add_shifts(values, found.spans, sign=-1)
+    return Cleaned(values, present, sorted(recorded.spans + found.spans), found)
+
+
+def add_shifts(values: Floats, spans: list[Span], sign: int = 1) -> None:
+    """Add, in place, the lasting change of level that each artefact leaves behind."""
+    shifting = [span for span in spans if span.shift]
+    edges = [*(span.start for span in shifting), values.size]
+    for (start, stop), total in zip(pairwise(edges), accumulate(span.shift for span in shifting), strict=True):
+        values[start:stop] += sign * total
 
 
 def are_doubtful(onsets: Floats, amplitudes: Floats, findings: Findings) -> Bools:

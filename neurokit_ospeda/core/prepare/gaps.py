@@ -40,17 +40,19 @@ def split_at_gaps(
 
 def takes(boundaries: Ints, length: int) -> list[tuple[int, int]]:
     """Return the first sample and the exclusive last of each part between the boundaries."""
-    return list(pairwise(np.unique([0, *boundaries, length]).tolist()))
+    return list(pairwise(sorted({0, *boundaries.tolist(), length})))
 
 
 def bridge(signal: Floats, present: Bools) -> Floats:
     """Return the signal with a straight line across every sample that is not present."""
     if present.all() or not present.any():
         return signal
-    starts, stops = runs(present)
-    shores = np.unique(np.r_[starts, stops - 1])
+    missing = np.flatnonzero(~present)
+    ends_a_gap = np.append(np.diff(missing) > 1, True)
+    beside = np.union1d(missing[np.roll(ends_a_gap, 1)] - 1, missing[ends_a_gap] + 1)
+    beside = beside[(beside >= 0) & (beside < signal.size)]
     bridged = signal.copy()
-    bridged[~present] = np.interp(np.flatnonzero(~present), shores, signal[shores])
+    bridged[missing] = np.interp(missing, beside, signal[beside])
     return bridged
 
 

@@ -1,6 +1,7 @@
 """A slow sensor whose values were repeated to fill a faster rate."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..common import Floats
 
@@ -9,12 +10,14 @@ _ENOUGH = 10  # changes that show a rhythm
 _BRIEFEST = 10  # percentile of the times between changes that is the period, whatever the jitter
 _VARIED = 2.5  # largest step over smallest; a coarse converter's are all the same
 _GLANCE = 64  # samples in a row at a few places, which nearly always show that nothing is held
+_GLANCES = 50  # such places
+_STILL = 0.4  # share of the samples that equal the last; a value that is held for two gives 0.5
 
 
 def undo_holds(signal: Floats, rate: float) -> Floats:
     """Return the signal with straight lines between the sensor's own samples; the same array if nothing is held."""
-    places = np.linspace(0, max(signal.size - _GLANCE, 0), 50).astype(int)[:, None] + np.arange(_GLANCE)
-    if np.mean(np.diff(signal.take(places, mode="clip")) == 0) < 0.4:
+    glances = sliding_window_view(signal, min(_GLANCE, signal.size))[:: max(1, signal.size // _GLANCES)]
+    if signal.size < 2 or np.mean(glances[:, 1:] == glances[:, :-1]) < _STILL:
         return signal
     steps = np.diff(signal)
     changes = np.flatnonzero(np.abs(steps) > 0) + 1

@@ -14,7 +14,7 @@ from .gaps import Piece, close_brief_gaps
 
 _STAGE_RATE = 64.0  # Hz; faster input is first brought near this rate
 _PADDING = 10.0  # s; the filter's ringing dies within it
-_CACHED = 2**15  # samples that are interpolated at a time, so that they stay in the processor's cache
+_CACHED = 2**15  # samples that are resampled at a time, so that they stay in the processor's cache
 
 
 def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
@@ -26,9 +26,13 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
     factor = max(1, int(rate // _STAGE_RATE))
     stage_rate = rate / factor
     margin = samples(_PADDING, stage_rate)
-    padded = _extend(values, margin * factor, samples(0.25, rate), spare=-values.size % factor)
+    before, after = _mirrored_ends(values, margin * factor, samples(0.25, rate))
     if factor > 1:
-        padded = _decimate(padded, factor)
+        whole = values.size - values.size % factor
+        rest = np.concatenate([values[whole:], after, np.full(-values.size % factor, values[0])])
+        padded = _decimate([before, values[:whole], rest], factor, values[0])
+    else:
+        padded = np.concatenate([before, values, after]) - values[0]
     sections, at_rest = _chebyshev(options.filter_order, options.filter_ripple, options.filter_cutoff, stage_rate)
     filtered = padded
     for _ in range(2):  # forward and back; as ``sosfiltfilt``, which would work out the state at rest each time
@@ -89,23 +93,20 @@ def to_input_rate(values: Floats, working_rate: float, rate: float, out: Floats)
             np.maximum(block, lowest, out=block)
 
 
-def _extend(values: Floats, margin: int, anchor: int, spare: int) -> Floats:
-    """Return the signal less its first value, mirrored for `margin` samples, and then `spare` zeros.
+def _mirrored_ends(values: Floats, margin: int, anchor: int) -> tuple[Floats, Floats]:
+    """Return `margin` samples to put before a signal and after it, which mirror its ends.
 
     Each end is mirrored about a level fitted to `anchor` samples; about the last one, its noise would become a step.
     """
-    padded = np.zeros(values.size + 2 * margin + spare)
-    np.subtract(values, values[0], out=padded[margin : margin + values.size])
-    for inward, outward in ((values, padded[:margin][::-1]), (values[::-1], padded[margin + values.size :])):
-        end = inward[: margin + 1] - values[0]
-        outward[:margin] = (
-            2 * end[0] - end[1:]
-            if end.size > margin
-            else np.pad(end, margin, mode="reflect", reflect_type="odd")[:margin][::-1]
-        )
-        if anchor > 2:
-            outward[:margin] += 2 * (_intercept(end[:anchor]) - end[0])
-    return padded
+    outward = []
+    for inward in (values, values[::-1]):
+        end = inward[: margin + 1]
+        if end.size > margin:
+            mirrored = 2 * end[0] - end[1:]
+        else:
+            mirrored = np.pad(end, margin, mode="reflect", reflect_type="odd")[:margin][::-1]
+        outward.append(mirrored + 2 * _intercept(end[:anchor] - end[0]) if anchor > 2 else mirrored)
+    return outward[0][::-1], outward[1]
 
 
 def _intercept(values: Floats) -> float:
@@ -114,10 +115,15 @@ def _intercept(values: Floats) -> float:
     return float(values @ (4 * count - 2 - 6 * np.arange(count)) / (count * (count + 1)))
 
 
-def _decimate(values: Floats, factor: int) -> Floats:
-    """Keep every `factor`-th sample, under a triangle: it has a double zero on each frequency that would fold."""
-    rising = np.arange(factor) / factor**2
-    decimated, from_previous = np.array([1 / factor - rising, rising]) @ values.reshape(-1, factor).T
+def _decimate(parts: list[Floats], factor: int, origin: float) -> Floats:
+    """Keep every `factor`-th sample of the joined parts, less `origin`, without making a copy of them all.
+
+    They are averaged under a triangle, which has a double zero on each frequency that would fold.
+    """
+    rising, step = np.arange(factor) / factor**2, max(1, _CACHED // factor) * factor
+    weights = np.column_stack([1 / factor - rising, rising])
+    chunks = (part[at : at + step] - origin for part in parts for at in range(0, part.size, step))
+    decimated, from_previous = np.vstack([chunk.reshape(-1, factor) @ weights for chunk in chunks]).T
     decimated[1:] += from_previous[:-1]
     return decimated
 

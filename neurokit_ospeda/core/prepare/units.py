@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import minimum_filter1d
 
-from ..common import Floats, samples, warn
+from ..common import Floats, percentile, samples, warn
 
 # µS per unit for a conductance; µS times the unit for a resistance.
 _CONDUCTANCE = {"S": 1e6, "mS": 1e3, "uS": 1.0, "nS": 1e-3}
@@ -39,6 +39,8 @@ def parse_unit(unit: str) -> str:
     str
         One of ``"S"``, ``"mS"``, ``"uS"``, ``"nS"``, ``"ohm"``, ``"kohm"``, ``"Mohm"`` and ``"a.u."``.
     """
+    if isinstance(unit, str) and unit in _CONDUCTANCE:
+        return unit
     text = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", str(unit)))
     if re.fullmatch(r"a\.?u\.?|arbitrary(units?)?", text.lower()):
         return ARBITRARY
@@ -85,7 +87,7 @@ def typical_level(signal: Floats) -> float:
     """Return the magnitude of a signal where it is in contact with the skin; 0 if it is all zero."""
     thinned = signal[:: max(1, signal.size // 20_000)]
     magnitudes = np.abs(thinned[np.isfinite(thinned) & (thinned != 0)])
-    return float(np.percentile(magnitudes, 90)) if magnitudes.size else 0.0
+    return percentile(magnitudes, 90) if magnitudes.size else 0.0
 
 
 def response_scale(signal: Floats, rate: float) -> float:

@@ -3,14 +3,15 @@
 import math
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg.lapack import dpbsv
 from scipy.signal import find_peaks, lfilter
 
-from ..common import Floats, Ints, samples
+from ..common import Bools, Floats, Ints, samples
 from ..smoothing import smooth
 
 _BLOCK = 16_384  # samples; longer signals are solved in blocks that stay in the processor's cache
 _FREE_STEPS = 25  # undamped Newton steps before the line search takes over
+_GUESS_SD = 1.7  # samples; about the blur of the paper's ridge. It decides no result, only the number of steps
 _MAX_STEPS = 2_000
 
 
@@ -52,13 +53,13 @@ def _solve_dual(target: Floats, taps: Floats, ridge: float) -> Floats:
         for tap in range(3 - lag):
             gram[lag, tap:] += taps[tap] * taps[tap + lag]
 
-    dual = np.zeros(target.size)
-    active = smooth(rhs, 2.0) > 0  # the plain deconvolution is a good first guess
+    dual, bands = np.zeros(target.size), np.empty_like(gram)
+    active = _first_guess(rhs)
     floor = ridge * np.abs(target).max()
     for step in range(_MAX_STEPS):
-        bands = gram.copy(order="F")
+        np.copyto(bands, gram)
         bands[0] += active / ridge
-        newton = solveh_banded(bands, rhs, lower=True, overwrite_ab=True, check_finite=False)
+        newton = dpbsv(bands, rhs, lower=True, overwrite_ab=True)[1]
         wrong = newton[(newton > 0) != active]
         if np.abs(wrong).max(initial=0) <= 1e-13 * max(newton.max(), floor):
             return np.maximum(newton, 0) / ridge
@@ -69,6 +70,12 @@ def _solve_dual(target: Floats, taps: Floats, ridge: float) -> Floats:
                 return np.maximum(dual, 0) / ridge
         dual, active = newton, newton > 0
     raise RuntimeError(f"The deconvolution did not converge with driver_ridge={ridge:g}. Use a larger value.")
+
+
+def _first_guess(plain: Floats) -> Bools:
+    """Guess where the driver is positive, which saves steps: where the plain deconvolution outweighs its own dips."""
+    bumps = smooth(plain, _GUESS_SD)
+    return bumps > 2 * smooth(np.maximum(-bumps, 0), 2 * _GUESS_SD)
 
 
 def _step_length(dual: Floats, direction: Floats, taps: Floats, rhs: Floats, ridge: float) -> float:

@@ -1,7 +1,7 @@
 """The initial tonic estimate: a spline through the valleys (Section III-A)."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.linalg.lapack import dptsv
 
 from ..common import Floats, Ints, maxima, samples
 from ..options import OspedaOptions
@@ -12,9 +12,11 @@ _PROMINENCE_REACH = 900.0
 
 def detrend(signal: Floats, order: int) -> Floats:
     """Remove the least-squares polynomial of the given degree."""
-    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, signal.size), min(order, signal.size - 1))
+    basis, position = np.ones((min(order, signal.size - 1) + 1, signal.size)), np.linspace(-1, 1, signal.size)
+    for degree in range(1, len(basis)):
+        np.multiply(basis[degree - 1], position, out=basis[degree])
     centred = signal - signal[0]
-    return centred - basis @ np.linalg.solve(basis.T @ basis, basis.T @ centred)
+    return centred - np.linalg.solve(basis @ basis.T, basis @ centred) @ basis
 
 
 def control_points(detrended: Floats, rate: float, options: OspedaOptions) -> Ints:
@@ -25,9 +27,10 @@ def control_points(detrended: Floats, rate: float, options: OspedaOptions) -> In
     candidates = valleys
     if options.control_interval:
         width = min(length, samples(options.control_interval, rate))
-        windows = np.pad(detrended, (0, -length % width), constant_values=np.inf).reshape(-1, width)
+        windows = np.append(detrended, np.full(-length % width, np.inf)).reshape(-1, width)
         minima = windows.argmin(axis=1) + width * np.arange(len(windows))
-        candidates = np.union1d(valleys, np.delete(minima, valleys // width))
+        without_valley = np.bincount(valleys // width, minlength=minima.size) == 0
+        candidates = np.sort(np.append(valleys, minima[without_valley]))
 
     spacing = samples(options.control_spacing, rate)
     kept: list[int] = []
@@ -46,9 +49,22 @@ def spline_through(signal: Floats, points: Ints, lead: int) -> Floats:
     positions = np.arange(-lead, signal.size, dtype=np.float64)
     if points.size == 1:
         return np.full(positions.size, signal[points[0]])
-    spline = CubicSpline(points, signal[points], bc_type="natural")
-    values = spline(positions)
-    # Beyond its end points, a natural spline goes on straight.
-    for end, outside in ((points[0], slice(lead + points[0])), (points[-1], slice(lead + points[-1], None))):
-        values[outside] = signal[end] + spline(end, 1) * (positions[outside] - end)
-    return values
+    widths, heights = np.diff(points).astype(float), signal[points]
+    chords = np.diff(heights) / widths
+    bends = _natural_bends(widths, chords)
+    slopes = chords - widths * (2 * bends[:-1] + bends[1:]) / 6
+    last_slope = chords[-1] + widths[-1] * bends[-2] / 6
+    # A cubic from each point to the next. Beyond its end points, a natural spline goes on straight.
+    pieces = np.zeros((5, points.size + 1))
+    pieces[:, 1:-1] = points[:-1], heights[:-1], slopes, bends[:-1] / 2, np.diff(bends) / (6 * widths)
+    pieces[:3, 0], pieces[:3, -1] = (points[0], heights[0], slopes[0]), (points[-1], heights[-1], last_slope)
+    origin, height, slope, square, cube = pieces.repeat(np.diff([-lead, *points, signal.size]), axis=1)
+    offset = positions - origin
+    return height + offset * (slope + offset * (square + offset * cube))
+
+
+def _natural_bends(widths: Floats, chords: Floats) -> Floats:
+    """Return the second derivative at each point of a natural spline, given each interval's width and mean slope."""
+    beside = np.concatenate([[0], widths[1:-1], [0]])[: widths.size]  # the first and the last bend are zero
+    diagonal = np.concatenate([[1], 2 * (widths[:-1] + widths[1:]), [1]])
+    return dptsv(diagonal, beside, np.concatenate([[0], 6 * np.diff(chords), [0]]))[2]

@@ -27,7 +27,7 @@ _Z_95 = 1.96
 # What makes an amplitude uncertain. Each is an SD, set so that the interval holds in simulations.
 _WHITE_DOUBT = 0.4  # SDs of the white noise, which a response's many samples average
 _COLOUR_DOUBT = 0.6  # SDs of the slow noise beyond that, which passes for tonic or for response
-_DECAY_DOUBT = 0.115  # of the other responses' change under the rise: so much do shapes vary within a person
+_DECAY_DOUBT = 0.1  # of the other responses' change under the rise: so much do shapes vary within a person
 _VALLEY_DOUBT = 0.6  # s of the driver at a valley, which might belong to either neighbour
 _SHAPE_DOUBT = 0.005  # of the amplitude
 _MISFIT_DOUBT = 2.4  # of the misfit under the rise, since the fit absorbs most of an error of shape

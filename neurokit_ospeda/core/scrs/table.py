@@ -18,12 +18,12 @@ _NEAR = 0.75  # s; a peak this close before a gap may be no more than where the 
 
 
 def score_responses(
-    piece: Piece, rate: float, trace: Trace, fit: Fit, evidence: Evidence, options: Options
+    piece: Piece, trace: Trace, fit: Fit | None, evidence: Evidence, rate: float, options: Options
 ) -> Modelled:
-    """Return the SCRs of one segment by the chosen scoring, with their positions in whole samples of the input."""
+    """Return the SCRs of one segment, with their positions in whole samples of the input. The model needs a fit."""
     threshold = smallest_scr(piece, options)
-    visible = find_rises(evidence, Criteria(threshold))
-    if options.scoring == "model":
+    visible = fit.rises[threshold] if fit and threshold in fit.rises else find_rises(evidence, Criteria(threshold))
+    if fit and options.scoring == "model":
         found = model_responses(trace, fit, evidence, visible, threshold)
         rises, kept = place(found.rises, piece, rate, trace.rate)
         return Modelled(rises, found.margin[kept], found.curves[kept])

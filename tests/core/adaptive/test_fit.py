@@ -19,7 +19,7 @@ def test_joint_solver_equals_dense_nnls(seed, tail):
     signal = osp.simulate(duration=20, seed=seed).eda - 5
     model = joint.Model(4, 3, tail, 26)
     weights, price, ridge = rng.uniform(100, 400, size), rng.uniform(1, 5, size), np.full(size, 0.02)
-    _, fast = joint.solve_sparse(joint.Problem(signal, weights, np.full(size, 200.0), model), price, ridge, 1e-9)
+    _, (fast, _) = joint.solve_sparse(joint.Problem(signal, weights, np.full(size, 200.0), model), price, ridge, 1e-9)
 
     response = np.linalg.inv(toeplitz(np.r_[model.taps, np.zeros(size - 3)], np.zeros(size)))
     response = response + np.column_stack([model.tail_of(column) for column in response.T])

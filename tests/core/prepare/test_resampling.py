@@ -40,4 +40,4 @@ def test_interpolation_equals_scipys(seed, rate, length):
 def test_decimation_equals_scipys(factor):
     values, triangle = np.random.default_rng(0).normal(size=40 * factor), windows.triang(2 * factor - 1)
     slow = resample_poly(values, 1, factor, window=triangle / triangle.sum())
-    np.testing.assert_allclose(resampling._decimate(values, factor), slow, atol=1e-14, rtol=0)
+    np.testing.assert_allclose(resampling._decimate([values], factor, 0), slow, atol=1e-14, rtol=0)

@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import CubicSpline
 from scipy.linalg import toeplitz
 from scipy.optimize import nnls
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.core.common import percentile
 from neurokit_ospeda.core.published import driver, projection, tonic
+from neurokit_ospeda.core.published.tonic import spline_through
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -77,3 +80,19 @@ def test_control_points_keep_their_distance_and_cover_the_signal(seed):
     points = tonic.control_points(tonic.detrend(signal, 2), 4, osp.OspedaOptions())
     assert np.diff(points).min() >= 20
     assert points[0] < 20 and points[-1] >= signal.size - 20
+
+
+@given(seed=st.integers(0, 999), count=st.integers(2, 12), lead=st.integers(0, 5))
+def test_the_spline_equals_scipys(seed, count, lead):
+    rng = np.random.default_rng(seed)
+    signal, points = rng.normal(size=60), np.sort(rng.choice(60, count, replace=False))
+    spline, at = CubicSpline(points, signal[points], bc_type="natural"), np.arange(-lead, 60)
+    inside = at.clip(points[0], points[-1])
+    expected = spline(inside) + spline(inside, 1) * (at - inside)
+    np.testing.assert_allclose(spline_through(signal, points, lead), expected, atol=1e-9)
+
+
+@given(seed=st.integers(0, 999), size=st.integers(1, 30), percent=st.floats(0, 100))
+def test_the_percentile_equals_numpys(seed, size, percent):
+    values = np.random.default_rng(seed).normal(size=size)
+    assert percentile(values, percent) == pytest.approx(np.percentile(values, percent))
