@@ -8,7 +8,8 @@ from mne.utils import logger, warn
 
 from neurokit_ospeda import Decomposition, decompose
 from neurokit_ospeda.readers.raw.marks import SKIPPED, Prefixes
-from neurokit_ospeda.readers.raw.signal import Channel, read_channel, settle_unit
+from neurokit_ospeda.readers.raw.signal import Channel, channel_scale, read_channel
+from neurokit_ospeda.readers.scale import check_scale
 
 from .channels import pick_eda
 
@@ -24,7 +25,14 @@ class Decomposed(NamedTuple):
 
 
 def decompose_channels(
-    raw: BaseRaw, picks: Any, method: str, unit: Unit, *, skip_by_annotation: Prefixes = SKIPPED, **options: Any
+    raw: BaseRaw,
+    picks: Any,
+    method: str,
+    unit: Unit,
+    *,
+    gain: float | None = None,
+    skip_by_annotation: Prefixes = SKIPPED,
+    **options: Any,
 ) -> Iterator[Decomposed]:
     """Yield each picked channel's decomposition, reading one channel at a time."""
     names = pick_eda(raw, picks)
@@ -33,9 +41,11 @@ def decompose_channels(
     for name in names:
         wanted = unit.get(name, "auto") if isinstance(unit, Mapping) else unit
         try:
-            channel = read_channel(raw, name, None if wanted == "auto" else wanted, skip_by_annotation)
-            chosen = settle_unit(name, channel) if wanted == "auto" else wanted
-            result = decompose(channel.values, channel.rate, method, chosen, boundaries=channel.joins, **options)
+            given, gain = check_scale(None if wanted == "auto" else wanted, gain)
+            channel = read_channel(raw, name, given, gain, skip_by_annotation)
+            scale = channel_scale(raw, name, channel, given, gain)
+            values = channel.values * scale.factor
+            result = decompose(values, channel.rate, method, scale.unit, boundaries=channel.joins, **options)
         except ValueError as error:
             raise ValueError(f"Channel {name!r}: {error}") from error
         logger.info(f"Found {len(result.scrs)} SCRs in {name} ({result.valid.mean():.0%} valid)")

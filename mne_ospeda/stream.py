@@ -10,7 +10,14 @@ from .channels import pick_eda
 
 
 def follow_eda(
-    stream: Any, picks: Any = None, unit: str = "auto", *, delay: float = 3.0, timeout: float = 5.0, **options: Any
+    stream: Any,
+    picks: Any = None,
+    unit: str = "auto",
+    *,
+    gain: float | None = None,
+    delay: float = 3.0,
+    timeout: float = 5.0,
+    **options: Any,
 ) -> Iterator[Update]:
     """Decompose the EDA channel of a stream as it arrives, until the stream is disconnected.
 
@@ -18,7 +25,7 @@ def follow_eda(
     ----------
     stream : mne_lsl.stream.StreamLSL
         Connected, and with a buffer that outlasts whatever you do between two updates.
-    picks, unit
+    picks, unit, gain
         As in `decompose_eda`; `picks` must come to one channel.
     delay : float
         After which the components are final, in s.
@@ -40,4 +47,4 @@ def follow_eda(
     """
     if len(names := pick_eda(as_raw(stream), picks)) > 1:
         raise ValueError(f"follow_eda follows one channel. Choose with picks=, from: {', '.join(names)}.")
-    return follow_channel(stream, names[0], None if unit == "auto" else unit, timeout, delay=delay, **options)
+    return follow_channel(stream, names[0], None if unit == "auto" else unit, gain, timeout, delay=delay, **options)

@@ -29,7 +29,7 @@ def find_scrs(
     Parameters
     ----------
     raw, picks, method, unit, verbose, **options
-        As in `decompose_eda`, ``skip_by_annotation`` included.
+        As in `decompose_eda`, ``gain`` and ``skip_by_annotation`` included.
 
     Returns
     -------

@@ -28,6 +28,7 @@ def decompose_eda(
     unit: Unit = "auto",
     annotate: bool = True,
     *,
+    gain: float | None = None,
     skip_by_annotation: str | Sequence[str] | None = SKIPPED,
     verbose: bool | str | int | None = None,
     **options: Any,
@@ -48,6 +49,8 @@ def decompose_eda(
     annotate : bool
         Whether to add ``SCR`` annotations (onset to peak, with amplitudes in µS and times in s as
         extras), ``EDA_artefact/<reason>`` and ``EDA_gap``.
+    gain : float, optional
+        The amplifier's µS per volt, for channels that are stored as a voltage. Without it, those are refused.
     skip_by_annotation : str, sequence of str or None
         Annotations that start with one of these, in any case, are gaps, unless they are tied to other
         channels. The parts between pauses and joins are always fitted separately.
@@ -63,7 +66,9 @@ def decompose_eda(
         siemens. In gaps the tonic is interpolated and the others are 0. An earlier run's are replaced.
         A source that was read as ``eeg`` in a unit other than S becomes ``misc``, with the same values.
     """
-    sources = list(decompose_channels(raw, picks, method, unit, skip_by_annotation=skip_by_annotation, **options))
+    sources = list(
+        decompose_channels(raw, picks, method, unit, gain=gain, skip_by_annotation=skip_by_annotation, **options)
+    )
     names = [name for source in sources for name in derived_names(source.name)]
     out = _copy_without(raw, names)
     data = np.vstack([_components(source.result, raw) for source in sources])

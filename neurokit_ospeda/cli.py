@@ -9,13 +9,12 @@ from itertools import count
 from pathlib import Path
 
 from .analysis.plots import save_figure
-from .core.common import collect_warnings
+from .core.common import as_flags, collect_warnings
 from .core.options import SCORINGS
 from .core.pipeline import METHODS, decompose
 from .core.version import __version__
 from .evaluation.simulation import simulate
 from .live.command import follow
-from .study.job import in_flags
 from .study.outputs import SUMMARY
 from .study.runner import run
 
@@ -30,9 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     settings = vars(_parser().parse_args(arguments))
     command = {"demo": _demo, "run": _run, "live": follow}[settings.pop("command")]
     try:
-        return command(settings)
+        with as_flags():
+            return command(settings)
     except (ValueError, OSError) as error:
-        print(f"ospeda: {in_flags(str(error))}", file=sys.stderr)
+        print(f"ospeda: {error}", file=sys.stderr)
         return 1 if isinstance(error, ConnectionResetError) else 2
     except KeyboardInterrupt:
         print("ospeda: interrupted. The same command resumes.", file=sys.stderr)
@@ -91,6 +91,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--sampling-rate", type=float, metavar="HZ", help="for files that state no rate")
     add("--column", metavar="NAME", help="the EDA column's name, or its number counted from 1")
     add("--unit", help="S, mS, uS, nS, ohm, kohm, Mohm or a.u., for files that state none or a wrong one")
+    add("--gain", type=float, metavar="US_PER_V", help="the amplifier's uS per volt, for EDA stored as a voltage")
     add("--decimal", metavar="MARK", help="'.' or ',', if the numbers do not show it")
     add("--encoding", help="the code page of text that is neither Unicode nor Western European")
     add("--scr-threshold", type=float, metavar="US", help="the smallest SCR in uS (default: 0.01)")
@@ -112,6 +113,7 @@ def _parser() -> argparse.ArgumentParser:
     add = live.add_argument
     add("--channel", "--column", dest="channel", metavar="NAME", help="the EDA's, if the names do not show it")
     add("--unit", help="S, mS, uS, nS, ohm, kohm or Mohm, if the source states none or a wrong one")
+    add("--gain", type=float, metavar="US_PER_V", help="the amplifier's uS per volt, for EDA sent as a voltage")
     add("--delay", type=float, metavar="S", help="after which the components are final (default: 3)")
     add("--scr-threshold", type=float, metavar="US", help="the smallest SCR in uS (default: 0.01)")
     add("--plot", action="store_true", help="show the last minute in a window")

@@ -27,6 +27,7 @@ RESPONSE_SPAN = 40.0  # s for which a single response is followed
 _SPARSE = 100  # samples per span, from which a loop over the spans beats a pass over the samples
 _PACKAGE = str(Path(__file__).parent.parent)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_as_flags: ContextVar[bool] = ContextVar("as_flags", default=False)
 
 
 class OspedaWarning(UserWarning):
@@ -70,6 +71,24 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, OspedaWarning, stacklevel=level)
+
+
+def option(name: str, value: object = None) -> str:
+    """Spell an option in a message as its reader would type it: ``unit='nS'``, or within `as_flags` ``--unit nS``."""
+    if not _as_flags.get():
+        return f"{name}=" if value is None else f"{name}={value!r}"
+    flag = "--" + name.replace("_", "-")
+    return flag if value is None or value is True else f"{flag} {value}"
+
+
+@contextmanager
+def as_flags() -> Iterator[None]:
+    """Let messages name the command line's flags instead of keywords."""
+    token = _as_flags.set(True)
+    try:
+        yield
+    finally:
+        _as_flags.reset(token)
 
 
 def say(text: str) -> None:

@@ -58,7 +58,9 @@ def _print(update: Update) -> None:
 
 def _replay(settings: dict[str, Any], options: dict[str, Any]) -> tuple[float, Iterator[Update]]:
     speed = check_number("--speed", settings.get("speed", 1))
-    recording = read_recording(settings["replay"], *map(settings.get, ("sampling_rate", "channel", "unit")))
+    recording = read_recording(
+        settings["replay"], *map(settings.get, ("sampling_rate", "channel", "unit")), gain=settings.get("gain")
+    )
     rate = recording.sampling_rate
     live = Live(rate, "a.u." if recording.source_unit == "a.u." else "uS", **options)
     print(
@@ -101,7 +103,7 @@ def _connect(
         ) from error
     stack.callback(lambda: stream.connected and stream.disconnect())
     channel, rate = one_eda_channel(as_raw(stream), settings.get("channel")), stream.info["sfreq"]
-    updates = follow_channel(stream, channel, settings.get("unit"), timeout, **options)
+    updates = follow_channel(stream, channel, settings.get("unit"), settings.get("gain"), timeout, **options)
     outlets = Outlets(name, rate)
     listeners.append(outlets.publish)
     print(

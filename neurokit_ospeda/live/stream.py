@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.assembly import SCR_COLUMNS
-from ..core.common import Bools, Floats, samples
+from ..core.common import Bools, Floats, option, samples
 from ..core.options import AdaptiveOptions, check_number
 from ..core.prepare.inputs import check_rate
 from ..core.prepare.units import ARBITRARY, check_magnitude, parse_unit, to_microsiemens
@@ -169,7 +169,9 @@ class Live:
         values[np.isinf(values)] = np.nan
         values = values if self.unit == "uS" else to_microsiemens(values, self.unit, whole=False)
         if (np.abs(values) > _LARGEST).any():
-            raise ValueError(f"A sample is beyond {_LARGEST:g} µS. Check unit=, and mark missing values with NaN.")
+            raise ValueError(
+                f"A sample is beyond {_LARGEST:g} µS. Check {option('unit')}, and mark missing values with NaN."
+            )
         if not self._level_checked and self._recent.count + values.size >= _LESSONS[0] * self.sampling_rate:
             self._level_checked, seen = True, np.append(self._recent.last(self._recent.count), values)
             check_magnitude(seen, seen, "uS")

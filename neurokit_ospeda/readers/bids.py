@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .columns import choose_column, unit_in
+from .columns import choose_column, other_columns, unit_in
 from .events import event_table
 from .recording import Hints, Recording, make_recording
 from .text.decoding import read_text
@@ -39,15 +39,16 @@ def read_bids(path: Path, hints: Hints) -> Recording:
         if "onset" not in rows or "StartTime" not in sidecar:
             raise ValueError(f"The events cannot be timed: {file.name} needs 'onset', and the sidecar 'StartTime'.")
         onsets = pd.to_numeric(rows["onset"], errors="coerce") - float(sidecar["StartTime"])
-        events = event_table(onsets, rows.get("trial_type", rows.get("value", ["event"] * len(rows))))
+        events = event_table(onsets, rows.get("trial_type", rows.get("value", ["event"] * len(rows))))[onsets.notna()]
     return make_recording(
         table.numbers(column),
         hints,
         rate=sidecar.get("SamplingFrequency"),
-        unit=None if units[column] == "n/a" else units[column],
+        unit=units[column],
         format="BIDS",
         column=names[column],
         events=events,
+        others=other_columns(names, units, column),
     )
 
 

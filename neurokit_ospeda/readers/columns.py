@@ -10,6 +10,7 @@ _EDA_PARTS = re.compile(r"conduct|electrodermal|galvanic|skin.?resist|leitwert|l
 _DERIVED = {
     "tonic", "phasic", "driver", "residual", "range", "quality", "filtered", "differentiated", "derivative", "clean",
     "peak", "peaks", "onsets", "amplitude", "height", "recovery", "rise", "time", "timestamp", "status", "uncal",
+    "amp", "ris", "freq", "valid", "validity",
 }  # fmt: skip
 _MARKER_WORDS = {"event", "events", "marker", "markers", "trigger", "triggers", "stim", "stimulus", "ttl", "condition"}
 _MARKER_HINTS = {
@@ -66,13 +67,24 @@ def eda_columns(names: Sequence[str], units: Sequence[str | None]) -> list[int]:
     found = [index for index in found if _DERIVED.isdisjoint(words(names[index]))] or [
         index for index in found if {"clean", "filtered"} >= _DERIVED.intersection(words(names[index]))
     ]
+    found = [index for index in found if {"scr", "scl"}.isdisjoint(words(names[index]))] or found
     # Devices often write one measurement several ways: counts, resistance and conductance.
     same_sensor = len({tuple(re.findall(r"\d+|left|right", names[index].lower())) for index in found}) == 1
     if same_sensor and all(units[index] or "raw" in words(names[index]) for index in found):
         found = [index for index in found if kinds[index].endswith("S")] or found
     elif same_sensor and all({"raw", "resistance", "conductance"} & set(words(names[index])) for index in found):
         found = [index for index in found if "conductance" in words(names[index])] or found
+    elif len(stated := [index for index in found if kinds[index].endswith("S")]) == 1:
+        # Beside GSR_US, the names GSR and GSRV (for "valid") are the same sensor's.
+        stems = (names[index].lower().removesuffix("v") for index in found)
+        found = stated if all(map(names[stated[0]].lower().startswith, stems)) else found
     return found
+
+
+def other_columns(names: Sequence[str], units: Sequence[str | None], chosen: int) -> list[str]:
+    """Return the other columns that are named as EDA and state a unit of conductance or resistance."""
+    measured = (index for index, name in enumerate(names) if is_eda(name) and _DERIVED.isdisjoint(words(name)))
+    return [names[index] for index in measured if index != chosen and known_unit(units[index])]
 
 
 def find_column(names: Sequence[str], wanted: str, flag: str = "--column") -> int:

@@ -46,7 +46,7 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
     raw = mne.io.read_raw(path, verbose="error")
     name = one_eda_channel(raw, hints.column)
     check_samples(raw.n_times * min(1, channel_headers(raw)[name].rate / raw.info["sfreq"]))
-    channel = read_channel(raw, name, hints.unit)
+    channel = read_channel(raw, name, hints.unit, hints.gain)
     _check_range(channel, name)
     if channel.unit is None and channel.header.unit not in ("", "n/a") and hints.unit is None:
         warn(
@@ -67,6 +67,7 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
             else raw.ch_names[find_column(raw.ch_names, hints.event_column, "--event-column")],
         ),
         boundaries=tuple(channel.joins),
+        others=channel.others,
     )
 
 

@@ -1,4 +1,8 @@
-"""Which marks of a recording are stimuli, which are joins, and which are housekeeping."""
+"""Which marks of a recording are stimuli, which are joins, and which are housekeeping.
+
+A label is the user's text. So only whole phrases that recorders write are set aside in every format. Single
+words, which could as well name a condition, are set aside only among MNE's annotations, where they have a meaning.
+"""
 
 import re
 
@@ -6,17 +10,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.common import Floats, Ints
+PAUSED = "EDA_paused/"  # before the label of a stimulus that came while the recording was paused
 
 # "boundary" is EEGLAB's word, "new segment" BrainVision's and "segment 2" AcqKnowledge's.
-_JOIN = re.compile(r"(comment/)?((edge |bad )?boundary$|edge$|new segment|segment \d+$|eda_join)")
+_JOIN = re.compile(r"(comment/)?((edge|bad) boundary|new segment/?|eda_join)")
+_ANNOTATED_JOIN = re.compile(r"(comment/)?(boundary$|edge$|new segment|segment \d+$)")
 _HOUSEKEEPING = re.compile(
-    r"(comment/)?(bad[_ ]|scr$|eda_(gap|artefact)|syncstatus|dc correction|buffer overflow|time 0|impedance"
-    r"|recording (start|end|stop|pause|resume)|(start|end|stop)( of)? recording|acticap |no usb connection)"
+    r"(comment/)?(bad_acq_skip|syncstatus/.*|dc correction/?|buffer overflow|acticap .*|no usb connection.*"
+    r"|recording (start|end|stop|pause|resume)(s|d|ed|ped)?|(start|end|stop)( of)? recording)"
 )
-_MOSTLY = 0.8  # share of the time; a code that is held this long is the resting state of its port
-_BETWEEN = 0.8  # share of the other codes that a resting one must follow
-_MOST_CODES = 10  # with a fraction; a channel with more is analogue
+_ANNOTATED_HOUSEKEEPING = re.compile(r"(comment/)?(scr$|eda_(gap|artefact)|syncstatus|dc correction|time 0|impedance)")
 
 
 def event_table(onsets: ArrayLike = (), conditions: ArrayLike = ()) -> pd.DataFrame:
@@ -25,60 +28,20 @@ def event_table(onsets: ArrayLike = (), conditions: ArrayLike = ()) -> pd.DataFr
     return pd.DataFrame({"onset": np.asarray(onsets, dtype=float), "condition": pd.Series(labels, dtype=object)})
 
 
-def is_join(label: str) -> bool:
-    """Tell whether a mark says that the recording was paused or pieced together there."""
-    return bool(_JOIN.match(label.lower()))
+def is_annotated_join(label: str) -> bool:
+    """Tell whether an annotation of MNE's says that the recording was paused or pieced together there."""
+    return bool(_JOIN.fullmatch(label.lower()) or _ANNOTATED_JOIN.match(label.lower()))
 
 
-def is_stimulus(label: str) -> bool:
-    """Tell whether a mark is neither a join nor a remark of the recorder's, of MNE's or of ours."""
-    return not (is_join(label) or _HOUSEKEEPING.match(label.lower()))
+def is_annotated_stimulus(label: str) -> bool:
+    """Tell whether an annotation is neither a join nor a remark of the recorder's or of ours."""
+    remark = _HOUSEKEEPING.fullmatch(label.lower()) or _ANNOTATED_HOUSEKEEPING.match(label.lower())
+    return not (remark or is_annotated_join(label))
 
 
 def sort_marks(events: pd.DataFrame) -> tuple[pd.DataFrame, tuple[float, ...]]:
     """Return the stimuli among the marks, and the times of the joins."""
-    stimuli, joins = (events["condition"].map(test).astype(bool) for test in (is_stimulus, is_join))
-    return events[stimuli].reset_index(drop=True), tuple(time for time in events["onset"][joins] if time > 0)
-
-
-def is_analogue(values: Floats) -> bool:
-    """Tell a measured voltage from a channel of codes."""
-    return np.unique(values[values % 1 > 0]).size > _MOST_CODES
-
-
-def channel_events(values: Floats, times: Floats) -> pd.DataFrame:
-    """Return an event wherever a channel takes a new code, or an analogue one leaves its resting level."""
-    if is_analogue(values):
-        away = np.abs(np.nan_to_num(values - np.nanmedian(values)))
-        codes = (away > away.max() / 2).astype(float)
-    else:
-        codes = np.nan_to_num(values)
-    starts = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])
-    resting = _resting_code(codes[starts], np.diff(starts, append=codes.size))
-    # Low codes that take turns are conditions; a port rests at all ones, which some write as -1.
-    resting = resting if resting < 0 or resting + 1 in (2**8, 2**16) else 0
-    starts = starts[(codes[starts] != 0) & (codes[starts] != resting) & np.isfinite(times[starts])]
-    return event_table(times[starts], codes[starts])
-
-
-def trigger_starts(codes: np.ndarray) -> Ints:
-    """Return the samples at which a port of whole numbers takes a new code other than its resting one."""
-    starts = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])
-    values, lengths = codes[starts], np.diff(starts, append=codes.size)
-    resting = (values == 0) | (values == _resting_code(values, lengths))
-    # The lines of a port do not switch together, so a held code may have another for one sample beside it.
-    held = ~resting & (lengths > 2)
-    passing = (lengths == 1) & (np.r_[held[1:], False] | np.r_[False, held[:-1]])
-    new = ~resting & ~passing & (starts > 0)
-    if resting.sum() > 2:  # pulses: one may come and go on top of another, which does not start anew
-        new[2:] &= (values[2:] != values[:-2]) | (values[1:-1] & values[2:] != values[2:]) | resting[1:-1]
-    return starts[new]
-
-
-def _resting_code(values: np.ndarray, lengths: Ints) -> int:
-    """Return the code to which a port returns between all others, having begun there or staying there mostly."""
-    distinct, inverse = np.unique(values, return_inverse=True)
-    shares = np.bincount(inverse, lengths) / lengths.sum()
-    code = distinct[shares.argmax()]
-    between_all = np.count_nonzero(values == code) >= _BETWEEN * np.count_nonzero((values != code) & (values != 0))
-    return int(code) if between_all and (values[0] == code or shares.max() > _MOSTLY) else 0
+    labels = [label.lower() for label in events["condition"]]
+    joins = np.array([bool(_JOIN.fullmatch(label)) for label in labels], dtype=bool)
+    remarks = np.array([bool(_HOUSEKEEPING.fullmatch(label)) for label in labels], dtype=bool)
+    return events[~joins & ~remarks].reset_index(drop=True), tuple(time for time in events["onset"][joins] if time > 0)

@@ -41,10 +41,10 @@ def choose_sheet(path: Path, hints: Hints) -> tuple[str, Hints]:
     heads = {name: "\n".join(text.split("\n", _HEADER_ROWS)[:_HEADER_ROWS]) for name, text in sheets.items()}
     named = [name for name, head in heads.items() if (hints.column in head if hints.column else is_eda(head))]
     long = [name for name in named if sheets[name].count("\n") > _HEADER_ROWS]
-    found = long or named or list(sheets)
+    found = long or named or [name for name, text in sheets.items() if text.count("\n") > _HEADER_ROWS] or list(sheets)
     if len(found) != 1:
         raise ValueError(
-            f"Sheets that may hold the EDA: {', '.join(found)}. Choose as in --column '{found[0]}!EDA'."
+            f"Sheets that may hold the EDA: {', '.join(found)}. Name one and its column: --column '{found[0]}!2'."
             if found
             else "The workbook is empty."
         )

@@ -1,22 +1,24 @@
 """Tables that go with a recording: its log of stimuli, and the spans to exclude from a study."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..core.common import Floats
+from ..core.common import Floats, warn
 from ..core.options import Spans, check_number
 from .columns import find_column
 from .events import event_table
 from .frames import WORKBOOKS, sheets_as_text
 from .text.decoding import MISSING, bare, read_text, to_numbers
-from .text.table import Table, parse_under, separator_of, split_cells
+from .text.table import SEPARATORS, Table, parse_under, separator_of, split_cells
 from .text.timing import clock_seconds, seconds_per
 
+_SOONEST_END = 1.0  # s; no experiment's times all lie below this
 _NOTES = 100  # lines that may stand above the names
+_TOTALS = {"total", "sum", "mean", "average"}  # how a spreadsheet's last row begins
 _CONDITIONS = ("condition", "trial_type")  # the second is BIDS's
 
 
@@ -52,6 +54,8 @@ def read_log(path: Path, log: LogFormat, decimal: str | None, encoding: str | No
     labels = _texts(table, find_column(names, wanted, "--event-condition")) if wanted else np.full(onsets.size, "event")
     rows = np.flatnonzero(np.isfinite(onsets))
     rows = rows[onsets[rows].argsort(kind="stable")]
+    if repeats := int(np.count_nonzero(np.diff(onsets[rows]) == 0)):
+        warn(f"{repeats} of the {rows.size} rows of {path.name} repeat another's onset. It may be that of a block.")
     return event_table(onsets[rows] + log.offset, labels[rows])
 
 
@@ -59,7 +63,7 @@ def read_exclusions(path: Path) -> dict[str, Spans]:
     """Return each file's spans, in s, from a table of ``file``, ``start`` and ``stop``."""
     try:
         table, names = _read(path, "start", None, None, "")
-        lower = [re.sub(r"\s*[(\[].*", "", name).lower() for name in names]
+        lower = [_plain(name) for name in names]
         if not {"file", "start", "stop"} <= set(lower):
             raise ValueError("It needs the columns file, start and stop.")
         starts, stops = (_seconds(table, names, lower.index(name), None) for name in ("start", "stop"))
@@ -83,11 +87,12 @@ def _read(path: Path, known: str, decimal: str | None, encoding: str | None, fla
             text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
         at = 0
         for line in text.split("\n", _NOTES)[:_NOTES]:
-            names = split_cells(line, separator_of(line))
-            if known.lower() in {form.lower() for name in names for form in (name, re.sub(r"\s*[(\[].*", "", name))}:
+            if separator := _separator_for(known, line):
+                names = split_cells(line, separator)
                 if not text[at + len(line) :].strip(' \t\n;,"'):
                     return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
-                return parse_under(text, at, decimal, as_text=True)
+                table, names = parse_under(text, at, decimal, as_text=True, separator=separator)
+                return _without_footer(table, [_plain(name) for name in names].index(_plain(known))), names
             at += len(line) + 1
     first = next((line for text in texts for line in text.split("\n") if line.strip()), "")
     listing = ", ".join(filter(None, split_cells(first, separator_of(first))))[:200]
@@ -96,15 +101,50 @@ def _read(path: Path, known: str, decimal: str | None, encoding: str | None, fla
     )
 
 
+def _plain(name: str) -> str:
+    """Return a column's name in lower case, without a unit in brackets."""
+    return re.sub(r"\s*[(\[].*", "", name).strip().lower()
+
+
+def _separator_for(known: str, line: str) -> str | None:
+    """Return the separator under which a line has the `known` name; of several, the one that gives the most cells."""
+    splits = {mark: split_cells(line, mark) for mark in SEPARATORS[:-1]}
+    # A name such as "onset (s)" hides whatever follows its bracket, so its cell must end there.
+    whole = re.compile(r"[^(\[]*([(\[][^)\]]*[)\]])?")
+    fitting = [
+        mark
+        for mark, names in splits.items()
+        if any(name == known or (_plain(name) == _plain(known) and whole.fullmatch(name)) for name in names)
+    ]
+    return max(fitting, key=lambda mark: len(splits[mark]), default=None)
+
+
+def _without_footer(table: Table, times: int) -> Table:
+    """Drop the rows of text at a table's end: those with a word in the column of `times`, or nothing."""
+    has_time = pd.Series(_texts(table, times)).str.contains(r"^\W*\d").to_numpy()
+    first_cells = pd.Series(_texts(table, 0)).str.lower()
+    end = len(has_time)
+    while end > 1 and (not has_time[end - 1] or (times and first_cells[end - 1].rstrip(":") in _TOTALS)):
+        end -= 1
+    return replace(table, body=table.body.iloc[:end]) if has_time.any() else table
+
+
 def _texts(table: Table, index: int) -> np.ndarray:
     return table.body[index].astype(object).fillna("").astype(str).map(bare).to_numpy()
+
+
+def _named_tick(name: str) -> float | None:
+    """Return the seconds in the unit that ends a column's name. Without brackets, "US" or "H" names a condition."""
+    ending = re.search(r"([(\[_ ])(\w+)\W*$", name)
+    if not ending or (ending[1] in "_ " and ending[2].lower() in ("us", "ns", "h") and not ending[2].islower()):
+        return None
+    return seconds_per(ending[2])
 
 
 def _seconds(table: Table, names: list[str], index: int, unit: str | None) -> Floats:
     """Return a column of times. Its unit may be given, or stand in its name or in a row of units."""
     cells = pd.Series(_texts(table, index), index=table.body.index, dtype=object)
-    bracketed = re.search(r"[(\[_ ](\w+)\W*$", names[index])
-    tick = seconds_per(unit or (bracketed[1] if bracketed else ""))
+    tick = seconds_per(unit) if unit else _named_tick(names[index])
     if len(cells) and cells.iloc[0].strip("()[]").isalpha() and (listed := seconds_per(cells.iloc[0])):
         tick, cells.iloc[0] = tick or listed, ""
     cells[cells.str.lower().isin(MISSING)] = ""
@@ -113,4 +153,6 @@ def _seconds(table: Table, names: list[str], index: int, unit: str | None) -> Fl
     values, bad = to_numbers(cells, table.decimal)
     if bad.any():
         raise ValueError(f"Line {cells.index[bad.argmax()]}: {cells.iloc[bad.argmax()][:40]!r} is not a time.")
+    if not unit and tick and tick < 1e-3 and np.nanmax(values * tick, initial=0) < _SOONEST_END:
+        tick = 1  # "onset_us" is that of the unconditioned stimulus
     return values * (tick or 1)

@@ -14,12 +14,13 @@ import pandas as pd
 from scipy.io import loadmat
 
 from ..core.common import Floats
+from .clock import sample_evenly
 from .columns import choose_column, find_column, unit_in
-from .events import channel_events, event_table
+from .events import event_table
 from .frames import read_frame
 from .libraries import library
 from .recording import Hints, Recording, check_size, make_recording
-from .text.timing import regularise
+from .triggers import line_events
 
 Variables = dict[str, Any]
 
@@ -82,7 +83,7 @@ def _acqknowledge(file: Variables, hints: Hints) -> Recording:
     data, rate, events = file["data"].reshape(len(file["data"]), -1), 1000 / file["isi"], None
     index = choose_column(names, units, hints.column)
     if hints.event_column is not None:
-        events = channel_events(
+        events = line_events(
             data[:, find_column(names, hints.event_column, "--event-column")], np.arange(len(data)) / rate
         )
     return make_recording(
@@ -95,11 +96,26 @@ def _ledalab(data: Variables, event: Any, hints: Hints) -> Recording:
     if (times := np.ravel(data.get("time", [])).astype(float)).size:
         if times.size != values.size:
             raise ValueError(f"data.time has {times.size} values, but data.conductance has {values.size}.")
-        (values, rate), start = regularise(times, values, np.arange(times.size) + 1), times[0]
+        values, rate, start, _ = sample_evenly(times, values)
     marks = _records(event)
-    labels = [m["name"] if np.size(m.get("name", [])) and m["name"] else m.get("nid", "event") for m in marks]
-    events = event_table([m["time"] - start for m in marks], labels)
-    return make_recording(values, hints, rate=rate, unit="uS", format="Ledalab", column="conductance", events=events)
+    events = event_table([mark["time"] - start for mark in marks], [_ledalab_label(mark) for mark in marks])
+    is_join = events["condition"].eq("boundary")  # EEGLAB's mark, which Ledalab imports with the events
+    return make_recording(
+        values,
+        hints,
+        rate=rate,
+        unit="uS",
+        format="Ledalab",
+        column="conductance",
+        events=events[~is_join],
+        boundaries=tuple(events["onset"][is_join]),
+    )
+
+
+def _ledalab_label(mark: Variables) -> Any:
+    """Return an event's name, or else its number. MATLAB's string objects cannot be decoded outside it."""
+    name = mark.get("name")
+    return name if isinstance(name, str | int | float) and name else mark.get("nid", "event")
 
 
 def _pspm(channels: list[Variables], hints: Hints) -> Recording:
@@ -112,8 +128,10 @@ def _pspm(channels: list[Variables], hints: Hints) -> Recording:
             find_column(names, hints.event_column, "--event-column") if hints.event_column else names.index("marker")
         ]
         times, about = np.ravel(marks["data"]), marks.get("markerinfo") or {}
-        labels = (np.ravel(about.get(key, [])).tolist() for key in ("name", "value"))
-        events = event_table(times, next((x for x in labels if len(x) == times.size), ["marker"] * times.size))
+        listed = [np.ravel(about.get(key, [])).tolist() for key in ("name", "value")]
+        complete = [labels for labels in listed if len(labels) == times.size]
+        telling = [labels for labels in complete if len(set(map(str, labels))) > 1]
+        events = event_table(times, (telling or complete or [["marker"] * times.size])[0])
     channel, unit = channels[index], None if units[index] == "unknown" else units[index]
     rate = channel["header"]["sr"]
     return make_recording(

@@ -1,23 +1,29 @@
 """WFDB records, as PhysioNet publishes them: a ``.hea`` header that names its files of samples."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 
 from ..core.common import warn
-from .columns import choose_column, find_column, is_marker
-from .events import channel_events, event_table, is_analogue
+from .columns import choose_column, find_column, is_marker, other_columns
+from .events import event_table
 from .libraries import library
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
+from .triggers import is_analogue, line_events
+
+_CARDIAC = set("NLRBAaJSVrFejnE/fQ?![]x()ptu`'^|~+sT*D=")  # WFDB's symbols for beats, waves and the ECG's quality
 
 
 def wfdb_companions(header: Path) -> list[Path]:
     """Return the files of samples that a header names, and its annotations."""
     check_size(header.stat().st_size, header)
-    lines = [line.split() for line in header.read_text("latin-1").splitlines() if line.strip() and line[0] != "#"]
-    files = [header.parent / Path(cells[0]).name for cells in lines[1:]] + [header.with_suffix(".atr")]
+    files = [header.parent / Path(cells[0]).name for cells in _header_lines(header)[1:]] + [header.with_suffix(".atr")]
     return [file for file in dict.fromkeys(files) if file.is_file()]
+
+
+def _header_lines(header: Path) -> list[list[str]]:
+    """Return the fields of the record's line, and of each signal's."""
+    return [line.split() for line in header.read_text("latin-1").splitlines() if line.strip() and line[0] != "#"]
 
 
 def read_wfdb(path: Path, hints: Hints) -> Recording:
@@ -30,21 +36,24 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
         raise ValueError("This WFDB record has several segments. Pass the header of one of them.")
     names = [text or "" for text in about.sig_name]
     # Where the header gives no unit, the library assumes mV.
-    stated = set(re.findall(r"[\d)]/(\S+)", header.read_text("latin-1")))
-    units = [unit if unit in stated and unit != "NU" else None for unit in about.units]
+    formats = [cells[2] if len(cells) > 2 else "" for cells in _header_lines(header)[1:]]
+    units = [unit if "/" in spec else None for unit, spec in zip(about.units, formats, strict=False)]
 
     def signal(index: int) -> tuple[np.ndarray, float]:
         check_samples((about.sig_len or 0) * sum(about.samps_per_frame))
         values = wfdb.rdrecord(name, channels=[index], smooth_frames=False).e_p_signal[0]
         return values, about.fs * about.samps_per_frame[index]
 
-    column, events = choose_column(names, units, hints.column), None
+    column, events = choose_column(names, units, hints.column), event_table()
     ports = [index for index, text in enumerate(names) if is_marker(text)]
     if hints.event_column is None and header.with_suffix(".atr").is_file():
         marks = wfdb.rdann(name, "atr")
-        labels = [note.strip("\0 ") or symbol for note, symbol in zip(marks.aux_note, marks.symbol, strict=True)]
-        events = event_table(marks.sample / (marks.fs or about.fs), labels)
-    elif hints.event_column is not None or ports:
+        notes = [note.strip("\0 ") for note in marks.aux_note]
+        labels = np.array([note or symbol for note, symbol in zip(notes, marks.symbol, strict=True)], dtype=object)
+        cardiac = [label in _CARDIAC or label.startswith("(") for label in labels]  # a rhythm is noted as "(N"
+        kept = ~np.array(cardiac, dtype=bool)
+        events = event_table(marks.sample[kept] / (marks.fs or about.fs), labels[kept])
+    if events.empty and (hints.event_column is not None or ports):
         codes, rate = signal(
             ports[0] if hints.event_column is None else find_column(names, hints.event_column, "--event-column")
         )
@@ -53,8 +62,15 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
                 f"{names[ports[0]]!r} may mark events, but is analogue, so none were read. Choose with --event-column."
             )
         else:
-            events = channel_events(codes, np.arange(codes.size) / rate)
+            events = line_events(codes, np.arange(codes.size) / rate)
     values, rate = signal(column)
     return make_recording(
-        values, hints, rate=rate, unit=units[column], format="WFDB", column=names[column], events=events
+        values,
+        hints,
+        rate=rate,
+        unit=units[column],
+        format="WFDB",
+        column=names[column],
+        events=events,
+        others=other_columns(names, units, column),
     )

@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from ..core.common import as_flags
 from . import bids, electrophysiology
 from .frames import WORKBOOKS, choose_sheet, read_parquet
 from .makers import biopac, biotrace, e4, embrace, imotions, labchart, opensignals, wearables
@@ -16,6 +17,16 @@ from .text.table import parse_table
 from .xdf import read_xdf
 
 TEXT = (".csv", ".tsv", ".txt", ".dat", ".csv.gz", ".tsv.gz", ".txt.gz")
+# Binary formats that labs often have: whose each is, and what its software exports that is read.
+_UNREAD = {
+    (".adicht", ".adidat"): ("LabChart", "LabChart text"),
+    (".smr", ".smrx"): ("Spike2", "spreadsheet text or EDF"),
+    (".wdq", ".wdh"): ("WinDaq", "CSV"),
+    (".5fs", ".ams"): ("VU-AMS", "text or EDF"),
+    (".poly5", ".s00"): ("TMSi", "EDF"),
+    (".mwi", ".mwx"): ("MindWare", "text"),
+    (".tdms",): ("LabVIEW", "CSV"),
+}
 _HEAD = 100_000  # characters within which a format shows its signature
 _LIST_IN_CELL = re.compile(r"\[\s*(-?[\d.]+(e-?\d+)?[,\s]+){20}")
 
@@ -29,6 +40,7 @@ def read_recording(
     decimal: str | None = None,
     encoding: str | None = None,
     event_column: str | int | None = None,
+    gain: float | None = None,
 ) -> Recording:
     """Read the EDA channel of a device file.
 
@@ -41,25 +53,30 @@ def read_recording(
     column : str or int, optional
         The EDA's name, or its position counted from 1, if the names do not show it.
     unit : str, optional
-        The unit of the values, if the file states none or a wrong one.
+        The unit of the stored numbers, if the file states none or a wrong one.
     decimal : {".", ","}, optional
         The decimal mark, if the numbers do not show it.
     encoding : str, optional
         The code page of a text that is neither Unicode nor Western European.
     event_column : str or int, optional
         The name or position of the column, channel or stream that marks the events.
+    gain : float, optional
+        The amplifier's µS per volt, for a channel that is stored as a voltage.
 
     Returns
     -------
     Recording
         The signal in µS, its rate in Hz, and any events.
     """
-    return read(Path(path), Hints.of(sampling_rate, column, unit, decimal, encoding, event_column))
+    with as_flags():  # the manual describes the options of files by their flags
+        return read(Path(path), Hints.of(sampling_rate, column, unit, decimal, encoding, event_column, gain))
 
 
 def read(path: Path, hints: Hints) -> Recording:
     """Read a file by its ending. Whatever is wrong with its content becomes a ValueError."""
     check_limit(path)
+    if advice := export_advice(path):
+        raise ValueError(f"This is {advice}.")
     reader = next((reader for endings, reader in _READERS if path.name.lower().endswith(endings)), _read_text_file)
     try:
         return reader(path, hints)
@@ -74,6 +91,14 @@ def check_limit(path: Path) -> None:
     """Refuse a file that is too large, before any of it is read."""
     lazy = path.name.lower().endswith(electrophysiology.SUFFIXES)
     check_size(path.stat().st_size, path, MAX_LAZY_BYTES if lazy else MAX_BYTES)
+
+
+def export_advice(path: Path) -> str | None:
+    """Name a common format that is not read, and the export that is."""
+    for endings, (maker, export) in _UNREAD.items():
+        if path.suffix.lower() in endings:
+            return f"a {maker} file, which is not read; export it as {export}"
+    return None
 
 
 def is_readable(path: Path) -> bool:

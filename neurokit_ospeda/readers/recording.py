@@ -1,5 +1,6 @@
 """What every reader returns, and how a file's own word is weighed against the user's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -10,22 +11,16 @@ from numpy.typing import ArrayLike
 
 from ..core.common import Floats, warn
 from ..core.prepare.inputs import check_rate
-from ..core.prepare.units import (
-    ARBITRARY,
-    infer_unit,
-    is_plausible,
-    known_unit,
-    parse_unit,
-    to_microsiemens,
-    typical_level,
-)
+from ..core.prepare.units import ARBITRARY, to_microsiemens, typical_level
 from .events import event_table, sort_marks
+from .scale import Evidence, are_counts, check_scale, settle_scale
 
 Name = str | int | None
 
 MAX_BYTES = 2**30  # of a file that is read whole, after unpacking
 MAX_LAZY_BYTES = 16 * 2**30  # of a file from which MNE reads one channel
 MAX_SAMPLES = 200_000_000
+_FASTEST = 500_000  # Hz
 _NOT_WORN = 0.1  # µS; a signal that stays within this of a level at or below zero measures nothing
 
 
@@ -40,7 +35,8 @@ class Recording:
     sampling_rate : float
         In Hz.
     events : DataFrame
-        ``onset`` (s from the first sample) and ``condition`` of each marker.
+        ``onset`` (s from the first sample) and ``condition`` of each marker. The onset is NaN for one
+        that was set while the recording was paused.
     boundaries : tuple of float
         Times in s at which separate takes were joined.
     format, column, source_unit : str
@@ -66,6 +62,7 @@ class Hints:
     decimal: str | None = None
     encoding: str | None = None
     event_column: str | None = None
+    gain: float | None = None  # µS per volt
 
     @classmethod
     def of(
@@ -76,16 +73,18 @@ class Hints:
         decimal: str | None,
         encoding: str | None,
         event_column: Name,
+        gain: float | None = None,
     ) -> Self:
         """Build the hints from the public arguments, in which a column may be a number."""
         column, event_column = (None if name is None else str(name) for name in (column, event_column))
-        return cls(rate, column, unit, decimal, encoding, event_column)
+        return cls(rate, column, unit, decimal, encoding, event_column, gain)
 
     def __post_init__(self) -> None:
         if self.sampling_rate is not None:
             object.__setattr__(self, "sampling_rate", check_rate(self.sampling_rate))
-        if self.unit is not None:
-            object.__setattr__(self, "unit", parse_unit(self.unit))
+        unit, gain = check_scale(self.unit, self.gain)
+        object.__setattr__(self, "unit", unit)
+        object.__setattr__(self, "gain", gain)
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"--decimal must be '.' or ',', got {self.decimal!r}.")
         try:
@@ -110,12 +109,6 @@ def check_samples(count: float) -> None:
         )
 
 
-def are_counts(values: Floats) -> bool:
-    """Tell whether values, as they were stored, are all whole numbers and not all the same."""
-    known = values[np.isfinite(values)]
-    return bool(known.size and known.max() > known.min() and not np.any(known % 1))
-
-
 def make_recording(
     values: ArrayLike,
     hints: Hints,
@@ -127,20 +120,28 @@ def make_recording(
     events: pd.DataFrame | None = None,
     boundaries: tuple[float, ...] = (),
     counts: bool | None = None,
+    others: Sequence[str] = (),
 ) -> Recording:
     """Settle the rate and the unit, given those that the file states, and convert to µS.
 
-    If the values were interpolated, `counts` says whether they `are_counts` before that.
+    If the values were interpolated, `counts` says whether they `are_counts` before that. `others` are
+    columns that may hold the EDA too.
     """
     signal = np.array(values, dtype=np.float64)
     signal[~np.isfinite(signal)] = np.nan
     if np.isnan(signal).all():
         raise ValueError(f"The column {column!r} holds no numbers. Choose another with --column.")
     rate = _settle_rate(rate, hints)
-    unit = _settle_unit(signal, unit, column, hints, are_counts(signal) if counts is None else counts)
-    eda = to_microsiemens(signal, unit)
+    evidence = Evidence(column, signal, unit, are_counts(signal) if counts is None else counts, others)
+    scale = settle_scale(evidence, hints.unit, hints.gain)
+    if scale.guessed and scale.unit != "uS":
+        warn(
+            f"The values of {column!r} are near {typical_level(signal):.4g}, and the file states no unit; they were "
+            f"read as {scale.unit}. Confirm it with --unit."
+        )
+    eda = to_microsiemens(signal * scale.factor, scale.unit)
     low, level, high = np.nanpercentile(eda[:: 1 + eda.size // 100_000], [5, 50, 95])
-    if level < 0 and high < 0 and high - low < _NOT_WORN and unit != ARBITRARY:
+    if level < 0 and high < 0 and high - low < _NOT_WORN and scale.unit != ARBITRARY:
         warn(f"{column!r} stays near {level:.2g} µS, which no skin gives: the sensor was not worn or not calibrated.")
     stimuli, joins = sort_marks(event_table() if events is None else events)
     return Recording(
@@ -148,7 +149,7 @@ def make_recording(
         sampling_rate=rate,
         format=format,
         column=column,
-        source_unit=unit,
+        source_unit=scale.stored_unit,
         events=stimuli,
         boundaries=tuple(sorted({float(time) for time in (*boundaries, *joins) if 0 < time < eda.size / rate})),
     )
@@ -164,40 +165,6 @@ def _settle_rate(stated: float | None, hints: Hints) -> float:
         warn(f"The file's own rate, {stated:g} Hz, was used instead of --sampling-rate {hints.sampling_rate:g}.")
     if stated < 1:
         raise ValueError(f"The file gives a rate of {stated:.3g} Hz, but responses need 1 Hz or more. Check its times.")
+    if stated > _FASTEST:
+        raise ValueError(f"The file gives a rate of {stated:.3g} Hz, which no amplifier has. Check its times' unit.")
     return check_rate(stated)
-
-
-def _settle_unit(signal: Floats, stated: str | None, column: str, hints: Hints, counts: bool) -> str:
-    level, unit = typical_level(signal), known_unit(stated)
-
-    if hints.unit is not None:
-        chosen = unit if unit and is_plausible(signal, unit) and not is_plausible(signal, hints.unit) else hints.unit
-        if unit not in (None, hints.unit):
-            warn(f"The file gives the unit as {stated} and --unit as {hints.unit}; {chosen} was used.")
-        return chosen
-    near = f"The values of {column!r} are near {level:.4g}"
-    if unit is not None:
-        if not is_plausible(signal, unit):
-            raise ValueError(
-                f"{near}, which is impossible for skin in the stated unit, {stated}. Give the true one with --unit."
-            )
-        return unit
-    if stated:
-        raise ValueError(
-            f"{column!r} is in {stated!r}, which is no unit of conductance or resistance. Convert it with the "
-            "maker's formula, or give the true unit with --unit."
-        )
-    if "resist" in column.lower():
-        raise ValueError(f"{column!r} is a resistance in no stated unit. Give it with --unit (ohm or kohm).")
-    if counts:
-        raise ValueError(
-            f"{near}, all whole numbers with no unit: they look like raw ADC counts. Convert them with the "
-            "maker's formula, give their unit with --unit, or take them as they are with --unit a.u."
-        )
-    try:
-        unit = infer_unit(signal)
-    except ValueError as error:
-        raise ValueError(f"{column!r}: {error}") from error
-    if unit != "uS":
-        warn(f"{near}, and the file states no unit; they were read as {unit}. Confirm it with --unit.")
-    return unit

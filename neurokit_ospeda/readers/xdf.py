@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ..core.common import warn
-from .columns import choose_column, find_column, is_eda, unit_in
-from .events import channel_events, event_table
+from .clock import sample_evenly
+from .columns import choose_column, find_column, is_eda, is_marker, other_columns, unit_in
+from .events import event_table
 from .libraries import library
-from .recording import Hints, Recording, are_counts, make_recording
-from .text.timing import regularise
+from .recording import Hints, Recording, make_recording
+from .scale import are_counts
+from .triggers import line_events, stream_events
 
 Stream = dict[str, Any]
+
+_OUR_MARKERS = ('{"type": "alert"', '{"type": "SCR"')  # how the markers of `ospeda live` begin
 
 
 def read_xdf(path: Path, hints: Hints) -> Recording:
@@ -25,24 +29,24 @@ def read_xdf(path: Path, hints: Hints) -> Recording:
         raise ValueError("No stream of this XDF file holds numbers. Check that the EDA's stream was being recorded.")
     labels = [label for _, _, label, _ in channels]
     names = [label if labels.count(label) == 1 else f"{_text(s, 'name')}/{label}" for s, _, label, _ in channels]
-    chosen = choose_column(names, [unit for *_, unit in channels], hints.column)
+    units = [unit for *_, unit in channels]
+    chosen = choose_column(names, units, hints.column)
     stream, index, _, unit = channels[chosen]
     stamps, stored = stream["time_stamps"], stream["time_series"][:, index].astype(float)
-    values, rate = regularise(stamps, stored, np.arange(stamps.size) + 1)
-    nominal = float(_text(stream, "nominal_srate") or 0)
+    values, rate, start, _ = sample_evenly(stamps, stored)
+    nominal = _nominal_rate(stream)
     if nominal and not np.isclose(rate, nominal, rtol=0.02):
         warn(f"The stream announces {nominal:g} Hz, but its stamps give {rate:g} Hz, which was used.")
 
-    sources = [s for s in streams if s is not stream and _is_markers(s)]
+    sources = [(s, 0) for s in streams if s is not stream and _is_markers(s)]
     if hints.event_column is None:
-        tables = [_markers(source) for source in sources]
-    elif (at := find_column([_text(s, "name") for s in sources] + names, hints.event_column, "--event-column")) < len(
-        sources
-    ):
-        tables = [_markers(sources[at])]
+        sources = [source for source in sources if not _is_ours(source[0])]
     else:
-        port, index, *_ = channels[at - len(sources)]
-        tables = [channel_events(port["time_series"][:, index].astype(float), port["time_stamps"])]
+        choices = {_text(s, "name"): (s, 0) for s in streams if _text(s, "channel_format") == "string"}
+        choices |= {_text(s, "name"): (s, 0) for s, _ in sources}
+        choices |= {name: channel[:2] for name, channel in zip(names, channels, strict=True)}
+        sources = [list(choices.values())[find_column(list(choices), hints.event_column, "--event-column")]]
+    tables = [_markers(*source) for source in sources]
     events = pd.concat(tables).sort_values("onset", kind="stable", ignore_index=True) if tables else event_table()
     return make_recording(
         values,
@@ -51,8 +55,9 @@ def read_xdf(path: Path, hints: Hints) -> Recording:
         unit=unit,
         format="XDF",
         column=names[chosen],
-        events=events.assign(onset=events["onset"] - stamps[0]),
+        events=events.assign(onset=events["onset"] - start),
         counts=are_counts(stored),
+        others=other_columns(names, units, chosen),
     )
 
 
@@ -60,15 +65,40 @@ def _text(stream: Stream, key: str) -> str:
     return (stream["info"].get(key) or [""])[0] or ""
 
 
+def _nominal_rate(stream: Stream) -> float:
+    """Return the rate in Hz that a stream announces; 0 if it sends only when something happens."""
+    return float(_text(stream, "nominal_srate") or 0)
+
+
 def _is_markers(stream: Stream) -> bool:
-    named = _text(stream, "type").lower() in ("markers", "marker", "events", "tags", "tag")
-    return named or (_text(stream, "channel_format") == "string" and not float(_text(stream, "nominal_srate") or 0))
+    kind = _text(stream, "type")
+    if is_marker(kind) or kind.lower() in ("tags", "tag"):
+        return True
+    return not _nominal_rate(stream) and (
+        _text(stream, "channel_format") == "string" or is_marker(_text(stream, "name"))
+    )
 
 
-def _markers(stream: Stream) -> pd.DataFrame:
-    labels = [sample[0] if isinstance(sample[0], str) else float(sample[0]) for sample in stream["time_series"]]
-    table = event_table(stream["time_stamps"], labels)
-    return table[~table["condition"].isin(["", "0"])]
+def _is_ours(stream: Stream) -> bool:
+    return _text(stream, "name").endswith("-scrs") and str(stream["time_series"][0][0]).startswith(_OUR_MARKERS)
+
+
+def _markers(stream: Stream, channel: int) -> pd.DataFrame:
+    """Return the events in one channel of a stream, on the recording computer's clock."""
+    times, regular = stream["time_stamps"], _nominal_rate(stream) > 0
+    if _text(stream, "channel_format") != "string":
+        codes = stream["time_series"][:, channel].astype(float)
+        if regular and times.size > 2:
+            sampled = sample_evenly(times, codes)
+            return line_events(codes, sampled.start + sampled.times)
+        return stream_events(codes, times)
+    labels = np.array([sample[channel] for sample in stream["time_series"]], dtype=object)
+    kept = labels != ""
+    if regular:
+        kept &= (labels != "0") & np.r_[True, labels[1:] != labels[:-1]]
+    elif all(label.isdecimal() and label == str(int(label)) for label in labels):
+        return stream_events(labels.astype(float), times)
+    return event_table(times[kept], labels[kept])
 
 
 def _channels(stream: Stream) -> list[tuple[int, str, str | None]]:

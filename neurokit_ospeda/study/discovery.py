@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..readers.electrophysiology import SUFFIXES as MNE_SUFFIXES
 from ..readers.makers.e4 import E4_OTHERS
-from ..readers.read import companions, is_readable
+from ..readers.read import companions, export_advice, is_readable
 from .outputs import is_summary, own_files, read_record
 
 _HIDDEN = re.compile(r"\.|~\$|__macosx", re.IGNORECASE)
@@ -132,4 +132,4 @@ def _reason_to_pass(file: Path, beside_e4: bool, emotibits: tuple[str, ...]) -> 
     ):
         return "another of the EmotiBit's files"
     by_name = next((reason for pattern, reason in _BY_NAME.items() if re.fullmatch(pattern, name)), None)
-    return by_name or (None if is_readable(file) else "of an ending that is not read")
+    return by_name or export_advice(file) or (None if is_readable(file) else "of an ending that is not read")

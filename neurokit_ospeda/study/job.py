@@ -3,7 +3,6 @@
 import gc
 import json
 import platform
-import re
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib.metadata import version
@@ -17,7 +16,7 @@ from ..analysis.intervals import score_intervals
 from ..analysis.plots import save_figure
 from ..analysis.trials import score_trials
 from ..core.assembly import assemble
-from ..core.common import collect_warnings, warn
+from ..core.common import as_flags, collect_warnings, warn
 from ..core.description import describe
 from ..core.options import Options
 from ..core.pipeline import fit_recording
@@ -45,6 +44,7 @@ class Settings:
     events: LogFormat | None = None
 
 
+@as_flags()
 def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
     """Return a recording's record, doing only what is not done yet. Failure is a record too, of a summary alone."""
     try:
@@ -71,7 +71,7 @@ def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
         return _redo(path, folder, settings, record)
     except Exception as error:  # one bad file must not stop the cohort
         message = str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
-        return {"summary": {"status": "failed", "message": in_flags(message)}}
+        return {"summary": {"status": "failed", "message": message}}
     finally:
         gc.collect(1)
 
@@ -106,7 +106,7 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
         "unit": recording.source_unit,
         "method": result.method,
         "folder": folder.name,
-        "message": in_flags(" ".join(dict.fromkeys(remarks))),
+        "message": " ".join(dict.fromkeys(remarks)),
     }
     record |= {
         "methods_text": describe(result),
@@ -132,7 +132,7 @@ def _read(path: Path, settings: Settings) -> Recording:
             recording, events=_logged_events(path, settings.events, settings.hints, recording.events[:0])
         )
     onsets, duration = recording.events["onset"], recording.eda.size / recording.sampling_rate
-    if outside := int((~onsets.between(-1 / recording.sampling_rate, duration)).sum()):
+    if outside := int((~onsets.dropna().between(-1 / recording.sampling_rate, duration)).sum()):
         advice = " Check --event-unit and --event-offset." if settings.events else ""
         warn(f"{outside} of {onsets.size} onsets lie outside the recording of {duration:.0f} s.{advice}")
     return recording
@@ -185,11 +185,3 @@ def _digests(path: Path, settings: Settings) -> dict[str, str]:
 def _versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "scipy", "pandas", "mne")}
     return {"neurokit-ospeda": __version__, "python": platform.python_version(), **libraries}
-
-
-def in_flags(message: str) -> str:
-    """Put the library's keywords in the words of the command line."""
-    message = message.replace(" at sampling_rate=", " at ").replace(", and decompose before cutting epochs", "")
-    message = re.sub(r"\b(unit|method|sampling_rate)=(?:'([\w.]+)'|(\w+))?", r"--\1 \2\3", message)
-    message = message.replace("--sampling_rate", "--sampling-rate").replace("artefacts=True", "--artefacts")
-    return re.sub(r" (?=[.,](\s|$))", "", " ".join(message.split())).replace("a.u..", "a.u.")

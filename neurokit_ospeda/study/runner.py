@@ -38,6 +38,7 @@ def run(
     sampling_rate: float | None = None,
     column: str | int | None = None,
     unit: str | None = None,
+    gain: float | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     method: str = "ospeda",
@@ -65,8 +66,8 @@ def run(
         Files, and folders to search at any depth.
     out : path
         The folder for the outputs.
-    sampling_rate, column, unit, decimal, encoding, event_column
-        As in `read_recording`; the rate is in Hz.
+    sampling_rate, column, unit, gain, decimal, encoding, event_column
+        As in `read_recording`; the rate is in Hz, and the gain in µS per volt.
     method : {"ospeda", "ospeda_adaptive"}
         As in `decompose`.
     window : (float, float)
@@ -108,7 +109,7 @@ def run(
         raise ValueError("--event-column is for a recording's own events; the other --event flags need --events.")
     exclusions = [Path(exclude)] if isinstance(exclude, str | os.PathLike) else []
     method, chosen = resolve_method(method, options if exclusions else {**options, "exclude": exclude})
-    hints = Hints.of(sampling_rate, column, unit, decimal, encoding, event_column)
+    hints = Hints.of(sampling_rate, column, unit, decimal, encoding, event_column, gain)
     settings = Settings(method, chosen, hints, check_window(window), bool(signals), log if events else None)
     if check_number("jobs", jobs, -1, whole=True) == 0:
         raise ValueError("jobs must be 1 or more, or -1 for all cores.")

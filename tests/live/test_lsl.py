@@ -117,6 +117,20 @@ print("passed")
     isolated(script, onsets=[15, 40], amplitudes=[0.5, 1], duration=50)
 
 
+def test_a_source_without_an_id_that_dies(isolated):
+    script = """
+source = StreamOutlet(StreamInfo("lab", "EDA", 1, 50, "float32", ""))
+stream = StreamLSL(5, name="lab").connect(timeout=20)
+source.push_chunk(eda[:100, None].astype("float32"))
+try:
+    for update in mne_ospeda.follow_eda(stream, timeout=20):
+        source = None
+except ConnectionResetError:
+    print("passed")
+"""
+    isolated(script, onsets=[], amplitudes=[], duration=5)
+
+
 def test_a_missing_stream_and_a_lost_one(isolated):
     script = """
 process = command("nobody", "--timeout", "1")

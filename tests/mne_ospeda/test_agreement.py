@@ -93,19 +93,33 @@ def test_a_biosemi_pause(textbook, tmp_path):
     assert len(result.scrs) == 3
 
 
-def test_an_interrupted_edf(textbook, tmp_path):
-    path = write_edf(tmp_path / "a.edf", stepped(textbook, 4), 4, annotations=[(18, None, "a"), (78, None, "b")])
-    data = path.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+78\x14b", b"+98\x14b")
-    for second in range(119, 64, -1):  # a pause of 20 s; the padding gives room for a third digit
+def paused(data):
+    """Put a pause of 20 s into an EDF at 65 s. The padding gives room for a third digit."""
+    for second in range(119, 64, -1):
         old, new = (f"+{time}\x14\x14\x00".encode() for time in (second, second + 20))
         data = data.replace(old + b"\0" * (len(new) - len(old)), new)
-    path.write_bytes(data)
+    return data.replace(b"EDF+C", b"EDF+D")
+
+
+def test_an_interrupted_edf(textbook, tmp_path):
+    path = write_edf(tmp_path / "a.edf", stepped(textbook, 4), 4, annotations=[(18, None, "a"), (78, None, "b")])
+    path.write_bytes(paused(path.read_bytes().replace(b"+78\x14b", b"+98\x14b")))
     recording, result = both(path)
     assert recording.boundaries == (65,) and recording.events["onset"].tolist() == [18, 78] and len(result.scrs) == 3
     raw = mne.io.read_raw(path)
     with pytest.warns(RuntimeWarning, match="late by its pauses"):
         trials = mne_ospeda.score_trials(raw, mne.events_from_annotations(raw)[0])
     np.testing.assert_allclose(trials["magnitude"], [0.5, 0.3], atol=0.03)
+
+
+def test_an_event_within_a_pause_is_not_valid(textbook, tmp_path):
+    path = write_edf(tmp_path / "a.edf", stepped(textbook, 4), 4, annotations=[(18, None, "a"), (70, None, "b")])
+    path.write_bytes(paused(path.read_bytes()))
+    assert osp.read_recording(path).events["onset"].isna().tolist() == [False, True]
+    raw = mne.io.read_raw(path)
+    for source in (raw, mne_ospeda.decompose_eda(raw)):
+        events = mne.events_from_annotations(source, regexp="(.*/)?[ab]$")[0]
+        assert mne_ospeda.score_trials(source, events)["valid"].tolist() == [True, False]
 
 
 @pytest.mark.parametrize(("resting", "length"), [(0, 5), (255, 5), (0, 2000)], ids=["pulses", "idle high", "held"])

@@ -45,7 +45,6 @@ def write(kind, unit, signal, folder):
         ("vhdr", "ARU"),
         ("vhdr", "nS"),
         ("edf", "uS"),
-        ("edf", "uV"),
         ("edf", ""),
         ("bdf", "nS"),
     ],

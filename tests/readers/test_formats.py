@@ -30,12 +30,12 @@ def check(path, events=(), boundaries=(), eda=EDA, **hints):
 
 
 LABCHART = "Interval=\t0.25 s\nTimeFormat=\tStartOfBlock\nChannelTitle=\tGSR\tECG\nRange=\t40.00 µS\t10.000 V\n"
-COMMENTED = rows(TIME, EDA, TIME % 1).replace("\n3.25", "\t#* tone #1 loud \n3.25")
+COMMENTED = rows(TIME, EDA, TIME % 1).replace("\n3.25", "\t#* tone #* loud #2 ear \n3.25")
 CLOCK = (pd.Timestamp("2020-01-01 10:00") + pd.to_timedelta(TIME, "s")).strftime
 TEXTS = {
-    "LabChart": (LABCHART + COMMENTED, [[3, "tone"], [3, "loud"]]),
+    "LabChart": (LABCHART + COMMENTED, [[3, "tone"], [3, "loud #2 ear"]]),
     "LabChart without times": (LABCHART + rows(EDA, TIME % 1), []),
-    "LabChart in German": ((LABCHART + COMMENTED).replace(".", ","), [[3, "tone"], [3, "loud"]]),
+    "LabChart in German": ((LABCHART + COMMENTED).replace(".", ","), [[3, "tone"], [3, "loud #2 ear"]]),
     "LabChart, converted": (
         LABCHART.replace("40.00 µS", "10.000 V") + "UnitName=\tµS\t*\n" + rows(TIME, EDA, TIME % 1),
         [],
@@ -111,7 +111,7 @@ def test_texts(tmp_path, name):
 
 def test_labcharts_blocks_are_joined(tmp_path):
     (tmp_path / "a.txt").write_text(LABCHART + rows(TIME, EDA, TIME) + LABCHART + COMMENTED, encoding="utf-8")
-    check(tmp_path / "a.txt", [[23, "tone"], [23, "loud"]], (20,), np.tile(EDA, 2))
+    check(tmp_path / "a.txt", [[23, "tone"], [23, "loud #2 ear"]], (20,), np.tile(EDA, 2))
 
 
 UNEVEN = TIME + np.random.default_rng(0).uniform(0, 0.1, 80).cumsum()
@@ -151,12 +151,13 @@ def test_notes(tmp_path, content, hints, note):
         assert osp.read_recording(tmp_path / "a.csv", **hints).sampling_rate == 4
 
 
-def test_stamps_in_bursts_get_a_note(tmp_path):
+def test_waits_that_are_never_caught_up_keep_each_value_at_its_time(tmp_path):
     rng = np.random.default_rng(0)
-    steps = np.where(rng.random(3000) < 0.02, rng.uniform(100, 400, 3000), rng.uniform(8, 20, 3000))
-    pd.DataFrame({"time (ms)": steps.cumsum(), "GSR": 5.5}).to_csv(tmp_path / "a.csv", index=False)
-    with pytest.warns(osp.OspedaWarning, match="bursts"):
-        osp.read_recording(tmp_path / "a.csv")
+    times = np.where(rng.random(3000) < 0.02, rng.uniform(0.1, 0.4, 3000), rng.uniform(0.008, 0.02, 3000)).cumsum()
+    pd.DataFrame({"time (s)": times, "GSR": 1 + times - times[0]}).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.warns(osp.OspedaWarning, match="do not fit an even rate"):
+        recording = osp.read_recording(tmp_path / "a.csv")
+    assert np.nanmax(np.abs(recording.eda - 1 - np.arange(recording.eda.size) / recording.sampling_rate)) < 0.5
 
 
 def test_an_event_column_may_be_analogue(tmp_path):

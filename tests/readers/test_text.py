@@ -23,6 +23,8 @@ CLEAN = "time (s),EDA (µS)\n" + BODY
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 FORMS = {
     "clean": CLEAN,
+    "a setting under the names": CLEAN.replace("\n", "\n ,2048\n", 1),
+    "padded notes": "Sampling Rate: 4,,\nX | Y | EDA(uS),,\n------,,\n" + rows(TIME % 1, -TIME, EDA),
     **{
         name: CLEAN.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman")

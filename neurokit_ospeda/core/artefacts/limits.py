@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ..common import Bools, Floats, Trace, runs, samples, warn
+from ..common import Bools, Floats, Trace, option, runs, samples, warn
 from ..options import Options
 from ..scrs.rises import Criteria, rises_of
 from ..white import white_noise
@@ -53,7 +53,8 @@ def range_applies(trace: Trace, options: Options) -> bool:
     if onsets.size < _LIVELY:
         warn(
             f"{outside.mean():.0%} of the signal drifts out of the range of skin ({options.min_level:g} to "
-            f"{options.max_level:g} µS), and counts as artefact. If it was scaled or shifted, pass unit='a.u.'."
+            f"{options.max_level:g} µS), and counts as artefact. "
+            f"Pass {option('unit', 'a.u.')} if it was scaled or shifted."
         )
     return onsets.size < _LIVELY
 

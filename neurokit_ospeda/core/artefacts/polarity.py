@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..common import Floats, Trace, samples, warn
+from ..common import Floats, Trace, option, samples, warn
 from ..prepare.gaps import bridge
 from ..prepare.inputs import Signal
 from ..prepare.resampling import in_blocks
@@ -29,7 +29,7 @@ def check_polarity(recorded: Cleaned, signal: Signal) -> None:
     if trace.observed.sum() > _DRIFT * trace.rate and _is_upside_down(trace):
         warn(
             "The signal looks upside down: it falls quickly and recovers slowly. If it is a resistance, say so, as "
-            "with unit='kohm'; if the amplifier inverts it, negate it and pass unit='a.u.'."
+            f"with {option('unit', 'kohm')}; if the amplifier inverts it, pass {option('unit', 'a.u.')} and negate it."
         )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, warn
+from ..common import Bools, Floats, option, warn
 from ..options import Options
 from ..prepare.gaps import Piece
 from ..prepare.holds import undo_holds
@@ -81,7 +81,7 @@ def mention_artefacts(spans: list[Span], signal: Signal) -> None:
         warn(
             f"{amount} of the recording is artefact ({worst.reason}, as at {worst.start / signal.rate:.0f} s){rest}. "
             "It is kept out of the SCRs and scores, but distorts the published method's components. "
-            "Pass artefacts=True to leave it out of those too."
+            f"Pass {option('artefacts', True)} to leave it out of those too."
         )
 
 
@@ -95,4 +95,7 @@ def check_coverage(signal: Signal, spans: list[Span], pieces: list[Piece]) -> No
     fitted = sum(np.count_nonzero(piece.present) for piece in pieces)
     if fitted < _LITTLE_LEFT * signal.values.size and fitted < _LITTLE_LEFT * np.isfinite(signal.values).sum():
         reasons = ", ".join(sorted({span.reason for span in spans})) or "stretches too short to fit"
-        warn(f"Most of the recording was left out ({reasons}). Check unit=, and see result.artefacts and result.valid.")
+        warn(
+            f"Most of the recording was left out ({reasons}). Check {option('unit')}, "
+            "and see result.artefacts and result.valid."
+        )

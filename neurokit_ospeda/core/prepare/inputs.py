@@ -96,7 +96,7 @@ def _check_shape(array: np.ndarray, given: Any) -> None:
 
 def _check_duration(size: int, rate: float) -> None:
     duration = size / rate
-    described = f"{size} samples at sampling_rate={rate:g} Hz last"
+    described = f"{size} samples at {rate:g} Hz last"
     if duration < MIN_DURATION:
         raise ValueError(
             f"The EDA signal is too short: {described} {duration:.3g} s, and at least {MIN_DURATION:g} s "

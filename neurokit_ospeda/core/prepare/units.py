@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import minimum_filter1d
 
-from ..common import Floats, percentile, samples, warn
+from ..common import Floats, option, percentile, samples, warn
 
 # µS per unit for a conductance; µS times the unit for a resistance.
 _CONDUCTANCE = {"S": 1e6, "mS": 1e3, "uS": 1.0, "nS": 1e-3}
@@ -53,9 +53,8 @@ def parse_unit(unit: str) -> str:
                 return _RESISTANCE_PREFIXES[prefix] + "ohm"
         elif prefix in _PREFIXES:
             return _PREFIXES[prefix] + "S"
-    raise ValueError(
-        f"Unknown unit {unit!r}. Pass unit= as one of: {', '.join([*_CONDUCTANCE, *_RESISTANCE, ARBITRARY])}."
-    )
+    known = ", ".join([*_CONDUCTANCE, *_RESISTANCE, ARBITRARY])
+    raise ValueError(f"Unknown unit {unit!r}. Pass {option('unit')} as one of: {known}.")
 
 
 def known_unit(text: str | None) -> str | None:
@@ -79,7 +78,9 @@ def to_microsiemens(signal: Floats, unit: str, whole: bool = True) -> Floats:
         return signal if unit == "uS" else signal * _CONDUCTANCE[unit]
     positive = signal > 0
     if whole and positive.sum() <= (signal <= 0).sum():
-        raise ValueError(f"unit={unit!r} is a resistance, but most values are zero or negative. Check unit=.")
+        raise ValueError(
+            f"{option('unit', unit)} is a resistance, but most values are zero or negative. Check {option('unit')}."
+        )
     return _RESISTANCE[unit] / np.where(positive, signal, np.nan)
 
 
@@ -134,14 +135,14 @@ def infer_unit(signal: ArrayLike) -> str:
     for unit, (low, high) in _CLEAR.items():
         if low <= level <= high:
             return unit
-    readings = [f"{value:.3g} µS if unit={unit!r}" for unit, value in _readings(level).items()]
+    readings = [f"{value:.3g} µS if {option('unit', unit)}" for unit, value in plausible_readings(level).items()]
     raise ValueError(
         f"The unit is ambiguous: values near {level:.3g} are {' or '.join(readings) or 'no conductance of skin'}. "
-        "Say which it is with unit=."
+        f"Say which it is with {option('unit')}."
     )
 
 
-def _readings(level: float) -> dict[str, float]:
+def plausible_readings(level: float) -> dict[str, float]:
     """Return the level in µS under each unit that makes it plausible for skin."""
     readings = {unit: level * factor for unit, factor in _CONDUCTANCE.items()}
     readings |= {unit: _RESISTANCE[unit] / level for unit in ("kohm", "ohm")}
@@ -152,14 +153,16 @@ def check_magnitude(given: Floats, converted: Floats, unit: str) -> bool:
     """Return whether the converted signal looks like skin conductance, and warn if it does not."""
     level = typical_level(converted)
     if level > 1e30:
-        raise ValueError(f"The signal reaches {level:.3g} µS. Check unit=, and mark missing values with NaN.")
+        raise ValueError(
+            f"The signal reaches {level:.3g} µS. Check {option('unit')}, and mark missing values with NaN."
+        )
     if level and not PLAUSIBLE[0] <= level <= PLAUSIBLE[1]:
-        fitting = " or ".join(f"unit={name!r}" for name in _readings(typical_level(given)))
+        fitting = " or ".join(f"{option('unit', name)}" for name in plausible_readings(typical_level(given)))
         hint = f" The values would fit {fitting}." if fitting else ""
         warn(
-            f"Read with unit={unit!r}, the signal is about {level:.3g} µS, but skin lies between "
-            f"{PLAUSIBLE[0]:g} and {PLAUSIBLE[1]:g} µS. Thresholds are in µS, so check unit=.{hint} For a signal "
-            "of unknown scale, pass unit='a.u.'."
+            f"Read with {option('unit', unit)}, the signal is about {level:.3g} µS, but skin lies between "
+            f"{PLAUSIBLE[0]:g} and {PLAUSIBLE[1]:g} µS. Thresholds are in µS, so check {option('unit')}.{hint} "
+            f"Pass {option('unit', 'a.u.')} for a signal of unknown scale."
         )
         return False
     return True

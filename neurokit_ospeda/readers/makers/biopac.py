@@ -9,13 +9,14 @@ import pandas as pd
 
 from ...core.common import warn
 from ..columns import choose_column, find_column
-from ..events import channel_events, event_table
+from ..events import event_table
 from ..libraries import library
 from ..recording import Hints, Recording, check_size, make_recording
 from ..text.decoding import to_numbers
 from ..text.delimited import read_column
 from ..text.table import parse_rows, separator_of, split_cells
 from ..text.timing import check_interval, seconds_per
+from ..triggers import line_events
 
 _HEADER = re.compile(r'(?m)^"?([\d.,]+(?:[eE][-+]?\d+)?) (\w+)/sample\W*\n"?(\d+) channels?\W*?\n')
 _COUNTS = re.compile(r'\W*(\d{2,}( samples)?[\t;, "]*)+\n')
@@ -73,7 +74,7 @@ def read_acq(path: Path, hints: Hints) -> Recording:
     channel = file.channels[wanted[0]]
     events, joins = _markers(file, channel.point_count / channel.samples_per_second)
     for port in (file.channels[index] for index in wanted[1:]):
-        events = channel_events(port.data, np.arange(port.point_count) / port.samples_per_second)
+        events = line_events(port.data, np.arange(port.point_count) / port.samples_per_second)
     return make_recording(
         channel.data,
         hints,

@@ -7,11 +7,11 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
+from ..clock import sample_evenly
 from ..events import event_table
 from ..recording import Hints, Recording, check_size, make_recording
 from ..text.decoding import decimal_mark, decode, read_text, to_numbers
 from ..text.table import Table, parse_table
-from ..text.timing import regularise
 
 E4_OTHERS = {"acc.csv", "bvp.csv", "hr.csv", "ibi.csv", "temp.csv", "tags.csv", "info.txt"}
 _STREAMED = r"(?m)^\W*E4_{}\W+(\d+[.,]?\d*)\W?[ \t;]*(-?[\d.,]*\d)?"  # the stream, the Unix time and the value
@@ -87,8 +87,8 @@ def read_e4_log(text: str, hints: Hints) -> Recording:
     rows = np.array([[float(cell.replace(",", ".")) for cell in row] for row in samples if row[1]]).reshape(-1, 2)
     if len(rows) < 3:
         raise ValueError("This log of the E4's streaming server has no E4_Gsr lines. Subscribe to gsr, or use EDA.csv.")
-    values, rate = regularise(rows[:, 0], rows[:, 1], np.arange(len(rows)) + 1)
-    events = event_table([float(time.replace(",", ".")) - rows[0, 0] for time, _ in tags], ["tag"] * len(tags))
+    values, rate, start, _ = sample_evenly(rows[:, 0], rows[:, 1])
+    events = event_table([float(time.replace(",", ".")) - start for time, _ in tags], ["tag"] * len(tags))
     return make_recording(values, hints, rate=rate, unit="uS", format="Empatica E4", column="E4_Gsr", events=events)
 
 

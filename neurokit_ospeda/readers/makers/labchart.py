@@ -71,7 +71,7 @@ def _read_block(text: str, line: int, hints: Hints) -> _Block:
     comments, last, row = [], 0, line + 1
     for match in _COMMENT.finditer(body):
         row, last = row + body.count("\n", last, match.start()), match.start()
-        comments += [(row, label.strip(' \t;,"')) for label in re.split(r"\s*#(?:\*|-?\d+) ", match[1])]
+        comments += [(row, label.strip(' \t;,"')) for label in re.split(r"\s#\* |\t#-?\d+ ", match[1])]
     table = parse_rows(_COMMENT.sub("", body), separator, hints.decimal, line)
     leading = table.width - len(names)  # the time, and perhaps the date
     if leading < 0:

@@ -9,7 +9,7 @@ from ..recording import Hints, Recording
 from ..text.decoding import to_numbers
 from ..text.delimited import read_column
 from ..text.table import Table, parse_under
-from ..text.timing import clock_seconds
+from ..text.timing import clock_seconds, shared_clock
 
 # eSense translates its names, but for these two.
 _ESENSE = re.compile(r"(?m)^[^\w\n]*\w+[^\w\n]+MI[CK]ROSIEMENS\W.*SCR/MIN.*$")
@@ -49,12 +49,15 @@ def emotibit_signal(head: str) -> str | None:
 
 
 def read_emotibit(text: str, hints: Hints) -> Recording:
-    """Read ``_EA.csv`` by the device's own clock, in ms; the computer's may be missing."""
+    """Read ``_EA.csv`` by the computer's clock; where that is missing, by the device's own, in ms."""
     if (signal := emotibit_signal(text[:5000])) != "EA":
         found = "raw EmotiBit packets" if signal is None else f"EmotiBit's signal {signal}, which is not its EDA"
         raise ValueError(f"This file holds {found}. Pass the _EA.csv that EmotiBit's DataParser makes.")
     table, names = _under(_EMOTIBIT, text, hints)
     times = table.numbers(names.index("EmotiBitTimestamp")) / 1000
+    if "LocalTimestamp" in names:
+        local = to_numbers(table.body[names.index("LocalTimestamp")], table.decimal)[0]
+        times = shared_clock("EmotiBitTimestamp", times, "LocalTimestamp", local)
     return read_column(
         table, names, _column(names, hints, names.index("EA")), hints, unit="uS", times=times, format="EmotiBit"
     )

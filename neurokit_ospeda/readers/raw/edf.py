@@ -39,6 +39,7 @@ class Mark(NamedTuple):
     duration: float
     text: str
     clock: float  # s, with the pauses
+    paused: bool  # whether it lies within one
 
 
 def read_layout(path: Path) -> Layout:
@@ -73,7 +74,8 @@ def read_pauses(path: Path) -> tuple[Floats, list[Mark]]:
     for onset, duration, texts in (entry for lists in records for entry in lists) if resumed.size else ():
         clock = float(onset) - first
         span = (recorded(clock), recorded(clock + float(duration or 0)) - recorded(clock))
-        marks += [Mark(*span, text.decode(errors="replace"), clock) for text in texts.split(b"\x14") if text]
+        paused = bool(np.any((clock >= starts[resumed - 1] + layout.duration) & (clock < starts[resumed] - sample)))
+        marks += [Mark(*span, text.decode(errors="replace"), clock, paused) for text in texts.split(b"\x14") if text]
     return resumed.astype(np.float64) * layout.duration, marks
 
 

@@ -15,16 +15,16 @@ if TYPE_CHECKING:
 
 BRAINVISION = (".vhdr", ".ahdr")
 # What MNE multiplies the stored values by, for each unit that it knows.
-_EDF_GAINS = {"uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "mV": 1e-3}
-_BRAINVISION_GAINS = {"uV": 1e-6, "µV": 1e-6, "mV": 1e-3, "nV": 1e-9, "uS": 1e-6, "µS": 1e-6, "": 1e-6}
-_EEGLAB_GAIN = 1e-6
+_EDF_FACTORS = {"uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "mV": 1e-3}
+_BRAINVISION_FACTORS = {"uV": 1e-6, "µV": 1e-6, "mV": 1e-3, "nV": 1e-9, "uS": 1e-6, "µS": 1e-6, "": 1e-6}
+_EEGLAB_FACTOR = 1e-6
 
 
 class Header(NamedTuple):
     """One channel, as its file describes it."""
 
     unit: str = ""
-    gain: float = 1.0  # the values that MNE delivers over those stored
+    factor: float = 1.0  # the values that MNE delivers over those stored
     top: float = np.inf  # the largest value that the file can store
     rate: float = np.inf  # Hz; only where each channel has its own
 
@@ -58,16 +58,19 @@ def brainvision_parts(header: Path) -> list[Path]:
 def _read_headers(data: Path, names: list[str]) -> dict[str, Header]:
     if data.suffix.lower() in EDF_SUFFIXES:
         layout = read_layout(data)
-        return {
-            signal.label: Header(signal.unit, _EDF_GAINS.get(signal.unit, 1), signal.top, signal.size / layout.duration)
-            for signal in layout.signals
-        }
+        labels, headers = [signal.label for signal in layout.signals], {}
+        for index, signal in enumerate(layout.signals):
+            # MNE numbers the signals that share a label.
+            number = f"-{labels[:index].count(signal.label)}" if labels.count(signal.label) > 1 else ""
+            factor, rate = _EDF_FACTORS.get(signal.unit, 1), signal.size / layout.duration
+            headers[signal.label + number] = Header(signal.unit, factor, signal.top, rate)
+        return headers
     if data.suffix.lower() in (".set", ".fdt"):
-        return dict.fromkeys(names, Header(gain=_EEGLAB_GAIN))
+        return dict.fromkeys(names, Header(factor=_EEGLAB_FACTOR))
     if data.suffix.lower() in (".eeg", ".dat", ".seg") and (header := _brainvision_header(data)):
         lines = re.findall(r"(?m)^Ch\d+=(.*)$", decode(header.read_bytes()).partition("[Coordinates]")[0])
         units = {cells[0].replace(r"\1", ","): "".join(cells[3:4]).strip() for cells in (x.split(",") for x in lines)}
-        return {name: Header(unit, _BRAINVISION_GAINS.get(unit, 1)) for name, unit in units.items()}
+        return {name: Header(unit, _BRAINVISION_FACTORS.get(unit, 1)) for name, unit in units.items()}
     return {}
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.common import Bools, Floats, cover, warn
-from ..events import channel_events, event_table, is_join, is_stimulus, trigger_starts
+from ..events import PAUSED, event_table, is_annotated_join, is_annotated_stimulus
+from ..triggers import is_analogue, line_events
 from . import edf
 from .headers import source_files
 from .samples import read_samples
@@ -20,6 +21,7 @@ SKIPPED = ("bad",)
 JOIN = "EDA_join"
 _TRIGGER_BITS = 2**16 - 1  # BioSemi keeps its status above these
 _NEW_EPOCH = 2**16  # the bit of that status which rises when saving starts or resumes
+_INSTANT = 1.5  # samples; BrainVision gives each marker a length of one
 _SAME_TIME = 1e-4  # s
 
 Prefixes = str | Sequence[str] | None
@@ -36,7 +38,7 @@ def true_annotations(raw: "BaseRaw") -> "Annotations":
         misplaced += np.flatnonzero(same).tolist()
         dropped_by_mne = not first <= mark.clock < last
         if (same.any() or dropped_by_mne) and first <= mark.onset < last:
-            added.append(mark[:3])
+            added.append((mark.onset, mark.duration, PAUSED * mark.paused + mark.text))
     if misplaced:
         marks.delete(sorted(set(misplaced)))
     if added:
@@ -45,54 +47,75 @@ def true_annotations(raw: "BaseRaw") -> "Annotations":
 
 
 def true_onsets(raw: "BaseRaw", onsets: Floats) -> Floats:
-    """Return the times of events; those taken from an EDF+D file's annotations lose the pauses before them."""
-    corrected = onsets.copy()
+    """Return the times of events; those taken from an EDF+D file's annotations lose the pauses before them.
+
+    One that came during a pause has no time in the recording, and becomes NaN.
+    """
+    corrected, half_sample = onsets.copy(), 0.51 / raw.info["sfreq"]
     for mark in _pauses(raw)[1]:
-        corrected[np.abs(onsets + raw.first_time - mark.clock) <= 0.51 / raw.info["sfreq"]] -= mark.clock - mark.onset
+        same = np.abs(onsets + raw.first_time - mark.clock) <= half_sample
+        corrected[same] -= np.nan if mark.paused else mark.clock - mark.onset
+    for text, start, _ in _spans(raw, None):
+        if text.startswith(PAUSED):  # in the output of decompose_eda
+            corrected[np.abs(onsets - start) <= half_sample] = np.nan
     return corrected
 
 
 def skipped_samples(raw: "BaseRaw", channel: str, prefixes: Prefixes, rate: float, length: int) -> Bools:
     """Mark the samples under annotations that start with a prefix and concern the channel."""
     wanted = tuple(prefix.lower() for prefix in ([prefixes] if isinstance(prefixes, str) else prefixes or ()))
-    spans = [span for text, *span in _spans(raw, channel) if text.lower().removeprefix("comment/").startswith(wanted)]
+    spans = [
+        (start, stop)
+        for text, start, stop in _spans(raw, channel)
+        if text.lower().removeprefix("comment/").startswith(wanted)
+    ]
     starts, stops = np.rint(np.reshape(spans, (-1, 2)) * rate).astype(np.intp).T
     return cover(starts, stops, length)
 
 
 def join_times(raw: "BaseRaw", channel: str) -> list[float]:
     """Return the times at which the recording was paused, or joined to another."""
-    times = [start for text, start, _ in _spans(raw, channel) if is_join(text)]
+    times = [start for text, start, _ in _spans(raw, channel) if is_annotated_join(text)]
     if "Status" in raw.ch_names and raw.get_channel_types(["Status"]) == ["stim"]:
-        saving = (_codes(raw, "Status") & _NEW_EPOCH) > 0
+        saving = (_whole(read_samples(raw, "Status")) & _NEW_EPOCH) > 0
         times += ((np.flatnonzero(saving[1:] & ~saving[:-1]) + 1) / raw.info["sfreq"]).tolist()
     return sorted({float(time) for time in times if 0 < time < raw.n_times / raw.info["sfreq"]})
 
 
 def stimuli(raw: "BaseRaw", port: str | None = None) -> pd.DataFrame:
     """Return the annotations that mark stimuli, and the triggers that are not annotated too; or one `port`'s."""
+    if port is not None:
+        return _triggers(raw, port)
     marks, rate = true_annotations(raw), raw.info["sfreq"]
-    if port is not None and raw.get_channel_types([port]) != ["stim"]:
-        return channel_events(read_samples(raw, port), raw.times)
-    annotated = zip(marks.onset - raw.first_time, marks.description, strict=True)
+    rows = zip(marks.onset - raw.first_time, marks.duration * rate, map(str, marks.description), strict=True)
     events = [
-        (onset, str(text))
-        for onset, text in annotated
-        if is_stimulus(text) and not text.lower().startswith(SKIPPED) and port is None
+        (onset, text) for onset, length, text in rows if is_annotated_stimulus(text) and not _is_bad(text, length)
     ]
     ports = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"]
     if ports:
-        codes = (
-            _codes(raw, port or next((name for name in ("STI101", "STI 014") if name in ports), ports[0]))
-            & _TRIGGER_BITS
-        )
+        triggers = _triggers(raw, next((name for name in ("STI101", "STI 014") if name in ports), ports[0]))
         taken = {round(onset * rate) + step for onset, _ in events for step in (-1, 0, 1)}
-        events += [(start / rate, str(codes[start])) for start in trigger_starts(codes).tolist() if start not in taken]
-    return event_table(*zip(*sorted(events, key=lambda event: event[0]), strict=True))
+        events += [(onset, code) for onset, code in triggers.to_numpy().tolist() if round(onset * rate) not in taken]
+    events.sort(key=lambda event: event[0])
+    onsets = [np.nan if text.startswith(PAUSED) else onset for onset, text in events]
+    return event_table(onsets, [text.removeprefix(PAUSED) for _, text in events])
 
 
-def _codes(raw: "BaseRaw", port: str) -> np.ndarray:
-    return np.abs(np.rint(np.nan_to_num(read_samples(raw, port)))).astype(np.int64)
+def _is_bad(text: str, length: float) -> bool:
+    """Tell MNE's bad spans from a condition such as "bad_news", which marks an instant. `length` is in samples."""
+    label = text.removeprefix("Comment/")
+    return label.lower().startswith(SKIPPED) and (length > _INSTANT or label.startswith("BAD"))
+
+
+def _triggers(raw: "BaseRaw", port: str) -> pd.DataFrame:
+    values = read_samples(raw, port)
+    if raw.get_channel_types([port]) != ["stim"] or (np.any(values % 1 > 0) and is_analogue(values)):
+        return line_events(values, raw.times)
+    return line_events((_whole(values) & _TRIGGER_BITS).astype(float), raw.times, port=True)
+
+
+def _whole(values: Floats) -> np.ndarray:
+    return np.abs(np.rint(np.nan_to_num(values))).astype(np.int64)
 
 
 def _pauses(raw: "BaseRaw") -> tuple[Floats, list[edf.Mark]]:
@@ -104,7 +127,7 @@ def _pauses(raw: "BaseRaw") -> tuple[Floats, list[edf.Mark]]:
     return np.empty(0), []
 
 
-def _spans(raw: "BaseRaw", channel: str) -> list[tuple[str, float, float]]:
+def _spans(raw: "BaseRaw", channel: str | None) -> list[tuple[str, float, float]]:
     marks = true_annotations(raw)
     rows = zip(marks.description, marks.onset - raw.first_time, marks.duration, marks.ch_names, strict=True)
     return [(str(text), start, start + length) for text, start, length, names in rows if not names or channel in names]

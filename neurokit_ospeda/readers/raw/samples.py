@@ -26,7 +26,8 @@ def read_alone(raw: "BaseRaw", channel: str) -> Floats:
     """Return all of a channel from the first file behind a Raw, untouched and at its own rate."""
     import mne
 
-    return read_samples(mne.io.read_raw(source_files(raw)[0], include=[channel], verbose="error"), channel)
+    alone = mne.io.read_raw(source_files(raw)[0], include=[channel], exclude_after_unique=True, verbose="error")
+    return read_samples(alone, channel)
 
 
 def read_slow_channel(raw: "BaseRaw", channel: str, rate: float, from_file: bool) -> Floats:

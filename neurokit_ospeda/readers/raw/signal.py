@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...core.common import Bools, Floats
+from ...core.common import Bools, Floats, option, warn
 from ...core.prepare.units import infer_unit, is_plausible, known_unit, typical_level
+from ..columns import other_columns
+from ..scale import Evidence, Scale, are_counts, settle_scale, voltage_unit
 from . import edf
 from .channels import derived_names
 from .headers import Header, channel_headers, source_files
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 # The resistances as FIF's unit and power of ten, in which a decomposed Raw keeps what its file's header said.
 FIFF_RESISTANCES = {"ohm": (109, 0), "kohm": (109, 3), "Mohm": (109, 6)}
+_SAME_LEVEL = 3.0  # factor within which a signal and its tonic component lie
 _MAX_SIEMENS = 1e-3  # a channel of type gsr with larger values is not in the unit of its type
 
 
@@ -26,15 +29,19 @@ class Channel(NamedTuple):
 
     values: Floats  # with NaN in skipped spans
     rate: float  # Hz
-    unit: str | None  # of the values, if it is stated
+    unit: str | None  # of the values, as it is stated
     skipped: Bools
     joins: list[float]  # s
     header: Header
+    others: list[str]  # channels that may hold the EDA too
 
 
-def read_channel(raw: "BaseRaw", name: str, unit: str | None = None, skip: Prefixes = SKIPPED) -> Channel:
-    """Read a channel, given the `unit` that the user says it is in, if any."""
-    header = channel_headers(raw)[name]
+def read_channel(
+    raw: "BaseRaw", name: str, unit: str | None = None, gain: float | None = None, skip: Prefixes = SKIPPED
+) -> Channel:
+    """Read a channel's numbers as they were stored, given the user's `unit` or `gain` (µS per volt), if any."""
+    headers = channel_headers(raw)
+    header = headers[name]
     rate = min(raw.info["sfreq"], header.rate, _earlier_rate(raw, name))
     if np.isclose(rate, raw.info["sfreq"]):
         values, rate = read_samples(raw, name), raw.info["sfreq"]
@@ -45,24 +52,51 @@ def read_channel(raw: "BaseRaw", name: str, unit: str | None = None, skip: Prefi
     values[skipped] = np.nan
 
     stated = _stated_unit(raw, name, header, values)
-    gain = header.gain if header.gain != 1 else _earlier_gain(raw, name, values)
-    if gain != 1 and _is_skin(values / gain, unit or stated):
-        values /= gain  # as stored, which is what the header's unit and the user's describe
-    elif gain == 1e-6 and stated == "uS":
+    if gain is not None and unit is None and stated is None:
+        stated = "V"  # which is how MNE delivers any voltage
+    elif _is_rescaled(raw, name, header, values, unit, stated):
+        values /= header.factor if header.factor != 1 else _earlier_factor(raw, name, values)
+    elif header.factor == 1e-6 and stated == "uS" and is_plausible(values, "S"):
         stated = "S"
     if stated is None and raw.get_channel_types([name]) == ["gsr"] and 0 < typical_level(values) < _MAX_SIEMENS:
         stated = "S"
-    return Channel(values, rate, stated, skipped, [min(t, values.size / rate) for t in join_times(raw, name)], header)
+    joins = [min(time, values.size / rate) for time in join_times(raw, name)]
+    others = other_columns(raw.ch_names, [about.unit for about in headers.values()], raw.ch_names.index(name))
+    return Channel(values, rate, stated, skipped, joins, header, others)
 
 
-def settle_unit(name: str, channel: Channel) -> str:
-    """Return the stated unit if skin can give the values in it, or else the one that their magnitude shows."""
-    stated = channel.unit if channel.unit is not None and is_plausible(channel.values, channel.unit) else None
-    unit = stated or infer_unit(channel.values)
+def channel_scale(raw: "BaseRaw", name: str, channel: Channel, unit: str | None, gain: float | None) -> Scale:
+    """Return the scale of a channel that a script has handed over, and so may have converted since it was read."""
+    if unit is not None and gain is None:
+        return Scale(unit, unit)
+    evidence = Evidence(name, channel.values, channel.unit, are_counts(channel.values))
+    stated = known_unit(channel.unit)
+    if gain is None and channel.unit is None and not _is_like_earlier_run(raw, name, channel.values):
+        raise ValueError(f"An earlier run read it on another scale. Give the same {option('gain')} or unit again.")
+    if stated and not is_plausible(channel.values, stated) and _is_skin(channel.values, None):
+        scale = settle_scale(evidence._replace(unit=None), None, gain)
+        if not raw.preload:
+            warn(
+                f"{name!r} is impossible for skin in the stated {stated}, "
+                f"and was read as {scale.unit}. Check {option('unit')}."
+            )
+    else:
+        scale = settle_scale(evidence, unit, gain)
     logging.getLogger("mne").info(
-        f"Reading {name} with unit={unit!r}, {'as stated' if stated else 'judged by its magnitude'}"
+        f"Reading {name} with unit={scale.stored_unit!r}, {'judged by its magnitude' if scale.guessed else 'as stated'}"
     )
-    return unit
+    return scale
+
+
+def _is_rescaled(
+    raw: "BaseRaw", name: str, header: Header, values: Floats, unit: str | None, stated: str | None
+) -> bool:
+    """Tell whether MNE's factor is to be undone, so that the values are those that the header and the user describe."""
+    factor = header.factor if header.factor != 1 else _earlier_factor(raw, name, values)
+    if factor == 1 or voltage_unit(unit or stated) or _is_skin(values / factor, unit or stated):
+        return factor != 1
+    # A script may have converted loaded data, and one who says "S" may mean what MNE delivers.
+    return not ((raw.preload or unit == "S") and _is_skin(values, unit))
 
 
 def _stated_unit(raw: "BaseRaw", name: str, header: Header, values: Floats) -> str | None:
@@ -71,6 +105,10 @@ def _stated_unit(raw: "BaseRaw", name: str, header: Header, values: Floats) -> s
         if code == (about["unit"], about["unit_mul"]):
             return unit
     stated = known_unit(header.unit)
+    # MNE exports any channel as volts, so the label of one that was decomposed before says nothing.
+    decomposed = derived_names(name)[0] in raw.ch_names
+    if voltage_unit(header.unit) and not (decomposed and _is_like_earlier_run(raw, name, values / header.factor)):
+        return header.unit
     # A script may have converted a resistance by now, and 50 kΩ and 20 µS are both plausible in either unit.
     reopens = np.isfinite(header.rate) and source_files(raw)[0].suffix.lower() in edf.SUFFIXES
     if stated in FIFF_RESISTANCES and raw.preload and reopens and len(raw.filenames) == 1:
@@ -92,8 +130,20 @@ def _earlier_rate(raw: "BaseRaw", name: str) -> float:
     return next((extras["sampling_rate"] for extras in noted if "sampling_rate" in extras), np.inf)
 
 
-def _earlier_gain(raw: "BaseRaw", name: str, values: Floats) -> float:
-    """Return MNE's gain for volts, if an earlier run's tonic channel shows that it was undone."""
+def _earlier_level(raw: "BaseRaw", name: str) -> float:
+    """Return the level in µS of the tonic channel that an earlier run added; 0 without one."""
     tonic = derived_names(name)[0]
-    level = typical_level(read_samples(raw, tonic)) * 1e6 if tonic in raw.ch_names else 0
-    return next((gain for gain in (1e-3, 1e-6) if level / 3 < typical_level(values) / gain < level * 3), 1.0)
+    level = typical_level(read_samples(raw, tonic)) if tonic in raw.ch_names else 0
+    return level * 1e6 if level < _MAX_SIEMENS else level  # some exports store it in µS
+
+
+def _is_like_earlier_run(raw: "BaseRaw", name: str, values: Floats) -> bool:
+    """Tell whether values are a conductance at the level that an earlier run found; True if there was none."""
+    level, earlier = typical_level(values), _earlier_level(raw, name)
+    return not earlier or any(1 / _SAME_LEVEL < level * unit / earlier < _SAME_LEVEL for unit in (1e6, 1, 1e-3))
+
+
+def _earlier_factor(raw: "BaseRaw", name: str, values: Floats) -> float:
+    """Return MNE's factor for volts, if an earlier run's tonic channel shows that it was undone."""
+    level, earlier = typical_level(values), _earlier_level(raw, name)
+    return next((f for f in (1e-3, 1e-6) if earlier / _SAME_LEVEL < level / f < earlier * _SAME_LEVEL), 1.0)

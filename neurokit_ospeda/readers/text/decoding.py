@@ -14,6 +14,10 @@ from ..recording import MAX_BYTES, check_size
 
 MISSING = {"", "na", "n/a", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "--", ".", "?", "missing", "\\n"}
 NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+−]?\d+)?|[-+]?(?i:inf)")
+# Three accented letters in a row, or the double bytes of Japanese and Chinese, which read as stray punctuation.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{3}|[\x81-\x9f][\x80-\xfc]|(?:[\x81-\x9f][\x40-\x7e]){2}|[\x81\x8d\x8f\x90\x9d]"
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,7 +53,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         if name in ("cp1252", "latin-1") and not encoding:
             if re.search("[ÂÃ][\xa0-\xbf]", text):  # UTF-8 with a damaged byte
                 text = data.decode("utf-8", errors="replace")
-            elif re.search("[\x80-\xff]{3}", text) and "\x00" not in text:
+            elif _NOT_WESTERN.search(data) and "\x00" not in text:
                 warn(
                     "The text is not Unicode, and was read as Western European. If labels look wrong, give --encoding."
                 )

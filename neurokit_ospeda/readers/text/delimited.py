@@ -1,17 +1,22 @@
 """A plain table with a column of EDA, and what the makers' tables share with it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...core.common import Floats, warn
-from ..columns import choose_column, words
-from ..recording import Hints, Recording, are_counts, make_recording
+from ..clock import sample_evenly
+from ..columns import choose_column, other_columns, words
+from ..recording import Hints, Recording, make_recording
+from ..scale import are_counts
 from .header import read_header, stated_rate
 from .markers import table_events
 from .table import Table
-from .timing import is_time, mend_stamps, regularise
+from .timing import is_time, mend_stamps
 from .witnesses import row_times
 
 _NAMELESS = {"column", "value", "values", "data", "signal", "raw", "sensor", "reading"}
+_NO_SAMPLE = 3.0  # times the next values; a number this large that lacks a time is a setting
 _SPARSE = 0.45  # share of empty cells; a channel with more is slower than the rows
 
 
@@ -32,11 +37,14 @@ def read_named(
     table: Table, names: list[str], units: list[str | None], hints: Hints, noted: float | None, format: str
 ) -> Recording:
     """Read a table whose columns' names and units are known. `noted` is a rate that the file states."""
-    others = [index for index, name in enumerate(names) if name and not is_time(name)]
-    alone = len(others) == 1 and not hints.column and _NAMELESS.issuperset(words(names[others[0]]))
-    column = others[0] if alone else choose_column(names, units, hints.column)
+    measured = [index for index, name in enumerate(names) if name and not is_time(name)]
+    alone = len(measured) == 1 and not hints.column and _NAMELESS.issuperset(words(names[measured[0]]))
+    column = measured[0] if alone else choose_column(names, units, hints.column)
     times = row_times(table, names, units, column, noted, hints.sampling_rate)
-    return read_column(table, names, column, hints, unit=units[column], times=times, rate=noted, format=format)
+    others = other_columns(names, units, column)
+    return read_column(
+        table, names, column, hints, unit=units[column], times=times, rate=noted, format=format, others=others
+    )
 
 
 def read_column(
@@ -52,11 +60,12 @@ def read_column(
     marks: int | None = None,
     joins: tuple[float, ...] = (),
     shares_rows: bool = False,
+    others: Sequence[str] = (),
 ) -> Recording:
     """Put one column on an even grid, by the rows' `times` in s or else by the `rate`, and add the events.
 
     `marks` is the column that holds them in this format. `joins` count as `times` do. With `shares_rows`,
-    a row without a value belongs to another sensor, and is no lost sample.
+    a row without a value belongs to another sensor, and is no lost sample. `others` may be the EDA too.
     """
     stored = values = table.numbers(column)
     if times is None:
@@ -64,17 +73,22 @@ def read_column(
             warn(f"{table.skipped} empty rows were skipped. If they are lost samples, write NaN in them.")
         times, start = np.arange(values.size) / (rate or hints.sampling_rate or 1), 0.0
     else:
-        times, rows = mend_stamps(times, np.isfinite(values))
+        filled = np.isfinite(values)
+        if np.isnan(times[0]) and filled[1:5].all() and values[0] > _NO_SAMPLE * np.abs(values[1:5]).max():
+            filled[0] = False  # such as the channel's native rate, which BioGraph writes under its name
+        times, rows = mend_stamps(times, filled)
         times = np.where(rows, times, np.nan)
         if np.isnan(values).mean() > _SPARSE or shares_rows:  # cells only at its own samples
             rows &= np.isfinite(values)
         if not rows.any():
             raise ValueError(f"The column {names[column]!r} holds no numbers. Choose another with --column.")
-        start = times[rows][0]
-        values, measured = regularise(times[rows], values[rows], table.body.index.to_numpy()[rows])
-        if rate and not np.isclose(rate, measured, rtol=0.02):
-            warn(f"The header gives {rate:g} Hz, but the time column {measured:g} Hz, which was used.")
-        rate = measured
+        sampled = sample_evenly(times[rows], values[rows], table.body.index.to_numpy()[rows])
+        values, start = sampled.values, sampled.start
+        times -= start
+        times[rows] = sampled.times  # a row's marker belongs to its sample
+        if rate and not np.isclose(rate, sampled.rate, rtol=0.02):
+            warn(f"The header gives {rate:g} Hz, but the time column {sampled.rate:g} Hz, which was used.")
+        rate = sampled.rate
     return make_recording(
         values,
         hints,
@@ -82,7 +96,8 @@ def read_column(
         unit=unit,
         format=format,
         column=names[column],
-        events=table_events(table, names, times - start, hints, marks),
+        events=table_events(table, names, times, hints, marks),
         boundaries=tuple(time - start for time in joins),
         counts=are_counts(stored),
+        others=others,
     )

@@ -24,7 +24,9 @@ def read_header(table: Table) -> tuple[Table, list[str], list[str | None]]:
     notes = table.notes
     filled = np.flatnonzero(table.body.notna().any().to_numpy())
     width = int(filled[-1]) + 1
-    notes = [[name.strip() for name in row[0].split("|")] if len(row) == 1 else row for row in notes]
+    notes = [
+        [name.strip() for name in row[0].split("|")] if "|" in row[0] and not any(row[1:]) else row for row in notes
+    ]
     if notes and len(notes[-1]) == width - 1 and (table.body[0] == np.arange(len(table.body)) + 1).all():
         notes[-1] = ["row", *notes[-1]]  # R gives its row numbers no name
     rows = [row for row in notes[-8:] if len(row) >= width and any(row[index] for index in filled)]

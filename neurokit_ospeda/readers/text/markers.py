@@ -5,8 +5,9 @@ import pandas as pd
 
 from ...core.common import Floats, warn
 from ..columns import find_column, is_eda, is_marker, may_mark_events
-from ..events import channel_events, event_table, is_analogue
+from ..events import event_table
 from ..recording import Hints
+from ..triggers import is_analogue, line_events
 from .decoding import MISSING, to_numbers
 from .table import Table
 from .timing import is_time
@@ -51,10 +52,10 @@ def column_events(table: Table, index: int, times: Floats) -> pd.DataFrame:
     cells, times = table.body[index][timed], times[timed]
     codes, worded = to_numbers(cells, table.decimal)
     if pd.api.types.is_numeric_dtype(cells):
-        return channel_events(codes, times)
+        return line_events(codes, times)
     text = cells.astype(object).fillna("").astype(str).str.strip()
     if not (worded.any() or pd.Series(text.unique()).str.match(r"0\d").any()):
-        return channel_events(codes, times)
+        return line_events(codes, times)
     labels, active = text.to_numpy(), ~text.str.lower().isin(MISSING | {"false"}).to_numpy() & (codes != 0)
     starts = active & np.r_[True, labels[1:] != labels[:-1]]
     return event_table(times[starts], labels[starts])

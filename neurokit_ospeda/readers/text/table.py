@@ -18,7 +18,7 @@ from .decoding import MISSING, NUMBER, bare, decimal_mark, to_numbers
 _SAMPLE = 600  # lines with content from which the layout is judged
 _HEAD = 500_000  # characters that hold those lines
 _SPARE = 3  # columns that show rows which are too long
-_SEPARATORS = ("\t", ";", "|", ",", " ")
+SEPARATORS = ("\t", ";", "|", ",", " ")
 CLOCK = re.compile(r"(\d.*[ T])?\d+:\d\d.*")
 _BROKEN_CELL = re.compile(
     r'(?<![^\t;,|\n])"(?![\t;,|\n])(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,5}"(?=[\t;,|\n]|$)'
@@ -81,10 +81,12 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
     return Table(rows[:first], body, decimal, skipped)
 
 
-def parse_under(text: str, at: int, decimal: str | None, as_text: bool = False) -> tuple[Table, list[str]]:
+def parse_under(
+    text: str, at: int, decimal: str | None, as_text: bool = False, separator: str | None = None
+) -> tuple[Table, list[str]]:
     """Return the table under a format's own line of names, which starts `at` a character, and those names."""
     line, _, rest = text[at:].partition("\n")
-    separator = separator_of(line)
+    separator = separator or separator_of(line)
     names = split_cells(line, separator)
     return parse_rows(rest, separator, decimal, text.count("\n", 0, at) + 1, names, as_text), names
 
@@ -98,13 +100,13 @@ def parse_rows(
         raise ValueError("The file holds no table of numbers.")
     decimal, width = decimal or _decimal_of(rows), max(len(names), *map(len, rows))
     worded = {index for index, name in enumerate(names) if as_text or is_marker(name) or "Stimuli" in name}
-    body, skipped = _read_body(text, separator, decimal, width, above, worded, rows[0])
+    body, skipped = _read_body(text, separator, decimal, width, above, worded, rows[0], as_text)
     return Table([], body, decimal, skipped)
 
 
 def separator_of(line: str) -> str:
     """Return the separator of a line of names."""
-    return next((mark for mark in _SEPARATORS[:-1] if mark in line), "\t")
+    return next((mark for mark in SEPARATORS[:-1] if mark in line), "\t")
 
 
 def _decimal_of(rows: list[list[str]]) -> str:
@@ -112,7 +114,14 @@ def _decimal_of(rows: list[list[str]]) -> str:
 
 
 def _read_body(
-    text: str, separator: str, decimal: str, width: int, above: int, worded: set[int], first_row: list[str]
+    text: str,
+    separator: str,
+    decimal: str,
+    width: int,
+    above: int,
+    worded: set[int],
+    first_row: list[str],
+    as_text: bool = False,
 ) -> tuple[pd.DataFrame, int]:
     """Return the rows, indexed by their line numbers, and how many empty ones lay among them."""
     try:
@@ -127,7 +136,7 @@ def _read_body(
                 skip_blank_lines=False,
                 skipinitialspace=separator != "\t",
                 keep_default_na=False,
-                na_values=["", "NaN", "nan", "NA", "n/a"],
+                na_values=[""] if as_text else ["", "NaN", "nan", "NA", "n/a"],
             )
     except pd.errors.ParserError as error:
         raise ValueError(f"The rows after line {above} differ in their cells ({str(error).strip()}).") from error
@@ -138,7 +147,7 @@ def _read_body(
         body = body.drop(
             [n for n in void if lines[n - above - 1] != '""' and not lines[n - above - 1].strip(' \t;,|"')]
         )
-    body = _drop_remarks(body, first_row)
+    body = _drop_remarks(body, first_row, footer=not as_text)
     # A remark at the end of a row may hold the separator. An extra number means that the cells have shifted.
     spare = body.iloc[:, width:].dropna(how="all")
     shifted = [
@@ -167,7 +176,7 @@ def _is_name(cell: str) -> bool:
 def _separator(lines: list[str], decimal: str | None) -> str:
     """Return the separator that the lower half of the sample, which is past any notes, has throughout."""
     body = lines[len(lines) // 2 :]
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         rows = [split_cells(line, separator) for line in body]
         if sum(len(row) > 1 and any(map(_is_value, row)) for row in rows) < 0.8 * len(rows):
             continue
@@ -220,15 +229,18 @@ def _body_start(rows: list[list[str]]) -> tuple[int, int]:
     return first, max(len(row) for row in rows[max(first - 1, 0) :] if row not in remarks)
 
 
-def _drop_remarks(body: pd.DataFrame, first_row: list[str]) -> pd.DataFrame:
-    """Drop comment lines, and a footer such as a row of totals."""
+def _drop_remarks(body: pd.DataFrame, first_row: list[str], footer: bool) -> pd.DataFrame:
+    """Drop comment lines, and perhaps a `footer` such as a row of totals."""
     if not _is_value(first_row[0]) or pd.api.types.is_numeric_dtype(body[0]):
         return body
     leading = body[0].astype(object).fillna("NaN").astype(str).str.strip()
     body = body[~(leading.str.match(r"#(\s|$)|//|```") | (leading == "") & body.iloc[:, 1:].isna().all(axis=1))]
     end = len(body)
     while (
-        end > 1 and re.match(r"[^\W\d]|[<*=]\D", cell := leading[body.index[end - 1]]) and cell.lower() not in MISSING
+        footer
+        and end > 1
+        and re.match(r"[^\W\d]|[<*=]\D", cell := leading[body.index[end - 1]])
+        and cell.lower() not in MISSING
     ):
         end -= 1
     return body.iloc[:end]

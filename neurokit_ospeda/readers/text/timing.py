@@ -1,4 +1,4 @@
-"""From a time column to an even grid of samples."""
+"""Columns of time: their names, their units, and their faulty cells."""
 
 import re
 import warnings
@@ -9,7 +9,6 @@ from scipy.ndimage import median_filter
 
 from ...core.common import Bools, Floats, warn
 from ..columns import words
-from ..recording import MAX_SAMPLES
 
 _TIME_WORDS = {"time", "timestamp", "timestamps", "datetime", "date", "zeit", "temps", "tiempo", "elapsed", "unix"}
 _SECONDS = {
@@ -20,8 +19,8 @@ _SECONDS = {
     **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hrs", "hours"], 3600.0),
 }
+_CLOCKS_DIFFER = (0.002, 0.2)  # share of the duration: by less, two clocks agree; by more, one is no clock
 _WILD = 1.0  # s; a stamp this far from its neighbours' is corrupt
-_MANY_JUMPS, _MUCH_LOST = 10, 0.05  # and share of the time; so many losses may be a link that stalls instead
 
 
 def is_time(name: str) -> bool:
@@ -76,6 +75,23 @@ def check_interval(stated: float, times: Floats) -> float:
     return float(f"{measured:.4g}")
 
 
+def shared_clock(device_name: str, device: Floats, computer_name: str, computer: Floats) -> Floats:
+    """Return the device's times, unless they disagree with the computer's, which the stimuli share. All are in s."""
+    both = np.flatnonzero(np.isfinite(device) & np.isfinite(computer))
+    if both.size < max(3, device.size / 2):
+        return device
+    own, shared = (times[both[-1]] - times[both[0]] for times in (device, computer))
+    longest_step = np.quantile(np.abs(np.diff(computer[both])), 0.999)  # by which coarse or late stamps may err
+    least, most = _CLOCKS_DIFFER
+    if not max(least * own, 2 * longest_step) < abs(shared - own) < most * own:
+        return device
+    warn(
+        f"The recording lasts {own:.1f} s by {device_name!r}, but {shared:.1f} s by {computer_name!r}. The latter "
+        "was used, since stimuli are timed by the computer."
+    )
+    return computer
+
+
 def mend_stamps(times: Floats, filled: Bools) -> tuple[Floats, Bools]:
     """Give a row with no stamp, or a wild one, its place among the others. Return the times, and the rows to keep."""
     at = np.flatnonzero(np.isfinite(times))
@@ -91,65 +107,3 @@ def mend_stamps(times: Floats, filled: Bools) -> tuple[Floats, Bools]:
     rows = np.arange(times.size)
     lead = np.minimum(rows - at[0], 0) * np.median(np.diff(times[at]) / np.diff(at))
     return np.interp(rows, at, times[at]) + lead, np.isfinite(times) | (filled & (rows < at[-1]))
-
-
-def regularise(times: Floats, values: Floats, lines: np.ndarray) -> tuple[Floats, float]:
-    """Return the values on an even grid from the first time, with NaN across jumps, and its rate in Hz."""
-    if times.size < 3 or times[-1] <= times[0]:
-        raise ValueError("The time column does not increase. Sort the rows by time, or remove the column.")
-    times = times - times[0]
-    back = np.maximum.accumulate(times) - times
-    if back.max() > 3 * max(np.quantile(np.diff(times), 0.9), times[-1] / times.size):
-        raise ValueError(f"Line {lines[(back > back.max() / 2).argmax()]}: time runs backwards. Split the file there.")
-    times = _spread_ties(np.sort(times))
-    steps = np.diff(times)
-    # Up to one sample in five may be lost before the losses are taken for jitter.
-    usual = np.median(steps)
-    regular = np.quantile(np.abs(steps - usual), 0.75) < 0.1 * usual
-    jumps = steps > (1.7 * usual if regular and steps.min() > 0.4 * usual else 1.8 * np.quantile(steps, 0.97))
-    rate = 1 / steps[~jumps].mean()
-    # The simplest rate that the times cannot tell from the measured one.
-    doubt = max(np.ptp(steps[~jumps]), 1e-6) * np.sqrt(1 + jumps.sum()) / steps[~jumps].sum()
-    rate = next((r for digits in range(7) if abs((r := round(float(rate), digits)) - rate) <= doubt * rate), rate)
-    if times[-1] * rate > min(MAX_SAMPLES, 1000 * times.size):
-        raise ValueError(f"Line {lines[steps.argmax() + 1]}: time jumps by {steps.max():.4g} s. Split the file there.")
-
-    lost = 1 - times.size / (times[-1] * rate + 1)
-    if (
-        jumps.sum() >= _MANY_JUMPS
-        and lost > _MUCH_LOST
-        and not (regular and np.abs((steps[jumps] * rate + 0.5) % 1 - 0.5).mean() < 0.1)
-    ):
-        warn(
-            f"The stamps come in bursts: {rate:.4g} Hz with {lost:.0%} of the samples lost, as was assumed, or "
-            f"{times.size / times[-1]:.4g} Hz with none. "
-            "For the latter, remove the time column and give --sampling-rate."
-        )
-    slots = np.r_[0, np.cumsum(np.where(jumps, np.rint(steps * rate), 1))].astype(int)
-    if np.abs(times * rate - slots).max() <= 1.5:  # mere jitter: every value keeps its own sample
-        even = np.full(slots[-1] + 1, np.nan)
-        even[slots] = values
-        return even, rate
-    grid = np.arange(round(times[-1] * rate) + 1) / rate
-    even = np.interp(grid, times, values)
-    before = np.clip(np.searchsorted(times, grid, side="right") - 1, 0, steps.size - 1)
-    even[jumps[before] & (np.minimum(grid - times[before], times[before + 1] - grid) > 0.5 / rate)] = np.nan
-    return even, rate
-
-
-def _spread_ties(times: Floats) -> Floats:
-    """Give their own times to samples that share a coarse stamp, or arrived in one packet."""
-    steps = np.diff(times)
-    pace = steps[steps <= np.quantile(steps, 0.995)].mean()
-    if np.median(steps) < 0.3 * pace and np.sum(steps > pace) >= 10:  # stamped on arrival, in bursts
-        times = np.maximum.accumulate(np.where(np.r_[True, steps > pace], times, 0))
-    stamps, first, counts = np.unique(times, return_index=True, return_counts=True)
-    if stamps.size == times.size:
-        return times
-    gaps = np.diff(stamps)
-    widths = np.minimum(np.r_[gaps, np.inf], np.median(gaps))
-    places = np.maximum(counts, int(np.median(counts)))
-    rank = np.arange(times.size) - np.repeat(first, counts)
-    rank[: counts[0]] += places[0] - counts[0]  # the first stamp was already under way
-    spread = times + rank * np.repeat(widths / places, counts)
-    return spread - spread[0]

@@ -8,7 +8,7 @@ from ...core.common import Floats, warn
 from ..columns import words
 from .decoding import bare, to_numbers
 from .table import CLOCK, Table
-from .timing import clock_seconds, is_time, seconds_per
+from .timing import clock_seconds, is_time, seconds_per, shared_clock
 
 _AGREE = 0.05  # share by which two witnesses may differ
 _TICKS = (1.0, 1e-3, 1e-6, 1e-7, 1e-9, 60.0, 86400.0)  # s; what a column without a unit may count
@@ -35,6 +35,7 @@ class Witness(NamedTuple):
     tick: float | None  # s per unit, if the column says so
     pace: float  # units per row
     distinct: int
+    of_day: bool  # whether it tells the time of day, as a computer's clock does
 
 
 def row_times(
@@ -50,11 +51,18 @@ def row_times(
     others = [(repr(w.name), 1 / (w.pace * w.tick)) for w in witnesses if w.tick and w is not main]
     if main.tick:
         used = 1 / (main.pace * main.tick)
-        for name, rate in others:
-            if not np.isclose(rate, used, rtol=_AGREE):
-                warn(f"{main.name!r} gives {used:.4g} Hz, which was used, but {name} {rate:.4g} Hz.")
-        return main.values * main.tick
-    return main.values * _tick_of(main, others + ([("the header", noted)] if noted else []), given)
+        times = main.values * main.tick
+    else:
+        times = main.values * _tick_of(main, others + ([("the header", noted)] if noted else []), given)
+    computer = next((witness for witness in witnesses if witness.of_day), main)
+    if not main.of_day and computer is not main and (tick := computer.tick or _guess_tick(computer)):
+        shared = shared_clock(main.name, times, computer.name, computer.values * tick)
+        if shared is not times:
+            return shared
+    for name, rate in others if main.tick else ():
+        if not np.isclose(rate, used, rtol=_AGREE):
+            warn(f"{main.name!r} gives {used:.4g} Hz, which was used, but {name} {rate:.4g} Hz.")
+    return times
 
 
 def _tick_of(column: Witness, others: list[tuple[str, float]], given: float | None) -> float:
@@ -94,10 +102,15 @@ def _usual_step(column: Witness) -> float:
     return median if median <= column.pace < _LOSSES * median else column.pace
 
 
+def _date_tick(first: float, pace: float) -> float | None:
+    """Return the tick in s of the calendar on which a column's first value is a date of our times."""
+    fitting = (tick for low, high, tick in _EPOCHS if low < first < high)
+    return next((tick for tick in fitting if _RATES[0] < 1 / (pace * tick) < _RATES[1]), None)
+
+
 def _guess_tick(column: Witness) -> float | None:
-    for low, high, tick in _EPOCHS:
-        if low < column.first < high and _RATES[0] < 1 / (column.pace * tick) < _RATES[1]:
-            return tick
+    if tick := _date_tick(column.first, column.pace):
+        return tick
     if 1e-4 <= column.pace < 0.9:
         return 1.0
     return 1e-3 if 1.5 < column.pace <= 1000 else None  # as seconds, this would be too slow for EDA
@@ -132,7 +145,9 @@ def _witnesses(table: Table, names: list[str], units: list[str | None], skip: in
         if np.sum(steps < -_RESTART * pace) > 1 and np.ptp(values[rows]) < pace * rows.size / 2:
             faults.append(ValueError(f"The times in {name!r} start again and again. Give --sampling-rate."))
         elif pace > 0:
-            found.append(Witness(name, values - values[rows[0]], values[rows[0]], tick, pace, changes.size))
+            first = values[rows[0]]
+            of_day = clock or _date_tick(first, pace) is not None
+            found.append(Witness(name, values - first, first, tick, pace, changes.size, of_day))
     if faults and not found and not tolerant:
         raise faults[0]
     if faults and not found:
