@@ -46,8 +46,8 @@ def find_scrs(
 @mne.verbose
 def score_trials(
     raw: BaseRaw,
-    events: ArrayLike,
-    window: tuple[float, float] = (1, 5),
+    events: ArrayLike | pd.DataFrame,
+    window: ArrayLike = (1, 5),
     *,
     event_id: dict[str, int] | None = None,
     response: str = "first",
@@ -63,10 +63,11 @@ def score_trials(
     ----------
     raw : Raw
         The recording, with its EDA channel.
-    events : array, shape (n_events, 3)
-        MNE events, whose samples include ``raw.first_samp``.
-    window : (float, float)
-        Where an SCR's onset must lie, in s after the event.
+    events : array, shape (n_events, 3), or DataFrame
+        MNE events, whose samples include ``raw.first_samp``. Or a table with ``onset`` in s, as in ``raw.times``,
+        whose other columns are carried along.
+    window : (float, float) or array-like, shape (n_events, 2)
+        Where an SCR's onset must lie, in s after the event: for all events, or for each.
     event_id : dict, optional
         Names for the ``condition`` column, which otherwise holds the event codes.
     response : {"first", "largest"}
@@ -80,25 +81,33 @@ def score_trials(
         A row per event, with the columns of `neurokit_ospeda.score_trials` (µS and s). With several
         channels, each score is prefixed by its channel's name.
     """
+    log = events if isinstance(events, pd.DataFrame) else _as_log(raw, events, event_id)
+    tables = {
+        channel: osp.score_trials(result, log, window, response=response)
+        for channel, _, result in decompose_channels(raw, picks, method, unit, **options)
+    }
+    check_method(raw, method)
+    first = next(iter(tables.values()))
+    if len(tables) == 1:
+        return first
+    scores = [table.loc[:, "valid":"peak_minus_baseline"].add_prefix(f"{name}_") for name, table in tables.items()]
+    leading = first.loc[:, :"valid"].iloc[:, :-1]
+    carried = first.loc[:, "peak_minus_baseline":].iloc[:, 1:]
+    return pd.concat([leading, *scores, carried], axis=1)
+
+
+def _as_log(raw: BaseRaw, events: ArrayLike, event_id: dict[str, int] | None) -> pd.DataFrame:
+    """Return MNE's events as a table of ``onset`` (s) and ``condition``."""
     array = np.asarray(events)
     if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iu":
         raise ValueError(f"events must be an integer array of shape (n_events, 3), got {array.dtype} {array.shape}.")
     given = (array[:, 0] - raw.first_samp) / raw.info["sfreq"]
     onsets = true_onsets(raw, given)
-    if not np.allclose(onsets, given, rtol=0, atol=0.5 / raw.info["sfreq"]):
+    if np.any(np.abs(onsets - given) > 0.5 / raw.info["sfreq"]):
         mne.utils.warn(
             "MNE places the annotations of this EDF+D file late by its pauses. They were moved back for the scores; "
             "for epochs, take the events from the output of decompose_eda."
         )
     names = {code: name for name, code in (event_id or {}).items()}
     conditions = [names.get(code, str(code)) for code in array[:, 2]] if names else array[:, 2]
-    tables = {
-        channel: osp.score_trials(result, onsets, window, response=response, conditions=conditions)
-        for channel, _, result in decompose_channels(raw, picks, method, unit, **options)
-    }
-    check_method(raw, method)
-    first, shared = next(iter(tables.values())), ["onset", "condition"]
-    if len(tables) == 1:
-        return first
-    scores = [table.drop(columns=shared).add_prefix(f"{channel}_") for channel, table in tables.items()]
-    return pd.concat([first[shared], *scores], axis=1)
+    return pd.DataFrame({"onset": onsets, "condition": conditions})

@@ -3,8 +3,10 @@
 Importing this package makes ``method="ospeda"`` and ``"ospeda_adaptive"`` available in NeuroKit2.
 """
 
+from .analysis.alignment import align_events
 from .analysis.intervals import score_intervals
 from .analysis.statistics import auroc, level_effect, stack_windows
+from .analysis.subjects import summarise_trials
 from .analysis.trials import plot_trials, score_trials
 from .core.common import OspedaWarning
 from .core.description import describe
@@ -35,6 +37,7 @@ __all__ = [
     "Simulation",
     "Update",
     "__version__",
+    "align_events",
     "auroc",
     "bio_process",
     "decompose",
@@ -55,6 +58,7 @@ __all__ = [
     "search_parameters",
     "simulate",
     "stack_windows",
+    "summarise_trials",
     "unregister",
 ]
 

@@ -1,14 +1,15 @@
 """What the scores need of a recording, from either a result or NeuroKit's frames."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..core.common import Bools, Floats, Ints, cover, runs
+from ..core.options import OspedaOptions
 from ..core.prepare.gaps import bridge, close_brief_gaps
 from ..core.result import Decomposition
 
@@ -17,6 +18,14 @@ Source = Decomposition | tuple[pd.DataFrame, Mapping[str, Any]]
 TOLERANCE = 1e-6  # s; a mark on the edge of a window is inside it
 COMPONENTS = ("phasic", "driver", "tonic")
 SCR_COLUMNS = ["onset", "amplitude", "amplitude_low", "amplitude_high"]
+
+
+class Artefact(NamedTuple):
+    """A span that was left out, in s."""
+
+    start: float
+    stop: float
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,10 @@ class Scorable:
     impulses: Floats | None  # rows of time (s) and amplitude (µS)
     has_interval: bool
     doubtful: Floats  # s; onsets of rises that may or may not be responses
+    peaks: Floats  # s; of each SCR
+    artefacts: list[Artefact]
+    threshold: float  # µS; the smallest SCR
+    hidden: Floats = field(default_factory=lambda: np.empty(0))  # s; onsets of responses whose peak is masked
 
     @property
     def duration(self) -> float:
@@ -66,7 +79,7 @@ def scorable(source: Source) -> Scorable:
     if isinstance(source, Decomposition):
         result, rate, valid = source, source.sampling_rate, source.valid
         signals = {name: getattr(source, name) for name in (*COMPONENTS, "eda")}
-        scrs = source.scrs.reindex(columns=SCR_COLUMNS).to_numpy()
+        scrs = source.scrs.reindex(columns=[*SCR_COLUMNS, "peak"]).to_numpy()
     elif isinstance(source, tuple | list) and len(source) == 2 and "EDA_Phasic" in source[0]:
         frame, info = source
         result, rate = getattr(info, "result", None), info["sampling_rate"]
@@ -83,10 +96,13 @@ def scorable(source: Source) -> Scorable:
         {name: bridge(values, valid) for name, values in signals.items()},
         close_brief_gaps(valid, rate),
         result.segments["start"].to_numpy()[1:] if result else np.empty(0),
-        scrs,
+        scrs[:, :-1],
         result.impulses.to_numpy() if result else None,
         "amplitude_low" in source.scrs if isinstance(source, Decomposition) else "SCR_AmplitudeLow" in source[1],
         np.array(result.doubtful if result else ()),
+        scrs[:, -1],
+        [Artefact(*row) for row in result.artefacts.itertuples(index=False)] if result else [],
+        (result.options if result else OspedaOptions()).scr_threshold,
     )
 
 
@@ -99,7 +115,10 @@ def _from_frame(frame: pd.DataFrame, info: Mapping[str, Any]) -> tuple[dict[str,
     valid = np.isfinite(signals["phasic"]) & (np.asarray(frame.get("EDA_Quality", 1)) > 0)
     unknown = np.full(len(info["SCR_Amplitude"]), np.nan)
     interval = [info.get(name, unknown) for name in ("SCR_AmplitudeLow", "SCR_AmplitudeHigh")]
-    scrs = np.column_stack([np.asarray(info["SCR_Onsets"]) / info["sampling_rate"], info["SCR_Amplitude"], *interval])
+    onsets, peaks = (
+        np.asarray(info.get(name, unknown)) / info["sampling_rate"] for name in ("SCR_Onsets", "SCR_Peaks")
+    )
+    scrs = np.column_stack([onsets, info["SCR_Amplitude"], *interval, peaks])
     return signals, valid, scrs[np.isfinite(scrs[:, :2]).all(axis=1)]
 
 

@@ -1,23 +1,26 @@
 """Scores per stimulus."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
+from ..core.artefacts.removal import EXCLUDED
 from ..core.common import Floats, read, samples, warn
 from ..core.scrs.cut import rising_for
+from .masks import across_masks
 from .source import COMPONENTS, TOLERANCE, Scorable, Source, check_window, scorable, within
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Events = ArrayLike | Mapping[str, Any]
+Events: TypeAlias = ArrayLike | Mapping[str, Any] | pd.DataFrame
 
-_TONIC_WINDOW = 1.0  # s before the stimulus
+RESPONSES = ("first", "largest")
+_BASELINE = 1.0  # s before the stimulus
 _LONGEST_RISE = 10.0  # s; a gap later than this after a window hides none of its responses
 _SAME_ONSET = 1.0  # s; two estimates of one onset differ by less
 _RISE_SMOOTHING = 0.25  # s; SD of the Gaussian for `rise`, which takes about 5% off the fastest response
@@ -32,7 +35,7 @@ _INTERVAL = ["amplitude_low", "amplitude_high"]
 def score_trials(
     result: Source,
     onsets: Events,
-    window: tuple[float, float] = (1, 5),
+    window: ArrayLike = (1, 5),
     *,
     response: str = "first",
     conditions: ArrayLike | None = None,
@@ -43,11 +46,12 @@ def score_trials(
     ----------
     result : Decomposition or (signals, info)
         The output of `decompose`, or of NeuroKit's ``eda_process`` or ``bio_process``.
-    onsets : array-like or dict
-        Stimulus times in s from the first sample; or the dict of ``neurokit2.events_find``, which
-        counts in samples and brings its conditions.
-    window : (float, float)
-        Where an SCR's onset must lie, in s after the stimulus.
+    onsets : array-like, DataFrame or dict
+        Stimulus times in s from the first sample. Or a table with those in ``onset``, whose index and other
+        columns are carried along; one that has the name of a score gets the prefix ``log_``. Or the dict of
+        ``neurokit2.events_find``, which counts in samples and brings its conditions.
+    window : (float, float) or array-like, shape (n_trials, 2)
+        Where an SCR's onset must lie, in s after the stimulus: for all trials, or for each.
     response : {"first", "largest"}
         Which SCR gives the latency and the amplitude if the window holds several.
     conditions : array-like, optional
@@ -56,50 +60,126 @@ def score_trials(
     Returns
     -------
     DataFrame
-        A row per stimulus: ``onset`` (s), ``condition`` if given, ``valid``, ``latency`` (s) and
-        ``amplitude`` (µS; NaN without an SCR), ``magnitude`` (µS; 0 without an SCR), ``n_scrs``,
-        ``driver_integral`` (µS·s), ``impulse`` and ``impulse_before`` (µS; the largest in the window, and
-        in an equally long one that ends at the stimulus), ``tonic`` (µS; the mean of the second before),
-        ``rise`` (µS; the largest rise of the smoothed signal within the window, with no threshold), and
-        the amplitude's interval, ``amplitude_low`` and ``amplitude_high`` (µS; with ``scoring="model"``).
-        A score is NaN if its window meets a gap or an end, or if one of these hides the response's peak.
+        A row per stimulus, in µS and s. A trial that is not ``valid`` has NaN for its scores, and a ``reason``.
+
+        - ``onset``, and ``condition`` if given.
+        - ``latency`` and ``amplitude`` of the response; NaN without one.
+        - ``magnitude``: the amplitude, or 0 without a response. ``n_scrs`` counts those in the window.
+        - ``driver_integral`` over the window (µS·s).
+        - ``impulse`` and ``impulse_before``: the largest in the window, and in an equally long one that ends at
+          the stimulus.
+        - ``tonic``: its mean in the second before the stimulus.
+        - ``rise``: the largest rise of the smoothed signal within the window, with no threshold.
+        - ``amplitude_low`` and ``amplitude_high``, with ``scoring="model"``: the amplitude's interval.
+        - ``peak_minus_baseline``: the largest level in the window, less the mean of the second before the stimulus.
     """
-    if response not in ("first", "largest"):
-        raise ValueError(f"response must be 'first' or 'largest', got {response!r}.")
+    check_response(response)
     recording = scorable(result)
-    start, stop = check_window(window)
     table = _stimuli(onsets, conditions, recording)
-    rows = []
-    for onset in table["onset"]:
-        row = {"impulse_before": _largest_impulse(recording, onset - (stop - start), onset)}
-        if (before := recording.span(onset - _TONIC_WINDOW, onset)) is not None:
-            row["tonic"] = recording.signals["tonic"][before].mean()
-        rows.append(row | _score_window(recording, onset, onset + start, onset + stop, response))
-    scores = pd.DataFrame(rows, columns=_TRIAL_SCORES + (_INTERVAL if recording.has_interval else []), dtype=float)
-    return pd.concat([table.assign(valid=scores["n_scrs"].notna()), scores], axis=1)
+    windows = _windows(window, len(table))
+    bridged = across_masks(recording)
+    rows = [_score_trial(recording, bridged, *trial, response) for trial in zip(table["onset"], windows, strict=True)]
+    names = _TRIAL_SCORES + (_INTERVAL if recording.has_interval else [])
+    scores = pd.DataFrame(rows, table.index, names, dtype=float)
+    scores.insert(0, "valid", scores["n_scrs"].notna())
+    scores["reason"] = pd.Series([row["reason"] for row in rows], table.index, dtype=object)
+    scores["peak_minus_baseline"] = np.array([row.get("peak_minus_baseline", np.nan) for row in rows])
+    _mention_shared(table["onset"] + scores["latency"])
+    leading = [name for name in ("onset", "condition") if name in table]
+    carried = without_clashes(table.drop(columns=leading), [*leading, *scores])
+    return pd.concat([table[leading], scores, carried], axis=1)
 
 
-def _score_window(recording: Scorable, onset: float, start: float, stop: float, response: str) -> dict[str, float]:
-    """Return the scores of one window; none if it, or the response to be scored, cannot be measured."""
+def check_response(response: str) -> None:
+    """Refuse an unknown choice among a window's SCRs."""
+    if response not in RESPONSES:
+        raise ValueError(f"response must be 'first' or 'largest', got {response!r}.")
+
+
+def without_clashes(table: pd.DataFrame, taken: Iterable[str], prefix: str = "log_") -> pd.DataFrame:
+    """Return a user's table with a prefix on each column whose name is `taken`, or repeats."""
+    used, names = set(taken), []
+    for name in table.columns:
+        own = name
+        while name in used or (name != own and name in table.columns):
+            name = f"{prefix}{name}"
+        used.add(name)
+        names.append(name)
+    return table.set_axis(names, axis=1)
+
+
+def _windows(window: ArrayLike, count: int) -> list[tuple[float, float]]:
+    """Return the window of each trial."""
+    edges = np.asarray(window, dtype=float)
+    if edges.ndim != 2:
+        return [check_window(window)] * count
+    if edges.shape != (count, 2):
+        raise ValueError(f"window must be (start, stop), or one such for each of {count} trials; got {edges.shape}.")
+    return [check_window(row, f"The window of trial {number}") for number, row in enumerate(edges.tolist(), 1)]
+
+
+def _mention_shared(response_onsets: pd.Series) -> None:
+    counts = response_onsets.dropna().round(4).value_counts()
+    if len(shared := counts[counts > 1]):
+        warn(
+            f"{len(shared)} of the SCRs lie in the windows of several stimuli, and count as {shared.sum()} responses. "
+            "Check for repeated markers, or shorten the window.",
+            "shared responses",
+        )
+
+
+def _score_trial(
+    recording: Scorable, bridged: Scorable, onset: float, window: tuple[float, float], response: str
+) -> dict[str, Any]:
+    """Return one trial's scores. The baselines must have been seen whole; the window may be `bridged`."""
+    start, stop = window
+    scores = _score_window(bridged, onset, onset + start, onset + stop, response)
+    scores["impulse_before"] = _largest_impulse(recording, onset - (stop - start), onset)
+    if (baseline := recording.span(onset - _BASELINE, onset)) is not None:
+        scores["tonic"] = recording.signals["tonic"][baseline].mean()
+        scores["peak_minus_baseline"] = scores.get("peak_level", np.nan) - recording.signals["eda"][baseline].mean()
+    return scores
+
+
+def _score_window(recording: Scorable, onset: float, start: float, stop: float, response: str) -> dict[str, Any]:
+    """Return the scores of one window; only a reason if it, or the response to be scored, cannot be measured."""
     if (part := recording.span(start, stop)) is None:
-        return {}
+        return {"reason": _why_broken(recording, start, stop)}
     scrs = within(recording.scrs, start, stop)
-    unmeasured = np.append(recording.doubtful, _cut_onset(recording, part))
-    unmeasured = unmeasured[(unmeasured >= start) & (unmeasured <= stop)]
-    if unmeasured.size and (response == "largest" or not len(scrs) or unmeasured.min() < scrs[0, 0]):
-        return {}
+    # A response that was not measured matters, unless an earlier one is the one to be scored.
+    last_that_matters = scrs[0, 0] - TOLERANCE if len(scrs) and response == "first" else stop
+    hidden = np.append(recording.hidden, _cut_onset(recording, part))
+    for reason, onsets in (("peak hidden", hidden), ("doubtful", recording.doubtful)):
+        if np.any((onsets >= start) & (onsets <= last_that_matters)):
+            return {"reason": reason}
     scores = {
+        "reason": "",
         "n_scrs": len(scrs),
         "magnitude": 0.0,
         "driver_integral": recording.signals["driver"][part].sum() / recording.rate,
         "impulse": _largest_impulse(recording, start, stop),
         "rise": _largest_rise(recording, part),
     }
+    if not np.any((recording.hidden >= start) & (recording.hidden <= stop)):
+        last = min(part.stop + 1, recording.stretch_of(part.start).stop)
+        scores["peak_level"] = recording.signals["eda"][part.start : last].max()
     if len(scrs):
         time, amplitude, low, high = scrs[0 if response == "first" else scrs[:, 1].argmax()]
         scores |= {"latency": time - onset, "amplitude": amplitude, "magnitude": amplitude}
         scores |= {"amplitude_low": low, "amplitude_high": high}
     return scores
+
+
+def _why_broken(recording: Scorable, start: float, stop: float) -> str:
+    """Name what a window meets."""
+    if np.isnan(start):
+        return "no onset"
+    if start < -TOLERANCE or stop > recording.duration + TOLERANCE:
+        return "outside the recording"
+    if recording.seen[round(start * recording.rate) : round(stop * recording.rate) + 1].all():
+        return "join"
+    met = {span.reason for span in recording.artefacts if span.start <= stop and span.stop >= start}
+    return EXCLUDED if EXCLUDED in met else "artefact" if met else "gap"
 
 
 def _cut_onset(recording: Scorable, part: slice) -> float:
@@ -185,7 +265,12 @@ def plot_trials(
 
 
 def _stimuli(onsets: Events, conditions: ArrayLike | None, recording: Scorable) -> pd.DataFrame:
-    if isinstance(onsets, Mapping):
+    log = onsets if isinstance(onsets, pd.DataFrame) else None
+    if log is not None:
+        if list(log.columns).count("onset") != 1:
+            raise ValueError(f"A table of trials needs one column 'onset', in s. It has: {list(log.columns)}.")
+        times = log["onset"].to_numpy(dtype=float, na_value=np.nan)
+    elif isinstance(onsets, Mapping):
         if "onset" not in onsets:
             raise ValueError("An events dict needs the key 'onset', as neurokit2.events_find returns it.")
         times = np.asarray(onsets["onset"], dtype=float) / recording.rate
@@ -196,11 +281,14 @@ def _stimuli(onsets: Events, conditions: ArrayLike | None, recording: Scorable) 
         raise ValueError(f"onsets must be one time per stimulus, in seconds, got shape {times.shape}.")
     duration = recording.duration
     if (late := int(np.sum(times > duration))) > max(1, times.size / 2):
-        warn(f"{late} of {times.size} onsets lie after the end at {duration:g} s. Onsets are in seconds, not samples.")
-    table = pd.DataFrame({"onset": times})
+        warn(
+            f"{late} of {times.size} onsets lie after the end at {duration:g} s. Onsets are in seconds, not samples.",
+            "late onsets",
+        )
+    table = pd.DataFrame({"onset": times}) if log is None else log.assign(onset=times)
     if conditions is not None:
         labels = np.atleast_1d(np.asarray(conditions))
         if labels.shape != times.shape:
             raise ValueError(f"There are {labels.size} conditions for {times.size} onsets. Pass one for each.")
-        table["condition"] = labels
+        table = without_clashes(table, ["condition"]).assign(condition=labels)
     return table

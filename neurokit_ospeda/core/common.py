@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,8 +26,15 @@ RESPONSE_SPAN = 40.0  # s for which a single response is followed
 
 _SPARSE = 100  # samples per span, from which a loop over the spans beats a pass over the samples
 _PACKAGE = str(Path(__file__).parent.parent)
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_collected: ContextVar["list[Note] | None"] = ContextVar("collected", default=None)
 _as_flags: ContextVar[bool] = ContextVar("as_flags", default=False)
+
+
+class Note(str):
+    """The message of a warning, with what it is about, so that no caller need go by its wording."""
+
+    topic: str
+    facts: dict[str, Any]
 
 
 class OspedaWarning(UserWarning):
@@ -62,10 +69,12 @@ class Fit:
     rises: "dict[float, Rises]" = field(default_factory=dict)  # those that it sought, by their threshold in µS
 
 
-def warn(message: str) -> None:
-    """Raise an `OspedaWarning` that points at the caller's own line."""
+def warn(message: str, topic: str = "", **facts: Any) -> None:
+    """Raise an `OspedaWarning` that points at the caller's own line; or, within `collect_warnings`, a `Note`."""
     if (collected := _collected.get()) is not None:
-        collected.append(message)
+        note = Note(message)
+        note.topic, note.facts = topic, facts
+        collected.append(note)
         return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -100,9 +109,9 @@ def say(text: str) -> None:
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
+def collect_warnings() -> Iterator[list[Note]]:
     """Gather the messages of `warn` instead of raising them. Unlike the standard way, it is safe in threads."""
-    messages: list[str] = []
+    messages: list[Note] = []
     token = _collected.set(messages)
     try:
         yield messages

@@ -22,6 +22,11 @@ _FITS = {
 }
 
 
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun: "1 span", "2 spans"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
 def describe(result: Decomposition) -> str:
     """Write the methods paragraph for a paper.
 
@@ -56,7 +61,7 @@ def describe(result: Decomposition) -> str:
     elif options.checks_artefacts and result.version != "0.1.0":
         text += f" Artefacts ({rules}) were left in the components, but excluded when responses were scored."
     if options.exclude:
-        text += f" Another {len(options.exclude)} spans were excluded by the analyst."
+        text += f" The analyst excluded {counted(len(options.exclude), 'more span')}."
     if options.scoring == "model":
         interval = ", with a 95% interval" if result.method == "ospeda_adaptive" else ""
         return text + (
@@ -66,5 +71,5 @@ def describe(result: Decomposition) -> str:
         )
     return text + (
         f" Rises of at least {options.scr_threshold:g} µS that stood out from the local noise were marked as "
-        "skin conductance responses, with amplitudes from onset to peak."
+        "skin conductance responses, and their amplitudes were measured trough to peak."
     )

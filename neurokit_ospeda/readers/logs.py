@@ -92,7 +92,7 @@ def _read(path: Path, known: str, decimal: str | None, encoding: str | None, fla
                 if not text[at + len(line) :].strip(' \t\n;,"'):
                     return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
                 table, names = parse_under(text, at, decimal, as_text=True, separator=separator)
-                return _without_footer(table, [_plain(name) for name in names].index(_plain(known))), names
+                return _without_footer(table), names
             at += len(line) + 1
     first = next((line for text in texts for line in text.split("\n") if line.strip()), "")
     listing = ", ".join(filter(None, split_cells(first, separator_of(first))))[:200]
@@ -119,14 +119,18 @@ def _separator_for(known: str, line: str) -> str | None:
     return max(fitting, key=lambda mark: len(splits[mark]), default=None)
 
 
-def _without_footer(table: Table, times: int) -> Table:
-    """Drop the rows of text at a table's end: those with a word in the column of `times`, or nothing."""
-    has_time = pd.Series(_texts(table, times)).str.contains(r"^\W*\d").to_numpy()
-    first_cells = pd.Series(_texts(table, 0)).str.lower()
-    end = len(has_time)
-    while end > 1 and (not has_time[end - 1] or (times and first_cells[end - 1].rstrip(":") in _TOTALS)):
+def _without_footer(table: Table) -> Table:
+    """Drop a spreadsheet's totals, and lone remarks, from a table's end."""
+    end = len(table.body)
+    numbered = str(table.body.iloc[0, 0])[:1].isdecimal()  # else "average" may be a condition
+    while end > 1:
+        cells = [cell for cell in table.body.iloc[end - 1] if isinstance(cell, str) and cell.strip()]
+        is_total = bool(cells) and cells[0].lower().strip(": ") in _TOTALS and numbered
+        is_remark = len(cells) == 1 and " " in cells[0].strip() and cells[0][0].isalpha()
+        if not (is_total or is_remark):
+            break
         end -= 1
-    return replace(table, body=table.body.iloc[:end]) if has_time.any() else table
+    return replace(table, body=table.body.iloc[:end])
 
 
 def _texts(table: Table, index: int) -> np.ndarray:

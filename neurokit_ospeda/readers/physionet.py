@@ -59,7 +59,8 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
         )
         if hints.event_column is None and is_analogue(codes):
             warn(
-                f"{names[ports[0]]!r} may mark events, but is analogue, so none were read. Choose with --event-column."
+                f"{names[ports[0]]!r} may mark events, but is analogue, so none were read. Choose with --event-column.",
+                "unread events",
             )
         else:
             events = line_events(codes, np.arange(codes.size) / rate)

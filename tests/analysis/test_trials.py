@@ -27,7 +27,7 @@ def test_scores(signal, method):
     assert trials["impulse"][0] == result.impulses["amplitude"][result.impulses["time"].between(19, 23)].max()
     assert trials["driver_integral"][0] == pytest.approx(0.5 * 1.3 / 0.3693, rel=0.1)  # the area under the response
     assert osp.score_trials(result, [48.5], response="largest")["latency"][0] == pytest.approx(4.5, abs=0.2)
-    assert osp.score_trials(result, []).shape == (0, 11)
+    assert osp.score_trials(result, []).shape == (0, 13)
 
 
 def test_a_window_across_a_join_is_missing(textbook):
@@ -109,7 +109,7 @@ def test_a_gap_after_a_quiet_window_costs_nothing(textbook):
 def test_scattered_lost_samples_change_no_score(textbook, method, lost):
     signal = textbook(100, noise=0.002)
     holed = np.where(np.random.default_rng(0).random(signal.size) < lost, np.nan, signal)
-    for score in (lambda r: osp.score_trials(r, [18, 30, 48, 78]), osp.score_intervals):
+    for score in (lambda r: osp.score_trials(r, [18, 30, 48, 78]).drop(columns="reason"), osp.score_intervals):
         whole, partial = (score(osp.decompose(x, 100, method)).astype(float) for x in (signal, holed))
         np.testing.assert_allclose(partial, whole, rtol=0.02, atol=0.03)
 
@@ -119,3 +119,41 @@ def test_rise_needs_no_threshold(textbook):
     trials = osp.score_trials(result, [18, 48, 82, 117])
     np.testing.assert_allclose(trials["rise"], [0.5, 0.004, 0, np.nan], rtol=0.07)
     assert trials["magnitude"][1] == 0
+
+
+def test_each_missing_trial_has_its_reason(signal):
+    signal[600:660] = 0
+    result = osp.decompose(signal, 20, artefacts=True, boundaries=[65], exclude=[(8, 11)])
+    trials = osp.score_trials(result, [18, 6, 28, 62, 74, 118, np.nan])
+    assert trials["reason"].tolist() == ["", "excluded", "artefact", "join", "gap", "outside the recording", "no onset"]
+    assert (trials["valid"] == (trials["reason"] == "")).all()
+
+
+def test_a_log_comes_along_and_each_trial_may_have_its_window(textbook):
+    log = pd.DataFrame({"block": [1, 2], "onset": [18, 40], "magnitude": ["low", "high"]}, index=[4, 9])
+    before = log.copy()
+    for result in (osp.decompose(textbook(20), 20), nk.eda_process(textbook(20), 20, method="ospeda")):
+        trials = osp.score_trials(result, log, [(1, 5), (8, 12)])
+        np.testing.assert_allclose(trials[["magnitude", "peak_minus_baseline"]], [[0.5, 0.5], [1, 1]], atol=0.02)
+        assert trials["log_magnitude"].to_dict() == {4: "low", 9: "high"} and trials["block"].tolist() == [1, 2]
+    assert log.equals(before)
+    with pytest.raises(ValueError, match="each of 2 trials"):
+        osp.score_trials(result, log, [(1, 5)] * 3)
+
+
+def test_one_scr_for_several_stimuli_warns(textbook):
+    with pytest.warns(osp.OspedaWarning, match="2 of the SCRs .* 5 responses"):
+        osp.score_trials(osp.decompose(textbook(20), 20), [18, 18, 18, 46, 48.5, 78])
+
+
+@pytest.mark.parametrize("rate", [8, 100])
+@pytest.mark.parametrize(
+    ("mask", "expected"),
+    [((18.2, 19.6), 0.5), ((19.3, 20.4), 0.5), ((20.05, 20.75), 0.5), ((22, 23.4), 0.5), ((20.7, 22.1), np.nan)],
+    ids=["before", "the onset", "the rise", "the fall", "the peak"],
+)
+def test_a_brief_mask_voids_a_trial_only_if_it_hides_the_peak(textbook, method, rate, mask, expected):
+    result = osp.decompose(textbook(rate, noise=0.002), rate, method, exclude=[mask, (32, 33.5)])
+    trials = osp.score_trials(result, [18, 30])
+    np.testing.assert_allclose(trials["magnitude"], [expected, 0], atol=0.04)
+    assert trials["reason"].tolist() == ["peak hidden" if np.isnan(expected) else "", ""]

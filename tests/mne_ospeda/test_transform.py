@@ -155,3 +155,10 @@ def test_browser_and_report(raw, tmp_path):
     report.add_figure(mne_ospeda.plot_eda(out), "EDA")
     report.save(tmp_path / "report.html", open_browser=False)
     assert "data:image" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_log_with_a_window_for_each_trial(raw):
+    log = pd.DataFrame({"onset": [18, 40], "picture": ["a", "b"]})
+    trials = mne_ospeda.score_trials(raw, log, [(1, 5), (8, 12)])
+    np.testing.assert_allclose(trials["magnitude"], [0.5, 1], atol=0.03)
+    assert trials["picture"].tolist() == ["a", "b"]

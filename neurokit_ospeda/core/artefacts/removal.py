@@ -81,7 +81,8 @@ def mention_artefacts(spans: list[Span], signal: Signal) -> None:
         warn(
             f"{amount} of the recording is artefact ({worst.reason}, as at {worst.start / signal.rate:.0f} s){rest}. "
             "It is kept out of the SCRs and scores, but distorts the published method's components. "
-            f"Pass {option('artefacts', True)} to leave it out of those too."
+            f"Pass {option('artefacts', True)} to leave it out of those too.",
+            "artefacts left in",
         )
 
 

@@ -32,17 +32,18 @@ def table_events(table: Table, names: list[str], times: Floats, hints: Hints, us
     taken = next(
         (i for i, (events, analogue) in found.items() if is_marker(names[i]) and len(events) and not analogue), None
     )
-    passed = [
-        repr(names[index])
+    passed = {
+        names[index]: events["onset"].to_numpy()
         for index, (events, _) in found.items()
         if index != taken
         and (events["onset"] > 0).any()
         and len(events) * _SPARSE <= len(times)
         and (taken is None or (is_marker(names[index]) and not events["onset"].equals(found[taken][0]["onset"])))
-    ]
+    }
     if passed:
         source = "none were read" if taken is None else f"those of {names[taken]!r} were read"
-        warn(f"{', '.join(passed[:4])} may mark events, but {source}. Choose with --event-column.")
+        listing = ", ".join(map(repr, list(passed)[:4]))
+        warn(f"{listing} may mark events, but {source}. Choose with --event-column.", "unread events", onsets=passed)
     return event_table() if taken is None else found[taken][0]
 
 

@@ -87,7 +87,8 @@ def shared_clock(device_name: str, device: Floats, computer_name: str, computer:
         return device
     warn(
         f"The recording lasts {own:.1f} s by {device_name!r}, but {shared:.1f} s by {computer_name!r}. The latter "
-        "was used, since stimuli are timed by the computer."
+        "was used, since stimuli are timed by the computer.",
+        "two clocks",
     )
     return computer
 
