@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import make_interp_spline
 
-from .columns import choose_column, other_columns, unit_in
+from .columns import choose_column, eda_columns, other_columns, unit_in
 from .events import event_table
+from .logs import cells_of, read_table
 from .recording import Hints, Recording, make_recording
 from .text.decoding import read_text
 from .text.markers import table_events
-from .text.table import parse_table
+from .text.table import Table, parse_table
 
 SUFFIXES = ("_physio.tsv.gz", "_physio.tsv")
 
 
 def read_bids(path: Path, hints: Hints) -> Recording:
     """Read the EDA column that the sidecar names, and the run's events."""
-    sidecar: dict[str, Any] = {}
-    for file in _inherited(path, "physio.json"):
-        sidecar |= json.loads(read_text(file))
+    sidecar = _sidecar(path, "physio.json")
     if "Columns" not in sidecar:
         raise ValueError(f"No sidecar names the columns. Put {path.name.split('.tsv')[0]}.json beside the file.")
     names = sidecar["Columns"]
@@ -39,7 +39,10 @@ def read_bids(path: Path, hints: Hints) -> Recording:
         if "onset" not in rows or "StartTime" not in sidecar:
             raise ValueError(f"The events cannot be timed: {file.name} needs 'onset', and the sidecar 'StartTime'.")
         onsets = pd.to_numeric(rows["onset"], errors="coerce") - float(sidecar["StartTime"])
-        events = event_table(onsets, rows.get("trial_type", rows.get("value", ["event"] * len(rows))))[onsets.notna()]
+        events = event_table(onsets, rows.get("trial_type", rows.get("value", ["event"] * len(rows))))
+        events = events[onsets.notna()]
+    if events is None and (own := _physioevents(path)):
+        events = _read_physioevents(own, sidecar, table)
     return make_recording(
         table.numbers(column),
         hints,
@@ -52,9 +55,68 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     )
 
 
+def bids_design(path: Path) -> pd.DataFrame | None:
+    """Return the other columns of a recording's ``events.tsv`` as text, with the ``onset`` that `read_bids` gives."""
+    if not path.name.lower().endswith(SUFFIXES) or not (files := _inherited(path, "events.tsv")):
+        return None
+    table, names = read_table(files[-1], "onset")
+    rows = cells_of(table, names, list(range(len(names))))
+    onsets = pd.to_numeric(rows.pop("onset"), errors="coerce") - float(_sidecar(path, "physio.json")["StartTime"])
+    return pd.concat([onsets, rows], axis=1)[onsets.notna()]
+
+
 def bids_companions(path: Path) -> list[Path]:
     """Return the sidecars and events files that apply to a recording."""
-    return [*_inherited(path, "physio.json"), *_inherited(path, "events.tsv")]
+    own = _physioevents(path)
+    own_files = [own, *_inherited(own, "physioevents.json")] if own else []
+    return [*_inherited(path, "physio.json"), *_inherited(path, "events.tsv"), *own_files]
+
+
+def lacks_eda(path: Path) -> bool:
+    """Tell whether a file is a BIDS recording whose sidecar names only other signals."""
+    if not path.name.lower().endswith(SUFFIXES):
+        return False
+    try:
+        sidecar = _sidecar(path, "physio.json")
+        names = sidecar["Columns"]
+        return not eda_columns(names, [sidecar.get(name, {}).get("Units") for name in names])
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):  # which is reported when it is read
+        return False
+
+
+def _sidecar(path: Path, suffix: str) -> dict[str, Any]:
+    sidecar: dict[str, Any] = {}
+    for file in _inherited(path, suffix):
+        sidecar |= json.loads(read_text(file))
+    return sidecar
+
+
+def _physioevents(path: Path) -> Path | None:
+    named = (path.with_name(path.name.split("_physio.tsv")[0] + f"_physioevents.tsv{end}") for end in (".gz", ""))
+    return next((file for file in named if file.is_file()), None)
+
+
+def _read_physioevents(path: Path, physio: dict[str, Any], samples: Table) -> pd.DataFrame:
+    """Read the device's own events. They are timed by its column of timestamps, or else as `StartTime` is."""
+    about = _sidecar(path, "physioevents.json")
+    rows = pd.read_csv(io.StringIO(read_text(path)), sep="\t", dtype=str, keep_default_na=False, header=None)
+    if rows.iloc[0, 0] == "onset":
+        rows = rows.set_axis(rows.iloc[0], axis=1).iloc[1:]
+    elif "onset" in about.get("Columns", ()):
+        rows = rows.set_axis(about["Columns"], axis=1)
+    else:
+        raise ValueError(f"No sidecar names the column 'onset' of {path.name}. Add one, with 'Columns'.")
+    onsets = pd.to_numeric(rows["onset"], errors="coerce").to_numpy()
+    source, rate = about.get("OnsetSource", "timestamp"), physio["SamplingFrequency"]
+    if source in physio["Columns"]:
+        stamps = samples.numbers(physio["Columns"].index(source))
+        onsets = make_interp_spline(stamps, np.arange(stamps.size) / rate, k=1)(onsets)
+    elif source == "n/a":  # the numbers of the rows
+        onsets = onsets / rate
+    else:
+        onsets = onsets - float(physio.get("StartTime", 0))
+    labels = rows.get("trial_type", rows.get("message", ["event"] * len(rows)))
+    return event_table(onsets, labels)[np.isfinite(onsets)]
 
 
 def _inherited(path: Path, suffix: str) -> list[Path]:

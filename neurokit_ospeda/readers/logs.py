@@ -1,4 +1,4 @@
-"""Tables that go with a recording: its log of stimuli, and the spans to exclude from a study."""
+"""Tables that people and their software keep beside a recording, such as its log of stimuli."""
 
 import re
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.common import Floats, warn
-from ..core.options import Spans, check_number
+from ..core.options import check_number
 from .columns import find_column
 from .events import event_table
 from .frames import WORKBOOKS, sheets_as_text
@@ -41,53 +41,70 @@ class LogFormat:
         object.__setattr__(self, "offset", check_number("--event-offset (s)", self.offset, -np.inf))
 
 
+class MissingColumnError(ValueError):
+    """A table lacks a column that was asked for."""
+
+
 def read_log(path: Path, log: LogFormat, decimal: str | None, encoding: str | None) -> pd.DataFrame:
-    """Return the ``onset`` (s from the recording's start) and ``condition`` of each row that has an onset."""
-    table, names = _read(path, log.onset, decimal, encoding, "--event-onset")
-    onsets = _seconds(table, names, find_column(names, log.onset, "--event-onset"), log.unit)
+    """Return each row that has an onset, in their order of time.
+
+    The columns are ``onset`` (s from the recording's start) and ``condition``, and then the log's others, as text.
+    """
+    table, names = read_table(path, log.onset, decimal, encoding, "--event-onset")
+    used = [_find(names, log.onset, "--event-onset")]
+    onsets = seconds_in(table, names, used[0], log.unit)
     if log.zero is not None:
-        zeros = _seconds(table, names, find_column(names, log.zero, "--event-zero"), log.unit)
+        zeros = seconds_in(table, names, _find(names, log.zero, "--event-zero"), log.unit)
         if np.isnan(zeros).all():
             raise ValueError(f"The column {log.zero!r} holds no time.")
         onsets = onsets - zeros[np.isfinite(zeros)][0]
-    wanted = log.condition or next((name for name in names if name.lower() in _CONDITIONS), None)
-    labels = _texts(table, find_column(names, wanted, "--event-condition")) if wanted else np.full(onsets.size, "event")
+    labels = np.full(onsets.size, "event")
+    if wanted := log.condition or next((name for name in names if name.lower() in _CONDITIONS), None):
+        used.append(_find(names, wanted, "--event-condition"))
+        labels = texts_in(table, used[-1])
     rows = np.flatnonzero(np.isfinite(onsets))
     rows = rows[onsets[rows].argsort(kind="stable")]
     if repeats := int(np.count_nonzero(np.diff(onsets[rows]) == 0)):
         warn(f"{repeats} of the {rows.size} rows of {path.name} repeat another's onset. It may be that of a block.")
-    return event_table(onsets[rows] + log.offset, labels[rows])
+    # A column under its own name stays too, since the design may be analysed by it.
+    others = [i for i, name in enumerate(names) if name and (i not in used or name not in ("onset", "condition"))]
+    carried = cells_of(table, names, others).iloc[rows].reset_index(drop=True)
+    return pd.concat([event_table(onsets[rows] + log.offset, labels[rows]), carried], axis=1)
 
 
-def read_exclusions(path: Path) -> dict[str, Spans]:
-    """Return each file's spans, in s, from a table of ``file``, ``start`` and ``stop``."""
+def cells_of(table: Table, names: list[str], indices: list[int]) -> pd.DataFrame:
+    """Return columns as text. In a column of numbers, each is spelt plainly, with a decimal point."""
+    columns = []
+    for index in indices:
+        cells = pd.Series(texts_in(table, index), dtype=object)
+        numbers, worded = to_numbers(cells, table.decimal)
+        are_codes = cells.str.match(r"0\d|\d{16}|.*\d \d").any()  # such as "007", or too long for a number
+        if not (worded.any() or are_codes or np.isnan(numbers).all()):
+            cells = pd.Series([np.format_float_positional(x, trim="-") for x in numbers], dtype=object)
+            cells[np.isnan(numbers)] = ""
+        columns.append(cells.rename(names[index]))
+    return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=pd.RangeIndex(len(table.body)))
+
+
+def _find(names: list[str], wanted: str, flag: str) -> int:
     try:
-        table, names = _read(path, "start", None, None, "")
-        lower = [_plain(name) for name in names]
-        if not {"file", "start", "stop"} <= set(lower):
-            raise ValueError("It needs the columns file, start and stop.")
-        starts, stops = (_seconds(table, names, lower.index(name), None) for name in ("start", "stop"))
-        if (wrong := ~(starts < stops)).any():
-            raise ValueError(f"Line {table.body.index[wrong.argmax()]} needs a start, and a later stop, in seconds.")
+        return find_column(names, wanted, flag)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
-    spans: dict[str, Spans] = {}
-    for file, start, stop in zip(_texts(table, lower.index("file")), starts.tolist(), stops.tolist(), strict=True):
-        spans[file] = (*spans.get(file, ()), (start, stop))
-    return spans
+        raise MissingColumnError(str(error)) from None
 
 
-def _read(path: Path, known: str, decimal: str | None, encoding: str | None, flag: str) -> tuple[Table, list[str]]:
-    """Return the table, as text, under the first line that names a `known` column."""
-    texts = (
-        [text for _, text in sheets_as_text(path)] if path.suffix.lower() in WORKBOOKS else [read_text(path, encoding)]
-    )
+def read_table(
+    path: Path, known: str | None, decimal: str | None = None, encoding: str | None = None, flag: str = ""
+) -> tuple[Table, list[str]]:
+    """Return a table as text, and its names: those in the first line that has the `known` one, or in the very first."""
+    is_workbook = path.suffix.lower() in WORKBOOKS
+    texts = [text for _, text in sheets_as_text(path)] if is_workbook else [read_text(path, encoding)]
     for text in texts:
         if not re.search(r"[\t;,|]", text):
             text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
         at = 0
         for line in text.split("\n", _NOTES)[:_NOTES]:
-            if separator := _separator_for(known, line):
+            if separator := _separator_for(known, line) if known else separator_of(line):
                 names = split_cells(line, separator)
                 if not text[at + len(line) :].strip(' \t\n;,"'):
                     return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
@@ -96,12 +113,11 @@ def _read(path: Path, known: str, decimal: str | None, encoding: str | None, fla
             at += len(line) + 1
     first = next((line for text in texts for line in text.split("\n") if line.strip()), "")
     listing = ", ".join(filter(None, split_cells(first, separator_of(first))))[:200]
-    raise ValueError(
-        f"No column is called {known!r}; its first line has: {listing}." + f" Name it with {flag}." * bool(flag)
-    )
+    advice = f" Name it with {flag}." if flag else ""
+    raise MissingColumnError(f"No column is called {known!r}; its first line has: {listing}.{advice}")
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """Return a column's name in lower case, without a unit in brackets."""
     return re.sub(r"\s*[(\[].*", "", name).strip().lower()
 
@@ -114,7 +130,7 @@ def _separator_for(known: str, line: str) -> str | None:
     fitting = [
         mark
         for mark, names in splits.items()
-        if any(name == known or (_plain(name) == _plain(known) and whole.fullmatch(name)) for name in names)
+        if any(name == known or (plain_name(name) == plain_name(known) and whole.fullmatch(name)) for name in names)
     ]
     return max(fitting, key=lambda mark: len(splits[mark]), default=None)
 
@@ -133,7 +149,8 @@ def _without_footer(table: Table) -> Table:
     return replace(table, body=table.body.iloc[:end])
 
 
-def _texts(table: Table, index: int) -> np.ndarray:
+def texts_in(table: Table, index: int) -> np.ndarray:
+    """Return a column's cells, without the marks by which a spreadsheet keeps them as text."""
     return table.body[index].astype(object).fillna("").astype(str).map(bare).to_numpy()
 
 
@@ -145,9 +162,9 @@ def _named_tick(name: str) -> float | None:
     return seconds_per(ending[2])
 
 
-def _seconds(table: Table, names: list[str], index: int, unit: str | None) -> Floats:
+def seconds_in(table: Table, names: list[str], index: int, unit: str | None) -> Floats:
     """Return a column of times. Its unit may be given, or stand in its name or in a row of units."""
-    cells = pd.Series(_texts(table, index), index=table.body.index, dtype=object)
+    cells = pd.Series(texts_in(table, index), index=table.body.index, dtype=object)
     tick = seconds_per(unit) if unit else _named_tick(names[index])
     if len(cells) and cells.iloc[0].strip("()[]").isalpha() and (listed := seconds_per(cells.iloc[0])):
         tick, cells.iloc[0] = tick or listed, ""
