@@ -128,7 +128,7 @@ def _candidates(onsets: Floats, pulses: Floats) -> Floats:
 def _follow(since: Floats, pulses: Floats, reach: float) -> Floats:
     """Fit a line from an anchor to each pulse, over an ever wider `reach` in s. `since` counts from the anchor."""
     predicted: np.ndarray = pulses[:, None] + since
-    slack = _MOST_DRIFT * np.abs(since)  # at first the drift is unknown
+    slack: np.ndarray = _MOST_DRIFT * np.abs(since)  # at first the drift is unknown
     last_reach = 4 * max(np.abs(since).max(), reach)  # the last two rounds take all, to let outliers go
     while reach <= last_reach:
         nearest = _nearest(predicted, pulses)

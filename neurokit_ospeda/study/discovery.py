@@ -10,17 +10,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ..readers.bids import lacks_eda
 from ..readers.electrophysiology import SUFFIXES as MNE_SUFFIXES
 from ..readers.makers.e4 import E4_OTHERS
 from ..readers.read import companions, export_advice, is_readable
 from .outputs import is_summary, own_files, read_record
+from .settings import Settings
 
 _HIDDEN = re.compile(r"\.|~\$|__macosx", re.IGNORECASE)
 _BY_NAME = {
     r"(readme|licen[cs]e|changes)\b.*": "notes",
     r"(.*_)?events\.(csv|tsv|txt|xlsx)": "a log of events, for --events",
     r"exclusions( ?\(\d+\))?\.csv": "spans to exclude, for --exclude",
-    r"participants\.tsv|.*_(physioevents|channels|electrodes|scans|sessions|beh|stim)\.tsv": "a BIDS table",
+    r"corrections( ?\(\d+\))?\.csv": "corrections of trials, for --corrections",
+    r"participants\.[ct]sv": "the table of participants",
+    r".*_(physioevents|channels|electrodes|scans|sessions|beh|stim)\.tsv(\.gz)?": "a BIDS table",
 }
 
 
@@ -29,18 +33,21 @@ class Found(NamedTuple):
 
     recordings: dict[Path, str]
     passed_over: dict[str, str]  # the reason for each
+    participants: list[Path]  # tables of them
 
 
-def find_recordings(paths: Iterable[Path], log_pattern: str | None = None, others: Iterable[Path] = ()) -> Found:
-    """Return each recording once, in a stable order. `others` are known to be none."""
+def find_recordings(paths: Iterable[Path], settings: Settings) -> Found:
+    """Return each recording once, in a stable order."""
+    log_pattern = settings.events.pattern if settings.events else None
     files: dict[Path, tuple[Path, str | None]] = {}
-    roots = []
+    roots, walked = [], set()
     for path in (Path(os.path.abspath(path)) for path in paths):  # noqa: PTH100 (links keep their names)
         if not path.exists():
             raise FileNotFoundError(f"{path} does not exist.")
         folder = path.is_dir() and not path.name.lower().endswith(MNE_SUFFIXES)
         roots.append(path if folder else path.parent)
         for file, reason in _walk(path, set()) if folder else [(path, None)]:
+            walked |= {file} if folder else set()
             if file.resolve() not in files or reason is None:
                 files[file.resolve()] = (files.get(file.resolve(), (file,))[0], reason)
     reasons = dict(files.values())
@@ -48,17 +55,39 @@ def find_recordings(paths: Iterable[Path], log_pattern: str | None = None, other
     for file, reason in _belonging(candidates, list(reasons), log_pattern):
         if file.resolve() in files:
             reasons[files[file.resolve()][0]] = reason
-    reasons |= {files[file.resolve()][0]: "the spans to exclude" for file in others if file.resolve() in files}
+    for table, reason in ((settings.exclude, "the spans to exclude"), (settings.corrections, "the corrections")):
+        if table is not None and table.resolve() in files:
+            reasons[files[table.resolve()][0]] = reason
 
     shared = os.path.commonpath(roots) if len({root.anchor for root in roots}) == 1 else None
     names = {file: (file.relative_to(shared) if shared else file).as_posix() for file in reasons}
+    for file in reasons:
+        if _is_ignored(names[file], settings.ignore):
+            reasons[file] = "left out by --ignore"
+        elif file in walked and settings.hints.column is None and lacks_eda(file):
+            reasons[file] = "a BIDS recording of other signals"
     recordings = {file: names[file] for file, reason in reasons.items() if reason is None}
     if not recordings:
         seen = "; ".join(f"{names[file]} is {reason}" for file, reason in list(reasons.items())[:3])
         raise ValueError(
             f"No recording was found{f' ({seen})' * bool(seen)}. Pass files by name if their endings are unusual."
         )
-    return Found(recordings, {names[file]: reason for file, reason in reasons.items() if reason})
+    passed_over = {names[file]: reason for file, reason in reasons.items() if reason}
+    return Found(recordings, passed_over, _participants(roots, reasons))
+
+
+def _is_ignored(name: str, patterns: Iterable[str]) -> bool:
+    """Tell whether a pattern fits a file's path, its name, or one of its folders."""
+    parts = [name, *name.split("/")]
+    return any(fnmatch.fnmatchcase(part, pattern.rstrip("/")) for pattern in patterns for part in parts)
+
+
+def _participants(roots: list[Path], reasons: dict[Path, str | None]) -> list[Path]:
+    """Return the tables of participants in the folders that were searched, or atop the BIDS dataset that holds them."""
+    found = [file for file, reason in reasons.items() if reason == _BY_NAME[r"participants\.[ct]sv"]]
+    datasets = (top for root in roots for top in root.parents[:3] if (top / "dataset_description.json").is_file())
+    found += [top / "participants.tsv" for top in datasets if (top / "participants.tsv").is_file()]
+    return list(dict.fromkeys(found))
 
 
 def stem_of(path: Path) -> str:

@@ -3,7 +3,8 @@
 import gc
 import json
 import platform
-from dataclasses import asdict, dataclass, replace
+import shutil
+from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -14,34 +15,37 @@ import pandas as pd
 
 from ..analysis.intervals import score_intervals
 from ..analysis.plots import save_figure
-from ..analysis.trials import score_trials
+from ..analysis.trials import score_trials, without_clashes
 from ..core.assembly import assemble
-from ..core.common import as_flags, collect_warnings, warn
+from ..core.common import as_flags, collect_warnings
 from ..core.description import describe
-from ..core.options import Options
 from ..core.pipeline import fit_recording
 from ..core.prepare.units import ARBITRARY
 from ..core.result import Decomposition
 from ..core.version import __version__
-from ..readers.logs import LogFormat, read_log
-from ..readers.read import check_limit, companions, read
-from ..readers.recording import Hints, Recording
-from .discovery import log_name, logs_of
-from .outputs import FORMAT_VERSION, PRODUCTS, atomic, digest, read_record, trace_path, write_record, write_table
+from ..readers.read import check_limit, companions
+from .discovery import logs_of
+from .outputs import (
+    DATA_KINDS,
+    FORMAT_VERSION,
+    PRODUCTS,
+    RECORD,
+    atomic,
+    csv_pieces,
+    data_path,
+    digest,
+    free_path,
+    read_record,
+    write_record,
+    write_texts,
+)
 from .quality import mean_responses, quality_figures
-from .traces import write_trace
+from .settings import Settings
+from .stimuli import read_with_stimuli
+from .tables import OWN_COLUMNS, store_tables
+from .traces import write_trace, write_trial_traces
 
-
-@dataclass(frozen=True)
-class Settings:
-    """Everything but the file that decides a recording's outputs."""
-
-    method: str
-    options: Options
-    hints: Hints
-    window: tuple[float, float]
-    signals: bool
-    events: LogFormat | None = None
+Digests = dict[str, list[str]]  # of each file in a recording's folder, as we wrote it
 
 
 @as_flags()
@@ -56,19 +60,22 @@ def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
             record = {
                 "source": str(path),
                 "inputs": _digests(path, settings),
-                **asdict(settings),
+                **settings.of_recording(),
                 "versions": _versions(),
             }
             record = json.loads(json.dumps(record))  # as it would be read back
-            outputs = [trace_path(folder), *(folder / name for name in old.get("files", ()))]
+            outputs = [data_path(folder, kind) for kind in DATA_KINDS] + [
+                folder / name for name in old.get("files", ())
+            ]
             done = "summary" in old and all(file.is_file() for file in outputs)
             if done and all(old.get(key) == value for key, value in record.items()):
-                return old
+                return old | {"edited": _edited(folder, old)}
         except Exception:
             _clear(folder, path, old)
             raise
         _clear(folder, path, old)
-        return _redo(path, folder, settings, record)
+        record = _redo(path, folder, settings, record)
+        return record | {"edited": _edited(folder, record)}
     except Exception as error:  # one bad file must not stop the cohort
         message = str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
         return {"summary": {"status": "failed", "message": message}}
@@ -77,103 +84,112 @@ def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
 
 
 def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) -> dict[str, Any]:
-    with collect_warnings() as remarks:
-        recording = _read(path, settings)
+    with collect_warnings() as notes:
+        recording, stimuli, alignment = read_with_stimuli(path, settings)
         unit = ARBITRARY if recording.source_unit == ARBITRARY else "uS"
         options = asdict(settings.options)
         fitted = fit_recording(
             recording.eda, recording.sampling_rate, settings.method, unit, recording.boundaries, **options
         )
         result = assemble(fitted)
-    tables = _tables(recording, result, settings)
-    folder.mkdir(parents=True, exist_ok=True)
-    write_record({"source": str(path)}, folder)  # marks the folder as ours, and as unfinished
-    for name, table in tables.items():
-        write_table(table, folder / name)
-    with atomic(folder / "figure.png") as partial:
-        save_figure(result, partial)
-    write_trace(result, tables.get("trials.csv"), folder)
+        trials = _score(result, stimuli, settings)
+    notes = [note for note in notes if note.topic != "late onsets"]  # which `read_with_stimuli` has counted
+    digests = _write_outputs(folder, path, result, trials, settings)
 
-    scores = score_intervals(result).iloc[0].drop("start").rename({"stop": "duration"}).to_dict()
-    scores |= quality_figures(fitted, result, tables.get("trials.csv"))
+    figures = score_intervals(result).iloc[0].drop("start").rename({"stop": "duration"}).to_dict()
+    figures |= quality_figures(fitted, result) | alignment
     row = {
         "status": "ok" if result.valid.any() else "failed",
-        **{name: None if np.isnan(value) else float(value) for name, value in scores.items()},
-        "n_trials": len(recording.events),
+        **{name: None if np.isnan(value) else float(value) for name, value in figures.items()},
+        "n_trials": len(stimuli),
         "sampling_rate": recording.sampling_rate,
         "format": recording.format,
         "column": recording.column,
         "unit": recording.source_unit,
         "method": result.method,
         "folder": folder.name,
-        "message": " ".join(dict.fromkeys(remarks)),
+        "message": " ".join(dict.fromkeys(notes)),
     }
     record |= {
         "methods_text": describe(result),
         "study_methods_text": describe(replace(result, options=replace(result.options, exclude=()))),
         "estimates": result.estimates,
-        "mean_responses": mean_responses(result, tables.get("trials.csv"), settings.window),
-        "files": [*tables, "figure.png"],
+        "mean_responses": mean_responses(result, stimuli, settings.windows),
+        "files": list(digests),
+        "digests": digests,
+        "topics": list(dict.fromkeys(note.topic for note in notes)),
         "summary": row,
     }
     write_record(record, folder)
     return record
 
 
-def _read(path: Path, settings: Settings) -> Recording:
-    """Read a recording, with the events of its log if the study has logs."""
-    with collect_warnings() as remarks:
-        recording = read(path, settings.hints)
-    for remark in remarks:
-        if settings.events is None or "--event-column" not in remark:
-            warn(remark)
-    if settings.events is not None:
-        recording = replace(
-            recording, events=_logged_events(path, settings.events, settings.hints, recording.events[:0])
-        )
-    onsets, duration = recording.events["onset"], recording.eda.size / recording.sampling_rate
-    if outside := int((~onsets.dropna().between(-1 / recording.sampling_rate, duration)).sum()):
-        advice = " Check --event-unit and --event-offset." if settings.events else ""
-        warn(f"{outside} of {onsets.size} onsets lie outside the recording of {duration:.0f} s.{advice}")
-    return recording
+def _score(result: Decomposition, stimuli: pd.DataFrame, settings: Settings) -> pd.DataFrame | None:
+    """Return a row per stimulus and window, with the log's other columns; None without stimuli."""
+    if stimuli.empty:
+        return None
+    stimuli = stimuli.reset_index(drop=True)
+    own = stimuli[["onset", "condition"]]
+    design = without_clashes(stimuli.drop(columns=own.columns), OWN_COLUMNS)
+    tables = []
+    for start, stop in settings.windows:
+        scores = score_trials(result, own, (start, stop), response=settings.response)
+        scores = scores.assign(trial=scores.index + 1, window_start=start, window_stop=stop)
+        tables.append(pd.concat([scores, design], axis=1))
+    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
 
-def _logged_events(path: Path, log: LogFormat, hints: Hints, none: pd.DataFrame) -> pd.DataFrame:
-    files, name = logs_of(path, log.pattern), log_name(path, log.pattern)
-    if len(files) != 1:
-        fault = f"may be any of {len(files)} files" if files else "is missing"
-        warn(f"The event log {name} {fault}, so no trials were scored.")
-        return none
-    try:
-        if (events := read_log(files[0], log, hints.decimal, hints.encoding)).empty:
-            raise ValueError("It lists no event.")
-    except Exception as error:  # the recording's other results hold
-        warn(f"No trials were scored from the event log {files[0].name}. {error}")
-        return none
-    return events
-
-
-def _tables(recording: Recording, result: Decomposition, settings: Settings) -> dict[str, pd.DataFrame]:
+def _write_outputs(
+    folder: Path, path: Path, result: Decomposition, trials: pd.DataFrame | None, settings: Settings
+) -> Digests:
     tables = {"scrs.csv": result.scrs}
-    if len(events := recording.events):
-        with collect_warnings():  # of onsets after the end, which `_read` has mentioned
-            tables["trials.csv"] = score_trials(
-                result, events["onset"], settings.window, conditions=events["condition"]
-            )
+    if trials is not None:
+        tables["trials.csv"] = trials
     if result.options.artefacts or len(result.artefacts):
         tables["artefacts.csv"] = result.artefacts
     if settings.signals:
         columns = {name: getattr(result, name) for name in ("eda", "tonic", "phasic", "driver", "residual")}
         tables["signals.csv"] = pd.DataFrame({"time": np.arange(result.eda.size) / result.sampling_rate, **columns})
-    return tables
+    folder.mkdir(parents=True, exist_ok=True)
+    digests: Digests = {}
+    for name in [*tables, "figure.png"]:
+        with collect_warnings():  # what is in the way is the user's, and the study's note names it
+            target = free_path(folder / name, {})
+        with atomic(target) as partial:
+            if name in tables:
+                write_texts(csv_pieces(tables[name]), partial)
+            else:
+                save_figure(result, partial)
+            digests[target.name] = [digest(partial)]
+            write_record({"source": str(path), "digests": digests}, folder)  # ours, and unfinished
+    store_tables(folder, result.scrs, trials)
+    write_trace(result, trials, folder)
+    write_trial_traces(result, trials, settings.windows, folder)
+    return digests
+
+
+def _edited(folder: Path, record: dict[str, Any]) -> list[str]:
+    """Return the names of the outputs in a folder that are not as we wrote them."""
+    digests = record.get("digests", {})
+    present = (name for name in dict.fromkeys([*PRODUCTS, *digests]) if (folder / name).is_file())
+    return [name for name in present if digest(folder / name) not in digests.get(name, ())]
 
 
 def _clear(folder: Path, path: Path, old: dict[str, Any]) -> None:
-    """Remove outputs that no longer match their input, so that none is taken for current."""
-    if old:
-        write_record({"source": str(path)}, folder)
-        for file in (trace_path(folder), *(folder / name for name in PRODUCTS)):
-            file.unlink(missing_ok=True)
+    """Remove outputs that no longer match their input, so that none is taken for current. Edited ones stay."""
+    if not old:
+        return
+    if "digests" in old:
+        edited = _edited(folder, old)
+        ours = [folder / name for name in old["digests"] if name not in edited]
+    else:  # Earlier releases noted no digests. A table that is younger than the record may have been edited.
+        ours = [folder / name for name in PRODUCTS if (folder / name).is_file()]
+        finished = (folder / RECORD).stat().st_mtime if "summary" in old else np.inf
+        for file in (file for file in ours if file.suffix == ".csv" and file.stat().st_mtime > finished):
+            shutil.copy2(file, file.with_suffix(".csv.bak"))
+    write_record({"source": str(path), "digests": old.get("digests", {})}, folder)
+    for file in (*ours, *(data_path(folder, kind) for kind in DATA_KINDS)):
+        file.unlink(missing_ok=True)
 
 
 def _digests(path: Path, settings: Settings) -> dict[str, str]:

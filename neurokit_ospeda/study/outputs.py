@@ -1,4 +1,4 @@
-"""Writing: atomically, and so that text stays text in a spreadsheet."""
+"""Writing: atomically, never over what a user has edited, and so that text stays text in a spreadsheet."""
 
 import hashlib
 import json
@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import pandas as pd
 
@@ -16,17 +16,19 @@ from ..core.common import warn
 FORMAT_VERSION = 1
 SUMMARY = "summary.csv"
 RECORD = "record.json"
-REPORT_FILES = "ospeda_report"  # the folder of the report's scripts
+REPORT_FILES = "ospeda_report"  # the folder of the report's scripts, and of the results behind the study's tables
 _DIGESTS = "digests.json"  # within it: what we last wrote under each name beside the summary
 PRODUCTS = ("scrs.csv", "trials.csv", "artefacts.csv", "signals.csv", "figure.png")
 SUMMARY_COLUMNS = [
     "file", "status", "n_scrs", "scrs_per_minute", "amplitude_mean", "tonic_mean", "tonic_slope", "duration",
     "valid_duration", "n_trials", "sampling_rate", "format", "column", "unit", "method", "folder", "message",
-    "artefact_share", "noise", "response_share",
+    "artefact_share", "noise", "response_share", "subject", "event_offset", "event_drift", "events_matched", "flags",
 ]  # fmt: skip
+DATA_KINDS = ("js", "trials.js", "scrs.json", "trials.json")  # the endings of each recording's files in `REPORT_FILES`
+_LOCK = ".lock"
 _ROWS = 100_000  # that are turned into text at a time
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?")
-_INTERPRETED = re.compile(r"\s*[=+\-@]|[\t\r]|[\d.,:/ eE%-]*\d[%]?$")  # formulas; or "007", "1-2" and "1e5"
+_INTERPRETED = re.compile(r"\s*[=+\-@]|[\t\r']|[\d.,:/ eE%-]*\d[%]?$")  # formulas; or "007", "1-2" and "1e5"
 
 
 @contextmanager
@@ -46,43 +48,85 @@ def as_csv(table: pd.DataFrame, header: bool = True) -> str:
     return table.assign(**texts).to_csv(index=False, header=header, float_format="%.10g", lineterminator="\n")
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Write a table `as_csv`."""
-    with atomic(path) as partial, _open(partial) as stream:
-        for start in range(0, max(len(table), 1), _ROWS):
-            stream.write(as_csv(table[start : start + _ROWS], header=not start))
+def csv_pieces(table: pd.DataFrame) -> Iterator[str]:
+    """Yield a table `as_csv`, in pieces that need little memory."""
+    for start in range(0, max(len(table), 1), _ROWS):
+        yield as_csv(table[start : start + _ROWS], header=not start)
+
+
+def write_texts(texts: Iterable[str], path: Path) -> None:
+    """Write the pieces of a text to a file."""
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        stream.writelines(texts)
+
+
+def free_path(path: Path, digests: dict[str, list[str]]) -> Path:
+    """Return the path, if it is free or as we wrote it. Else return another, and leave the user's file alone."""
+    free = path
+    while free.exists() and digest(free) not in digests.get(free.name, ()):
+        free = free.with_name(f"ospeda_{free.name}")
+    if free != path:
+        warn(f"{path} is not as ospeda wrote it, and was left alone. The current one is {free.name}.", "edited")
+    return free
 
 
 def publish(out: Path, name: str, texts: Iterable[str]) -> Path:
-    """Write one of the study's files. If the user has made or changed one of that name, ours takes another."""
-    digests, path = _read_json(out / REPORT_FILES / _DIGESTS), out / name
-    while path.exists() and digest(path) not in digests.get(path.name, ()):
-        path = path.with_name(f"ospeda_{path.name}")
-    if path.name != name:
-        warn(f"{out / name} is not as ospeda wrote it, and was left alone. The current one is {path.name}.")
+    """Write one of the study's files, under a `free_path`."""
+    digests = read_json(out / REPORT_FILES / _DIGESTS)
+    if name == SUMMARY and name not in digests and is_summary(out / name):  # earlier releases noted no digest for it
+        digests[name] = [digest(out / name)]
+    path = free_path(out / name, digests)
     with atomic(path) as partial:
-        with _open(partial) as stream:
-            stream.writelines(texts)
+        write_texts(texts, partial)
         # Both versions are ours, whichever an interruption leaves.
         digests[path.name] = [digest(file) for file in (partial, path) if file.exists()]
-        (out / REPORT_FILES).mkdir(exist_ok=True)
         with atomic(out / REPORT_FILES / _DIGESTS) as listing:
             listing.write_text(json.dumps(digests))
     return path
 
 
+def withdraw(out: Path, name: str) -> None:
+    """Remove one of the study's files that this run does not make, unless the user has changed it."""
+    digests = read_json(out / REPORT_FILES / _DIGESTS)
+    for path in (out / own for own in digests if re.fullmatch(f"(ospeda_)*{re.escape(name)}", own)):
+        if path.is_file() and digest(path) in digests[path.name]:
+            path.unlink()
+
+
 def own_files(folder: Path) -> set[str]:
     """Return the names in a folder that `publish` has written."""
-    return {REPORT_FILES, *_read_json(folder / REPORT_FILES / _DIGESTS)}
+    return {REPORT_FILES, *read_json(folder / REPORT_FILES / _DIGESTS)}
 
 
-def trace_path(folder: Path) -> Path:
-    """Return where the report finds the trace of the recording whose outputs are in a folder."""
-    return folder.parent / REPORT_FILES / f"{folder.name}.js"
+@contextmanager
+def exclusive_use(out: Path) -> Iterator[None]:
+    """Create the output folder, and hold it against other runs. The system frees it if this one is killed."""
+    from filelock import FileLock, Timeout
+
+    (out / REPORT_FILES).mkdir(parents=True, exist_ok=True)
+    lock = FileLock(out / REPORT_FILES / _LOCK, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise ValueError(f"Another run is writing to {out}. Wait for it to end, or choose another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
-def _open(path: Path) -> TextIO:
-    return path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
+def data_path(folder: Path, kind: str) -> Path:
+    """Return where the report keeps one of the `DATA_KINDS` of the recording whose outputs are in a folder."""
+    return folder.parent / REPORT_FILES / f"{folder.name}.{kind}"
+
+
+def remove_stale_data(out: Path, folders: Iterable[Path]) -> None:
+    """Remove the report's data of recordings that are no longer in the study."""
+    current = {folder.name for folder in folders}
+    for path in (out / REPORT_FILES).iterdir():
+        name, _, kind = path.name.partition(".")
+        if kind in DATA_KINDS and re.fullmatch(r".*-[0-9a-f]{10}", name) and name not in current:
+            path.unlink()
 
 
 def digest(path: Path) -> str:
@@ -91,7 +135,8 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
+    """Return the object in a JSON file; empty if there is none."""
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError):
@@ -107,7 +152,7 @@ def write_record(record: dict[str, Any], folder: Path) -> None:
 
 def read_record(folder: Path) -> dict[str, Any]:
     """Return the record in a folder; empty if there is none of ours."""
-    record = _read_json(folder / RECORD)
+    record = read_json(folder / RECORD)
     return record if {"format_version", "source"} <= record.keys() else {}
 
 

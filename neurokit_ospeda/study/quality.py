@@ -1,5 +1,6 @@
 """What a reviewer wants to know of each recording, and which ones to look at first."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,38 +12,51 @@ from ..core.assembly import Fitted
 from ..core.common import Floats, collect_warnings
 from ..core.result import Decomposition
 from ..core.white import white_noise
+from .settings import Window
 
-_BEFORE, _AFTER, _STEP = 2.0, 5.0, 0.25  # s: shown before a stimulus, after its window, and between two points
+_BEFORE = 2.0  # s that are shown before a stimulus
+_AFTER = 5.0  # s that are shown after its window
+_STEP = 0.25  # s between two points of a mean response
 _MOST_CONDITIONS = 24  # with more, as when each picture has its name, they are averaged together
-_MUCH_ARTEFACT, _MUCH_MISSING = 0.1, 0.2  # shares of a recording, or of its trials
+_MUCH_ARTEFACT = 0.1  # share of a recording
+_MUCH_MISSING = 0.2  # share of a recording, or of its trials
 _NOISY = 0.01  # µS; noise as large as the smallest SCR, if it is also
 _UNUSUAL = 3.0  # this many times the study's median; the same factor marks an odd duration
 _LOW_LEVEL = 0.3  # µS; dry skin, or a poor contact
 _ODD_SHARE = 0.25  # of the recordings; a rate or unit that fewer have is odd
+# The flag for a note of each topic. None: it tells of something that was dealt with, and leaves the scores right.
+_FLAGS = {
+    "artefacts left in": None,
+    "two clocks": None,
+    "placed by others": None,
+    "no log": "no log of events",
+    "not aligned": "log not aligned",
+    "log contradicted": "log contradicts the pulses",
+    "shared responses": "trials share responses",
+}
 
 
-def quality_figures(fitted: Fitted, result: Decomposition, trials: pd.DataFrame | None) -> dict[str, float]:
-    """Return the share of the time in artefacts, the white noise in µS, and the shares of the trials."""
+def quality_figures(fitted: Fitted, result: Decomposition) -> dict[str, float]:
+    """Return the share of the time in artefacts, and the white noise in µS."""
     found = result.artefacts[result.artefacts["reason"] != EXCLUDED]
     noise = [white_noise(segment.trace) for segment in fitted.segments]
     return {
         "artefact_share": (found["stop"] - found["start"]).sum() * result.sampling_rate / result.eda.size,
         "noise": float(np.median(np.concatenate(noise))) * fitted.signal.scale if noise else np.nan,
-        "response_share": np.nan if trials is None else (trials["n_scrs"].dropna() > 0).mean(),
-        "valid_trial_share": np.nan if trials is None else trials["valid"].mean(),
     }
 
 
-def response_times(window: tuple[float, float]) -> Floats:
-    """Return the times of a mean response, in s from the stimulus."""
-    return np.arange(np.floor(min(window[0], 0) - _BEFORE), max(window[1], 0) + _AFTER + _STEP / 2, _STEP)
+def response_times(windows: Sequence[Window]) -> Floats:
+    """Return the times that are shown around a stimulus, in s from it."""
+    first, last = min(np.min(windows), 0), max(np.max(windows), 0)
+    return np.arange(np.floor(first - _BEFORE), last + _AFTER + _STEP / 2, _STEP)
 
 
-def mean_responses(result: Decomposition, trials: pd.DataFrame | None, window: tuple[float, float]) -> dict[str, Any]:
+def mean_responses(result: Decomposition, trials: pd.DataFrame, windows: Sequence[Window]) -> dict[str, Any]:
     """Return each condition's number of whole trials, and their mean change of the signal since the stimulus."""
-    if trials is None:
+    if trials.empty:
         return {}
-    times, labels = response_times(window), trials["condition"]
+    times, labels = response_times(windows), trials["condition"]
     with collect_warnings():
         groups = cut_trials(
             result, trials["onset"], times, labels if labels.nunique() <= _MOST_CONDITIONS else None, "eda"
@@ -54,29 +68,36 @@ def mean_responses(result: Decomposition, trials: pd.DataFrame | None, window: t
     }
 
 
-def doubts(summary: pd.DataFrame, valid_trial_shares: list[float | None]) -> list[list[str]]:
-    """Return for each recording the reasons to look at it, the gravest first."""
+def trial_shares(trials: pd.DataFrame) -> pd.DataFrame:
+    """Return for each file the share of its trials that are valid, and the share of those with a response."""
+    responded = (trials["magnitude"] > 0).astype(float).where(trials["valid"])
+    shares = pd.DataFrame({"valid_trial_share": trials["valid"].astype(float), "response_share": responded})
+    return shares.groupby(trials["file"]).mean()
+
+
+def flags(summary: pd.DataFrame, valid_trial_shares: pd.Series, topics: list[list[str]]) -> list[list[str]]:
+    """Return for each recording what may have changed its results, the gravest first."""
     done = summary[summary["status"] == "ok"]
-    noise, duration = (done[name].astype(float).median() if len(done) else np.nan for name in ("noise", "duration"))
-    usual = {name: done[name].value_counts(normalize=True) for name in ("unit", "format")}
+    usual_noise, usual_duration = (done[name].median() if len(done) else np.nan for name in ("noise", "duration"))
+    units = done["unit"].value_counts(normalize=True)
     listed = []
-    for row, valid_trials in zip(summary.itertuples(), valid_trial_shares, strict=True):
+    for row, noted in zip(summary.itertuples(), topics, strict=True):
         if row.status != "ok":
             listed.append(["failed"])
             continue
-        unusable = 1 - row.valid_duration / row.duration - row.artefact_share
+        missing_trials = 1 - valid_trial_shares.get(row.file, 1.0)
+        missing_time = 1 - row.valid_duration / row.duration - row.artefact_share
         checks = {
             f"{row.artefact_share:.0%} artefact": row.artefact_share > _MUCH_ARTEFACT,
             "no SCRs": not row.n_scrs > 0,
-            f"{1 - (valid_trials or 0):.0%} of trials missing": valid_trials is not None
-            and valid_trials < 1 - _MUCH_MISSING,
-            f"{unusable:.0%} missing or excluded": unusable > _MUCH_MISSING,
-            "noisy": row.noise > max(_NOISY, _UNUSUAL * noise),
+            f"{missing_trials:.0%} of trials missing": missing_trials > _MUCH_MISSING,
+            f"{missing_time:.0%} missing or excluded": missing_time > _MUCH_MISSING,
+            "noisy": row.noise > max(_NOISY, _UNUSUAL * usual_noise),
             "no trial has a response": row.response_share == 0 and row.n_scrs > 0,
             "very low level": row.tonic_mean < _LOW_LEVEL and row.unit != "a.u.",
-            "much shorter than the others": row.duration * _UNUSUAL < duration,
-            "unit differs from the others": usual["unit"][row.unit] < _ODD_SHARE < usual["unit"].max() / 2,
-            "see the note": bool(row.message),
+            "much shorter than the others": row.duration * _UNUSUAL < usual_duration,
+            "unit differs from the others": units[row.unit] < _ODD_SHARE < units.max() / 2,
         }
-        listed.append([reason for reason, holds in checks.items() if holds])
+        of_notes = dict.fromkeys(_FLAGS.get(topic, "see the note") for topic in noted)
+        listed.append([flag for flag in of_notes if flag] + [flag for flag, holds in checks.items() if holds])
     return listed

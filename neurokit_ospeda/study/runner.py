@@ -1,6 +1,7 @@
 """`run`: a folder of device files in, a study's tables out."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -9,26 +10,22 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..analysis.source import check_window
 from ..core.common import warn
-from ..core.options import Spans, check_number
+from ..core.description import counted
+from ..core.options import check_number
 from ..core.pipeline import resolve_method
-from ..readers.logs import LogFormat, read_exclusions
+from ..readers.logs import LogFormat
 from ..readers.recording import Hints
 from .discovery import find_recordings, folder_name
-from .job import Settings, process
-from .outputs import SUMMARY, SUMMARY_COLUMNS, as_csv, is_summary, own_files, publish, read_record, write_table
-from .report import write_report
-from .tables import write_study_tables
+from .gathering import Study, corrections_before, gather
+from .job import process
+from .outputs import SUMMARY, exclusive_use, is_summary, own_files, read_record, remove_stale_data
+from .people import name_subjects
+from .review import Exclusion, read_corrections, read_exclusions
+from .settings import Settings, check_windows
+from .stimuli import check_logs
 
 AnyPath = str | os.PathLike[str]
-
-_PASSED_OVER = "passed_over.csv"
-_FIGURES = [
-    name
-    for name in SUMMARY_COLUMNS
-    if name not in ("file", "status", "format", "column", "unit", "method", "folder", "message")
-]
 
 
 def run(
@@ -42,7 +39,11 @@ def run(
     decimal: str | None = None,
     encoding: str | None = None,
     method: str = "ospeda",
-    window: tuple[float, float] = (1, 5),
+    window: ArrayLike = (1, 5),
+    response: str = "first",
+    transform: str | None = None,
+    subject: str | None = None,
+    ignore: str | Iterable[str] = (),
     signals: bool = False,
     jobs: int = 1,
     progress: bool = True,
@@ -54,6 +55,7 @@ def run(
     event_zero: str | None = None,
     event_offset: float = 0.0,
     exclude: AnyPath | ArrayLike | None = None,
+    corrections: AnyPath | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Decompose every recording, and write the study's tables, its report, and a folder of outputs for each.
@@ -70,17 +72,27 @@ def run(
         As in `read_recording`; the rate is in Hz, and the gain in µS per volt.
     method : {"ospeda", "ospeda_adaptive"}
         As in `decompose`.
-    window : (float, float)
-        The response window for recordings with events, in s after each.
+    window : (float, float) or list of them
+        The response window, or several, in s after each event.
+    response : {"first", "largest"}
+        As in `score_trials`.
+    transform : {"sqrt", "log", "z", "range"}, optional
+        As in `summarise_trials`, for ``subjects.csv`` and the figures.
+    subject : str, optional
+        A regular expression, whose first group in a recording's path names the person. By default that is
+        BIDS's ``sub-`` label, or else the file.
+    ignore : str or iterable of str
+        Patterns such as ``"*_ratings.csv"``, of files or folders that are no recordings.
     signals : bool
         Whether to write the components of every sample too.
     jobs : int
         Recordings at a time, through joblib and its active back end; -1 for all cores.
     progress : bool
-        Whether to show a progress bar.
+        Whether to show a progress bar on a terminal.
     events : str, optional
         Each recording's log of stimuli, relative to its folder, such as ``"{stem}_events.csv"``.
         ``{stem}`` is its name without the ending, ``{folder}`` its folder's name, and ``*`` any text.
+        With `event_column`, the log is aligned with that column's pulses, as by `align_events`.
     event_onset, event_condition : str
         The log's columns. By default, the condition is taken from ``condition`` if there is one.
     event_unit : {"s", "ms"}, optional
@@ -91,6 +103,9 @@ def run(
         Added to every onset of the log, in s.
     exclude : path or list of (start, stop), optional
         A table of ``file``, ``start`` and ``stop`` (s), as the report saves it; or spans for every recording.
+    corrections : path, optional
+        A table of ``file``, ``onset`` (s) and ``magnitude`` (µS; empty for a missing trial), as the report saves
+        it. It may have ``window_start`` (s) and ``reason``.
     **options
         Passed to `decompose`.
 
@@ -98,76 +113,94 @@ def run(
     -------
     DataFrame
         The summary: a row per recording, in µS and s. A bad file has the ``status`` "failed" and its
-        reason under ``message``; it raises no error. Its ``attrs`` hold the path of the ``report``,
-        and the reason for each file that was ``passed_over``.
+        reason under ``message``; it raises no error. Its ``attrs`` hold the paths of the ``report``
+        and the ``summary``, and the reason for each file that was ``passed_over``.
     """
+    log = LogFormat(os.fspath(events or ""), event_onset, event_condition, event_unit, event_zero, event_offset)
+    if events is None and log != LogFormat(""):
+        raise ValueError("Apart from --event-column, the --event flags describe a log. Name the logs with --events.")
+    if check_number("jobs", jobs, -1, whole=True) == 0:
+        raise ValueError("jobs must be 1 or more, or -1 for all cores.")
+    exclusions = Path(exclude) if isinstance(exclude, str | os.PathLike) else None
+    method, chosen = resolve_method(method, options if exclusions else {**options, "exclude": exclude})
+    settings = Settings(
+        method=method,
+        options=chosen,
+        hints=Hints.of(sampling_rate, column, unit, decimal, encoding, event_column, gain),
+        windows=check_windows(window),
+        response=response,
+        signals=bool(signals),
+        events=log if events else None,
+        subject=subject,
+        transform=transform,
+        corrections=None if corrections is None else Path(corrections),
+        exclude=exclusions,
+        ignore=(ignore,) if isinstance(ignore, str) else tuple(ignore),
+    )
+    given = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    study = _plan(given, Path(out).absolute(), settings)
+    folders = {path: study.out / folder_name(path) for path in study.found.recordings}
+    _check_out(study.out, folders)
+    with exclusive_use(study.out):
+        _mention_dropped_review(study, folders.values(), exclude is None)
+        records = _process_all(study, folders, jobs, progress)
+        remove_stale_data(study.out, folders.values())
+        return gather(study, records)
+
+
+def _plan(paths: list[Path], out: Path, settings: Settings) -> Study:
+    """Find the recordings, and read the tables that go with them. A bad call ends here."""
+    found = find_recordings(paths, settings)
+    check_logs(found.recordings, settings)
+    if settings.exclude is not None:
+        exclusions = read_exclusions(settings.exclude, found.recordings)
+    else:
+        exclusions = [
+            Exclusion(name, *span, "") for name in found.recordings.values() for span in settings.options.exclude
+        ]
+    corrections = read_corrections(settings.corrections, found.recordings) if settings.corrections else []
+    return Study(out, settings, found, name_subjects(found.recordings, settings.subject), exclusions, corrections)
+
+
+def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: bool) -> list[dict[str, Any]]:
+    """Return the record of each recording."""
     from joblib import Parallel, delayed
     from tqdm import tqdm
 
-    log = LogFormat(os.fspath(events or ""), event_onset, event_condition, event_unit, event_zero, event_offset)
-    if (events is None and log != LogFormat("")) or (events is not None and event_column is not None):
-        raise ValueError("--event-column is for a recording's own events; the other --event flags need --events.")
-    exclusions = [Path(exclude)] if isinstance(exclude, str | os.PathLike) else []
-    method, chosen = resolve_method(method, options if exclusions else {**options, "exclude": exclude})
-    hints = Hints.of(sampling_rate, column, unit, decimal, encoding, event_column, gain)
-    settings = Settings(method, chosen, hints, check_window(window), bool(signals), log if events else None)
-    if check_number("jobs", jobs, -1, whole=True) == 0:
-        raise ValueError("jobs must be 1 or more, or -1 for all cores.")
-    given = map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths)
-    recordings, passed_over = find_recordings(given, log.pattern or None, exclusions)
-    spans = dict.fromkeys(recordings.values(), chosen.exclude)
-    spans |= _match_spans(read_exclusions(exclusions[0]), recordings) if exclusions else {}
-    out = Path(out).absolute()
-    folders = {path: out / folder_name(path) for path in recordings}
-    _prepare(out, folders, warn_of_spans=exclude is None)
-
-    each = {path: replace(settings, options=replace(chosen, exclude=spans[name])) for path, name in recordings.items()}
-    tasks = (delayed(process)(path, folder, each[path]) for path, folder in folders.items())
-    done = tqdm(Parallel(jobs, return_as="generator")(tasks), total=len(folders), unit="file", disable=not progress)
-    records, names = list(done), list(recordings.values())
-    summary = pd.DataFrame([record["summary"] for record in records], columns=SUMMARY_COLUMNS).assign(file=names)
-    summary = summary.astype(dict.fromkeys(_FIGURES, float))
-    write_table(summary, out / SUMMARY)
-    write_study_tables(out, names, records)
-    if passed_over or _PASSED_OVER in own_files(out):
-        publish(out, _PASSED_OVER, [as_csv(pd.DataFrame(list(passed_over.items()), columns=["file", "reason"]))])
-    report = write_report(out, summary, records, settings.window, spans, passed_over)
-    summary.attrs = {"report": str(report), "passed_over": passed_over}
-    return summary
+    spans, settings, tasks = defaultdict(list), study.settings, []
+    for exclusion in study.exclusions:
+        spans[exclusion.file].append((exclusion.start, exclusion.stop))
+    for path, name in study.found.recordings.items():
+        options = replace(settings.options, exclude=tuple(spans[name]))
+        tasks.append(delayed(process)(path, folders[path], replace(settings, options=options)))
+    try:
+        parallel = Parallel(jobs, return_as="generator")
+    except ValueError:  # the back end returns its results only all at once
+        parallel = Parallel(jobs)
+    return list(tqdm(parallel(tasks), total=len(tasks), unit="file", disable=None if progress else True))
 
 
-def _match_spans(listed: dict[str, Spans], recordings: dict[Path, str]) -> dict[str, Spans]:
-    """Return the spans under the recordings' names. The list may name a file by more, or less, of its path."""
-    names, matched, unknown = set(recordings.values()), dict[str, Spans](), []
-    for file, spans in listed.items():
-        ending = "/" + file.replace("\\", "/").removeprefix("./").lstrip("/")
-        fitting = [file] if file in names else [n for path, n in recordings.items() if path.as_posix().endswith(ending)]
-        if len(fitting) > 1:
-            raise ValueError(
-                f"{file!r} in the exclusions may be {fitting[0]} or {fitting[1]}. Write it as in {SUMMARY}."
-            )
-        unknown += [] if fitting else [file]
-        name = fitting[0] if fitting else file  # kept, so that the report saves it again
-        matched[name] = matched.get(name, ()) + spans
-    if unknown:
-        warn(f"The exclusions name {len(unknown)} file(s) that this run does not have, such as {unknown[0]!r}.")
-    return matched
-
-
-def _prepare(out: Path, folders: dict[Path, Path], warn_of_spans: bool) -> None:
-    """Create the output folder, unless writing there would replace a file that is not an output."""
+def _check_out(out: Path, folders: dict[Path, Path]) -> None:
+    """Refuse an output folder in which writing would replace a file that is not an output."""
     if out.exists() and not out.is_dir():
         raise ValueError(f"{out} is a file. Give --out a folder.")
     targets = {folder.resolve() for folder in folders.values()}
     for path in folders:
         if path.resolve() == (out / SUMMARY).resolve() or path.resolve().parent in targets:
             raise ValueError(f"The input {path} would be overwritten. Choose another --out.")
-    if (out / SUMMARY).exists() and not is_summary(out / SUMMARY):
+    if (out / SUMMARY).exists() and not (is_summary(out / SUMMARY) or SUMMARY in own_files(out)):
         raise ValueError(f"{out / SUMMARY} exists and was not written by ospeda. Move it, or choose another --out.")
-    if warn_of_spans and (
-        count := sum(bool(read_record(f).get("options", {}).get("exclude")) for f in folders.values())
-    ):
+
+
+def _mention_dropped_review(study: Study, folders: Iterable[Path], lacks_exclusions: bool) -> None:
+    """Warn if the last run into the folder had exclusions or corrections, and this one has none."""
+    with_spans = sum(bool(read_record(folder).get("options", {}).get("exclude")) for folder in folders)
+    if lacks_exclusions and with_spans:
         warn(
-            f"The last run excluded spans of {count} recording(s), and this one does not. To keep them, give --exclude."
+            f"The last run excluded spans of {counted(with_spans, 'recording')}, and this one does not. "
+            "To keep them, give --exclude."
         )
-    out.mkdir(parents=True, exist_ok=True)
+    if study.settings.corrections is None and (count := corrections_before(study.out)):
+        warn(
+            f"The last run had {counted(count, 'correction')}, and this one has none. To keep them, give --corrections."
+        )

@@ -1,34 +1,68 @@
-"""The study's tables in long form, joined from those of its recordings."""
+"""The study's tables in long form.
 
+They are joined from copies of each recording's results that lie with the report's data. The tables in a
+recording's folder are never read, since a user may have edited them.
+"""
+
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from .outputs import as_text, publish
+from .outputs import as_csv, atomic, data_path
 
-# What each begins with, also if no recording has such a table.
-_LEADING = {
-    "trials.csv": ["onset", "condition", "valid", "latency", "amplitude", "magnitude", "n_scrs"],
-    "scrs.csv": ["onset", "peak", "recovery", "amplitude", "height", "rise_time", "recovery_time"],
-}
-
-
-def write_study_tables(out: Path, names: list[str], records: list[dict[str, Any]]) -> None:
-    """Write ``trials.csv`` and ``scrs.csv``, with each recording's name as ``file``."""
-    for table, leading in _LEADING.items():
-        done = ((name, record) for name, record in zip(names, records, strict=True) if table in record.get("files", ()))
-        publish(
-            out, table, _joined({name: out / record["summary"]["folder"] / table for name, record in done}, leading)
-        )
+# What a study has without any SCR, or any trial.
+_SCR_COLUMNS = ["onset", "peak", "recovery", "amplitude", "height", "rise_time", "recovery_time"]
+_SCORES = [
+    "onset", "condition", "valid", "latency", "amplitude", "magnitude", "n_scrs", "driver_integral", "impulse",
+    "impulse_before", "tonic", "rise", "reason", "peak_minus_baseline",
+]  # fmt: skip
+_OF_TRIAL = ["trial", "window_start", "window_stop"]
+_OF_CORRECTION = ["corrected", "magnitude_automatic", "correction_reason"]
+OWN_COLUMNS = ["file", *_SCORES, "amplitude_low", "amplitude_high", "subject", *_OF_TRIAL, *_OF_CORRECTION]
+_NOT_NUMBERS = {"condition": object, "reason": object, "valid": bool, "trial": int}
 
 
-def _joined(parts: dict[str, Path], leading: list[str]) -> Iterator[str]:
-    """Yield the text of one recording at a time. Its cells are already safe for a spreadsheet, and stay as they are."""
-    if not parts:
-        yield ",".join(["file", *leading]) + "\n"
-    for index, (name, path) in enumerate(parts.items()):
-        cells = pd.read_csv(path, dtype=str, keep_default_na=False)
-        cells.insert(0, "file", as_text(name))
-        yield cells.to_csv(index=False, header=not index, lineterminator="\n")
+def store_tables(folder: Path, scrs: pd.DataFrame, trials: pd.DataFrame | None) -> None:
+    """Keep the results of the recording whose outputs are in a folder."""
+    for kind, table in (("scrs", scrs), ("trials", pd.DataFrame() if trials is None else trials)):
+        with atomic(data_path(folder, f"{kind}.json")) as partial:
+            partial.write_text(json.dumps(columns_of(table)), encoding="ascii")
+
+
+def columns_of(table: pd.DataFrame) -> dict[Any, list[Any]]:
+    """Return a table's columns as JSON holds them, with None for NaN."""
+    return {name: column.astype(object).where(column.notna(), None).tolist() for name, column in table.items()}
+
+
+def joined_scrs(folders: dict[str, Path]) -> Iterator[str]:
+    """Yield the text of ``scrs.csv``, one recording at a time, so that a large study needs little memory."""
+    if not folders:
+        yield as_csv(pd.DataFrame(columns=["file", *_SCR_COLUMNS]))
+    for index, (name, folder) in enumerate(folders.items()):
+        scrs = _load(folder, "scrs").astype(float)
+        scrs.insert(0, "file", pd.Series(name, scrs.index, dtype=object))
+        yield as_csv(scrs, header=not index)
+
+
+def joined_trials(folders: dict[str, Path], subjects: dict[str, str]) -> pd.DataFrame:
+    """Return the trials of all recordings, with each one's ``file`` and ``subject``."""
+    parts = [_load(folder, "trials").assign(file=name, subject=subjects[name]) for name, folder in folders.items()]
+    parts = [part for part in parts if len(part)] or [pd.DataFrame(columns=["file", *_SCORES, "subject", *_OF_TRIAL])]
+    trials = pd.concat(parts, ignore_index=True)
+    numbers = trials.columns.intersection(OWN_COLUMNS).difference(["file", "subject"])
+    return trials.astype({name: _NOT_NUMBERS.get(name, float) for name in numbers})
+
+
+def in_order(trials: pd.DataFrame) -> pd.DataFrame:
+    """Return the trials with our columns first, each in its released place, and then the log's."""
+    scores = [name for name in trials if name in OWN_COLUMNS and name not in ("file", "subject", *_OF_TRIAL)]
+    scores = [name for name in scores if name not in _OF_CORRECTION]
+    ours = ["file", *scores, "subject", *_OF_TRIAL, *_OF_CORRECTION]
+    return trials[[*ours, *(name for name in trials if name not in ours)]]
+
+
+def _load(folder: Path, kind: str) -> pd.DataFrame:
+    return pd.DataFrame(json.loads(data_path(folder, f"{kind}.json").read_bytes()), dtype=object)

@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,31 +13,84 @@ from numpy.typing import ArrayLike
 
 from ..core.common import Floats
 from ..core.result import Decomposition
-from .outputs import atomic, trace_path
+from .outputs import atomic, data_path
+from .quality import response_times
+from .settings import Window
+from .tables import columns_of
 
 _RATE = 10.0  # Hz that show a single response well
 _MOST_POINTS = 1_000_000  # a day at that rate; longer recordings are thinned further, down to
 _LEAST_RATE = 2.0  # Hz
+_MEASURING_RATE = 50.0  # Hz; the page averages over 0.1 s when it measures, so finer samples would change nothing
+_LONGEST_RISE = 4.0  # s
 
 
 def write_trace(result: Decomposition, trials: pd.DataFrame | None, folder: Path) -> None:
-    """Write what the page draws of a recording."""
+    """Write what the page draws of a whole recording."""
     rate = result.sampling_rate
     step = max(1, int(rate // _RATE), min(math.ceil(result.eda.size / _MOST_POINTS), int(rate // _LEAST_RATE)))
     scrs = result.scrs
-    levels = {f"{mark}_level": result.eda[np.rint(scrs[mark] * rate).astype(int)] for mark in ("onset", "peak")}
+    levels = {f"{mark}_level": _levels(result, scrs[mark]) for mark in ("onset", "peak")}
+    stimuli = pd.DataFrame(trials, columns=["onset", "condition", "magnitude", "trial", "window_start"])
+    stimuli = stimuli.drop_duplicates("trial").dropna(subset="onset").sort_values("onset")
     trace = {
         "rate": rate / step,
         "start": (step - 1) / 2 / rate,
         "signal": _packed(_thinned(result.eda, step)),
         "tonic": _packed(result.tonic[step // 2 :: step]),
         "scrs": _columns(scrs[["onset", "peak", "amplitude"]].assign(**levels)),
+        "doubtful": _columns(pd.DataFrame({"onset": result.doubtful, "level": _levels(result, result.doubtful)})),
         "artefacts": _columns(result.artefacts[result.artefacts["reason"] != "excluded"]),
-        "trials": _columns(pd.DataFrame(trials, columns=["onset", "condition", "magnitude"]).sort_values("onset")),
+        "trials": _columns(stimuli),
     }
-    trace_path(folder).parent.mkdir(exist_ok=True)
-    with atomic(trace_path(folder)) as partial:
-        partial.write_text(f"ospedaTrace({json.dumps(folder.name)}, {json.dumps(trace)});\n", encoding="ascii")
+    _write_script("ospedaTrace", trace, data_path(folder, "js"), folder)
+
+
+def write_trial_traces(
+    result: Decomposition, trials: pd.DataFrame | None, windows: Sequence[Window], folder: Path
+) -> None:
+    """Write the automatic scores, and the signal around each stimulus in the detail that measuring needs."""
+    rate = result.sampling_rate
+    step = max(1, int(rate // _MEASURING_RATE))
+    first, last = response_times(windows)[[0, -1]]
+    shown = ["trial", "onset", "condition", "window_start", "window_stop", "magnitude", "latency", "reason"]
+    rows = pd.DataFrame(trials, columns=shown).astype({"onset": float, "latency": float})
+    pieces = {}
+    for trial, onset in rows[["trial", "onset"]].drop_duplicates().dropna().to_numpy().tolist():
+        start, stop = (round(np.clip((onset + edge) * rate, 0, result.eda.size)) for edge in (first, last))
+        values = result.eda[start : stop - (stop - start) % step].reshape(-1, step).mean(axis=1)
+        pieces[int(trial)] = {"start": (start + (step - 1) / 2) / rate - onset, "signal": _packed(values)}
+    content = {
+        "rate": rate / step,
+        "span": [first, last],
+        "rows": _columns(rows.assign(peak=_scored_peaks(result, rows["onset"] + rows["latency"]) - rows["onset"])),
+        "pieces": pieces,
+        "doubtful": list(result.doubtful),
+        "artefacts": _columns(result.artefacts),
+    }
+    _write_script("ospedaTrials", content, data_path(folder, "trials.js"), folder)
+
+
+def _scored_peaks(result: Decomposition, onsets: pd.Series) -> Floats:
+    """Return the time of each scored response's peak. One that was measured across a masked span is in no table."""
+    listed = dict(zip(result.scrs["onset"].round(4), result.scrs["peak"], strict=True))
+    peaks, rate = np.full(onsets.size, np.nan), result.sampling_rate
+    for index, onset in enumerate(onsets.round(4)):
+        if onset in listed:
+            peaks[index] = listed[onset]
+        elif np.isfinite(onset):
+            following = result.eda[round(onset * rate) : round((onset + _LONGEST_RISE) * rate)]
+            peaks[index] = onset + np.nan_to_num(following, nan=-np.inf).argmax() / rate
+    return peaks
+
+
+def _levels(result: Decomposition, times: ArrayLike) -> Floats:
+    return result.eda[np.rint(np.asarray(times) * result.sampling_rate).astype(int)]
+
+
+def _write_script(receiver: str, content: dict[str, Any], path: Path, folder: Path) -> None:
+    with atomic(path) as partial:
+        partial.write_text(f"{receiver}({json.dumps(folder.name)}, {json.dumps(content)});\n", encoding="ascii")
 
 
 def _thinned(values: Floats, step: int) -> Floats:
@@ -57,4 +111,4 @@ def _packed(values: ArrayLike) -> str:
 
 
 def _columns(table: pd.DataFrame) -> dict[Any, list[Any]]:
-    return {name: column.astype(object).where(column.notna(), None).tolist() for name, column in table.round(5).items()}
+    return columns_of(table.round(5))

@@ -70,7 +70,7 @@ def test_the_study_comes_first_and_all_text_stays_text(page):
     assert "<b>bold</b>" in page.inner_text("tbody") and "ospEDA (Lee" in page.inner_text("#methods")
     page.wait_for_selector("#responses .legendtext")
     assert HOSTILE[:40] in page.text_content("#responses .legend")
-    assert len(page.loaded) == 2  # the page and the library: no trace yet
+    assert [url.rpartition("/")[2] for url in page.loaded if url.endswith(".js")] == ["plotly.min.js"]  # no trace yet
     page.click("th:text-is('SCRs')")
     assert files(page) == ["flat.csv", NAME, "p1.csv", "bad.csv"]
     page.click("th:text-is('SCRs')")
@@ -114,3 +114,62 @@ def test_zoom_mark_undo_reload_save_and_rerun(page, rerun, tmp_path):
         page.keyboard.press("s")
     download.value.save_as(saved)
     assert rerun(exclude=saved)["n_scrs"][NAME] == 2
+
+
+def values(page):
+    return page.locator("#panels .value").all_inner_texts()
+
+
+def open_trials(page, name):
+    page.get_by_role("link", name=name).click()
+    page.keyboard.press("t")
+    page.wait_for_selector("#panels .trial")
+
+
+def test_from_a_correction_to_the_new_table(page, rerun, tmp_path):
+    open_trials(page, NAME)
+    assert [value[:3] for value in values(page)] in (["0.5", "1.0"], ["0.4", "0.9"], ["0.5", "0.9"])
+    assert page.locator("#panels .condition").all_inner_texts() == ["tone", HOSTILE]
+    page.keyboard.press("b")
+    assert "tone" not in page.inner_text("#recording")
+
+    box = page.locator("#panels svg").nth(1).bounding_box()
+    trough, halfway = np.interp([1.5, 2.25], [-2, 10], [box["x"], box["x"] + box["width"]])
+    page.mouse.move(trough, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(halfway, box["y"] + 20, steps=4)
+    page.mouse.up()
+    signal = pd.read_csv(tmp_path / "study" / NAME)["EDA"]
+    expected = signal[201] - signal[198]
+    for key in ["ArrowLeft", "0", "m", "u", "e"]:
+        page.keyboard.press(key)
+    page.keyboard.type("=a <b>mm</b>\n")
+    assert values(page)[0].startswith("no response, was 0.") and values(page)[0].endswith("=a <b>mm</b>")
+    page.reload()
+    assert page.inner_text("#correction-status") == "2 changes not saved"
+    with page.expect_download() as download:
+        page.keyboard.press("c")
+    download.value.save_as(saved := tmp_path / "corrections.csv")
+
+    rerun(corrections=saved)
+    trials = pd.read_csv(tmp_path / "out/trials.csv").query("corrected")
+    np.testing.assert_allclose(trials[["magnitude", "magnitude_automatic"]], [[0, 0.5], [expected, 1]], atol=0.01)
+    assert trials["correction_reason"].iloc[0] == "'=a <b>mm</b>"
+    page.reload()
+    assert page.inner_text("#correction-status") == "2 corrections"
+
+
+def test_a_missing_trial_looks_missing_and_is_measured_from_the_keyboard(page, rerun, tmp_path):
+    (tmp_path / "spans.csv").write_text("file,start,stop,reason\np1.csv,17.5,19.8,loose\n")
+    rerun(exclude=tmp_path / "spans.csv")
+    page.reload()
+    with page.expect_download() as download:
+        page.click("#save")
+    assert pd.read_csv(download.value.path())["reason"].tolist() == ["loose"]
+    open_trials(page, "p1.csv")
+    assert values(page)[0] == "missing: excluded" and page.locator("#panels .missing").count() == 1
+    for key in [".", *"." * 9, "Enter", *"." * 13, "Enter"]:
+        page.keyboard.press(key)
+    assert float(values(page)[0].split()[0]) == pytest.approx(0.5, abs=0.02)
+    page.keyboard.press("r")
+    assert values(page)[0] == "missing: excluded"

@@ -7,7 +7,7 @@ import pytest
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.cli import main
-from neurokit_ospeda.study import job
+from neurokit_ospeda.study import stimuli
 
 
 @pytest.fixture
@@ -23,8 +23,8 @@ def study(tmp_path, textbook):
 @pytest.fixture
 def redone(monkeypatch):
     """List the files that are read."""
-    paths, read = [], job.read
-    monkeypatch.setattr(job, "read", lambda path, hints: paths.append(path.parent.name) or read(path, hints))
+    paths, read = [], stimuli.read
+    monkeypatch.setattr(stimuli, "read", lambda path, hints: paths.append(path.parent.name) or read(path, hints))
     return paths
 
 

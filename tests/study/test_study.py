@@ -8,7 +8,7 @@ import pytest
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.cli import main
-from neurokit_ospeda.study import job
+from neurokit_ospeda.study import stimuli
 
 LOGS = {
     "plain": ("onset,condition\n18,a\n48,007\n", {}),
@@ -82,8 +82,8 @@ def test_a_table_of_the_users_is_left_alone(study, tmp_path):
 
 def test_exclusions_redo_only_their_recordings(study, tmp_path, monkeypatch):
     osp.run(study, out := tmp_path / "out")
-    redone, read = [], job.read
-    monkeypatch.setattr(job, "read", lambda path, hints: redone.append(path.name) or read(path, hints))
+    redone, read = [], stimuli.read
+    monkeypatch.setattr(stimuli, "read", lambda path, hints: redone.append(path.name) or read(path, hints))
     (spans := study / "spans.csv").write_text("file;start;stop\nstudy/p2.csv;45,5;60\ngone.csv;1;2\n")
     with pytest.warns(osp.OspedaWarning, match="gone.csv"):
         summary = osp.run(study, out, exclude=spans)

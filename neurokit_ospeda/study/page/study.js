@@ -15,9 +15,10 @@ const FIGURES = [
 const HEADINGS = [["file", "File"], ["concern", "Look at it because"], ...FIGURES, ["message", "Failure or note"]];
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31", "#7b52ab", "#999999"];
 
-const rows = study.recordings.map((row, index) => ({ ...row, index, concern: row.status === "ok" ? row.doubts.length : 99 }));
+const concernOf = (row) => (row.status !== "ok" ? 99 : row.flags ? row.flags.split("; ").length : 0);
+const rows = study.recordings.map((row, index) => ({ ...row, index, concern: concernOf(row) }));
 const order = [...rows]; // as the table shows them, which is how the keys step
-let sorting, current;
+let sorting, current, byTrial = false;
 
 function buildTable() {
   for (const [name, title, format] of HEADINGS) {
@@ -32,7 +33,7 @@ function buildTable() {
     row.line = Object.assign(element("tr"), { onclick: () => go(row) });
     row.line.append(
       file,
-      element("td", row.doubts.join("; "), "doubt"),
+      element("td", row.flags, "doubt"),
       ...FIGURES.map(([name, , format]) => element("td", row[name] === null ? "–" : format(row[name]), "number")),
       element("td", row.message ?? "", "message"),
     );
@@ -58,20 +59,19 @@ async function drawResponses() {
   const { times, curves, omitted } = study.responses;
   $("response-section").hidden = !curves.length;
   if (!curves.length || $("responses").data) return;
-  $("response-note").textContent = "Change of conductance since the stimulus: mean and standard error over the recordings. "
-    + `The response window is shaded.${omitted ? ` ${omitted} rarer conditions are not shown.` : ""}`;
+  $("response-note").textContent = "Change of conductance since the stimulus: mean and standard error over people. "
+    + `Response windows are shaded.${omitted ? ` ${omitted} rarer conditions are not shown.` : ""}`;
   await plotlyReady();
-  const data = curves.flatMap(({ condition, recordings, trials, mean, error }, i) => [
+  const data = curves.flatMap(({ condition, people, trials, mean, error }, i) => [
     { x: [...times, ...[...times].reverse()], y: [...mean.map((y, j) => y + error[j]), ...mean.map((y, j) => y - error[j]).reverse()],
       mode: "none", fill: "toself", fillcolor: `${COLOURS[i]}28`, hoverinfo: "skip", showlegend: false, legendgroup: `${i}` },
     { x: times, y: mean, mode: "lines", line: { color: COLOURS[i] }, legendgroup: `${i}`,
-      name: `${plain(condition.slice(0, 40))} (${trials} trials, ${recordings} recordings)` },
+      name: `${plain(condition.slice(0, 40))} (${trials} trials, N = ${people})` },
   ]);
-  const [x0, x1] = study.window;
   Plotly.newPlot("responses", data, {
     margin: { l: 65, r: 10, t: 10, b: 45 }, showlegend: true,
     xaxis: { title: { text: "Time from stimulus (s)" } }, yaxis: { title: { text: "Change (µS)" } },
-    shapes: [{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor: "rgba(40,150,90,0.08)", line: { width: 0 }, layer: "below" }],
+    shapes: study.windows.map(([x0, x1]) => ({ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor: "rgba(40,150,90,0.08)", line: { width: 0 }, layer: "below" })),
   }, PLOT_CONFIG);
 }
 
@@ -81,6 +81,12 @@ function describeStudy() {
   $("title").textContent = study.title;
   $("counts").textContent = `${rows.length} recordings: ${failed} failed, ${doubtful} doubtful. `
     + `Click one to inspect it, or a heading to sort. Made by neurokit-ospeda ${study.version}.`;
+  $("figure-section").hidden = !study.figures.length;
+  for (const name of study.figures) {
+    const link = Object.assign(element("a"), { href: name, title: name });
+    link.append(Object.assign(element("img"), { src: name, alt: name, loading: "lazy" }));
+    $("paper-figures").append(link);
+  }
   $("methods").append(...study.methods.map((text) => element("p", text)));
   $("passed").hidden = !study.passedOver.length;
   $("passed").children[0].textContent = `${study.passedOver.length} files were passed over`;
@@ -107,34 +113,79 @@ function show(always = false) {
   $("previous").disabled = order.indexOf(row) < 1;
   $("next").disabled = order.indexOf(row) === order.length - 1;
   const complain = (id) => (error) => $(id).append(` ${error.message}`);
+  viewer.close();
+  trialView.close();
   if (!row) {
-    viewer.close();
     drawResponses().catch(complain("response-note"));
     return;
   }
   $("name").textContent = `${row.file}  (${order.indexOf(row) + 1} of ${order.length})`;
   const figures = FIGURES.filter(([name]) => row[name] !== null).map(([name, title, format]) => `${title}: ${format(row[name])}`);
   $("figures").textContent = figures.join(" · ");
-  $("notes").textContent = [row.doubts.join("; "), row.message].filter(Boolean).join(". ");
-  viewer.open(row).catch(complain("notes"));
+  $("notes").textContent = [row.flags, row.message].filter(Boolean).join(". ");
+  [$("signal-view").hidden, $("trial-view").hidden] = [byTrial, !byTrial];
+  $("by-trial").setAttribute("aria-pressed", byTrial);
+  (byTrial ? trialView : viewer).open(row).catch(complain("notes"));
 }
 
+function switchView() {
+  byTrial = !byTrial;
+  show(true);
+}
+
+function switchBlinding() {
+  blinding.on = !blinding.on;
+  $("blind").setAttribute("aria-pressed", blinding.on);
+  dispatchEvent(new Event("marks"));
+}
+
+const inTrials = () => Boolean(current) && byTrial;
+const undo = () => (undoSteps.pop() ?? (inTrials() ? corrections : exclusions).dropLatest)();
+
+// Each action, under its button's id if it has one, with its keys.
 const ACTIONS = {
   home: [() => go(), "escape"],
   previous: [() => step(-1), "arrowleft", "k"],
   next: [() => step(1), "arrowright", "j"],
-  undo: [marks.undo, "u"],
-  save: [marks.save, "s"],
+  undo: [undo, "u"],
+  save: [exclusions.save, "s"],
+  "save-corrections": [corrections.save, "c"],
+  "by-trial": [switchView, "t"],
+  blind: [switchBlinding, "b"],
   whole: [viewer.showAll, "a"],
   "mode-zoom": [() => viewer.setMode("zoom"), "z"],
   "mode-pan": [() => viewer.setMode("pan"), "p"],
   "mode-select": [() => viewer.setMode("select"), "x"],
 };
-for (const [id, [action]] of Object.entries(ACTIONS)) $(id).onclick = action;
+// In the view by trial, these keys come first.
+const TRIAL_ACTIONS = {
+  "no-response": [() => trialView.correct(0), "0", "n"],
+  "mark-missing": [() => trialView.correct(null), "m"],
+  automatic: [() => trialView.correct(undefined), "r", "delete"],
+  left: [() => trialView.move(-1), "arrowleft"],
+  right: [() => trialView.move(1), "arrowright"],
+  up: [() => trialView.moveRows(-1), "arrowup"],
+  down: [() => trialView.moveRows(1), "arrowdown"],
+  earlier: [() => trialView.moveCursor(-1), ","],
+  later: [() => trialView.moveCursor(1), "."],
+  place: [trialView.placeMark, "enter"],
+  explain: [() => $("reason").focus(), "e"],
+  saving: [corrections.save, "s"],
+};
+for (const [id, [action]] of Object.entries({ ...ACTIONS, ...TRIAL_ACTIONS })) {
+  // A clicked button gives up the focus, so that Enter does not press it again.
+  $(id)?.addEventListener("click", (event) => (action(), event.detail && $(id).blur()));
+}
 addEventListener("keydown", (event) => {
   const command = event.ctrlKey || event.metaKey, pressed = event.key.toLowerCase();
+  if (event.target.matches("input")) {
+    if (pressed === "enter" || pressed === "escape") event.target.blur();
+    return;
+  }
+  if (pressed === "enter" && event.target.matches("button, a")) return;
   const key = command ? { z: "u", s: "s" }[pressed] : pressed;
-  const action = Object.values(ACTIONS).find((keys) => keys.includes(key))?.[0];
+  const actions = [...(inTrials() ? Object.values(TRIAL_ACTIONS) : []), ...Object.values(ACTIONS)];
+  const action = actions.find((keys) => keys.includes(key))?.[0];
   if (action && !event.altKey) {
     event.preventDefault();
     action();

@@ -16,14 +16,17 @@ const plotlyReady = () => (library ??= loadScript("plotly.min.js"));
 /** Plotly reads tags and templates in labels. */
 const plain = (text) => String(text).replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
 
+const unitOf = (row) => (row.unit === "a.u." ? "a.u." : "µS");
+
+function unpack(text) {
+  const characters = atob(text), bytes = new Uint8Array(characters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
+  return new Float32Array(bytes.buffer);
+}
+
 const viewer = (() => {
   let row, trace, range, mode = "zoom", listening = false;
 
-  const unpack = (text) => {
-    const characters = atob(text), bytes = new Uint8Array(characters.length);
-    for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
-    return new Float32Array(bytes.buffer);
-  };
   window.ospedaTrace = (folder, data) => {
     if (folder === row?.folder) trace = { ...data, signal: unpack(data.signal), tonic: unpack(data.tonic) };
   };
@@ -66,7 +69,7 @@ const viewer = (() => {
   function scrMarks() {
     const { scrs } = trace, all = inView(scrs.onset);
     const shown = all.filter((_, i) => i % Math.ceil(all.length / MOST_SCRS) === 0);
-    const text = shown.map((i) => `${scrs.amplitude[i].toPrecision(3)} ${unit()}, onset ${scrs.onset[i].toFixed(2)} s`);
+    const text = shown.map((i) => `${scrs.amplitude[i].toPrecision(3)} ${unitOf(row)}, onset ${scrs.onset[i].toFixed(2)} s`);
     return [["onset", "triangle-up", "#1b8a3c"], ["peak", "triangle-down", "#d1301f"]].map(([mark, symbol, color]) => ({
       name: `SCR ${mark}${shown.length < all.length ? " (zoom in for all)" : ""}`, mode: "markers", text, hoverinfo: "text",
       x: shown.map((i) => scrs[mark][i]), y: shown.map((i) => scrs[`${mark}_level`][i]),
@@ -75,39 +78,42 @@ const viewer = (() => {
   }
 
   function stimuli() {
-    const { onset, condition, magnitude } = trace.trials, shown = inView(onset).slice(0, 5 * COLUMNS);
-    const labelled = shown.length <= MOST_LABELS;
+    const { onset, condition, magnitude, window_start: windowStart } = trace.trials, shown = inView(onset).slice(0, 5 * COLUMNS);
+    const labelled = shown.length <= MOST_LABELS, corrected = corrections.of(row.file);
+    const label = (i) => (blinding.on ? "" : condition[i]);
+    const score = (i) => (correctionOf(corrected, onset[i], windowStart[i]) ?? { 3: magnitude[i] })[3]?.toPrecision(3) ?? "missing";
+    const windows = onset.flatMap((time) => study.windows.map((edges) => edges.map((edge) => time + edge)));
     return [
-      bands("Response window", onset.map((time) => study.window.map((edge) => time + edge)), "rgba(40,150,90,0.13)"),
+      bands("Response window", windows.sort((a, b) => a[0] - b[0]), "rgba(40,150,90,0.13)"),
       { name: "Stimulus", x: shown.flatMap((i) => [onset[i], onset[i], null]), y: shown.flatMap(() => [0, labelled ? 0.96 : 0.04, null]),
         yaxis: "y2", mode: "lines", line: { color: "#6f9c82", width: 1 }, hoverinfo: "skip" },
       { x: shown.map((i) => onset[i]), y: shown.map(() => (labelled ? 0.98 : 0.04)), yaxis: "y2", showlegend: false, hoverinfo: "text",
         mode: labelled ? "text" : "markers", marker: { size: 3, color: "#6f9c82" }, textposition: "middle right",
-        textfont: { size: 11, color: "#38624a" }, text: shown.map((i) => plain(condition[i].slice(0, 20))),
-        hovertext: shown.map((i) => `${plain(condition[i])}: ${magnitude[i]?.toPrecision(3) ?? "missing"}`) },
+        textfont: { size: 11, color: "#38624a" }, text: shown.map((i) => plain(label(i).slice(0, 20))),
+        hovertext: shown.map((i) => `${plain(label(i))} ${score(i)}`) },
     ];
   }
 
-  const unit = () => (row.unit === "a.u." ? "a.u." : "µS");
-
   function draw() {
     if (!trace) return;
-    const mine = marks.of(row.file), edges = (spans) => spans.map((span) => span.slice(1));
+    const mine = exclusions.of(row.file), edges = (spans) => spans.map((span) => span.slice(1, 3));
     const { start, stop } = trace.artefacts;
     const data = [
       ...stimuli(),
       bands("Artefact", start.map((time, i) => [time, stop[i]]), "rgba(235,130,20,0.35)"),
-      bands("Excluded", edges(mine.filter(marks.isApplied)), "rgba(90,90,90,0.35)"),
-      bands("To exclude", edges(mine.filter((span) => !marks.isApplied(span))), "rgba(123,82,171,0.35)"),
+      bands("Excluded", edges(mine.filter(exclusions.isApplied)), "rgba(90,90,90,0.35)"),
+      bands("To exclude", edges(mine.filter((span) => !exclusions.isApplied(span))), "rgba(123,82,171,0.35)"),
       { ...envelope(trace.tonic), name: "Tonic", line: { color: "#2b78c5", width: 1.5 }, hoverinfo: "skip" },
       { ...envelope(trace.signal), name: "Signal", line: { color: "#22272c", width: 1.1 }, hovertemplate: "%{x:.2f} s, %{y:.3f}<extra></extra>" },
       ...scrMarks(),
+      { name: "Doubtful rise", x: trace.doubtful.onset, y: trace.doubtful.level, mode: "markers", hoverinfo: "name",
+        marker: { symbol: "circle-open", color: "#d97706", size: 10, line: { width: 2 } } },
     ];
     const layout = {
       margin: { l: 65, r: 10, t: 30, b: 45 }, dragmode: mode, selectdirection: "h", selections: [], hovermode: "closest",
       legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "reversed", itemdoubleclick: false }, showlegend: true,
       xaxis: { title: { text: "Time (s)" }, range: [...range], zeroline: false, exponentformat: "none" },
-      yaxis: { title: { text: `Conductance (${unit()})` }, autorange: true, fixedrange: true, zeroline: false, overlaying: "y2", tickmode: "auto" },
+      yaxis: { title: { text: `Conductance (${unitOf(row)})` }, autorange: true, fixedrange: true, zeroline: false, overlaying: "y2", tickmode: "auto" },
       yaxis2: { range: [0, 1], visible: false, fixedrange: true },
     };
     Plotly.react("plot", data, layout, { ...PLOT_CONFIG, scrollZoom: true, doubleClick: false });
@@ -117,8 +123,8 @@ const viewer = (() => {
 
   function listSpans(spans) {
     $("spans").replaceChildren(...spans.map((span) => Object.assign(
-      element("button", `${span[1]} – ${span[2]} s${marks.isApplied(span) ? " (applied)" : ""} ✕`),
-      { title: "Remove this span", onclick: () => marks.remove(span) },
+      element("button", `${span[1]} – ${span[2]} s${span[3] ? `: ${span[3]}` : ""}${exclusions.isApplied(span) ? " (applied)" : ""} ✕`),
+      { title: "Remove this span", onclick: () => exclusions.replace([span], []) },
     )));
   }
 
@@ -138,7 +144,7 @@ const viewer = (() => {
     $("plot").on("plotly_selected", (event) => {
       if (!event?.range) return;
       const edges = event.range.x.map((time) => +Math.max(0, Math.min(time, row.duration)).toFixed(2)).sort((a, b) => a - b);
-      setTimeout(() => (edges[1] - edges[0] >= SHORTEST_SPAN ? marks.add([row.file, ...edges]) : draw()));
+      setTimeout(() => (edges[1] - edges[0] >= SHORTEST_SPAN ? exclusions.replace([], [[row.file, ...edges, $("span-reason").value.trim()]]) : draw()));
     });
   }
 
@@ -152,7 +158,7 @@ const viewer = (() => {
     [row, trace] = [next, undefined];
     $("plot").hidden = $("tools").hidden = !row.folder;
     $("plot").style.visibility = "hidden"; // the last recording must not pass for this one
-    listSpans(marks.of(row.file));
+    listSpans(exclusions.of(row.file));
     if (!row.folder) return;
     await Promise.all([plotlyReady(), loadScript(`${row.folder}.js`)]);
     if (row !== next) return;
@@ -160,7 +166,7 @@ const viewer = (() => {
     zoom(0, row.duration);
   }
 
-  addEventListener("marks", () => row && (trace ? draw() : listSpans(marks.of(row.file))));
+  addEventListener("marks", () => row && (trace ? draw() : listSpans(exclusions.of(row.file))));
   setMode(mode);
   return { open, setMode, showAll: () => trace && zoom(0, row.duration), close: () => (row = trace = undefined) };
 })();

@@ -1,0 +1,109 @@
+"""Figures for the paper, in which each person counts once: the means by condition, and the course over trials."""
+
+import io
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.subjects import transformed
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+NAMES = ("conditions.svg", "course.svg")
+MOST_CONDITIONS = 10  # more cannot be told apart by colour
+_COLOURS = [
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#222222",
+    "#8c6d31",
+    "#7b52ab",
+    "#999999",
+]
+_AXIS_LABELS = {
+    None: "Magnitude ({})",
+    "sqrt": "√ Magnitude (√{})",
+    "log": "ln(1 + magnitude in {})",
+    "z": "Magnitude (z)",
+    "range": "Magnitude / the person's largest",
+}
+_PANEL = (4.2, 3.4)  # inches
+_LONGEST_LABEL = 24  # characters
+_MOST_LINES = 60  # people; the lines of more would hide the means
+# Text stays text, and the same figure gives the same file.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "ospeda", "text.parse_math": False, "text.usetex": False}
+
+
+def draw_figures(trials: pd.DataFrame, settings: Settings, unit: str) -> dict[str, str]:
+    """Return the text of each SVG file, with a panel per window."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    scores = trials[["subject", "file", "condition", "window_start"]].assign(
+        value=transformed(trials, "subject", "magnitude", settings.transform)
+    )
+    scores["repetition"] = scores.groupby(["file", "condition", "window_start"]).cumcount() + 1
+    counts = scores["condition"].value_counts()
+    conditions = sorted(counts.index[:MOST_CONDITIONS])
+    texts = {}
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        for name, draw in zip(NAMES, (_draw_means, _draw_course), strict=True):
+            figure = Figure((_PANEL[0] * len(settings.windows), _PANEL[1]), layout="constrained")
+            panels = figure.subplots(1, len(settings.windows), squeeze=False)[0]
+            for axes, (start, stop) in zip(panels, settings.windows, strict=True):
+                draw(axes, scores[scores["window_start"] == start], conditions)
+                axes.set_title(f"{start:g} to {stop:g} s", fontsize="medium")
+                axes.set_ylabel(_AXIS_LABELS[settings.transform].format(unit))
+                axes.spines[["top", "right"]].set_visible(False)
+            people = scores.dropna(subset="value")["subject"].nunique()
+            omitted = f"; the {len(conditions)} commonest of {len(counts)} conditions" * (len(counts) > len(conditions))
+            figure.supxlabel(f"Mean ± standard error over people (N = {people}){omitted}", fontsize="small")
+            texts[name] = _as_svg(figure)
+    return texts
+
+
+def _draw_means(axes: "Axes", scores: pd.DataFrame, conditions: list[str]) -> None:
+    people = scores.groupby(["subject", "condition"])["value"].mean().unstack().reindex(columns=conditions)
+    places = np.arange(len(conditions))
+    style = "-" if len(people) <= _MOST_LINES else ""
+    axes.plot(places, people.to_numpy().T, f".{style}", color="0.75", linewidth=0.6, markersize=3)
+    for place, mean, error, colour in zip(places, people.mean(), people.sem(), _COLOURS, strict=False):
+        axes.errorbar(place, mean, np.nan_to_num(error), fmt="o", color=colour, capsize=4, linewidth=2, zorder=3)
+    labels = [_label(condition) for condition in conditions]
+    crowded = sum(map(len, labels)) > _LONGEST_LABEL
+    axes.set_xticks(places, labels, rotation=30 * crowded, horizontalalignment="right" if crowded else "center")
+    axes.set_xlim(-0.5, len(conditions) - 0.5)
+
+
+def _draw_course(axes: "Axes", scores: pd.DataFrame, conditions: list[str]) -> None:
+    lines = []
+    for condition, colour in zip(conditions, _COLOURS, strict=False):
+        own = scores[scores["condition"] == condition]
+        people = own.groupby(["repetition", "subject"])["value"].mean().groupby("repetition")
+        mean, error = people.mean(), people.sem().fillna(0)
+        lines += axes.plot(mean.index, mean, ".-", color=colour)
+        axes.fill_between(mean.index, mean - error, mean + error, color=colour, alpha=0.15, linewidth=0)
+    axes.legend(lines, [_label(condition) for condition in conditions], frameon=False, fontsize="small")
+    axes.set_xlabel("Trial of its condition, within a recording")
+    axes.locator_params("x", integer=True)
+
+
+def _label(condition: str) -> str:
+    """Return a user's text in a length that fits, and without the control characters that XML forbids."""
+    return "".join(filter(str.isprintable, condition))[:_LONGEST_LABEL]
+
+
+def _as_svg(figure: "Figure") -> str:
+    text = io.StringIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of glyphs that its own font lacks; the viewer's font draws them
+        figure.savefig(text, format="svg", metadata={"Date": None})
+    return text.getvalue()

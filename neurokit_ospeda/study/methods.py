@@ -1,0 +1,106 @@
+"""The study's methods paragraph."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from ..core.description import counted
+from .review import REVIEWED
+from .settings import Settings
+
+_TRANSFORMS = {
+    None: "Magnitudes were not transformed.",
+    "sqrt": "Each magnitude was square-root transformed before averaging.",
+    "log": "Each magnitude was log transformed, as ln(1 + magnitude), before averaging.",
+    "z": "Magnitudes were z-transformed over all of a person's valid trials before averaging.",
+    "range": "Magnitudes were range corrected before averaging: divided by the person's largest.",
+}
+# How each reason for a missing trial ends the phrase "because ...".
+_BECAUSE = {
+    "artefact": "of an artefact",
+    "excluded": "of an excluded span",
+    "gap": "of a gap in the signal",
+    "join": "the recording was paused in the window",
+    "no onset": "the stimulus came during a pause",
+    "outside the recording": "the window lay outside the recording",
+    "peak hidden": "the response's peak was hidden",
+    "doubtful": "the rise may have been caused by a movement",
+    REVIEWED: "of the reviewer's decision",
+}
+
+
+def methods_paragraphs(records: list[dict[str, Any]], trials: pd.DataFrame, settings: Settings) -> list[str]:
+    """Return the paragraph; several, with their numbers of recordings, if these were not all treated alike."""
+    done = [record for record in records if "study_methods_text" in record]
+    rates = sorted(record["summary"]["sampling_rate"] for record in done) or [0]
+    extremes = dict.fromkeys(f"{rate:.4g}" for rate in (rates[0], rates[-1]))
+    sampled = f"sampled at {' to '.join(extremes)} Hz"
+    texts = Counter(re.sub(r"sampled at \S+ Hz", sampled, record["study_methods_text"]) for record in done)
+    sentences = _of_exclusions(done)
+    if len(trials):
+        sentences += [*_of_scoring(settings), *_of_corrections(trials), _of_missing(trials), *_of_people(trials)]
+    paragraphs = []
+    for text, count in texts.most_common():
+        scope = [f"[{count} of {len(done)} recordings]"] if len(texts) > 1 else []
+        paragraphs.append(" ".join([*scope, text, *sentences]))
+    return paragraphs
+
+
+def _of_exclusions(records: list[dict[str, Any]]) -> list[str]:
+    spans = [len(record["options"]["exclude"]) for record in records if record["options"]["exclude"]]
+    if not spans:
+        return []
+    return [f"On inspection, we excluded {counted(sum(spans), 'span')} in {counted(len(spans), 'recording')}."]
+
+
+def _of_scoring(settings: Settings) -> list[str]:
+    windows = [f"{start:g} to {stop:g} s" for start, stop in settings.windows]
+    separately = ", scored separately for each window" if len(windows) > 1 else ""
+    sentences = [
+        f"A trial's score was the amplitude of the {settings.response} response that began {_listed(windows, 'or')} "
+        f"after the stimulus{separately}.",
+        "A trial without a response counted as zero, so that the means are magnitudes.",
+        _TRANSFORMS[settings.transform],
+    ]
+    if settings.events is not None and settings.hints.event_column is not None:
+        sentences.insert(0, "The logged stimuli were aligned with the recording's own marker pulses.")
+    return sentences
+
+
+def _of_corrections(trials: pd.DataFrame) -> list[str]:
+    count = int(trials["corrected"].sum())
+    if not count:
+        return []
+    return [f"On review, {count} of {_scores(trials)} {_were(count)} corrected by hand."]
+
+
+def _of_missing(trials: pd.DataFrame) -> str:
+    reasons = trials.loc[~trials["valid"], "reason"].value_counts()
+    if not (count := int(reasons.sum())):
+        return f"None of the {_scores(trials)} was missing."
+    causes = [f"{number} because {_BECAUSE[reason]}" for reason, number in reasons.items()]
+    share = count / len(trials)
+    return f"Of {_scores(trials)}, {count} ({share:.1%}) {_were(count)} missing: {_listed(causes, 'and')}."
+
+
+def _of_people(trials: pd.DataFrame) -> list[str]:
+    largest = trials.groupby("subject")["magnitude"].max()
+    if not (count := int((largest == 0).sum())):
+        return []
+    people = counted(len(largest), "participant")
+    return [f"Of {people}, {count} had no response in any trial, and {_were(count)} not excluded."]
+
+
+def _scores(trials: pd.DataFrame) -> str:
+    """Count the trials, or with several windows their scores."""
+    return counted(len(trials), "score" if trials["window_start"].nunique() > 1 else "trial")
+
+
+def _were(count: int) -> str:
+    return "was" if count == 1 else "were"
+
+
+def _listed(items: list[str], conjunction: str) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} {conjunction} {items[-1]}"

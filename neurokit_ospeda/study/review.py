@@ -1,0 +1,174 @@
+"""What a reviewer saves from the report: spans to exclude, and corrections of trials."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.common import warn
+from ..core.description import counted
+from ..readers.logs import plain_name, read_table, seconds_in, texts_in
+from ..readers.text.decoding import to_numbers
+from ..readers.text.table import Table
+from .outputs import SUMMARY
+
+REVIEWED = "marked missing on review"
+_SAME_TIME = 0.051  # s; a spreadsheet may round a time to one decimal
+# The other measures of a response. A reviewer who overrules one measure has not confirmed these.
+_OVERRULED = [
+    "latency", "amplitude_low", "amplitude_high", "driver_integral", "impulse", "rise", "peak_minus_baseline",
+]  # fmt: skip
+
+
+class Exclusion(NamedTuple):
+    """A span to leave out, in s."""
+
+    file: str
+    start: float
+    stop: float
+    reason: str
+
+
+class Correction(NamedTuple):
+    """A reviewer's score of one trial."""
+
+    file: str
+    onset: float  # s
+    window_start: float  # s; NaN if it is not given
+    magnitude: float  # µS; NaN for a missing trial
+    reason: str
+
+
+def read_exclusions(path: Path, recordings: dict[Path, str]) -> list[Exclusion]:
+    """Return the rows of a table of ``file``, ``start``, ``stop`` and perhaps ``reason``."""
+    try:
+        table, names, files, reasons = _read(path, ("start", "stop"), recordings)
+        starts, stops = (seconds_in(table, names, _index(names, name), None) for name in ("start", "stop"))
+        if (wrong := ~(starts < stops)).any():
+            raise ValueError(f"Line {table.body.index[wrong.argmax()]} needs a start, and a later stop, in seconds.")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    if unknown := sorted(set(files) - set(recordings.values())):
+        warn(f"The exclusions name {counted(len(unknown), 'file')} that this run lacks, such as {unknown[0]!r}.")
+    return [Exclusion(*row) for row in zip(files, starts.tolist(), stops.tolist(), reasons, strict=True)]
+
+
+def read_corrections(path: Path, recordings: dict[Path, str]) -> list[Correction]:
+    """Return the rows of a table of ``file``, ``onset``, ``magnitude``, and perhaps ``window_start`` and ``reason``."""
+    try:
+        table, names, files, reasons = _read(path, ("onset", "magnitude"), recordings)
+        onsets, starts, magnitudes = (_numbers(table, names, name) for name in ("onset", "window_start", "magnitude"))
+        if (wrong := ~np.isfinite(onsets) | (magnitudes < 0) | np.isinf(magnitudes)).any():
+            line = table.body.index[wrong.argmax()]
+            raise ValueError(f"Line {line} needs an onset in s, and a magnitude that is 0 or more, or empty.")
+        rows = pd.DataFrame({"file": files, "onset": onsets, "start": starts, "magnitude": magnitudes})
+        distinct = rows.drop_duplicates()
+        if (repeated := distinct.duplicated(["file", "onset", "start"])).any():
+            line = table.body.index[repeated.idxmax()]
+            raise ValueError(f"Line {line} gives a trial another magnitude than an earlier line. Keep one of them.")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    return [Correction._make([*row, reasons[index]]) for index, *row in distinct.itertuples()]
+
+
+def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tuple[pd.DataFrame, list[Correction]]:
+    """Return the trials as corrected, and the corrections under the exact onset and window of the trial they fit."""
+    trials = trials.assign(corrected=False, magnitude_automatic=trials["magnitude"], correction_reason="")
+    rows_of = trials.groupby("file").indices
+    onsets, starts = (trials[name].to_numpy(dtype=float) for name in ("onset", "window_start"))
+    placed, unfit = [], []
+    chosen: dict[int, Correction] = {}
+    for correction in corrections:
+        rows = _rows_for(correction, rows_of.get(correction.file, np.empty(0, dtype=int)), onsets, starts)
+        if rows.size:
+            chosen |= dict.fromkeys(rows.tolist(), correction)
+            correction = correction._replace(onset=onsets[rows[0]].item(), window_start=starts[rows[0]].item())
+        else:
+            unfit.append(correction)
+        placed.append(correction)
+    if unfit:
+        advice = " With several windows, it needs window_start." if np.unique(starts).size > 1 else ""
+        warn(
+            f"No trial fits {counted(len(unfit), 'correction')}, such as that of {unfit[0].file} at "
+            f"{unfit[0].onset:g} s. It was not applied, and stays in the report's list.{advice}"
+        )
+    if chosen:
+        _correct(trials, pd.DataFrame(chosen.values(), trials.index[list(chosen)]))
+    return trials, placed
+
+
+def _rows_for(correction: Correction, rows: np.ndarray, onsets: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Return those of a file's rows that a correction is for: one, unless the stimulus was listed twice."""
+    if np.isfinite(correction.window_start):
+        rows = rows[np.abs(starts[rows] - correction.window_start) <= _SAME_TIME]
+    distance = np.nan_to_num(np.abs(onsets[rows] - correction.onset), nan=np.inf)
+    rows = rows[distance <= min(distance.min(initial=np.inf), _SAME_TIME)]
+    return rows if np.unique(starts[rows]).size == 1 else rows[:0]
+
+
+def _correct(trials: pd.DataFrame, corrections: pd.DataFrame) -> None:
+    """Put corrections, indexed by their trials, in place. No score that one contradicts stays beside it."""
+    rows, magnitude = corrections.index, corrections["magnitude"]
+    missing, responded = magnitude.isna(), magnitude > 0
+    counts = trials.loc[rows, "n_scrs"].fillna(1).clip(lower=1).where(responded, 0)
+    trials.loc[rows, trials.columns.intersection(_OVERRULED)] = np.nan
+    trials.loc[rows, "magnitude"] = magnitude
+    trials.loc[rows, "amplitude"] = magnitude.where(responded)
+    trials.loc[rows, "n_scrs"] = counts.mask(missing)
+    trials.loc[rows, "valid"] = ~missing
+    trials.loc[rows, "reason"] = np.where(missing, REVIEWED, "")
+    trials.loc[rows, "corrected"] = True
+    trials.loc[rows, "correction_reason"] = corrections["reason"]
+
+
+def _read(
+    path: Path, needed: tuple[str, ...], recordings: dict[Path, str]
+) -> tuple[Table, list[str], list[str], list[str]]:
+    """Return a reviewer's table, its names, and each row's recording and reason."""
+    table, names = read_table(path, needed[0])
+    present = {plain_name(name) for name in names}
+    if not {"file", *needed} <= present:
+        raise ValueError(f"It needs the columns file, {' and '.join(needed)}.")
+    written = table.body[_index(names, "file")].fillna("").astype(str).tolist()
+    matched = {file: _recording_named(file, recordings) for file in set(written)}
+    reasons = texts_in(table, _index(names, "reason")).tolist() if "reason" in present else [""] * len(written)
+    return table, names, [matched[file] for file in written], reasons
+
+
+def _index(names: Iterable[str], name: str) -> int:
+    return [plain_name(each) for each in names].index(name)
+
+
+def _numbers(table: Table, names: list[str], name: str) -> np.ndarray:
+    """Return a column of numbers, with NaN for an empty cell, and for all if there is no such column."""
+    if name not in map(plain_name, names):
+        return np.full(len(table.body), np.nan)
+    cells = pd.Series(texts_in(table, _index(names, name)), dtype=object)
+    # Each number is small, so its mark is a decimal one, whichever the other cells use.
+    values, bad = to_numbers(cells.str.replace(",", "."), ".")
+    if bad.any():
+        raise ValueError(f"Line {table.body.index[bad.argmax()]}: {cells[bad.argmax()][:40]!r} is not a number.")
+    return values
+
+
+def _recording_named(written: str, recordings: dict[Path, str]) -> str:
+    """Return the name of the recording that a cell means, which may give more of its path, or less.
+
+    A cell that names none keeps its text, so that the report saves it again.
+    """
+    names = set(recordings.values())
+    # An apostrophe may belong to the name, or keep it text in a spreadsheet, which may also have dropped one.
+    spellings = [written.removeprefix("'"), written, f"'{written}", written.strip()]
+    for spelling in spellings:
+        if spelling in names:
+            return spelling
+    for spelling in spellings:
+        ending = "/" + spelling.replace("\\", "/").removeprefix("./").lstrip("/")
+        fitting = [name for path, name in recordings.items() if path.as_posix().endswith(ending)]
+        if len(fitting) > 1:
+            raise ValueError(f"{spelling!r} may be {fitting[0]} or {fitting[1]}. Write it as in {SUMMARY}.")
+        if fitting:
+            return fitting[0]
+    return spellings[0]

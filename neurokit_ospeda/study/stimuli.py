@@ -1,0 +1,140 @@
+"""A recording's stimuli: its own events, its log, or its log's labels at the times of its own pulses."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.alignment import TOLERANCE, AlignmentError, find_alignment
+from ..analysis.trials import without_clashes
+from ..core.common import Floats, collect_warnings, warn
+from ..readers.bids import bids_design
+from ..readers.logs import MissingColumnError, read_log
+from ..readers.read import read
+from ..readers.recording import Recording
+from .discovery import log_name, logs_of
+from .settings import Settings
+
+_AGREEING = 0.5  # share of a log's onsets that must have a pulse as they stand, if no alignment is found
+_SIMILAR_COUNT = 0.25  # share by which the numbers of pulses and onsets may differ and still be of the same stimuli
+
+
+def read_with_stimuli(path: Path, settings: Settings) -> tuple[Recording, pd.DataFrame, dict[str, float]]:
+    """Return a recording, its table of stimuli, and the figures of their alignment if they were aligned."""
+    with collect_warnings() as notes:
+        recording = read(path, settings.hints)
+    pulses = {"": recording.events["onset"].to_numpy()}
+    for note in notes:
+        if note.topic == "unread events" and settings.events is not None:
+            pulses |= note.facts.get("onsets", {})
+        else:
+            warn(note, note.topic)
+    stimuli, figures = recording.events, dict[str, float]()
+    if settings.events is None:
+        stimuli = _with_bids_design(stimuli, path) if settings.hints.event_column is None else stimuli
+    elif (log := _logged(path, settings)) is None:
+        stimuli = stimuli[:0]
+    elif settings.hints.event_column is not None:
+        stimuli, figures = _aligned(log, pulses[""])
+    else:
+        stimuli = log
+        _check_against_pulses(log["onset"].to_numpy(), pulses)
+    onsets, duration = stimuli["onset"].dropna(), recording.eda.size / recording.sampling_rate
+    if outside := int((~onsets.between(-1 / recording.sampling_rate, duration)).sum()):
+        advice = " Check --event-unit and --event-offset." if settings.events and not figures else ""
+        warn(f"{outside} of {onsets.size} onsets lie outside the recording of {duration:.0f} s.{advice}")
+    return recording, stimuli, figures
+
+
+def check_logs(recordings: Iterable[Path], settings: Settings) -> None:
+    """Refuse a call under which no log can be read, before anything is fitted."""
+    if settings.events is None:
+        return
+    logs = [log for path in recordings for log in logs_of(path, settings.events.pattern)]
+    if not logs:
+        raise ValueError(f"No recording has a log {settings.events.pattern!r}. Check --events.")
+    faults = []
+    for log in logs:
+        try:
+            with collect_warnings():
+                read_log(log, settings.events, settings.hints.decimal, settings.hints.encoding)
+        except MissingColumnError as error:
+            faults.append(f"No log has the columns that were asked for. In {log.name}: {error}")
+        except Exception:  # that log's own fault, which its recording's note will name
+            return
+        else:
+            return
+    raise ValueError(faults[0])
+
+
+def _logged(path: Path, settings: Settings) -> pd.DataFrame | None:
+    """Return a recording's log; None, with a note, if it has no usable one."""
+    assert settings.events is not None
+    files, name = logs_of(path, settings.events.pattern), log_name(path, settings.events.pattern)
+    if len(files) != 1:
+        fault = f"may be any of {len(files)} files" if files else "is missing"
+        warn(f"The event log {name} {fault}, so no trials were scored.", "no log")
+        return None
+    try:
+        log = read_log(files[0], settings.events, settings.hints.decimal, settings.hints.encoding)
+        if log.empty:
+            raise ValueError("It lists no event.")
+    except Exception as error:  # the recording's other results hold
+        warn(f"No trials were scored from the event log {files[0].name}. {error}", "no log")
+        return None
+    return pd.concat([log.iloc[:, :2], without_clashes(log.iloc[:, 2:], ["onset", "condition"])], axis=1)
+
+
+def _with_bids_design(events: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Add the other columns of a BIDS ``events.tsv`` to the events that were read from it."""
+    design = bids_design(path)
+    if design is None:
+        return events
+    design = design[design["onset"].isin(events["onset"])].reset_index(drop=True)
+    if len(design) != len(events):
+        return events
+    return pd.concat([events, without_clashes(design.drop(columns="onset"), events.columns)], axis=1)
+
+
+def _aligned(log: pd.DataFrame, pulses: Floats) -> tuple[pd.DataFrame, dict[str, float]]:
+    try:
+        found = find_alignment(log["onset"], pulses)
+    except AlignmentError as error:
+        warn(f"No trials were scored, since the log could not be aligned with the pulses. {error}", "not aligned")
+        return log[:0], {"events_matched": 0}
+    if found.matched < found.total:
+        lacking = found.total - found.matched
+        warn(f"{lacking} of {found.total} onsets have no pulse, and were placed by the others.", "placed by others")
+    figures = {"event_offset": found.offset, "event_drift": found.drift, "events_matched": found.matched}
+    return log.assign(onset=found.onsets), figures
+
+
+def _check_against_pulses(onsets: Floats, sources: dict[str, Floats]) -> None:
+    """Note if the recording's own pulses put a log's stimuli elsewhere. `sources` holds those of each column."""
+    contradictions = []
+    for column, pulses in sources.items():
+        pulses = pulses[np.isfinite(pulses)]
+        if pulses.size < 2:
+            continue
+        remedy = f"To take the times from the pulses, add --event-column {column or 'with their column'}"
+        agrees = np.mean(np.abs(onsets[:, None] - pulses).min(axis=1) <= TOLERANCE) >= _AGREEING
+        try:
+            found = find_alignment(onsets, pulses)
+        except AlignmentError as error:
+            if agrees:
+                return
+            if error.offsets:
+                contradictions.append(f"by {error.offsets[0]:+.2f} s or more. Give the true --event-offset.")
+            elif abs(pulses.size - onsets.size) <= _SIMILAR_COUNT * onsets.size:
+                contradictions.append("by no single offset. Check that the log belongs to this recording.")
+            continue
+        shifts = found.onsets - onsets
+        if np.abs(shifts).max() <= TOLERANCE:
+            return
+        if np.ptp(shifts) <= 2 * TOLERANCE:
+            contradictions.append(f"by {found.offset:+.2f} s. {remedy}; or add that to --event-offset.")
+        else:
+            contradictions.append(f"by {shifts[0]:+.2f} s at first, and {shifts[-1]:+.2f} s at last. {remedy}.")
+    if contradictions:
+        warn(f"The recording's own pulses differ from the log's onsets {contradictions[0]}", "log contradicted")
