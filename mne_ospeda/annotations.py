@@ -12,11 +12,12 @@ _OURS = ("SCR", "EDA_gap", "EDA_artefact")
 
 def remove_marks(raw: BaseRaw, channel: str, orphans: bool) -> None:
     """Delete a channel's marks from an earlier run; with `orphans`, also those that lost their channel in a file."""
-    stale = [
-        index
-        for index, (text, names) in enumerate(zip(raw.annotations.description, raw.annotations.ch_names, strict=True))
-        if text.removeprefix("Comment/").split("/")[0] in _OURS and (channel in names or (orphans and not names))
-    ]
+    stale = []
+    for index, (text, names) in enumerate(zip(raw.annotations.description, raw.annotations.ch_names, strict=True)):
+        kind = text.removeprefix("Comment/").split("/")[0]
+        is_orphan = orphans and not names
+        if kind in _OURS and (channel in names or is_orphan):
+            stale.append(index)
     if stale:
         raw.annotations.delete(stale)
 

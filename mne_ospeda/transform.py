@@ -96,7 +96,8 @@ def _label_source(raw: BaseRaw, name: str, unit: str) -> None:
     """Correct what the info says of a source channel. Its values stay."""
     projected = any(name in projector["data"]["col_names"] for projector in raw.info["projs"])
     # EDF export shares one range per type, so an "EEG" of several volts would reduce the real one to a few steps.
-    if raw.get_channel_types([name]) == ["eeg"] and not projected and typical_level(raw[name][0][0]) > _MAX_EEG:
+    is_eeg = raw.get_channel_types([name]) == ["eeg"]
+    if is_eeg and not projected and typical_level(raw.get_data([raw.ch_names.index(name)])[0]) > _MAX_EEG:
         mne.utils.logger.info(f"Changing the type of {name} from eeg to misc; its values stay")
         raw.set_channel_types({name: "misc"}, on_unit_change="ignore")
     if unit in FIFF_RESISTANCES:

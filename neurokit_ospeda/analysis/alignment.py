@@ -105,8 +105,9 @@ def find_alignment(log_onsets: ArrayLike, pulses: ArrayLike) -> Alignment:
             offsets if matches[best] >= _CONTENDING * min(onsets.size, marks.size) >= _FEWEST else (),
         )
     paired = matched[best]
-    offset, drift = _offset_and_drift(onsets[paired] - onsets[0], marks[nearest[best]][paired] - onsets[paired])
-    aligned = np.where(paired, marks[nearest[best]], onsets + offset + drift * (onsets - onsets[0]))
+    own_pulses, elapsed = marks[nearest[best]], onsets - onsets[0]
+    offset, drift = _offset_and_drift(elapsed[paired], own_pulses[paired] - onsets[paired])
+    aligned = np.where(paired, own_pulses, onsets + offset + drift * elapsed)
     result = np.where(np.isfinite(given), np.interp(given, onsets, aligned), np.nan)
     return Alignment(result, offset, drift, int(matches[best]), onsets.size)
 
@@ -132,7 +133,8 @@ def _follow(since: Floats, pulses: Floats, reach: float) -> Floats:
     last_reach = 4 * max(np.abs(since).max(), reach)  # the last two rounds take all, to let outliers go
     while reach <= last_reach:
         nearest = _nearest(predicted, pulses)
-        used = (np.abs(pulses[nearest] - predicted) <= TOLERANCE + slack) & (np.abs(since) <= reach)
+        has_pulse = np.abs(pulses[nearest] - predicted) <= TOLERANCE + slack
+        used = has_pulse & (np.abs(since) <= reach)
         count = np.maximum(used.sum(axis=1, keepdims=True), 1)
         shifts = np.where(used, pulses[nearest] - since, 0)
         centred = since - (used * since).sum(axis=1, keepdims=True) / count
@@ -155,7 +157,8 @@ def _match(predicted: Floats, pulses: Floats) -> tuple[Ints, Bools]:
     matched = distance <= TOLERANCE
     shared = nearest[:, 1:] == nearest[:, :-1]  # of two onsets, the closer one has the pulse
     matched[:, 1:] &= ~(shared & (distance[:, 1:] >= distance[:, :-1]))
-    matched[:, :-1] &= ~(shared & (distance[:, 1:] < distance[:, :-1]))
+    later_is_closer = distance[:, 1:] < distance[:, :-1]
+    matched[:, :-1] &= ~(shared & later_is_closer)
     return nearest, matched
 
 

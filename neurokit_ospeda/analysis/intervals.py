@@ -60,7 +60,8 @@ def _check_intervals(intervals: ArrayLike) -> Floats:
     if not edges.size:
         return np.empty((0, 2))
     check_window(edges[0], "An interval")
-    for wrong in edges[~(np.isfinite(edges).all(axis=1) & (edges[:, 0] < edges[:, 1]))][:1]:
+    in_order = np.isfinite(edges).all(axis=1) & (edges[:, 0] < edges[:, 1])
+    for wrong in edges[~in_order][:1]:
         check_window(wrong, "An interval")
     return edges
 
@@ -68,7 +69,8 @@ def _check_intervals(intervals: ArrayLike) -> Floats:
 def _slide(edges: Floats, window: float, step: float, rate: float) -> Floats:
     window = check_number("window (s)", window, 2 / rate)
     step = check_number("step (s)", step, 1 / rate)
-    parts = [start + step * np.arange((stop - start - window + TOLERANCE) // step + 1) for start, stop in edges]
+    counts = (edges[:, 1] - edges[:, 0] - window + TOLERANCE) // step + 1
+    parts = [start + step * np.arange(count) for start, count in zip(edges[:, 0], counts, strict=True)]
     starts = np.concatenate([np.empty(0), *parts])
     return np.column_stack([starts, starts + window])
 

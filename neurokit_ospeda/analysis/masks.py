@@ -18,6 +18,7 @@ _EDGE = 0.2  # s over which the level beside a span, and at a trough or a peak, 
 _TREND = 1.0  # s before a span that show where the signal was heading
 _FALL = 3.0  # s after its peak, by which a response has lost
 _FALLEN = 0.1  # at least this share of its height
+_NOISE_REACH = 10.0  # s before a span from which the noise is taken
 _Z = 4.0  # noise SDs that a rise across a span must reach
 _SAME_ONSET = 0.5  # s
 
@@ -37,13 +38,10 @@ def across_masks(recording: Scorable) -> Scorable:
     measured = np.isfinite(rows[:, 1])
     added = np.column_stack([rows[measured], np.full((measured.sum(), 2), np.nan)])
     scrs = np.vstack([recording.scrs, added])
-    return replace(
-        recording,
-        seen=recording.seen | cover(starts[brief], stops[brief], recording.seen.size),
-        scrs=scrs[scrs[:, 0].argsort()],
-        peaks=np.append(recording.peaks, np.full(len(added), np.nan))[scrs[:, 0].argsort()],
-        hidden=rows[~measured, 0],
-    )
+    order = scrs[:, 0].argsort()
+    peaks = np.append(recording.peaks, np.full(len(added), np.nan))
+    seen = recording.seen | cover(starts[brief], stops[brief], recording.seen.size)
+    return replace(recording, seen=seen, scrs=scrs[order], peaks=peaks[order], hidden=rows[~measured, 0])
 
 
 def _response_at(recording: Scorable, start: int, stop: int) -> tuple[float, float] | None:
@@ -57,28 +55,34 @@ def _response_at(recording: Scorable, start: int, stop: int) -> tuple[float, flo
     peaks = np.append(recording.peaks, recording.doubtful + LONGEST_MASK)
     # The table may have the response that ends at the span, or the one that goes on after it.
     if np.any((onsets <= start / rate) & (peaks >= onset)) and risen_for:
-        if np.any((onsets <= start / rate) & (peaks >= stop / rate)) or not rising_on:
+        listed_across = (onsets <= start / rate) & (peaks >= stop / rate)
+        if listed_across.any() or not rising_on:
             return None
         risen_for, onset = 0.0, start / rate
-    if rising_on and np.any((onsets <= stop / rate + _SAME_ONSET) & (peaks >= stop / rate)):
+    listed_after = (onsets <= stop / rate + _SAME_ONSET) & (peaks >= stop / rate)
+    if rising_on and listed_after.any():
         return (onset, np.nan) if risen_for else None
 
     edge, length = samples(_EDGE, rate), (stop - start) / rate
     jump = after[:edge].mean() - before[-edge:].mean()
-    least = max(recording.threshold, _Z * _noise(before[-samples(10 * _TREND, rate) :]) * np.sqrt(2 / edge))
+    noise = _noise(before[-samples(_NOISE_REACH, rate) :])
+    least = max(recording.threshold, _Z * noise * np.sqrt(2 / edge))
     smooth = np.convolve(after[: samples(rising_on + _FALL, rate)], np.ones(edge) / edge, "valid")
     crest = int(smooth[: samples(rising_on + _TREND, rate)].argmax())
     drift = max(_slope(before[-samples(_TREND, rate) :], rate), 0) * length
     if not (risen_for or rising_on or jump - drift > least):
         return None
     # A level that neither rises on, nor crests and falls, had its peak within the span, or is a step of the contact.
-    if not (rising_on or (crest > 0 and smooth[crest] - smooth[-1] > _FALLEN * jump > 0)):
+    falls_again = smooth[crest] - smooth[-1] > _FALLEN * jump > 0
+    if not (rising_on or (crest > 0 and falls_again)):
         return onset, np.nan
 
-    trough = before[: max(before.size - round(risen_for * rate) + 1, 1)][-edge:].mean()
+    until_onset = max(before.size - round(risen_for * rate) + 1, 1)
+    trough = before[:until_onset][-edge:].mean()
     if not risen_for:  # it began within the span, about where its slope leads back to the trough
         slope = _slope(after[: 2 * edge], rate)
-        onset = stop / rate - (min(jump / slope, length) if slope > 0 and jump > 0 else length * (jump > 0))
+        time_to_climb = max(jump, 0) / max(slope, 1e-9)
+        onset = stop / rate - min(time_to_climb, length)
     amplitude = smooth[crest] - trough
     return (onset, amplitude) if amplitude >= least else None
 
@@ -90,4 +94,7 @@ def _slope(values: Floats, rate: float) -> float:
 
 def _noise(values: Floats) -> float:
     """Return the SD of the white noise in µS, from second differences."""
-    return float(np.median(np.abs(np.diff(values, 2))) / MEDIAN_ABS / np.sqrt(6)) if values.size > 2 else 0.0
+    if values.size < 3:
+        return 0.0
+    bends = np.abs(np.diff(values, 2))
+    return float(np.median(bends) / MEDIAN_ABS / np.sqrt(6))

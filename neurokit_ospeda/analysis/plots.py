@@ -64,7 +64,8 @@ def envelope(values: Floats, rate: float, columns: int) -> tuple[Floats, Floats]
     extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
     falling = values[starts] > values[np.minimum(starts + step, values.size) - 1]
     extremes[falling] = extremes[falling, ::-1]  # in their order of time, so that a slope stays a thin line
-    return (starts[:, None] + [0, step / 2]).reshape(-1) / rate, extremes.reshape(-1)
+    places = starts[:, None] + [0, step / 2]
+    return places.reshape(-1) / rate, extremes.reshape(-1)
 
 
 def _draw_responses(axes: "Axes", result: Decomposition) -> None:

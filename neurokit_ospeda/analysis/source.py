@@ -1,7 +1,7 @@
 """What the scores need of a recording, from either a result or NeuroKit's frames."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -35,14 +35,15 @@ class Scorable:
     rate: float
     signals: dict[str, Floats]  # the `COMPONENTS` and ``eda``, in µS, bridged across gaps
     seen: Bools  # valid, or in a gap too brief to hide anything
-    joins: Floats  # s; where one fit ends and the next begins
     scrs: Floats  # a row of `SCR_COLUMNS` for each, in time order
-    impulses: Floats | None  # rows of time (s) and amplitude (µS)
-    has_interval: bool
-    doubtful: Floats  # s; onsets of rises that may or may not be responses
     peaks: Floats  # s; of each SCR
-    artefacts: list[Artefact]
-    threshold: float  # µS; the smallest SCR
+    has_interval: bool
+    # NeuroKit's frames alone do not tell these:
+    joins: Floats = field(default_factory=lambda: np.empty(0))  # s; where one fit ends and the next begins
+    impulses: Floats | None = None  # rows of time (s) and amplitude (µS)
+    doubtful: Floats = field(default_factory=lambda: np.empty(0))  # s; onsets of rises that may be movements
+    artefacts: list[Artefact] = field(default_factory=list)
+    threshold: float = OspedaOptions.scr_threshold  # µS; the smallest SCR
     hidden: Floats = field(default_factory=lambda: np.empty(0))  # s; onsets of responses whose peak is masked
 
     @property
@@ -83,7 +84,8 @@ def scorable(source: Source) -> Scorable:
     elif isinstance(source, tuple | list) and len(source) == 2 and "EDA_Phasic" in source[0]:
         frame, info = source
         result, rate = getattr(info, "result", None), info["sampling_rate"]
-        if len(frame) and (frame.index[0] != 0 or (result and len(frame) < result.eda.size)):
+        is_shorter = result is not None and len(frame) < result.eda.size
+        if len(frame) and (frame.index[0] != 0 or is_shorter):
             raise ValueError("signals was cut after processing and no longer matches info. Pass it whole.")
         signals, valid, scrs = _from_frame(frame, info)
     else:
@@ -91,18 +93,26 @@ def scorable(source: Source) -> Scorable:
     if result and len(result.artefacts):  # the published method leaves them in its components
         starts, stops = np.rint(result.artefacts[["start", "stop"]].to_numpy().T * rate).astype(np.intp)
         valid = valid & ~cover(starts, stops, valid.size)
-    return Scorable(
-        rate,
-        {name: bridge(values, valid) for name, values in signals.items()},
-        close_brief_gaps(valid, rate),
-        result.segments["start"].to_numpy()[1:] if result else np.empty(0),
-        scrs[:, :-1],
-        result.impulses.to_numpy() if result else None,
-        "amplitude_low" in source.scrs if isinstance(source, Decomposition) else "SCR_AmplitudeLow" in source[1],
-        np.array(result.doubtful if result else ()),
-        scrs[:, -1],
-        [Artefact(*row) for row in result.artefacts.itertuples(index=False)] if result else [],
-        (result.options if result else OspedaOptions()).scr_threshold,
+    modelled = "amplitude_low" in source.scrs if isinstance(source, Decomposition) else "SCR_AmplitudeLow" in source[1]
+    recording = Scorable(
+        rate=rate,
+        signals={name: bridge(values, valid) for name, values in signals.items()},
+        seen=close_brief_gaps(valid, rate),
+        scrs=scrs[:, :-1],
+        peaks=scrs[:, -1],
+        has_interval=modelled,
+    )
+    return recording if result is None else _with_details(recording, result)
+
+
+def _with_details(recording: Scorable, result: Decomposition) -> Scorable:
+    return replace(
+        recording,
+        joins=result.segments["start"].to_numpy()[1:],
+        impulses=result.impulses.to_numpy(),
+        doubtful=np.array(result.doubtful),
+        artefacts=[Artefact(*row) for row in result.artefacts.itertuples(index=False)],
+        threshold=result.options.scr_threshold,
     )
 
 
@@ -130,6 +140,7 @@ def within(rows: Floats, start: float, stop: float) -> Floats:
 def check_window(window: Any, name: str = "window") -> tuple[float, float]:
     """Return a checked (start, stop) in seconds."""
     edges = np.asarray(window, dtype=float)
-    if edges.shape != (2,) or not np.isfinite(edges).all() or edges[0] >= edges[1]:
+    is_pair = edges.shape == (2,) and np.isfinite(edges).all()
+    if not is_pair or edges[0] >= edges[1]:
         raise ValueError(f"{name} must be (start, stop) in seconds with start < stop, got {window}.")
     return float(edges[0]), float(edges[1])

@@ -122,7 +122,8 @@ def auroc(
         positive = (rows["level"] != baseline).to_numpy()
         hits, misses = positive.sum(), (~positive).sum()
         ranks = stats.rankdata(rows["value"])[positive].sum()
-        areas[name] = (ranks - hits * (hits + 1) / 2) / (hits * misses) if hits and misses else np.nan
+        mann_whitney_u = ranks - hits * (hits + 1) / 2
+        areas[name] = mann_whitney_u / (hits * misses) if hits and misses else np.nan
     subjects = pd.Series(areas, name="auroc", dtype=float).rename_axis(subject)
     known = subjects.dropna()
     if known.empty:
@@ -242,7 +243,8 @@ def _fit(subjects: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats, Floats]
     for _, rows in subjects:
         counts = rows.sum(axis=0)
         seen = np.ix_(counts > 0, counts > 0)
-        information[seen] += np.linalg.inv(fit.cov_re[seen] + np.diag(fit.scale / counts[counts > 0]))
+        sampling_variance = np.diag(fit.scale / counts[counts > 0])
+        information[seen] += np.linalg.inv(fit.cov_re[seen] + sampling_variance)
     return fit.fe_params, np.linalg.inv(information).astype(np.float64), fit.cov_re / fit.scale
 
 
@@ -255,9 +257,9 @@ def _starting_covariance(subjects: list[tuple[Floats, Floats]]) -> Floats:
     error /= max(np.nansum(counts - 1), 1)
     if not error > 0 or np.isnan(counts).all(axis=0).any():
         raise ValueError("The mixed model is singular: a level or all variation is missing.")
-    variances, axes = np.linalg.eigh(
-        pd.DataFrame(means).cov().fillna(0) / error - np.diag(np.nanmean(1 / counts, axis=0))
-    )
+    between_subjects = pd.DataFrame(means).cov().fillna(0) / error
+    from_sampling = np.diag(np.nanmean(1 / counts, axis=0))
+    variances, axes = np.linalg.eigh(between_subjects - from_sampling)
     return axes * np.maximum(variances, 0.02 / np.nanmean(counts)) @ axes.T
 
 
@@ -270,7 +272,9 @@ def _refit(subjects: list[tuple[Floats, Floats]]) -> float:
 
 def _f_statistic(means: Floats, covariance: Floats) -> float:
     steps = np.diff(np.eye(means.size), axis=0)
-    return float(steps @ means @ np.linalg.solve(steps @ covariance @ steps.T, steps @ means) / len(steps))
+    differences = steps @ means
+    wald = differences @ np.linalg.solve(steps @ covariance @ steps.T, differences)
+    return float(wald / len(steps))
 
 
 def _hotelling(f: float, contrasts: int, subjects: int) -> tuple[float, tuple[int, int]]:
@@ -282,7 +286,8 @@ def _hotelling(f: float, contrasts: int, subjects: int) -> tuple[float, tuple[in
 
 
 def _omega_squared(f: Any, df: tuple[int, int]) -> Any:
-    return np.maximum(0, (f - 1) * df[0] / (f * df[0] + df[1] + 1))
+    effect_df, error_df = df
+    return np.maximum(0, (f - 1) * effect_df / (f * effect_df + error_df + 1))
 
 
 def _contrasts(means: Floats, covariance: Floats, levels: pd.Index, df: int) -> pd.DataFrame:
@@ -312,6 +317,7 @@ def _require(table: pd.DataFrame, *columns: str) -> None:
 def _tidy(table: pd.DataFrame, value: str, level: str, subject: str) -> pd.DataFrame:
     _require(table, value, level, subject)
     tidy = table[[value, level, subject]].set_axis(["value", "level", "subject"], axis=1).dropna()
-    if not pd.api.types.is_numeric_dtype(tidy["value"]) or np.isinf(tidy["value"].astype(float)).any():
+    are_numbers = pd.api.types.is_numeric_dtype(tidy["value"])
+    if not are_numbers or np.isinf(tidy["value"].astype(float)).any():
         raise ValueError(f"The column {value!r} must hold finite numbers, with NaN for missing trials.")
     return tidy.astype({"value": float}).reset_index(drop=True)

@@ -61,14 +61,9 @@ def summarise_trials(
     scores = transformed(trials, subject, value, transform)
     valid = _valid(trials)
     measured = valid & trials[value].notna()
-    parts = pd.DataFrame(
-        {
-            "mean": scores,
-            "n_valid": valid if value in _OF_RESPONSES else measured,
-            "n_responses": valid & (trials.get("magnitude", trials[value]) > 0),
-            "undefined": measured & scores.isna(),
-        }
-    )
+    responded = trials.get("magnitude", trials[value]) > 0
+    parts = pd.DataFrame({"mean": scores, "n_responses": valid & responded, "undefined": measured & scores.isna()})
+    parts["n_valid"] = valid if value in _OF_RESPONSES else measured
     groups = parts.groupby([trials[key] for key in keys], dropna=False, observed=True)
     table = groups.agg({"mean": "mean", "n_valid": "sum", "n_responses": "sum", "undefined": "any"})
     table["mean"] = table["mean"].mask(table.pop("undefined"))

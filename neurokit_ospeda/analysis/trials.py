@@ -213,7 +213,8 @@ def cut_trials(
     """Return each condition's trials, a row each, at `times` in s from the stimulus. Broken trials are left out."""
     recording = scorable(result)
     table = _stimuli(onsets, conditions, recording)
-    table = table.loc[[recording.span(onset + times[0], onset + times[-1]) is not None for onset in table["onset"]]]
+    spans = (recording.span(onset + times[0], onset + times[-1]) for onset in table["onset"])
+    table = table.loc[[span is not None for span in spans]]
     groups = table["onset"].groupby(table.get("condition", np.full(len(table), "All")), sort=False)
     places = {label: (group.to_numpy()[:, None] + times).clip(0) * recording.rate for label, group in groups}
     return {label: pd.DataFrame(read(recording.signals[component], at)) for label, at in places.items()}

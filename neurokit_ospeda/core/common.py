@@ -122,7 +122,8 @@ def collect_warnings() -> Iterator[list[Note]]:
 def runs(mask: Bools) -> tuple[Ints, Ints]:
     """Return the start and the exclusive stop of each run of True."""
     edges = (mask[1:] != mask[:-1]).nonzero()[0] + 1
-    edges = np.concatenate([mask[:1].nonzero()[0], edges, mask[-1:].nonzero()[0] + mask.size])
+    at_start, at_end = mask[:1].nonzero()[0], mask[-1:].nonzero()[0]
+    edges = np.concatenate([at_start, edges, at_end + mask.size])
     return edges[::2], edges[1::2]
 
 
@@ -130,7 +131,9 @@ def joined_runs(mask: Bools, distance: float) -> tuple[Ints, Ints]:
     """Return the `runs` of a mask, joining those at most `distance` samples apart."""
     starts, stops = runs(mask)
     apart = starts[1:] - stops[:-1] > distance
-    return np.concatenate([starts[:1], starts[1:][apart]]), np.concatenate([stops[:-1][apart], stops[-1:]])
+    joined_starts = np.concatenate([starts[:1], starts[1:][apart]])
+    joined_stops = np.concatenate([stops[:-1][apart], stops[-1:]])
+    return joined_starts, joined_stops
 
 
 def cover(starts: Ints, stops: Ints, length: int) -> Bools:

@@ -198,7 +198,8 @@ def _interpolate(trace: Trace, factor: int) -> Trace:
 def _cut_like(joined: Floats, parts: Sequence[Floats]) -> list[Floats]:
     if len(parts) == 1:
         return [joined]
-    return np.split(joined, np.cumsum([part.shape[-1] for part in parts[:-1]], dtype=int), axis=-1)
+    lengths = [part.shape[-1] for part in parts[:-1]]
+    return np.split(joined, np.cumsum(lengths, dtype=int), axis=-1)
 
 
 def _running_median(rows: Floats, width: float) -> Floats:
@@ -212,4 +213,5 @@ def _running_median(rows: Floats, width: float) -> Floats:
 @lru_cache(maxsize=64)
 def _white_gain(sd: float, rate: float) -> float:
     """Return the SD of the rough driver of white noise of SD 1."""
-    return float(np.linalg.norm(np.convolve(gaussian(sd * rate), [rate / 2, 1 / _DECAY, -rate / 2])))
+    slope_plus_level = [rate / 2, 1 / _DECAY, -rate / 2]
+    return float(np.linalg.norm(np.convolve(gaussian(sd * rate), slope_plus_level)))

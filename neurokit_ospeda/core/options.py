@@ -177,9 +177,11 @@ def _check_spans(spans: Any) -> Spans:
         edges = np.atleast_2d(np.asarray(() if spans is None else spans, dtype=float))
     except (TypeError, ValueError) as error:
         raise ValueError(advice) from error
-    if edges.size and (edges.shape[1:] != (2,) or not np.all(edges[:, 0] < edges[:, 1])):
+    are_spans = edges.shape[1:] == (2,) and np.all(edges[:, 0] < edges[:, 1])
+    if edges.size and not are_spans:
         raise ValueError(advice)
-    return tuple(sorted((start, stop) for start, stop in np.nan_to_num(edges).clip(-1e9, 1e9).reshape(-1, 2).tolist()))
+    finite = np.nan_to_num(edges).clip(-1e9, 1e9).reshape(-1, 2)
+    return tuple(sorted((start, stop) for start, stop in finite.tolist()))
 
 
 def check_number(

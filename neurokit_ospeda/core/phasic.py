@@ -35,7 +35,8 @@ def scrs_of_phasic(phasic: ArrayLike, rate: float, unit: str = "uS", **options: 
     if settings.scoring == "model" or settings.exclude or settings.artefacts:
         raise ValueError("That option needs the signal, not its phasic component. Pass the whole frame of eda_phasic.")
     values = to_microsiemens(as_signal(phasic, rate, any_window=True), unit)
-    scale = (response_scale(values, rate) or 1) if parse_unit(unit) == ARBITRARY and np.isfinite(values).any() else 1
+    needs_scale = parse_unit(unit) == ARBITRARY and np.isfinite(values).any()
+    scale = (response_scale(values, rate) or 1) if needs_scale else 1
     criteria = Criteria(settings.scr_threshold, _MIN_GAIN)
     present = np.isfinite(values)
     pieces = split_at_gaps(values / scale, present, rate, settings.max_gap, np.empty(0, dtype=np.intp), _SHORTEST)
@@ -58,7 +59,8 @@ def scrs_of_phasic(phasic: ArrayLike, rate: float, unit: str = "uS", **options: 
 def _is_blurred(trace: Trace) -> bool:
     """Tell the published method's component from a sharper one."""
     bends = np.diff(trace.values, 2)
-    return bool(np.abs(np.diff(bends)).sum() < _BLURRED * np.abs(bends).sum())
+    roughness = np.abs(np.diff(bends)).sum()
+    return bool(roughness < _BLURRED * np.abs(bends).sum())
 
 
 def _unblurred_rises(trace: Trace, criteria: Criteria) -> Rises:

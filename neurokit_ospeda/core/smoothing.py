@@ -13,7 +13,8 @@ _FEW_WEIGHTS = 11  # up to which NumPy has the faster convolution
 @lru_cache(maxsize=64)
 def gaussian(sd: float) -> Floats:
     """Return the weights of a Gaussian whose SD is in samples."""
-    weights = np.exp(-0.5 * (np.arange(-int(4 * sd + 0.5), int(4 * sd + 0.5) + 1) / sd) ** 2)
+    radius = int(4 * sd + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sd) ** 2)
     return weights / weights.sum()
 
 

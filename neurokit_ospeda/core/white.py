@@ -44,7 +44,8 @@ def resolution(signal: Floats, still: float = 0.5) -> float:
     moving = signal[1:] != signal[:-1]
     if not 0 < np.count_nonzero(moving) < moving.size * (1 - still):
         return 0.0
-    return float(np.abs(signal[1:][moving] - signal[:-1][moving]).min())
+    steps = signal[1:][moving] - signal[:-1][moving]
+    return float(np.abs(steps).min())
 
 
 def _probe(values: Floats, taps: Floats) -> Floats:

@@ -49,18 +49,19 @@ def _design(rng: np.random.Generator) -> pd.DataFrame:
 
 def _record(log: pd.DataFrame, reactivity: float, lost_pulse: int | None, rng: np.random.Generator) -> pd.DataFrame:
     """Return a person's recording. Responses to the CS+ grow with learning, and those to the CS- fade."""
-    times = np.arange(round((log["onset"].max() + _INTERVALS[1]) * _RATE)) / _RATE
+    duration = log["onset"].max() + _INTERVALS[1]
+    times = np.arange(round(duration * _RATE)) / _RATE
     eda = rng.uniform(3, 9) - 0.001 * times + rng.normal(0, _NOISE, times.size)
     pulses = np.zeros(times.size, dtype=int)
     for index, onset, condition, shock, _ in log.itertuples():
         learnt = 1 - np.exp(-index / 5)
         usual = 0.2 + 0.3 * learnt if condition == "CS+" else 0.2 - 0.15 * learnt
         if rng.random() < min(0.95, 0.4 + 2 * usual):
-            eda += reactivity * usual * rng.lognormal(0, 0.35) * _response(times - onset - rng.uniform(*_LATENCIES))
+            amplitude = reactivity * usual * rng.lognormal(0, 0.35)
+            eda += amplitude * _response(times - onset - rng.uniform(*_LATENCIES))
         if shock:
-            eda += (
-                reactivity * rng.lognormal(0, 0.2) * _response(times - onset - SHOCK_DELAY - rng.uniform(*_LATENCIES))
-            )
+            amplitude = reactivity * rng.lognormal(0, 0.2)
+            eda += amplitude * _response(times - onset - SHOCK_DELAY - rng.uniform(*_LATENCIES))
         pulses[(times >= onset) & (times < onset + _PULSE)] = index != lost_pulse
     return pd.DataFrame({"time (s)": times, "EDA (uS)": eda, "TTL": pulses})
 

@@ -26,11 +26,9 @@ def score_simulation(result: Decomposition, truth: Simulation) -> dict[str, floa
         ``tonic_rmse`` and ``phasic_rmse`` (µS), ``phasic_corr``, ``r2``; the impulses' ``f1``,
         ``precision`` and ``recall``; and ``onset_f1`` of the SCR table.
     """
-    return {
-        **score_components(result.tonic, result.phasic, truth),
-        **score_events(result.impulses["time"], result.impulses["amplitude"], truth.impulses["time"]),
-        "onset_f1": score_events(result.scrs["onset"], result.scrs["amplitude"], truth.impulses["onset"])["f1"],
-    }
+    of_impulses = score_events(result.impulses["time"], result.impulses["amplitude"], truth.impulses["time"])
+    of_onsets = score_events(result.scrs["onset"], result.scrs["amplitude"], truth.impulses["onset"])
+    return {**score_components(result.tonic, result.phasic, truth), **of_impulses, "onset_f1": of_onsets["f1"]}
 
 
 def score_components(tonic: Floats, phasic: Floats, truth: Simulation) -> dict[str, float]:
@@ -38,11 +36,17 @@ def score_components(tonic: Floats, phasic: Floats, truth: Simulation) -> dict[s
     kept = np.isfinite(tonic + phasic)
     tonic, phasic, true_tonic, true_phasic = (x[kept] for x in (tonic, phasic, truth.tonic, truth.phasic))
     clean = true_tonic + true_phasic
+
+    def mean_square(errors: Floats) -> float:
+        return float(np.mean(errors**2))
+
+    both_vary = phasic.std() * true_phasic.std() > 0
+    correlation = float(np.corrcoef(phasic, true_phasic)[0, 1]) if both_vary else 0.0
     return {
-        "tonic_rmse": float(np.sqrt(np.mean((tonic - true_tonic) ** 2))),
-        "phasic_rmse": float(np.sqrt(np.mean((phasic - true_phasic) ** 2))),
-        "phasic_corr": float(np.corrcoef(phasic, true_phasic)[0, 1]) if phasic.std() * true_phasic.std() else 0.0,
-        "r2": float(1 - np.mean((tonic + phasic - clean) ** 2) / clean.var()),
+        "tonic_rmse": mean_square(tonic - true_tonic) ** 0.5,
+        "phasic_rmse": mean_square(phasic - true_phasic) ** 0.5,
+        "phasic_corr": correlation,
+        "r2": float(1 - mean_square(tonic + phasic - clean) / clean.var()),
     }
 
 
@@ -56,11 +60,9 @@ def score_events(times: ArrayLike, amplitudes: ArrayLike, true_times: ArrayLike)
         if near.size:
             free[near[sizes[near].argmax()]] = False
     hits = int((~free).sum())
-    return {
-        "f1": 2 * hits / (found.size + true.size) if found.size + true.size else 1.0,
-        "precision": hits / max(found.size, 1),
-        "recall": hits / max(true.size, 1),
-    }
+    total = found.size + true.size
+    f1 = 2 * hits / total if total else 1.0
+    return {"f1": f1, "precision": hits / max(found.size, 1), "recall": hits / max(true.size, 1)}
 
 
 def score_rises(eda: Floats, sampling_rate: float, onsets: ArrayLike) -> dict[str, int]:
@@ -75,15 +77,16 @@ def score_rises(eda: Floats, sampling_rate: float, onsets: ArrayLike) -> dict[st
     troughs, peaks = find_peaks(-smooth)[0], find_peaks(smooth)[0]
     troughs = troughs[troughs < peaks.max(initial=0)]
     peaks = peaks[np.searchsorted(peaks, troughs)]
-    clear = (peaks - troughs <= 5 * rate) & (smooth[peaks] - smooth[troughs] >= 0.05)
-    found = sum(
-        bool(np.any((times >= trough / rate - 1.5) & (times <= peak / rate)))
-        for trough, peak in zip(troughs[clear], peaks[clear], strict=True)
-    )
+    heights = smooth[peaks] - smooth[troughs]
+    clear = (peaks - troughs <= 5 * rate) & (heights >= 0.05)
+    windows = zip(troughs[clear] / rate - 1.5, peaks[clear] / rate, strict=True)
+    found = sum(bool(np.any((times >= start) & (times <= stop))) for start, stop in windows)
     slope = np.gradient(smooth) * rate
 
     def around(time: float, before: float, after: float) -> Floats:
-        return slope[max(0, round((time - before) * rate)) : round((time + after) * rate) + 1]
+        first, last = round((time - before) * rate), round((time + after) * rate)
+        return slope[max(0, first) : last + 1]
 
-    phantoms = sum(bool(around(time, 0.5, 2).max() - around(time, 1.5, 0.5).min() < 0.01) for time in times)
+    gains = (around(time, 0.5, 2).max() - around(time, 1.5, 0.5).min() for time in times)
+    phantoms = sum(bool(gain < 0.01) for gain in gains)
     return {"rises": int(clear.sum()), "found": found, "scrs": times.size, "phantoms": phantoms}

@@ -77,7 +77,8 @@ def simulate(
     tonic, phasic, impulses = components(times, rate, rng)
     eda = tonic + phasic
     if snr is not None and snr != np.inf:
-        eda = add_noise(eda, eda.std() * 10 ** (-check_number("snr (dB)", snr, -100) / 20), rate, rng)
+        noise_to_signal = 10 ** (-check_number("snr (dB)", snr, -100) / 20)
+        eda = add_noise(eda, eda.std() * noise_to_signal, rate, rng)
     return Simulation(eda, rate, tonic, phasic, impulses)
 
 
@@ -86,15 +87,19 @@ def response_shape(
 ) -> Floats:
     """Return one response of peak 1, from a burst `width` s long, with a share `tail` that decays slowly."""
     times = np.arange(samples(8 * max(tau_decay, tau_tail * bool(tail)), rate)) / rate
-    shape = (1 - tail) * np.exp(-times / tau_decay) + tail * np.exp(-times / tau_tail) - np.exp(-times / tau_rise)
-    shape = np.convolve(shape, np.hanning(2 * round(width * rate / 2) + 3)[1:-1])
+    decay = (1 - tail) * np.exp(-times / tau_decay)
+    long_tail = tail * np.exp(-times / tau_tail)
+    shape = decay + long_tail - np.exp(-times / tau_rise)
+    burst = np.hanning(2 * round(width * rate / 2) + 3)[1:-1]
+    shape = np.convolve(shape, burst)
     return shape / shape.max()
 
 
 def _event_samples(count: int, length: int, rate: float, rng: np.random.Generator) -> np.ndarray:
     """Draw events uniformly, subject to their least spacing."""
     spacing = int(np.ceil(_EVENT_SPACING * rate))
-    return np.sort(rng.integers(0, max(1, length - spacing * (count + 1)), count)) + spacing * np.arange(1, count + 1)
+    spare = max(1, length - spacing * (count + 1))
+    return np.sort(rng.integers(0, spare, count)) + spacing * np.arange(1, count + 1)
 
 
 def _paper(times: Floats, rate: float, rng: np.random.Generator) -> tuple[Floats, Floats, pd.DataFrame]:
@@ -104,8 +109,11 @@ def _paper(times: Floats, rate: float, rng: np.random.Generator) -> tuple[Floats
     phasic = np.zeros(times.size + shape.size)
     for event, amplitude in zip(events, amplitudes, strict=True):
         phasic[event : event + shape.size] += amplitude * shape
-    wave = rng.uniform(0.1, 0.5) * np.sin(2 * np.pi * (times / rng.uniform(60, 120) + rng.uniform()))
-    tonic = np.maximum(rng.uniform(3, 6) + rng.uniform(-2, 2) * times / times[-1] + wave, 0.5)
+    wave_height = rng.uniform(0.1, 0.5)
+    cycles = times / rng.uniform(60, 120) + rng.uniform()
+    wave = wave_height * np.sin(2 * np.pi * cycles)
+    line = rng.uniform(3, 6) + rng.uniform(-2, 2) * times / times[-1]
+    tonic = np.maximum(line + wave, 0.5)
     truth = pd.DataFrame({"time": times[events], "onset": times[events], "amplitude": amplitudes})
     return tonic, phasic[: times.size], truth
 
@@ -125,7 +133,8 @@ def _hard(times: Floats, rate: float, rng: np.random.Generator) -> tuple[Floats,
     seconds = np.arange(times[-1] + 2)
     walk = np.cumsum(rng.normal(0, rng.uniform(0.01, 0.04), seconds.size))
     wander = gaussian_filter1d(walk, 8, mode="nearest") - gaussian_filter1d(walk, 600)
-    tonic = rng.uniform(4, 12) + rng.uniform(-1.5, 1) * times / times[-1] + np.interp(times, seconds, wander)
+    line = rng.uniform(4, 12) + rng.uniform(-1.5, 1) * times / times[-1]
+    tonic = line + np.interp(times, seconds, wander)
     truth = pd.DataFrame({"time": times[events] + widths / 2, "onset": times[events], "amplitude": amplitudes})
     return tonic, phasic, truth
 
@@ -139,7 +148,8 @@ def _coloured(clean: Floats, sd: float, rate: float, rng: np.random.Generator) -
     memory = np.exp(-1 / (rate * rng.uniform(0.25, 1)))
     slow = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=clean.size))
     step = rng.choice([0.001, 0.005, 0.01])
-    return np.round((clean + sd * (slow + rng.normal(size=clean.size)) / np.sqrt(2)) / step) * step
+    noise = sd * (slow + rng.normal(size=clean.size)) / np.sqrt(2)
+    return np.round((clean + noise) / step) * step
 
 
 _MODELS = {"paper": (_paper, _white), "hard": (_hard, _coloured)}

@@ -51,9 +51,11 @@ class Watch:
     def _lead(self, latest: list[float], slope: float) -> int | None:
         """Return for how many samples the signal has risen, if it rises as a response does."""
         steps, count = list(self._steps), self._sustained
-        earlier = [sum(steps[at : at + 2]) / 2 for at in range(count - 1, min(count + self._approach, len(steps) - 1))]
+        approach_end = min(count + self._approach, len(steps) - 1)
+        earlier = [sum(steps[at : at + 2]) / 2 for at in range(count - 1, approach_end)]
         start = min(earlier)
-        if (slope - start) * self._rate < _MIN_GAIN or min(latest) - start < _EVEN * (max(latest) - start):
+        is_uneven = min(latest) - start < _EVEN * (max(latest) - start)
+        if (slope - start) * self._rate < _MIN_GAIN or is_uneven:
             return None
         bar = max(start, 0) + ONSET_SLOPE * (max(latest) - max(start, 0))
         lead = next((at for at, step in enumerate(steps) if at >= count - 1 and step <= bar), None)

@@ -72,7 +72,8 @@ def _replay(settings: dict[str, Any], options: dict[str, Any]) -> tuple[float, I
         began, size = time.monotonic(), samples(_CHUNK, rate)
         try:
             for start in range(0, recording.eda.size, size):
-                time.sleep(max(0, began + (start + size) / rate / speed - time.monotonic()) if speed else 0)
+                due = began + (start + size) / rate / speed if speed else began
+                time.sleep(max(0, due - time.monotonic()))
                 yield live.push(recording.eda[start : start + size])
         except KeyboardInterrupt:
             pass

@@ -25,7 +25,8 @@ _EASING = 3.0  # s over which the output moves from one fit to the next, instead
 _WATCH_RATE = 4.0  # Hz at which the signal is watched for onsets
 _SETTLED = 3.0  # s after its peak, before which an SCR may still change
 _OVER = 20.0  # s after its peak, when an SCR is reported though it has not recovered
-_LATE, _LATE_AMPLITUDE = (2.0, 10.0), 0.03  # s after its onset, and µS: a response that only the fit finds is alerted
+_LATE = (2.0, 10.0)  # s after its onset, within which a response that only the fit finds is alerted
+_LATE_AMPLITUDE = 0.03  # µS that it must have
 _SAME_ONSET = 1.5  # s
 _LARGEST = 1e30  # µS
 
@@ -227,7 +228,8 @@ class Live:
         scrs[:, :3] += origin
         for index, row in enumerate(scrs):
             onset, peak, recovery, amplitude = row[:4].tolist()
-            if onset < self._last_peak - _SAME_ONSET / 2 or peak <= self._last_peak or now - peak > 2 * _OVER:
+            was_reported = onset < self._last_peak - _SAME_ONSET / 2 or peak <= self._last_peak
+            if was_reported or now - peak > 2 * _OVER:
                 continue
             if _LATE[0] <= now - onset < _LATE[1] and amplitude >= _LATE_AMPLITUDE:
                 alerts += self._alert(onset)

@@ -23,7 +23,8 @@ from ..core.scrs.table import in_sequence, place, smallest_scr
 
 _SHORTEST = 3.0  # s; until a stretch is this long, all of it is tonic
 _RECENT = 30.0  # s; a stretch that ended earlier has no responses left to report or to carry over
-_LEARNING_STEPS, _LEARNING_SHARE = 2, 0.6  # of the search for the shape at a time, and how much of it is taken
+_LEARNING_STEPS = 2  # of the search for the shape, at a time
+_LEARNING_SHARE = 0.6  # of the way that is gone to the shape so found
 _PRIOR_FADES = 400.0  # s after which the prior is the offline method's
 
 

@@ -56,17 +56,20 @@ def _first_response(epoch: pd.DataFrame) -> list[float]:
 
     unfinished = (onsets > 0.5) & late
     for peak in np.flatnonzero(peaks > 0.5).tolist():
-        onset = round(peak - rises[peak] * rate) if np.isfinite(rises[peak]) else -1
+        rise_time = rises[peak]
+        onset = round(peak - rise_time * rate) if np.isfinite(rise_time) else -1
         unfinished[max(onset, 0) : max(onset + 1, 0)] = False
         # NeuroKit's pickers mark the phasic component's last trough, which may lie long before the response.
         if onset < 0 or math.isclose(amplitudes[peak], phasic[peak] - phasic[onset], rel_tol=1e-9):
             onset = _start_of_rise(signal, max(onset, 0), peak)
         if onset >= 0 and late[onset]:
-            recovered = (recoveries > 0) & (np.abs(np.arange(times.size) - recoveries * rate - peak) <= 1)
+            their_peaks = np.arange(times.size) - recoveries * rate
+            recovered = (recoveries > 0) & (np.abs(their_peaks - peak) <= 1)
             recovery = recoveries[recovered][0] if recovered.any() else np.nan
             return [1.0, amplitudes[peak], times[peak], rises[peak], recovery]
     for onset in np.flatnonzero(unfinished):  # the epoch ends before the response does
-        if times[-1] - times[onset] < _SHOWS_WITHIN or not np.nanmax(signal[onset:]) <= signal[onset] + _SHOWS_BY:
+        ends_too_soon = times[-1] - times[onset] < _SHOWS_WITHIN
+        if ends_too_soon or not np.nanmax(signal[onset:]) <= signal[onset] + _SHOWS_BY:
             return [1.0, *[np.nan] * 4]
     return [0.0 if _was_seen(epoch, times, step) else np.nan, *[np.nan] * 4]
 
@@ -84,6 +87,7 @@ def _was_seen(epoch: pd.DataFrame, times: Floats, step: float) -> bool:
     present = epoch["EDA_Driver"].notna().to_numpy()
     if "EDA_Quality" in epoch:  # with filled gaps; after a baseline correction, only its changes mean anything
         quality = epoch["EDA_Quality"]
-        corrected = epoch["EDA_Driver"].min() < 0 or ("EDA_Tonic" in epoch and epoch["EDA_Tonic"].min() < 0)
+        negative_tonic = "EDA_Tonic" in epoch and epoch["EDA_Tonic"].min() < 0
+        corrected = epoch["EDA_Driver"].min() < 0 or negative_tonic
         present = present & (quality > (quality.max() if corrected else 1) - 0.5).to_numpy()
     return bool(close_brief_gaps(present, 1 / max(step, _TOLERANCE))[times >= MIN_LATENCY].all())

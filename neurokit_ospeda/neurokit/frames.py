@@ -50,15 +50,23 @@ def component_columns(result: Decomposition | Components, options: Options) -> d
 
 def scr_info(scrs: pd.DataFrame, rate: float) -> dict[str, np.ndarray]:
     """Return an SCR table as NeuroKit's info arrays."""
+
+    def copied(column: str) -> np.ndarray:
+        return scrs[column].to_numpy(copy=True)
+
+    def in_samples(column: str) -> np.ndarray:
+        return np.rint(scrs[column].to_numpy() * rate)
+
+    interval = {name: copied(column) for name, column in _INTERVAL.items() if column in scrs}
     return {
-        "SCR_Onsets": np.rint(scrs["onset"].to_numpy() * rate).astype(np.int64),
-        "SCR_Peaks": np.rint(scrs["peak"].to_numpy() * rate).astype(np.int64),
-        "SCR_Height": scrs["height"].to_numpy(copy=True),
-        "SCR_Amplitude": scrs["amplitude"].to_numpy(copy=True),
-        "SCR_RiseTime": scrs["rise_time"].to_numpy(copy=True),
-        "SCR_Recovery": np.rint(scrs["recovery"].to_numpy() * rate),
-        "SCR_RecoveryTime": scrs["recovery_time"].to_numpy(copy=True),
-        **{name: scrs[column].to_numpy(copy=True) for name, column in _INTERVAL.items() if column in scrs},
+        "SCR_Onsets": in_samples("onset").astype(np.int64),
+        "SCR_Peaks": in_samples("peak").astype(np.int64),
+        "SCR_Height": copied("height"),
+        "SCR_Amplitude": copied("amplitude"),
+        "SCR_RiseTime": copied("rise_time"),
+        "SCR_Recovery": in_samples("recovery"),
+        "SCR_RecoveryTime": copied("recovery_time"),
+        **interval,
     }
 
 
@@ -68,6 +76,7 @@ def scr_columns(info: dict[str, np.ndarray], length: int) -> dict[str, np.ndarra
     for name, marker in (pair for pair in _COLUMNS.items() if pair[0] in info):
         known = np.isfinite(info[marker])
         column = np.zeros(length, dtype=np.int64 if name in _MARKERS else np.float64)
-        column[info[marker][known].astype(int)] = 1 if name in _MARKERS else info[name][known]
+        rows = info[marker][known].astype(int)
+        column[rows] = 1 if name in _MARKERS else info[name][known]
         columns[name] = column
     return columns

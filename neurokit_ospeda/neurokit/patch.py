@@ -33,7 +33,9 @@ _TARGETS = {
     "eda_findpeaks": ("peaks", ["eda_phasic", "sampling_rate", "method", "amplitude_min"]),
     "eda_eventrelated": ("epochs", ["epochs", "silent"]),
 }
-_OFF, _ON = "off", "on"  # the other states are the names of our methods, as the default
+# The states of the registration. The others are the names of our methods, as the default.
+_OFF = "off"
+_ON = "on"
 _STOCK = "_neurokit_original"  # the attribute under which a patched function keeps its untouched copy
 
 # Both outlast a reload of this module.

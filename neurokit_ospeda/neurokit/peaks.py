@@ -59,7 +59,8 @@ def eda_peaks(
     else:
         with collect_warnings():  # eda_phasic has said it all
             scrs = decompose(signal, rate, method, **kwargs).scrs
-        scrs["height"] = np.asarray(eda_phasic)[np.rint(scrs["peak"].to_numpy() * rate).astype(int)]
+        peak_samples = np.rint(scrs["peak"].to_numpy() * rate).astype(int)
+        scrs["height"] = np.asarray(eda_phasic)[peak_samples]
     info = scr_info(above_fraction(scrs, amplitude_min), rate)
     marks = pd.DataFrame(scr_columns(info, np.size(eda_phasic)), copy=False)
     heights = _heights(info, eda_phasic if is_frame else np.asarray(eda_phasic))

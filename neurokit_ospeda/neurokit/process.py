@@ -181,7 +181,8 @@ def _chosen(stage: Any, method: str) -> str | None:
 def _mention_missing(raw: Floats, valid: Bools, options: Options) -> None:
     """Warn if samples that were given come back as NaN, which scripts written for NeuroKit do not expect."""
     leaves_out = options.artefacts or options.exclude
-    if leaves_out and not options.fill_gaps and not valid.all() and (lost := np.isfinite(raw) & ~valid).any():
+    has_holes = leaves_out and not options.fill_gaps and not valid.all()
+    if has_holes and (lost := np.isfinite(raw) & ~valid).any():
         warn(
             f"{lost.sum():,} samples ({lost.mean():.1%}) were left out as artefacts or excluded, so the components "
             "are NaN there, and so is np.mean of a window that meets one. Pass fill_gaps=True to bridge them; "

@@ -29,7 +29,8 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     units = [sidecar.get(name, {}).get("Units") or unit_in(name) for name in names]
     column = choose_column(names, units, hints.column)
     table = parse_table(read_text(path, hints.encoding), hints.decimal)
-    if table.body.shape[1] < len(names) or table.body.iloc[:, len(names) :].notna().any(axis=None):
+    has_more = table.body.iloc[:, len(names) :].notna().any(axis=None)
+    if table.body.shape[1] < len(names) or has_more:
         raise ValueError(f"The sidecar names {len(names)} columns, but the file has {table.body.shape[1]}. Correct it.")
     events = None
     if hints.event_column is not None:
@@ -124,9 +125,10 @@ def _inherited(path: Path, suffix: str) -> list[Path]:
     entities = set(path.name.split("_")[:-1])
     folders = list(path.absolute().parents[:4])
     depth = next((i for i, folder in enumerate(folders) if (folder / "dataset_description.json").exists()), 0)
-    return [
-        file
-        for folder in reversed(folders[: depth + 1])
-        for file in sorted(folder.glob(f"*{suffix}"), key=lambda file: len(file.name))
-        if file.name.split("_")[-1] == suffix and entities.issuperset(file.name.split("_")[:-1])
-    ]
+    applying = []
+    for folder in reversed(folders[: depth + 1]):
+        for file in sorted(folder.glob(f"*{suffix}"), key=lambda file: len(file.name)):
+            *its_entities, its_suffix = file.name.split("_")
+            if its_suffix == suffix and entities.issuperset(its_entities):
+                applying.append(file)
+    return applying

@@ -122,12 +122,14 @@ def _first_period(stamps: Floats) -> float:
     steps = np.diff(stamps)
     usual = np.median(steps)
     agreeing = np.abs(steps - usual) < _AGREEMENT * usual
-    if agreeing.mean() < _MOST or steps[agreeing].sum() < stamps[-1] / 2:  # the latter: samples within packets
+    are_within_packets = steps[agreeing].sum() < stamps[-1] / 2
+    if agreeing.mean() < _MOST or are_within_packets:
         return float(steps.mean())
     period = float(steps[agreeing].mean())
     never_caught_up = np.quantile(steps, 1 - RARE) > (1 - LEAST_LOSS) * period
     others = steps[~agreeing] / period
-    whole_periods = not others.size or np.median(np.abs(others - np.rint(others))) < 2 * _AGREEMENT
+    off_whole = np.abs(others - np.rint(others))
+    whole_periods = not others.size or np.median(off_whole) < 2 * _AGREEMENT
     return period if never_caught_up and whole_periods else float(steps.mean())
 
 
@@ -148,7 +150,8 @@ def _losses(offsets: Floats, floor: Floats, period: float, horizon: float) -> In
     floor_behind = floor_ahead(offsets[::-1], nearby)[::-1]
     peaks = find_peaks(steps, distance=nearby)[0]
     peaks = peaks[(peaks >= nearby) & (peaks < offsets.size - reach // 2)]
-    found[peaks[floor[peaks] - floor_behind[peaks - 1] > usual_delay + packed]] = True
+    rises = floor[peaks] - floor_behind[peaks - 1]
+    found[peaks[rises > usual_delay + packed]] = True
 
     places = np.flatnonzero(found)
     firsts = np.maximum(np.r_[0, places[:-1]], places - reach) if places.size else places

@@ -18,7 +18,8 @@ _MARKER_HINTS = {
     "digital", "note", "notes", "task", "block", "code", "stimuli", "mark", "trig", "cue", "sync", "button", "shock",
     "onset", "ereignis", "ereignisse", "port", "state", "stage", "activity", "dio", "cs", "tone", "picture",
 }  # fmt: skip
-_MOST_LISTED, _LONGEST_NAME = 12, 40  # columns, and characters of each, in a message
+_MOST_LISTED = 12  # columns in a message
+_LONGEST_NAME = 40  # characters of each
 _OTHER_UNITS = {"v", "mv", "uv", "volts", "adc", "counts", "au"}
 
 
@@ -50,7 +51,8 @@ def unit_in(name: str) -> str | None:
     ]
     for text in [*brackets, *reversed(tokens)]:
         # A lone S is siemens only in brackets or at the end: it also abbreviates "subject".
-        if known_unit(text) and (text in brackets or len(text) > 1 or (text == "S" and tokens[-1] == "S")):
+        ends_the_name = text == "S" and tokens[-1] == "S"
+        if known_unit(text) and (text in brackets or len(text) > 1 or ends_the_name):
             return text
     for text in [*brackets, *tokens[1:]]:
         # A two-character unit that ends in S but is unknown has lost its prefix to a code page.
@@ -64,13 +66,14 @@ def eda_columns(names: Sequence[str], units: Sequence[str | None]) -> list[int]:
     kinds = [known_unit(unit) or "" for unit in units]
     found = [index for index, name in enumerate(names) if is_eda(name)]
     found = found or [index for index, kind in enumerate(kinds) if kind in ("uS", "nS", "kohm")]
-    found = [index for index in found if _DERIVED.isdisjoint(words(names[index]))] or [
-        index for index in found if {"clean", "filtered"} >= _DERIVED.intersection(words(names[index]))
-    ]
+    derivations = {index: _DERIVED.intersection(words(names[index])) for index in found}
+    measured = [index for index in found if not derivations[index]]
+    found = measured or [index for index in found if derivations[index] <= {"clean", "filtered"}]
     found = [index for index in found if {"scr", "scl"}.isdisjoint(words(names[index]))] or found
     # Devices often write one measurement several ways: counts, resistance and conductance.
     same_sensor = len({tuple(re.findall(r"\d+|left|right", names[index].lower())) for index in found}) == 1
-    if same_sensor and all(units[index] or "raw" in words(names[index]) for index in found):
+    all_described = all(units[index] or "raw" in words(names[index]) for index in found)
+    if same_sensor and all_described:
         found = [index for index in found if kinds[index].endswith("S")] or found
     elif same_sensor and all({"raw", "resistance", "conductance"} & set(words(names[index])) for index in found):
         found = [index for index in found if "conductance" in words(names[index])] or found

@@ -127,11 +127,11 @@ def _separator_for(known: str, line: str) -> str | None:
     splits = {mark: split_cells(line, mark) for mark in SEPARATORS[:-1]}
     # A name such as "onset (s)" hides whatever follows its bracket, so its cell must end there.
     whole = re.compile(r"[^(\[]*([(\[][^)\]]*[)\]])?")
-    fitting = [
-        mark
-        for mark, names in splits.items()
-        if any(name == known or (plain_name(name) == plain_name(known) and whole.fullmatch(name)) for name in names)
-    ]
+
+    def is_known(name: str) -> bool:
+        return name == known or (plain_name(name) == plain_name(known) and bool(whole.fullmatch(name)))
+
+    fitting = [mark for mark, names in splits.items() if any(map(is_known, names))]
     return max(fitting, key=lambda mark: len(splits[mark]), default=None)
 
 
@@ -142,7 +142,8 @@ def _without_footer(table: Table) -> Table:
     while end > 1:
         cells = [cell for cell in table.body.iloc[end - 1] if isinstance(cell, str) and cell.strip()]
         is_total = bool(cells) and cells[0].lower().strip(": ") in _TOTALS and numbered
-        is_remark = len(cells) == 1 and " " in cells[0].strip() and cells[0][0].isalpha()
+        lone_cell = cells[0].strip() if len(cells) == 1 else ""
+        is_remark = " " in lone_cell and lone_cell[0].isalpha()
         if not (is_total or is_remark):
             break
         end -= 1
@@ -157,7 +158,10 @@ def texts_in(table: Table, index: int) -> np.ndarray:
 def _named_tick(name: str) -> float | None:
     """Return the seconds in the unit that ends a column's name. Without brackets, "US" or "H" names a condition."""
     ending = re.search(r"([(\[_ ])(\w+)\W*$", name)
-    if not ending or (ending[1] in "_ " and ending[2].lower() in ("us", "ns", "h") and not ending[2].islower()):
+    if not ending:
+        return None
+    before, word = ending.groups()
+    if before in "_ " and word.lower() in ("us", "ns", "h") and not word.islower():
         return None
     return seconds_per(ending[2])
 
@@ -166,7 +170,8 @@ def seconds_in(table: Table, names: list[str], index: int, unit: str | None) -> 
     """Return a column of times. Its unit may be given, or stand in its name or in a row of units."""
     cells = pd.Series(texts_in(table, index), index=table.body.index, dtype=object)
     tick = seconds_per(unit) if unit else _named_tick(names[index])
-    if len(cells) and cells.iloc[0].strip("()[]").isalpha() and (listed := seconds_per(cells.iloc[0])):
+    first_cell = cells.iloc[0] if len(cells) else ""
+    if first_cell.strip("()[]").isalpha() and (listed := seconds_per(first_cell)):
         tick, cells.iloc[0] = tick or listed, ""
     cells[cells.str.lower().isin(MISSING)] = ""
     if (cells != "").any() and cells[cells != ""].str.fullmatch(r"\d+:\d\d[\d:.,]*").all():

@@ -17,13 +17,15 @@ _CARDIAC = set("NLRBAaJSVrFejnE/fQ?![]x()ptu`'^|~+sT*D=")  # WFDB's symbols for 
 def wfdb_companions(header: Path) -> list[Path]:
     """Return the files of samples that a header names, and its annotations."""
     check_size(header.stat().st_size, header)
-    files = [header.parent / Path(cells[0]).name for cells in _header_lines(header)[1:]] + [header.with_suffix(".atr")]
+    named = [Path(cells[0]).name for cells in _header_lines(header)[1:]]
+    files = [header.parent / name for name in named] + [header.with_suffix(".atr")]
     return [file for file in dict.fromkeys(files) if file.is_file()]
 
 
 def _header_lines(header: Path) -> list[list[str]]:
     """Return the fields of the record's line, and of each signal's."""
-    return [line.split() for line in header.read_text("latin-1").splitlines() if line.strip() and line[0] != "#"]
+    lines = header.read_text("latin-1").splitlines()
+    return [line.split() for line in lines if line.strip() and line[0] != "#"]
 
 
 def read_wfdb(path: Path, hints: Hints) -> Recording:

@@ -69,7 +69,8 @@ def check_scale(unit: str | None, gain: float | None) -> tuple[str | None, float
 def are_counts(values: Floats) -> bool:
     """Tell whether values, as they were stored, are all whole numbers and not all the same."""
     known = values[np.isfinite(values)]
-    return bool(known.size and known.max() > known.min() and not np.any(known % 1))
+    varies = known.size and known.max() > known.min()
+    return bool(varies and not np.any(known % 1))
 
 
 def settle_scale(channel: Evidence, given: str | None, gain: float | None) -> Scale:

@@ -39,9 +39,11 @@ def stream_events(codes: Floats, times: Floats) -> pd.DataFrame:
     """Return the events of a stream that sends a number only when something happens, so that each one counts."""
     kept = np.isfinite(codes)
     active = np.flatnonzero(codes != 0)
-    if active.size and np.all(np.append(codes, 0)[active + 1] == 0) and np.count_nonzero(codes == 0) > 1:
+    zero_follows_each = np.all(np.append(codes, 0)[active + 1] == 0)
+    if active.size and zero_follows_each and np.count_nonzero(codes == 0) > 1:
         waits = np.diff(times)
-        held, rested = np.median(waits[codes[:-1] != 0]), np.median(waits[codes[:-1] == 0])
+        after_code = codes[:-1] != 0
+        held, rested = np.median(waits[after_code]), np.median(waits[~after_code])
         if held < max(_RESET, _MOSTLY * rested):  # the zeros end pulses, and are no condition
             kept &= codes != 0
     return event_table(times[kept], codes[kept])
@@ -65,7 +67,8 @@ def _pulse_starts(values: Floats) -> Ints:
     """Return where an analogue line gets halfway from its resting level to its pulses' height."""
     known = values[np.isfinite(values)]
     high = known > (known.min() + known.max()) / 2
-    ends_agree = high[0] == high[-1] and np.mean(high == high[0]) > 1 - _MOSTLY
+    share_as_first = np.mean(high == high[0])
+    ends_agree = high[0] == high[-1] and share_as_first > 1 - _MOSTLY
     resting = known[high == (high[0] if ends_agree else high.mean() > 0.5)]
     level = np.median(resting)
     away = np.abs(values - level)
@@ -99,7 +102,8 @@ def _code_starts(codes: Floats, interval: float, port: bool) -> Ints:
         new[0] = False  # what the port held before the recording
     if port and rests.sum() > 2:  # a pulse may come and go on top of another, which then does not start anew
         bits = levels.astype(np.int64)
-        covered = (bits[1:-1] & bits[2:] == bits[2:]) & ~rests[1:-1]
+        bits_stayed_on = bits[1:-1] & bits[2:] == bits[2:]
+        covered = bits_stayed_on & ~rests[1:-1]
         new[2:] &= ~(covered & (bits[2:] == bits[:-2]))
     return starts[new]
 
@@ -120,14 +124,16 @@ def _resting_code(levels: Floats, lengths: Ints) -> float:
     shares = np.bincount(inverse, lengths) / lengths.sum()
     code, share = distinct[shares.argmax()], shares.max()
     returns, began_there = np.count_nonzero(levels == code), levels[0] == code
-    others = (levels != code) & (levels != 0) & ~(_between_neighbours(levels) & (lengths == 1))
+    in_edges = _between_neighbours(levels) & (lengths == 1)
+    others = (levels != code) & (levels != 0) & ~in_edges
     if returns < _BETWEEN * np.count_nonzero(others):
         return 0.0
     if code in _ALL_ONES:
         return float(code) if began_there or share > _MOSTLY else 0.0
     if not others.any():  # only this code and 0: one long block, or an inverted line
         return float(code) if began_there and returns > 1 and share > _OFTEN else 0.0
-    return float(code) if returns > 1 and (share > _MOSTLY or (began_there and returns > 3 and share > _OFTEN)) else 0.0
+    often = began_there and returns > 3 and share > _OFTEN
+    return float(code) if returns > 1 and (share > _MOSTLY or often) else 0.0
 
 
 def _runs(values: Floats) -> tuple[Ints, Ints]:
@@ -139,5 +145,6 @@ def _runs(values: Floats) -> tuple[Ints, Ints]:
 def _between_neighbours(levels: Floats) -> Bools:
     """Mark the levels that lie on the way from the one before to the one after."""
     between = np.zeros(levels.size, dtype=bool)
-    between[1:-1] = (levels[1:-1] - levels[:-2]) * (levels[2:] - levels[1:-1]) > 0
+    steps = np.diff(levels)
+    between[1:-1] = steps[:-1] * steps[1:] > 0
     return between

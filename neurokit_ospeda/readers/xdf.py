@@ -74,13 +74,13 @@ def _is_markers(stream: Stream) -> bool:
     kind = _text(stream, "type")
     if is_marker(kind) or kind.lower() in ("tags", "tag"):
         return True
-    return not _nominal_rate(stream) and (
-        _text(stream, "channel_format") == "string" or is_marker(_text(stream, "name"))
-    )
+    is_text = _text(stream, "channel_format") == "string"
+    return not _nominal_rate(stream) and (is_text or is_marker(_text(stream, "name")))
 
 
 def _is_ours(stream: Stream) -> bool:
-    return _text(stream, "name").endswith("-scrs") and str(stream["time_series"][0][0]).startswith(_OUR_MARKERS)
+    first_marker = str(stream["time_series"][0][0])
+    return _text(stream, "name").endswith("-scrs") and first_marker.startswith(_OUR_MARKERS)
 
 
 def _markers(stream: Stream, channel: int) -> pd.DataFrame:

@@ -83,8 +83,12 @@ def _participants(paths: list[Path], subjects: dict[str, str]) -> pd.DataFrame:
     differing = joined[repeated].groupby(level=0).transform("nunique") > 1 if repeated.any() else pd.DataFrame()
     if differing.any(axis=None):
         warn(f"The participants list {differing.index[0]!r} twice. Values that differ were left empty.")
+
     # Of a person's several rows, only what they agree on is kept.
-    return joined.groupby(level=0).agg(lambda cells: cells.dropna().iloc[0] if cells.nunique() == 1 else "")
+    def agreed(cells: pd.Series) -> str:
+        return cells.dropna().iloc[0] if cells.nunique() == 1 else ""
+
+    return joined.groupby(level=0).agg(agreed)
 
 
 def _people_named(labels: pd.Series, people: Iterable[str]) -> pd.Series:

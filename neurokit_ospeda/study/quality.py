@@ -40,10 +40,9 @@ def quality_figures(fitted: Fitted, result: Decomposition) -> dict[str, float]:
     """Return the share of the time in artefacts, and the white noise in µS."""
     found = result.artefacts[result.artefacts["reason"] != EXCLUDED]
     noise = [white_noise(segment.trace) for segment in fitted.segments]
-    return {
-        "artefact_share": (found["stop"] - found["start"]).sum() * result.sampling_rate / result.eda.size,
-        "noise": float(np.median(np.concatenate(noise))) * fitted.signal.scale if noise else np.nan,
-    }
+    seconds = (found["stop"] - found["start"]).sum()
+    usual_noise = float(np.median(np.concatenate(noise))) * fitted.signal.scale if noise else np.nan
+    return {"artefact_share": seconds * result.sampling_rate / result.eda.size, "noise": usual_noise}
 
 
 def response_times(windows: Sequence[Window]) -> Floats:
@@ -62,8 +61,9 @@ def mean_responses(result: Decomposition, trials: pd.DataFrame, windows: Sequenc
             result, trials["onset"], times, labels if labels.nunique() <= _MOST_CONDITIONS else None, "eda"
         )
     means = {label: (len(epochs), epochs.to_numpy().mean(axis=0)) for label, epochs in groups.items()}
+    at_stimulus = np.abs(times).argmin()
     return {
-        str(label): {"trials": count, "mean": np.round(mean - mean[np.abs(times).argmin()], 6).tolist()}
+        str(label): {"trials": count, "mean": np.round(mean - mean[at_stimulus], 6).tolist()}
         for label, (count, mean) in means.items()
     }
 

@@ -74,7 +74,8 @@ def _mean_responses(records: list[dict[str, Any]], subjects: pd.Series, settings
     curves = []
     for label in sorted(label for label, _ in counts.most_common(MOST_CONDITIONS)):
         means = np.array([_over_sessions(sessions) for sessions in by_condition[label].values()])
-        error = means.std(axis=0, ddof=1) / np.sqrt(len(means)) if len(means) > 1 else np.zeros(means.shape[1])
+        people = len(means)
+        error = means.std(axis=0, ddof=1) / np.sqrt(people) if people > 1 else np.zeros(means.shape[1])
         curve = {"mean": means.mean(axis=0).tolist(), "error": error.tolist()}
         curves.append({"condition": label, "people": len(means), "trials": counts[label], **curve})
     return {"times": response_times(settings.windows).tolist(), "curves": curves, "omitted": len(counts) - len(curves)}

@@ -60,7 +60,8 @@ def read_corrections(path: Path, recordings: dict[Path, str]) -> list[Correction
     try:
         table, names, files, reasons = _read(path, ("onset", "magnitude"), recordings)
         onsets, starts, magnitudes = (_numbers(table, names, name) for name in ("onset", "window_start", "magnitude"))
-        if (wrong := ~np.isfinite(onsets) | (magnitudes < 0) | np.isinf(magnitudes)).any():
+        wrong = ~np.isfinite(onsets) | (magnitudes < 0) | np.isinf(magnitudes)
+        if wrong.any():
             line = table.body.index[wrong.argmax()]
             raise ValueError(f"Line {line} needs an onset in s, and a magnitude that is 0 or more, or empty.")
         rows = pd.DataFrame({"file": files, "onset": onsets, "start": starts, "magnitude": magnitudes})

@@ -188,7 +188,8 @@ def _check_out(out: Path, folders: dict[Path, Path]) -> None:
     for path in folders:
         if path.resolve() == (out / SUMMARY).resolve() or path.resolve().parent in targets:
             raise ValueError(f"The input {path} would be overwritten. Choose another --out.")
-    if (out / SUMMARY).exists() and not (is_summary(out / SUMMARY) or SUMMARY in own_files(out)):
+    is_ours = is_summary(out / SUMMARY) or SUMMARY in own_files(out)
+    if (out / SUMMARY).exists() and not is_ours:
         raise ValueError(f"{out / SUMMARY} exists and was not written by ospeda. Move it, or choose another --out.")
 
 

@@ -28,7 +28,8 @@ _LONGEST_RISE = 4.0  # s
 def write_trace(result: Decomposition, trials: pd.DataFrame | None, folder: Path) -> None:
     """Write what the page draws of a whole recording."""
     rate = result.sampling_rate
-    step = max(1, int(rate // _RATE), min(math.ceil(result.eda.size / _MOST_POINTS), int(rate // _LEAST_RATE)))
+    step_to_fit = min(math.ceil(result.eda.size / _MOST_POINTS), int(rate // _LEAST_RATE))
+    step = max(1, int(rate // _RATE), step_to_fit)
     scrs = result.scrs
     levels = {f"{mark}_level": _levels(result, scrs[mark]) for mark in ("onset", "peak")}
     stimuli = pd.DataFrame(trials, columns=["onset", "condition", "magnitude", "trial", "window_start"])
@@ -59,7 +60,8 @@ def write_trial_traces(
     for trial, onset in rows[["trial", "onset"]].drop_duplicates().dropna().to_numpy().tolist():
         start, stop = (round(np.clip((onset + edge) * rate, 0, result.eda.size)) for edge in (first, last))
         values = result.eda[start : stop - (stop - start) % step].reshape(-1, step).mean(axis=1)
-        pieces[int(trial)] = {"start": (start + (step - 1) / 2) / rate - onset, "signal": _packed(values)}
+        first_middle = (start + (step - 1) / 2) / rate
+        pieces[int(trial)] = {"start": first_middle - onset, "signal": _packed(values)}
     content = {
         "rate": rate / step,
         "span": [first, last],
@@ -102,7 +104,8 @@ def _thinned(values: Floats, step: int) -> Floats:
     with np.errstate(invalid="ignore"):
         mean = np.add.reduceat(np.where(known, values, 0), starts) / np.add.reduceat(known, starts, dtype=int)
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    stands_out = high - low > 10 * np.nanmedian(high - low) + 2 * np.abs(np.gradient(mean))
+    ranges = high - low
+    stands_out = ranges > 10 * np.nanmedian(ranges) + 2 * np.abs(np.gradient(mean))
     return np.where(stands_out, np.where(high - mean > mean - low, high, low), mean)
 
 

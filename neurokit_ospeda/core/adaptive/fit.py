@@ -102,7 +102,8 @@ def solve(stretch: Stretch, model: Model) -> Solution:
     problem, lead = stretch.problem(model), samples(LEAD, model.rate)
     evidence = np.sqrt(correlate(problem.weights, model.kernel**2))  # SD of the misfit's slope in the driver
     ridge, unseen = _RIDGE * problem.weights, np.zeros(evidence.size)
-    unseen[:lead] = ~stretch.observed[:lead] * _UNSEEN_PRICE * evidence[min(lead, evidence.size - 1)]
+    first_evidence = evidence[min(lead, evidence.size - 1)]
+    unseen[:lead] = ~stretch.observed[:lead] * _UNSEEN_PRICE * first_evidence
 
     first_price = _PRICE * evidence * np.where(stretch.bursts, _BURST_SHARE, 1)
     _, first = solve_sparse(problem, first_price + unseen, ridge, _TOLERANCES[0])
@@ -125,7 +126,8 @@ def _describe(
     driver = np.append(late[1:], 0)  # the kernel starts at 0, so the driver leads by one sample
     bursts = find_bursts(driver, trace, model.taps)
     noise = np.maximum(evidence.noise_per_sample(MIDDLE), _residual_noise(trace, tonic + phasic))
-    unassumed = np.maximum(noise**2 - assumed**2, 0) * _SLOW_NOISE_GAIN**2 / (model.kernel @ model.kernel)
+    excess_variance = np.maximum(noise**2 - assumed**2, 0)
+    unassumed = excess_variance * _SLOW_NOISE_GAIN**2 / (model.kernel @ model.kernel)
     z = bursts.area / np.sqrt(error**2 + unassumed)[bursts.peak]
     # The errors in the shapes of several responses are independent, so they add as squares.
     squared_areas = np.bincount(bursts.peak, bursts.area**2, driver.size)

@@ -160,10 +160,13 @@ def solve_sparse(
             unknowns, target = problem.solve(factor, barrier * driver + slack + goal - price)
             move = target - driver
             slack_move = goal - barrier * move
-            step = 1 / max(1.0, -(move / driver).min() / _INSIDE, -(slack_move / slack).min() / _INSIDE)
+            driver_overshoot = -(move / driver).min() / _INSIDE
+            slack_overshoot = -(slack_move / slack).min() / _INSIDE
+            step = 1 / max(1.0, driver_overshoot, slack_overshoot)
             if not correcting:
                 reached = (driver + step * move) @ (slack + step * slack_move) / driver.size
-                goal = (max(gap * (reached / gap) ** 2, tolerance / 3) - step * move * slack_move) / driver - slack
+                next_gap = max(gap * (reached / gap) ** 2, tolerance / 3)
+                goal = (next_gap - step * move * slack_move) / driver - slack
         driver, slack = driver + step * move, slack + step * slack_move
         slow, remaining = slow + step * (unknowns[0::2] - slow), remaining * (1 - step)
     return slow, Iterate(driver, slack)

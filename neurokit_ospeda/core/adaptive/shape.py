@@ -80,7 +80,9 @@ def estimate_shape(stretches: list[Stretch], first: Model, typical: Model | None
         growth = np.array([other - volume for _, other in moved]) / _NUDGE
         cost = smooth((errors**2).sum(axis=0), _POOLED * first.rate) + _LEAST_COST
         weighted = jacobian * np.tile(trust / cost, len(errors))
-        gradient = weighted @ errors.ravel() + _VOLUME * growth @ trust / 2 + (shape - prior) / _SPREAD**2
+        of_misfit = weighted @ errors.ravel() + _VOLUME * growth @ trust / 2
+        of_prior = (shape - prior) / _SPREAD**2
+        gradient = of_misfit + of_prior
         step = _bounded_step(weighted @ jacobian.T + np.diag(_SPREAD**-2), gradient, shape)
         shape = np.clip(shape + step, *_BOUNDS)
         if np.abs(step).max() < _SMALLEST_STEP:
@@ -140,4 +142,5 @@ def _shape_of(model: Model) -> Floats:
 
 
 def _with_shape(model: Model, shape: Floats) -> Model:
-    return replace(model, tau_decay=float(np.exp(shape[0])), tail=float(shape[1]), tau_rise=float(np.exp(shape[2])))
+    log_decay, tail, log_rise = shape
+    return replace(model, tau_decay=float(np.exp(log_decay)), tail=float(tail), tau_rise=float(np.exp(log_rise)))

@@ -139,7 +139,8 @@ def _falls(trace: Trace, noise: Floats, unseen: Floats) -> Floats:
     """
     rate, level = trace.rate, smooth(trace.values, SCALES[FINEST] * trace.rate)
     trough = minimum_filter1d(level, 2 * samples(_SURROUNDINGS, rate) + 1, mode="nearest")
-    fastest = -np.expm1(-1 / (rate * FASTEST_DECAY)) * rate * (level - trough + unseen)
+    share_lost_per_second = -np.expm1(-1 / (rate * FASTEST_DECAY)) * rate
+    fastest = share_lost_per_second * (level - trough + unseen)
     fall = -np.diff(level, append=level[-1]) * rate
     excess = np.maximum(fall - fastest - _FALL_Z * noise, 0)
     return _FALL_SPREAD * maximum_filter1d(excess, 2 * samples(_FALL_REACH, rate) + 1)

@@ -9,7 +9,8 @@ from ..scrs.rises import Criteria, rises_of
 from ..white import white_noise
 from .movements import find_movements, movement_limits
 
-_NEGATIVE, _NEGATIVE_SHARE = -0.05, 0.01  # µS, and share of the time: no conductance lies so far below zero so long
+_NEGATIVE = -0.05  # µS; no conductance lies this far below zero
+_NEGATIVE_SHARE = 0.01  # for this share of the time
 _STILL = 0.01  # µS; an unplugged amplifier may do so, but with no more than this between its quartiles
 _SMALLEST_RESPONSE = 0.01  # µS
 _LIVELY = 3  # responses that show a signal to be alive
@@ -41,14 +42,17 @@ def range_applies(trace: Trace, options: Options) -> bool:
     rises = rises_of(trace, Criteria(_SMALLEST_RESPONSE))
     onsets, peaks, reach = rises.onset.astype(int), rises.peak.astype(int), samples(_EDGE, trace.rate)
     near_movement = maximum_filter1d(moved, 2 * reach + 1)
-    onsets = onsets[~near_movement[onsets] & ~near_movement[peaks] & np.isfinite(rises.recovery)]
+    undisturbed = ~near_movement[onsets] & ~near_movement[peaks]
+    onsets = onsets[undisturbed & np.isfinite(rises.recovery)]
     # Off the skin, nothing responds; and a sensor comes off, or goes on, with a jerk.
     within = outside[onsets]
-    if within.any() and within.sum() >= min(_LIVELY, onsets.size) and within.mean() >= outside.mean() / 2:
+    enough = within.any() and within.sum() >= min(_LIVELY, onsets.size)
+    if enough and within.mean() >= outside.mean() / 2:
         return False
     crossings = np.flatnonzero(outside[1:] != outside[:-1])
     swing = maximum_filter1d(trace.values, 2 * reach + 1) - minimum_filter1d(trace.values, 2 * reach + 1)
-    if not crossings.size or np.any(near_movement[crossings] & (swing[crossings] > min(_JERK, np.median(level) / 2))):
+    abrupt = swing[crossings] > min(_JERK, np.median(level) / 2)
+    if not crossings.size or np.any(near_movement[crossings] & abrupt):
         return True
     if onsets.size < _LIVELY:
         warn(
@@ -116,4 +120,5 @@ def clipped(trace: Trace) -> Bools:
 def _bulge(values: Floats) -> float:
     """Return by how much the middle half of a plateau lies above its sides, as it does at a round peak."""
     side = max(1, values.size // 4)
-    return float(np.median(values[side:-side]) - np.median(np.r_[values[:side], values[-side:]]))
+    beside = np.r_[values[:side], values[-side:]]
+    return float(np.median(values[side:-side]) - np.median(beside))

@@ -15,18 +15,23 @@ _WINDOW = 0.5  # s; experts judge a fall by about this much signal
 _SMALLEST = 0.075  # µS at a level of 1 µS. It grows with the level's root, between an absolute and a relative limit
 _LOWEST_LEVEL = 0.1  # µS; below it, the smallest movement shrinks no further
 _LEVEL_BLOCK = 20.0  # s over which the level is taken
-_UNKNOWN_SCALE, _SDS = 0.3, 2.0  # without a level, it is this share of the large responses, or of so many SDs
+_UNKNOWN_SCALE = 0.3  # without a level, the smallest movement is this share of the large responses
+_SDS = 2.0  # SDs of the signal that stand in for those responses, if they are smaller
 _Z = 5.5  # SDs of the signal's usual change within the window
 _STEP_Z = 12.0  # the same for a step up; in a smaller one, noise can hide the recovery that shows a response
-_NOISE_BLOCK, _NOISE_QUANTILE = 600.0, 0.15  # s, and the share of changes that is noise even amid movements
-_STEPS, _COARSEST = 2.5, 0.08  # steps of a coarse converter that are no movement; µS, which none exceeds
+_NOISE_BLOCK = 600.0  # s over which the noise is taken
+_NOISE_QUANTILE = 0.15  # share of the changes that are noise even amid movements
+_STEPS = 2.5  # steps of a coarse converter that are no movement
+_COARSEST = 0.08  # µS; no converter's step is larger
 # Within the window, the signal may lose this share of what it gained in the last so many seconds.
 _RECOVERY = ((1.0, 0.7), (10.0, 0.25))
 _GRADUAL = 2.5  # but no more than so many times what it loses in the window before or after
-_STAYS, _STAYS_FOR = 0.2, 4  # share of its size by which the level moves in so many windows after a step
+_STAYS = 0.2  # share of a step's size by which the level may move after it
+_STAYS_FOR = 4  # windows for which that is watched
 _RETURN = 8.0  # s that the signal may take to come back from a dip
 _SOON = 3.0  # s; if it is back by then, a pause on the way is no end
-_BACK, _STALLED = 0.25, 0.1  # shares of the dip's depth: what may be left, and the least progress in a second
+_BACK = 0.25  # share of a dip's depth that may be left when the signal is back
+_STALLED = 0.1  # share of that depth; less progress in a second ends the dip
 _ROUNDS = 3  # a dip hides the next one until it is marked
 
 # Around a movement the contact settles, with small rises of its own.
@@ -77,7 +82,9 @@ def find_movements(trace: Trace, limits: Limits, known: Bools) -> tuple[Bools, F
     fall = level - reduce(np.minimum, (_shifted(level, ahead) for ahead in range(window + 1)))
     if not (marked.any() or np.any(fall > limits.lesser)):  # as in most clean signals
         return marked, np.zeros(level.size)
-    gradual = _GRADUAL * np.maximum(np.maximum(-_change(level, -window, 0), -_change(level, window, 2 * window)), 0)
+    lost_before = -_change(level, -window, 0)
+    lost_after = -_change(level, window, 2 * window)
+    gradual = _GRADUAL * np.maximum(np.maximum(lost_before, lost_after), 0)
     for _ in range(_ROUNDS):
         skin = np.where(marked | known, np.inf, level)
         gained = [share * (level - _lowest(skin, samples(seconds, trace.rate) + 1)) for seconds, share in _RECOVERY]
@@ -92,8 +99,11 @@ def find_movements(trace: Trace, limits: Limits, known: Bools) -> tuple[Bools, F
 def least_amplitude(marked: Bools, excess: Floats, limits: Limits, rate: float) -> Floats:
     """Return, per onset, the amplitude below which a rise cannot be told from the contact's settling; mostly 0.
 
-    A contact that settles makes small rises and small falls alike, and skin makes only the rises. So near a movement,
-    or near a fall that is nearly one, a response must be several times as large as the falls around it.
+    The model: a contact that settles makes small rises and small falls alike, and skin makes only the rises. So the
+    falls nearby measure the rises that the contact makes. The larger of two bounds holds:
+
+    - Near a movement, or a fall that is nearly one, a response must be several times as large as those falls.
+    - Right beside a movement, a rise may be the way back from it, and must be larger than the movement itself.
     """
 
     def largest(values: np.ndarray, before: float, after: float) -> np.ndarray:
@@ -107,7 +117,9 @@ def least_amplitude(marked: Bools, excess: Floats, limits: Limits, rate: float) 
     near_movement, near_fall = largest(marked, *_SETTLES), largest(lesser_falls, *_SETTLES)
     factor = np.select([near_movement, near_fall], [_TIMES_NEAR_MOVEMENT, _TIMES_NEAR_FALL])
     movement = np.maximum(largest(excess, _RETURN, 0.0), limits.smallest) * marked
-    return np.maximum(factor * falls_nearby, _TIMES_MOVEMENT * largest(movement, *_ADJOINS))
+    above_falls = factor * falls_nearby
+    above_movement = _TIMES_MOVEMENT * largest(movement, *_ADJOINS)
+    return np.maximum(above_falls, above_movement)
 
 
 def _shifted(values: Floats, by: int) -> Floats:
@@ -151,13 +163,14 @@ def _dips(trace: Trace, falling: Bools, window: int) -> Bools:
     steps = np.arange(samples(_RETURN, trace.rate))
     course = level.take(stops[:, None] + steps, mode="clip")
     bottom = course[:, :window].argmin(axis=1)
-    shore = level[starts][:, None]
-    depth = shore - course[:, :window].min(axis=1, keepdims=True)
-    back = course >= shore - _BACK * depth
+    baseline = level[starts][:, None]
+    depth = baseline - course[:, :window].min(axis=1, keepdims=True)
+    back = course >= baseline - _BACK * depth
     ahead = -_lowest(-level, second + 1, ahead=True).take(stops[:, None] + steps, mode="clip")
     back &= steps >= bottom[:, None]
     stalled = (ahead - course < _STALLED * depth) & (steps >= bottom[:, None])
     over = back | stalled & ~back[:, : samples(_SOON, trace.rate)].any(axis=1, keepdims=True)
     over[:, -1] = True
-    first -= (first > 0) & (level[first - 1] - level[first] > _STALLED * depth[:, 0])  # it was already under way
+    already_falling = level[first - 1] - level[first] > _STALLED * depth[:, 0]
+    first -= (first > 0) & already_falling
     return cover(first + 1, stops + over.argmax(axis=1) + 1, level.size)

@@ -11,13 +11,15 @@ from ..scrs.rises import Criteria, rises_of
 from ..smoothing import derivative, smooth
 from .removal import Cleaned
 
-_RATE, _AVERAGED = 4.0, 8  # Hz at which the signal is judged, and about how many samples make each value
+_RATE = 4.0  # Hz at which the signal is judged
+_AVERAGED = 8  # about how many samples make each of its values
 _SCALE = 0.5  # s; SD of the Gaussian under which slopes are compared
 _DRIFT = 30.0  # s; a running median of the slope this long is the drift
 _EXTREME = 1.0  # percent of the time; the steepest slopes of either sign
 _LOPSIDED = 1.5  # times as steep; responses rise 2 to 5 times as fast as they recover
 _ROUGH = 2.5  # SD of the slope's change per sample over the slope's; a contact that comes and goes is rougher
-_SMALLEST, _ENOUGH = 0.03, 3  # µS, and how many falls of that size
+_SMALLEST = 0.03  # µS; of a fall that counts
+_ENOUGH = 3  # such falls, before the signal is called upside down
 
 
 def check_polarity(recorded: Cleaned, signal: Signal) -> None:
@@ -36,7 +38,8 @@ def check_polarity(recorded: Cleaned, signal: Signal) -> None:
 def _is_upside_down(trace: Trace) -> bool:
     """Tell whether the signal falls as responses rise, and rises as they recover."""
     slope = derivative(smooth(trace.values, _SCALE * trace.rate), trace.rate)
-    if not _is_lopsided(slope) or np.std(np.diff(trace.values, 2)) * _RATE > _ROUGH * slope.std():
+    roughness = np.std(np.diff(trace.values, 2)) * _RATE
+    if not _is_lopsided(slope) or roughness > _ROUGH * slope.std():
         return False
     if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, trace.rate), slope.size) | 1)):
         return False

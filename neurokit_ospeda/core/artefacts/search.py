@@ -71,19 +71,17 @@ def _find(signal: Floats, rate: float, options: Options, absolute: bool) -> Find
     if np.count_nonzero(present) <= 2 * max(rate, 2):
         return NOTHING
     lost = _lost_samples(signal, rate, options) if absolute else []
-    filled, factor = (
-        bridge(signal, present & ~covered(lost, signal.size) if lost else present),
-        max(1, round(rate / _SEARCH_RATE)),
-    )
+    filled = bridge(signal, present & ~covered(lost, signal.size) if lost else present)
+    factor = max(1, round(rate / _SEARCH_RATE))
     trace = in_blocks(filled, present, rate, factor)
     absolute = absolute and range_applies(trace, options)
     limits = movement_limits(trace, absolute)
     floor = limits.smallest
     fine = max(1, int(rate // JOLT_RATE))
-    jolts = [
-        Span(start * fine, min(stop * fine, signal.size), "spike" if size > 0 else "dropout", size=abs(size))
-        for start, stop, size in find_jolts(in_blocks(filled, present, rate, fine), floor, trace.rate)
-    ]
+    jolts = []
+    for start, stop, size in find_jolts(in_blocks(filled, present, rate, fine), floor, trace.rate):
+        kind = "spike" if size > 0 else "dropout"
+        jolts.append(Span(start * fine, min(stop * fine, signal.size), kind, size=abs(size)))
     if jolts:
         steady = present & ~covered(jolts + lost, signal.size)
         trace = in_blocks(bridge(signal, steady), present, rate, factor)
@@ -112,8 +110,9 @@ def _lost_samples(signal: Floats, rate: float, options: Options) -> list[Span]:
     if not zero.any():
         return []
     starts, stops = runs(zero)
-    shores = np.minimum(signal.take(starts - 1, mode="clip"), signal.take(stops, mode="clip"))
-    lost = (stops - starts <= BRIEF_GAP * rate) & (shores > _SURELY_SKIN * options.min_level) & (options.min_level > 0)
+    neighbours = np.minimum(signal.take(starts - 1, mode="clip"), signal.take(stops, mode="clip"))
+    amid_skin = (neighbours > _SURELY_SKIN * options.min_level) & (options.min_level > 0)
+    lost = (stops - starts <= BRIEF_GAP * rate) & amid_skin
     return [
         Span(start, stop, "dropout", size=np.inf) for start, stop in np.column_stack([starts, stops])[lost].tolist()
     ]
@@ -131,9 +130,11 @@ def _describe(
         return "saturation", 0.0, np.inf
     if off[part].any() and inside.size > max_gap * trace.rate:
         return "off skin", 0.0, np.inf
-    slopes = (before - level[max(first - reach, 0)], level[min(final + reach, last)] - after)
+    earlier, later = level[max(first - reach, 0)], level[min(final + reach, last)]
+    slopes = (before - earlier, later - after)
     trend = sorted([0, *slopes])[1] / reach  # the gentler slope, if both agree
-    shift = float(after - before - trend * (inside.size + 1)) if part.start > 0 and part.stop <= last else 0.0
+    has_both_sides = part.start > 0 and part.stop <= last
+    shift = float(after - before - trend * (inside.size + 1)) if has_both_sides else 0.0
     if abs(shift) > extent / 2:
         return "level shift", shift, extent / least
     up = inside.max() - max(before, after) > min(before, after) - inside.min()

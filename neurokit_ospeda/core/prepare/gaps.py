@@ -31,9 +31,8 @@ def split_at_gaps(
         for start, stop in np.column_stack(joined_runs(present[first:last], max_gap * rate)).tolist():
             if stop - start >= shortest * rate:
                 part = slice(first + start, first + stop)
-                pieces.append(
-                    Piece(part, bridge(signal[part], present[part]), present[part], (start - previous) / rate)
-                )
+                bridged = bridge(signal[part], present[part])
+                pieces.append(Piece(part, bridged, present[part], (start - previous) / rate))
                 previous = stop
     return pieces
 

@@ -24,7 +24,8 @@ def undo_holds(signal: Floats, rate: float) -> Floats:
     if changes.size < _ENOUGH:
         return signal
     period, sizes = np.percentile(np.diff(changes), _BRIEFEST, method="lower"), np.abs(steps[changes - 1])
-    if period < 2 or not _PERIODS[0] < period / rate < _PERIODS[1] or sizes.max() < _VARIED * sizes.min():
+    is_sensors_period = period >= 2 and _PERIODS[0] < period / rate < _PERIODS[1]
+    if not is_sensors_period or sizes.max() < _VARIED * sizes.min():
         return signal
     # A value that lasts several periods was measured several times.
     repeated = changes[np.diff(changes, prepend=0) > 1.5 * period] - period

@@ -22,7 +22,8 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
     (_, values, present, after_gap), target = piece, options.working_rate
     if rate <= target * (1 + 1e-6):
         return Trace(values, rate, present, after_gap)
-    times = np.arange(math.ceil((values.size - 1) / rate * target - 1e-9) + 1) / target
+    duration = (values.size - 1) / rate
+    times = np.arange(math.ceil(duration * target - 1e-9) + 1) / target
     factor = max(1, int(rate // _STAGE_RATE))
     stage_rate = rate / factor
     margin = samples(_PADDING, stage_rate)
@@ -76,9 +77,9 @@ def to_input_rate(values: Floats, working_rate: float, rate: float, out: Floats)
     edges = np.ceil(knots).astype(np.intp).clip(max=out.size)
     out[edges[-1] :] = values[-1]  # a sample on the last knot
     lag, counts = edges[:-1] - knots[:-1], np.diff(edges)
-    about_first_sample = np.column_stack(
-        [((c3 * lag + c2) * lag + c1) * lag + c0, (3 * c3 * lag + 2 * c2) * lag + c1, 3 * c3 * lag + c2, c3]
-    )
+    value_there = ((c3 * lag + c2) * lag + c1) * lag + c0
+    slope_there = (3 * c3 * lag + 2 * c2) * lag + c1
+    about_first_sample = np.column_stack([value_there, slope_there, 3 * c3 * lag + c2, c3])
     steps = np.arange(counts.max())
     powers = steps.astype(float) ** np.arange(4)[:, None]
     lowest, rows = values.min(), max(1, _CACHED // steps.size)
@@ -112,7 +113,8 @@ def _mirrored_ends(values: Floats, margin: int, anchor: int) -> tuple[Floats, Fl
 def _intercept(values: Floats) -> float:
     """Return where the least-squares line through the values starts."""
     count = values.size
-    return float(values @ (4 * count - 2 - 6 * np.arange(count)) / (count * (count + 1)))
+    weights = 4 * count - 2 - 6 * np.arange(count)
+    return float(values @ weights / (count * (count + 1)))
 
 
 def _decimate(parts: list[Floats], factor: int, origin: float) -> Floats:

@@ -94,11 +94,8 @@ def typical_level(signal: Floats) -> float:
 def response_scale(signal: Floats, rate: float) -> float:
     """Return the size of a signal's large rises, which is as near as a signal of unknown scale comes to 1 µS."""
     finite, factor = signal[np.isfinite(signal)], max(1, int(rate // _SCALE_RATE))
-    level = (
-        finite[: finite.size - finite.size % factor].reshape(-1, factor).mean(axis=1)
-        if finite.size > factor
-        else finite
-    )
+    whole_blocks = finite[: finite.size - finite.size % factor]
+    level = whole_blocks.reshape(-1, factor).mean(axis=1) if finite.size > factor else finite
     reach = samples(_RESPONSE_REACH, rate / factor) | 1
     rises = level - minimum_filter1d(level, reach, mode="nearest", origin=reach // 2)
     # A recording that hardly rises, but for a few responses or not at all, goes by its range.
@@ -108,7 +105,10 @@ def response_scale(signal: Floats, rate: float) -> float:
 def is_plausible(signal: Floats, unit: str) -> bool:
     """Tell whether skin, however dry or wet, can give these values in this unit."""
     level = typical_level(signal)
-    return unit == ARBITRARY or not level or _POSSIBLE[0] <= to_microsiemens(np.array([level]), unit)[0] <= _POSSIBLE[1]
+    if unit == ARBITRARY or not level:
+        return True
+    lowest, highest = _POSSIBLE
+    return bool(lowest <= to_microsiemens(np.array([level]), unit)[0] <= highest)
 
 
 def infer_unit(signal: ArrayLike) -> str:

@@ -17,8 +17,10 @@ _MAX_STEPS = 2_000
 
 def inverse_kernel(tau_rise: float, tau_decay: float, rate: float) -> Floats:
     """Return the three taps that undo the kernel of Eq. 11, scaled to sum 1."""
-    slow, fast = math.exp(-1 / (rate * tau_decay)), math.exp(-1 / (rate * tau_rise))
-    return np.array([1, -(slow + fast), slow * fast]) / ((1 - slow) * (1 - fast))
+    slow = math.exp(-1 / (rate * tau_decay))
+    fast = math.exp(-1 / (rate * tau_rise))
+    gain = (1 - slow) * (1 - fast)
+    return np.array([1, -(slow + fast), slow * fast]) / gain
 
 
 def convolve(driver: Floats, taps: Floats) -> Floats:
@@ -81,10 +83,12 @@ def _first_guess(plain: Floats) -> Bools:
 def _step_length(dual: Floats, direction: Floats, taps: Floats, rhs: Floats, ridge: float) -> float:
     """Return the step that minimises the dual along a direction, by bisection on its slope."""
     moved = np.convolve(direction, taps[::-1])[2:]
-    constant, curvature = np.convolve(dual, taps[::-1])[2:] @ moved - rhs @ direction, moved @ moved
+    constant = np.convolve(dual, taps[::-1])[2:] @ moved - rhs @ direction
+    curvature = moved @ moved
     low, high = 0.0, 1.0
     for _ in range(50):
         middle = (low + high) / 2
-        slope = constant + middle * curvature + np.maximum(dual + middle * direction, 0) @ direction / ridge
+        of_ridge = np.maximum(dual + middle * direction, 0) @ direction / ridge
+        slope = constant + middle * curvature + of_ridge
         low, high = (middle, high) if slope < 0 else (low, middle)
     return high if low else 0.0

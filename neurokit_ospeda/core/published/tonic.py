@@ -52,12 +52,15 @@ def spline_through(signal: Floats, points: Ints, lead: int) -> Floats:
     widths, heights = np.diff(points).astype(float), signal[points]
     chords = np.diff(heights) / widths
     bends = _natural_bends(widths, chords)
-    slopes = chords - widths * (2 * bends[:-1] + bends[1:]) / 6
+    weighted_bends = 2 * bends[:-1] + bends[1:]
+    slopes = chords - widths * weighted_bends / 6
     last_slope = chords[-1] + widths[-1] * bends[-2] / 6
     # A cubic from each point to the next. Beyond its end points, a natural spline goes on straight.
     pieces = np.zeros((5, points.size + 1))
-    pieces[:, 1:-1] = points[:-1], heights[:-1], slopes, bends[:-1] / 2, np.diff(bends) / (6 * widths)
-    pieces[:3, 0], pieces[:3, -1] = (points[0], heights[0], slopes[0]), (points[-1], heights[-1], last_slope)
+    quadratic, cubic = bends[:-1] / 2, np.diff(bends) / (6 * widths)
+    pieces[:, 1:-1] = points[:-1], heights[:-1], slopes, quadratic, cubic
+    pieces[:3, 0] = points[0], heights[0], slopes[0]
+    pieces[:3, -1] = points[-1], heights[-1], last_slope
     origin, height, slope, square, cube = pieces.repeat(np.diff([-lead, *points, signal.size]), axis=1)
     offset = positions - origin
     return height + offset * (slope + offset * (square + offset * cube))

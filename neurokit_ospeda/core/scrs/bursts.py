@@ -12,7 +12,8 @@ POOLING = 0.35  # s; SD of the Gaussian that gathers the spikes of a sparse driv
 _APART = 1.25  # s; closer maxima are one burst, as nerve bursts last about a second
 _VALLEY = 0.2  # between two bursts, the pooled driver falls by at least this share of the lower
 _CONTEXT = 4.0  # s on either side, within which a prominence is judged
-_BEFORE, _AFTER = 2.0, 4.0  # s that a burst may last before and after its maximum
+_BEFORE = 2.0  # s that a burst may last before its maximum
+_AFTER = 4.0  # s that it may last after it
 _SILENCE = 0.1  # share of its maximum below which a burst is over
 _PLAIN_SCALE = 0.3  # s; SD of the Gaussian over the plain deconvolution
 _PLAIN_NEAR = 0.75  # s; how far its maximum may lie from the burst's
@@ -45,14 +46,16 @@ def find_bursts(driver: Floats, trace: Trace, taps: Floats) -> Bursts:
     near = np.arange(-samples(_PLAIN_NEAR, rate), samples(_PLAIN_NEAR, rate) + 1)
     prominence = plain.take(peaks[:, None] + near, mode="clip").max(axis=1)
     shown = prominence >= _SHOWN * pooled[peaks]
-    return Bursts(peaks[shown], starts[shown], shares.sum(axis=1)[shown], prominence[shown] / np.linalg.norm(weights))
+    normalised_prominence = prominence[shown] / np.linalg.norm(weights)
+    return Bursts(peaks[shown], starts[shown], shares.sum(axis=1)[shown], normalised_prominence)
 
 
 def driver_shares(driver: Floats, peaks: Ints, rate: float) -> tuple[Ints, Floats]:
     """Share the driver among bursts, cutting at the valleys. Return where each share starts, and a row for each."""
     pooled, before = smooth(driver, POOLING * rate), samples(_BEFORE, rate)
     steps = np.arange(before + samples(_AFTER, rate) + 1)
-    between = np.where(steps < np.diff(peaks)[:, None], pooled.take(peaks[:-1, None] + steps, mode="clip"), np.inf)
+    before_next_peak = steps < np.diff(peaks)[:, None]
+    between = np.where(before_next_peak, pooled.take(peaks[:-1, None] + steps, mode="clip"), np.inf)
     valleys = peaks[:-1] + between.argmin(axis=1)
     starts = np.maximum(np.append(0, valleys)[: peaks.size], peaks - before)
     at = starts[:, None] + steps

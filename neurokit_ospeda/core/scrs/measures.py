@@ -14,8 +14,9 @@ ONSET_SLOPE = 0.15  # a rise starts where the slope has made this share of its g
 _LEVEL_SLOPE = 0.02  # with no more than this share, the signal is at its trough, or at its peak
 _TROUGH_REACH = 3.5  # s before the steepest point, within which the slope is that of the background
 _LONGEST_RECOVERY = 60.0  # s
-# Smoothing makes a sharp onset early by so many SDs; less if the lead is over so many SDs; never by over this share.
-_EARLY_SDS, _SHARP_SDS, _EARLY_SHARE = 1.2, 2.5, 0.8
+_EARLY_SDS = 1.2  # SDs of the Gaussian by which smoothing makes a sharp onset early
+_SHARP_SDS = 2.5  # SDs before the steepest point; an onset further back is less sharp, and is moved less
+_EARLY_SHARE = 0.8  # of the time to the steepest point, by which an onset is moved at most
 
 
 class Rises(NamedTuple):
@@ -49,7 +50,9 @@ def measure(trace: Trace, slopes: Floats, steepest: Ints, scales: Ints) -> tuple
 
     # On a rising tonic the signal has no maximum: the response ends where the slope is back to the drift's.
     end_slope = after.min(axis=1)
-    drift = np.maximum(start_slope * (room[:-1] > steps[-1]), end_slope + _LEVEL_SLOPE * (top_slope - end_slope))
+    slope_before = start_slope * (room[:-1] > steps[-1])
+    slope_after = end_slope + _LEVEL_SLOPE * (top_slope - end_slope)
+    drift = np.maximum(slope_before, slope_after)
     peak = steepest + _steps_until(after, np.where(end_slope > 0, drift, 0))
 
     foot, top = np.zeros(steepest.size), np.zeros(steepest.size)
@@ -58,7 +61,8 @@ def measure(trace: Trace, slopes: Floats, steepest: Ints, scales: Ints) -> tuple
         foot[mine] = np.minimum(read(level, trough[mine]), read(level, (steepest - lead)[mine]))
         top[mine] = read(level, peak[mine])
     began_before = (steepest - lead < 1) & (start_slope > 0)
-    rises_to_the_end = (steepest + room[1:] == length - 1) & (room[1:] < steps[-1]) & (end_slope > 0)
+    is_last = steepest + room[1:] == length - 1
+    rises_to_the_end = is_last & (room[1:] < steps[-1]) & (end_slope > 0)
     return onset, peak, foot, np.where(began_before | rises_to_the_end | (peak > length - 2), foot, top)
 
 
@@ -80,5 +84,6 @@ def half_recovery(levels: Floats, scales: Ints, steepest: Ints, peak: Floats, ha
     first = below[np.diff(owner[below], prepend=-1) > 0]
     rows, at = owner[first], at[first]
     under, over = levels[scales[rows], at], levels[scales[rows], at - 1]
-    recovery[rows] = at - np.minimum((half[rows] - under) / np.maximum(over - under, 1e-100), 1)
+    past_half = (half[rows] - under) / np.maximum(over - under, 1e-100)
+    recovery[rows] = at - np.minimum(past_half, 1)
     return recovery

@@ -91,7 +91,8 @@ def _measure(trace: Trace, fit: Fit, white: Floats, driver: Floats, peaks: Ints,
         amplitude = height + misfit
         others = np.diff(fit.phasic[marks], axis=0)[0] - (height - curves[rows, onset])
         at_start = smooth(driver, POOLING * rate)[starts] * rate * fit.kernel.max()
-        at_valleys = at_start + np.append(at_start[1:] * (starts[1:] <= marks[1, :-1]), 0)[: peaks.size]
+        adjoins_next = starts[1:] <= marks[1, :-1]
+        at_valleys = at_start + np.append(at_start[1:] * adjoins_next, 0)[: peaks.size]
         white, slow = white[peaks], fit.noise[peaks]
         doubts = [
             _WHITE_DOUBT * white,
@@ -126,7 +127,8 @@ def _misfit(trace: Trace, fit: Fit, marks: Ints, white: Floats) -> Floats:
     weights = gaussian(SCALES[FINEST] * trace.rate)
     change = np.diff(centred(trace.values - fit.tonic - fit.phasic, weights)[marks], axis=0)[0]
     by_chance = 2 * (weights @ weights) * white[marks[0]] ** 2
-    return change * np.maximum(1 - _Z_95**2 * by_chance / np.maximum(change**2, 1e-100), 0)
+    share_by_chance = _Z_95**2 * by_chance / np.maximum(change**2, 1e-100)
+    return change * np.maximum(1 - share_by_chance, 0)
 
 
 def _slope_gains(trace: Trace, peaks: Ints, least: float) -> Bools:

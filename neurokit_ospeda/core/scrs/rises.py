@@ -60,7 +60,9 @@ def _is_brief(evidence: Evidence, onset: Floats, peak: Floats, foot: Floats, amp
     # On a recovery, sweat too makes only a brief rise. But it leaves the signal above where that was heading.
     fall = -read(evidence.slopes[MIDDLE], np.maximum(onset - _LATER * rate, 0))
     lasting = kept + fall * (later - onset) / rate >= _LASTING
-    return ((peak - onset < _BRIEF * rate) | (kept < _KEPT_SHARE * amplitude)) & ~lasting
+    too_quick = peak - onset < _BRIEF * rate
+    gone_too_soon = kept < _KEPT_SHARE * amplitude
+    return (too_quick | gone_too_soon) & ~lasting
 
 
 def _abrupt_maxima(slope: Floats, rate: float, criteria: Criteria) -> Ints:

@@ -53,7 +53,8 @@ def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple
     # NeuroKit's frames need each kind of mark distinct and in order.
     kept = np.flatnonzero(peak > onset)
     for marks in (onset, peak):
-        kept = kept[marks[kept] > np.maximum.accumulate(np.append(-1, marks[kept]))[:-1]]
+        latest_before = np.maximum.accumulate(np.append(-1, marks[kept]))[:-1]
+        kept = kept[marks[kept] > latest_before]
     recovery[recovery <= peak] = np.nan
     return Rises(onset[kept], peak[kept], recovery[kept], rises.amplitude[kept]), kept
 

@@ -22,11 +22,10 @@ def is_e4(table: Table) -> bool:
     if table.body.iloc[:, 1:].notna().any(axis=None) or len(table.body) < 3:
         return False
     start, rate = to_numbers(table.body[0].iloc[:2], table.decimal)[0]
-    return bool(
-        (6e8 < start < 4e9 or ":" in str(table.body[0].iloc[0]))
-        and not rate > 1e6
-        and ":" not in str(table.body[0].iloc[1])
-    )
+    first_cell, second_cell = map(str, table.body[0].iloc[:2])
+    starts_with_time = 6e8 < start < 4e9 or ":" in first_cell
+    goes_on_with_time = rate > 1e6 or ":" in second_cell
+    return bool(starts_with_time and not goes_on_with_time)
 
 
 def read_e4(table: Table, tags: str, hints: Hints) -> Recording:
@@ -84,7 +83,8 @@ def is_e4_log(head: str) -> bool:
 def read_e4_log(text: str, hints: Hints) -> Recording:
     """Read the lines of the EDA, and the tags."""
     samples, tags = (re.findall(_STREAMED.format(name), text) for name in ("Gsr", "Tag"))
-    rows = np.array([[float(cell.replace(",", ".")) for cell in row] for row in samples if row[1]]).reshape(-1, 2)
+    complete = [[cell.replace(",", ".") for cell in row] for row in samples if row[1]]
+    rows = np.array(complete, dtype=float).reshape(-1, 2)
     if len(rows) < 3:
         raise ValueError("This log of the E4's streaming server has no E4_Gsr lines. Subscribe to gsr, or use EDA.csv.")
     values, rate, start, _ = sample_evenly(rows[:, 0], rows[:, 1])

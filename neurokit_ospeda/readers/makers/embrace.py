@@ -36,7 +36,8 @@ def read_embrace(path: Path, hints: Hints) -> Recording:
     count = sum(part.values.size for part in parts)
     rate = round(count / sum(part.stop - part.start for part in parts), 4)
     check_samples((parts[-1].stop - start) * rate)
-    values, filled = np.full(round((parts[-1].stop - start) * rate) + len(parts), np.nan), 0
+    length = round((parts[-1].stop - start) * rate) + len(parts)
+    values, filled = np.full(length, np.nan), 0
     for part in parts:
         first = round((part.start - start) * rate)
         first = filled if abs(first - filled) <= 1 else first  # clocks differ by less than a sample
@@ -53,7 +54,8 @@ def session_files(path: Path) -> list[Path]:
     if not (name := _NAME.fullmatch(path.name)):
         return [path]
     named = ((_NAME.fullmatch(file.name), file) for file in path.parent.iterdir())
-    files = [file for _, file in sorted((int(m[2]), file) for m, file in named if m and m[1] == name[1])]
+    by_start = sorted((int(match[2]), file) for match, file in named if match and match[1] == name[1])
+    files = [file for _, file in by_start]
     first = last = files.index(path)
     while first > 0 and _runs_on(files[first - 1], files[first]):
         first -= 1

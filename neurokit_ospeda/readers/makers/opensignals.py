@@ -28,14 +28,9 @@ def read_opensignals(text: str, hints: Hints) -> Recording:
         raise ValueError(f"This OpenSignals header describes {len(devices)} devices. Export one device per file.")
     [device] = devices
     first = len(device["column"]) - len(device["sensor"])
-    index = choose_column(
-        [
-            f"{label} ({sensor.replace('EDABIT', 'EDA BIT')})"
-            for label, sensor in zip(device["column"][first:], device["sensor"], strict=True)
-        ],
-        [None] * len(device["sensor"]),
-        hints.column,
-    )
+    sensors = [sensor.replace("EDABIT", "EDA BIT") for sensor in device["sensor"]]
+    labels = [f"{label} ({sensor})" for label, sensor in zip(device["column"][first:], sensors, strict=True)]
+    index = choose_column(labels, [None] * len(labels), hints.column)
     table = parse_table(text, hints.decimal)
     values, sensor = table.numbers(first + index), device["sensor"][index]
     if not np.nansum(values % 1):
@@ -44,10 +39,12 @@ def read_opensignals(text: str, hints: Hints) -> Recording:
                 f"The file holds raw ADC counts of the OpenSignals sensor {sensor!r} on {device['device']!r}, whose "
                 "formula is not known here. Export converted values from OpenSignals."
             )
-        values = values / 2 ** device["resolution"][index - len(device["sensor"])] * full_scale
+        bits = device["resolution"][index - len(device["sensor"])]
+        values = values / 2**bits * full_scale
     # The sequence number shows lost packets; BITalino's starts again after 15.
     steps = np.diff(table.numbers(0)) - 1
-    slots = np.r_[0, np.cumsum(1 + steps % (16 if "bitalino" in device["device"] else 2**16))].astype(int)
+    counter_range = 16 if "bitalino" in device["device"] else 2**16
+    slots = np.r_[0, np.cumsum(1 + steps % counter_range)].astype(int)
     if slots[-1] > 2 * slots.size:
         raise ValueError("The sequence numbers show that most samples were lost. Check the file's first column.")
     even = np.full(slots[-1] + 1, np.nan)

@@ -31,7 +31,8 @@ def read_esense(text: str, hints: Hints) -> Recording:
     clock = table.body[2].astype(object).fillna("").astype(str).str.extract(r"^(\d+:\d\d:\d\d)")[0]
     lag = clock_seconds(clock) - seconds if clock.notna().any() else np.zeros(seconds.size)
     known = np.flatnonzero(np.isfinite(lag))
-    pauses = tuple(seconds[known[1:][np.diff(lag[known]) > _PAUSE]].tolist())
+    resumed = known[1:][np.diff(lag[known]) > _PAUSE]
+    pauses = tuple(seconds[resumed].tolist())
     column, marks = _column(names, hints, 1), 5 if len(names) > 5 else None
     return read_column(
         table, names, column, hints, unit="uS", times=seconds, marks=marks, joins=pauses, format="eSense"

@@ -27,12 +27,10 @@ def is_derived(name: str) -> bool:
 def eda_channels(raw: "BaseRaw") -> list[str]:
     """Return the channels marked as EDA by the first that marks any: type, name, an earlier run, a table's rules."""
     sources = [name for name in raw.ch_names if not is_derived(name)]
-    return (
-        _typed(raw)
-        or [name for name in sources if _EDA_NAME.search(name)]
-        or [name for name in sources if derived_names(name)[0] in raw.ch_names]
-        or [raw.ch_names[index] for index in eda_columns(raw.ch_names, _units(raw))]
-    )
+    named = [name for name in sources if _EDA_NAME.search(name)]
+    decomposed = [name for name in sources if derived_names(name)[0] in raw.ch_names]
+    found = _typed(raw) or named or decomposed
+    return found or [raw.ch_names[index] for index in eda_columns(raw.ch_names, _units(raw))]
 
 
 def one_eda_channel(raw: "BaseRaw", wanted: str | None) -> str:

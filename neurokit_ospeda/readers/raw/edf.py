@@ -48,10 +48,10 @@ def read_layout(path: Path) -> Layout:
         head = stream.read(256)
         count = int(_number(head[252:256]))
         fields = [[stream.read(width) for _ in range(count)] for width in _FIELDS]
-    signals = [
-        EdfSignal(label.strip().decode("latin-1"), _unit(unit), max(_number(low), _number(high)), int(_number(size)))
-        for label, _, unit, low, high, _, _, _, size in zip(*fields, strict=True)
-    ]
+    signals = []
+    for label, _, unit, low, high, _, _, _, size in zip(*fields, strict=True):
+        top = max(_number(low), _number(high))
+        signals.append(EdfSignal(label.strip().decode("latin-1"), _unit(unit), top, int(_number(size))))
     return Layout(signals, _number(head[244:252]) or 1.0, head[195:197] == b"+D")
 
 
@@ -74,7 +74,8 @@ def read_pauses(path: Path) -> tuple[Floats, list[Mark]]:
     for onset, duration, texts in (entry for lists in records for entry in lists) if resumed.size else ():
         clock = float(onset) - first
         span = (recorded(clock), recorded(clock + float(duration or 0)) - recorded(clock))
-        paused = bool(np.any((clock >= starts[resumed - 1] + layout.duration) & (clock < starts[resumed] - sample)))
+        pause_starts, pause_stops = starts[resumed - 1] + layout.duration, starts[resumed] - sample
+        paused = bool(np.any((clock >= pause_starts) & (clock < pause_stops)))
         marks += [Mark(*span, text.decode(errors="replace"), clock, paused) for text in texts.split(b"\x14") if text]
     return resumed.astype(np.float64) * layout.duration, marks
 
@@ -84,7 +85,8 @@ def _annotation_lists(path: Path, layout: Layout) -> list[list[tuple[bytes, byte
     width = 3 if path.suffix.lower() == ".bdf" else 2
     edges = width * np.cumsum([0, *(signal.size for signal in layout.signals)])
     data = np.memmap(path, mode="r", offset=256 * (len(layout.signals) + 1))
-    rows = data[: data.size - data.size % edges[-1]].reshape(-1, edges[-1])
+    record_size = edges[-1]
+    rows = data[: data.size - data.size % record_size].reshape(-1, record_size)
     parts = [slice(*edges[at : at + 2]) for at, s in enumerate(layout.signals) if s.label.endswith("DF Annotations")]
     return [_LIST.findall(b"\0".join(row[part].tobytes() for part in parts)) for row in rows]
 

@@ -69,7 +69,8 @@ def _read_headers(data: Path, names: list[str]) -> dict[str, Header]:
         return dict.fromkeys(names, Header(factor=_EEGLAB_FACTOR))
     if data.suffix.lower() in (".eeg", ".dat", ".seg") and (header := _brainvision_header(data)):
         lines = re.findall(r"(?m)^Ch\d+=(.*)$", decode(header.read_bytes()).partition("[Coordinates]")[0])
-        units = {cells[0].replace(r"\1", ","): "".join(cells[3:4]).strip() for cells in (x.split(",") for x in lines)}
+        entries = [line.split(",") for line in lines]  # name, reference, resolution, and perhaps the unit
+        units = {cells[0].replace(r"\1", ","): "".join(cells[3:4]).strip() for cells in entries}
         return {name: Header(unit, _BRAINVISION_FACTORS.get(unit, 1)) for name, unit in units.items()}
     return {}
 

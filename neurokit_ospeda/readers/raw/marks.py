@@ -78,7 +78,8 @@ def join_times(raw: "BaseRaw", channel: str) -> list[float]:
     times = [start for text, start, _ in _spans(raw, channel) if is_annotated_join(text)]
     if "Status" in raw.ch_names and raw.get_channel_types(["Status"]) == ["stim"]:
         saving = (_whole(read_samples(raw, "Status")) & _NEW_EPOCH) > 0
-        times += ((np.flatnonzero(saving[1:] & ~saving[:-1]) + 1) / raw.info["sfreq"]).tolist()
+        resumed = np.flatnonzero(saving[1:] & ~saving[:-1]) + 1
+        times += (resumed / raw.info["sfreq"]).tolist()
     return sorted({float(time) for time in times if 0 < time < raw.n_times / raw.info["sfreq"]})
 
 
@@ -109,7 +110,8 @@ def _is_bad(text: str, length: float) -> bool:
 
 def _triggers(raw: "BaseRaw", port: str) -> pd.DataFrame:
     values = read_samples(raw, port)
-    if raw.get_channel_types([port]) != ["stim"] or (np.any(values % 1 > 0) and is_analogue(values)):
+    is_voltage = np.any(values % 1 > 0) and is_analogue(values)
+    if raw.get_channel_types([port]) != ["stim"] or is_voltage:
         return line_events(values, raw.times)
     return line_events((_whole(values) & _TRIGGER_BITS).astype(float), raw.times, port=True)
 

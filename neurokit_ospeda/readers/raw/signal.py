@@ -140,7 +140,9 @@ def _earlier_level(raw: "BaseRaw", name: str) -> float:
 def _is_like_earlier_run(raw: "BaseRaw", name: str, values: Floats) -> bool:
     """Tell whether values are a conductance at the level that an earlier run found; True if there was none."""
     level, earlier = typical_level(values), _earlier_level(raw, name)
-    return not earlier or any(1 / _SAME_LEVEL < level * unit / earlier < _SAME_LEVEL for unit in (1e6, 1, 1e-3))
+    if not earlier:
+        return True
+    return any(1 / _SAME_LEVEL < level * unit / earlier < _SAME_LEVEL for unit in (1e6, 1, 1e-3))
 
 
 def _earlier_factor(raw: "BaseRaw", name: str, values: Floats) -> float:

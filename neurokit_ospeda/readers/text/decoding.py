@@ -93,4 +93,6 @@ def to_numbers(cells: pd.Series, decimal: str) -> tuple[Floats, np.ndarray]:
     plain = text.str.replace(rf"(?<=\d)(?:{other}|['’ \u00a0\u202f])(?=\d{{3}}(?!\d))", "", regex=True)
     plain = plain.str.replace("−", "-", regex=False).str.replace(decimal, ".", regex=False)
     numbers = pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float)
-    return numbers[codes], (np.isnan(numbers) & ~text.str.lower().isin(MISSING).to_numpy())[codes]
+    is_missing = text.str.lower().isin(MISSING).to_numpy()
+    is_word = np.isnan(numbers) & ~is_missing
+    return numbers[codes], is_word[codes]

@@ -12,8 +12,8 @@ from ..scale import are_counts
 from .header import read_header, stated_rate
 from .markers import table_events
 from .table import Table
+from .time_columns import row_times
 from .timing import is_time, mend_stamps
-from .witnesses import row_times
 
 _NAMELESS = {"column", "value", "values", "data", "signal", "raw", "sensor", "reading"}
 _NO_SAMPLE = 3.0  # times the next values; a number this large that lacks a time is a setting
@@ -38,7 +38,8 @@ def read_named(
 ) -> Recording:
     """Read a table whose columns' names and units are known. `noted` is a rate that the file states."""
     measured = [index for index, name in enumerate(names) if name and not is_time(name)]
-    alone = len(measured) == 1 and not hints.column and _NAMELESS.issuperset(words(names[measured[0]]))
+    only_name = names[measured[0]] if len(measured) == 1 else None
+    alone = only_name is not None and not hints.column and _NAMELESS.issuperset(words(only_name))
     column = measured[0] if alone else choose_column(names, units, hints.column)
     times = row_times(table, names, units, column, noted, hints.sampling_rate)
     others = other_columns(names, units, column)
@@ -74,7 +75,8 @@ def read_column(
         times, start = np.arange(values.size) / (rate or hints.sampling_rate or 1), 0.0
     else:
         filled = np.isfinite(values)
-        if np.isnan(times[0]) and filled[1:5].all() and values[0] > _NO_SAMPLE * np.abs(values[1:5]).max():
+        following = np.abs(values[1:5])
+        if np.isnan(times[0]) and values[0] > _NO_SAMPLE * following.max():
             filled[0] = False  # such as the channel's native rate, which BioGraph writes under its name
         times, rows = mend_stamps(times, filled)
         times = np.where(rows, times, np.nan)

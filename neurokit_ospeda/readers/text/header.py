@@ -24,27 +24,30 @@ def read_header(table: Table) -> tuple[Table, list[str], list[str | None]]:
     notes = table.notes
     filled = np.flatnonzero(table.body.notna().any().to_numpy())
     width = int(filled[-1]) + 1
-    notes = [
-        [name.strip() for name in row[0].split("|")] if "|" in row[0] and not any(row[1:]) else row for row in notes
-    ]
-    if notes and len(notes[-1]) == width - 1 and (table.body[0] == np.arange(len(table.body)) + 1).all():
+    notes = [_names_between_bars(row) for row in notes]
+    lacks_one_name = notes and len(notes[-1]) == width - 1
+    if lacks_one_name and (table.body[0] == np.arange(len(table.body)) + 1).all():
         notes[-1] = ["row", *notes[-1]]  # R gives its row numbers no name
-    rows = [row for row in notes[-8:] if len(row) >= width and any(row[index] for index in filled)]
-    rows = [row for row in rows if sum(bool(row[index]) for index in filled) > (len(filled) - 1) / 2]
+    wide_enough = [row for row in notes[-8:] if len(row) >= width]
+    fewest_cells = max((len(filled) - 1) / 2, 0)
+    rows = [row for row in wide_enough if sum(bool(row[index]) for index in filled) > fewest_cells]
     named = [index for index, row in enumerate(rows) if any(map(is_eda, row))]
     if named:
         at = named[-1]
     else:  # the last row, unless that is a row of units
-        at = len(rows) - 1 - (len(rows) > 1 and any(known_unit(cell.strip("()[]")) for cell in rows[-1]))
+        ends_with_units = len(rows) > 1 and any(known_unit(cell.strip("()[]")) for cell in rows[-1])
+        at = len(rows) - 1 - ends_with_units
     if at < 0:
-        if notes and len(notes[-1]) > 1 and any(map(is_eda, notes[-1])):
+        last_note = notes[-1] if notes else []
+        if len(last_note) > 1 and any(map(is_eda, last_note)):
             raise ValueError(
                 f"The header has {len(notes[-1])} names, but the rows have {width} cells. If the numbers have "
                 "decimal commas, save the file with semicolons between the cells."
             )
         return table, _unnamed(table, width), [None] * width
     names = [name.lstrip("#% ") for name in rows[at]]
-    names = names[: max(width, max(index + 1 for index, name in enumerate(rows[at]) if name))][: table.body.shape[1]]
+    last_named = max(index for index, name in enumerate(rows[at]) if name)
+    names = names[: min(max(width, last_named + 1), table.body.shape[1])]
     units = [unit_in(name) for name in names]
     for row in rows[at + 1 :]:
         cells = [cell.strip("()[] ") for cell in row]
@@ -54,8 +57,15 @@ def read_header(table: Table) -> tuple[Table, list[str], list[str | None]]:
                     units[index] = unit_in(f"_ {cell}") or cell
     if not any(units):  # a note such as "Unit: nS"
         stated = re.search(r"(?im)^\W*units?\s*[:=\s]\s*(\S+)\s*$", "\n".join(" ".join(row) for row in notes))
-        units = [stated[1] if stated and (is_eda(name) or len(names) == 1) else None for name in names]
+        noted_unit = stated[1] if stated else None
+        units = [noted_unit if is_eda(name) or len(names) == 1 else None for name in names]
     return table, names, units
+
+
+def _names_between_bars(row: list[str]) -> list[str]:
+    """Split a line such as ``X | Y | EDA``, which may stand above rows with another separator."""
+    is_one_cell = not any(row[1:])
+    return [name.strip() for name in row[0].split("|")] if is_one_cell and "|" in row[0] else row
 
 
 def _unnamed(table: Table, width: int) -> list[str]:
@@ -63,8 +73,10 @@ def _unnamed(table: Table, width: int) -> list[str]:
     if width in (2, 3):
         first, bad = to_numbers(table.body[0], table.decimal)
         steps = np.diff(first)
-        ticking = bad.all() or (steps.size and (steps >= 0).all() and np.quantile(steps, 0.9) < 2.1 * steps.mean())
-        if ticking and (width == 2 or not np.nansum(to_numbers(table.body[2], table.decimal)[0] % 1)):
+        increasing = steps.size and (steps >= 0).all()
+        ticking = bad.all() or (increasing and np.quantile(steps, 0.9) < 2.1 * steps.mean())
+        third_is_codes = width == 2 or not np.nansum(to_numbers(table.body[2], table.decimal)[0] % 1)
+        if ticking and third_is_codes:
             return ["time", "conductance", "marker"][:width]
     return [f"column {index + 1}" for index in range(width)]
 
@@ -74,11 +86,13 @@ def stated_rate(notes: list[list[str]]) -> float | None:
     text = "\n".join(" ".join(row) for row in notes)
     text = re.sub(r"(?<=\d) (?=\d+ ?(?:Hz|m?sec))", ".", text)  # a decimal comma that was split as a separator
     if match := _INTERVAL.search(text):
-        interval = float((match[1] or match[3]).replace(",", ".")) * (seconds_per(match[2] or match[4]) or 1)
+        number, time_unit = match[1] or match[3], match[2] or match[4]
+        interval = float(number.replace(",", ".")) * (seconds_per(time_unit) or 1)
         return round(1 / interval, 6) if interval else None
     rates = set()
     for before, value, after in _RATE.findall(text):
         if re.fullmatch(r"[1-9],\d{3}", value) or after.lower() == "ms":
             return None  # a thousand or one; an interval or a rate
-        rates.add(float(value.replace(",", ".")) * (1000 if (before or after).lower() == "khz" else 1))
+        hertz = 1000 if (before or after).lower() == "khz" else 1
+        rates.add(float(value.replace(",", ".")) * hertz)
     return rates.pop() if len(rates) == 1 else None

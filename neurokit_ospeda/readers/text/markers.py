@@ -24,22 +24,21 @@ def table_events(table: Table, names: list[str], times: Floats, hints: Hints, us
         return column_events(table, usual, times)
     found = {}
     for index, name in enumerate(names):
-        if (is_marker(name) or may_mark_events(name)) and not (is_time(name) or is_eda(name)):
+        is_candidate = is_marker(name) or may_mark_events(name)
+        if is_candidate and not (is_time(name) or is_eda(name)):
             glance = to_numbers(table.body[index].iloc[:_GLANCE], table.decimal)[0]
             analogue = is_analogue(glance) or is_analogue(to_numbers(table.body[index], table.decimal)[0])
             if is_marker(name) or not analogue:
                 found[index] = (column_events(table, index, times), analogue)
-    taken = next(
-        (i for i, (events, analogue) in found.items() if is_marker(names[i]) and len(events) and not analogue), None
-    )
-    passed = {
-        names[index]: events["onset"].to_numpy()
-        for index, (events, _) in found.items()
-        if index != taken
-        and (events["onset"] > 0).any()
-        and len(events) * _SPARSE <= len(times)
-        and (taken is None or (is_marker(names[index]) and not events["onset"].equals(found[taken][0]["onset"])))
-    }
+    coded = [index for index, (events, analogue) in found.items() if len(events) and not analogue]
+    taken = next((index for index in coded if is_marker(names[index])), None)
+    passed = {}
+    for index, (events, _) in found.items():
+        onsets = events["onset"]
+        looks_like_events = (onsets > 0).any() and len(events) * _SPARSE <= len(times)
+        is_rival = taken is None or (is_marker(names[index]) and not onsets.equals(found[taken][0]["onset"]))
+        if looks_like_events and is_rival:
+            passed[names[index]] = onsets.to_numpy()
     if passed:
         source = "none were read" if taken is None else f"those of {names[taken]!r} were read"
         listing = ", ".join(map(repr, list(passed)[:4]))
@@ -57,6 +56,8 @@ def column_events(table: Table, index: int, times: Floats) -> pd.DataFrame:
     text = cells.astype(object).fillna("").astype(str).str.strip()
     if not (worded.any() or pd.Series(text.unique()).str.match(r"0\d").any()):
         return line_events(codes, times)
-    labels, active = text.to_numpy(), ~text.str.lower().isin(MISSING | {"false"}).to_numpy() & (codes != 0)
+    labels = text.to_numpy()
+    is_empty = text.str.lower().isin(MISSING | {"false"}).to_numpy()
+    active = ~is_empty & (codes != 0)
     starts = active & np.r_[True, labels[1:] != labels[:-1]]
     return event_table(times[starts], labels[starts])

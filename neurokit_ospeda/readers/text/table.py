@@ -37,7 +37,8 @@ class Table:
     @property
     def width(self) -> int:
         """The number of columns, without empty ones at the end."""
-        return int(np.flatnonzero(self.body.notna().any().to_numpy()).max(initial=-1)) + 1
+        filled = np.flatnonzero(self.body.notna().any().to_numpy())
+        return int(filled.max(initial=-1)) + 1
 
     def numbers(self, column: int) -> Floats:
         """Return a column as numbers, or raise an error that names the first cell that is none."""
@@ -45,14 +46,9 @@ class Table:
         if bad.any():
             line = self.body.index[bad.argmax()]
             cell = self.body[column][line]
-            raise ValueError(
-                f"Line {line}, column {column + 1}: {str(cell)[:40]!r} is not a number. "
-                + (
-                    "Give the decimal mark with --decimal."
-                    if NUMBER.fullmatch(str(cell))
-                    else "Correct it, or leave it empty."
-                )
-            )
+            looks_like_number = NUMBER.fullmatch(str(cell))
+            remedy = "Give the decimal mark with --decimal." if looks_like_number else "Correct it, or leave it empty."
+            raise ValueError(f"Line {line}, column {column + 1}: {str(cell)[:40]!r} is not a number. {remedy}")
         return values
 
 
@@ -75,9 +71,8 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
     first, width = _body_start(rows)
     decimal = decimal or _decimal_of(rows[first:])
     worded = {index for row in rows[max(first - 2, 0) : first] for index, name in enumerate(row) if is_marker(name)}
-    body, skipped = _read_body(
-        text.split("\n", head[first][0])[-1], separator, decimal, width, head[first][0], worded, rows[first]
-    )
+    above = head[first][0]
+    body, skipped = _read_body(text.split("\n", above)[-1], separator, decimal, width, above, worded, rows[first])
     return Table(rows[:first], body, decimal, skipped)
 
 
@@ -144,18 +139,17 @@ def _read_body(
     if (void := body.index[body.isna().all(axis=1)]).size:
         # A row that says NaN is a lost sample, and keeps its place in time. So is pandas' lone "".
         lines = [*text.split("\n"), ""]
-        body = body.drop(
-            [n for n in void if lines[n - above - 1] != '""' and not lines[n - above - 1].strip(' \t;,|"')]
-        )
+        void_lines = {number: lines[number - above - 1] for number in void}
+        body = body.drop([number for number, line in void_lines.items() if line != '""' and not line.strip(' \t;,|"')])
     body = _drop_remarks(body, first_row, footer=not as_text)
     # A remark at the end of a row may hold the separator. An extra number means that the cells have shifted.
     spare = body.iloc[:, width:].dropna(how="all")
-    shifted = [
-        line for line in spare.index if _is_value(str(body[width][line])) and _is_value(str(body[width - 1][line]))
-    ]
+    last_and_extra = body.loc[spare.index, [width - 1, width]].astype(str)
+    shifted = [line for line, *cells in last_and_extra.itertuples() if all(map(_is_value, map(str, cells)))]
     if shifted:
         raise ValueError(f"Line {shifted[0]} has more cells than the others. Check it for a stray separator.")
-    return body.iloc[:, :width], int(body.index[-1] - body.index[0] + 1 - len(body))
+    line_count = body.index[-1] - body.index[0] + 1
+    return body.iloc[:, :width], int(line_count - len(body))
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -178,12 +172,11 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     body = lines[len(lines) // 2 :]
     for separator in SEPARATORS:
         rows = [split_cells(line, separator) for line in body]
-        if sum(len(row) > 1 and any(map(_is_value, row)) for row in rows) < 0.8 * len(rows):
+        split_rows = sum(len(row) > 1 and any(map(_is_value, row)) for row in rows)
+        if split_rows < 0.8 * len(rows):
             continue
-        if (
-            separator == ","
-            and sum(bool(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", x.strip())) for x in body) > len(body) / 2
-        ):
+        like_one_number = sum(bool(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", line.strip())) for line in body)
+        if separator == "," and like_one_number > len(body) / 2:
             names = [line for line in lines[: len(lines) // 2] if not _is_value(line.strip())]
             counts = np.diff([int(row[0]) for row in rows if row[0].isdecimal()])
             if decimal is None and not names and (counts > 0).all():
@@ -191,7 +184,8 @@ def _separator(lines: list[str], decimal: str | None) -> str:
                     f"A line such as {body[0]!r} may be one number with a decimal comma, or two. Say which with "
                     "--decimal ',' or --decimal '.'."
                 )
-            if decimal == "," or (decimal is None and not (names and "," in names[-1])):
+            names_have_commas = names and "," in names[-1]
+            if decimal == "," or (decimal is None and not names_have_commas):
                 break
         if separator == "," and all(re.fullmatch(r"\s*(-?\d+(,\d+)?\s+)+-?\d+(,\d+)?\s*", line) for line in body):
             continue  # decimal commas between spaces
@@ -208,7 +202,8 @@ def _body_start(rows: list[list[str]]) -> tuple[int, int]:
 
     def is_data(row: list[str]) -> bool:
         cells = [row[index] if index < len(row) else "" for index in numeric]
-        return any(map(_is_value, cells)) and all(_is_value(cell) or cell.lower() in MISSING for cell in cells)
+        no_words = all(_is_value(cell) or cell.lower() in MISSING for cell in cells)
+        return any(map(_is_value, cells)) and no_words
 
     flags = [is_data(row) and len(row) > max(numeric) for row in rows]
     first = next((index for index in range(len(rows)) if all(flags[index : index + 3])), None)
@@ -217,15 +212,15 @@ def _body_start(rows: list[list[str]]) -> tuple[int, int]:
     # Rows with missing or mistyped cells just under the header still belong to the data.
     while first:
         row, above = rows[first - 1], rows[first - 2] if first > 1 else []
-        under_table = len(row) == len(above) == usual and (flags[first - 2] or all(map(_is_name, above)))
-        if not (
-            is_data(row)
-            or all(cell.lower() in MISSING - {"-"} for cell in row)
-            or (under_table and any(map(_is_value, row)))
-        ):
+        as_wide = len(row) == len(above) == usual
+        under_table = as_wide and (flags[first - 2] or all(map(_is_name, above)))
+        all_missing = all(cell.lower() in MISSING - {"-"} for cell in row)
+        is_mistyped = under_table and any(map(_is_value, row))
+        if not (is_data(row) or all_missing or is_mistyped):
             break
         first -= 1
-    remarks = [row for row in rows[first:] if len(row) > usual and _is_name(row[usual - 1])]  # that hold the separator
+    longer = [row for row in rows[first:] if len(row) > usual]
+    remarks = [row for row in longer if _is_name(row[usual - 1])]  # that hold the separator
     return first, max(len(row) for row in rows[max(first - 1, 0) :] if row not in remarks)
 
 
@@ -234,7 +229,9 @@ def _drop_remarks(body: pd.DataFrame, first_row: list[str], footer: bool) -> pd.
     if not _is_value(first_row[0]) or pd.api.types.is_numeric_dtype(body[0]):
         return body
     leading = body[0].astype(object).fillna("NaN").astype(str).str.strip()
-    body = body[~(leading.str.match(r"#(\s|$)|//|```") | (leading == "") & body.iloc[:, 1:].isna().all(axis=1))]
+    is_comment = leading.str.match(r"#(\s|$)|//|```")
+    is_blank = (leading == "") & body.iloc[:, 1:].isna().all(axis=1)
+    body = body[~(is_comment | is_blank)]
     end = len(body)
     while (
         footer

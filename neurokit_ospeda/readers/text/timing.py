@@ -26,9 +26,8 @@ _WILD = 1.0  # s; a stamp this far from its neighbours' is corrupt
 def is_time(name: str) -> bool:
     """Tell whether a column's name says time."""
     parts = words(name)
-    return bool(parts) and (
-        not _TIME_WORDS.isdisjoint(parts) or ({"t", *_SECONDS}.issuperset(parts) and parts != ["us"])
-    )
+    is_bare_unit = bool(parts) and {"t", *_SECONDS}.issuperset(parts) and parts != ["us"]
+    return is_bare_unit or not _TIME_WORDS.isdisjoint(parts)
 
 
 def seconds_per(label: str) -> float | None:
@@ -50,7 +49,8 @@ def clock_seconds(cells: pd.Series) -> Floats:
         seconds = parts @ 60.0 ** np.arange(parts.shape[1])[::-1]
         known = np.isfinite(seconds)
         turn = 86400 if parts.shape[1] == 3 else 3600  # midnight, or the full hour
-        seconds[known] += turn * np.cumsum(np.diff(seconds[known], prepend=0) < -turn * 0.9)
+        wrapped = np.diff(seconds[known], prepend=0) < -turn * 0.9
+        seconds[known] += turn * np.cumsum(wrapped)
         return seconds
     readings = []
     with warnings.catch_warnings():
@@ -68,7 +68,10 @@ def clock_seconds(cells: pd.Series) -> Floats:
 def check_interval(stated: float, times: Floats) -> float:
     """Return a header's exact interval in s, unless the rounded `times` beside the samples contradict it."""
     known = np.flatnonzero(np.isfinite(times))
-    measured = (times[known[-1]] - times[known[0]]) / (known[-1] - known[0]) if known.size > 10 else 0
+    if known.size <= 10:
+        return stated
+    first, last = known[0], known[-1]
+    measured = (times[last] - times[first]) / (last - first)
     if measured <= 0 or np.isclose(measured, stated, rtol=0.03):
         return stated
     warn(f"The header gives {1 / stated:g} Hz, but the time column {1 / measured:.5g} Hz, which was used.")
@@ -83,7 +86,8 @@ def shared_clock(device_name: str, device: Floats, computer_name: str, computer:
     own, shared = (times[both[-1]] - times[both[0]] for times in (device, computer))
     longest_step = np.quantile(np.abs(np.diff(computer[both])), 0.999)  # by which coarse or late stamps may err
     least, most = _CLOCKS_DIFFER
-    if not max(least * own, 2 * longest_step) < abs(shared - own) < most * own:
+    negligible = max(least * own, 2 * longest_step)
+    if not negligible < abs(shared - own) < most * own:
         return device
     warn(
         f"The recording lasts {own:.1f} s by {device_name!r}, but {shared:.1f} s by {computer_name!r}. The latter "
@@ -106,5 +110,7 @@ def mend_stamps(times: Floats, filled: Bools) -> tuple[Floats, Bools]:
     if at.size == times.size:
         return times, np.ones(times.size, dtype=bool)
     rows = np.arange(times.size)
-    lead = np.minimum(rows - at[0], 0) * np.median(np.diff(times[at]) / np.diff(at))
-    return np.interp(rows, at, times[at]) + lead, np.isfinite(times) | (filled & (rows < at[-1]))
+    usual_step = np.median(np.diff(times[at]) / np.diff(at))
+    lead = np.minimum(rows - at[0], 0) * usual_step
+    kept = np.isfinite(times) | (filled & (rows < at[-1]))
+    return np.interp(rows, at, times[at]) + lead, kept

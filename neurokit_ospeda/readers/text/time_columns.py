@@ -10,7 +10,7 @@ from .decoding import bare, to_numbers
 from .table import CLOCK, Table
 from .timing import clock_seconds, is_time, seconds_per, shared_clock
 
-_AGREE = 0.05  # share by which two witnesses may differ
+_AGREE = 0.05  # share by which two sources of the rate may differ
 _TICKS = (1.0, 1e-3, 1e-6, 1e-7, 1e-9, 60.0, 86400.0)  # s; what a column without a unit may count
 _LOSSES = 1.5  # lost samples lengthen the mean step by less than this factor
 _RATES = (0.9, 20_000.0)  # Hz at which EDA is recorded
@@ -26,7 +26,7 @@ _RESTART = 4  # steps back at once, as where the time within a trial starts agai
 _STRETCHES = 15  # in which a column's pace is measured, so that a jump spoils only one
 
 
-class Witness(NamedTuple):
+class TimeColumn(NamedTuple):
     """A column of time."""
 
     name: str
@@ -42,19 +42,19 @@ def row_times(
     table: Table, names: list[str], units: list[str | None], skip: int, noted: float | None, given: float | None
 ) -> Floats | None:
     """Return the seconds of each row; None if no column tells. `noted` is the header's rate, `given` the user's."""
-    witnesses = _witnesses(table, names, units, skip, tolerant=bool(noted or given))
-    if not witnesses:
+    columns = _time_columns(table, names, units, skip, tolerant=bool(noted or given))
+    if not columns:
         return None
-    most = max(witness.distinct for witness in witnesses)
-    fine = [witness for witness in witnesses if witness.distinct > 0.9 * most]
-    main = min(fine, key=lambda witness: (witness.tick is None, _guess_tick(witness) is None))
-    others = [(repr(w.name), 1 / (w.pace * w.tick)) for w in witnesses if w.tick and w is not main]
+    most = max(column.distinct for column in columns)
+    fine = [column for column in columns if column.distinct > 0.9 * most]
+    main = min(fine, key=lambda column: (column.tick is None, _guess_tick(column) is None))
+    others = [(repr(w.name), 1 / (w.pace * w.tick)) for w in columns if w.tick and w is not main]
     if main.tick:
         used = 1 / (main.pace * main.tick)
         times = main.values * main.tick
     else:
         times = main.values * _tick_of(main, others + ([("the header", noted)] if noted else []), given)
-    computer = next((witness for witness in witnesses if witness.of_day), main)
+    computer = next((column for column in columns if column.of_day), main)
     if not main.of_day and computer is not main and (tick := computer.tick or _guess_tick(computer)):
         shared = shared_clock(main.name, times, computer.name, computer.values * tick)
         if shared is not times:
@@ -65,7 +65,7 @@ def row_times(
     return times
 
 
-def _tick_of(column: Witness, others: list[tuple[str, float]], given: float | None) -> float:
+def _tick_of(column: TimeColumn, others: list[tuple[str, float]], given: float | None) -> float:
     """Work out the unit of a column that states none, from the rates that `others` in the file give, or the user."""
     for _, rate in others:
         if tick := _fitting_tick(column, rate):
@@ -91,12 +91,12 @@ def _tick_of(column: Witness, others: list[tuple[str, float]], given: float | No
     return guess
 
 
-def _fitting_tick(column: Witness, rate: float) -> float | None:
+def _fitting_tick(column: TimeColumn, rate: float) -> float | None:
     steps = (column.pace, _usual_step(column))
     return next((t for t in _TICKS if any(np.isclose(step * t * rate, 1, rtol=_AGREE) for step in steps)), None)
 
 
-def _usual_step(column: Witness) -> float:
+def _usual_step(column: TimeColumn) -> float:
     """Return the step between rows where none is lost."""
     median = float(np.nanmedian(np.diff(column.values)))
     return median if median <= column.pace < _LOSSES * median else column.pace
@@ -108,7 +108,7 @@ def _date_tick(first: float, pace: float) -> float | None:
     return next((tick for tick in fitting if _RATES[0] < 1 / (pace * tick) < _RATES[1]), None)
 
 
-def _guess_tick(column: Witness) -> float | None:
+def _guess_tick(column: TimeColumn) -> float | None:
     if tick := _date_tick(column.first, column.pace):
         return tick
     if 1e-4 <= column.pace < 0.9:
@@ -116,7 +116,9 @@ def _guess_tick(column: Witness) -> float | None:
     return 1e-3 if 1.5 < column.pace <= 1000 else None  # as seconds, this would be too slow for EDA
 
 
-def _witnesses(table: Table, names: list[str], units: list[str | None], skip: int, tolerant: bool) -> list[Witness]:
+def _time_columns(
+    table: Table, names: list[str], units: list[str | None], skip: int, tolerant: bool
+) -> list[TimeColumn]:
     """Return the columns of time that move forward. One that is faulty matters only if nothing else tells the time."""
     found, faults = [], []
     for index, name in enumerate(names):
@@ -124,7 +126,8 @@ def _witnesses(table: Table, names: list[str], units: list[str | None], skip: in
         if index == skip or cells.size < max(3, len(table.body) / 2):
             continue
         clock = bool(CLOCK.fullmatch(bare(str(cells.iloc[1]))))
-        if not (clock or (is_time(name) and words(name) != ["date"])) or cells.nunique() <= 2:
+        named_as_time = is_time(name) and words(name) != ["date"]
+        if not (clock or named_as_time) or cells.nunique() <= 2:
             continue
         try:
             values = clock_seconds(table.body[index]) if clock else _numbers(table, index)
@@ -140,14 +143,16 @@ def _witnesses(table: Table, names: list[str], units: list[str | None], skip: in
             continue
         changes = rows[1:][steps > 0]
         marks = np.unique(changes[np.linspace(0, changes.size - 1, _STRETCHES + 1).astype(int)])
-        pace = float(np.median(np.diff(values[marks]) / np.diff(marks))) if marks.size > 1 else 0
+        paces = np.diff(values[marks]) / np.diff(marks)
+        pace = float(np.median(paces)) if paces.size else 0
         tick = 1.0 if clock else seconds_per(f"{name} {units[index] or ''}")
-        if np.sum(steps < -_RESTART * pace) > 1 and np.ptp(values[rows]) < pace * rows.size / 2:
+        restarts = np.sum(steps < -_RESTART * pace)
+        if restarts > 1 and np.ptp(values[rows]) < pace * rows.size / 2:
             faults.append(ValueError(f"The times in {name!r} start again and again. Give --sampling-rate."))
         elif pace > 0:
             first = values[rows[0]]
             of_day = clock or _date_tick(first, pace) is not None
-            found.append(Witness(name, values - first, first, tick, pace, changes.size, of_day))
+            found.append(TimeColumn(name, values - first, first, tick, pace, changes.size, of_day))
     if faults and not found and not tolerant:
         raise faults[0]
     if faults and not found:
