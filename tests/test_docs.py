@@ -46,6 +46,6 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-def test_the_reference_has_every_public_name():
-    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference.md").read_text("utf-8")))
-    assert listed == {*osp.__all__, *mne_ospeda.__all__}
+@pytest.mark.parametrize("package", [osp, mne_ospeda])
+def test_every_public_name_has_a_docstring_for_the_reference(package):
+    assert all(getattr(package, name).__doc__ for name in package.__all__)
