@@ -31,6 +31,11 @@ _SAME_ONSET = 1.5  # s
 _LARGEST = 1e30  # µS
 
 
+def _unchanged(times: ArrayLike) -> Floats:
+    """Turn such times into the source's timestamps if an LSL stream is followed, and else leave them."""
+    return np.asarray(times)
+
+
 @dataclass(frozen=True, eq=False)
 class Update:
     """What has become known with one `Live.push`. Times are in s from the stream's first sample.
@@ -60,7 +65,7 @@ class Update:
     valid: Bools = field(repr=False)
     alerts: Floats
     _rows: list[Floats] = field(repr=False)
-    clock: Callable[[ArrayLike], Floats] = field(default=np.asarray, repr=False)
+    clock: Callable[[ArrayLike], Floats] = field(default=_unchanged, repr=False)
 
     @property
     def has_scrs(self) -> bool:
@@ -69,7 +74,7 @@ class Update:
 
     @cached_property
     def scrs(self) -> pd.DataFrame:
-        """Made on demand, since a table costs more than most pushes."""
+        """The SCRs that have just been completed. The table is made on demand, since it costs more than most pushes."""
         return pd.DataFrame(np.reshape(self._rows, (-1, SCR_COLUMNS.size)), columns=SCR_COLUMNS.copy())
 
 

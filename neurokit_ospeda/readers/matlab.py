@@ -16,7 +16,7 @@ from scipy.io import loadmat
 from ..core.common import Floats
 from .clock import sample_evenly
 from .columns import choose_column, find_column, unit_in
-from .events import event_table
+from .events import event_table, is_annotated_join
 from .frames import read_frame
 from .libraries import library
 from .recording import Hints, Recording, check_size, make_recording
@@ -99,7 +99,7 @@ def _ledalab(data: Variables, event: Any, hints: Hints) -> Recording:
         values, rate, start, _ = sample_evenly(times, values)
     marks = _records(event)
     events = event_table([mark["time"] - start for mark in marks], [_ledalab_label(mark) for mark in marks])
-    is_join = events["condition"].eq("boundary")  # EEGLAB's mark, which Ledalab imports with the events
+    is_join = events["condition"].map(is_annotated_join).astype(bool)  # Ledalab imports other programs' marks too
     return make_recording(
         values,
         hints,

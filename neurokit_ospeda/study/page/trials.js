@@ -181,8 +181,13 @@ const trialView = (() => {
 
   function redraw() {
     if (!data) return;
-    trials.forEach(draw);
-    const stray = corrections.of(recording.file).filter((row) => !trials.some((trial) => correctionOf([row], trial.onset, trial.window_start)));
+    const own = corrections.of(recording.file);
+    for (const trial of trials) {
+      const state = JSON.stringify([correctionOf(own, trial.onset, trial.window_start), blinding.on]);
+      if (state !== trial.drawnState || trial === trials[selected]) draw(trial);
+      trial.drawnState = state;
+    }
+    const stray = own.filter((row) => !trials.some((trial) => correctionOf([row], trial.onset, trial.window_start)));
     $("stray").replaceChildren(...stray.map((row) => Object.assign(
       element("button", `The correction at ${row[1]} s fits no trial ✕`), { onclick: () => corrections.replace([row], []) },
     )));
