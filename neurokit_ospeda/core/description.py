@@ -61,7 +61,7 @@ def describe(result: Decomposition) -> str:
     elif options.checks_artefacts and result.version != "0.1.0":
         text += f" Artefacts ({rules}) were left in the components, but excluded when responses were scored."
     if options.exclude:
-        text += f" The analyst excluded {counted(len(options.exclude), 'more span')}."
+        text += f" The analyst also excluded {counted(len(options.exclude), 'span')}."
     if options.scoring == "model":
         interval = ", with a 95% interval" if result.method == "ospeda_adaptive" else ""
         return text + (

@@ -31,11 +31,6 @@ _SAME_ONSET = 1.5  # s
 _LARGEST = 1e30  # µS
 
 
-def _unchanged(times: ArrayLike) -> Floats:
-    """Turn such times into the source's timestamps if an LSL stream is followed, and else leave them."""
-    return np.asarray(times)
-
-
 @dataclass(frozen=True, eq=False)
 class Update:
     """What has become known with one `Live.push`. Times are in s from the stream's first sample.
@@ -54,8 +49,11 @@ class Update:
         The SCRs that have just been completed, as in ``Decomposition.scrs``.
     has_scrs : bool
         Whether there are any; asking is cheaper than making the table.
-    clock : callable
-        Turns such times into the source's timestamps if an LSL stream is followed, and else leaves them.
+
+    Notes
+    -----
+    ``update.clock(times)`` turns such times into the source's timestamps if an LSL stream is followed. Otherwise it
+    leaves them as they are.
     """
 
     start: int
@@ -65,7 +63,7 @@ class Update:
     valid: Bools = field(repr=False)
     alerts: Floats
     _rows: list[Floats] = field(repr=False)
-    clock: Callable[[ArrayLike], Floats] = field(default=_unchanged, repr=False)
+    clock: Callable[[ArrayLike], Floats] = field(default=np.asarray, repr=False)
 
     @property
     def has_scrs(self) -> bool:
