@@ -258,7 +258,7 @@ def plot_trials(
         mean, error = epochs.mean(), epochs.sem()
         lines += axes.plot(times, mean)
         axes.fill_between(times, mean - error, mean + error, color=lines[-1].get_color(), alpha=0.2, lw=0)
-        labels.append(f"{label} (n = {len(epochs)})".replace("$", r"\$"))
+        labels.append(f" {label} (n = {len(epochs)})".replace("$", r"\$"))
     axes.axvline(0, color="0.5", lw=0.8)
     axes.set(xlabel="Time from stimulus (s)", ylabel=f"{component.capitalize()} (µS)", xlim=(start, stop))
     axes.legend(lines, labels, frameon=False)

@@ -91,7 +91,8 @@ def _draw_course(axes: "Axes", scores: pd.DataFrame, conditions: list[str]) -> N
         mean, error = people.mean(), people.sem().fillna(0)
         lines += axes.plot(mean.index, mean, ".-", color=colour)
         axes.fill_between(mean.index, mean - error, mean + error, color=colour, alpha=0.15, linewidth=0)
-    axes.legend(lines, [_label(condition) for condition in conditions], frameon=False, fontsize="small")
+    labels = [f" {_label(condition)}" for condition in conditions]  # without the space, "_x" would be left out
+    axes.legend(lines, labels, frameon=False, fontsize="small")
     axes.set_xlabel("Trial of its condition, within a recording")
     axes.locator_params("x", integer=True)
 

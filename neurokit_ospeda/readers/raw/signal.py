@@ -133,8 +133,11 @@ def _earlier_rate(raw: "BaseRaw", name: str) -> float:
 def _earlier_level(raw: "BaseRaw", name: str) -> float:
     """Return the level in µS of the tonic channel that an earlier run added; 0 without one."""
     tonic = derived_names(name)[0]
-    level = typical_level(read_samples(raw, tonic)) if tonic in raw.ch_names else 0
-    return level * 1e6 if level < _MAX_SIEMENS else level  # some exports store it in µS
+    if tonic not in raw.ch_names:
+        return 0.0
+    # An export may store it in S or in µS, and may label either as µV.
+    stored = typical_level(read_samples(raw, tonic)) / channel_headers(raw)[tonic].factor
+    return stored * 1e6 if stored < _MAX_SIEMENS else stored
 
 
 def _is_like_earlier_run(raw: "BaseRaw", name: str, values: Floats) -> bool:
