@@ -28,6 +28,11 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", name).lower())
 
 
+def plain_name(name: str) -> str:
+    """Return a column's name in lower case, without a unit in brackets."""
+    return re.sub(r"\s*[(\[].*", "", name).strip().lower()
+
+
 def is_eda(name: str) -> bool:
     """Tell whether a name says EDA."""
     return bool(_EDA_WORDS.intersection(words(name)) or _EDA_PARTS.search(name.lower()))
@@ -92,7 +97,7 @@ def other_columns(names: Sequence[str], units: Sequence[str | None], chosen: int
 
 def find_column(names: Sequence[str], wanted: str, flag: str = "--column") -> int:
     """Return the index of the column that the user asks for, by its name or by its number counted from 1."""
-    for same in (str.strip, lambda text: re.sub(r"\s*[(\[].*", "", text).strip().lower()):
+    for same in (str.strip, plain_name):
         matches = [index for index, name in enumerate(names) if same(name) == same(wanted)]
         if len(matches) == 1:
             return matches[0]

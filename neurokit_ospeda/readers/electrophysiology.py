@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from ..core.common import warn
-from .columns import find_column
 from .raw.channels import one_eda_channel
 from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source_files
 from .raw.marks import stimuli
@@ -62,9 +61,7 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
         column=name,
         events=stimuli(
             raw,
-            None
-            if hints.event_column is None
-            else raw.ch_names[find_column(raw.ch_names, hints.event_column, "--event-column")],
+            None if hints.event_column is None else raw.ch_names[hints.event_index(raw.ch_names)],
         ),
         boundaries=tuple(channel.joins),
         others=channel.others,

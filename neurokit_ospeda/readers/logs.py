@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.common import Floats, warn
 from ..core.options import check_number
-from .columns import find_column
+from .columns import find_column, plain_name
 from .events import event_table
 from .frames import WORKBOOKS, sheets_as_text
 from .text.decoding import MISSING, bare, read_text, to_numbers
@@ -115,11 +115,6 @@ def read_table(
     listing = ", ".join(filter(None, split_cells(first, separator_of(first))))[:200]
     advice = f" Name it with {flag}." if flag else ""
     raise MissingColumnError(f"No column is called {known!r}; its first line has: {listing}.{advice}")
-
-
-def plain_name(name: str) -> str:
-    """Return a column's name in lower case, without a unit in brackets."""
-    return re.sub(r"\s*[(\[].*", "", name).strip().lower()
 
 
 def _separator_for(known: str, line: str) -> str | None:

@@ -15,7 +15,7 @@ from scipy.io import loadmat
 
 from ..core.common import Floats
 from .clock import sample_evenly
-from .columns import choose_column, find_column, unit_in
+from .columns import choose_column, unit_in
 from .events import event_table, is_annotated_join
 from .frames import read_frame
 from .libraries import library
@@ -83,9 +83,7 @@ def _acqknowledge(file: Variables, hints: Hints) -> Recording:
     data, rate, events = file["data"].reshape(len(file["data"]), -1), 1000 / file["isi"], None
     index = choose_column(names, units, hints.column)
     if hints.event_column is not None:
-        events = line_events(
-            data[:, find_column(names, hints.event_column, "--event-column")], np.arange(len(data)) / rate
-        )
+        events = line_events(data[:, hints.event_index(names)], np.arange(len(data)) / rate)
     return make_recording(
         data[:, index], hints, rate=rate, unit=units[index], format="BIOPAC", column=names[index], events=events
     )
@@ -124,9 +122,7 @@ def _pspm(channels: list[Variables], hints: Hints) -> Recording:
     units = [c["header"]["units"] if isinstance(c["header"].get("units"), str) else "" for c in channels]
     index, events = choose_column(names, units, hints.column), None
     if hints.event_column is not None or "marker" in names:
-        marks = channels[
-            find_column(names, hints.event_column, "--event-column") if hints.event_column else names.index("marker")
-        ]
+        marks = channels[hints.event_index(names) if hints.event_column else names.index("marker")]
         times, about = np.ravel(marks["data"]), marks.get("markerinfo") or {}
         listed = [np.ravel(about.get(key, [])).tolist() for key in ("name", "value")]
         complete = [labels for labels in listed if len(labels) == times.size]

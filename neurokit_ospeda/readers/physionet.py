@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.common import warn
-from .columns import choose_column, find_column, is_marker, other_columns
+from .columns import choose_column, is_marker, other_columns
 from .events import event_table
 from .libraries import library
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
@@ -56,9 +56,7 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
         kept = ~np.array(cardiac, dtype=bool)
         events = event_table(marks.sample[kept] / (marks.fs or about.fs), labels[kept])
     if events.empty and (hints.event_column is not None or ports):
-        codes, rate = signal(
-            ports[0] if hints.event_column is None else find_column(names, hints.event_column, "--event-column")
-        )
+        codes, rate = signal(ports[0] if hints.event_column is None else hints.event_index(names))
         if hints.event_column is None and is_analogue(codes):
             warn(
                 f"{names[ports[0]]!r} may mark events, but is analogue, so none were read. Choose with --event-column.",

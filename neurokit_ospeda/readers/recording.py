@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..core.common import Floats, warn
 from ..core.prepare.inputs import check_rate
 from ..core.prepare.units import ARBITRARY, to_microsiemens, typical_level
+from .columns import find_column
 from .events import event_table, sort_marks
 from .scale import Evidence, are_counts, check_scale, settle_scale
 
@@ -78,6 +79,11 @@ class Hints:
         """Build the hints from the public arguments, in which a column may be a number."""
         column, event_column = (None if name is None else str(name) for name in (column, event_column))
         return cls(rate, column, unit, decimal, encoding, event_column, gain)
+
+    def event_index(self, names: Sequence[str]) -> int:
+        """Return the place of the `event_column`, which must have been given, among a file's names."""
+        assert self.event_column is not None
+        return find_column(names, self.event_column, "--event-column")
 
     def __post_init__(self) -> None:
         if self.sampling_rate is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.common import warn
 from .clock import sample_evenly
-from .columns import choose_column, find_column, is_eda, is_marker, other_columns, unit_in
+from .columns import choose_column, is_eda, is_marker, other_columns, unit_in
 from .events import event_table
 from .libraries import library
 from .recording import Hints, Recording, make_recording
@@ -45,7 +45,7 @@ def read_xdf(path: Path, hints: Hints) -> Recording:
         choices = {_text(s, "name"): (s, 0) for s in streams if _text(s, "channel_format") == "string"}
         choices |= {_text(s, "name"): (s, 0) for s, _ in sources}
         choices |= {name: channel[:2] for name, channel in zip(names, channels, strict=True)}
-        sources = [list(choices.values())[find_column(list(choices), hints.event_column, "--event-column")]]
+        sources = [list(choices.values())[hints.event_index(list(choices))]]
     tables = [_markers(*source) for source in sources]
     events = pd.concat(tables).sort_values("onset", kind="stable", ignore_index=True) if tables else event_table()
     return make_recording(

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..core.common import warn
 from ..core.description import counted
-from ..readers.logs import plain_name, read_table, seconds_in, texts_in
+from ..readers.columns import plain_name
+from ..readers.logs import read_table, seconds_in, texts_in
 from ..readers.text.decoding import to_numbers
 from ..readers.text.table import Table
 from .outputs import SUMMARY

@@ -157,6 +157,8 @@ def _steps(trace: Trace, window: int, limits: Limits) -> Bools:
 
 def _dips(trace: Trace, falling: Bools, window: int) -> Bools:
     """Mark each fall from where it sets in until the signal is back, or has stopped coming back."""
+    if not falling.any():
+        return falling
     level, second = trace.values, samples(1, trace.rate)
     starts, stops = runs(falling)
     first = np.minimum(stops, starts + window) - 1  # a sharp fall is seen a window before it begins

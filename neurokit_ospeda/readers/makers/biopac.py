@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.common import warn
-from ..columns import choose_column, find_column
+from ..columns import choose_column
 from ..events import event_table
 from ..libraries import library
 from ..recording import Hints, Recording, check_size, make_recording
@@ -67,7 +67,7 @@ def read_acq(path: Path, hints: Hints) -> Recording:
         names, units = zip(*[(channel.name, channel.units) for channel in headers.channels], strict=True)
         wanted = [choose_column(names, units, hints.column)]
         if hints.event_column is not None:
-            wanted.append(find_column(names, hints.event_column, "--event-column"))
+            wanted.append(hints.event_index(names))
         check_size(sum(8 * headers.channels[index].point_count for index in wanted), path)
         stream.seek(0)
         file = bioread.read(stream, channel_indexes=wanted)

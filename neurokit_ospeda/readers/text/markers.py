@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.common import Floats, warn
-from ..columns import find_column, is_eda, is_marker, may_mark_events
+from ..columns import is_eda, is_marker, may_mark_events
 from ..events import event_table
 from ..recording import Hints
 from ..triggers import is_analogue, line_events
@@ -19,7 +19,7 @@ _GLANCE = 2000  # rows that tell a measurement from marks
 def table_events(table: Table, names: list[str], times: Floats, hints: Hints, usual: int | None = None) -> pd.DataFrame:
     """Return the events of the column that the user names, or else of the format's `usual` one, or else by name."""
     if hints.event_column is not None:
-        return column_events(table, find_column(names, hints.event_column, "--event-column"), times)
+        return column_events(table, hints.event_index(names), times)
     if usual is not None:
         return column_events(table, usual, times)
     found = {}
