@@ -157,7 +157,9 @@ def ratios():
         ),
     ]
     cases = list(dict.fromkeys(case for _, *both in pairs for case in both))
-    measured = dict(zip(cases, each(partial(measure, budget=4), cases, "ratios", 1), strict=True))
+    # A shared machine changes its speed for seconds at a time, so each case gets its best of several rounds.
+    rounds = [each(partial(measure, budget=4), cases, "ratios", 1) for _ in range(3)]
+    measured = dict(zip(cases, np.min(rounds, axis=0), strict=True))
     rows = [
         [title, *(f"{a / b:.1f}" for a, b in zip(measured[top], measured[bottom], strict=True))]
         for title, top, bottom in pairs
