@@ -156,8 +156,8 @@ def _match(predicted: Floats, pulses: Floats) -> tuple[Ints, Bools]:
     distance = np.abs(pulses[nearest] - predicted)
     matched = distance <= TOLERANCE
     shared = nearest[:, 1:] == nearest[:, :-1]  # of two onsets, the closer one has the pulse
-    matched[:, 1:] &= ~(shared & (distance[:, 1:] >= distance[:, :-1]))
     later_is_closer = distance[:, 1:] < distance[:, :-1]
+    matched[:, 1:] &= ~(shared & ~later_is_closer)
     matched[:, :-1] &= ~(shared & later_is_closer)
     return nearest, matched
 

@@ -96,13 +96,13 @@ def check_response(response: str) -> None:
         raise ValueError(f"response must be 'first' or 'largest', got {response!r}.")
 
 
-def without_clashes(table: pd.DataFrame, taken: Iterable[str], prefix: str = "log_") -> pd.DataFrame:
-    """Return a user's table with a prefix on each column whose name is `taken`, or repeats."""
+def without_clashes(table: pd.DataFrame, taken: Iterable[str]) -> pd.DataFrame:
+    """Return a user's table with ``log_`` before each column whose name is `taken`, or repeats."""
     used, names = set(taken), []
     for name in table.columns:
         own = name
         while name in used or (name != own and name in table.columns):
-            name = f"{prefix}{name}"
+            name = f"log_{name}"
         used.add(name)
         names.append(name)
     return table.set_axis(names, axis=1)

@@ -73,10 +73,10 @@ class StreamClock:
 
     def reader(self) -> Callable[[ArrayLike], Floats]:
         """Return the function from times in s to the source's timestamps, as far as they are known now."""
-        stamps, rate = self._output_stamps, self._rate
-        numbers = np.arange(self._count - stamps.size, self._count)
+        stamps, count, rate = self._output_stamps, self._count, self._rate
 
         def timestamps(times: ArrayLike) -> Floats:
+            numbers = np.arange(count - stamps.size, count)
             wanted = np.asarray(times, dtype=float) * rate
             beyond = wanted - np.clip(wanted, numbers[0], numbers[-1])
             return np.interp(wanted, numbers, stamps) + beyond / rate
@@ -129,9 +129,8 @@ class StreamClock:
         error = abs(period * self._rate - 1)
         drift = error * span - 1 / self._rate  # s that the announced rate cannot account for
         self._as_announced = drift < 2 * rare_delay
-        self._period = (
-            period if drift > (self._usual_delay / 2 if span > _WARM_UP else 2 * rare_delay) else 1 / self._rate
-        )
+        tolerated = self._usual_delay / 2 if span > _WARM_UP else 2 * rare_delay
+        self._period = period if drift > tolerated else 1 / self._rate
         if slots[0] == 0:
             self._start = float(np.min(stamps[:horizon] - slots[:horizon] * self._period))
         if span < _WARM_UP:

@@ -47,7 +47,8 @@ def find_recordings(paths: Iterable[Path], settings: Settings) -> Found:
         folder = path.is_dir() and not path.name.lower().endswith(MNE_SUFFIXES)
         roots.append(path if folder else path.parent)
         for file, reason in _walk(path, set()) if folder else [(path, None)]:
-            walked |= {file} if folder else set()
+            if folder:
+                walked.add(file)
             if file.resolve() not in files or reason is None:
                 files[file.resolve()] = (files.get(file.resolve(), (file,))[0], reason)
     reasons = dict(files.values())

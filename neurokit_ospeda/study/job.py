@@ -75,7 +75,8 @@ def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
             raise
         _clear(folder, path, old)
         record = _redo(path, folder, settings, record)
-        return record | {"edited": _edited(folder, record)}
+        in_the_way = [name for name in PRODUCTS if name not in record["digests"] and (folder / name).is_file()]
+        return record | {"edited": in_the_way}
     except Exception as error:  # one bad file must not stop the cohort
         message = str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
         return {"summary": {"status": "failed", "message": message}}
@@ -153,8 +154,7 @@ def _write_outputs(
     folder.mkdir(parents=True, exist_ok=True)
     digests: Digests = {}
     for name in [*tables, "figure.png"]:
-        with collect_warnings():  # what is in the way is the user's, and the study's note names it
-            target = free_path(folder / name, {})
+        target = free_path(folder / name, {})  # what is in the way is the user's, and the study's note names it
         with atomic(target) as partial:
             if name in tables:
                 write_texts(csv_pieces(tables[name]), partial)

@@ -65,8 +65,6 @@ def free_path(path: Path, digests: dict[str, list[str]]) -> Path:
     free = path
     while free.exists() and digest(free) not in digests.get(free.name, ()):
         free = free.with_name(f"ospeda_{free.name}")
-    if free != path:
-        warn(f"{path} is not as ospeda wrote it, and was left alone. The current one is {free.name}.", "edited")
     return free
 
 
@@ -76,6 +74,8 @@ def publish(out: Path, name: str, texts: Iterable[str]) -> Path:
     if name == SUMMARY and name not in digests and is_summary(out / name):  # earlier releases noted no digest for it
         digests[name] = [digest(out / name)]
     path = free_path(out / name, digests)
+    if path != out / name:
+        warn(f"{out / name} is not as ospeda wrote it, and was left alone. The current one is {path.name}.", "edited")
     with atomic(path) as partial:
         write_texts(texts, partial)
         # Both versions are ours, whichever an interruption leaves.

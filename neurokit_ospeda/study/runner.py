@@ -195,8 +195,8 @@ def _check_out(out: Path, folders: dict[Path, Path]) -> None:
 
 def _mention_dropped_review(study: Study, folders: Iterable[Path], lacks_exclusions: bool) -> None:
     """Warn if the last run into the folder had exclusions or corrections, and this one has none."""
-    with_spans = sum(bool(read_record(folder).get("options", {}).get("exclude")) for folder in folders)
-    if lacks_exclusions and with_spans:
+    last_options = (read_record(folder).get("options", {}) for folder in folders)
+    if lacks_exclusions and (with_spans := sum(bool(options.get("exclude")) for options in last_options)):
         warn(
             f"The last run excluded spans of {counted(with_spans, 'recording')}, and this one does not. "
             "To keep them, give --exclude."

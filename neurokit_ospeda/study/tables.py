@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.assembly import SCR_COLUMNS
 from .outputs import as_csv, atomic, data_path
 
-# What a study has without any SCR, or any trial.
-_SCR_COLUMNS = ["onset", "peak", "recovery", "amplitude", "height", "rise_time", "recovery_time"]
+# What a study has without any trial.
 _SCORES = [
     "onset", "condition", "valid", "latency", "amplitude", "magnitude", "n_scrs", "driver_integral", "impulse",
     "impulse_before", "tonic", "rise", "reason", "peak_minus_baseline",
@@ -40,7 +40,7 @@ def columns_of(table: pd.DataFrame) -> dict[Any, list[Any]]:
 def joined_scrs(folders: dict[str, Path]) -> Iterator[str]:
     """Yield the text of ``scrs.csv``, one recording at a time, so that a large study needs little memory."""
     if not folders:
-        yield as_csv(pd.DataFrame(columns=["file", *_SCR_COLUMNS]))
+        yield as_csv(pd.DataFrame(columns=["file", *SCR_COLUMNS]))
     for index, (name, folder) in enumerate(folders.items()):
         scrs = _load(folder, "scrs").astype(float)
         scrs.insert(0, "file", pd.Series(name, scrs.index, dtype=object))
@@ -58,9 +58,9 @@ def joined_trials(folders: dict[str, Path], subjects: dict[str, str]) -> pd.Data
 
 def in_order(trials: pd.DataFrame) -> pd.DataFrame:
     """Return the trials with our columns first, each in its released place, and then the log's."""
-    scores = [name for name in trials if name in OWN_COLUMNS and name not in ("file", "subject", *_OF_TRIAL)]
-    scores = [name for name in scores if name not in _OF_CORRECTION]
-    ours = ["file", *scores, "subject", *_OF_TRIAL, *_OF_CORRECTION]
+    closing = ["subject", *_OF_TRIAL, *_OF_CORRECTION]
+    scores = [name for name in trials if name in OWN_COLUMNS and name not in ("file", *closing)]
+    ours = ["file", *scores, *closing]
     return trials[[*ours, *(name for name in trials if name not in ours)]]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.artefacts.removal import EXCLUDED
 from ..core.common import Floats
 from ..core.result import Decomposition
 from .outputs import atomic, data_path
@@ -34,14 +35,16 @@ def write_trace(result: Decomposition, trials: pd.DataFrame | None, folder: Path
     levels = {f"{mark}_level": _levels(result, scrs[mark]) for mark in ("onset", "peak")}
     stimuli = pd.DataFrame(trials, columns=["onset", "condition", "magnitude", "trial", "window_start"])
     stimuli = stimuli.drop_duplicates("trial").dropna(subset="onset").sort_values("onset")
+    doubtful = pd.DataFrame({"onset": result.doubtful, "level": _levels(result, result.doubtful)})
+    detected = result.artefacts[result.artefacts["reason"] != EXCLUDED]  # the page draws exclusions by itself
     trace = {
         "rate": rate / step,
         "start": (step - 1) / 2 / rate,
         "signal": _packed(_thinned(result.eda, step)),
         "tonic": _packed(result.tonic[step // 2 :: step]),
         "scrs": _columns(scrs[["onset", "peak", "amplitude"]].assign(**levels)),
-        "doubtful": _columns(pd.DataFrame({"onset": result.doubtful, "level": _levels(result, result.doubtful)})),
-        "artefacts": _columns(result.artefacts[result.artefacts["reason"] != "excluded"]),
+        "doubtful": _columns(doubtful),
+        "artefacts": _columns(detected),
         "trials": _columns(stimuli),
     }
     _write_script("ospedaTrace", trace, data_path(folder, "js"), folder)
@@ -62,10 +65,11 @@ def write_trial_traces(
         values = result.eda[start : stop - (stop - start) % step].reshape(-1, step).mean(axis=1)
         first_middle = (start + (step - 1) / 2) / rate
         pieces[int(trial)] = {"start": first_middle - onset, "signal": _packed(values)}
+    peaks = _scored_peaks(result, rows["onset"] + rows["latency"])
     content = {
         "rate": rate / step,
         "span": [first, last],
-        "rows": _columns(rows.assign(peak=_scored_peaks(result, rows["onset"] + rows["latency"]) - rows["onset"])),
+        "rows": _columns(rows.assign(peak=peaks - rows["onset"])),
         "pieces": pieces,
         "doubtful": list(result.doubtful),
         "artefacts": _columns(result.artefacts),

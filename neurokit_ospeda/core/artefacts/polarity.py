@@ -38,8 +38,10 @@ def check_polarity(recorded: Cleaned, signal: Signal) -> None:
 def _is_upside_down(trace: Trace) -> bool:
     """Tell whether the signal falls as responses rise, and rises as they recover."""
     slope = derivative(smooth(trace.values, _SCALE * trace.rate), trace.rate)
+    if not _is_lopsided(slope):
+        return False
     roughness = np.std(np.diff(trace.values, 2)) * _RATE
-    if not _is_lopsided(slope) or roughness > _ROUGH * slope.std():
+    if roughness > _ROUGH * slope.std():
         return False
     if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, trace.rate), slope.size) | 1)):
         return False

@@ -54,8 +54,8 @@ def read_channel(
     stated = _stated_unit(raw, name, header, values)
     if gain is not None and unit is None and stated is None:
         stated = "V"  # which is how MNE delivers any voltage
-    elif _is_rescaled(raw, name, header, values, unit, stated):
-        values /= header.factor if header.factor != 1 else _earlier_factor(raw, name, values)
+    elif (factor := _factor_to_undo(raw, name, header, values, unit, stated)) != 1:
+        values /= factor
     elif header.factor == 1e-6 and stated == "uS" and is_plausible(values, "S"):
         stated = "S"
     if stated is None and raw.get_channel_types([name]) == ["gsr"] and 0 < typical_level(values) < _MAX_SIEMENS:
@@ -88,15 +88,16 @@ def channel_scale(raw: "BaseRaw", name: str, channel: Channel, unit: str | None,
     return scale
 
 
-def _is_rescaled(
+def _factor_to_undo(
     raw: "BaseRaw", name: str, header: Header, values: Floats, unit: str | None, stated: str | None
-) -> bool:
-    """Tell whether MNE's factor is to be undone, so that the values are those that the header and the user describe."""
+) -> float:
+    """Return MNE's factor, or 1 if the values are already those that the header and the user describe."""
     factor = header.factor if header.factor != 1 else _earlier_factor(raw, name, values)
     if factor == 1 or voltage_unit(unit or stated) or _is_skin(values / factor, unit or stated):
-        return factor != 1
+        return factor
     # A script may have converted loaded data, and one who says "S" may mean what MNE delivers.
-    return not ((raw.preload or unit == "S") and _is_skin(values, unit))
+    is_as_described = (raw.preload or unit == "S") and _is_skin(values, unit)
+    return 1.0 if is_as_described else factor
 
 
 def _stated_unit(raw: "BaseRaw", name: str, header: Header, values: Floats) -> str | None:

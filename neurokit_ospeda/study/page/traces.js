@@ -81,7 +81,10 @@ const viewer = (() => {
     const { onset, condition, magnitude, window_start: windowStart } = trace.trials, shown = inView(onset).slice(0, 5 * COLUMNS);
     const labelled = shown.length <= MOST_LABELS, corrected = corrections.of(row.file);
     const label = (i) => (blinding.on ? "" : condition[i]);
-    const score = (i) => (correctionOf(corrected, onset[i], windowStart[i]) ?? { 3: magnitude[i] })[3]?.toPrecision(3) ?? "missing";
+    const score = (i) => {
+      const correction = correctionOf(corrected, onset[i], windowStart[i]);
+      return (correction ? correction[3] : magnitude[i])?.toPrecision(3) ?? "missing";
+    };
     const windows = onset.flatMap((time) => study.windows.map((edges) => edges.map((edge) => time + edge)));
     return [
       bands("Response window", windows.sort((a, b) => a[0] - b[0]), "rgba(40,150,90,0.13)"),

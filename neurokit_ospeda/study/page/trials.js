@@ -46,11 +46,13 @@ const trialView = (() => {
   }
 
   function masksOf(trial) {
+    if (trial.masks) return trial.masks;
     const { start, stop, reason } = data.artefacts;
     const spans = start.map((time, i) => [time - trial.onset, stop[i] - trial.onset, reason[i]]);
-    return spans.filter(([from, to]) => to > data.span[0] && from < data.span[1]);
+    trial.masks = spans.filter(([from, to]) => to > data.span[0] && from < data.span[1]);
+    return trial.masks;
   }
-  const isMasked = (trial, time) => (trial.masks ??= masksOf(trial)).some(([from, to]) => time >= from && time <= to);
+  const isMasked = (trial, time) => masksOf(trial).some(([from, to]) => time >= from && time <= to);
 
   const x = (time) => ((time - data.span[0]) / (data.span[1] - data.span[0])) * WIDTH;
   const y = (trial, level) => HEIGHT - MARGIN - ((level - trial.zero - scale.low) / (scale.high - scale.low)) * (HEIGHT - 2 * MARGIN);
@@ -83,7 +85,7 @@ const trialView = (() => {
     const picture = shape("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}` });
     picture.append(
       band(trial.window_start, trial.window_stop, "window"),
-      ...(trial.masks ??= masksOf(trial)).map(([from, to, reason]) => band(from, to, reason === "excluded" ? "excluded" : "artefact")),
+      ...masksOf(trial).map(([from, to, reason]) => band(from, to, reason === "excluded" ? "excluded" : "artefact")),
       band(0, 0, "stimulus"),
       curve(trial),
       ...data.doubtful.map((time) => time - trial.onset).filter((time) => time > data.span[0] && time < data.span[1])
