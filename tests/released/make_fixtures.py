@@ -1,6 +1,6 @@
 """Store what a release produces, for `test_released.py` to hold later releases to.
 
-Run it with that release installed: ``python make_fixtures.py format1-0.2.0``. A folder is never made again.
+Run it with that release installed: ``python make_fixtures.py format1-0.3.0``. A folder is never made again.
 """
 
 import contextlib
@@ -88,6 +88,7 @@ def columns():
             "eda_peaks": osp.eda_peaks(signals, 4, method)[1],
             "eda_findpeaks": osp.eda_findpeaks(signals, 4, method),
             "windows": osp.score_intervals(result, window=20),
+            "trials of a log": osp.score_trials(result, pd.DataFrame({"onset": [10], "rating": [3]})),
         }
         found |= {f"{method} {name}": table for name, table in tables.items()}
     return {name: list(table) for name, table in found.items()}
@@ -105,10 +106,12 @@ def main(out):
         )
         exclusions = Path(folder, "exclusions.csv")
         exclusions.write_text("file,start,stop\np01.csv,50,52\n")
-        osp.run(source, Path(folder, "out"), artefacts=True, signals=True, exclude=exclusions)
+        corrections = Path(folder, "corrections.csv")
+        corrections.write_text("file,onset,window_start,magnitude,reason\np01.csv,10,1,0.25,by eye\n")
+        osp.run(source, Path(folder, "out"), artefacts=True, signals=True, exclude=exclusions, corrections=corrections)
         for record in Path(folder).rglob("record.json"):
             record.write_text(record.read_text().replace(folder, ROOT))
-        shutil.copytree(folder, out / "study", ignore=shutil.ignore_patterns("plotly.min.js"))
+        shutil.copytree(folder, out / "study", ignore=shutil.ignore_patterns("plotly.min.js", ".lock"))
         stored = {
             "processed": osp.eda_process(truth.eda, 4),
             "decomposition": osp.decompose(spoilt, 4, "ospeda_adaptive", scr_threshold=0.02),

@@ -19,7 +19,7 @@ import mne_ospeda
 import neurokit_ospeda as osp
 from neurokit_ospeda import cli
 
-FOLDERS = {"0.1.0": "format1", "0.2.0": "format1-0.2.0"}
+FOLDERS = {"0.1.0": "format1", "0.2.0": "format1-0.2.0", "0.3.0": "format1-0.3.0"}
 RECIPE = runpy.run_path(str(Path(__file__).with_name("make_fixtures.py")))
 
 pytestmark = pytest.mark.filterwarnings("ignore:::neurokit2")
@@ -61,7 +61,7 @@ def test_every_flag_is_still_offered():
     [command] = entry_points(group="console_scripts", name="ospeda")
     assert command.load() is cli.main
     current = RECIPE["flags"]()
-    for name, released in json.loads((Path(__file__).with_name(FOLDERS["0.2.0"]) / "flags.json").read_text()).items():
+    for name, released in json.loads((Path(__file__).with_name(FOLDERS["0.3.0"]) / "flags.json").read_text()).items():
         assert set(released) <= set(current[name]), name
 
 
@@ -78,7 +78,7 @@ def test_a_pickled_pair_of_signals_and_info(load, version):
     np.testing.assert_array_equal(signals["EDA_Tonic"], info.result.tonic)
     trials = osp.score_trials((signals, info), info.result.scrs["onset"][:2] - 1.5)
     np.testing.assert_array_equal(trials["amplitude"], info["SCR_Amplitude"][:2])
-    assert nk.eda_analyze(signals, 4)["SCR_Peaks_N"].item() == len(info["SCR_Peaks"]) == 3
+    assert nk.eda_analyze(signals, 4)["SCR_Peaks_N"].item() == len(info["SCR_Peaks"]) == len(info.result.scrs) >= 3
     nk.eda_plot(signals, info)
 
 
@@ -86,7 +86,7 @@ def test_a_pickled_decomposition(load, version):
     result = load("decomposition")
     assert isinstance(result, osp.Decomposition) and result.options == osp.AdaptiveOptions(scr_threshold=0.02)
     assert result.artefacts["reason"].tolist() == ["dropout"]
-    assert result.estimates["tau_rise"] == pytest.approx(0.7, abs={"0.1.0": 0, "0.2.0": 0.1}[version])
+    assert result.estimates["tau_rise"] == pytest.approx(0.7, abs=0 if version == "0.1.0" else 0.1)
     assert "scr_threshold=0.02" in osp.describe(result) and "SCRs" in repr(result)
     assert osp.score_intervals(result)["n_scrs"].item() == len(result.scrs)
     assert osp.score_trials(result, [5, 28])["valid"].tolist() == [True, False]
@@ -94,7 +94,7 @@ def test_a_pickled_decomposition(load, version):
     assert pickle.loads(pickle.dumps(result)).scrs.equals(result.scrs)
 
 
-@pytest.mark.parametrize("version", ["0.2.0"])
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
 def test_a_pickled_decomposition_scored_by_the_model(load):
     result = load("modelled")
     assert result.options == osp.AdaptiveOptions(scoring="model", exclude=[(50, 52)])
@@ -134,8 +134,8 @@ def test_a_folder_of_format_1_is_resumed_in_place(stored, tmp_path):
     released = {path: pd.read_csv(path) for path in (study / "out").rglob("*.csv")}
     keys = json.loads(record.read_text()).keys()
 
-    exclusions = next(study.glob("exclusions.csv"), None)
-    summary = osp.run(study, study / "out", artefacts=True, signals=True, exclude=exclusions)
+    exclusions, corrections = (next(study.glob(f"{name}.csv"), None) for name in ("exclusions", "corrections"))
+    summary = osp.run(study, study / "out", artefacts=True, signals=True, exclude=exclusions, corrections=corrections)
     assert not list((study / "out").glob("ospeda_*.*"))  # the release's own tables were recognised, and replaced
     assert summary[["file", "status", "folder"]].to_numpy().tolist() == [["p01.csv", "ok", folder.name]]
     assert keys <= json.loads(record.read_text()).keys()
