@@ -51,6 +51,7 @@ def score_trials(
     *,
     event_id: dict[str, int] | None = None,
     response: str = "first",
+    max_limit: float | None = None,
     picks: Any = None,
     method: str = "ospeda",
     unit: Unit = "auto",
@@ -72,6 +73,8 @@ def score_trials(
         Names for the ``condition`` column, which otherwise holds the event codes.
     response : {"first", "largest"}
         Which SCR to score if the window holds several.
+    max_limit : float, optional
+        In µS. A trial whose ``detection_limit`` is higher is missing.
     picks, method, unit, verbose, **options
         As in `decompose_eda`.
 
@@ -83,7 +86,7 @@ def score_trials(
     """
     log = events if isinstance(events, pd.DataFrame) else _as_log(raw, events, event_id)
     tables = {
-        channel: osp.score_trials(result, log, window, response=response)
+        channel: osp.score_trials(result, log, window, response=response, max_limit=max_limit)
         for channel, _, result in decompose_channels(raw, picks, method, unit, **options)
     }
     check_method(raw, method)
@@ -92,8 +95,9 @@ def score_trials(
         return first
     scores = [table.loc[:, "valid":"peak_minus_baseline"].add_prefix(f"{name}_") for name, table in tables.items()]
     leading = first.loc[:, :"valid"].iloc[:, :-1]
-    carried = first.loc[:, "peak_minus_baseline":].iloc[:, 1:]
-    return pd.concat([leading, *scores, carried], axis=1)
+    carried = first.loc[:, "peak_minus_baseline":].iloc[:, 1:-1]
+    limits = [table["detection_limit"].rename(f"{name}_detection_limit") for name, table in tables.items()]
+    return pd.concat([leading, *scores, carried, *limits], axis=1)
 
 
 def _as_log(raw: BaseRaw, events: ArrayLike, event_id: dict[str, int] | None) -> pd.DataFrame:

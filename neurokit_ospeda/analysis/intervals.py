@@ -1,5 +1,8 @@
 """Scores per interval, and in sliding windows."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,18 +10,23 @@ from numpy.typing import ArrayLike
 
 from ..core.common import Floats, Ints
 from ..core.options import check_number
-from .source import TOLERANCE, Scorable, Source, check_window, scorable
+from .source import TOLERANCE, Scorable, Source, check_max_limit, check_window, scorable
 
 _BATCH = 2**16  # samples that are summarised at a time, so that they stay in the processor's cache
 _OF_SAMPLES = ["valid_duration", "tonic_mean", "tonic_slope", "phasic_mean", "phasic_sd", "driver_mean"]
 _COLUMNS = [
     "start", "stop", "valid_duration", "n_scrs", "scrs_per_minute", "amplitude_mean", "tonic_mean", "tonic_slope",
-    "phasic_mean", "phasic_sd", "phasic_area", "driver_mean", "amplitude_sum", "amplitude_max",
+    "phasic_mean", "phasic_sd", "phasic_area", "driver_mean", "amplitude_sum", "amplitude_max", "detection_limit",
 ]  # fmt: skip
 
 
 def score_intervals(
-    result: Source, intervals: ArrayLike | None = None, *, window: float | None = None, step: float | None = None
+    result: Source,
+    intervals: ArrayLike | None = None,
+    *,
+    window: float | None = None,
+    step: float | None = None,
+    max_limit: float | None = None,
 ) -> pd.DataFrame:
     """Summarise stretches of a recording, leaving out their gaps.
 
@@ -32,6 +40,8 @@ def score_intervals(
         Cut each interval into whole windows of this length, in s.
     step : float, optional
         From the start of one window to the next, in s. By default they do not overlap.
+    max_limit : float, optional
+        In µS. Time with a higher detection limit is not valid, and no SCR that begins in it counts.
 
     Returns
     -------
@@ -39,9 +49,11 @@ def score_intervals(
         A row per interval or window: ``start``, ``stop``, ``valid_duration`` (s), ``n_scrs``,
         ``scrs_per_minute`` (of valid time), ``amplitude_mean``, ``tonic_mean`` (µS), ``tonic_slope``
         (µS/min), ``phasic_mean``, ``phasic_sd`` (µS), ``phasic_area`` (µS·s), ``driver_mean``,
-        ``amplitude_sum`` and ``amplitude_max`` (µS). An SCR counts where its onset lies.
+        ``amplitude_sum``, ``amplitude_max`` and the median ``detection_limit`` (µS).
+        An SCR counts where its onset lies.
     """
     recording = scorable(result)
+    recording = _below(recording, check_max_limit(max_limit, recording))
     edges = _check_intervals([0, recording.duration] if intervals is None else intervals)
     if window is not None:
         edges = _slide(edges, window, window if step is None else step, recording.rate)
@@ -52,7 +64,35 @@ def score_intervals(
     scores |= _summarise_scrs(recording.scrs, edges, measured=np.isfinite(scores["phasic_mean"]))
     scores["phasic_area"] = scores["phasic_mean"] * scores["valid_duration"]
     scores["scrs_per_minute"] = 60 * scores["n_scrs"] / scores["valid_duration"]
+    scores["detection_limit"] = _median_limits(recording, edges)
     return pd.DataFrame({"start": edges[:, 0], "stop": edges[:, 1], **scores})[_COLUMNS]
+
+
+def _below(recording: Scorable, max_limit: float) -> Scorable:
+    """Return the recording without the time in which the detection limit is higher, and without its SCRs."""
+    if np.isinf(max_limit):
+        return recording
+    seen = recording.limit.per_sample(recording.seen, recording.rate) <= max_limit
+    kept = seen.take(np.rint(recording.scrs[:, 0] * recording.rate).astype(np.intp), mode="clip")
+    return replace(recording, seen=seen, scrs=recording.scrs[kept], peaks=recording.peaks[kept])
+
+
+def _median_limits(recording: Scorable, edges: Floats) -> Floats:
+    """Return the median detection limit over each interval's valid time."""
+    times, values, _ = recording.limit
+    valid = recording.seen.take(np.rint(times * recording.rate).astype(np.intp), mode="clip")
+    (first, last), values = times[valid].searchsorted(edges).T, values[valid]
+    medians = np.full(len(edges), np.nan)
+    for width, same in _by_width(first, last):
+        medians[same] = np.median(sliding_window_view(values, width)[first[same]], axis=1)
+    return medians
+
+
+def _by_width(first: Ints, last: Ints) -> Iterator[tuple[int, Ints]]:
+    """Yield batches of the windows that have the same number of samples, with that number. Empty ones are skipped."""
+    for width, same in pd.Series(first).groupby(last - first).indices.items():
+        batches = np.array_split(same, min(same.size, 1 + same.size * width // _BATCH)) if width else ()
+        yield from ((width, batch) for batch in batches)
 
 
 def _check_intervals(intervals: ArrayLike) -> Floats:
@@ -80,11 +120,9 @@ def _summarise_samples(recording: Scorable, first: Ints, last: Ints) -> Floats:
     scores = np.full((len(_OF_SAMPLES), first.size), np.nan)
     scores[0] = 0
     arrays = [recording.seen, *(recording.signals[name] for name in ("tonic", "phasic", "driver"))]
-    for width, same in pd.Series(first).groupby(last - first).indices.items():
-        if width:
-            views, minutes = [sliding_window_view(x, width) for x in arrays], np.arange(width) / recording.rate / 60
-            for batch in np.array_split(same, min(same.size, 1 + same.size * width // _BATCH)):
-                scores[:, batch] = _summarise_windows(minutes, *(view[first[batch]] for view in views))
+    for width, same in _by_width(first, last):
+        windows = (sliding_window_view(values, width)[first[same]] for values in arrays)
+        scores[:, same] = _summarise_windows(np.arange(width) / recording.rate / 60, *windows)
     scores[0] /= recording.rate
     return scores
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _ZOOMABLE = 20_000  # columns to which a trace is thinned in a figure that may be zoomed
 _SIZE = (11, 6.5)  # inches
 _DPI = 100
+_HEADROOM = 1.5  # times the usual detection limit, which the phasic panel always shows
 # Shares of the figure. A layout engine would find much the same, and draw everything twice to do so.
 _MARGINS = {"left": 0.075, "right": 0.985, "top": 0.94, "bottom": 0.125, "hspace": 0.08}
 _SHADES = {"off skin": "C1", "saturation": "C8", "spike": "C9", "dropout": "C6", "level shift": "C5"}
@@ -44,6 +45,7 @@ def plot_decomposition(result: Decomposition, figure: "Figure | None" = None, co
         top.plot(times, levels, marker, color=colour, ms=4, label=f"SCR {column}")
     middle.plot(*envelope(result.phasic, rate, columns), color="C3", lw=0.9)
     _draw_responses(middle, result)
+    _draw_limit(middle, result, columns)
     bottom.plot(*envelope(result.driver, rate, columns), color="C4", lw=0.8)
     bottom.plot(result.impulses["time"], np.zeros(len(result.impulses)), "k|", ms=7, label="Impulses")
     _shade(panels, np.column_stack(runs(np.isnan(result.eda))) / rate, "Gap", "0.85")
@@ -66,6 +68,17 @@ def envelope(values: Floats, rate: float, columns: int) -> tuple[Floats, Floats]
     extremes[falling] = extremes[falling, ::-1]  # in their order of time, so that a slope stays a thin line
     places = starts[:, None] + [0, step / 2]
     return places.reshape(-1) / rate, extremes.reshape(-1)
+
+
+def _draw_limit(axes: "Axes", result: Decomposition, columns: int) -> None:
+    """Draw the detection limit beside the phasic component, whose scale it does not change."""
+    step = max(1, result.eda.size // columns)
+    limit = result.limit.per_sample(result.scored[::step], result.sampling_rate / step)
+    if np.isfinite(limit).any():
+        axes.set_ylim(top=max(axes.get_ylim()[1], _HEADROOM * np.nanmedian(limit)))
+        axes.plot(
+            np.arange(limit.size) * step / result.sampling_rate, limit, color="0.5", lw=0.6, label="Detection limit"
+        )
 
 
 def _draw_responses(axes: "Axes", result: Decomposition) -> None:

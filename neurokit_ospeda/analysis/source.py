@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.common import Bools, Floats, Ints, cover, runs
-from ..core.options import OspedaOptions
+from ..core.common import Bools, Floats, Ints, runs
+from ..core.options import OspedaOptions, check_number
 from ..core.prepare.gaps import bridge, close_brief_gaps
 from ..core.result import Decomposition
+from ..core.scrs.limit import UNKNOWN, Limit
 
 Source = Decomposition | tuple[pd.DataFrame, Mapping[str, Any]]
 
@@ -38,6 +39,7 @@ class Scorable:
     scrs: Floats  # a row of `SCR_COLUMNS` for each, in time order
     peaks: Floats  # s; of each SCR
     has_interval: bool
+    limit: Limit = UNKNOWN
     # NeuroKit's frames alone do not tell these:
     joins: Floats = field(default_factory=lambda: np.empty(0))  # s; where one fit ends and the next begins
     impulses: Floats | None = None  # rows of time (s) and amplitude (µS)
@@ -90,9 +92,8 @@ def scorable(source: Source) -> Scorable:
         signals, valid, scrs = _from_frame(frame, info)
     else:
         raise TypeError("result must be the output of decompose, or NeuroKit's pair (signals, info).")
-    if result and len(result.artefacts):  # the published method leaves them in its components
-        starts, stops = np.rint(result.artefacts[["start", "stop"]].to_numpy().T * rate).astype(np.intp)
-        valid = valid & ~cover(starts, stops, valid.size)
+    if result:
+        valid = valid & result.scored
     modelled = "amplitude_low" in source.scrs if isinstance(source, Decomposition) else "SCR_AmplitudeLow" in source[1]
     recording = Scorable(
         rate=rate,
@@ -109,6 +110,7 @@ def _with_details(recording: Scorable, result: Decomposition) -> Scorable:
     return replace(
         recording,
         joins=result.segments["start"].to_numpy()[1:],
+        limit=result.limit,
         impulses=result.impulses.to_numpy(),
         doubtful=np.array(result.doubtful),
         artefacts=[Artefact(*row) for row in result.artefacts.itertuples(index=False)],
@@ -144,3 +146,15 @@ def check_window(window: Any, name: str = "window") -> tuple[float, float]:
     if not is_pair or edges[0] >= edges[1]:
         raise ValueError(f"{name} must be (start, stop) in seconds with start < stop, got {window}.")
     return float(edges[0]), float(edges[1])
+
+
+def check_max_limit(max_limit: float | None, recording: Scorable | None = None) -> float:
+    """Return the highest detection limit in µS that scores may have; infinite if none is set."""
+    if max_limit is None:
+        return np.inf
+    if recording is not None and recording.seen.any() and not recording.limit.times.size:
+        raise ValueError(
+            "max_limit needs a detection limit, which only this package's methods give, from version 0.4 on. "
+            "Decompose the signal again, with method='ospeda' or 'ospeda_adaptive'."
+        )
+    return check_number("max_limit (µS)", max_limit, strict=True)

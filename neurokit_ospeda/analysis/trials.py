@@ -12,7 +12,7 @@ from ..core.artefacts.removal import EXCLUDED
 from ..core.common import Floats, read, samples, warn
 from ..core.scrs.cut import rising_for
 from .masks import across_masks
-from .source import COMPONENTS, TOLERANCE, Scorable, Source, check_window, scorable, within
+from .source import COMPONENTS, TOLERANCE, Scorable, Source, check_max_limit, check_window, scorable, within
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 Events: TypeAlias = ArrayLike | Mapping[str, Any] | pd.DataFrame
 
 RESPONSES = ("first", "largest")
+LIMIT_TOO_HIGH = "high detection limit"
 _BASELINE = 1.0  # s before the stimulus
 _LONGEST_RISE = 10.0  # s; a gap later than this after a window hides none of its responses
 _SAME_ONSET = 1.0  # s; two estimates of one onset differ by less
@@ -39,6 +40,7 @@ def score_trials(
     *,
     response: str = "first",
     conditions: ArrayLike | None = None,
+    max_limit: float | None = None,
 ) -> pd.DataFrame:
     """Score the response to each stimulus.
 
@@ -56,6 +58,8 @@ def score_trials(
         Which SCR gives the latency and the amplitude if the window holds several.
     conditions : array-like, optional
         A label per stimulus.
+    max_limit : float, optional
+        In µS. A trial whose ``detection_limit`` is higher is missing, whatever it scored.
 
     Returns
     -------
@@ -72,22 +76,30 @@ def score_trials(
         - ``rise``: the largest rise of the smoothed signal within the window, with no threshold.
         - ``amplitude_low`` and ``amplitude_high``, with ``scoring="model"``: the amplitude's interval.
         - ``peak_minus_baseline``: the largest level in the window, less the mean of the second before the stimulus.
+        - ``detection_limit``: a typical response this large would have been found. It is the median from the window's
+          start to its first response, or else to its end.
     """
     check_response(response)
     recording = scorable(result)
+    highest = check_max_limit(max_limit, recording)
     table = _stimuli(onsets, conditions, recording)
     windows = _windows(window, len(table))
     bridged = across_masks(recording)
-    rows = [_score_trial(recording, bridged, *trial, response) for trial in zip(table["onset"], windows, strict=True)]
+    rows = [
+        _score_trial(recording, bridged, *trial, response, highest)
+        for trial in zip(table["onset"], windows, strict=True)
+    ]
     names = _TRIAL_SCORES + (_INTERVAL if recording.has_interval else [])
     scores = pd.DataFrame(rows, table.index, names, dtype=float)
     scores.insert(0, "valid", scores["n_scrs"].notna())
     scores["reason"] = pd.Series([row["reason"] for row in rows], table.index, dtype=object)
-    scores["peak_minus_baseline"] = np.array([row.get("peak_minus_baseline", np.nan) for row in rows])
+    for name in ("peak_minus_baseline", "detection_limit"):
+        scores[name] = np.array([row.get(name, np.nan) for row in rows])
     _mention_shared(table["onset"] + scores["latency"])
     leading = [name for name in ("onset", "condition") if name in table]
     carried = without_clashes(table.drop(columns=leading), [*leading, *scores])
-    return pd.concat([table[leading], scores, carried], axis=1)
+    limits = scores.pop("detection_limit")  # last, so that the log's columns keep their places
+    return pd.concat([table[leading], scores, carried, limits], axis=1)
 
 
 def check_response(response: str) -> None:
@@ -129,11 +141,13 @@ def _mention_shared(response_onsets: pd.Series) -> None:
 
 
 def _score_trial(
-    recording: Scorable, bridged: Scorable, onset: float, window: tuple[float, float], response: str
+    recording: Scorable, bridged: Scorable, onset: float, window: tuple[float, float], response: str, max_limit: float
 ) -> dict[str, Any]:
     """Return one trial's scores. The baselines must have been seen whole; the window may be `bridged`."""
     start, stop = window
     scores = _score_window(bridged, onset, onset + start, onset + stop, response)
+    if scores.get("detection_limit", np.nan) > max_limit:
+        scores = {"reason": LIMIT_TOO_HIGH, "detection_limit": scores["detection_limit"]}
     scores["impulse_before"] = _largest_impulse(recording, onset - (stop - start), onset)
     if (baseline := recording.span(onset - _BASELINE, onset)) is not None:
         scores["tonic"] = recording.signals["tonic"][baseline].mean()
@@ -146,14 +160,16 @@ def _score_window(recording: Scorable, onset: float, start: float, stop: float, 
     if (part := recording.span(start, stop)) is None:
         return {"reason": _why_broken(recording, start, stop)}
     scrs = within(recording.scrs, start, stop)
+    limit = recording.limit.median(start, scrs[0, 0] if len(scrs) else stop)
     # A response that was not measured matters, unless an earlier one is the one to be scored.
     last_that_matters = scrs[0, 0] - TOLERANCE if len(scrs) and response == "first" else stop
     hidden = np.append(recording.hidden, _cut_onset(recording, part))
     for reason, onsets in (("peak hidden", hidden), ("doubtful", recording.doubtful)):
         if np.any((onsets >= start) & (onsets <= last_that_matters)):
-            return {"reason": reason}
+            return {"reason": reason, "detection_limit": limit}
     scores = {
         "reason": "",
+        "detection_limit": limit,
         "n_scrs": len(scrs),
         "magnitude": 0.0,
         "driver_integral": recording.signals["driver"][part].sum() / recording.rate,

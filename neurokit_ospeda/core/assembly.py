@@ -7,19 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .artefacts.removal import Cleaned, are_doubtful
+from .artefacts.removal import Cleaned, least_amplitudes
 from .artefacts.search import Span
 from .common import Bools, Fit, Floats, Trace
 from .components import Components, Segment
-from .noise import examine
+from .evidence import examine
 from .options import Options
 from .prepare.gaps import Piece, close_brief_gaps, split_at_gaps
 from .prepare.inputs import Signal
 from .prepare.resampling import to_working_rate
 from .result import Decomposition
+from .scrs.limit import UNKNOWN, Limit, is_high, mention_limit
 from .scrs.measures import Rises
 from .scrs.modelled import Modelled
-from .scrs.table import score_responses
+from .scrs.table import Scored, score_responses
 
 _NO_ARTEFACTS = pd.DataFrame({"start": [0.0], "stop": [0.0], "reason": [""]})[:0]
 _IMPULSES = pd.Index(["time", "amplitude"])
@@ -47,22 +48,26 @@ def to_traces(source: Cleaned, signal: Signal, options: Options) -> tuple[list[P
 def assemble(fitted: Fitted) -> Decomposition:
     """Find the SCRs, and gather everything in a result."""
     rate, scale, spans = fitted.signal.rate, fitted.signal.scale, fitted.cleaned.spans
-    pieces, found = _responses(fitted)
-    found = [_scaled(responses, scale) for responses in found]
+    pieces, scored = _responses(fitted)
+    found = [_scaled(each.responses, scale) for each in scored]
     scrs = _join([_scrs(piece, each.rises, fitted) for piece, each in zip(pieces, found, strict=True)], SCR_COLUMNS)
     onsets, _, _, amplitudes, *_ = scrs
-    doubtful = are_doubtful(np.rint(onsets * rate), amplitudes / scale, fitted.cleaned.findings)
+    doubtful = amplitudes / scale < least_amplitudes(np.rint(onsets * rate), fitted.cleaned.findings)
+    unsure = [(each.unsure + piece.part.start) / rate for piece, each in zip(pieces, scored, strict=True)]
     table, responses = _table(scrs[:, ~doubtful], SCR_COLUMNS), None
     if fitted.options.scoring == "model":
         table = _with_interval(table, found, ~doubtful)
         responses = _curves(found, ~doubtful, min(rate, fitted.options.working_rate))
+    limit = _limit(pieces, scored, fitted)
+    mention_limit(limit, fitted.signal.unit)
     return Decomposition(
         eda=fitted.signal.values,
         **fitted.components._asdict(),
         impulses=stack([_impulses(segment, rate, scale) for segment in fitted.segments], _IMPULSES),
         scrs=table,
         responses=responses,
-        doubtful=tuple(onsets[doubtful].tolist()),
+        doubtful=tuple(np.sort(np.concatenate([onsets[doubtful], *unsure])).tolist()),
+        limit=limit,
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=_segment_table(fitted.segments, rate, scale),
         sampling_rate=rate,
@@ -72,7 +77,7 @@ def assemble(fitted: Fitted) -> Decomposition:
     )
 
 
-def _responses(fitted: Fitted) -> tuple[list[Piece], list[Modelled]]:
+def _responses(fitted: Fitted) -> tuple[list[Piece], list[Scored]]:
     """Return the pieces in which SCRs are sought, and those of each. Artefacts that stayed in the fit are left out."""
     fits: list[Any] = [segment.fit for segment in fitted.segments]
     if fitted.refit is None:
@@ -83,6 +88,20 @@ def _responses(fitted: Fitted) -> tuple[list[Piece], list[Modelled]]:
     evidence = [fit.evidence for fit in fits if fit and fit.evidence] or examine(traces)
     parts = zip(pieces, traces, fits, evidence, strict=True)
     return pieces, [score_responses(*each, fitted.signal.rate, fitted.options) for each in parts]
+
+
+def _limit(pieces: list[Piece], scored: list[Scored], fitted: Fitted) -> Limit:
+    """Join the detection limits of the pieces. Around a movement, a response must also outdo the contact's settling."""
+    if not pieces:
+        return UNKNOWN
+    rate = fitted.signal.rate
+    times = np.concatenate(
+        [each.limit.times + piece.part.start / rate for piece, each in zip(pieces, scored, strict=True)]
+    )
+    values = np.concatenate([each.limit.values for each in scored])
+    settling = least_amplitudes(np.rint(times * rate), fitted.cleaned.findings)
+    noisy = np.concatenate([each.limit.noisy for each in scored]) | is_high(settling, fitted.options.scr_threshold)
+    return Limit(times, np.maximum(values, settling) * fitted.signal.scale, noisy)
 
 
 def _segment_table(segments: list[Segment], rate: float, scale: float) -> pd.DataFrame:

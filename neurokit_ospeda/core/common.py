@@ -1,5 +1,6 @@
 """Types and small array helpers that the stages share."""
 
+import contextlib
 import math
 import sys
 import warnings
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
 if TYPE_CHECKING:
-    from .noise import Evidence
+    from .evidence import Evidence
     from .scrs.measures import Rises
 
 Floats = NDArray[np.float64]
@@ -77,7 +78,7 @@ def warn(message: str, topic: str = "", **facts: Any) -> None:
         collected.append(note)
         return
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, OspedaWarning, stacklevel=level)
 
@@ -117,6 +118,18 @@ def collect_warnings() -> Iterator[list[Note]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def one_warning() -> Iterator[None]:
+    """Join the messages of `warn` into one warning at the end. Within `collect_warnings`, they stay apart."""
+    if _collected.get() is not None:
+        yield
+        return
+    with collect_warnings() as messages:
+        yield
+    if messages:
+        warn(" ".join(dict.fromkeys(messages)))
 
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:

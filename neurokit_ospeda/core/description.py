@@ -4,6 +4,7 @@ from dataclasses import fields
 
 from .prepare.units import ARBITRARY
 from .result import Decomposition
+from .scrs.limit import how_high
 
 CITATION = (
     "Lee, Y., Kong, Y., & Chon, K. H. ospEDA: Orthogonal Subspace Projection for Electrodermal Activity Decomposition."
@@ -38,8 +39,15 @@ def describe(result: Decomposition) -> str:
     Returns
     -------
     str
-        The method, the version, and every option that differs from its default.
+        The method, the version, and every option that differs from its default; and the detection limit, if noise
+        made it high.
     """
+    high = how_high(result.limit, result.unit)
+    return describe_method(result) + (f" {high}; smaller responses may have been missed." if high else "")
+
+
+def describe_method(result: Decomposition) -> str:
+    """Return the part of the paragraph that does not depend on what was found."""
     options = result.options
     text = (
         f"Skin conductance, sampled at {result.sampling_rate:g} Hz, was decomposed at "

@@ -1,217 +1,174 @@
-"""The model of noise, and the test that tells a response from it.
+"""The model of noise: how much of a signal's variation was not made by sweat.
 
-A signal is a tonic level, plus responses, plus noise. Undoing a typical recovery gives a *rough driver*, in which each
-response is a brief bump on a slowly moving floor. One fact separates the bumps from the noise:
+Undoing a typical recovery gives a *rough driver*, in which each response is a bump on a slowly moving floor. Sweat can
+make nearly any slow curve. So variation counts as noise only on evidence, of which there are two kinds.
 
-    Noise is symmetric, whatever its colour. Sweat only pushes the driver up.
+1. **Noise is rough.** A restless contact makes jerks, which are too quick for sweat. They *vouch* for as much slow
+   noise as such a contact would make with them.
+2. **Noise is symmetric and steady.** Sweat only pushes the driver up, and it comes in bursts with rests between them.
 
-So the noise is the driver's spread in the stretches where it is not skewed upward. Noise alone is symmetric for over
-half of the time. Responses that come without pause leave hardly any such stretch, and so do not count as noise, however
-many there are. In between, the noise's variance is scaled by the share of the time that is symmetric.
+So the noise is the driver's spread in the stretches where it is not skewed upward, weighted by their share of the time.
+That is believed in full if those stretches are steady, and either faint or no smoother than breathing. Otherwise it
+is cut down to what the jerks vouch for. Long responses are not skewed, so under the longest Gaussian only jerks count.
 
-That estimate can fall to zero, so the white noise sets a lower limit. A bump is a response if it stands `Z_SYMMETRIC`
-SDs above the one and `Z_WHITE` SDs above the other, under any of three Gaussians.
-
-Bumps and noise are all given in µS per sample, as the white noise that would move the rough driver as much.
+Noise is given in µS per sample, as the white noise that would move the rough driver as much.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
-from scipy.ndimage import median_filter
+from scipy.signal import lfilter
 
-from .common import Bools, Floats, Ints, Trace, read, samples
-from .smoothing import centred, derivative, gaussian, running_mean, smooth
-from .white import SLOW_RATE, white_noise, wobble
+from .common import Bools, Floats, samples
+from .smoothing import centred, derivative, gaussian, running_mean, running_median
+from .white import MEDIAN_ABS
 
-SCALES = (0.25, 0.5, 0.9)  # s; SDs of the Gaussians: the finest parts neighbours, the coarsest beats white noise
-FINEST, MIDDLE, COARSEST = range(len(SCALES))
-Z_SYMMETRIC = 4.7  # SDs; noise alone reaches this about once in one to two hours, given the error of its estimate
-Z_WHITE = 3.2  # SDs; this decides only among other responses, where a faint bump is more likely one too
-_TESTED_SHARE = 0.4  # of the white noise's variance, which a fit's own test has dealt with
+SCALES = (0.25, 0.5, 0.9, 1.6)  # s; SDs of the Gaussians: the finest parts neighbours, and the coarser beat the noise
+FINEST, MIDDLE, COARSE, LONG = range(len(SCALES))  # the last is for rises of 4 to 12 s
+NOISE_WINDOW = 240.0  # s that give one estimate, to within about a tenth; it reaches across gaps
 
 # The rough driver.
 _DECAY = 4.0  # s; the recovery of a typical response
-_FLOOR = 14.0  # s; a running median this long passes under a response, and follows a drift
-_LAG = 0.5  # s by which a bump's top may follow the point at which it is sought
-_VALLEY = 2.5  # s on either side of its top, within which a bump has its valleys
-_SEARCH_RATE = 4.0  # Hz; a slow signal is interpolated to this, since its central differences would blur a rise
+_FLOOR = 14.0  # s; a running median this long passes under a brief response, and follows a drift
 _COARSE_RATE = 2.0  # Hz; the driver is smooth, so its statistics need no more
 
-# Symmetric stretches.
+# Symmetric and steady stretches.
 _RISE = 0.6  # s; undoing a typical rise too narrows the bumps, so that crowded ones stay skewed
 _CLOSE_FLOOR = 7.0  # s; and so does a floor that follows them more closely
-_SKEW_WINDOW = 10.0  # s; several bumps of noise, yet short enough to fit between responses
+_STRETCH = 10.0  # s; several bumps of noise, yet short enough to fit between responses
 _SKEW_LIMIT = 0.2  # skewness; a little above 0, for breathing that is not quite a sine
 _SHARE_OF_NOISE = 0.6  # of the time, for which noise alone is symmetric
 _SHARE_OF_SWEAT = 0.12  # of the time, for which crowded responses look so by chance
-_NOISE_WINDOW = 240.0  # s that give one estimate, to within about a tenth; it reaches across gaps
 _MEAN_ROOT = 0.822  # mean root of a standard normal variable's magnitude; roots keep outliers from dominating
+_STEADINESS = (0.80, 0.84)  # squared mean root of the jerks over their mean; bursts have less, normal noise has 0.85
+
+# Roughness.
+_JERK_WINDOW = 40.0  # s that give one estimate; a movement changes nothing beyond half of this
+_CONTACT_MEMORY = 3.0  # s for which a restless contact keeps its level, at the most
+_LONG_TRUST = 0.75  # of what the jerks vouch for under `LONG`: losing a long response is the worse error
+
+# Smooth variation that may be noise all the same.
+_BREATHING = 1.55  # times what its jerks vouch for; breathing is this smooth, and responses are smoother
+_FAINT_DRIVER = 0.032  # µS/s; SD under `MIDDLE` of a slow noise of about 0.05 µS, or of a train of 0.1 µS responses
+_BEYOND = 1.35  # times the larger of those two, from which none of it is noise
+_FAINT_SLOPE = 0.008  # µS/s; SD of the slope under `LONG` that is granted to such noise and to the tonic level
 
 
-class Evidence(NamedTuple):
-    """A trace under each of the `SCALES`, a row each, and its noise."""
+class Variation(NamedTuple):
+    """How one trace varies. All but the jerks are at the coarse rate, with a row for each scale below `LONG`."""
 
-    trace: Trace  # at the search rate
-    factor: int  # its samples per sample of the trace that was given
-    levels: Floats  # µS
-    slopes: Floats  # µS/s
-    floors: Floats  # of the rough driver, at the coarse rate; µS/s
-    symmetric: Floats  # SD of the symmetric noise, at the coarse rate
-    white: Floats  # SD of the white noise; one row
-    wobble: Floats  # the same from moment to moment, unless the trace is too slow to show it
-
-    def bumps(self, scale: int, points: Ints) -> Floats:
-        """Return the size of the rough driver's bump just after each point."""
-        rate = self.trace.rate
-        reach = samples(_VALLEY, rate)
-        around = points + np.arange(-reach, reach + 1)[:, None]
-        driver = _rough(self.levels[scale].take(around, mode="clip"), self.slopes[scale].take(around, mode="clip"))
-        top = driver[reach : reach + samples(_LAG, rate) + 1].max(axis=0)
-        above_floor = top - read(self.floors[scale], points / _step(rate))
-        # In a crowd the floor rides on the larger bumps. Noise has valleys as deep as its bumps are high, hence half.
-        above_valleys = top - np.maximum(driver[:reach].min(axis=0), driver[reach:].min(axis=0))
-        return np.maximum(above_floor, above_valleys / 2) / _white_gain(SCALES[scale], rate)
-
-    def noise(self, scale: int, points: Ints) -> Floats:
-        """Return the symmetric noise at some points."""
-        return read(self.symmetric[scale], points / _step(self.trace.rate))
-
-    def is_response(self, scale: int, points: Ints) -> Bools:
-        """Tell after which points the rough driver has a bump that stands out from the noise."""
-        white = np.maximum(self.white[points], self.wobble[points])
-        least = np.maximum(Z_SYMMETRIC * self.noise(scale, points), Z_WHITE * white)
-        return self.bumps(scale, points) > least
-
-    def beats_slow_noise(self, bursts: Ints) -> Bools:
-        """Tell the same under any Gaussian, for bursts that have passed a fit's sharper test against white noise.
-
-        They count in samples of the trace that was given.
-        """
-        points = bursts * self.factor + 1  # the signal rises from the next sample on
-        beats = np.zeros(points.size, dtype=bool)
-        for scale in range(len(SCALES)):
-            variance = self.noise(scale, points) ** 2 - _TESTED_SHARE * self.white[points] ** 2
-            beats |= self.bumps(scale, points) > Z_SYMMETRIC * np.sqrt(np.maximum(variance, 0))
-        return beats
-
-    def white_per_sample(self) -> Floats:
-        """Return the white noise per sample of the trace that was given."""
-        return self.white[:: self.factor] / math.sqrt(self.factor)
-
-    def noise_per_sample(self, scale: int) -> Floats:
-        """Return the larger of both noises per sample of the trace that was given."""
-        symmetric = self.noise(scale, np.arange(0, self.white.size, self.factor))
-        return np.maximum(symmetric / math.sqrt(self.factor), self.white_per_sample())
+    floors: Floats  # of the rough driver, µS/s
+    distances: Floats  # of the rough driver from its floor, µS/s
+    symmetric: Bools
+    steadiness: Floats  # one row
+    jerks: Floats  # a row each for `FINEST` and `MIDDLE`: the size of the driver's change, µS/s²
+    usable: Bools  # observed, and clear of the ends
 
 
-def examine(traces: list[Trace]) -> list[Evidence]:
-    """Return the evidence in each stretch of a recording. Stretches that follow closely share their noise."""
-    return [evidence for group in _close_together(traces) for evidence in _examine(group)]
+def describe_variation(levels: Floats, slopes: Floats, observed: Bools, rate: float) -> Variation:
+    """Return how a trace varies, given its level and its slope under each of the `SCALES`."""
+    step = coarse_step(rate)
+    driver = rough_driver(levels[:LONG], slopes[:LONG])
+    sharpened = driver + _RISE * derivative(driver, rate)
+    jerks = np.abs(np.diff(sharpened[:COARSE], prepend=sharpened[:COARSE, :1])) * rate
+    stretch = _boxcar(rate)
+    mean_root, mean = centred(np.array([np.sqrt(jerks[FINEST]), jerks[FINEST]]), stretch)[:, ::step]
+    steadiness = mean_root**2 / np.maximum(mean, 1e-100)
+
+    driver, sharpened, rate = driver[:, ::step], sharpened[:, ::step], rate / step
+    floor = running_median(driver, _FLOOR * rate)
+    bumps = sharpened - running_median(sharpened, _CLOSE_FLOOR * rate)
+    stretch, squares = _boxcar(rate), bumps * bumps
+    second, third = centred(squares, stretch), centred(squares * bumps, stretch)
+    symmetric = third <= _SKEW_LIMIT * second * np.sqrt(second)
+    return Variation(
+        floor, np.abs(driver - floor), symmetric, steadiness, jerks[:, ::step], _interior(observed[::step], rate)
+    )
 
 
-def _close_together(traces: list[Trace]) -> Iterator[list[Trace]]:
-    starts = [index for index, trace in enumerate(traces) if index == 0 or trace.after_gap > _NOISE_WINDOW]
-    for start, stop in zip(starts, [*starts[1:], len(traces)], strict=False):
-        yield traces[start:stop]
+def estimate_noise(variations: Sequence[Variation], rate: float) -> Floats:
+    """Return the noise under each of the `SCALES`, at the coarse rate, for traces that follow each other closely."""
+    joined = Variation._make(np.hstack(column) for column in zip(*variations, strict=True))
+    coarse_rate = rate / coarse_step(rate)
+    jerks = _roughness(joined, coarse_rate)
+    by_finest, by_middle = (np.outer(_per_jerk(SCALES[scale], rate), jerks[scale]) for scale in (FINEST, MIDDLE))
+    vouched = by_finest[:LONG]
+    vouched[MIDDLE:] = np.minimum(vouched, by_middle[:LONG])[MIDDLE:]  # white noise has many jerks, and little else
+    spread, weight, steadiness = _symmetric_part(joined, coarse_rate)
+    plausible = np.maximum(_BREATHING * weight[MIDDLE] * by_middle[MIDDLE], _FAINT_DRIVER)
+    belief = _between(steadiness, *_STEADINESS) * (1 - _between(spread[MIDDLE] / plausible, 1, _BEYOND))
+    symmetric = spread * weight
+    brief = belief * symmetric + (1 - belief) * np.minimum(symmetric, vouched)
+    long = np.maximum(_LONG_TRUST * by_middle[LONG], _FAINT_SLOPE)
+    return np.vstack([brief, long]) / [[white_gain(sd, rate)] for sd in SCALES]
 
 
-def _examine(traces: list[Trace]) -> Iterator[Evidence]:
-    factor = 1 if traces[0].rate >= SLOW_RATE else math.ceil(_SEARCH_RATE / traces[0].rate)
-    whites = _cut_like(white_noise(*traces), [trace.values for trace in traces])
-    traces = [_interpolate(trace, factor) for trace in traces]
-    rate = traces[0].rate
-    step = _step(rate)
-
-    levels = [np.array([smooth(trace.values, sd * rate) for sd in SCALES]) for trace in traces]
-    slopes = [derivative(level, rate) for level in levels]
-    deviations = [_deviations(level, slope, rate) for level, slope in zip(levels, slopes, strict=True)]
-    floors, distances, symmetric = zip(*deviations, strict=True)
-    observed = np.concatenate([_interior(trace.observed[::step], rate / step) for trace in traces])
-    spread = _symmetric_spread(np.hstack(distances), np.hstack(symmetric) & observed, observed, rate / step)
-    gains = np.array([[_white_gain(sd, rate)] for sd in SCALES])
-    noises = _cut_like(spread / gains, floors)
-
-    for trace, level, slope, floor, noise, white in zip(traces, levels, slopes, floors, noises, whites, strict=True):
-        if factor > 1:
-            white = read(white, np.arange(trace.values.size) / factor) * math.sqrt(factor)  # the same density
-        yield Evidence(trace, factor, level, slope, floor, noise, white, wobble(trace) if factor == 1 else white)
+def rough_driver(level: Floats, slope: Floats) -> Floats:
+    """Undo a typical recovery; in µS/s."""
+    return slope + level / _DECAY
 
 
-def _deviations(levels: Floats, slopes: Floats, rate: float) -> tuple[Floats, Floats, Bools]:
-    """Return, at the coarse rate, the rough driver's floor, its distance from that, and where it is symmetric."""
-    step = _step(rate)
-    driver = _rough(levels, slopes)
-    sharpened = (driver + _RISE * derivative(driver, rate))[:, ::step]
-    driver, rate = driver[:, ::step], rate / step
-    floor = _running_median(driver, _FLOOR * rate)
-
-    bumps = sharpened - _running_median(sharpened, _CLOSE_FLOOR * rate)
-    width = samples(_SKEW_WINDOW, rate) | 1
-    window, squares = np.full(width, 1 / width), bumps * bumps
-    second, third = centred(squares, window), centred(squares * bumps, window)
-    return floor, np.abs(driver - floor), third <= _SKEW_LIMIT * second * np.sqrt(second)
+def coarse_step(rate: float) -> int:
+    """Return the number of samples per sample of the coarse rate."""
+    return max(1, int(rate / _COARSE_RATE))
 
 
-def _symmetric_spread(distances: Floats, symmetric: Bools, observed: Bools, rate: float) -> Floats:
-    """Return, around each sample, the SD of the rough driver that is due to noise."""
-    width = samples(_NOISE_WINDOW, rate)
+@lru_cache(maxsize=64)
+def white_gain(sd: float, rate: float) -> float:
+    """Return the SD of the rough driver of white noise of SD 1, under a Gaussian of `sd` seconds."""
+    slope_plus_level = [rate / 2, 1 / _DECAY, -rate / 2]
+    return float(np.linalg.norm(np.convolve(gaussian(sd * rate), slope_plus_level)))
+
+
+def _symmetric_part(variation: Variation, rate: float) -> tuple[Floats, Floats, Floats]:
+    """Describe the symmetric stretches around each sample: the rough driver's SD, its weight, and its steadiness."""
+    width = samples(NOISE_WINDOW, rate)
+    symmetric = variation.symmetric & variation.usable
     count = np.maximum(running_mean(symmetric.astype(float), width), 1 / width)
-    mean_root = running_mean(np.sqrt(distances) * symmetric, width) / count
-    share = count / np.maximum(running_mean(observed.astype(float), width), count)
-    noise_share = np.clip((share - _SHARE_OF_SWEAT) / (_SHARE_OF_NOISE - _SHARE_OF_SWEAT), 0, 1)
+    mean_root = running_mean(np.sqrt(variation.distances) * symmetric, width) / count
+    steadiness = running_mean(variation.steadiness * symmetric, width) / count
+    share = count / np.maximum(running_mean(variation.usable.astype(float), width), count)
+    noise_share = _between(share, _SHARE_OF_SWEAT, _SHARE_OF_NOISE)
     # Less signal than a window gives an unsure estimate, which is raised for safety: at most, it is doubled.
-    lacking = max(0, 1 - np.count_nonzero(observed) / width)
-    return (mean_root / _MEAN_ROOT) ** 2 * np.sqrt(noise_share) * (1 + lacking**2)
+    lacking = max(0, 1 - np.count_nonzero(variation.usable) / width)
+    return (mean_root / _MEAN_ROOT) ** 2, np.sqrt(noise_share) * (1 + lacking**2), steadiness
+
+
+def _roughness(variation: Variation, rate: float) -> Floats:
+    """Return the SD of the jerks around each sample, a row per scale. It reaches across gaps."""
+    usable = variation.usable if variation.usable.any() else ~variation.usable
+    medians = running_median(variation.jerks[:, usable], _JERK_WINDOW * rate)
+    return medians[:, np.maximum(usable.cumsum() - 1, 0)] / MEDIAN_ABS
+
+
+@lru_cache(maxsize=64)
+def _per_jerk(jerk_sd: float, rate: float) -> Floats:
+    """Return the SD of a restless contact's slope under each Gaussian, per SD of its jerks under one of them."""
+    memory = np.exp(-1 / (_CONTACT_MEMORY * rate))
+    length = samples(20 * _CONTACT_MEMORY, rate)
+    contact = lfilter([1], [1, -memory], np.eye(1, length, length // 4)[0])
+    level = centred(contact, gaussian(jerk_sd * rate))
+    driver = rough_driver(level, derivative(level, rate))
+    jerks = np.diff(driver + _RISE * derivative(driver, rate)) * rate
+    slopes = derivative(np.array([centred(contact, gaussian(sd * rate)) for sd in SCALES]), rate)
+    return np.linalg.norm(slopes, axis=1) / np.linalg.norm(jerks)
 
 
 def _interior(observed: Bools, rate: float) -> Bools:
     """Return the observed samples but for those at the ends, where smoothing and floor are unsure."""
-    margin = min(samples(_SKEW_WINDOW / 2, rate), observed.size // 4)
+    margin = min(samples(_STRETCH / 2, rate), observed.size // 4)
     interior = observed.copy()
     interior[:margin] = interior[observed.size - margin :] = False
     return interior
 
 
-def _rough(level: Floats, slope: Floats) -> Floats:
-    return slope + level / _DECAY
+def _boxcar(rate: float) -> Floats:
+    width = samples(_STRETCH, rate) | 1
+    return np.full(width, 1 / width)
 
 
-def _step(rate: float) -> int:
-    """Return the number of samples per sample of the coarse rate."""
-    return max(1, int(rate / _COARSE_RATE))
-
-
-def _interpolate(trace: Trace, factor: int) -> Trace:
-    if factor == 1:
-        return trace
-    at = np.arange((trace.values.size - 1) * factor + 1) / factor
-    with np.errstate(over="ignore"):  # the harmonic mean of vanishing slopes
-        values = PchipInterpolator(np.arange(trace.values.size), trace.values)(at)
-    return Trace(values, trace.rate * factor, trace.observed[np.rint(at).astype(int)])
-
-
-def _cut_like(joined: Floats, parts: Sequence[Floats]) -> list[Floats]:
-    if len(parts) == 1:
-        return [joined]
-    lengths = [part.shape[-1] for part in parts[:-1]]
-    return np.split(joined, np.cumsum(lengths, dtype=int), axis=-1)
-
-
-def _running_median(rows: Floats, width: float) -> Floats:
-    half = min(round(width), rows.shape[1]) // 2
-    # One call serves all rows, each mirrored at its ends: SciPy's fast median is that of a single row.
-    mirrored = np.hstack([rows[:, :half][:, ::-1], rows, rows[:, ::-1][:, :half]])
-    medians = median_filter(mirrored.ravel(), 2 * half + 1).reshape(mirrored.shape)
-    return medians[:, half : half + rows.shape[1]]
-
-
-@lru_cache(maxsize=64)
-def _white_gain(sd: float, rate: float) -> float:
-    """Return the SD of the rough driver of white noise of SD 1."""
-    slope_plus_level = [rate / 2, 1 / _DECAY, -rate / 2]
-    return float(np.linalg.norm(np.convolve(gaussian(sd * rate), slope_plus_level)))
+def _between(values: Floats, low: float, high: float) -> Floats:
+    """Return how far each value has come from `low` to `high`, from 0 to 1."""
+    return np.clip((values - low) / (high - low), 0, 1)

@@ -14,7 +14,9 @@ from .prepare.gaps import split_at_gaps
 from .prepare.inputs import as_signal
 from .prepare.resampling import to_working_rate
 from .prepare.units import ARBITRARY, parse_unit, response_scale, to_microsiemens
-from .scrs.rises import MIN_GAIN, Criteria, Rises, rises_of
+from .scrs.measures import Rises
+from .scrs.rises import rises_of
+from .scrs.steepest import MIN_GAIN, Criteria
 from .scrs.table import in_sequence, place
 from .smoothing import smooth
 

@@ -9,7 +9,7 @@ from .adaptive.fit import fit_adaptive
 from .artefacts.polarity import check_polarity
 from .artefacts.removal import as_recorded, check_coverage, mention_artefacts, remove_artefacts
 from .assembly import Fitted, assemble, to_traces
-from .common import Fit, Trace
+from .common import Fit, Trace, one_warning
 from .components import Segment, compose
 from .options import AdaptiveOptions, Options, OspedaOptions
 from .prepare.inputs import check_input
@@ -39,6 +39,7 @@ def resolve_method(method: str, options: dict[str, Any]) -> tuple[str, Options]:
     return name, METHODS[name].options.from_keywords(options)
 
 
+@one_warning()
 def decompose(
     eda: ArrayLike,
     sampling_rate: float,

@@ -1,12 +1,15 @@
 """The result of a decomposition."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
-from .common import Bools, Floats
+from .common import Bools, Floats, cover
 from .options import Options
+from .scrs.limit import UNKNOWN, Limit
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -45,7 +48,10 @@ class Decomposition:
     responses : DataFrame or None
         With ``scoring="model"``, each SCR's course in µS: a row for each, and a column per time from its onset (s).
     doubtful : tuple of float
-        Onsets in s of the rises that are not in `scrs`, because a movement nearby may have caused them.
+        Onsets in s of the rises that are not in `scrs`, because a movement or noise may have caused them.
+    detection_limit : ndarray, shape (n_samples,)
+        In µS: a typical response this large would be found there. NaN where nothing is `scored`, and throughout in a
+        result that was stored before version 0.4.
     """
 
     eda: Floats
@@ -65,6 +71,20 @@ class Decomposition:
     version: str = __version__
     responses: pd.DataFrame | None = None
     doubtful: tuple[float, ...] = ()
+    limit: Limit = UNKNOWN  # `detection_limit` in a compact form
+
+    @cached_property
+    def scored(self) -> Bools:
+        """The samples that scores may use: those that are `valid`, less any artefacts left in the components."""
+        if self.artefacts.empty:
+            return self.valid
+        starts, stops = np.rint(self.artefacts[["start", "stop"]].to_numpy().T * self.sampling_rate).astype(np.intp)
+        return self.valid & ~cover(starts, stops, self.valid.size)
+
+    @cached_property
+    def detection_limit(self) -> Floats:
+        """The smallest typical response that would be found at each sample, in µS."""
+        return self.limit.per_sample(self.scored, self.sampling_rate)
 
     @property
     def estimates(self) -> dict[str, float]:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import convolve1d, uniform_filter1d
+from scipy.ndimage import convolve1d, median_filter, uniform_filter1d
 
 from .common import Bools, Floats
 
@@ -51,6 +51,15 @@ def running_mean(values: Floats, width: int) -> Floats:
     means[..., :half] = means[..., half, None]
     means[..., last:] = means[..., last, None]
     return means
+
+
+def running_median(rows: Floats, width: float) -> Floats:
+    """Return the median of about `width` values around each, along the rows, which are mirrored at their ends."""
+    half = min(round(width), rows.shape[1]) // 2
+    # One call serves all rows: SciPy's fast median is that of a single row.
+    mirrored = np.hstack([rows[:, :half][:, ::-1], rows, rows[:, ::-1][:, :half]])
+    medians = median_filter(mirrored.ravel(), 2 * half + 1).reshape(mirrored.shape)
+    return medians[:, half : half + rows.shape[1]]
 
 
 def local_quantile(values: Floats, quantile: float, observed: Bools, block: int) -> Floats:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
+from scipy.signal.windows import tukey
 
-from ..core.common import Floats, samples
+from ..core.common import Floats, Ints, samples
 from ..core.options import check_number
 from ..core.prepare.inputs import MAX_DURATION, MIN_DURATION, check_rate
 
@@ -57,10 +58,11 @@ def simulate(
         The same seed gives the same clean signal at every `snr`.
     sampling_rate : float
         In Hz.
-    model : {"paper", "hard"}
+    model : {"paper", "hard", "sustained"}
         ``"paper"`` follows the paper's Section II-A. ``"hard"`` breaks the methods' assumptions: bursts
         of finite width, shapes that vary between people and responses, long tails, a wandering tonic,
-        coloured and quantised noise, and 2 to 12 responses a minute.
+        coloured and quantised noise, and 2 to 12 responses a minute. ``"sustained"`` has the same shapes, tonic and
+        noise, but bursts of 1 to 9 s with pauses of 2 to 5 s, as under pain or threat.
 
     Returns
     -------
@@ -83,14 +85,24 @@ def simulate(
 
 
 def response_shape(
-    rate: float, tau_rise: float, tau_decay: float, *, width: float = 0, tail: float = 0, tau_tail: float = 15
+    rate: float,
+    tau_rise: float,
+    tau_decay: float,
+    *,
+    width: float = 0,
+    tail: float = 0,
+    tau_tail: float = 15,
+    edges: float = 1,
 ) -> Floats:
-    """Return one response of peak 1, from a burst `width` s long, with a share `tail` that decays slowly."""
+    """Return one response of peak 1, from a burst `width` s long, with a share `tail` that decays slowly.
+
+    The burst waxes and wanes for the share `edges` of its length, and is level in between.
+    """
     times = np.arange(samples(8 * max(tau_decay, tau_tail * bool(tail)), rate)) / rate
     decay = (1 - tail) * np.exp(-times / tau_decay)
     long_tail = tail * np.exp(-times / tau_tail)
     shape = decay + long_tail - np.exp(-times / tau_rise)
-    burst = np.hanning(2 * round(width * rate / 2) + 3)[1:-1]
+    burst = tukey(2 * round(width * rate / 2) + 3, edges)[1:-1]
     shape = np.convolve(shape, burst)
     return shape / shape.max()
 
@@ -123,12 +135,30 @@ def _hard(times: Floats, rate: float, rng: np.random.Generator) -> tuple[Floats,
     events = _event_samples(round(times.size / rate / 60 * per_minute), times.size, rate, rng)
     amplitudes = np.clip(rng.lognormal(np.log(0.35), 0.75, events.size), 0.03, 3)
     widths = rng.uniform(0.5, 2, events.size)
+    return _varied(times, rate, rng, events, amplitudes, widths, edges=1)
+
+
+def _sustained(times: Floats, rate: float, rng: np.random.Generator) -> tuple[Floats, Floats, pd.DataFrame]:
+    widths = rng.uniform(1, 9, int(times[-1] / 3))
+    ends = np.cumsum(widths + rng.uniform(2, 5, widths.size))
+    within = ends < times[-1] - _EVENT_SPACING
+    events = np.rint((ends - widths)[within] * rate).astype(int)
+    amplitudes = rng.lognormal(np.log(0.5), 0.3, events.size)
+    return _varied(times, rate, rng, events, amplitudes, widths[within], edges=rng.uniform(0, 0.5))
+
+
+def _varied(
+    times: Floats, rate: float, rng: np.random.Generator, events: Ints, amplitudes: Floats, widths: Floats, edges: float
+) -> tuple[Floats, Floats, pd.DataFrame]:
+    """Return a wandering tonic, responses whose shapes vary, and their table."""
     tau_rise, tau_decay = rng.uniform(0.5, 1.1), rng.uniform(2, 5)
     tail, tau_tail = rng.uniform(0, 0.25), rng.uniform(8, 20)
     phasic = np.zeros(times.size)
     for event, amplitude, width in zip(events, amplitudes, widths, strict=True):
         rise, decay = np.array([tau_rise, tau_decay]) * rng.lognormal(0, 0.15, 2)
-        shape = response_shape(rate, min(rise, 0.8 * decay), decay, width=width, tail=tail, tau_tail=tau_tail)
+        shape = response_shape(
+            rate, min(rise, 0.8 * decay), decay, width=width, tail=tail, tau_tail=tau_tail, edges=edges
+        )
         phasic[event : event + shape.size] += amplitude * shape[: times.size - event]
     seconds = np.arange(times[-1] + 2)
     walk = np.cumsum(rng.normal(0, rng.uniform(0.01, 0.04), seconds.size))
@@ -152,4 +182,4 @@ def _coloured(clean: Floats, sd: float, rate: float, rng: np.random.Generator) -
     return np.round((clean + noise) / step) * step
 
 
-_MODELS = {"paper": (_paper, _white), "hard": (_hard, _coloured)}
+_MODELS = {"paper": (_paper, _white), "hard": (_hard, _coloured), "sustained": (_sustained, _coloured)}

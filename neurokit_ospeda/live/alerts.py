@@ -6,7 +6,8 @@ from itertools import islice, pairwise
 
 from ..core.artefacts.movements import smallest_at
 from ..core.common import samples
-from ..core.scrs.measures import APPROACH, ONSET_SLOPE
+from ..core.scrs.measures import ONSET_SLOPE
+from ..core.scrs.steepest import APPROACH
 
 _SUSTAINED = 1.0  # s for which the signal must rise; a step or a stimulator's burst is over sooner
 _EVEN = 0.1  # share of the steepest of these slopes that the gentlest must reach

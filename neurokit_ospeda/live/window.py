@@ -9,16 +9,18 @@ from ..core.adaptive.fit import solve_segments
 from ..core.adaptive.joint import Model
 from ..core.adaptive.shape import between, estimate_shape, first_model
 from ..core.adaptive.survey import SMALLEST, Stretch, survey
-from ..core.artefacts.removal import Cleaned, add_shifts, are_doubtful, remove_artefacts
+from ..core.artefacts.removal import Cleaned, add_shifts, least_amplitudes, remove_artefacts
 from ..core.assembly import scr_columns
 from ..core.common import Bools, Floats, Trace, collect_warnings, read
-from ..core.noise import FINEST, SCALES, Evidence, examine
+from ..core.evidence import Evidence, examine
+from ..core.noise import FINEST, SCALES
 from ..core.options import AdaptiveOptions
 from ..core.prepare.gaps import Piece, split_at_gaps
 from ..core.prepare.inputs import Signal
 from ..core.prepare.resampling import to_working_rate
 from ..core.scrs.measures import Rises
-from ..core.scrs.rises import Criteria, find_rises
+from ..core.scrs.rises import find_rises
+from ..core.scrs.steepest import Criteria
 from ..core.scrs.table import in_sequence, place, smallest_scr
 
 _SHORTEST = 3.0  # s; until a stretch is this long, all of it is tonic
@@ -42,7 +44,7 @@ class Person(NamedTuple):
     """What has been learnt from the last minutes, which a single window is too short to show."""
 
     model: Model
-    noise: Floats  # the symmetric noise, with a row per scale; µS
+    noise: Floats  # the noise of any colour, with a row per scale; µS
 
 
 def usual_person(rate: float) -> Person:
@@ -61,8 +63,10 @@ def learn(values: Floats, rate: float, options: AdaptiveOptions, person: Person,
     stretches, _ = _survey(traces, evidence, SMALLEST)
     plain = first_model(stretches, model.rate)
     prior = between(usual_person(model.rate).model, plain, min(1, elapsed / _PRIOR_FADES))
-    found = estimate_shape(stretches, replace(model, tonic_period=plain.tonic_period), prior, _LEARNING_STEPS)
-    return Person(between(model, found, _LEARNING_SHARE), evidence[-1].symmetric[:, -1:].copy())
+    found = estimate_shape(
+        stretches, replace(model, tonic_period=plain.tonic_period, noisiness=plain.noisiness), prior, _LEARNING_STEPS
+    )
+    return Person(between(model, found, _LEARNING_SHARE), evidence[-1].coloured[:, -1:].copy())
 
 
 def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Person, wanted: slice) -> Window:
@@ -74,7 +78,7 @@ def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Pe
     pieces = [p for p in pieces if _can_fit(p, rate) and p.part.stop > min(wanted.start, values.size - _RECENT * rate)]
     traces = [to_working_rate(piece, rate, options) for piece in pieces]
     model = person.model
-    evidence = [each._replace(symmetric=np.maximum(each.symmetric, person.noise)) for each in examine(traces)]
+    evidence = [each._replace(coloured=np.maximum(each.coloured, person.noise)) for each in examine(traces)]
     stretches, rises = _survey(traces, evidence, min(SMALLEST, options.scr_threshold))
     blocks = [[stretch] for stretch in stretches]
 
@@ -118,5 +122,5 @@ def _reportable(
     """Return the rises that the offline table would hold, on the piece's samples."""
     placed = place(rises, piece, rate, working_rate)[0]
     kept = placed.amplitude >= smallest_scr(piece, options)
-    kept &= ~are_doubtful(placed.onset + piece.part.start, placed.amplitude, cleaned.findings)
+    kept &= placed.amplitude >= least_amplitudes(placed.onset + piece.part.start, cleaned.findings)
     return in_sequence(Rises._make(column[kept] for column in placed))

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.assembly import SCR_COLUMNS, frame
-from ..core.common import Bools, Floats, say, warn
+from ..core.common import Bools, Floats, one_warning, say, warn
 from ..core.description import CITATION, describe
 from ..core.options import Options
 from ..core.pipeline import fit_recording
@@ -31,6 +31,7 @@ _UNFILTERED = 6  # Hz; up to this rate, NeuroKit's cleaner returns the signal as
 _STAGES = ("method_cleaning", "method_phasic", "method_peaks")
 
 
+@one_warning()
 def eda_phasic(
     eda_signal: ArrayLike, sampling_rate: float | None = None, method: str = "ospeda", **kwargs: Any
 ) -> pd.DataFrame:
@@ -64,6 +65,7 @@ def eda_phasic(
     return with_rate(frame(component_columns(fitted.components, fitted.options)), rate)
 
 
+@one_warning()
 def eda_process(
     eda_signal: ArrayLike,
     sampling_rate: float | None = None,

@@ -18,7 +18,7 @@ from ..analysis.plots import save_figure
 from ..analysis.trials import score_trials, without_clashes
 from ..core.assembly import assemble
 from ..core.common import as_flags, collect_warnings
-from ..core.description import describe
+from ..core.description import describe, describe_method
 from ..core.pipeline import fit_recording
 from ..core.prepare.units import ARBITRARY
 from ..core.result import Decomposition
@@ -42,7 +42,7 @@ from .outputs import (
 from .quality import mean_responses, quality_figures
 from .settings import Settings
 from .stimuli import read_with_stimuli
-from .tables import OWN_COLUMNS, store_tables
+from .tables import OWN_COLUMNS, in_order, store_tables
 from .traces import write_trace, write_trial_traces
 
 Digests = dict[str, list[str]]  # of each file in a recording's folder, as we wrote it
@@ -97,7 +97,13 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
     notes = [note for note in notes if note.topic != "late onsets"]  # which `read_with_stimuli` has counted
     digests = _write_outputs(folder, path, result, trials, settings)
 
-    figures = score_intervals(result).iloc[0].drop("start").rename({"stop": "duration"}).to_dict()
+    figures = (
+        score_intervals(result, max_limit=settings.max_limit)
+        .iloc[0]
+        .drop("start")
+        .rename({"stop": "duration"})
+        .to_dict()
+    )
     figures |= quality_figures(fitted, result) | alignment
     row = {
         "status": "ok" if result.valid.any() else "failed",
@@ -113,7 +119,7 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
     }
     record |= {
         "methods_text": describe(result),
-        "study_methods_text": describe(replace(result, options=replace(result.options, exclude=()))),
+        "study_methods_text": describe_method(replace(result, options=replace(result.options, exclude=()))),
         "estimates": result.estimates,
         "mean_responses": mean_responses(result, stimuli, settings.windows),
         "files": list(digests),
@@ -134,9 +140,9 @@ def _score(result: Decomposition, stimuli: pd.DataFrame, settings: Settings) -> 
     design = without_clashes(stimuli.drop(columns=own.columns), OWN_COLUMNS)
     tables = []
     for start, stop in settings.windows:
-        scores = score_trials(result, own, (start, stop), response=settings.response)
+        scores = score_trials(result, own, (start, stop), response=settings.response, max_limit=settings.max_limit)
         scores = scores.assign(trial=scores.index + 1, window_start=start, window_stop=stop)
-        tables.append(pd.concat([scores, design], axis=1))
+        tables.append(in_order(pd.concat([scores, design], axis=1)))
     return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
 

@@ -6,7 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.trials import LIMIT_TOO_HIGH
 from ..core.description import counted
+from ..core.prepare.units import ARBITRARY
+from ..core.scrs.limit import MATERIAL_SHARE
+from .people import non_responders
 from .review import REVIEWED
 from .settings import Settings
 
@@ -26,7 +30,8 @@ _BECAUSE = {
     "no onset": "the stimulus came during a pause",
     "outside the recording": "the window lay outside the recording",
     "peak hidden": "the response's peak was hidden",
-    "doubtful": "the rise may have been caused by a movement",
+    "doubtful": "the rise may have been caused by a movement or by noise",
+    LIMIT_TOO_HIGH: "the detection limit was too high",
     REVIEWED: "of the reviewer's decision",
 }
 
@@ -38,9 +43,14 @@ def methods_paragraphs(records: list[dict[str, Any]], trials: pd.DataFrame, sett
     extremes = dict.fromkeys(f"{rate:.4g}" for rate in (rates[0], rates[-1]))
     sampled = f"sampled at {' to '.join(extremes)} Hz"
     texts = Counter(re.sub(r"sampled at \S+ Hz", sampled, record["study_methods_text"]) for record in done)
-    sentences = _of_exclusions(done)
+    sentences = [*_of_exclusions(done), *_of_limits(done, settings)]
     if len(trials):
-        sentences += [*_of_scoring(settings), *_of_corrections(trials), _of_missing(trials), *_of_people(trials)]
+        sentences += [
+            *_of_scoring(settings),
+            *_of_corrections(trials),
+            _of_missing(trials),
+            *_of_people(trials, settings),
+        ]
     paragraphs = []
     for text, count in texts.most_common():
         scope = [f"[{count} of {len(done)} recordings]"] if len(texts) > 1 else []
@@ -53,6 +63,26 @@ def _of_exclusions(records: list[dict[str, Any]]) -> list[str]:
     if not spans:
         return []
     return [f"On inspection, we excluded {counted(sum(spans), 'span')} in {counted(len(spans), 'recording')}."]
+
+
+def _of_limits(records: list[dict[str, Any]], settings: Settings) -> list[str]:
+    summaries = pd.DataFrame([record["summary"] for record in records], columns=["detection_limit", "unit"])
+    unit = ARBITRARY if summaries["unit"].eq(ARBITRARY).any() else "µS"
+    sentences = []
+    if len(limits := summaries["detection_limit"].dropna()):
+        spread = f" (from {limits.min():.2g} to {limits.max():.2g} between recordings)" if len(limits) > 1 else ""
+        sentences.append(
+            "The detection limit, the smallest typical response that would have been found, had a median of "
+            f"{limits.median():.2g} {unit}{spread}."
+        )
+    if noisy := sum("high limit" in record["topics"] for record in records):
+        sentences.append(
+            f"In {noisy} of {counted(len(records), 'recording')}, noise made it high for at least "
+            f"{MATERIAL_SHARE:.0%} of the time, so that small responses may have been missed."
+        )
+    if settings.max_limit is not None:
+        sentences.append(f"Trials and time with a limit above {settings.max_limit:g} {unit} were treated as missing.")
+    return sentences
 
 
 def _of_scoring(settings: Settings) -> list[str]:
@@ -85,12 +115,16 @@ def _of_missing(trials: pd.DataFrame) -> str:
     return f"Of {_scores(trials)}, {count} ({share:.1%}) {_were(count)} missing: {_listed(causes, 'and')}."
 
 
-def _of_people(trials: pd.DataFrame) -> list[str]:
-    largest = trials.groupby("subject")["magnitude"].max()
-    if not (count := int((largest == 0).sum())):
-        return []
-    people = counted(len(largest), "participant")
-    return [f"Of {people}, {count} had no response in any trial, and {_were(count)} not excluded."]
+def _of_people(trials: pd.DataFrame, settings: Settings) -> list[str]:
+    verdicts, sentences = non_responders(trials, settings), []
+    people = counted(trials["subject"].nunique(), "participant")
+    if count := int(verdicts.sum()):
+        sentences.append(f"Of {people}, {count} had no response in any trial, and {_were(count)} not excluded.")
+    if count := int(verdicts.isna().sum()):
+        sentences.append(
+            f"In {count} of {people}, no response was found, but the detection limit was too high to tell."
+        )
+    return sentences
 
 
 def _scores(trials: pd.DataFrame) -> str:

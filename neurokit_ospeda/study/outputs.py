@@ -23,6 +23,7 @@ SUMMARY_COLUMNS = [
     "file", "status", "n_scrs", "scrs_per_minute", "amplitude_mean", "tonic_mean", "tonic_slope", "duration",
     "valid_duration", "n_trials", "sampling_rate", "format", "column", "unit", "method", "folder", "message",
     "artefact_share", "noise", "response_share", "subject", "event_offset", "event_drift", "events_matched", "flags",
+    "detection_limit", "high_limit_share",
 ]  # fmt: skip
 DATA_KINDS = ("js", "trials.js", "scrs.json", "trials.json")  # the endings of each recording's files in `REPORT_FILES`
 _LOCK = ".lock"

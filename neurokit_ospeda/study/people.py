@@ -17,6 +17,7 @@ from .settings import Settings, Window
 _BIDS_LABEL = r"(?:^|[/_])sub-([A-Za-z0-9]+)"
 _LONGEST_NAME = 60  # bytes; SPSS allows 64, and a number may be added
 _RESERVED = {"all", "and", "by", "eq", "ge", "gt", "le", "lt", "ne", "not", "or", "to", "with"}  # in SPSS
+_TELLING_LIMIT = 0.05  # µS; the highest criterion of a response in common use, so a higher limit clears no one
 _MEASURES = ("mean", "n_valid", "n_responses")
 
 
@@ -44,9 +45,9 @@ def subject_table(
     people = pd.Index(dict.fromkeys(subjects.values()), name="subject")
     cells = summarise_trials(trials, ["condition", "window_start"], transform=settings.transform)
     windows = {window[0]: window for window in settings.windows}
-    valid = trials[trials["valid"]].groupby("subject")["magnitude"]
-    largest = valid.max().reindex(people)
-    overall = {"largest_response": largest, "non_responder": (largest == 0).astype(float).where(largest.notna())}
+    largest = trials[trials["valid"]].groupby("subject")["magnitude"].max().reindex(people)
+    overall = {"largest_response": largest, "non_responder": non_responders(trials, settings).reindex(people)}
+    overall["detection_limit"] = _usual_limits(trials).reindex(people)
     used, key, columns = {"subject", *overall}, [], {}
     for measure in _MEASURES:
         for (start, condition), cell in cells.groupby(["window_start", "condition"]):
@@ -59,6 +60,17 @@ def subject_table(
     about.columns = [_unique(_variable_name(name), used) for name in about.columns]
     table = pd.concat([about, pd.DataFrame(columns | overall, people)], axis=1).reset_index()
     return table, pd.DataFrame(key, columns=["column", "measure", "condition", "window_start", "window_stop"])
+
+
+def non_responders(trials: pd.DataFrame, settings: Settings) -> pd.Series:
+    """Return 1 for each person with valid trials but no response, else 0; NaN if responses may have been hidden."""
+    silent = trials[trials["valid"]].groupby("subject")["magnitude"].max() == 0
+    hidden = _usual_limits(trials) > max(_TELLING_LIMIT, 2 * settings.options.scr_threshold)
+    return silent.astype(float).mask(silent & hidden)
+
+
+def _usual_limits(trials: pd.DataFrame) -> pd.Series:
+    return trials[trials["valid"]].groupby("subject")["detection_limit"].median()
 
 
 def _participants(paths: list[Path], subjects: dict[str, str]) -> pd.DataFrame:

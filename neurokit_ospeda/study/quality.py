@@ -27,6 +27,7 @@ _ODD_SHARE = 0.25  # of the recordings; a rate or unit that fewer have is odd
 # The flag for a note of each topic. None: it tells of something that was dealt with, and leaves the scores right.
 _FLAGS = {
     "artefacts left in": None,
+    "high limit": "high detection limit",
     "two clocks": None,
     "placed by others": None,
     "no log": "no log of events",
@@ -37,12 +38,16 @@ _FLAGS = {
 
 
 def quality_figures(fitted: Fitted, result: Decomposition) -> dict[str, float]:
-    """Return the share of the time in artefacts, and the white noise in µS."""
+    """Return the share of the time in artefacts and with a high detection limit, and the white noise in µS."""
     found = result.artefacts[result.artefacts["reason"] != EXCLUDED]
     noise = [white_noise(segment.trace) for segment in fitted.segments]
     seconds = (found["stop"] - found["start"]).sum()
     usual_noise = float(np.median(np.concatenate(noise))) * fitted.signal.scale if noise else np.nan
-    return {"artefact_share": seconds * result.sampling_rate / result.eda.size, "noise": usual_noise}
+    return {
+        "artefact_share": seconds * result.sampling_rate / result.eda.size,
+        "noise": usual_noise,
+        "high_limit_share": result.limit.noisy_share,
+    }
 
 
 def response_times(windows: Sequence[Window]) -> Floats:

@@ -41,6 +41,7 @@ def run(
     method: str = "ospeda",
     window: ArrayLike = (1, 5),
     response: str = "first",
+    max_limit: float | None = None,
     transform: str | None = None,
     subject: str | None = None,
     ignore: str | Iterable[str] = (),
@@ -76,6 +77,8 @@ def run(
         The response window, or several, in s after each event.
     response : {"first", "largest"}
         As in `score_trials`.
+    max_limit : float, optional
+        In µS. Trials with a higher detection limit are missing, and such time is left out of the summary.
     transform : {"sqrt", "log", "z", "range"}, optional
         As in `summarise_trials`, for ``subjects.csv`` and the figures.
     subject : str, optional
@@ -129,6 +132,7 @@ def run(
         hints=Hints.of(sampling_rate, column, unit, decimal, encoding, event_column, gain),
         windows=check_windows(window),
         response=response,
+        max_limit=max_limit,
         signals=bool(signals),
         events=log if events else None,
         subject=subject,

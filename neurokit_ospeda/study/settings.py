@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.source import check_window
+from ..analysis.source import check_max_limit, check_window
 from ..analysis.subjects import check_transform
 from ..analysis.trials import check_response
 from ..core.options import Options
@@ -27,6 +27,7 @@ class Settings:
     hints: Hints
     windows: tuple[Window, ...]
     response: str
+    max_limit: float | None
     signals: bool
     events: LogFormat | None
     # These concern only the study's tables, so a change in them needs no new fit:
@@ -38,6 +39,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_response(self.response)
+        check_max_limit(self.max_limit)
         check_transform(self.transform)
         try:
             groups = re.compile(self.subject or "()").groups
@@ -48,7 +50,7 @@ class Settings:
 
     def of_recording(self) -> dict[str, Any]:
         """Return the settings that decide a recording's own outputs, as its record stores them."""
-        own = ("method", "options", "hints", "windows", "response", "signals", "events")
+        own = ("method", "options", "hints", "windows", "response", "max_limit", "signals", "events")
         return {name: value for name, value in asdict(self).items() if name in own} | {"window": self.windows[0]}
 
 

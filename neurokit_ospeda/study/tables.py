@@ -21,7 +21,8 @@ _SCORES = [
 ]  # fmt: skip
 _OF_TRIAL = ["trial", "window_start", "window_stop"]
 _OF_CORRECTION = ["corrected", "magnitude_automatic", "correction_reason"]
-OWN_COLUMNS = ["file", *_SCORES, "amplitude_low", "amplitude_high", "subject", *_OF_TRIAL, *_OF_CORRECTION]
+_LAST = ["detection_limit"]  # after the log's columns, which keep the places that they had without these
+OWN_COLUMNS = ["file", *_SCORES, "amplitude_low", "amplitude_high", "subject", *_OF_TRIAL, *_OF_CORRECTION, *_LAST]
 _NOT_NUMBERS = {"condition": object, "reason": object, "valid": bool, "trial": int}
 
 
@@ -50,7 +51,9 @@ def joined_scrs(folders: dict[str, Path]) -> Iterator[str]:
 def joined_trials(folders: dict[str, Path], subjects: dict[str, str]) -> pd.DataFrame:
     """Return the trials of all recordings, with each one's ``file`` and ``subject``."""
     parts = [_load(folder, "trials").assign(file=name, subject=subjects[name]) for name, folder in folders.items()]
-    parts = [part for part in parts if len(part)] or [pd.DataFrame(columns=["file", *_SCORES, "subject", *_OF_TRIAL])]
+    parts = [part for part in parts if len(part)] or [
+        pd.DataFrame(columns=["file", *_SCORES, "subject", *_OF_TRIAL, *_LAST])
+    ]
     trials = pd.concat(parts, ignore_index=True)
     numbers = trials.columns.intersection(OWN_COLUMNS).difference(["file", "subject"])
     return trials.astype({name: _NOT_NUMBERS.get(name, float) for name in numbers})
@@ -59,9 +62,9 @@ def joined_trials(folders: dict[str, Path], subjects: dict[str, str]) -> pd.Data
 def in_order(trials: pd.DataFrame) -> pd.DataFrame:
     """Return the trials with our columns first, each in its released place, and then the log's."""
     closing = ["subject", *_OF_TRIAL, *_OF_CORRECTION]
-    scores = [name for name in trials if name in OWN_COLUMNS and name not in ("file", *closing)]
-    ours = ["file", *scores, *closing]
-    return trials[[*ours, *(name for name in trials if name not in ours)]]
+    scores = [name for name in trials if name in OWN_COLUMNS and name not in ("file", *closing, *_LAST)]
+    logged = [name for name in trials if name not in OWN_COLUMNS]
+    return trials[[name for name in ("file", *scores, *closing, *logged, *_LAST) if name in trials]]
 
 
 def _load(folder: Path, kind: str) -> pd.DataFrame:

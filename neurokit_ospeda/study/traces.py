@@ -42,6 +42,7 @@ def write_trace(result: Decomposition, trials: pd.DataFrame | None, folder: Path
         "start": (step - 1) / 2 / rate,
         "signal": _packed(_thinned(result.eda, step)),
         "tonic": _packed(result.tonic[step // 2 :: step]),
+        "limit": _packed(_limit(result, step)),
         "scrs": _columns(scrs[["onset", "peak", "amplitude"]].assign(**levels)),
         "doubtful": _columns(doubtful),
         "artefacts": _columns(detected),
@@ -58,6 +59,7 @@ def write_trial_traces(
     step = max(1, int(rate // _MEASURING_RATE))
     first, last = response_times(windows)[[0, -1]]
     shown = ["trial", "onset", "condition", "window_start", "window_stop", "magnitude", "latency", "reason"]
+    shown += ["detection_limit"]
     rows = pd.DataFrame(trials, columns=shown).astype({"onset": float, "latency": float})
     pieces = {}
     for trial, onset in rows[["trial", "onset"]].drop_duplicates().dropna().to_numpy().tolist():
@@ -75,6 +77,11 @@ def write_trial_traces(
         "artefacts": _columns(result.artefacts),
     }
     _write_script("ospedaTrials", content, data_path(folder, "trials.js"), folder)
+
+
+def _limit(result: Decomposition, step: int) -> Floats:
+    """Return the detection limit at the middle of every `step` samples."""
+    return result.limit.per_sample(result.scored[step // 2 :: step], result.sampling_rate / step)
 
 
 def _scored_peaks(result: Decomposition, onsets: pd.Series) -> Floats:

@@ -20,7 +20,7 @@ def test_sliding_windows_equal_a_loop(window, step):
         at = at[RESULT.valid[at]]
         assert row.valid_duration == pytest.approx(at.size / 10)
         if at.size < 2:
-            assert np.isnan(row[4:]).all()
+            assert np.isnan(row[4:-1]).all()
             continue
         sizes = RESULT.scrs["amplitude"][RESULT.scrs["onset"].between(row.start - 1e-6, row.stop - 1e-6)]
         tonic, phasic = RESULT.tonic[at], RESULT.phasic[at]
@@ -32,13 +32,13 @@ def test_sliding_windows_equal_a_loop(window, step):
             np.polyfit(at / 600, tonic, 1)[0],
         ]
         expected += [phasic.mean(), phasic.std(), phasic.sum() / 10, RESULT.driver[at].mean(), sizes.sum(), sizes.max()]
-        np.testing.assert_allclose(row[4:], expected, atol=1e-6)
+        np.testing.assert_allclose(row[4:-1], expected, atol=1e-6)
 
 
 def test_windows_stay_within_their_intervals():
     table = osp.score_intervals(RESULT, [(0, 65), (100, 120), (130, 190)], window=30)
     assert table["start"].tolist() == [0, 30, 130, 160]
-    assert osp.score_intervals(RESULT, window=500).shape == (0, 14)
+    assert osp.score_intervals(RESULT, window=500).shape == (0, 15)
 
 
 @pytest.mark.parametrize("options", [{"step": 5}, {"window": 0}, {"window": 10, "step": -1}])

@@ -27,7 +27,7 @@ def test_scores(signal, method):
     assert trials["impulse"][0] == result.impulses["amplitude"][result.impulses["time"].between(19, 23)].max()
     assert trials["driver_integral"][0] == pytest.approx(0.5 * 1.3 / 0.3693, rel=0.1)  # the area under the response
     assert osp.score_trials(result, [48.5], response="largest")["latency"][0] == pytest.approx(4.5, abs=0.2)
-    assert osp.score_trials(result, []).shape == (0, 13)
+    assert osp.score_trials(result, []).shape == (0, 14)
 
 
 def test_a_window_across_a_join_is_missing(textbook):

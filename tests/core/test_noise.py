@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core import noise
 from neurokit_ospeda.core.common import Trace
+from neurokit_ospeda.core.evidence import examine
 from neurokit_ospeda.core.smoothing import running_mean
 from neurokit_ospeda.evaluation.scores import score_events, score_rises
 
@@ -85,16 +85,16 @@ def test_scores_hang_little_on_what_is_far_away(lab):
 
 
 def test_white_noise_reads_the_same_at_every_scale():
-    [evidence] = noise.examine([trace_of(np.random.default_rng(0).normal(5, 0.02, 14_400))])
-    np.testing.assert_allclose(evidence.symmetric.mean(axis=1), 0.02, rtol=0.15)
+    [evidence] = examine([trace_of(np.random.default_rng(0).normal(5, 0.02, 14_400))])
+    np.testing.assert_allclose(evidence.coloured[:3].mean(axis=1), 0.02, rtol=0.15)
     assert evidence.white.mean() == pytest.approx(0.02, rel=0.15)
 
 
 def test_stretches_share_their_noise_across_a_gap_but_not_across_a_join():
     rng = np.random.default_rng(0)
     loud, quiet = trace_of(rng.normal(5, 0.1, 800)), trace_of(rng.normal(5, 0.001, 80))
-    after_gap, after_join = (noise.examine([loud, second])[1] for second in (replace(quiet, after_gap=6), quiet))
-    assert after_gap.symmetric.min() > 0.03 and after_join.symmetric.max() < 0.003
+    after_gap, after_join = (examine([loud, second])[1] for second in (replace(quiet, after_gap=6), quiet))
+    assert after_gap.coloured[:3].min() > 0.03 and after_join.coloured[:3].max() < 0.003
 
 
 @given(length=st.integers(1, 60), width=st.integers(1, 70))

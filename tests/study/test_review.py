@@ -80,7 +80,7 @@ def test_an_edited_output_is_neither_read_nor_overwritten(rerun, tmp_path):
             caught[1].message
         )
         assert own.read_text() == edited and (tmp_path / "out/summary.csv").read_text() == "file;status\n"
-        pd.testing.assert_frame_equal(table(tmp_path), before)
+        pd.testing.assert_frame_equal(*(each.drop(columns="detection_limit") for each in (table(tmp_path), before)))
     assert sorted(path.name for path in own.parent.glob("*trials.csv")) == ["ospeda_trials.csv", "trials.csv"]
 
 

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Fit, Floats, Trace, samples
-from ..noise import MIDDLE, SCALES, Evidence, examine
+from ..evidence import Evidence, examine
+from ..noise import MIDDLE, SCALES
 from ..options import AdaptiveOptions
-from ..scrs.bursts import POOLING, driver_shares, find_bursts, responses_to
-from ..scrs.rises import Criteria, find_rises
+from ..scrs.bursts import POOLING, find_bursts, responses_to, share_with_sustained, sustained_spans
+from ..scrs.measures import Rises
+from ..scrs.rises import find_rises
+from ..scrs.steepest import Criteria
 from ..smoothing import gaussian, running_mean, smooth
 from .joint import TAU_TAIL, Iterate, Model, correlate, solve_sparse
 from .shape import estimate_shape, first_model
@@ -21,9 +24,11 @@ _BLOCK = 1800.0  # s; long traces are solved in blocks,
 _OVERLAP = 120.0  # s; which fade into each other
 _MEMORY = 10 * TAU_TAIL  # s; by then nothing is left of a response
 _SHAPE_GAP = 2 * TAU_TAIL  # s; a recovery outlasts such a gap, so the shape is estimated across it
-_PRICE = 2.8  # of the driver, in SDs of its evidence: noise seldom pays it
-_BURST_SHARE = 0.003  # of that price, within the survey's bursts, in the first round
-_HALF_PRICE = 2.0  # standard errors; the second round halves the price of a burst of this area
+# Each pair is for little noise, and for much. Noise hides responses, which at the full price would lift the tonic.
+_PRICES = (2.8, 1.1)  # of the driver, in SDs of its evidence: noise seldom pays the first
+_POOLINGS = (POOLING, 0.6)  # s; SD of the Gaussian that gathers a burst, which noise scatters
+_BURST_SHARE = 0.003  # of the driver's price, within the survey's bursts, in the first round
+_HALF_PRICE = 2.5  # standard errors; the second round halves the price of a burst of this area
 _STEEPNESS = 4  # power with which it then falls in the survey's bursts; any rest would lift the tonic under a crowd
 _UNSEEN_PRICE = 0.5  # SDs of the first sample's evidence, added before it: the tonic is the likelier cause
 _RIDGE = 2e-6  # relative to a sample's weight
@@ -58,7 +63,7 @@ def fit_adaptive(traces: list[Trace], options: AdaptiveOptions) -> list[Fit]:
     model = estimate_shape(join(traces, stretches, _SHAPE_GAP), model)
     solved = solve_segments(traces, blocks, model)
     return [
-        replace(_describe(trace, each, *parts, model, options), rises={SMALLEST: found})
+        _describe(trace, each, found, *parts, model, options)
         for trace, each, found, parts in zip(traces, evidence, rises, solved, strict=True)
     ]
 
@@ -105,11 +110,12 @@ def solve(stretch: Stretch, model: Model) -> Solution:
     first_evidence = evidence[min(lead, evidence.size - 1)]
     unseen[:lead] = ~stretch.observed[:lead] * _UNSEEN_PRICE * first_evidence
 
-    first_price = _PRICE * evidence * np.where(stretch.bursts, _BURST_SHARE, 1)
+    full_price = np.interp(model.noisiness, [0, 1], _PRICES) * evidence
+    first_price = full_price * np.where(stretch.bursts, _BURST_SHARE, 1)
     _, first = solve_sparse(problem, first_price + unseen, ridge, _TOLERANCES[0])
     area = smooth(first.driver, POOLING * model.rate) * (POOLING * model.rate * np.sqrt(2 * np.pi))
     power = np.where(stretch.bursts, _STEEPNESS, 1)  # elsewhere the driver may only be propping up a slow recovery
-    price = _PRICE * evidence / (1 + (area * evidence / _HALF_PRICE) ** power)
+    price = full_price / (1 + (area * evidence / _HALF_PRICE) ** power)
     slack = np.maximum(first.slack + price - first_price, 0)
     start = Iterate(first.driver + _RESTART / evidence, slack + _RESTART * evidence)
     slow, (driver, _) = solve_sparse(problem, price + unseen, ridge, _TOLERANCES[1], start)
@@ -119,12 +125,18 @@ def solve(stretch: Stretch, model: Model) -> Solution:
 
 
 def _describe(
-    trace: Trace, evidence: Evidence, solution: Solution, phasic: Floats, model: Model, options: AdaptiveOptions
+    trace: Trace,
+    evidence: Evidence,
+    rises: Rises,
+    solution: Solution,
+    phasic: Floats,
+    model: Model,
+    options: AdaptiveOptions,
 ) -> Fit:
     """Pick the impulses, and gather the fit."""
     tonic, late, error, assumed = solution
     driver = np.append(late[1:], 0)  # the kernel starts at 0, so the driver leads by one sample
-    bursts = find_bursts(driver, trace, model.taps)
+    bursts = find_bursts(driver, trace, model.taps, float(np.interp(model.noisiness, [0, 1], _POOLINGS)))
     noise = np.maximum(evidence.noise_per_sample(MIDDLE), _residual_noise(trace, tonic + phasic))
     excess_variance = np.maximum(noise**2 - assumed**2, 0)
     unassumed = excess_variance * _SLOW_NOISE_GAIN**2 / (model.kernel @ model.kernel)
@@ -135,7 +147,9 @@ def _describe(
     least = np.maximum(options.impulse_threshold, _IMPULSE_SHARE * under_way)
     kept = (z > _IMPULSE_Z) & (bursts.area * model.kernel.max() >= least)
     peaks, kernel = bursts.peak[kept], model.whole_kernel
-    amplitudes = responses_to(driver_shares(driver, peaks, trace.rate)[1], kernel).max(axis=1)
+    sustained = sustained_spans(trace, model.taps, rises, peaks)
+    peaks, _, shares = share_with_sustained(driver, driver, peaks, sustained, trace.rate)
+    amplitudes = responses_to(shares, kernel).max(axis=1)
     large = amplitudes >= options.impulse_threshold
     details = {"noise": float(np.median(noise)), **model.described}
     return Fit(
@@ -149,6 +163,7 @@ def _describe(
         details=details,
         evidence=evidence,
         noise=noise,
+        rises={SMALLEST: rises},
     )
 
 

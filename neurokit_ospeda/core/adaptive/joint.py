@@ -37,6 +37,7 @@ class Model:
     tail: float = 0.05  # area of the long tail, relative to the rest of the response
     tonic_period: float = 22.0  # s; faster changes are kept out of the tonic
     tau_rise: float = 0.7  # s
+    noisiness: float = 0.0  # 0 where the responses stand clear of the noise, and 1 where it hides most of them
 
     @cached_property
     def taps(self) -> Floats:

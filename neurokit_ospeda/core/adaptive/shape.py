@@ -19,6 +19,7 @@ from .survey import Stretch
 _PERIOD = 22.0  # s, without noise
 _PERIOD_GROWTH = 20.0  # s more, times the root of noise over activity,
 _NOISIEST = 0.3  # a ratio that counts up to this
+_HIDING = (0.08, 0.2)  # that ratio where noise begins to hide responses, and where it hides most
 _ACTIVE_QUANTILE = 0.9  # of the activity over time, which stands for a recording's responses
 
 # The part of the recording that is used.
@@ -51,8 +52,9 @@ def first_model(stretches: list[Stretch], rate: float) -> Model:
     """Return a typical response shape, with a tonic that is stiffer the noisier the recording is."""
     noise = np.median(np.concatenate([stretch.noise for stretch in stretches]))
     activity = np.quantile(np.concatenate([stretch.activity for stretch in stretches]), _ACTIVE_QUANTILE)
-    noisiness = min(noise / max(activity, 1e-9), _NOISIEST)
-    return Model(rate, tonic_period=_PERIOD + _PERIOD_GROWTH * noisiness**0.5)
+    ratio = min(noise / max(activity, 1e-9), _NOISIEST)
+    period = _PERIOD + _PERIOD_GROWTH * ratio**0.5
+    return Model(rate, tonic_period=period, noisiness=float(np.interp(ratio, _HIDING, [0, 1])))
 
 
 def estimate_shape(stretches: list[Stretch], first: Model, typical: Model | None = None, steps: int = _STEPS) -> Model:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
-from scipy.signal import find_peaks
 
 from ..common import Bools, Floats, Ints, Trace, cover, maxima, samples
-from ..noise import COARSEST, FINEST, SCALES, Evidence
+from ..evidence import Evidence
+from ..noise import FINEST, SCALES
 from ..scrs.bursts import POOLING
 from ..scrs.measures import Rises
 from ..smoothing import gaussian, smooth
@@ -39,8 +39,6 @@ _BURST_HALF = 0.5  # s on either side, of a burst of which only the maximum is k
 _FLANK_CONTEXT = 1.5  # s; a burst on another's flank is a maximum of the plain deconvolution within this time,
 _FLANK_Z = 4.0  # by so many noise SDs,
 _FLANK_SHARE = 0.05  # plus this share of the response under way
-_FAINT_Z = 2.0  # noise SDs of a bump in the rough driver that may be a faint burst,
-_FAINT_SHARE = 0.4  # plus this share of the response under way
 
 
 @dataclass(frozen=True)
@@ -103,8 +101,6 @@ def _survey(trace: Trace, evidence: Evidence, rises: Rises, typical: float) -> S
     bursts = cover(first.astype(int), last.astype(int) + 1, length)
     half, flanks = samples(_BURST_HALF, rate), _flank_bursts(trace, measured, activity)
     bursts |= cover(flanks - half, flanks + half + 2, length)  # the solver's driver is a sample late
-    faint = _faint_bursts(evidence, activity)
-    bursts |= cover(faint - half, faint + half + 1, length)
     bursts[-samples(_FLANK_CONTEXT, rate) :] = True  # a rise that the end cuts has no maximum yet
 
     lead = samples(LEAD, rate)
@@ -122,14 +118,6 @@ def _flank_bursts(trace: Trace, noise: Floats, activity: Floats) -> Ints:
     peaks += taps.size // 2
     least = _FLANK_Z * np.linalg.norm(taps) * noise[peaks] + _FLANK_SHARE * activity[peaks]
     return peaks[prominences > least]
-
-
-def _faint_bursts(evidence: Evidence, activity: Floats) -> Ints:
-    """Return where the noise may hide a response."""
-    steepest = find_peaks(evidence.slopes[COARSEST])[0]
-    noise = np.maximum(evidence.noise(COARSEST, steepest), evidence.white[steepest])
-    points = steepest // evidence.factor
-    return points[evidence.bumps(COARSEST, steepest) > _FAINT_Z * noise + _FAINT_SHARE * activity[points]]
 
 
 def _falls(trace: Trace, noise: Floats, unseen: Floats) -> Floats:

@@ -5,7 +5,8 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..common import Bools, Floats, Trace, option, runs, samples, warn
 from ..options import Options
-from ..scrs.rises import Criteria, rises_of
+from ..scrs.rises import rises_of
+from ..scrs.steepest import Criteria
 from ..white import white_noise
 from .movements import find_movements, movement_limits
 

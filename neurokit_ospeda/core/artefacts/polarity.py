@@ -7,7 +7,8 @@ from ..common import Floats, Trace, option, samples, warn
 from ..prepare.gaps import bridge
 from ..prepare.inputs import Signal
 from ..prepare.resampling import in_blocks
-from ..scrs.rises import Criteria, rises_of
+from ..scrs.rises import rises_of
+from ..scrs.steepest import Criteria
 from ..smoothing import derivative, smooth
 from .removal import Cleaned
 

@@ -59,14 +59,14 @@ def add_shifts(values: Floats, spans: list[Span], sign: int = 1) -> None:
         values[start:stop] += sign * total
 
 
-def are_doubtful(onsets: Floats, amplitudes: Floats, findings: Findings) -> Bools:
-    """Tell which SCRs cannot be told from the settling of the contact around a movement.
+def least_amplitudes(onsets: Floats, findings: Findings) -> Floats:
+    """Return the amplitude in µS below which an SCR cannot be told from the settling of the contact; mostly 0.
 
-    Onsets are in input samples, and amplitudes in µS.
+    Onsets are in input samples.
     """
     block = findings.unsettled[:, 1].searchsorted(onsets, side="right")
     within = np.append(findings.unsettled[:, 0], np.inf)[block] <= onsets
-    return within & (amplitudes < np.append(findings.least, 0)[block])
+    return np.where(within, np.append(findings.least, 0)[block], 0)
 
 
 def mention_artefacts(spans: list[Span], signal: Signal) -> None:

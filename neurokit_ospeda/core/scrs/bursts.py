@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import toeplitz
 
-from ..common import Floats, Ints, Trace, maxima, samples
+from ..common import Floats, Ints, Trace, cover, maxima, samples
 from ..smoothing import centred, gaussian, smooth
+from .measures import Rises
 
 POOLING = 0.35  # s; SD of the Gaussian that gathers the spikes of a sparse driver into bursts
 _APART = 1.25  # s; closer maxima are one burst, as nerve bursts last about a second
@@ -19,6 +20,11 @@ _PLAIN_SCALE = 0.3  # s; SD of the Gaussian over the plain deconvolution
 _PLAIN_NEAR = 0.75  # s; how far its maximum may lie from the burst's
 _SHOWN = 0.3  # its least prominence, as a share of the burst's height
 
+# A sustained burst has no single maximum, so it is known by the rise that it causes.
+LONG_RISE = 2.5  # s; a brief burst's rise is over sooner
+_LEAD = 0.5  # s by which the burst may precede that rise
+_PAUSE = 0.33  # share of its height by which the plain deconvolution falls between brief bursts in one rise
+
 
 class Bursts(NamedTuple):
     """Bursts in time order."""
@@ -29,25 +35,71 @@ class Bursts(NamedTuple):
     contrast: Floats  # µS; the white noise of which the signal's own sign of the burst would be one SD
 
 
-def find_bursts(driver: Floats, trace: Trace, taps: Floats) -> Bursts:
+def find_bursts(driver: Floats, trace: Trace, taps: Floats, pooling: float = POOLING) -> Bursts:
     """Return the bursts of a driver that the signal shows too, given the `taps` that undo the response's shape.
 
     Where a response decays more slowly than the shape, a sparse driver props it up with a train of
     bursts. The plain deconvolution is smooth there, whereas a true burst is a maximum of it.
     """
     rate, context = trace.rate, samples(_CONTEXT, trace.rate)
-    pooled = smooth(driver, POOLING * rate)
+    pooled = smooth(driver, pooling * rate)
     peaks, prominences = maxima(pooled, context, distance=samples(_APART, rate))
     peaks = peaks[prominences > _VALLEY * pooled[peaks]]
     starts, shares = driver_shares(driver, peaks, rate)
 
-    weights = np.convolve(taps, gaussian(_PLAIN_SCALE * rate))
+    weights = _plain_weights(taps, rate)
     plain = np.bincount(*maxima(centred(trace.values, weights), context), minlength=driver.size)
     near = np.arange(-samples(_PLAIN_NEAR, rate), samples(_PLAIN_NEAR, rate) + 1)
     prominence = plain.take(peaks[:, None] + near, mode="clip").max(axis=1)
     shown = prominence >= _SHOWN * pooled[peaks]
     normalised_prominence = prominence[shown] / np.linalg.norm(weights)
     return Bursts(peaks[shown], starts[shown], shares.sum(axis=1)[shown], normalised_prominence)
+
+
+def sustained_spans(trace: Trace, taps: Floats, rises: Rises, peaks: Ints) -> Ints:
+    """Return rows of the first and the exclusive last sample of each burst that drives a long rise without a pause.
+
+    `peaks` are the brief bursts that are known; a rise with a pause between two of them is theirs.
+    """
+    rate, long = trace.rate, rises.peak - rises.onset > LONG_RISE * trace.rate
+    if not long.any():
+        return np.empty((0, 2), dtype=np.intp)
+    earliest = np.maximum(rises.onset - _LEAD * rate, np.append(0, rises.peak[:-1]))
+    spans = np.ceil([earliest[long], rises.peak[long]]).astype(np.intp).T
+    plain = centred(trace.values, _plain_weights(taps, rate))
+    unbroken = np.ones(len(spans), dtype=bool)
+    for index, (first, last) in enumerate(peaks.searchsorted(spans).tolist()):
+        if last - first > 1:
+            above_rest = plain[peaks[first] : peaks[last - 1] + 1] - plain[max(spans[index, 0] - 1, 0)]
+            lower_side = np.minimum(np.maximum.accumulate(above_rest), np.maximum.accumulate(above_rest[::-1])[::-1])
+            unbroken[index] = np.all(above_rest >= (1 - _PAUSE) * lower_side)
+    return spans[unbroken]
+
+
+def share_with_sustained(
+    brief: Floats, whole: Floats, peaks: Ints, spans: Ints, rate: float
+) -> tuple[Ints, Ints, Floats]:
+    """Give each of the `spans` the `whole` driver within it, and share the rest of the `brief` one among the `peaks`.
+
+    Return each burst's peak, where its share starts, and a row for each.
+    """
+    inside = cover(spans[:, 0], spans[:, 1], whole.size)
+    peaks = peaks[~inside[peaks]]
+    starts, shares = driver_shares(np.where(inside, 0, brief), peaks, rate)
+    if not spans.size:
+        return peaks, starts, shares
+    at = spans[:, :1] + np.arange(max(np.diff(spans).max(), shares.shape[1]))
+    sustained = np.where(at < spans[:, 1:], whole.take(at, mode="clip"), 0)
+    reached = sustained.cumsum(axis=1)
+    middles = spans[:, 0] + (reached >= reached[:, -1:] / 2).argmax(axis=1)
+    shares = np.vstack([np.pad(shares, [(0, 0), (0, at.shape[1] - shares.shape[1])]), sustained])
+    peaks, starts = np.append(peaks, middles), np.append(starts, spans[:, 0])
+    order = peaks.argsort()
+    return peaks[order], starts[order], shares[order]
+
+
+def _plain_weights(taps: Floats, rate: float) -> Floats:
+    return np.convolve(taps, gaussian(_PLAIN_SCALE * rate))
 
 
 def driver_shares(driver: Floats, peaks: Ints, rate: float) -> tuple[Ints, Floats]:

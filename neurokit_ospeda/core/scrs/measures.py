@@ -4,15 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Floats, Ints, Trace, read, samples
+from ..common import Floats, Ints, read, samples
+from ..evidence import Evidence
 from ..noise import SCALES
 from ..smoothing import smooth
+from .steepest import REACH
 
-APPROACH = 2.5  # s; the slope of a response builds up within this time
-REACH = 8.0  # s; how far an onset or a peak may lie from the steepest point
 ONSET_SLOPE = 0.15  # a rise starts where the slope has made this share of its gain
 _LEVEL_SLOPE = 0.02  # with no more than this share, the signal is at its trough, or at its peak
-_TROUGH_REACH = 3.5  # s before the steepest point, within which the slope is that of the background
+_TROUGH_REACH = 3.5  # s before the steepest point,
+_TROUGH_SDS = 3.0  # or SDs of the Gaussian, within which the slope is that of the background,
+_DRIFT = 0.04  # µS/s; unless it is steeper than a tonic level's,
+_SHOULDER = 0.3  # and more than this share of the steepest: then it is the same rise
+_Z_FALL = 1.5  # SDs of the white noise; the lowest slope before a rise lies about this far under the background's
 _LONGEST_RECOVERY = 60.0  # s
 _EARLY_SDS = 1.2  # SDs of the Gaussian by which smoothing makes a sharp onset early
 _SHARP_SDS = 2.5  # SDs before the steepest point; an onset further back is less sharp, and is moved less
@@ -28,11 +32,12 @@ class Rises(NamedTuple):
     amplitude: Floats  # µS
 
 
-def measure(trace: Trace, slopes: Floats, steepest: Ints, scales: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the onset and the peak around each steepest point, and the signal's level at both.
 
-    `slopes` has a row per scale. A rise that an end of the trace cuts has the same level at both.
+    A rise that an end of the trace cuts has the same level at both.
     """
+    trace, slopes = evidence.trace, evidence.slopes
     rate, length = trace.rate, trace.values.size
     steps = np.arange(samples(REACH, rate) + 1)
     room = np.diff(np.concatenate([[0], steepest, [length - 1]]))  # to the neighbours, or to the ends
@@ -41,11 +46,17 @@ def measure(trace: Trace, slopes: Floats, steepest: Ints, scales: Ints) -> tuple
     after = np.where(steps <= room[1:, None], slopes.take(origin + steps, mode="clip"), np.inf)
 
     top_slope = before[:, 0]
-    start_slope = np.maximum(before[:, : samples(_TROUGH_REACH, rate) + 1].min(axis=1), 0)
+    near = steps <= np.maximum(_TROUGH_REACH, _TROUGH_SDS * np.array(SCALES)[scales, None]) * rate
+    lowest_near = before.min(axis=1, where=near, initial=np.inf)
+    still_rising = (lowest_near > _DRIFT) & (lowest_near > _SHOULDER * top_slope)
+    start_slope = np.maximum(np.where(still_rising, before.min(axis=1), lowest_near), 0)
     lead = _steps_until(before, start_slope + ONSET_SLOPE * (top_slope - start_slope))
     trough = steepest - _steps_until(before, start_slope + _LEVEL_SLOPE * (top_slope - start_slope))
     sd = np.hypot(np.array(SCALES)[scales] * rate, 3**-0.5)  # the central difference smooths too
     sharpness = np.minimum(1, _SHARP_SDS * sd / np.maximum(lead, 1e-9))
+    # Smoothing makes an onset early on a level, but not at the bottom of a fall that is as steep as the rise.
+    noise = evidence.white[steepest] * evidence.gains[scales]
+    sharpness *= np.clip(1 + (lowest_near + _Z_FALL * noise) / top_slope, 0, 1)
     onset = steepest - lead + np.minimum(_EARLY_SDS * sd * sharpness, _EARLY_SHARE * lead)
 
     # On a rising tonic the signal has no maximum: the response ends where the slope is back to the drift's.

@@ -9,19 +9,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import grey_opening
 
-from ..common import Bools, Fit, Floats, Ints, Trace, samples
-from ..noise import FINEST, MIDDLE, SCALES, Evidence
+from ..common import Bools, Fit, Floats, Ints, Trace, cover, samples
+from ..evidence import Evidence
+from ..noise import FINEST, MIDDLE, SCALES
 from ..smoothing import centred, derivative, gaussian, smooth
-from .bursts import POOLING, driver_shares, find_bursts, responses_to
+from .bursts import LONG_RISE, POOLING, find_bursts, responses_to, share_with_sustained, sustained_spans
 from .measures import ONSET_SLOPE, Rises
-from .rises import MIN_GAIN
+from .steepest import MIN_GAIN
 
-_LONGEST_BURST = 6.0  # s; a driver that stays up longer is making up for the shape or the tonic
+# A driver that stays up longer than this is making up for the shape or the tonic:
+_LONGEST_BURSTS = (6.0, 20.0)  # s; under a brief rise, and under a long one
+_CURVE = 33.75  # s for which a response is reported
 _PLAIN_SCALE = 0.15  # s; SD of the Gaussian over the plain deconvolution, which stands in for a smeared driver
 _Z_UNTESTED = 6.0  # noise SDs by which the signal must show a burst of that deconvolution
 _GAIN_WITHIN = 1.5  # s before and after a burst, within which the signal's slope must gain,
 _UNMISTAKABLE = 0.1  # µS; unless the response is this large, as on the steep rise of another
 _SAME_ONSET = 1.0  # s; a response this long before a visible rise is that rise
+_EXPLAINED = 0.75  # share of a long rise; if the fit gives its responses less, the tonic took the rest
+_UNDER_WAY = 0.15  # share of its height from which a response has begun, even if its driver pauses later
 _Z_95 = 1.96
 
 # What makes an amplitude uncertain. Each is an SD, set so that the interval holds in simulations.
@@ -43,43 +48,51 @@ class Modelled(NamedTuple):
 
 def model_responses(trace: Trace, fit: Fit, evidence: Evidence, visible: Rises, threshold: float) -> Modelled:
     """Return the responses of at least `threshold` µS: those of the fit's bursts, and any other `visible` rise."""
+    rate = trace.rate
     if fit.noise is None:
-        driver, peaks = _plain_bursts(trace, fit, evidence, visible)
+        driver = centred(trace.values - fit.tonic, np.convolve(fit.taps, gaussian(_PLAIN_SCALE * rate)))
+        pooled = smooth(driver, POOLING * rate)
+        brief, whole = (driver - _background(pooled, longest, rate) for longest in _LONGEST_BURSTS)
+        peaks = _plain_bursts(trace, brief, fit.taps, evidence, visible)
     else:
-        driver, peaks = fit.driver, fit.impulses[evidence.beats_slow_noise(fit.impulses)]
-    fitted = _measure(trace, fit, evidence.white_per_sample(), driver, peaks, threshold)
-    onsets = fitted.rises.onset
-    unexplained = onsets.searchsorted(visible.peak) == onsets.searchsorted(visible.onset - _SAME_ONSET * trace.rate)
+        pooled = smooth(fit.driver, _PLAIN_SCALE * rate)
+        brief, whole = (np.maximum(fit.driver - _background(pooled, longest, rate), 0) for longest in _LONGEST_BURSTS)
+        peaks = fit.impulses[evidence.beats_slow_noise(fit.impulses)]
+    spans = sustained_spans(trace, fit.taps, visible, peaks)
+    shared = share_with_sustained(brief, whole, peaks, spans, rate)
+    fitted = _measure(trace, fit, evidence.white_per_sample(), *shared, threshold)
+    first = fitted.rises.onset.searchsorted(visible.onset - _SAME_ONSET * rate)
+    last = fitted.rises.onset.searchsorted(visible.peak)
+    running_sum = np.append(0, fitted.rises.amplitude.cumsum())
+    long = visible.peak - visible.onset > LONG_RISE * rate
+    unexplained = running_sum[last] - running_sum[first] <= long * _EXPLAINED * visible.amplitude
+    stays = ~cover(first[unexplained], last[unexplained], fitted.margin.size)
     others = _as_seen(Rises._make(column[unexplained] for column in visible), fit, fitted.curves.shape[1])
-    order = np.argsort(np.append(onsets, others.rises.onset), kind="stable")
-    rises = Rises._make(np.append(*pair)[order] for pair in zip(fitted.rises, others.rises, strict=True))
-    return Modelled(
-        rises, np.append(fitted.margin, others.margin)[order], np.vstack([fitted.curves, others.curves])[order]
-    )
+    order = np.argsort(np.append(fitted.rises.onset[stays], others.rises.onset), kind="stable")
+
+    def joined(of_fit: Floats, as_seen: Floats) -> Floats:
+        return np.concatenate([of_fit[stays], as_seen])[order]
+
+    rises = Rises._make(map(joined, fitted.rises, others.rises))
+    return Modelled(rises, joined(fitted.margin, others.margin), joined(fitted.curves, others.curves))
 
 
-def _plain_bursts(trace: Trace, fit: Fit, evidence: Evidence, visible: Rises) -> tuple[Floats, Ints]:
-    """Return a driver and its bursts for the published fit, whose ridge merges neighbours."""
-    plain = centred(trace.values - fit.tonic, np.convolve(fit.taps, gaussian(_PLAIN_SCALE * trace.rate)))
-    driver = plain - _background(smooth(plain, POOLING * trace.rate), trace.rate)
-    found = find_bursts(driver, trace, fit.taps)
+def _plain_bursts(trace: Trace, driver: Floats, taps: Floats, evidence: Evidence, visible: Rises) -> Ints:
+    """Return the bursts of the plain deconvolution, which stands in for a driver whose ridge merges neighbours."""
+    found = find_bursts(driver, trace, taps)
     noise = evidence.noise_per_sample(MIDDLE)[found.peak]
     in_a_rise = visible.onset.searchsorted(found.peak + 1) > visible.peak.searchsorted(found.peak)
-    return driver, found.peak[in_a_rise | (found.contrast > _Z_UNTESTED * noise)]
+    return found.peak[in_a_rise | (found.contrast > _Z_UNTESTED * noise)]
 
 
-def _background(driver: Floats, rate: float) -> Floats:
-    return grey_opening(driver, samples(_LONGEST_BURST, rate) | 1)
+def _background(driver: Floats, longest: float, rate: float) -> Floats:
+    return grey_opening(driver, samples(longest, rate) | 1)
 
 
-def _measure(trace: Trace, fit: Fit, white: Floats, driver: Floats, peaks: Ints, threshold: float) -> Modelled:
+def _measure(
+    trace: Trace, fit: Fit, white: Floats, peaks: Ints, starts: Ints, shares: Floats, threshold: float
+) -> Modelled:
     rate, last = trace.rate, trace.values.size - 1
-    own = (
-        np.maximum(driver - _background(smooth(driver, _PLAIN_SCALE * rate), rate), 0)
-        if fit.noise is not None
-        else driver
-    )
-    starts, shares = driver_shares(own, peaks, rate)
     curves = responses_to(shares, fit.kernel)
     rows, steps = np.arange(peaks.size), np.arange(curves.shape[1])
     onset, top = _onsets(curves), curves.argmax(axis=1)
@@ -90,7 +103,7 @@ def _measure(trace: Trace, fit: Fit, white: Floats, driver: Floats, peaks: Ints,
         misfit = _misfit(trace, fit, marks, white)
         amplitude = height + misfit
         others = np.diff(fit.phasic[marks], axis=0)[0] - (height - curves[rows, onset])
-        at_start = smooth(driver, POOLING * rate)[starts] * rate * fit.kernel.max()
+        at_start = smooth(fit.driver, POOLING * rate)[starts] * rate * fit.kernel.max()
         adjoins_next = starts[1:] <= marks[1, :-1]
         at_valleys = at_start + np.append(at_start[1:] * adjoins_next, 0)[: peaks.size]
         white, slow = white[peaks], fit.noise[peaks]
@@ -107,9 +120,10 @@ def _measure(trace: Trace, fit: Fit, white: Floats, driver: Floats, peaks: Ints,
     recovered = (curves <= height[:, None] / 2) & (steps > top[:, None])
     recovery = np.where(recovered.any(axis=1), starts + recovered.argmax(axis=1), np.nan)
     whole = (marks[0] > 0) & (marks[1] < last)  # neither end of the trace cuts the rise
-    shows = _slope_gains(trace, peaks, min(MIN_GAIN, threshold)) | (amplitude >= _UNMISTAKABLE)
+    steepening = np.minimum(peaks, marks[0] + samples(_GAIN_WITHIN, rate))  # a long burst's middle is too late
+    shows = _slope_gains(trace, steepening, min(MIN_GAIN, threshold)) | (amplitude >= _UNMISTAKABLE)
     kept = np.flatnonzero((height > 0) & (amplitude >= threshold) & whole & shows)
-    from_onset = curves[kept[:, None], onset[kept, None] + steps[: -shares.shape[1]]]
+    from_onset = curves[kept[:, None], np.minimum(onset[kept, None] + steps[: samples(_CURVE, rate)], steps[-1])]
     rises = Rises(marks[0, kept].astype(float), marks[1, kept].astype(float), recovery[kept], amplitude[kept])
     return Modelled(rises, margin[kept], from_onset * (amplitude[kept] / height[kept])[:, None])
 
@@ -118,7 +132,8 @@ def _onsets(curves: Floats) -> Ints:
     """Return the last sample of each row before its slope reaches `ONSET_SLOPE` of its largest."""
     slopes = np.diff(curves, axis=1)
     flat = slopes <= ONSET_SLOPE * slopes.max(axis=1, keepdims=True)
-    flat &= np.arange(slopes.shape[1]) < slopes.argmax(axis=1)[:, None]
+    under_way = (curves > _UNDER_WAY * curves.max(axis=1, keepdims=True)).argmax(axis=1)
+    flat &= np.arange(slopes.shape[1]) < np.minimum(slopes.argmax(axis=1), under_way)[:, None]
     return np.where(flat.any(axis=1), slopes.shape[1] - flat[:, ::-1].argmax(axis=1), 0)
 
 

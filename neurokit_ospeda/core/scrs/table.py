@@ -1,33 +1,51 @@
 """The SCR table: responses on the input's samples, and clear of its gaps."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..common import Bools, Fit, Floats, Ints, Trace, runs
-from ..noise import Evidence
+from ..evidence import Evidence
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, Piece
 from ..white import resolution
 from .cut import rising_for
+from .limit import Limit, detection_limit
 from .measures import Rises
 from .modelled import Modelled, model_responses
-from .rises import Criteria, find_rises
+from .rises import find_rises, unsure_onsets
+from .steepest import Criteria
 
 _STEPS = 1.25  # of a coarse converter, that a rise must exceed: one step may be rounding
 _UNSEEN = 0.8  # share of a rise; if this much happens across one gap, it may be a step
 _NEAR = 0.75  # s; a peak this close before a gap may be no more than where the bridge begins
 
 
+class Scored(NamedTuple):
+    """What was found in one segment. Positions are in whole samples of the input, and times in s from its start."""
+
+    responses: Modelled
+    unsure: Floats  # the onsets of large rises that noise may have made
+    limit: Limit
+
+
 def score_responses(
     piece: Piece, trace: Trace, fit: Fit | None, evidence: Evidence, rate: float, options: Options
-) -> Modelled:
-    """Return the SCRs of one segment, with their positions in whole samples of the input. The model needs a fit."""
+) -> Scored:
+    """Return the SCRs of one segment, and what may have been missed. The model needs a fit."""
     threshold = smallest_scr(piece, options)
     visible = fit.rises[threshold] if fit and threshold in fit.rises else find_rises(evidence, Criteria(threshold))
     if fit and options.scoring == "model":
         found = model_responses(trace, fit, evidence, visible, threshold)
-        rises, kept = place(found.rises, piece, rate, trace.rate)
-        return Modelled(rises, found.margin[kept], found.curves[kept])
-    return Modelled(in_sequence(place(visible, piece, rate, trace.rate)[0]), np.empty(0), np.empty((0, 0)))
+        counted = found.rises
+        rises, kept = place(counted, piece, rate, trace.rate)
+        responses = Modelled(rises, found.margin[kept], found.curves[kept])
+    else:
+        counted = visible
+        responses = Modelled(in_sequence(place(visible, piece, rate, trace.rate)[0]), np.empty(0), np.empty((0, 0)))
+    unsure = np.rint(unsure_onsets(evidence, Criteria(threshold), counted) * (rate / trace.rate))
+    is_fitted = fit is not None and fit.noise is not None and options.scoring == "model"
+    return Scored(responses, unsure, detection_limit(evidence, threshold, of_rises=not is_fitted))
 
 
 def smallest_scr(piece: Piece, options: Options) -> float:

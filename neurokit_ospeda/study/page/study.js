@@ -9,6 +9,7 @@ const FIGURES = [
   ["tonic_mean", "Tonic (µS)", fixed(2)],
   ["artefact_share", "Artefact", percent],
   ["noise", "Noise (µS)", fixed(4)],
+  ["detection_limit", "Limit (µS)", fixed(3)],
   ["n_trials", "Trials", fixed(0)],
   ["response_share", "With response", percent],
 ];

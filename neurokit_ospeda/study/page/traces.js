@@ -28,7 +28,7 @@ const viewer = (() => {
   let row, trace, range, mode = "zoom", listening = false;
 
   window.ospedaTrace = (folder, data) => {
-    if (folder === row?.folder) trace = { ...data, signal: unpack(data.signal), tonic: unpack(data.tonic) };
+    if (folder === row?.folder) trace = { ...data, signal: unpack(data.signal), tonic: unpack(data.tonic), limit: unpack(data.limit) };
   };
 
   /** The lowest and the highest value of each column in view, in their order of time. */
@@ -109,15 +109,17 @@ const viewer = (() => {
       { ...envelope(trace.tonic), name: "Tonic", line: { color: "#2b78c5", width: 1.5 }, hoverinfo: "skip" },
       { ...envelope(trace.signal), name: "Signal", line: { color: "#22272c", width: 1.1 }, hovertemplate: "%{x:.2f} s, %{y:.3f}<extra></extra>" },
       ...scrMarks(),
+      { ...envelope(trace.limit), name: "Detection limit", yaxis: "y3", line: { color: "#a4380b", width: 1 }, hovertemplate: "%{y:.3f}<extra></extra>" },
       { name: "Doubtful rise", x: trace.doubtful.onset, y: trace.doubtful.level, mode: "markers", hoverinfo: "name",
         marker: { symbol: "circle-open", color: "#d97706", size: 10, line: { width: 2 } } },
     ];
     const layout = {
       margin: { l: 65, r: 10, t: 30, b: 45 }, dragmode: mode, selectdirection: "h", selections: [], hovermode: "closest",
       legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "reversed", itemdoubleclick: false }, showlegend: true,
-      xaxis: { title: { text: "Time (s)" }, range: [...range], zeroline: false, exponentformat: "none" },
+      xaxis: { title: { text: "Time (s)" }, range: [...range], zeroline: false, exponentformat: "none", anchor: "y3" },
       yaxis: { title: { text: `Conductance (${unitOf(row)})` }, autorange: true, fixedrange: true, zeroline: false, overlaying: "y2", tickmode: "auto" },
-      yaxis2: { range: [0, 1], visible: false, fixedrange: true },
+      yaxis2: { range: [0, 1], visible: false, fixedrange: true, domain: [0.2, 1] },
+      yaxis3: { title: { text: "Limit" }, type: "log", dtick: 1, fixedrange: true, domain: [0, 0.16] },
     };
     Plotly.react("plot", data, layout, { ...PLOT_CONFIG, scrollZoom: true, doubleClick: false });
     listSpans(mine);

@@ -74,6 +74,14 @@ const trialView = (() => {
     return Number.isFinite(level) ? [shape("circle", { cx: x(time), cy: y(trial, level), r: 3.5, class: name })] : [];
   }
 
+  /** A bar as high as the smallest response that would have been found, at the start of the window. */
+  function limitBar(trial) {
+    const level = levelAt(trial, trial.window_start);
+    if (trial.detection_limit === null || !Number.isFinite(level)) return [];
+    const [foot, top] = [y(trial, level), y(trial, level + trial.detection_limit)];
+    return [shape("rect", { x: x(trial.window_start) - 2, width: 4, y: top, height: Math.max(foot - top, 1), class: "limit" })];
+  }
+
   const correction = (trial) => correctionOf(corrections.of(recording.file), trial.onset, trial.window_start);
   const worded = (magnitude) => (magnitude === null ? "missing" : magnitude ? `${magnitude.toFixed(3)} ${unitOf(recording)}` : "no response");
 
@@ -87,6 +95,7 @@ const trialView = (() => {
       band(trial.window_start, trial.window_stop, "window"),
       ...masksOf(trial).map(([from, to, reason]) => band(from, to, reason === "excluded" ? "excluded" : "artefact")),
       band(0, 0, "stimulus"),
+      ...limitBar(trial),
       curve(trial),
       ...data.doubtful.map((time) => time - trial.onset).filter((time) => time > data.span[0] && time < data.span[1])
         .flatMap((time) => dot(trial, time, "doubtful")),
@@ -99,6 +108,7 @@ const trialView = (() => {
     let value = worded(magnitude);
     if (corrected) value += `, was ${worded(trial.magnitude)}${corrected[4] ? `: ${corrected[4]}` : ""}`;
     else if (trial.reason) value += `: ${trial.reason}`;
+    else if (!magnitude) value += ` (limit ${trial.detection_limit.toPrecision(2)} ${unitOf(recording)})`;
     trial.panel.replaceChildren(heading, picture, element("div", value, "value"));
     trial.panel.className = `trial${magnitude === null ? " missing" : ""}${corrected ? " corrected" : ""}`;
     trial.panel.setAttribute("aria-selected", isSelected);
@@ -210,7 +220,7 @@ const trialView = (() => {
     const [first, last] = data.span, height = `${(scale.high - scale.low).toPrecision(2)} ${unitOf(row)}`;
     $("trial-scale").textContent = trials.length
       ? `Each panel is ${height} high, and runs from ${first} to ${last} s after its stimulus. Shaded: the window. `
-        + "Green and red dots: the scored trough and peak. Orange rings: doubtful rises."
+        + "Green and red dots: the scored trough and peak. Orange rings: doubtful rises. Brown bar: the detection limit."
       : "This recording has no trials.";
     redraw();
   }
