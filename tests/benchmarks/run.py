@@ -8,6 +8,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="Agg
 
 import artefacts
 import crowded
+import field
 import locality
 import overlap
 import real
@@ -16,9 +17,23 @@ import simulated
 import size
 import speed
 import streaming
+import sustained
 
-PARTS = ["simulated", "real", "crowded", "locality", "overlap", "artefacts", "live", "size", "ratios", "scaling"]
-NEED_RECORDINGS = ["real", "crowded", "locality", "overlap", "artefacts", "live"]
+PARTS = [
+    "simulated",
+    "real",
+    "field",
+    "sustained",
+    "crowded",
+    "locality",
+    "overlap",
+    "artefacts",
+    "live",
+    "size",
+    "ratios",
+    "scaling",
+]
+NEED_RECORDINGS = ["real", "field", "crowded", "locality", "overlap", "artefacts", "live"]
 
 
 def main():
@@ -33,6 +48,8 @@ def main():
     parts = {
         "simulated": lambda: simulated.run(arguments.out, arguments.signals, arguments.jobs),
         "real": lambda: real.run(Path(recordings), arguments.jobs),
+        "field": lambda: field.run(Path(recordings), arguments.jobs),
+        "sustained": lambda: sustained.run(arguments.jobs),
         "crowded": lambda: crowded.run(Path(recordings), arguments.jobs),
         "locality": lambda: locality.run(Path(recordings)),
         "overlap": lambda: overlap.run(Path(recordings), arguments.jobs),

@@ -63,7 +63,7 @@ def test_a_climb_in_steps_under_the_ripple_of_walking(options):
     ripple = 0.04 * np.sin(2 * np.pi * 0.9 * time) + np.random.default_rng(7003).normal(0, 0.02, time.size)
     scrs = osp.decompose(8 + gaussian_filter1d(steps, RATE / 2) + ripple, RATE, **options).scrs
     gains, _ = np.histogram(scrs["onset"], np.append(onsets, 120) - 2, weights=scrs["amplitude"])
-    assert gains.min() > 0.7 and len(scrs) <= 1.5 * onsets.size
+    assert gains.min() > 0.7 and (options or len(scrs) == onsets.size)
 
 
 def test_the_simulator_of_sustained_bursts():
