@@ -1,6 +1,7 @@
 """From the fits of the segments to the result and its tables."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from .components import Components, Segment
 from .evidence import examine
 from .options import Options
 from .prepare.gaps import Piece, close_brief_gaps, split_at_gaps
-from .prepare.inputs import Signal
+from .prepare.inputs import MIN_DURATION, Signal
 from .prepare.resampling import to_working_rate
 from .result import Decomposition
 from .scrs.limit import UNKNOWN, Limit, is_high, mention_limit
@@ -39,10 +40,18 @@ class Fitted(NamedTuple):
     refit: Callable[[list[Trace], Any], list[Fit]] | None  # the method's fit, if artefacts were found and left in
 
 
-def to_traces(source: Cleaned, signal: Signal, options: Options) -> tuple[list[Piece], list[Trace]]:
-    """Split a signal at its long gaps and joins, and bring each piece to the working rate."""
-    pieces = split_at_gaps(source.values, source.present, signal.rate, options.max_gap, signal.joins)
-    return pieces, [to_working_rate(piece, signal.rate, options) for piece in pieces]
+def to_traces(
+    source: Cleaned, signal: Signal, options: Options, shortest: float = MIN_DURATION
+) -> tuple[list[Piece], list[Trace]]:
+    """Split a signal at its long gaps and joins, and bring each piece of `shortest` seconds to the working rate."""
+    pieces = split_at_gaps(source.values, source.present, signal.rate, options.max_gap, signal.joins, shortest)
+    traces = [to_working_rate(piece, signal.rate, options) for piece in pieces]
+    if shifting := [span for span in source.spans if span.shift]:
+        starts, totals = np.array([span.start for span in shifting]), np.cumsum([0, *(span.shift for span in shifting)])
+        for index, (piece, trace) in enumerate(zip(pieces, traces, strict=True)):
+            places = piece.part.start + np.arange(trace.values.size) * (signal.rate / trace.rate)
+            traces[index] = replace(trace, offset=totals[starts.searchsorted(places, "right")])
+    return pieces, traces
 
 
 def assemble(fitted: Fitted) -> Decomposition:

@@ -17,7 +17,7 @@ from scipy.signal import find_peaks
 
 if TYPE_CHECKING:
     from .evidence import Evidence
-    from .scrs.measures import Rises
+    from .scrs.rises import Search
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -50,6 +50,8 @@ class Trace:
     rate: float  # Hz
     observed: Bools  # False where a value was bridged
     after_gap: float = math.inf  # s of missing samples since the last stretch; infinite after a join
+    step: Floats | float = 0.0  # µS; of a converter so coarse that the input mostly stands still
+    offset: Floats | float = 0.0  # µS; the sum of the level's shifts so far, which was taken out of the values
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Fit:
     # Only from a method that tests its impulses against the noise:
     evidence: "Evidence | None" = None
     noise: Floats | None = None  # SD per sample of all that it leaves unexplained, as white noise; µS
-    rises: "dict[float, Rises]" = field(default_factory=dict)  # those that it sought, by their threshold in µS
+    rises: "dict[float, Search]" = field(default_factory=dict)  # those that it sought, by their threshold in µS
 
 
 def warn(message: str, topic: str = "", **facts: Any) -> None:
@@ -195,3 +197,8 @@ def read(values: Floats, positions: Floats) -> Floats:
 def samples(seconds: float, rate: float) -> int:
     """Return a duration as a whole number of samples, at least one."""
     return max(1, round(seconds * rate))
+
+
+def scatter(places: np.ndarray, values: Floats, length: int) -> Floats:
+    """Return zeros with each value added at its place."""
+    return np.bincount(places.astype(np.intp), values, length).astype(float)

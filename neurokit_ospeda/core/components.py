@@ -6,11 +6,14 @@ import numpy as np
 
 from .artefacts.removal import add_shifts
 from .artefacts.search import Span
-from .common import Bools, Fit, Floats, Trace
+from .common import Bools, Fit, Floats, Trace, option, warn
+from .options import Options
 from .prepare.gaps import Piece, bridge
 from .prepare.inputs import Signal
 from .prepare.resampling import to_input_rate
 from .prepare.units import ARBITRARY
+
+_NEGATIVE_SHARE = 0.005  # of the time; a tonic that is negative for less changes no mean
 
 
 class Segment(NamedTuple):
@@ -58,3 +61,22 @@ def compose(signal: Signal, segments: list[Segment], spans: list[Span], floored:
     if not whole_signal and fill:
         np.nan_to_num(residual, copy=False)
     return Components(tonic, phasic, driver, residual, valid)
+
+
+def mention_negative_tonic(signal: Signal, segments: list[Segment]) -> None:
+    """Warn if the tonic is negative, where the signal is not, for more than a moment."""
+    if not signal.absolute:
+        return
+    negative = total = 0
+    for _, trace, fit in segments:
+        negative += int(
+            np.count_nonzero((fit.tonic + trace.offset < 0) & (trace.values + trace.offset > Options.min_level))
+        )
+        total += trace.values.size
+    if negative > _NEGATIVE_SHARE * total:
+        warn(
+            f"The tonic level is negative for {negative / total:.1%} of the time, and the phasic component is too "
+            "large there: the published method shifts its baseline once for the whole recording. SCRs from trough "
+            f"to peak are not affected. For the components, use {option('method', 'ospeda_adaptive')}.",
+            "negative tonic",
+        )

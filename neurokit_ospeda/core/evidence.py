@@ -7,25 +7,28 @@ Bumps are given as noise is: in µS per sample, as the white noise that would mo
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from .common import Bools, Floats, Ints, Trace, read, samples
 from .noise import LONG, NOISE_WINDOW, SCALES, coarse_step, describe_variation, estimate_noise, rough_driver, white_gain
-from .smoothing import derivative, smooth
+from .smoothing import derivative, gaussian, smooth
 from .white import SLOW_RATE, white_noise, wobble
 
 Z_COLOURED = 4.7  # SDs; noise alone reaches this about once in one to two hours, given the error of its estimate
 Z_WHITE = 3.2  # SDs; this decides only among other responses, where a faint bump is more likely one too
 _TESTED_SHARE = 0.2  # of the white noise's variance, which a fit's own test has dealt with
+_STEPS = 1.25  # of a coarse converter, that a rise must exceed: one step may be rounding
 _LAG = 0.5  # s by which a bump's top may follow the point at which it is sought
 _VALLEY = 2.5  # s on either side of its top, within which a bump has its valleys
 _SEARCH_RATE = 4.0  # Hz; a slow signal is interpolated to this, since its central differences would blur a rise
 
 
-class Evidence(NamedTuple):
+@dataclass(frozen=True)
+class Evidence:
     """A trace under each of the `SCALES`, a row each, and its noise."""
 
     trace: Trace  # at the search rate
@@ -36,16 +39,28 @@ class Evidence(NamedTuple):
     coloured: Floats  # SD of the noise of any colour, at the coarse rate
     white: Floats  # SD of the white noise; one row
     wobble: Floats  # the same from moment to moment, unless the trace is too slow to show it
+    step: Floats  # of a coarse converter, µS
     gains: Floats  # the slope in µS/s for which a bump or a noise of 1 µS stands; one per scale
+
+    @cached_property
+    def bars(self) -> Floats:
+        """The bump that a response must exceed under each Gaussian, at the coarse rate, unless a wobble raises it."""
+        every = coarse_step(self.trace.rate)
+        above_noise = np.maximum(Z_COLOURED * self.coloured, Z_WHITE * self.white[::every])
+        return np.maximum(above_noise, np.outer(self._rounding, self.step[::every]))
+
+    @cached_property
+    def _rounding(self) -> Floats:
+        """A little more than the bump that a converter's step of 1 µS makes under each Gaussian."""
+        steepest = np.array([gaussian(sd * self.trace.rate).max() for sd in SCALES]) * self.trace.rate
+        return _STEPS * steepest / self.gains
 
     def bumps(self, scale: int, points: Ints) -> Floats:
         """Return the size of the rough driver's bump just after each point, under a Gaussian below `LONG`."""
         rate = self.trace.rate
         reach = samples(_VALLEY, rate)
         around = points + np.arange(-reach, reach + 1)[:, None]
-        driver = rough_driver(
-            self.levels[scale].take(around, mode="clip"), self.slopes[scale].take(around, mode="clip")
-        )
+        driver = rough_driver(self.levels[scale], self.slopes[scale]).take(around, mode="clip")
         top = driver[reach : reach + samples(_LAG, rate) + 1].max(axis=0)
         above_floor = top - read(self.floors[scale], points / coarse_step(rate))
         # In a crowd the floor rides on the larger bumps. Noise has valleys as deep as its bumps are high, hence half.
@@ -56,11 +71,6 @@ class Evidence(NamedTuple):
         """Return the noise of any colour at some points."""
         return read(self.coloured[scale], points / coarse_step(self.trace.rate))
 
-    def least_bump(self, scale: int, points: Ints, wobble: Floats | float) -> Floats:
-        """Return the bump that a response must exceed at some points, given the wobble there."""
-        white = np.maximum(self.white[points], wobble)
-        return np.maximum(Z_COLOURED * self.noise(scale, points), Z_WHITE * white)
-
     def beats_slow_noise(self, bursts: Ints) -> Bools:
         """Tell which bursts stand out from the noise, given that they have passed a fit's test against white noise.
 
@@ -70,7 +80,8 @@ class Evidence(NamedTuple):
         beats = np.zeros(points.size, dtype=bool)
         for scale in range(LONG):
             variance = self.noise(scale, points) ** 2 - _TESTED_SHARE * self.white[points] ** 2
-            beats |= self.bumps(scale, points) > Z_COLOURED * np.sqrt(np.maximum(variance, 0))
+            least = np.maximum(Z_COLOURED * np.sqrt(np.maximum(variance, 0)), self._rounding[scale] * self.step[points])
+            beats |= self.bumps(scale, points) > least
         return beats
 
     def white_per_sample(self) -> Floats:
@@ -115,8 +126,9 @@ def _examine(traces: list[Trace]) -> Iterator[Evidence]:
     for trace, level, slope, floor, noise, white in zip(traces, levels, slopes, floors, noises, whites, strict=True):
         if factor > 1:
             white = read(white, np.arange(trace.values.size) / factor) * math.sqrt(factor)  # the same density
+        step = np.broadcast_to(trace.step, trace.values.size)
         momentary = wobble(trace) if factor == 1 else white
-        yield Evidence(trace, factor, level, slope, floor, noise, white, momentary, gains)
+        yield Evidence(trace, factor, level, slope, floor, noise, white, momentary, step, gains)
 
 
 def _interpolate(trace: Trace, factor: int) -> Trace:
@@ -125,7 +137,9 @@ def _interpolate(trace: Trace, factor: int) -> Trace:
     at = np.arange((trace.values.size - 1) * factor + 1) / factor
     with np.errstate(over="ignore"):  # the harmonic mean of vanishing slopes
         values = PchipInterpolator(np.arange(trace.values.size), trace.values)(at)
-    return Trace(values, trace.rate * factor, trace.observed[np.rint(at).astype(int)])
+    nearest = np.rint(at).astype(int)
+    step = np.broadcast_to(trace.step, trace.values.size)[nearest]
+    return Trace(values, trace.rate * factor, trace.observed[nearest], step=step)
 
 
 def _cut_like(joined: Floats, parts: Sequence[Floats]) -> list[Floats]:

@@ -19,11 +19,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from .common import Bools, Floats, samples
-from .smoothing import centred, derivative, gaussian, running_mean, running_median
-from .white import MEDIAN_ABS
+from .prepare.gaps import close_brief_gaps
+from .smoothing import centred, derivative, gaussian, highest, running_mean, running_median, running_sd
 
 SCALES = (0.25, 0.5, 0.9, 1.6)  # s; SDs of the Gaussians: the finest parts neighbours, and the coarser beat the noise
 FINEST, MIDDLE, COARSE, LONG = range(len(SCALES))  # the last is for rises of 4 to 12 s
@@ -73,16 +74,16 @@ def describe_variation(levels: Floats, slopes: Floats, observed: Bools, rate: fl
     driver = rough_driver(levels[:LONG], slopes[:LONG])
     sharpened = driver + _RISE * derivative(driver, rate)
     jerks = np.abs(np.diff(sharpened[:COARSE], prepend=sharpened[:COARSE, :1])) * rate
-    stretch = _boxcar(rate)
-    mean_root, mean = centred(np.array([np.sqrt(jerks[FINEST]), jerks[FINEST]]), stretch)[:, ::step]
+    roots = np.sqrt(jerks[FINEST])
+    mean_root, mean = _over_stretch(np.array([roots, jerks[FINEST]]), rate)[:, ::step]
     steadiness = mean_root**2 / np.maximum(mean, 1e-100)
 
     driver, sharpened, rate = driver[:, ::step], sharpened[:, ::step], rate / step
     floor = running_median(driver, _FLOOR * rate)
     bumps = sharpened - running_median(sharpened, _CLOSE_FLOOR * rate)
-    stretch, squares = _boxcar(rate), bumps * bumps
-    second, third = centred(squares, stretch), centred(squares * bumps, stretch)
-    symmetric = third <= _SKEW_LIMIT * second * np.sqrt(second)
+    squares = bumps * bumps
+    second, third = _over_stretch(squares, rate), _over_stretch(squares * bumps, rate)
+    symmetric = third <= _SKEW_LIMIT * second * np.sqrt(np.abs(second))
     return Variation(
         floor, np.abs(driver - floor), symmetric, steadiness, jerks[:, ::step], _interior(observed[::step], rate)
     )
@@ -94,14 +95,15 @@ def estimate_noise(variations: Sequence[Variation], rate: float) -> Floats:
     coarse_rate = rate / coarse_step(rate)
     jerks = _roughness(joined, coarse_rate)
     by_finest, by_middle = (np.outer(_per_jerk(SCALES[scale], rate), jerks[scale]) for scale in (FINEST, MIDDLE))
-    vouched = by_finest[:LONG]
-    vouched[MIDDLE:] = np.minimum(vouched, by_middle[:LONG])[MIDDLE:]  # white noise has many jerks, and little else
+    vouched = np.minimum(by_finest, by_middle)  # white noise has many of the finest jerks, and a crowd of the others
+    vouched[FINEST] = by_finest[FINEST]
     spread, weight, steadiness = _symmetric_part(joined, coarse_rate)
     plausible = np.maximum(_BREATHING * weight[MIDDLE] * by_middle[MIDDLE], _FAINT_DRIVER)
     belief = _between(steadiness, *_STEADINESS) * (1 - _between(spread[MIDDLE] / plausible, 1, _BEYOND))
     symmetric = spread * weight
-    brief = belief * symmetric + (1 - belief) * np.minimum(symmetric, vouched)
-    long = np.maximum(_LONG_TRUST * by_middle[LONG], _FAINT_SLOPE)
+    brief = belief * symmetric + (1 - belief) * np.minimum(symmetric, vouched[:LONG])
+    long = belief[COARSE] * by_middle[LONG] + (1 - belief[COARSE]) * vouched[LONG]
+    long = np.maximum(_LONG_TRUST * long, _FAINT_SLOPE)
     return np.vstack([brief, long]) / [[white_gain(sd, rate)] for sd in SCALES]
 
 
@@ -132,15 +134,15 @@ def _symmetric_part(variation: Variation, rate: float) -> tuple[Floats, Floats, 
     share = count / np.maximum(running_mean(variation.usable.astype(float), width), count)
     noise_share = _between(share, _SHARE_OF_SWEAT, _SHARE_OF_NOISE)
     # Less signal than a window gives an unsure estimate, which is raised for safety: at most, it is doubled.
-    lacking = max(0, 1 - np.count_nonzero(variation.usable) / width)
+    lacking = max(0, 1 - variation.usable.size / width)
     return (mean_root / _MEAN_ROOT) ** 2, np.sqrt(noise_share) * (1 + lacking**2), steadiness
 
 
 def _roughness(variation: Variation, rate: float) -> Floats:
     """Return the SD of the jerks around each sample, a row per scale. It reaches across gaps."""
     usable = variation.usable if variation.usable.any() else ~variation.usable
-    medians = running_median(variation.jerks[:, usable], _JERK_WINDOW * rate)
-    return medians[:, np.maximum(usable.cumsum() - 1, 0)] / MEDIAN_ABS
+    around = running_sd(variation.jerks.compress(usable, axis=1), samples(_JERK_WINDOW, rate))
+    return around.take(usable.cumsum() - 1, axis=1, mode="clip")
 
 
 @lru_cache(maxsize=64)
@@ -157,16 +159,15 @@ def _per_jerk(jerk_sd: float, rate: float) -> Floats:
 
 
 def _interior(observed: Bools, rate: float) -> Bools:
-    """Return the observed samples but for those at the ends, where smoothing and floor are unsure."""
+    """Return the samples that are clear of gaps and ends, near which smoothing, floor and contact are unsure."""
     margin = min(samples(_STRETCH / 2, rate), observed.size // 4)
-    interior = observed.copy()
-    interior[:margin] = interior[observed.size - margin :] = False
-    return interior
+    long_gaps = ~close_brief_gaps(observed, rate)
+    long_gaps[[0, -1]] = True
+    return observed & ~highest(long_gaps, margin, margin)
 
 
-def _boxcar(rate: float) -> Floats:
-    width = samples(_STRETCH, rate) | 1
-    return np.full(width, 1 / width)
+def _over_stretch(rows: Floats, rate: float) -> Floats:
+    return uniform_filter1d(rows, samples(_STRETCH, rate) | 1, mode="nearest")
 
 
 def _between(values: Floats, low: float, high: float) -> Floats:

@@ -27,7 +27,7 @@ class Options:
     scoring : {"trough_to_peak", "model"}
         Whether SCRs are measured on the signal, or each on its own, as the fit separates them.
     max_gap : float
-        Longest gap that is bridged, in s. The fit restarts after a longer one.
+        Longest gap that is bridged, in s. After a longer one, the published fit and the search for SCRs restart.
     artefacts : bool
         Whether to find artefacts and treat them as gaps.
     exclude : sequence of (float, float)
@@ -58,6 +58,8 @@ class Options:
     def __post_init__(self) -> None:
         for spec in fields(self):
             value = getattr(self, spec.name)
+            if value is spec.default:
+                continue
             if spec.type is bool:
                 if not isinstance(value, bool | np.bool_):
                     raise TypeError(f"{spec.name} must be True or False, got {value!r}.")

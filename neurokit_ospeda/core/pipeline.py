@@ -10,7 +10,7 @@ from .artefacts.polarity import check_polarity
 from .artefacts.removal import as_recorded, check_coverage, mention_artefacts, remove_artefacts
 from .assembly import Fitted, assemble, to_traces
 from .common import Fit, Trace, one_warning
-from .components import Segment, compose
+from .components import Segment, compose, mention_negative_tonic
 from .options import AdaptiveOptions, Options, OspedaOptions
 from .prepare.inputs import check_input
 from .published.fit import fit_ospeda
@@ -106,6 +106,8 @@ def fit_recording(
     check_polarity(recorded, signal)
     if not settings.artefacts:
         mention_artefacts(cleaned.spans, signal)
+    if not METHODS[method].floored:
+        mention_negative_tonic(signal, segments)
     components = compose(signal, segments, fitted.spans, METHODS[method].floored, settings.fill_gaps)
     left_in = fitted.values is not cleaned.values or fitted.present is not cleaned.present
     return Fitted(signal, method, settings, components, segments, cleaned, METHODS[method].fit if left_in else None)

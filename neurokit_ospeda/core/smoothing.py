@@ -3,10 +3,12 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import convolve1d, median_filter, uniform_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, uniform_filter1d
 
 from .common import Bools, Floats
 
+_GEOMETRIC_MEAN = 0.5298  # of a standard normal variable's magnitude
+_TINY = 1e-5  # less than any sensor resolves; it keeps exact zeros from deciding
 _FEW_WEIGHTS = 11  # up to which NumPy has the faster convolution
 
 
@@ -53,6 +55,11 @@ def running_mean(values: Floats, width: int) -> Floats:
     return means
 
 
+def running_sd(sizes: Floats, width: int) -> Floats:
+    """Return the SD of normal noise from the geometric `running_mean` of its sizes, which few outliers move."""
+    return np.exp(running_mean(np.log(sizes + _TINY), width)) / _GEOMETRIC_MEAN
+
+
 def running_median(rows: Floats, width: float) -> Floats:
     """Return the median of about `width` values around each, along the rows, which are mirrored at their ends."""
     half = min(round(width), rows.shape[1]) // 2
@@ -82,3 +89,24 @@ def local_quantile(values: Floats, quantile: float, observed: Bools, block: int)
     levels[:-1] = np.maximum(levels[:-1], own[1:])
     centres = where[width // 2 : count * width : width]
     return np.interp(np.arange(values.size, dtype=float), centres, levels)
+
+
+def shifted(values: Floats, by: int) -> Floats:
+    """Return the value `by` samples after each one, holding the ends."""
+    moved, inner = np.empty(values.size), max(values.size - abs(by), 0)
+    if by >= 0:
+        moved[:inner], moved[inner:] = values[by:], values[-1]
+    else:
+        moved[values.size - inner :], moved[: values.size - inner] = values[:inner], values[0]
+    return moved
+
+
+def highest(values: np.ndarray, back: int, ahead: int) -> np.ndarray:
+    """Return the largest value from `back` samples before each one to `ahead` samples after it."""
+    width = back + ahead + 1
+    return maximum_filter1d(values, width, mode="nearest", origin=back - width // 2)
+
+
+def lowest(values: Floats, back: int, ahead: int) -> Floats:
+    """Return the smallest value from `back` samples before each one to `ahead` samples after it."""
+    return -highest(-values, back, ahead)

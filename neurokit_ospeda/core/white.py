@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
-from .common import Bools, Floats, Trace
-from .smoothing import centred, local_quantile
+from .common import Bools, Floats, Ints, Trace, percentile
+from .smoothing import centred, local_quantile, lowest
 
 MEDIAN_ABS = 0.6745  # of a standard normal variable
 SLOW_RATE = 3.0  # Hz; below this, responses reach the highest frequencies that the samples hold
@@ -13,7 +13,9 @@ SLOW_RATE = 3.0  # Hz; below this, responses reach the highest frequencies that 
 _PROBE = np.convolve([1.0, -4, 6, -4, 1], [1.0, 2, 1])
 _SLOW_PROBE = np.array([1.0, -3, 3, -1])  # at a slow rate only the calm between responses shows the noise
 _SLOW_QUANTILE = 0.2  # share of the time that is calm at the least
-_BLOCK = 240  # samples that give one estimate; a minute at 4 Hz
+BLOCK = 240  # samples that give one estimate; a minute at 4 Hz
+_STANDING = 0.05  # share of the samples that equal the last; with fewer, no part of a signal is coarsely quantised
+_CHANGES = 10  # on either side, the smallest of which is a converter's step
 _WOBBLE_BLOCK = 9  # samples; about the two seconds for which a touched electrode rings
 
 
@@ -23,9 +25,17 @@ def white_noise(*traces: Trace) -> Floats:
     probed = np.concatenate([_probe(trace.values, _PROBE if fast else _SLOW_PROBE) for trace in traces])
     observed = np.concatenate([trace.observed for trace in traces])
     quantile = 0.5 if fast else _SLOW_QUANTILE
-    measured = robust_sd(np.abs(probed), quantile, observed, _BLOCK)
+    measured = robust_sd(np.abs(probed), quantile, observed, BLOCK)
     step = resolution(np.concatenate([trace.values for trace in traces]), still=quantile)
-    return np.maximum(measured, step / 2)  # the largest rounding error, which a signal that stands still hides
+    of_input = np.concatenate([np.broadcast_to(trace.step, trace.values.size) for trace in traces])
+    # A signal that stands still hides its rounding error. That is at most half a step; filtered, it has its usual SD.
+    return np.maximum(measured, np.maximum(step / 2, of_input / np.sqrt(12)))
+
+
+def usual_white_noise(values: Floats) -> float:
+    """Return the SD in µS of the white noise in a short stretch, as one number."""
+    rounding = resolution(values).min() / 2
+    return float(max(percentile(np.abs(_probe(values, _PROBE)), 50) / MEDIAN_ABS, rounding))
 
 
 def wobble(trace: Trace) -> Floats:
@@ -39,13 +49,21 @@ def robust_sd(magnitudes: Floats, quantile: float, observed: Bools, block: int) 
     return local_quantile(magnitudes, quantile, observed, block) / ndtri(0.5 + quantile / 2)
 
 
-def resolution(signal: Floats, still: float = 0.5) -> float:
-    """Return the step of a signal so coarsely quantised that it stands `still` for that share of the time; else 0."""
+def resolution(signal: Floats, at: Ints | None = None, still: float = 0.5) -> Floats:
+    """Return the converter's step in µS at some samples, or at all; 0 unless the signal stands `still` for that share.
+
+    It is the smallest of the nearest changes, since a step of resistance is more µS at a high level than at a low one.
+    """
+    at = np.arange(signal.size) if at is None else at
     moving = signal[1:] != signal[:-1]
-    if not 0 < np.count_nonzero(moving) < moving.size * (1 - still):
-        return 0.0
-    steps = signal[1:][moving] - signal[:-1][moving]
-    return float(np.abs(steps).min())
+    if not 1 < np.count_nonzero(moving) < moving.size * (1 - _STANDING):
+        return np.zeros(at.size)
+    changes = np.flatnonzero(moving)
+    steps = lowest(np.abs(signal[changes + 1] - signal[changes]), _CHANGES, _CHANGES)
+    index = np.arange(changes.size)
+    first, last = np.maximum(index - _CHANGES, 0), np.minimum(index + _CHANGES, changes.size - 1)
+    stands = (last - first) < (changes[last] - changes[first]) * (1 - still)
+    return (steps * stands).take(changes.searchsorted(at), mode="clip")
 
 
 def _probe(values: Floats, taps: Floats) -> Floats:

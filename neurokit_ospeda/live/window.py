@@ -5,28 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.adaptive.fit import solve_segments
+from ..core.adaptive.fit import solve_joined
 from ..core.adaptive.joint import Model
 from ..core.adaptive.shape import between, estimate_shape, first_model
-from ..core.adaptive.survey import SMALLEST, Stretch, survey
+from ..core.adaptive.survey import SMALLEST, Stretch, join, survey
 from ..core.artefacts.removal import Cleaned, add_shifts, least_amplitudes, remove_artefacts
-from ..core.assembly import scr_columns
+from ..core.assembly import scr_columns, to_traces
 from ..core.common import Bools, Floats, Trace, collect_warnings, read
 from ..core.evidence import Evidence, examine
 from ..core.noise import FINEST, SCALES
 from ..core.options import AdaptiveOptions
-from ..core.prepare.gaps import Piece, split_at_gaps
+from ..core.prepare.gaps import Piece
 from ..core.prepare.inputs import Signal
-from ..core.prepare.resampling import to_working_rate
 from ..core.scrs.measures import Rises
 from ..core.scrs.rises import find_rises
 from ..core.scrs.steepest import Criteria
-from ..core.scrs.table import in_sequence, place, smallest_scr
+from ..core.scrs.table import in_sequence, place
 
 _SHORTEST = 3.0  # s; until a stretch is this long, all of it is tonic
+_FEWEST = 5  # samples that a fit needs
 _RECENT = 30.0  # s; a stretch that ended earlier has no responses left to report or to carry over
 _LEARNING_STEPS = 2  # of the search for the shape, at a time
-_LEARNING_SHARE = 0.6  # of the way that is gone to the shape so found
+_LEARNING_SHARE = 0.85  # of the way that is gone to the shape so found
 _PRIOR_FADES = 400.0  # s after which the prior is the offline method's
 
 
@@ -55,8 +55,7 @@ def usual_person(rate: float) -> Person:
 
 def learn(values: Floats, rate: float, options: AdaptiveOptions, person: Person, elapsed: float) -> Person:
     """Return the noise of some minutes of signal, and the model moved toward what they show."""
-    _, pieces = _clean(values, rate, options)
-    traces = [to_working_rate(piece, rate, options) for piece in pieces if _can_fit(piece, rate)]
+    *_, traces = _clean(values, rate, options)
     if not traces:
         return person
     model, evidence = person.model, examine(traces)
@@ -71,25 +70,27 @@ def learn(values: Floats, rate: float, options: AdaptiveOptions, person: Person,
 
 def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Person, wanted: slice) -> Window:
     """Fit the stretches at the end of a window, and return the components on the `wanted` samples."""
-    cleaned, pieces = _clean(values, rate, options)
+    cleaned, pieces, traces = _clean(values, rate, options)
     at = np.arange(wanted.start, wanted.stop)
     components, valid = np.zeros((3, at.size)), cleaned.present[wanted]
     components[0] = cleaned.values[wanted]
-    pieces = [p for p in pieces if _can_fit(p, rate) and p.part.stop > min(wanted.start, values.size - _RECENT * rate)]
-    traces = [to_working_rate(piece, rate, options) for piece in pieces]
+    past = sum(piece.part.stop <= min(wanted.start, values.size - _RECENT * rate) for piece in pieces)
+    pieces, traces = pieces[past:], traces[past:]
     model = person.model
-    evidence = [each._replace(coloured=np.maximum(each.coloured, person.noise)) for each in examine(traces)]
+    evidence = [replace(each, coloured=np.maximum(each.coloured, person.noise)) for each in examine(traces)]
     stretches, rises = _survey(traces, evidence, min(SMALLEST, options.scr_threshold))
-    blocks = [[stretch] for stretch in stretches]
+    solutions = solve_joined(join(traces, stretches), model)
 
     scrs, closed = [np.empty((0, 7))], [np.empty(0, dtype=bool)]
-    for piece, found, (solution, phasic) in zip(pieces, rises, solve_segments(traces, blocks, model), strict=True):
+    for piece, found, solution in zip(pieces, rises, solutions, strict=True):
         first, step = piece.part.start, model.rate / rate
         mine = (at >= first) & (at < piece.part.stop)
         driver = np.append(solution.driver[1:], 0) * (1 + model.tail)
-        components[:, mine] = [read(row, (at[mine] - first) * step) for row in (solution.tonic, phasic, driver)]
+        components[:, mine] = [
+            read(row, (at[mine] - first) * step) for row in (solution.tonic, solution.phasic, driver)
+        ]
         found = _reportable(found, piece, rate, model.rate, cleaned, options)
-        scrs.append(np.column_stack(scr_columns(found, read(phasic, found.peak * step), first, rate)))
+        scrs.append(np.column_stack(scr_columns(found, read(solution.phasic, found.peak * step), first, rate)))
         closed.append(np.full(found.onset.size, values.size - piece.part.stop > options.max_gap * rate))
     shifts = np.zeros(values.size)
     add_shifts(shifts, cleaned.spans)
@@ -99,21 +100,17 @@ def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Pe
 
 
 def _survey(traces: list[Trace], evidence: list[Evidence], smallest: float) -> tuple[list[Stretch], list[Rises]]:
-    rises = [find_rises(each, Criteria(smallest)) for each in evidence]
+    rises = [find_rises(each, Criteria(smallest)).rises for each in evidence]
     return survey(traces, evidence, rises), rises
 
 
-def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Cleaned, list[Piece]]:
-    no_joins = np.empty(0, dtype=np.intp)
+def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Cleaned, list[Piece], list[Trace]]:
+    signal = Signal(values, rate, "uS", np.empty(0, dtype=np.intp), True)
     cleaned = Cleaned(values, np.isfinite(values), [])
     if options.artefacts:
         with collect_warnings():  # they would come with every window; `Update.valid` tells
-            cleaned = remove_artefacts(cleaned, Signal(values, rate, "uS", no_joins, True), options)
-    return cleaned, split_at_gaps(cleaned.values, cleaned.present, rate, options.max_gap, no_joins, 0)
-
-
-def _can_fit(piece: Piece, rate: float) -> bool:
-    return piece.values.size >= max(_SHORTEST * rate, 5)
+            cleaned = remove_artefacts(cleaned, signal, options)
+    return cleaned, *to_traces(cleaned, signal, options, shortest=max(_SHORTEST, _FEWEST / rate))
 
 
 def _reportable(
@@ -121,6 +118,6 @@ def _reportable(
 ) -> Rises:
     """Return the rises that the offline table would hold, on the piece's samples."""
     placed = place(rises, piece, rate, working_rate)[0]
-    kept = placed.amplitude >= smallest_scr(piece, options)
+    kept = placed.amplitude >= options.scr_threshold
     kept &= placed.amplitude >= least_amplitudes(placed.onset + piece.part.start, cleaned.findings)
     return in_sequence(Rises._make(column[kept] for column in placed))

@@ -28,6 +28,8 @@ _ODD_SHARE = 0.25  # of the recordings; a rate or unit that fewer have is odd
 _FLAGS = {
     "artefacts left in": None,
     "high limit": "high detection limit",
+    "negative tonic": "negative tonic level",
+    "not in microsiemens": "may not be in µS",
     "two clocks": None,
     "placed by others": None,
     "no log": "no log of events",

@@ -44,6 +44,14 @@ def measure(recordings, rate, **options):
     return changed(cut), changed(excluded), changed(np.hstack([cut, excluded]))
 
 
+def tonic_moves(eda, rate, place, method):
+    """Return the most by which the tonic moves within 20 s of an exclusion of 8 s at a `place`, in µS."""
+    start, time = place * eda.size / rate, np.arange(eda.size) / rate
+    with warnings.catch_warnings(action="ignore"):
+        whole, holed = (osp.decompose(eda, rate, method, exclude=spans).tonic for spans in ((), [(start, start + 8)]))
+    return np.nanmax(np.abs(holed - whole)[np.abs(time - start - 4) < 24])
+
+
 def run(recordings):
     from report import table
 
@@ -51,5 +59,7 @@ def run(recordings):
     rows = []
     for name, options in WAYS.items():
         columns = np.transpose(measure(lab, 20, **options))
-        rows.append([name, *(" / ".join(f"{share:.0%}" for share in column) for column in columns)])
-    return {"locality": table(["Method", "Magnitudes", "Driver integrals"], rows)}
+        moves = [tonic_moves(eda, 20, place, options["method"]) for eda in lab for place in (0.25, 0.5, 0.75)]
+        shares = (" / ".join(f"{share:.0%}" for share in column) for column in columns)
+        rows.append([name, *shares, f"{np.percentile(moves, 90):.2f}"])
+    return {"locality": table(["Method", "Magnitudes", "Driver integrals", "Tonic near an exclusion (µS)"], rows)}

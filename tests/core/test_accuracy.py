@@ -21,6 +21,7 @@ def mean_scores(method, level, model="paper", count=100):
     return pd.DataFrame(rows).mean()
 
 
+@pytest.mark.filterwarnings("ignore:The tonic level is negative")
 @pytest.mark.parametrize("level", range(4))
 def test_ospeda_reproduces_tables_iii_and_iv(level):
     scores = mean_scores("ospeda", level)

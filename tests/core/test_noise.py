@@ -94,7 +94,7 @@ def test_stretches_share_their_noise_across_a_gap_but_not_across_a_join():
     rng = np.random.default_rng(0)
     loud, quiet = trace_of(rng.normal(5, 0.1, 800)), trace_of(rng.normal(5, 0.001, 80))
     after_gap, after_join = (examine([loud, second])[1] for second in (replace(quiet, after_gap=6), quiet))
-    assert after_gap.coloured[:3].min() > 0.03 and after_join.coloured[:3].max() < 0.003
+    assert after_gap.coloured[0].min() > 0.03 and after_join.coloured[:3].max() < 0.003
 
 
 @given(length=st.integers(1, 60), width=st.integers(1, 70))

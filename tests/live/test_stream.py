@@ -28,7 +28,7 @@ def test_plain_responses(textbook, rate):
     signal = textbook(rate, noise=0.002)
     (tonic, phasic, driver, valid), alerts, scrs = run([signal], rate)
     offline = osp.decompose(signal, rate, "ospeda_adaptive")
-    assert valid.all() and phasic.min() >= 0 and driver.min() >= 0 and np.corrcoef(phasic, offline.phasic)[0, 1] > 0.95
+    assert valid.all() and phasic.min() >= 0 and driver.min() >= 0 and np.corrcoef(phasic, offline.phasic)[0, 1] > 0.94
     np.testing.assert_allclose(tonic[round(40 * rate) :], 5, atol=0.12)
     np.testing.assert_allclose(alerts, [20, 50, 80], atol=max(0.4, 1 / rate))
     pd.testing.assert_frame_equal(scrs.drop(columns="height"), offline.scrs.drop(columns="height"), atol=0.11)

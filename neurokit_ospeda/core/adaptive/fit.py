@@ -1,7 +1,6 @@
 """The adaptive fit: tonic and driver together, with the person's own response shape and noise."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,26 +11,23 @@ from ..evidence import Evidence, examine
 from ..noise import MIDDLE, SCALES
 from ..options import AdaptiveOptions
 from ..scrs.bursts import POOLING, find_bursts, responses_to, share_with_sustained, sustained_spans
-from ..scrs.measures import Rises
-from ..scrs.rises import find_rises
+from ..scrs.rises import Search, find_rises
 from ..scrs.steepest import Criteria
-from ..smoothing import gaussian, running_mean, smooth
-from .joint import TAU_TAIL, Iterate, Model, correlate, solve_sparse
+from ..smoothing import gaussian, highest, running_mean, smooth
+from .joint import Iterate, Model, correlate, solve_sparse
 from .shape import estimate_shape, first_model
-from .survey import LEAD, SMALLEST, Stretch, join, survey
+from .survey import LEAD, SMALLEST, Joined, Stretch, join, survey
 
 _BLOCK = 1800.0  # s; long traces are solved in blocks,
 _OVERLAP = 120.0  # s; which fade into each other
-_MEMORY = 10 * TAU_TAIL  # s; by then nothing is left of a response
-_SHAPE_GAP = 2 * TAU_TAIL  # s; a recovery outlasts such a gap, so the shape is estimated across it
 # Each pair is for little noise, and for much. Noise hides responses, which at the full price would lift the tonic.
 _PRICES = (2.8, 1.1)  # of the driver, in SDs of its evidence: noise seldom pays the first
 _POOLINGS = (POOLING, 0.6)  # s; SD of the Gaussian that gathers a burst, which noise scatters
 _BURST_SHARE = 0.003  # of the driver's price, within the survey's bursts, in the first round
 _HALF_PRICE = 2.5  # standard errors; the second round halves the price of a burst of this area
 _STEEPNESS = 4  # power with which it then falls in the survey's bursts; any rest would lift the tonic under a crowd
-_UNSEEN_PRICE = 0.5  # SDs of the first sample's evidence, added before it: the tonic is the likelier cause
-_RIDGE = 2e-6  # relative to a sample's weight
+_UNSEEN_PRICE = 0.5  # SDs of the next samples' evidence, added in a gap: the tonic is the likelier cause
+_RIDGE = 1e-5  # relative to a sample's weight
 _TOLERANCES = (3e-3, 1e-3)  # of the solver in each round; the second round's prices hang on the first's result
 _RESTART = 0.3  # standard errors by which the second round starts back inside the bounds
 _NEGLIGIBLE = 0.02  # standard errors; the solver only approaches zero
@@ -43,12 +39,13 @@ _SLOW_NOISE_GAIN = 2.0  # times as much as under the middle Gaussian does slow n
 
 
 class Solution(NamedTuple):
-    """The fit of a `Stretch`, on its samples."""
+    """The fit of a trace, on its samples."""
 
     tonic: Floats  # µS
     driver: Floats  # one sample late, and without the tail's share
     error: Floats  # standard error of a burst's area
     noise: Floats  # µS
+    phasic: Floats  # µS
 
 
 def fit_adaptive(traces: list[Trace], options: AdaptiveOptions) -> list[Fit]:
@@ -56,25 +53,35 @@ def fit_adaptive(traces: list[Trace], options: AdaptiveOptions) -> list[Fit]:
     if not traces:
         return []
     evidence = examine(traces)
-    rises = [find_rises(each, Criteria(SMALLEST)) for each in evidence]
-    stretches = survey(traces, evidence, rises)
+    searches = [find_rises(each, Criteria(SMALLEST)) for each in evidence]
+    stretches = survey(traces, evidence, [search.rises for search in searches])
     model = first_model(stretches, traces[0].rate)
-    blocks = [[stretch[part] for part in _blocks(stretch.signal.size, model.rate)] for stretch in stretches]
-    model = estimate_shape(join(traces, stretches, _SHAPE_GAP), model)
-    solved = solve_segments(traces, blocks, model)
+    joined = join(traces, stretches)
+    model = estimate_shape([group.stretch for group in joined], model)
     return [
-        _describe(trace, each, found, *parts, model, options)
-        for trace, each, found, parts in zip(traces, evidence, rises, solved, strict=True)
+        _describe(trace, each, found, solution, model, options)
+        for trace, each, found, solution in zip(traces, evidence, searches, solve_joined(joined, model), strict=True)
     ]
 
 
-def solve_segments(traces: list[Trace], blocks: list[list[Stretch]], model: Model) -> Iterator[tuple[Solution, Floats]]:
-    """Yield each segment's solution and phasic component, on its own samples."""
-    history = np.zeros(0)  # the solver's driver, up to the end of the last segment
-    for trace, group in zip(traces, blocks, strict=True):
-        solution, history = _solve_segment(trace, group, model, history)
-        own = slice(-trace.values.size, None)
-        yield Solution._make(column[own] for column in solution), model.phasic_of(history)[own]
+def solve_joined(joined: list[Joined], model: Model) -> Iterator[Solution]:
+    """Yield each trace's solution, on its own samples."""
+    for stretch, parts, restarts in joined:
+        edges = pairwise([0, *restarts, stretch.signal.size])
+        whole = np.hstack([_solve_in_blocks(stretch[start:stop], model) for start, stop in edges])
+        yield from (Solution._make(whole[:, part]) for part in parts)
+
+
+def _solve_in_blocks(stretch: Stretch, model: Model) -> Floats:
+    """Return a row for each field of a `Solution`."""
+    whole = np.zeros((len(Solution._fields), stretch.signal.size))
+    for block in _blocks(stretch.signal.size, model.rate):
+        # The fade takes the middle third of the overlap, where neither block feels its end.
+        since = np.arange(block.stop - block.start)
+        fade = np.clip(3 * since / samples(_OVERLAP, model.rate) - 1, 0, 1) if block.start else 1
+        whole[:-1, block] += fade * (_solve(stretch[block], model) - whole[:-1, block])
+    whole[-1] = model.phasic_of(whole[1])
+    return whole
 
 
 def _blocks(length: int, rate: float) -> list[slice]:
@@ -82,33 +89,14 @@ def _blocks(length: int, rate: float) -> list[slice]:
     return [slice(max(0, start - samples(_OVERLAP, rate)), stop) for start, stop in pairwise(edges)]
 
 
-def _solve_segment(trace: Trace, blocks: list[Stretch], model: Model, history: Floats) -> tuple[Solution, Floats]:
-    """Solve a segment, less what is left of the responses before its gap. Return the driver so far too."""
-    rate, lead = model.rate, samples(LEAD, model.rate)
-    joined = np.zeros((len(Solution._fields), trace.values.size + lead))
-    if trace.after_gap < _MEMORY:
-        history = np.append(history[-samples(_MEMORY, rate) :], np.zeros(samples(trace.after_gap, rate)))
-    else:
-        history = np.zeros(0)
-    history = np.concatenate([np.zeros(lead), history, np.zeros(trace.values.size)])
-    carried = model.phasic_of(history)[-trace.values.size :] if history.any() else np.zeros(trace.values.size)
-    carried = np.append(np.full(lead, carried[0]), carried)
-    for part, block in zip(_blocks(joined.shape[1], rate), blocks, strict=True):
-        # The fade takes the middle third of the overlap, where neither block feels its end.
-        fade = np.clip(3 * np.arange(block.signal.size) / samples(_OVERLAP, rate) - 1, 0, 1) if part.start else 1
-        solved = solve(replace(block, signal=block.signal - carried[part]), model)
-        joined[:, part] += fade * (np.array(solved) - joined[:, part])
-    history[-joined.shape[1] :] += joined[1]
-    return Solution._make(joined), history
+def _solve(stretch: Stretch, model: Model) -> Floats:
+    """Fit tonic and driver in two rounds. The second takes the price off the bursts, and with it their shrinkage.
 
-
-def solve(stretch: Stretch, model: Model) -> Solution:
-    """Fit tonic and driver in two rounds. The second takes the price off the bursts, and with it their shrinkage."""
+    Return a row each of the tonic, the driver, its standard error and the noise.
+    """
     problem, lead = stretch.problem(model), samples(LEAD, model.rate)
     evidence = np.sqrt(correlate(problem.weights, model.kernel**2))  # SD of the misfit's slope in the driver
-    ridge, unseen = _RIDGE * problem.weights, np.zeros(evidence.size)
-    first_evidence = evidence[min(lead, evidence.size - 1)]
-    unseen[:lead] = ~stretch.observed[:lead] * _UNSEEN_PRICE * first_evidence
+    ridge, unseen = _RIDGE * problem.weights, ~stretch.observed * _UNSEEN_PRICE * highest(evidence, 0, lead)
 
     full_price = np.interp(model.noisiness, [0, 1], _PRICES) * evidence
     first_price = full_price * np.where(stretch.bursts, _BURST_SHARE, 1)
@@ -121,20 +109,19 @@ def solve(stretch: Stretch, model: Model) -> Solution:
     slow, (driver, _) = solve_sparse(problem, price + unseen, ridge, _TOLERANCES[1], start)
     driver[driver * evidence < _NEGLIGIBLE] = 0
     tonic = slow - model.tail_of(model.fast_of(driver)) + stretch.signal[0]
-    return Solution(tonic, driver, 1 / evidence, stretch.noise)
+    return np.array([tonic, driver, 1 / evidence, stretch.noise])
 
 
 def _describe(
     trace: Trace,
     evidence: Evidence,
-    rises: Rises,
+    search: Search,
     solution: Solution,
-    phasic: Floats,
     model: Model,
     options: AdaptiveOptions,
 ) -> Fit:
     """Pick the impulses, and gather the fit."""
-    tonic, late, error, assumed = solution
+    tonic, late, error, assumed, phasic = solution
     driver = np.append(late[1:], 0)  # the kernel starts at 0, so the driver leads by one sample
     bursts = find_bursts(driver, trace, model.taps, float(np.interp(model.noisiness, [0, 1], _POOLINGS)))
     noise = np.maximum(evidence.noise_per_sample(MIDDLE), _residual_noise(trace, tonic + phasic))
@@ -147,7 +134,7 @@ def _describe(
     least = np.maximum(options.impulse_threshold, _IMPULSE_SHARE * under_way)
     kept = (z > _IMPULSE_Z) & (bursts.area * model.kernel.max() >= least)
     peaks, kernel = bursts.peak[kept], model.whole_kernel
-    sustained = sustained_spans(trace, model.taps, rises, peaks)
+    sustained = sustained_spans(trace, model.taps, search.rises, peaks)
     peaks, _, shares = share_with_sustained(driver, driver, peaks, sustained, trace.rate)
     amplitudes = responses_to(shares, kernel).max(axis=1)
     large = amplitudes >= options.impulse_threshold
@@ -163,7 +150,7 @@ def _describe(
         details=details,
         evidence=evidence,
         noise=noise,
-        rises={SMALLEST: rises},
+        rises={SMALLEST: search},
     )
 
 

@@ -4,11 +4,13 @@ The signal is ``slow + fast + noise``. ``fast`` is the driver through two expone
 taps give the driver back. ``slow`` is the tonic plus the responses' long tail, which is ``fast`` through
 a third exponential. The tonic's roughness is measured after undoing that exponential, which keeps every
 term local: with the unknowns interleaved, the normal equations have six bands beside the diagonal.
+Gaps have next to no weight, and the tonic may step in them by about a given size.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ from ..published.driver import inverse_kernel
 TAU_TAIL = 12.0  # s; a slower recovery cannot be told from the tonic
 FASTEST_DECAY = 1.2  # s
 _KERNEL = 20.0  # s of a response that hold nearly all the evidence for it
+_SLOPE_CHANGE = (1, -1, -1, 1)  # taps for the slope after a shift, less that before it
 _MAX_STEPS = 40
 _MAX_CURVATURE = 1e6  # of the barrier, relative to a sample's weight; more would only cost precision
 _INSIDE = 0.99  # share of the way to the boundary that a step may go
@@ -85,11 +88,18 @@ class Model:
 
 
 class Problem:
-    """The misfit and the tonic's roughness for one stretch: a quadratic in (slow, fast)."""
+    """The misfit, the tonic's roughness and the responses' size for one stretch: a quadratic in (slow, fast)."""
 
-    def __init__(self, signal: Floats, weights: Floats, tonic_weights: Floats, model: Model) -> None:
+    def __init__(
+        self, signal: Floats, weights: Floats, tonic_weights: Floats, fast_weights: Floats, steps: Floats, model: Model
+    ) -> None:
         self.signal, self.weights, self.taps = signal, weights, model.taps
         self.stiffness = model.stiffness * tonic_weights[3:]
+        places = np.flatnonzero(steps[3:-2]) + 3
+        shifts = places[np.diff(places, prepend=-4) > 3]  # closer ones would leave the tonic between them free
+        slope_stiffness = self.stiffness[shifts - 2]
+        self.stiffness[np.subtract.outer(shifts, [1, 3])] = 0
+        self.stiffness[shifts - 2] = (2 * steps[shifts]) ** -2  # this term sees a step at twice its size
         self.roughness = np.zeros(7)  # taps on the interleaved unknowns, oldest first
         self.roughness[0::2] = np.convolve([1, -2, 1], [-model.memory, 1])
         self.roughness[1::2] = -model.tail * (1 - model.memory) * np.array([1, -2, 1])
@@ -100,8 +110,12 @@ class Problem:
         products = np.vstack([products, np.zeros(7)]).reshape(4, 14)
         terms = sliding_window_view(np.pad(self.stiffness, 3), 4)
         self.bands = (terms @ products[::-1]).reshape(-1, 7).T
+        # Across a shift of level, the tonic keeps its slope.
+        for first, second in combinations_with_replacement(range(4), 2) if shifts.size else ():
+            product = _SLOPE_CHANGE[first] * _SLOPE_CHANGE[second]
+            self.bands[2 * (second - first), 2 * (shifts - 2 + first)] += product * slope_stiffness
         self.bands[0, 0::2] += weights
-        self.bands[0, 1::2] += weights
+        self.bands[0, 1::2] += weights + fast_weights
         self.bands[1, 0::2] += weights
 
     def factor(self, precision: Floats) -> Floats:

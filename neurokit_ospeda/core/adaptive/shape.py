@@ -4,16 +4,17 @@ The driver is free within those bursts and zero elsewhere, so the signal between
 of misfit count by their logarithm: one odd response, or a burst that the survey missed, then cannot decide it.
 """
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from ..common import Floats
-from ..smoothing import smooth
+from ..common import Floats, samples
+from ..smoothing import highest, smooth
 from .joint import FASTEST_DECAY, Model
-from .survey import Stretch
+from .survey import MIN_NOISE, Stretch
 
 # The tonic's fastest period.
 _PERIOD = 22.0  # s, without noise
@@ -36,16 +37,17 @@ _DRIVER_PER_NOISE = 130.0  # prior SD of the driver within bursts, in noise SDs;
 _DRIVER_PER_ACTIVITY = 25.0  # and in sizes of the response under way, which a burst of a second or two must cause
 _DRIVER_ELSEWHERE = 0.01  # the same outside them, in noise SDs: as good as zero
 _CALM_DOUBT = 0.08  # of the large responses, added to the noise; else long calm stretches outweigh the responses
-_INDEPENDENT = 0.2  # share of the samples that count as independent evidence on the shape
+_INDEPENDENT = 0.12  # share of the samples that count as independent evidence on the shape
 _VOLUME = 0.3  # weight of the log-determinant; in full it would count the freed bursts as real
-_POOLED = 3.0  # s; SD of the Gaussian over which the misfit is pooled before its logarithm is taken
-_LEAST_COST = 0.003  # noise variances; keeps a perfect fit from outweighing the rest without bound
+_POOLED = 4.0  # s; SD of the Gaussian over which the misfit is pooled before its logarithm is taken
+_LEAST_COST = 0.015  # noise variances; keeps a perfect fit from outweighing the rest without bound
 
 # The search, in the shape's units.
 _STEPS = 4
 _LARGEST_STEP = 0.6
 _SMALLEST_STEP = 0.03  # one below this ends the search
-_NUDGE = 0.01  # for the numerical derivatives
+_NUDGE = 0.01  # for the numerical derivatives,
+_LINEAR = 0.2  # which serve within this distance
 
 
 def first_model(stretches: list[Stretch], rate: float) -> Model:
@@ -53,8 +55,9 @@ def first_model(stretches: list[Stretch], rate: float) -> Model:
     noise = np.median(np.concatenate([stretch.noise for stretch in stretches]))
     activity = np.quantile(np.concatenate([stretch.activity for stretch in stretches]), _ACTIVE_QUANTILE)
     ratio = min(noise / max(activity, 1e-9), _NOISIEST)
+    measured = math.sqrt(max(noise**2 - MIN_NOISE**2, 0)) / max(activity, 1e-9)
     period = _PERIOD + _PERIOD_GROWTH * ratio**0.5
-    return Model(rate, tonic_period=period, noisiness=float(np.interp(ratio, _HIDING, [0, 1])))
+    return Model(rate, tonic_period=period, noisiness=float(np.interp(measured, _HIDING, [0, 1])))
 
 
 def estimate_shape(stretches: list[Stretch], first: Model, typical: Model | None = None, steps: int = _STEPS) -> Model:
@@ -75,11 +78,13 @@ def estimate_shape(stretches: list[Stretch], first: Model, typical: Model | None
 
     # Gauss-Newton steps on half the deviance, log(cost) + volume at each sample, plus the prior.
     shape, prior = _shape_of(first), _shape_of(typical or Model(first.rate))
+    derived_at = np.full(3, np.inf)
     for _ in range(steps):
         errors, volume = terms(shape)
-        moved = [terms(shape + nudge) for nudge in _NUDGE * np.eye(3)]
-        jacobian = np.array([(other - errors).ravel() for other, _ in moved]) / _NUDGE
-        growth = np.array([other - volume for _, other in moved]) / _NUDGE
+        if np.abs(shape - derived_at).max() > _LINEAR:
+            moved, derived_at = [terms(shape + nudge) for nudge in _NUDGE * np.eye(3)], shape
+            jacobian = np.array([(other - errors).ravel() for other, _ in moved]) / _NUDGE
+            growth = np.array([other - volume for _, other in moved]) / _NUDGE
         cost = smooth((errors**2).sum(axis=0), _POOLED * first.rate) + _LEAST_COST
         weighted = jacobian * np.tile(trust / cost, len(errors))
         of_misfit = weighted @ errors.ravel() + _VOLUME * growth @ trust / 2
@@ -112,7 +117,9 @@ def _most_active(stretches: list[Stretch], rate: float) -> tuple[list[Stretch], 
     order = np.argsort(-information, kind="stable")
     used = order[: min(sizes[order].cumsum().searchsorted(_USED * rate) + 1, _MOST_EXCERPTS)]
     elapsed = np.concatenate([starts[index] + np.arange(sizes[index]) for index in used])
-    return [excerpts[index] for index in used], _INDEPENDENT * np.minimum(1, elapsed / settling)
+    unseen = np.concatenate([~excerpts[index].observed for index in used])
+    near = highest(unseen, samples(_POOLED, rate), samples(_POOLED, rate))  # a perfect fit there would mean nothing
+    return [excerpts[index] for index in used], _INDEPENDENT * np.minimum(1, elapsed / settling) * ~near
 
 
 def _fit_bursts(stretch: Stretch, model: Model) -> tuple[Floats, Floats]:

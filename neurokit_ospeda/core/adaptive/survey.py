@@ -4,33 +4,48 @@ A sample may be off the fit for three reasons, whose variances add: the noise (s
 the response under way, and a fall that is no recovery.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ..common import Bools, Floats, Ints, Trace, cover, maxima, samples
+from ..common import Bools, Floats, Ints, Trace, cover, maxima, runs, samples, scatter
 from ..evidence import Evidence
 from ..noise import FINEST, SCALES
-from ..scrs.bursts import POOLING
+from ..prepare.gaps import bridge
+from ..scrs.bursts import LONG_RISE, POOLING
 from ..scrs.measures import Rises
-from ..smoothing import gaussian, smooth
-from .joint import FASTEST_DECAY, Model, Problem
+from ..smoothing import gaussian, highest, lowest, smooth
+from .joint import Model, Problem
 
 LEAD = 3.0  # s of unobserved samples before a stretch, in which earlier responses may start
+_LONGEST_GAP = 60.0  # s; after a longer one, nothing is left of a response or of the tonic's course
 SMALLEST = 0.01  # µS; the smallest rise that the survey heeds
 
 # Weights.
 _UNOBSERVED = 1e-4  # weight of a bridged sample, relative to a measured one
-_MIN_NOISE = 3e-3  # µS; no skin follows the model more closely,
-_MIN_NOISE_SHARE = 0.03  # nor more closely than this share of its typical response
+MIN_NOISE = 3e-3  # µS; no skin follows the model more closely,
+_MIN_NOISE_SHARE = 0.045  # nor more closely than this share of its typical response
 _TOLERANCE = 0.08  # of the response under way: no shape is exact, so this much misfit is noise
 _ACTIVITY_DECAY = 5.0  # s; how a response is taken to fade, before its shape is known
 _ACTIVITY_SPAN = 20.0  # s for which it is followed
 _SURROUNDINGS = 10.0  # s on either side, within which a response has a trough
-_FALL_Z = 5.0  # noise SDs per second by which a fall may beat the fastest decay
+_USUAL_DECAY = 5.0  # s; a faster fall would need a larger response under it than the signal shows
+_FALL_Z = 5.0  # noise SDs per second by which a fall may beat that decay
 _FALL_SPREAD = 2.0  # s; a faster one adds its excess over so long to the noise,
-_FALL_REACH = 5.0  # s; this far around it
+_FALL_REACH = 5.0  # s; this far around it,
+_MOST_ALLOWED = 3.0  # but no more than so many times the leeway below
+
+# The tonic lies near the skin's own level: the phasic component is expected to stay within the response under way, and
+_LEEWAY = 0.17  # this share of the level, as an SD per second;
+_LEEWAY_AT_GAPS = 0.03  # or this share, where the signal says less about the tonic, and the contact may be restless:
+_NEAR_GAP = 15.0  # s from a gap or from the start
+_LEAST_LEVEL = 1.5  # typical responses; a lower level may be that of a shifted signal, and counts as this
+
+# Steps of the tonic in a gap.
+_SHIFT_DOUBT = 0.5  # share of an artefact's shift by which its estimate may be off
+_LOSS = 0.1  # share of the level; a contact that loses more loses the responses under way too
+_LEAST_DROP = 0.05  # µS beyond the drift; a smaller drop across any gap may be a recovery
 
 # Bursts. They are sought generously, since the fit tests each one afterwards.
 _BEFORE_ONSET = 0.25  # s before a rise's onset, when its burst starts
@@ -51,6 +66,9 @@ class Stretch:
     falls: Floats  # extra SD around a fall that is faster than any recovery, µS
     activity: Floats  # rough size of the response under way, µS
     bursts: Bools  # where the driver seems to be active
+    offset: Floats  # the shifts of level that were taken out, µS
+    step: Floats  # SD of a step of the tonic before each sample; mostly 0, µS
+    leeway: Floats  # SD of the phasic component that no rise accounts for, µS
 
     def __getitem__(self, part: slice | Ints) -> "Stretch":
         """Return a part."""
@@ -64,26 +82,75 @@ class Stretch:
 
     def problem(self, model: Model) -> Problem:
         """Return the joint problem, for the signal less its first value."""
-        return Problem(self.signal - self.signal[0], self.weights, self.noise**-2, model)
+        fast_weights = 1 / (model.rate * (self.leeway**2 + self.activity**2))
+        return Problem(self.signal - self.signal[0], self.weights, self.noise**-2, fast_weights, self.step, model)
 
 
-def join(traces: list[Trace], stretches: list[Stretch], longest_gap: float) -> list[Stretch]:
-    """Join the stretches across gaps of up to `longest_gap` seconds, by lengthening their unobserved starts."""
+class Joined(NamedTuple):
+    """Traces that are fitted as one."""
+
+    stretch: Stretch
+    parts: list[slice]  # of each trace
+    restarts: list[int]  # the gaps across which so much of the level was lost that no response carries over
+
+
+def join(traces: list[Trace], stretches: list[Stretch]) -> list[Joined]:
+    """Join the stretches across all but the longest gaps."""
     groups: list[list[Stretch]] = []
     for trace, stretch in zip(traces, stretches, strict=True):
-        if groups and trace.after_gap <= longest_gap:
-            longer_by = round((trace.after_gap - LEAD) * trace.rate)
+        if groups and trace.after_gap <= _LONGEST_GAP:
+            longer_by = samples(trace.after_gap, trace.rate) - samples(LEAD, trace.rate)
             groups[-1].append(stretch[np.arange(-longer_by, stretch.signal.size).clip(0)])
         else:
             groups.append([stretch])
-    names = [field.name for field in fields(Stretch)]
-    return [Stretch(*(np.concatenate([getattr(part, name) for part in group]) for name in names)) for group in groups]
+    joined, lengths, rate = [], iter(trace.values.size for trace in traces), traces[0].rate if traces else 1
+    for group in groups:
+        stretch = Stretch(*(np.concatenate([getattr(part, field.name) for part in group]) for field in fields(Stretch)))
+        stops = np.cumsum([part.signal.size for part in group]).tolist()
+        parts = [slice(stop - next(lengths), stop) for stop in stops]
+        joined.append(Joined(_across_gaps(stretch, rate), parts, _losses(stretch, rate)))
+    return joined
+
+
+def _losses(stretch: Stretch, rate: float) -> list[int]:
+    """Return the first sample of each gap across which a level shift takes a large share of the level."""
+    starts, stops = runs(~stretch.observed[: -samples(LEAD, rate)])
+    before, level = np.maximum(starts - 1, 0), stretch.signal + stretch.offset
+    lost = stretch.offset[before] - stretch.offset[stops] > _LOSS * np.abs(level[before])
+    starts = starts[lost]
+    return starts[np.diff(starts, prepend=0) > LEAD * rate].tolist()
+
+
+def _across_gaps(stretch: Stretch, rate: float) -> Stretch:
+    """Bridge the gaps, and say what may have happened in each: a response's rise, or a step of the tonic."""
+    starts, stops = runs(~stretch.observed)
+    inner = (starts > 0) & (stops < stretch.signal.size)
+    if not inner.any():
+        return stretch
+    before, after, reach = starts[inner] - 1, stops[inner], samples(_SURROUNDINGS, rate)
+    signal = bridge(stretch.signal, stretch.observed)
+    above_trough = signal[after] - lowest(signal, reach, 0)[before]
+    drift = np.maximum(signal.take(before - reach, mode="clip") - signal[before], 0) * (after - before) / reach
+    drop = -above_trough - drift
+    drop[drop < np.maximum(_FALL_Z * stretch.noise[after], _LEAST_DROP)] = 0
+    step = scatter(after, drop + _SHIFT_DOUBT * np.abs(stretch.offset[after] - stretch.offset[before]), signal.size)
+
+    under_way = scatter(after, np.maximum(above_trough, 0), signal.size)
+    under_way[before] += stretch.activity[before]
+    return replace(stretch, signal=signal, step=step, activity=np.maximum(stretch.activity, _fading(under_way, rate)))
+
+
+def _fading(sizes: Floats, rate: float) -> Floats:
+    """Return the rough size of the response under way, given the sizes of those that begin at each sample."""
+    decay = np.exp(-np.arange(samples(_ACTIVITY_SPAN, rate)) / (_ACTIVITY_DECAY * rate))
+    return np.convolve(sizes, decay)[: sizes.size]
 
 
 def survey(traces: list[Trace], evidence: list[Evidence], rises: list[Rises]) -> list[Stretch]:
     """Survey each trace of a recording, given its `rises` of at least `SMALLEST`."""
     amplitudes = np.concatenate([np.empty(0), *(found.amplitude for found in rises)])
-    typical = float(np.exp(np.log(amplitudes).mean())) if amplitudes.size else 0.0
+    # A geometric mean in which the faint ones, which come and go, count for less.
+    typical = float(np.exp(np.average(np.log(amplitudes), weights=np.sqrt(amplitudes)))) if amplitudes.size else 0.0
     return [_survey(*parts, typical) for parts in zip(traces, evidence, rises, strict=True)]
 
 
@@ -91,11 +158,12 @@ def _survey(trace: Trace, evidence: Evidence, rises: Rises, typical: float) -> S
     """Survey one trace, and put unobserved samples before it. `typical` is the size of a response, in µS."""
     rate, length = trace.rate, trace.values.size
     measured = evidence.noise_per_sample(FINEST)
-    noise = np.hypot(measured, max(_MIN_NOISE, _MIN_NOISE_SHARE * typical))
-    sizes = np.bincount(rises.onset.astype(int), rises.amplitude, length).astype(float)
-    fading = np.exp(-np.arange(samples(_ACTIVITY_SPAN, rate)) / (_ACTIVITY_DECAY * rate))
-    activity = np.convolve(sizes, fading)[:length]
-    falls = _falls(trace, noise, activity + typical)
+    noise = np.hypot(measured, max(MIN_NOISE, _MIN_NOISE_SHARE * typical))
+    fades_from = np.maximum(rises.onset, rises.peak - LONG_RISE * rate).astype(int)
+    rising = scatter(rises.onset, rises.amplitude, length) - scatter(fades_from, rises.amplitude, length)
+    activity = np.maximum(rising.cumsum(), 0) + _fading(scatter(fades_from, rises.amplitude, length), rate)
+    leeway = _leeway(trace, typical)
+    falls = np.minimum(_falls(trace, noise, activity + typical), _MOST_ALLOWED * leeway)
 
     first, last = rises.onset - _BEFORE_ONSET * rate, np.ceil(rises.peak - _BEFORE_PEAK * rate)
     bursts = cover(first.astype(int), last.astype(int) + 1, length)
@@ -107,7 +175,17 @@ def _survey(trace: Trace, evidence: Evidence, rises: Rises, typical: float) -> S
     held = np.arange(-lead, length).clip(0)
     observed = np.append(np.zeros(lead, bool), trace.observed)
     bursts = np.append(np.ones(lead, bool), bursts)
-    return Stretch(trace.values[held], observed, noise[held], falls[held], activity[held], bursts)
+    offset = np.broadcast_to(trace.offset, length)[held]
+    return Stretch(
+        trace.values[held], observed, noise[held], falls[held], activity[held], bursts, offset, 0 * offset, leeway[held]
+    )
+
+
+def _leeway(trace: Trace, typical: float) -> Floats:
+    unseen, reach = ~trace.observed, samples(_NEAR_GAP, trace.rate)
+    unseen[0] = True
+    level = np.maximum(trace.values + trace.offset, _LEAST_LEVEL * max(typical, SMALLEST))
+    return np.where(highest(unseen, reach, reach), _LEEWAY_AT_GAPS, _LEEWAY) * level
 
 
 def _flank_bursts(trace: Trace, noise: Floats, activity: Floats) -> Ints:
@@ -126,9 +204,9 @@ def _falls(trace: Trace, noise: Floats, unseen: Floats) -> Floats:
     `unseen` is how far the tonic may lie below the troughs, in µS.
     """
     rate, level = trace.rate, smooth(trace.values, SCALES[FINEST] * trace.rate)
-    trough = minimum_filter1d(level, 2 * samples(_SURROUNDINGS, rate) + 1, mode="nearest")
-    share_lost_per_second = -np.expm1(-1 / (rate * FASTEST_DECAY)) * rate
+    trough = lowest(level, samples(_SURROUNDINGS, rate), samples(_SURROUNDINGS, rate))
+    share_lost_per_second = -np.expm1(-1 / (rate * _USUAL_DECAY)) * rate
     fastest = share_lost_per_second * (level - trough + unseen)
     fall = -np.diff(level, append=level[-1]) * rate
     excess = np.maximum(fall - fastest - _FALL_Z * noise, 0)
-    return _FALL_SPREAD * maximum_filter1d(excess, 2 * samples(_FALL_REACH, rate) + 1)
+    return _FALL_SPREAD * highest(excess, samples(_FALL_REACH, rate), samples(_FALL_REACH, rate))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..common import Floats, Trace, joined_runs, percentile, samples
-from ..smoothing import centred
-from ..white import MEDIAN_ABS
+from ..common import Floats, Trace, joined_runs, samples
+from ..noise import NOISE_WINDOW
+from ..smoothing import centred, running_sd
 
 RATE = 40.0  # Hz; faster input is searched in blocks at about this rate
 _LONGEST = 0.45  # s; a burst of 0.3 s, widened by the amplifier's filter
@@ -26,7 +26,8 @@ def find_jolts(trace: Trace, floor: Floats, floor_rate: float) -> list[tuple[int
     bends = np.abs(centred(values, np.array([1.0, -2, 1])))
     if rate * _LONGEST < 1.5 or bends.max() <= share * floor.min():
         return []
-    sharp = bends > _Z * percentile(bends[trace.observed], 50) / MEDIAN_ABS
+    noise = running_sd(bends[trace.observed], samples(NOISE_WINDOW, rate))
+    sharp = bends > _Z * noise.take(trace.observed.cumsum() - 1, mode="clip")
     if not sharp.any():
         return []
     floor = floor.take((np.arange(values.size) * (floor_rate / rate)).astype(int), mode="clip")

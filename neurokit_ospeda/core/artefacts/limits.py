@@ -1,101 +1,88 @@
 """The range of skin, whether it applies to a signal, and the two ends of a range that is not known."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ..common import Bools, Floats, Trace, option, runs, samples, warn
+from ..common import Bools, Floats, Trace, option, percentile, runs, samples, warn
 from ..options import Options
 from ..scrs.rises import rises_of
 from ..scrs.steepest import Criteria
-from ..white import white_noise
-from .movements import find_movements, movement_limits
+from ..smoothing import highest, lowest
+from ..white import BLOCK, usual_white_noise
 
-_NEGATIVE = -0.05  # µS; no conductance lies this far below zero
-_NEGATIVE_SHARE = 0.01  # for this share of the time
-_STILL = 0.01  # µS; an unplugged amplifier may do so, but with no more than this between its quartiles
-_SMALLEST_RESPONSE = 0.01  # µS
-_LIVELY = 3  # responses that show a signal to be alive
-_EDGE = 1.0  # s; a contact is made or lost this close to where the signal crosses a limit
-_JERK = 0.25  # µS within that time; less is a wobble, unless it is half the usual level
-_BOTTOM_QUANTILE = 0.002  # of the samples; below this lie only spikes
+_MUCH = 0.05  # share of the time; less out of range does not contradict the unit
+_LIVELY = 2  # signs of life, mostly responses, that show a signal to be alive,
+_SMALLEST_SIGN = 0.02  # µS; if they are this large
+_EDGE = 1.0  # s; a rise this close to a movement is no sign of life
 _NEAR_BOTTOM = 0.1  # share of a drop, within which a sensor that is off the skin stays
-_COMES_BACK = 10.0  # s in which one that is put back regains half of the drop
-_STILL_RATE = 0.1  # responses a minute that noise and knocks may feign meanwhile
-_FLAT_Z = 4.0  # noise SDs below its top within which a clipped signal stays
-_NOISE_REACH = 120.0  # s around the top, in which that noise is measured
-_FLAT = 1.0  # s; the least that it stays there
+_FLAT_Z = 4.0  # noise SDs below its top within which a clipped signal stays,
+_FLAT = 1.0  # s; for at least this long
 _STEEP = 12.0  # such margins below the top, half that time earlier; at a round peak it would be 4
 _LEAST_STEEP = 0.02  # µS, and no less than this
-_PRECISION = 1e-4  # of the signal's range; the margin of a signal without noise
 _MOSTLY = 0.8  # share of the time; a top that is held longer is the resting level
 
 
-def range_applies(trace: Trace, options: Options) -> bool:
-    """Tell a conductance from a signal that was scaled, shifted or filtered, whose level means nothing."""
-    level = trace.values[trace.observed]
-    outside = trace.observed & ((trace.values < options.min_level) | (trace.values > options.max_level))
-    if not outside.any():
-        return True
-    negative = level[level < _NEGATIVE]
-    if negative.size > _NEGATIVE_SHARE * level.size and np.ptp(np.percentile(negative, [25, 75])) > _STILL:
+def out_of_range(trace: Trace, options: Options) -> Bools:
+    """Mark the samples that no skin gives."""
+    return trace.observed & ((trace.values < options.min_level) | (trace.values > options.max_level))
+
+
+def contradicts_unit(trace: Trace, moved: Bools, options: Options) -> bool:
+    """Tell whether much of a signal lives where skin cannot, as a scaled, shifted or filtered one does; and say so.
+
+    Off the skin, a signal has no responses, and is not both negative and moving.
+    """
+    outside = out_of_range(trace, options)
+    share = float(outside[trace.observed].mean())
+    if share < _MUCH:
         return False
-    moved, _ = find_movements(trace, movement_limits(trace, absolute=True), np.zeros(outside.size, dtype=bool))
-    rises = rises_of(trace, Criteria(_SMALLEST_RESPONSE))
-    onsets, peaks, reach = rises.onset.astype(int), rises.peak.astype(int), samples(_EDGE, trace.rate)
-    near_movement = maximum_filter1d(moved, 2 * reach + 1)
-    undisturbed = ~near_movement[onsets] & ~near_movement[peaks]
-    onsets = onsets[undisturbed & np.isfinite(rises.recovery)]
-    # Off the skin, nothing responds; and a sensor comes off, or goes on, with a jerk.
-    within = outside[onsets]
-    enough = within.any() and within.sum() >= min(_LIVELY, onsets.size)
-    if enough and within.mean() >= outside.mean() / 2:
-        return False
+    negative = trace.values[outside & (trace.values < -options.min_level)]
+    wanders = negative.size > _MUCH * outside.size and np.ptp(np.percentile(negative, [25, 75])) > Options.scr_threshold
+    within = outside[_responses(trace, moved)]
     crossings = np.flatnonzero(outside[1:] != outside[:-1])
-    swing = maximum_filter1d(trace.values, 2 * reach + 1) - minimum_filter1d(trace.values, 2 * reach + 1)
-    abrupt = swing[crossings] > min(_JERK, np.median(level) / 2)
-    if not crossings.size or np.any(near_movement[crossings] & abrupt):
-        return True
-    if onsets.size < _LIVELY:
-        warn(
-            f"{outside.mean():.0%} of the signal drifts out of the range of skin ({options.min_level:g} to "
-            f"{options.max_level:g} µS), and counts as artefact. "
-            f"Pass {option('unit', 'a.u.')} if it was scaled or shifted."
+    drifts = crossings.size > 0 and not _near(moved, trace.rate)[crossings].any()  # a sensor comes off with a jerk
+    is_alive = wanders or (within.sum() + drifts >= _LIVELY and within.any() and within.mean() >= share / 2)
+    found = (
+        f"Read with {option('unit', 'uS')}, {share:.0%} of the signal lies outside the range of skin "
+        f"({options.min_level:g} to {options.max_level:g} µS)"
+    )
+    if is_alive:
+        advice = (
+            f"Its level was not used to find artefacts. If it was scaled or shifted, pass {option('unit', 'a.u.')}."
         )
-    return onsets.size < _LIVELY
+        warn(f"{found}, and yet it varies as skin does. {advice}", "not in microsiemens")
+    elif drifts:
+        advice = f"For dry skin, lower {option('min_level')}; for a scaled signal, pass {option('unit', 'a.u.')}."
+        warn(f"{found}. That counts as artefact, though it drifts there without a movement. {advice}")
+    return bool(is_alive)
 
 
 def at_the_bottom(trace: Trace, moved: Bools) -> Bools:
     """Mark where a signal whose level means nothing is off the skin.
 
-    Skin reaches its lowest level only by degrees. A sensor drops there by a movement, and lies there without a response
-    until it comes back, or to the end. A recording may also begin there, and leave by a movement.
+    Skin reaches its lowest level only by degrees. A sensor lies there between two movements, or between one and an end,
+    and has no response.
     """
-    level, off = trace.values, np.zeros(trace.values.size, dtype=bool)
-    height = level - np.quantile(level[trace.observed], _BOTTOM_QUANTILE)
-    reach, context = samples(_EDGE, trace.rate), samples(_COMES_BACK, trace.rate)
-    highest_so_far = np.maximum.accumulate(height)
-    for start, stop in zip(*runs(moved), strict=True):
-        if off[start] or not 0 < start < stop < level.size:
-            continue
-        before, after = np.median(height[max(start - context, 0) : start]), np.median(height[stop : stop + context])
-        if highest_so_far[start - 1] < _NEAR_BOTTOM * after:
-            off[:start] = _is_still(trace, slice(0, start))
-        elif height[start : stop + reach].min() < _NEAR_BOTTOM * before:
-            low = np.append(height[start:] < _NEAR_BOTTOM * before, False)
-            landed = start + low.argmax()
-            left = landed + low[landed - start :].argmin()
-            if left == level.size or height[left : left + context].max() > before / 2:
-                off[landed:left] = _is_still(trace, slice(landed, left))
+    off, (starts, stops) = np.zeros(moved.size, dtype=bool), runs(~moved)
+    if starts.size < 2:
+        return off
+    height = trace.values - trace.values[~moved].min()
+    tops, lows = (function.reduceat(np.where(moved, np.nan, height), starts) for function in (np.fmax, np.fmin))
+    beside = np.minimum(np.append(np.inf, lows[:-1]), np.append(lows[1:], np.inf))
+    responses = np.diff(_responses(trace, moved).searchsorted([starts, stops]), axis=0)[0]
+    for start, stop in np.column_stack([starts, stops])[(tops < _NEAR_BOTTOM * beside) & (responses < _LIVELY)]:
+        off[start:stop] = True
     return off & trace.observed
 
 
-def _is_still(trace: Trace, part: slice) -> bool:
-    """Tell whether a part of a trace has hardly a response."""
-    values = trace.values[part]
-    if values.size < _COMES_BACK * trace.rate:
-        return True
-    found = rises_of(Trace(values, trace.rate, trace.observed[part]), Criteria(_SMALLEST_RESPONSE)).onset.size
-    return found <= _STILL_RATE * values.size / trace.rate / 60
+def _responses(trace: Trace, moved: Bools) -> np.ndarray:
+    """Return the onsets of the rises that no movement touches."""
+    rises = rises_of(Trace(trace.values, trace.rate, trace.observed & ~moved), Criteria(_SMALLEST_SIGN))
+    onsets, peaks, near_movement = rises.onset.astype(int), rises.peak.astype(int), _near(moved, trace.rate)
+    return onsets[~near_movement[onsets] & ~near_movement[peaks]]
+
+
+def _near(moved: Bools, rate: float) -> Bools:
+    return highest(moved, samples(_EDGE, rate), samples(_EDGE, rate))
 
 
 def clipped(trace: Trace) -> Bools:
@@ -104,16 +91,22 @@ def clipped(trace: Trace) -> Bools:
     shortest = max(3, samples(_FLAT, trace.rate))
     if level.size <= shortest:
         return nothing
-    top, near_top = np.partition(level, -shortest)[-shortest], level.argmax()
-    nearby = slice(max(0, near_top - samples(_NOISE_REACH, trace.rate)), near_top + samples(_NOISE_REACH, trace.rate))
-    noise = float(np.median(white_noise(Trace(level[nearby], trace.rate, trace.observed[nearby]))))
-    margin = _FLAT_Z * noise + _PRECISION * np.ptp(level)
+    held = int(lowest(level, 0, shortest - 1)[: level.size - shortest + 1].argmax())  # no lone sample is the top
+    top = percentile(level[held : held + shortest], 50)
+    around_top = level.take(held + np.arange(-BLOCK, BLOCK), mode="clip")
+    noise = usual_white_noise(around_top)
+    margin = _FLAT_Z * noise + _LEAST_STEEP / 100
     at_top = (np.abs(level - top) <= margin) & trace.observed
     starts, stops = runs(at_top)
-    lead = np.clip((stops - starts) // 2, 1, samples(_EDGE, trace.rate))
-    steep = top - level[np.maximum(starts - lead, 0)] > max(_STEEP * margin, _LEAST_STEEP)
-    left = stops < level.size  # a plateau that lasts to the end is a step
-    plateaus = np.column_stack([starts, stops])[steep & left & (stops - starts >= shortest)]
+    lead = np.clip((stops - starts) // 2, 1, shortest)
+    least = max(_STEEP * margin, _LEAST_STEEP)
+    steep = top - level[np.maximum(starts - lead, 0)] > least
+    steep &= stops - starts >= shortest
+    if not steep.any():
+        return nothing
+    lowest_from = np.minimum.accumulate(level[::-1])[::-1]
+    comes_down = top - lowest_from[starts] > least  # or else it is a step
+    plateaus = np.column_stack([starts, stops])[steep & comes_down]
     flat = any(_bulge(level[start:stop]) <= margin / _FLAT_Z for start, stop in plateaus)
     return at_top if flat and at_top.mean() < _MOSTLY else nothing
 

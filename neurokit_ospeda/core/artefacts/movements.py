@@ -1,46 +1,57 @@
-"""Movements of an electrode: falls that no response accounts for, and steps."""
+"""Movements of an electrode, each as one episode: from where the signal leaves its course to where it is back.
 
-from functools import reduce
+An episode is found by what skin does not do: it falls faster than it recovers, or it steps up and stays. Each decision
+rests on sliding windows, so that it does not depend on where the recording begins.
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import percentile_filter
+from scipy.special import ndtri
 
 from ..common import Bools, Floats, Trace, cover, runs, samples
+from ..noise import NOISE_WINDOW
 from ..prepare.units import response_scale
-from ..smoothing import local_quantile
-from ..white import resolution, robust_sd
+from ..smoothing import highest, lowest, shifted
+from ..white import resolution
 
-_WINDOW = 0.5  # s; experts judge a fall by about this much signal
+WINDOW = 0.5  # s; experts judge a fall by about this much signal
+
+# The smallest movement.
 _SMALLEST = 0.075  # µS at a level of 1 µS. It grows with the level's root, between an absolute and a relative limit
 _LOWEST_LEVEL = 0.1  # µS; below it, the smallest movement shrinks no further
-_LEVEL_BLOCK = 20.0  # s over which the level is taken
-_UNKNOWN_SCALE = 0.3  # without a level, the smallest movement is this share of the large responses
-_SDS = 2.0  # SDs of the signal that stand in for those responses, if they are smaller
-_Z = 5.5  # SDs of the signal's usual change within the window
-_STEP_Z = 12.0  # the same for a step up; in a smaller one, noise can hide the recovery that shows a response
-_NOISE_BLOCK = 600.0  # s over which the noise is taken
-_NOISE_QUANTILE = 0.15  # share of the changes that are noise even amid movements
+_UNKNOWN_SCALE = 0.3  # without a level, it is this share of the large responses, or of two SDs of the signal
+_Z = 5.5  # SDs of the noise within the window; twice as many for a step, since noise can hide a response's recovery
+_NOISE_QUANTILE = 0.15  # share of the time that is calm even amid movements
 _STEPS = 2.5  # steps of a coarse converter that are no movement
-_COARSEST = 0.08  # µS; no converter's step is larger
-# Within the window, the signal may lose this share of what it gained in the last so many seconds.
-_RECOVERY = ((1.0, 0.7), (10.0, 0.25))
-_GRADUAL = 2.5  # but no more than so many times what it loses in the window before or after
-_STAYS = 0.2  # share of a step's size by which the level may move after it
-_STAYS_FOR = 4  # windows for which that is watched
-_RETURN = 8.0  # s that the signal may take to come back from a dip
-_SOON = 3.0  # s; if it is back by then, a pause on the way is no end
-_BACK = 0.25  # share of a dip's depth that may be left when the signal is back
-_STALLED = 0.1  # share of that depth; less progress in a second ends the dip
-_ROUNDS = 3  # a dip hides the next one until it is marked
 
-# Around a movement the contact settles, with small rises of its own.
+# What skin can do.
+_RECOVERY = ((1.0, 0.7), (10.0, 0.45))  # within the window, it may lose this share of its gain in the last so many s
+_GRADUAL = 2.5  # but no more than so many times what it loses in the window before or after
+_STAYS = 0.2  # share of a rise that it loses or adds within two seconds, at the least
+_FROM_PEAK = 1 / 3  # share of the whole level that it may lose in the second after a peak
+
+# An episode.
+_EPISODE = 8.0  # s; a fall and a sudden rise that undo each other within this time are one episode
+_PRESS = 2.5  # s; so are a fall and any rise that is as recent as this
+_CONTACT = 1.5  # times its level; a sensor that starts, or is put back, climbs more than this
+_OFF_COURSE = 0.4  # share of a movement by which the signal may be off its course, and count as on it
+
+# Around a movement the contact settles, with small rises and falls of its own.
+_SETTLES = 5.0  # s on either side
 _LESSER_FALL = 0.6  # share of the smallest movement from which a fall unsettles the contact too
-_SETTLES = (5.0, 6.0)  # s before and after an onset, within which either counts
-_TIMES_NEAR_MOVEMENT = 20.0  # times the small falls there, that a response must reach near a movement
-_TIMES_NEAR_FALL = 2.0  # the same near a lesser fall
-_ADJOINS = (1.0, 1.5)  # s before and after an onset; a rise this close may be the way back from a movement,
-_TIMES_MOVEMENT = 2.0  # unless it is this many times as large
+_TIMES_FALLS = 4.0  # times the falls there, that a response must reach
+_TIMES_BESIDE = 20.0  # the same within that time of a movement, unless it climbs to
+_NEW_HIGH = 6.0  # smallest movements above the recent top, beyond which no contact comes back
+
+
+class Movements(NamedTuple):
+    """What was found at each sample."""
+
+    moved: Bools
+    smallest: Floats  # µS; the smallest movement that could be found there
+    least_scr: Floats  # µS; a smaller rise from there cannot be told from the contact's settling. Mostly 0
 
 
 def smallest_at(level: Any) -> Any:
@@ -48,131 +59,113 @@ def smallest_at(level: Any) -> Any:
     return _SMALLEST * np.sqrt(np.maximum(level, _LOWEST_LEVEL))
 
 
-class Limits(NamedTuple):
-    """Per sample, in µS, what a sudden change is compared with."""
-
-    smallest: Floats  # the smallest movement; never less than `_Z` SDs of the noise
-    lesser: Floats  # the smallest fall that unsettles the contact; never less than that either
-    noise: Floats  # SD of the change within the window
-
-
-def movement_limits(trace: Trace, absolute: bool) -> Limits:
-    """Return the smallest sudden change that is an artefact, and the noise."""
-    values, rate = trace.values, trace.rate
-    level = (
-        local_quantile(values, 0.5, trace.observed, samples(_LEVEL_BLOCK, rate)) if absolute else np.zeros(values.size)
-    )
-    floor = smallest_at(level)
-    if not absolute:
-        floor = np.maximum(floor, _UNKNOWN_SCALE * max(response_scale(values, rate), _SDS * values.std()))
-    change = np.abs(_change(values, 0, samples(_WINDOW, rate)))
-    noise = robust_sd(change, _NOISE_QUANTILE, trace.observed, samples(_NOISE_BLOCK, rate))
-    rounding = _STEPS * min(resolution(values), _COARSEST)
-    smallest = np.maximum(np.maximum(floor, _Z * noise), rounding)
-    return Limits(smallest, np.maximum(_LESSER_FALL * smallest, _Z * noise), noise)
-
-
-def find_movements(trace: Trace, limits: Limits, known: Bools) -> tuple[Bools, Floats]:
-    """Mark the movements, each until the signal is back from it. `known` are other artefacts.
-
-    Also return by how much the signal falls after each sample, beyond what a recovery would explain.
-    """
-    level, window, floor = trace.values, samples(_WINDOW, trace.rate), limits.smallest
-    marked = _steps(trace, window, limits) if trace.rate >= 2 else np.zeros(level.size, dtype=bool)
-    fall = level - reduce(np.minimum, (_shifted(level, ahead) for ahead in range(window + 1)))
-    if not (marked.any() or np.any(fall > limits.lesser)):  # as in most clean signals
-        return marked, np.zeros(level.size)
-    lost_before = -_change(level, -window, 0)
-    lost_after = -_change(level, window, 2 * window)
-    gradual = _GRADUAL * np.maximum(np.maximum(lost_before, lost_after), 0)
-    for _ in range(_ROUNDS):
-        skin = np.where(marked | known, np.inf, level)
-        gained = [share * (level - _lowest(skin, samples(seconds, trace.rate) + 1)) for seconds, share in _RECOVERY]
-        excess = fall - np.clip(np.max(gained, axis=0) * window / (_WINDOW * trace.rate), 0, gradual)
-        falls = _dips(trace, excess > floor, window)
-        if not (falls & ~marked).any():
-            break
-        marked |= falls
-    return marked, excess
-
-
-def least_amplitude(marked: Bools, excess: Floats, limits: Limits, rate: float) -> Floats:
-    """Return, per onset, the amplitude below which a rise cannot be told from the contact's settling; mostly 0.
-
-    The model: a contact that settles makes small rises and small falls alike, and skin makes only the rises. So the
-    falls nearby measure the rises that the contact makes. The larger of two bounds holds:
-
-    - Near a movement, or a fall that is nearly one, a response must be several times as large as those falls.
-    - Right beside a movement, a rise may be the way back from it, and must be larger than the movement itself.
-    """
-
-    def largest(values: np.ndarray, before: float, after: float) -> np.ndarray:
-        back, ahead = samples(before, rate), samples(after, rate)
-        return maximum_filter1d(values, back + ahead + 1, origin=back - (back + ahead + 1) // 2)
-
-    lesser_falls = excess > limits.lesser
-    if not (marked.any() or lesser_falls.any()):
-        return np.zeros(marked.size)
-    falls_nearby = largest(np.where(largest(marked, _WINDOW, _WINDOW), 0, excess), *_SETTLES)
-    near_movement, near_fall = largest(marked, *_SETTLES), largest(lesser_falls, *_SETTLES)
-    factor = np.select([near_movement, near_fall], [_TIMES_NEAR_MOVEMENT, _TIMES_NEAR_FALL])
-    movement = np.maximum(largest(excess, _RETURN, 0.0), limits.smallest) * marked
-    above_falls = factor * falls_nearby
-    above_movement = _TIMES_MOVEMENT * largest(movement, *_ADJOINS)
-    return np.maximum(above_falls, above_movement)
-
-
-def _shifted(values: Floats, by: int) -> Floats:
-    """Return the value `by` samples after each one, holding the ends."""
-    shifted, inner = np.empty(values.size), max(values.size - abs(by), 0)
-    if by >= 0:
-        shifted[:inner], shifted[inner:] = values[by:], values[-1]
+def find_movements(trace: Trace, absolute: bool, known: Bools) -> Movements:
+    """Mark the movements of a trace, whose level may be `absolute`. `known` are other artefacts."""
+    level, rate, window = trace.values, trace.rate, samples(WINDOW, trace.rate)
+    if absolute:
+        floor = smallest_at(level)
     else:
-        shifted[values.size - inner :], shifted[: values.size - inner] = values[:inner], values[0]
-    return shifted
+        floor = np.full(level.size, _UNKNOWN_SCALE * max(response_scale(level, rate), 2 * level.std()))
+    change = shifted(level, window) - level
+    bend = change - shifted(change, -window)
+    if not (
+        known.any() or np.any(np.abs(bend) > _LESSER_FALL * floor) or change[0] > floor[0]
+    ):  # as in most clean signals
+        return Movements(known, floor, np.zeros(level.size))
+
+    fall = level - lowest(level, 0, window)
+    noise = _Z * _noise(bend, trace)
+    floor = np.maximum(floor, _STEPS * resolution(level))
+    smallest, lesser = np.maximum(floor, noise), np.maximum(_LESSER_FALL * floor, noise)
+    if not (
+        known.any() or np.any((fall > lesser) | (change > np.maximum(floor, 2 * noise))) or change[0] > smallest[0]
+    ):
+        return Movements(known, smallest, np.zeros(level.size))
+    moved = _steps(trace, change, np.maximum(floor, 2 * noise))
+    abruptness = highest(-bend, window, window)  # a recovery sets in by degrees, however steep it becomes
+    excess = np.minimum(fall - _recovery(trace, change, known | moved), abruptness)
+    if absolute:
+        second = samples(1, rate)
+        lost = level - shifted(level, second)
+        at_peak = level >= highest(level, second, second)
+        excess = np.where(at_peak & (lost > _FROM_PEAK * level), lost, excess)
+    moved |= _episodes(level, excess > smallest, rate)
+    moved |= known
+    if absolute:
+        moved |= _contact_made(level, change > smallest, moved, window)
+
+    reach = samples(_SETTLES, rate)
+    falls = highest(np.where(highest(moved, window, window), 0, excess), reach, reach)
+    near = highest(moved, reach, reach)
+    unsettled = near | (falls > lesser)
+    new_high = highest(level, samples(_EPISODE, rate), 0) - level + _NEW_HIGH * floor
+    beside_one = near * np.clip(_TIMES_BESIDE * falls, floor, new_high)
+    return Movements(moved, smallest, unsettled * np.maximum(_TIMES_FALLS * falls, beside_one))
 
 
-def _change(values: Floats, first: int, last: int) -> Floats:
-    """Return the change from `first` to `last` samples after each one, holding the ends."""
-    return _shifted(values, last) - _shifted(values, first)
+def _noise(bend: Floats, trace: Trace) -> Floats:
+    """Return the SD of the change within a window, from the change of that, which a drift does not have.
+
+    It is the larger of the estimates before and after a sample, so that it is already high where noise begins.
+    """
+    observed = trace.observed if trace.observed.any() else ~trace.observed
+    sizes = np.abs(bend[observed])
+    half = min(samples(NOISE_WINDOW / 2, trace.rate), (sizes.size - 1) // 2)
+    calm = percentile_filter(sizes, 100 * _NOISE_QUANTILE, 2 * half + 1)[half : sizes.size - half]
+    place = observed.cumsum() - 1
+    louder = np.maximum(calm.take(place, mode="clip"), calm.take(place - 2 * half, mode="clip"))
+    return louder / ndtri(0.5 + _NOISE_QUANTILE / 2) / np.sqrt(3)
 
 
-def _lowest(values: Floats, count: int, ahead: bool = False) -> Floats:
-    """Return the least of each sample and the `count` − 1 before it, or after it."""
-    return minimum_filter1d(values, count, mode="nearest", origin=-(count // 2) if ahead else (count - 1) // 2)
+def _recovery(trace: Trace, change: Floats, not_skin: Bools) -> Floats:
+    """Return how far skin could fall within the window after each sample."""
+    level, rate, window = trace.values, trace.rate, samples(WINDOW, trace.rate)
+    skin = np.where(not_skin, np.inf, level)
+    gains = [share * (level - lowest(skin, samples(seconds, rate), 0)) for seconds, share in _RECOVERY]
+    lost_beside = -np.minimum(shifted(change, -window), shifted(change, window))
+    return np.clip(np.max(gains, axis=0) * window / (WINDOW * rate), 0, _GRADUAL * np.maximum(lost_beside, 0))
 
 
-def _steps(trace: Trace, window: int, limits: Limits) -> Bools:
-    """Mark rises that are complete within the window, after which the level goes on as it did before."""
-    level = trace.values
-    before = _change(level, -window, 0)
-    rise = _change(level, 0, window) - np.maximum(before, 0)
-    first = np.flatnonzero(rise > np.maximum(limits.smallest, _STEP_Z * limits.noise))
-    at = first[:, None] + window * np.arange(_STAYS_FOR + 2)
-    seen = (at[:, -1] < level.size) & trace.observed.take(at, mode="clip").all(axis=1)
-    size, *after = (np.diff(level.take(at, mode="clip")) - before[first, None]).T
+def _steps(trace: Trace, change: Floats, least: Floats) -> Bools:
+    """Mark rises that are complete within the window, after which the level goes on as before."""
+    window = samples(WINDOW, trace.rate)
+    before = shifted(change, -window)
+    first = np.flatnonzero((change - np.maximum(before, 0) > least) & (trace.rate >= 1 / WINDOW))
+    at = first[:, None] + window * np.arange(1 + round(2 / WINDOW))
+    seen = (at[:, -1] + window < change.size) & trace.observed.take(at, mode="clip").all(axis=1)
+    size, *after = (change.take(at, mode="clip") - before[first, None]).T
     first = first[seen & (np.abs(after).sum(axis=0) < _STAYS * size)]
-    return cover(first + 1, first + window + 1, level.size)
+    return cover(first + 1, first + window + 1, change.size)
 
 
-def _dips(trace: Trace, falling: Bools, window: int) -> Bools:
-    """Mark each fall from where it sets in until the signal is back, or has stopped coming back."""
-    if not falling.any():
-        return falling
-    level, second = trace.values, samples(1, trace.rate)
-    starts, stops = runs(falling)
-    first = np.minimum(stops, starts + window) - 1  # a sharp fall is seen a window before it begins
-    steps = np.arange(samples(_RETURN, trace.rate))
-    course = level.take(stops[:, None] + steps, mode="clip")
-    bottom = course[:, :window].argmin(axis=1)
-    baseline = level[starts][:, None]
-    depth = baseline - course[:, :window].min(axis=1, keepdims=True)
-    back = course >= baseline - _BACK * depth
-    ahead = -_lowest(-level, second + 1, ahead=True).take(stops[:, None] + steps, mode="clip")
-    back &= steps >= bottom[:, None]
-    stalled = (ahead - course < _STALLED * depth) & (steps >= bottom[:, None])
-    over = back | stalled & ~back[:, : samples(_SOON, trace.rate)].any(axis=1, keepdims=True)
-    over[:, -1] = True
-    already_falling = level[first - 1] - level[first] > _STALLED * depth[:, 0]
-    first -= (first > 0) & already_falling
-    return cover(first + 1, stops + over.argmax(axis=1) + 1, level.size)
+def _episodes(level: Floats, falling: Bools, rate: float) -> Bools:
+    """Mark each fall, with the rise that it undoes and the time until it is undone."""
+    window, (starts, stops) = samples(WINDOW, rate), runs(falling)
+    bottom = stops + level.take(stops[:, None] + np.arange(window), mode="clip").argmin(axis=1)
+    ahead = level.take(starts[:, None] + np.arange(window), mode="clip")  # a sharp fall is seen before it begins
+    high, low = ahead.max(axis=1), level.take(bottom, mode="clip")
+    margin = _OFF_COURSE * (high - low)
+    top = starts + window - 1 - (ahead[:, ::-1] >= (high - margin)[:, None]).argmax(axis=1)
+
+    steps = np.arange(samples(_EPISODE, rate))
+    earlier = level.take(top[:, None] - steps, mode="clip")
+    ago = (earlier <= (low + high)[:, None] / 2).argmax(axis=1)  # when the signal last passed halfway
+    halfway = top - ago
+    jump = level.take(halfway + window, mode="clip") - level.take(halfway - window + 1, mode="clip")
+    level_between = earlier.max(axis=1, where=steps <= ago[:, None], initial=-np.inf) < high + margin
+    pressed = (ago > 0) & level_between & ((ago < _PRESS * rate) | (jump > high - low - margin))
+    foot = earlier.min(axis=1, where=steps < ago[:, None] + _PRESS * rate, initial=np.inf)
+    course = np.where(pressed, np.maximum(foot, low - margin), high)
+    first = top + 1 - pressed * (earlier <= (course + margin / 4)[:, None]).argmax(axis=1)
+    later = lowest(level, 0, window).take(bottom[:, None] + steps, mode="clip")
+    is_back = later >= (course - margin)[:, None]
+    return cover(first, bottom + is_back.argmax(axis=1) + 1, level.size)
+
+
+def _contact_made(level: Floats, steep: Bools, moved: Bools, window: int) -> Bools:
+    """Mark `steep` climbs that begin the recording, or that follow a movement at once."""
+    starts, stops = runs(steep)
+    stops += window - 1
+    after_nothing = (starts == 0) | moved[starts] | moved[starts - 1]
+    made = after_nothing & (level.take(stops, mode="clip") > _CONTACT * level[starts])
+    return cover(starts[made], stops[made], level.size)

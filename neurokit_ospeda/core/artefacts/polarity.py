@@ -41,7 +41,7 @@ def _is_upside_down(trace: Trace) -> bool:
     slope = derivative(smooth(trace.values, _SCALE * trace.rate), trace.rate)
     if not _is_lopsided(slope):
         return False
-    roughness = np.std(np.diff(trace.values, 2)) * _RATE
+    roughness = np.std(np.diff(trace.values, 2)) * trace.rate
     if roughness > _ROUGH * slope.std():
         return False
     if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, trace.rate), slope.size) | 1)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, option, warn
+from ..common import Bools, Floats, cover, option, warn
 from ..options import Options
 from ..prepare.gaps import Piece
 from ..prepare.holds import undo_holds
@@ -15,7 +15,8 @@ from .search import NOTHING, Findings, Span, covered, find_artefacts
 EXCLUDED = "excluded"
 _LITTLE_LEFT = 0.2  # share of a recording
 _LARGE = 3.0  # smallest movements; an artefact of this size is as large as a large response, and bends the tonic
-_FREQUENT = 0.05  # share of a recording; smaller ones matter if they take this much of it
+_BENDS = 10.0  # s on either side of it, for which it does so
+_MATERIAL = 0.07  # share of a recording; artefacts that spoil less are only listed
 
 
 class Cleaned(NamedTuple):
@@ -70,10 +71,12 @@ def least_amplitudes(onsets: Floats, findings: Findings) -> Floats:
 
 
 def mention_artefacts(spans: list[Span], signal: Signal) -> None:
-    """Warn of artefacts that stay in the fit, if they are large or frequent."""
+    """Warn of artefacts that stay in the fit, if they spoil a material share of it."""
     found = [span for span in spans if span.reason != EXCLUDED]
     share = sum(span.stop - span.start for span in found) / signal.values.size
-    if share > _FREQUENT or any(span.size > _LARGE for span in found):
+    reach = np.array([round(_BENDS * signal.rate) * (span.size > _LARGE) for span in found], dtype=np.intp)
+    starts, stops = np.array([span[:2] for span in found], dtype=np.intp).reshape(-1, 2).T
+    if found and cover(starts - reach, stops + reach, signal.values.size).mean() > _MATERIAL:
         worst = max(found, key=lambda span: (span.size, span.stop - span.start))
         own = sum(span.stop - span.start for span in found if span.reason == worst.reason) / signal.values.size
         amount = f"{own:.0%}" if own >= 0.01 else "Under 1%"

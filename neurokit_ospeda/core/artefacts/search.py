@@ -15,14 +15,13 @@ from ..prepare.gaps import BRIEF_GAP, bridge, takes
 from ..prepare.resampling import in_blocks
 from .jolts import RATE as JOLT_RATE
 from .jolts import find_jolts
-from .limits import at_the_bottom, clipped, range_applies
-from .movements import find_movements, least_amplitude, movement_limits
+from .limits import at_the_bottom, clipped, contradicts_unit, out_of_range
+from .movements import WINDOW, find_movements
 
 _SEARCH_RATE = 8.0  # Hz; faster input is averaged down to about this
 _MERGE = 1.0  # s; artefacts this close are one
 _SETTLING = 2.0  # s on either side of a long stretch out of range, while the contact is made or lost
 _SURELY_SKIN = 4.0  # times `min_level`; noise does not reach zero from there
-_TREND = 0.5  # s on either side of an artefact that show where the level was heading
 
 
 class Span(NamedTuple):
@@ -74,12 +73,13 @@ def _find(signal: Floats, rate: float, options: Options, absolute: bool) -> Find
     filled = bridge(signal, present & ~covered(lost, signal.size) if lost else present)
     factor = max(1, round(rate / _SEARCH_RATE))
     trace = in_blocks(filled, present, rate, factor)
-    absolute = absolute and range_applies(trace, options)
-    limits = movement_limits(trace, absolute)
-    floor = limits.smallest
+    nothing = np.zeros(trace.values.size, dtype=bool)
+    found = find_movements(trace, absolute, nothing)
+    if absolute and contradicts_unit(trace, found.moved, options):
+        absolute, found = False, find_movements(trace, False, nothing)
     fine = max(1, int(rate // JOLT_RATE))
     jolts = []
-    for start, stop, size in find_jolts(in_blocks(filled, present, rate, fine), floor, trace.rate):
+    for start, stop, size in find_jolts(in_blocks(filled, present, rate, fine), found.smallest, trace.rate):
         kind = "spike" if size > 0 else "dropout"
         jolts.append(Span(start * fine, min(stop * fine, signal.size), kind, size=abs(size)))
     if jolts:
@@ -87,21 +87,22 @@ def _find(signal: Floats, rate: float, options: Options, absolute: bool) -> Find
         trace = in_blocks(bridge(signal, steady), present, rate, factor)
 
     level, seen = trace.values, trace.observed
-    off = seen & (level < options.min_level) & absolute
-    saturated = seen & ((level > options.max_level) & absolute | clipped(trace))
-    moved, excess = find_movements(trace, limits, off | saturated)
-    if not absolute and moved.any():
-        off = at_the_bottom(trace, moved)
+    outside = out_of_range(trace, options) if absolute else at_the_bottom(trace, found.moved)
+    saturated = outside & (level > options.max_level) & absolute | clipped(trace)
+    off = outside & ~saturated
     starts, stops = runs(off | saturated)
     margin = np.where(stops - starts > options.max_gap * trace.rate, samples(_SETTLING, trace.rate), 0)
-    flagged = cover(starts - margin, stops + margin, level.size) | moved
+    known = cover(starts - margin, stops + margin, level.size)
+    if jolts or known.any():
+        found = find_movements(trace, absolute, known)
     spans = []
-    for start, stop in np.column_stack(joined_runs(flagged & seen, samples(_MERGE, trace.rate))).tolist():
-        reason, shift, size = _describe(trace, slice(start, stop), off, saturated, floor, options.max_gap)
+    for start, stop in np.column_stack(joined_runs(found.moved & seen, samples(_MERGE, trace.rate))).tolist():
+        start -= start > 0 and factor > 1  # the block before it may hold its first samples
+        reason, shift, size = _describe(trace, slice(start, stop), off, saturated, found.smallest, options.max_gap)
         spans.append(Span(start * factor, min(stop * factor, signal.size), reason, shift, size))
-    least = least_amplitude(moved, excess, limits, trace.rate)
-    unsettled = np.flatnonzero(least > 0)
-    return Findings(_combine(spans, jolts + lost), np.add.outer(unsettled, [0, 1]) * factor, least[unsettled])
+    unsettled = np.flatnonzero(found.least_scr > 0)
+    blocks = np.add.outer(unsettled, [0, 1]) * factor
+    return Findings(_combine(spans, jolts + lost), blocks, found.least_scr[unsettled])
 
 
 def _lost_samples(signal: Floats, rate: float, options: Options) -> list[Span]:
@@ -122,19 +123,19 @@ def _describe(
     trace: Trace, part: slice, off: Bools, saturated: Bools, floor: Floats, max_gap: float
 ) -> tuple[str, float, float]:
     """Return an artefact's `Span.reason`, `Span.shift` and `Span.size`."""
-    level, reach, last = trace.values, samples(_TREND, trace.rate), trace.values.size - 1
+    level, reach, last = trace.values, samples(WINDOW, trace.rate), trace.values.size - 1
     first, final = max(part.start - 1, 0), min(part.stop, last)
     before, inside, after = level[first], level[part], level[final]
     extent, least = float(np.ptp(level[first : final + 1])), floor[first : final + 1].min()
-    if saturated[part].sum() > off[part].sum():
-        return "saturation", 0.0, np.inf
-    if off[part].any() and inside.size > max_gap * trace.rate:
-        return "off skin", 0.0, np.inf
+    has_both_sides, is_long = part.start > 0 and part.stop <= last, inside.size > max_gap * trace.rate
+    if saturated[part].sum() > off[part].sum() or (off[part].any() and is_long):
+        reason = "saturation" if saturated[part].sum() > off[part].sum() else "off skin"
+        return reason, float(after - before) * (has_both_sides and is_long), np.inf
     earlier, later = level[max(first - reach, 0)], level[min(final + reach, last)]
-    slopes = (before - earlier, later - after)
-    trend = sorted([0, *slopes])[1] / reach  # the gentler slope, if both agree
-    has_both_sides = part.start > 0 and part.stop <= last
-    shift = float(after - before - trend * (inside.size + 1)) if has_both_sides else 0.0
+    trend = (
+        sorted([0, before - earlier, later - after])[1] / reach
+    )  # the gentler slope, if both agree; it holds briefly
+    shift = float(after - before - trend * min(inside.size + 1, 2 * reach)) * has_both_sides
     if abs(shift) > extent / 2:
         return "level shift", shift, extent / least
     up = inside.max() - max(before, after) > min(before, after) - inside.min()

@@ -10,6 +10,7 @@ from scipy.ndimage import map_coordinates
 
 from ..common import Bools, Floats, Trace, samples
 from ..options import Options
+from ..white import resolution
 from .gaps import Piece, close_brief_gaps
 
 _STAGE_RATE = 64.0  # Hz; faster input is first brought near this rate
@@ -21,7 +22,7 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
     """Low-pass and decimate one segment. Input at or below the working rate passes unchanged."""
     (_, values, present, after_gap), target = piece, options.working_rate
     if rate <= target * (1 + 1e-6):
-        return Trace(values, rate, present, after_gap)
+        return Trace(values, rate, present, after_gap, resolution(values))
     duration = (values.size - 1) / rate
     times = np.arange(math.ceil(duration * target - 1e-9) + 1) / target
     factor = max(1, int(rate // _STAGE_RATE))
@@ -44,7 +45,8 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
     else:
         decimated = map_coordinates(filtered, [positions], order=3, mode="mirror")  # a cubic spline
     nearest = np.minimum(np.rint(times * rate).astype(int), values.size - 1)
-    return Trace(decimated + values[0], target, close_brief_gaps(present, rate, 0.5 / target)[nearest], after_gap)
+    observed = close_brief_gaps(present, rate, 0.5 / target)[nearest]
+    return Trace(decimated + values[0], target, observed, after_gap, resolution(values, nearest))
 
 
 def in_blocks(filled: Floats, present: Bools, rate: float, factor: int) -> Trace:

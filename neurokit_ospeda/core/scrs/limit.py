@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, option, samples, warn
-from ..evidence import Evidence
+from ..common import Bools, Floats, option, percentile, samples, warn
+from ..evidence import Z_WHITE, Evidence
 from ..noise import LONG, MIDDLE, SCALES, coarse_step, rough_driver
 from ..prepare.units import ARBITRARY
 from ..smoothing import derivative, smooth
@@ -22,7 +22,7 @@ HIGH_LIMIT = 0.1  # µS; ten times the usual criterion, and as large as many a p
 MATERIAL_SHARE = 0.25  # of the valid time; a limit that is high for longer than this changes counts and means
 
 _TYPICAL = (1.0, 4.0, 0.35)  # s; a response's rise and decay, and the SD of its burst
-_NOISE_MARGIN = 1.6  # times the bar of the noise; a response that just reaches the bar is missed half of the time
+_NOISE_MARGIN = 1.8  # times the bar of the noise; a response that just reaches the bar is missed half of the time
 _MARGIN = 1.25  # times the other bars, since shapes vary
 _BRIEF_LOSS = 5.0  # s of a fall that a small rise must make up for, if it is not to look brief
 _FITTED = 0.7  # share of a fall that hinders a fitted response, since the fit expects a recovery
@@ -71,23 +71,22 @@ def detection_limit(evidence: Evidence, threshold: float, of_rises: bool) -> Lim
     points = np.arange(0, evidence.white.size, coarse_step(rate))
     before = points - np.array([[samples(seconds, rate)] for seconds in _COURSE])
     course = evidence.slopes[MIDDLE].take(before, mode="clip")
-    chance = evidence.noise(MIDDLE, points) * evidence.gains[MIDDLE]
+    chance = evidence.coloured[MIDDLE] * evidence.gains[MIDDLE]
     fall, climb = (np.maximum((way * course).max(axis=0) - chance, 0) for way in (-1, 1))
 
     heights, slopes = _typical_response(rate)
-
-    def above_noise(wobble: Floats | float) -> Floats:
-        bars = np.array([evidence.least_bump(scale, points, wobble) for scale in range(LONG)])
-        return _NOISE_MARGIN * bars * evidence.gains[:LONG, None] / heights
-
+    per_bump = _NOISE_MARGIN * evidence.gains[:LONG, None] / heights
+    above_noise = per_bump * evidence.bars[:LONG]
     # A sharp onset wobbles too, so only a wobble that began earlier counts.
-    wobble = np.minimum(evidence.wobble[points], evidence.wobble.take(before[-1], mode="clip"))
+    above_wobble = (
+        per_bump * Z_WHITE * np.minimum(evidence.wobble[points], evidence.wobble.take(before[-1], mode="clip"))
+    )
     above_climb = climb * DIP / (1 - DIP) / slopes
     # On a fall, a small rise is gone so soon that it passes for a touch of the electrode.
     fall *= 1 if of_rises else _FITTED
     above_fall = np.maximum(threshold + fall / slopes, np.minimum(LASTING, _BRIEF_LOSS * fall))
-    limit = np.maximum(above_noise(wobble), _MARGIN * np.maximum(above_climb, above_fall)).min(axis=0)
-    return Limit(points / rate, limit, is_high(above_noise(0).min(axis=0), threshold))
+    limit = np.maximum(np.maximum(above_noise, above_wobble), _MARGIN * np.maximum(above_climb, above_fall)).min(axis=0)
+    return Limit(points / rate, limit, is_high(above_noise.min(axis=0), threshold))
 
 
 def is_high(limit: Floats, threshold: float) -> Bools:
@@ -99,7 +98,7 @@ def how_high(limit: Limit, unit: str) -> str:
     """Say how high noise makes the limit, and for how long; nothing if that is not for a `MATERIAL_SHARE`."""
     if limit.noisy_share < MATERIAL_SHARE:
         return ""
-    height = f"{np.median(limit.values[limit.noisy]):.2g} {ARBITRARY if unit == ARBITRARY else 'µS'}"
+    height = f"{percentile(limit.values[limit.noisy], 50):.2g} {ARBITRARY if unit == ARBITRARY else 'µS'}"
     return f"Noise raised the detection limit to about {height} for {limit.noisy_share:.0%} of the time"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common import Floats, Ints, read, samples
 from ..evidence import Evidence
-from ..noise import SCALES
+from ..noise import FINEST, SCALES
 from ..smoothing import smooth
 from .steepest import REACH
 
@@ -47,7 +47,7 @@ def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, F
 
     top_slope = before[:, 0]
     near = steps <= np.maximum(_TROUGH_REACH, _TROUGH_SDS * np.array(SCALES)[scales, None]) * rate
-    lowest_near = before.min(axis=1, where=near, initial=np.inf)
+    lowest_near = np.where(near, before, np.inf).min(axis=1)
     still_rising = (lowest_near > _DRIFT) & (lowest_near > _SHOULDER * top_slope)
     start_slope = np.maximum(np.where(still_rising, before.min(axis=1), lowest_near), 0)
     lead = _steps_until(before, start_slope + ONSET_SLOPE * (top_slope - start_slope))
@@ -56,7 +56,7 @@ def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, F
     sharpness = np.minimum(1, _SHARP_SDS * sd / np.maximum(lead, 1e-9))
     # Smoothing makes an onset early on a level, but not at the bottom of a fall that is as steep as the rise.
     noise = evidence.white[steepest] * evidence.gains[scales]
-    sharpness *= np.clip(1 + (lowest_near + _Z_FALL * noise) / top_slope, 0, 1)
+    sharpness *= np.clip(1 + (lowest_near + _Z_FALL * noise) / np.maximum(top_slope, 1e-100), 0, 1)
     onset = steepest - lead + np.minimum(_EARLY_SDS * sd * sharpness, _EARLY_SHARE * lead)
 
     # On a rising tonic the signal has no maximum: the response ends where the slope is back to the drift's.
@@ -66,11 +66,11 @@ def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, F
     drift = np.maximum(slope_before, slope_after)
     peak = steepest + _steps_until(after, np.where(end_slope > 0, drift, 0))
 
-    foot, top = np.zeros(steepest.size), np.zeros(steepest.size)
-    for scale in np.unique(scales):  # half the smoothing, which would flatten the peak
-        level, mine = smooth(trace.values, SCALES[scale] * rate / 2), scales == scale
-        foot[mine] = np.minimum(read(level, trough[mine]), read(level, (steepest - lead)[mine]))
-        top[mine] = read(level, peak[mine])
+    # Levels are read under about half the smoothing, which would flatten the peak.
+    levels = np.append(smooth(trace.values, SCALES[FINEST] * rate / 2), evidence.levels[: scales.max(initial=0)])
+    at = np.clip([trough, steepest - lead, peak], 0, length - 1) + scales * length
+    at_trough, at_onset, top = read(levels, at)
+    foot = np.minimum(at_trough, at_onset)
     began_before = (steepest - lead < 1) & (start_slope > 0)
     is_last = steepest + room[1:] == length - 1
     rises_to_the_end = is_last & (room[1:] < steps[-1]) & (end_slope > 0)

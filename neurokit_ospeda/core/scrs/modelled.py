@@ -95,7 +95,7 @@ def _measure(
     rate, last = trace.rate, trace.values.size - 1
     curves = responses_to(shares, fit.kernel)
     rows, steps = np.arange(peaks.size), np.arange(curves.shape[1])
-    onset, top = _onsets(curves), curves.argmax(axis=1)
+    (onset, exact_onset), top = _onsets(curves), curves.argmax(axis=1)
     height, marks = curves[rows, top], np.minimum([starts + onset, starts + top], last)
 
     amplitude, margin = height, np.full(peaks.size, np.nan)
@@ -124,17 +124,22 @@ def _measure(
     shows = _slope_gains(trace, steepening, min(MIN_GAIN, threshold)) | (amplitude >= _UNMISTAKABLE)
     kept = np.flatnonzero((height > 0) & (amplitude >= threshold) & whole & shows)
     from_onset = curves[kept[:, None], np.minimum(onset[kept, None] + steps[: samples(_CURVE, rate)], steps[-1])]
-    rises = Rises(marks[0, kept].astype(float), marks[1, kept].astype(float), recovery[kept], amplitude[kept])
+    rises = Rises((starts + exact_onset)[kept], marks[1, kept].astype(float), recovery[kept], amplitude[kept])
     return Modelled(rises, margin[kept], from_onset * (amplitude[kept] / height[kept])[:, None])
 
 
-def _onsets(curves: Floats) -> Ints:
-    """Return the last sample of each row before its slope reaches `ONSET_SLOPE` of its largest."""
-    slopes = np.diff(curves, axis=1)
-    flat = slopes <= ONSET_SLOPE * slopes.max(axis=1, keepdims=True)
+def _onsets(curves: Floats) -> tuple[Ints, Floats]:
+    """Return the last sample of each row before its slope reaches `ONSET_SLOPE` of its largest, and the exact place."""
+    slopes, rows = np.diff(curves, axis=1, prepend=0), np.arange(len(curves))
+    bar = ONSET_SLOPE * slopes.max(axis=1)
     under_way = (curves > _UNDER_WAY * curves.max(axis=1, keepdims=True)).argmax(axis=1)
-    flat &= np.arange(slopes.shape[1]) < np.minimum(slopes.argmax(axis=1), under_way)[:, None]
-    return np.where(flat.any(axis=1), slopes.shape[1] - flat[:, ::-1].argmax(axis=1), 0)
+    flat = (slopes <= bar[:, None]) & (
+        np.arange(slopes.shape[1]) < np.minimum(slopes.argmax(axis=1), under_way + 1)[:, None]
+    )
+    last = np.where(flat.any(axis=1), slopes.shape[1] - 1 - flat[:, ::-1].argmax(axis=1), 0)
+    # A burst between two samples is shared by both, so the first slope falls short of the second by that share.
+    first, second = slopes[rows, last + 1], slopes[rows, np.minimum(last + 2, slopes.shape[1] - 1)]
+    return last, last + np.clip(1 - first / np.maximum(second, 1e-100), 0, 1)
 
 
 def _misfit(trace: Trace, fit: Fit, marks: Ints, white: Floats) -> Floats:

@@ -8,16 +8,15 @@ from ..common import Bools, Fit, Floats, Ints, Trace, runs
 from ..evidence import Evidence
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, Piece
-from ..white import resolution
 from .cut import rising_for
 from .limit import Limit, detection_limit
 from .measures import Rises
 from .modelled import Modelled, model_responses
-from .rises import find_rises, unsure_onsets
+from .rises import clear_of, find_rises
 from .steepest import Criteria
 
-_STEPS = 1.25  # of a coarse converter, that a rise must exceed: one step may be rounding
 _UNSEEN = 0.8  # share of a rise; if this much happens across one gap, it may be a step
+_HARDLY = 0.2  # share of a rise that may be unseen at its start
 _NEAR = 0.75  # s; a peak this close before a gap may be no more than where the bridge begins
 
 
@@ -33,24 +32,20 @@ def score_responses(
     piece: Piece, trace: Trace, fit: Fit | None, evidence: Evidence, rate: float, options: Options
 ) -> Scored:
     """Return the SCRs of one segment, and what may have been missed. The model needs a fit."""
-    threshold = smallest_scr(piece, options)
-    visible = fit.rises[threshold] if fit and threshold in fit.rises else find_rises(evidence, Criteria(threshold))
+    threshold = options.scr_threshold
+    visible, unsure = (
+        fit.rises[threshold] if fit and threshold in fit.rises else find_rises(evidence, Criteria(threshold))
+    )
     if fit and options.scoring == "model":
         found = model_responses(trace, fit, evidence, visible, threshold)
-        counted = found.rises
-        rises, kept = place(counted, piece, rate, trace.rate)
+        unsure = clear_of(unsure, found.rises)
+        rises, kept = place(found.rises, piece, rate, trace.rate)
         responses = Modelled(rises, found.margin[kept], found.curves[kept])
     else:
-        counted = visible
         responses = Modelled(in_sequence(place(visible, piece, rate, trace.rate)[0]), np.empty(0), np.empty((0, 0)))
-    unsure = np.rint(unsure_onsets(evidence, Criteria(threshold), counted) * (rate / trace.rate))
+    onsets = np.rint(unsure.onset * (rate / trace.rate))
     is_fitted = fit is not None and fit.noise is not None and options.scoring == "model"
-    return Scored(responses, unsure, detection_limit(evidence, threshold, of_rises=not is_fitted))
-
-
-def smallest_scr(piece: Piece, options: Options) -> float:
-    """Return the threshold in µS, which a coarse converter raises."""
-    return max(options.scr_threshold, _STEPS * resolution(piece.values))
+    return Scored(responses, onsets, detection_limit(evidence, threshold, of_rises=not is_fitted))
 
 
 def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple[Rises, Ints]:
@@ -62,6 +57,7 @@ def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple
     if not present.all():
         starts, stops = runs(~present)
         long = stops - starts > BRIEF_GAP * rate
+        onset = _at_gap_ends(signal, starts[long], stops[long], onset, rises.amplitude)
         onset, peak, recovery = (_leave_gaps(marks, starts, stops, long) for marks in (onset, peak, recovery))
         missing = np.append(0, np.cumsum((stops - starts) * long))  # before each gap, and after the last
         hidden = missing[stops.searchsorted(peak, "right")] - missing[stops.searchsorted(onset, "right")]
@@ -82,6 +78,16 @@ def in_sequence(rises: Rises) -> Rises:
     onset = np.maximum(rises.onset, np.append(0, rises.peak)[:-1])
     late = rises.recovery > np.append(onset, np.inf)[1:]
     return rises._replace(onset=onset, recovery=np.where(late, np.nan, rises.recovery))
+
+
+def _at_gap_ends(signal: Floats, starts: Ints, stops: Ints, onset: Floats, amplitude: Floats) -> Floats:
+    """Move an onset in a gap to the gap's end, if the signal has hardly risen by then."""
+    if not starts.size:
+        return onset
+    gap = np.minimum(stops.searchsorted(onset, "right"), stops.size - 1)
+    inside = (onset >= starts[gap]) & (onset < stops[gap])
+    risen = signal[stops[gap]] - signal[starts[gap] - 1]
+    return np.where(inside & (np.abs(risen) < _HARDLY * amplitude), stops[gap], onset)
 
 
 def _leave_gaps(marks: Floats, starts: Ints, stops: Ints, long: Bools) -> Floats:

@@ -13,20 +13,27 @@ from neurokit_ospeda.core.adaptive import fit, joint
 seeds = st.integers(0, 2**32 - 1)
 
 
-@given(seed=seeds, tail=st.floats(0, 1.5))
-def test_joint_solver_equals_dense_nnls(seed, tail):
+@given(seed=seeds, tail=st.floats(0, 1.5), stepped=st.booleans())
+def test_joint_solver_equals_dense_nnls(seed, tail, stepped):
     rng, size = np.random.default_rng(seed), 80
     signal = osp.simulate(duration=20, seed=seed).eda - 5
-    model = joint.Model(4, 3, tail, 26)
+    model = joint.Model(4, 3, 0 if stepped else tail, 26)
     weights, price, ridge = rng.uniform(100, 400, size), rng.uniform(1, 5, size), np.full(size, 0.02)
-    _, (fast, _) = joint.solve_sparse(joint.Problem(signal, weights, np.full(size, 200.0), model), price, ridge, 1e-9)
+    fast_weights, steps = rng.uniform(0, 20, size), 0.3 * stepped * (np.arange(size) == 40)
+    problem = joint.Problem(signal, weights, np.full(size, 200.0), fast_weights, steps, model)
+    _, (fast, _) = joint.solve_sparse(problem, price, ridge, 1e-9)
 
     response = np.linalg.inv(toeplitz(np.r_[model.taps, np.zeros(size - 3)], np.zeros(size)))
+    of_size = response.T @ np.diag(fast_weights) @ response
     response = response + np.column_stack([model.tail_of(column) for column in response.T])
     rough = np.diff(np.eye(size)[1:] - model.memory * np.eye(size)[:-1], 2, axis=0) * np.sqrt(200 * model.stiffness)
+    if stepped:  # one term gives the step its SD, and one ties the slopes on either side together
+        slopes = np.sqrt(200 * model.stiffness) * np.diff(np.eye(size), axis=0)
+        rough[38] /= np.sqrt(200 * model.stiffness) * 2 * 0.3
+        rough[37], rough[39] = slopes[40] - slopes[38], 0
     # What a free tonic cannot absorb, as a metric on the misfit.
     metric = np.diag(weights) - np.outer(weights, weights) * np.linalg.inv(np.diag(weights) + rough.T @ rough)
-    root = np.linalg.cholesky(response.T @ metric @ response + np.diag(ridge))
+    root = np.linalg.cholesky(response.T @ metric @ response + of_size + np.diag(ridge))
     slow = nnls(root.T, np.linalg.solve(root, response.T @ metric @ signal - price), maxiter=10_000)[0]
     np.testing.assert_allclose(response @ fast, response @ slow, atol=2e-3)
 
