@@ -22,6 +22,7 @@ class Decomposed(NamedTuple):
     name: str
     channel: Channel
     result: Decomposition
+    factor: float  # the values that were decomposed, in the result's unit, over those in the Raw
 
 
 def decompose_channels(
@@ -49,7 +50,7 @@ def decompose_channels(
         except ValueError as error:
             raise ValueError(f"Channel {name!r}: {error}") from error
         logger.info(f"Found {len(result.scrs)} SCRs in {name} ({result.valid.mean():.0%} valid)")
-        yield Decomposed(name, channel, result)
+        yield Decomposed(name, channel, result, channel.factor * scale.factor)
 
 
 def check_method(raw: BaseRaw, method: str) -> None:

@@ -9,9 +9,12 @@ from mne.io import BaseRaw
 from numpy.typing import ArrayLike
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.core.common import distance_to_nearest
 from neurokit_ospeda.readers.raw.marks import true_onsets
 
 from .adapter import Unit, check_method, decompose_channels
+
+_SAME_TIME = 2e-3  # s; a table may round to ms
 
 
 @mne.verbose
@@ -38,7 +41,7 @@ def find_scrs(
         ``amplitude`` and ``height`` in µS; ``rise_time`` and ``recovery_time`` in s; and with
         ``scoring="model"``, ``amplitude_low`` and ``amplitude_high`` in µS.
     """
-    tables = {name: result.scrs for name, _, result in decompose_channels(raw, picks, method, unit, **options)}
+    tables = {name: result.scrs for name, _, result, _ in decompose_channels(raw, picks, method, unit, **options)}
     check_method(raw, method)
     return pd.concat(tables, names=["channel"]).reset_index("channel").reset_index(drop=True)
 
@@ -66,7 +69,7 @@ def score_trials(
         The recording, with its EDA channel.
     events : array, shape (n_events, 3), or DataFrame
         MNE events, whose samples include ``raw.first_samp``. Or a table with ``onset`` in s, as in ``raw.times``,
-        whose other columns are carried along.
+        whose other columns are carried along. Rows of ``raw.annotations.to_data_frame()`` are converted to that.
     window : (float, float) or array-like, shape (n_events, 2)
         Where an SCR's onset must lie, in s after the event: for all events, or for each.
     event_id : dict, optional
@@ -84,10 +87,10 @@ def score_trials(
         A row per event, with the columns of `neurokit_ospeda.score_trials` (µS and s). With several
         channels, each score is prefixed by its channel's name.
     """
-    log = events if isinstance(events, pd.DataFrame) else _as_log(raw, events, event_id)
+    log = _in_raw_times(raw, events) if isinstance(events, pd.DataFrame) else _as_log(raw, events, event_id)
     tables = {
         channel: osp.score_trials(result, log, window, response=response, max_limit=max_limit)
-        for channel, _, result in decompose_channels(raw, picks, method, unit, **options)
+        for channel, _, result, _ in decompose_channels(raw, picks, method, unit, **options)
     }
     check_method(raw, method)
     first = next(iter(tables.values()))
@@ -98,6 +101,31 @@ def score_trials(
     carried = first.loc[:, "peak_minus_baseline":].iloc[:, 1:-1]
     limits = [table["detection_limit"].rename(f"{name}_detection_limit") for name, table in tables.items()]
     return pd.concat([leading, *scores, carried, *limits], axis=1)
+
+
+def _in_raw_times(raw: BaseRaw, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with its onsets as in ``raw.times``. Those of MNE's annotations count from before any crop."""
+    if not {"onset", "duration", "description"} <= set(table.columns) or table.empty:
+        return table
+    onsets, marks = table["onset"], raw.annotations
+    if onsets.dtype.kind in "mM":
+        origin = pd.Timestamp(marks.orig_time or 0).tz_localize(None)
+        since = onsets if onsets.dtype.kind == "m" else onsets.dt.tz_localize(None) - origin
+        return table.assign(onset=since.dt.total_seconds() - raw.first_time)
+
+    def are_annotated(times: pd.Series) -> bool:
+        return bool(np.all(distance_to_nearest(times.to_numpy(dtype=float), marks.onset) < _SAME_TIME))
+
+    if not raw.first_time and are_annotated(onsets):
+        return table
+    readings = [onsets / scale - raw.first_time for scale in (1, 1000) if are_annotated(onsets / scale)]  # s or ms
+    if raw.first_time and bool(readings) == are_annotated(onsets + raw.first_time):
+        counted_from = "before the crop, as MNE's annotations are" if readings else "the first sample"
+        mne.utils.warn(
+            f"The Raw starts at {raw.first_time:g} s, and the table's onsets were taken to count from {counted_from}. "
+            "To be sure, pass the events of mne.events_from_annotations."
+        )
+    return table.assign(onset=readings[0]) if readings else table
 
 
 def _as_log(raw: BaseRaw, events: ArrayLike, event_id: dict[str, int] | None) -> pd.DataFrame:

@@ -8,11 +8,12 @@ import numpy as np
 from mne.io import BaseRaw, RawArray
 
 from neurokit_ospeda import Decomposition
+from neurokit_ospeda.core.common import one_warning
 from neurokit_ospeda.core.prepare.gaps import bridge
-from neurokit_ospeda.core.prepare.units import typical_level
+from neurokit_ospeda.core.prepare.units import ARBITRARY, to_microsiemens, typical_level
 from neurokit_ospeda.readers.raw.channels import derived_names
 from neurokit_ospeda.readers.raw.marks import SKIPPED, true_annotations
-from neurokit_ospeda.readers.raw.signal import FIFF_RESISTANCES
+from neurokit_ospeda.readers.raw.signal import FIFF_RESISTANCES, note_scale
 
 from .adapter import Unit, decompose_channels
 from .annotations import add_marks, remove_marks
@@ -66,18 +67,18 @@ def decompose_eda(
         siemens. In gaps the tonic is interpolated and the others are 0. An earlier run's are replaced.
         A source that was read as ``eeg`` in a unit other than S becomes ``misc``, with the same values.
     """
-    sources = list(
-        decompose_channels(raw, picks, method, unit, gain=gain, skip_by_annotation=skip_by_annotation, **options)
-    )
+    options |= {"gain": gain, "skip_by_annotation": skip_by_annotation}
+    with one_warning():
+        sources = list(decompose_channels(raw, picks, method, unit, **options))
     names = [name for source in sources for name in derived_names(source.name)]
     out = _copy_without(raw, names)
     data = np.vstack([_components(source.result, raw) for source in sources])
     added = RawArray(data, mne.create_info(names, raw.info["sfreq"], "gsr"), raw.first_samp, verbose=False)
     out.add_channels([added], force_update_info=True)
-    for name, _, result in sources:
-        _label_source(out, name, result.unit)
+    for name, _, result, factor in sources:
+        _label_source(out, name, result.unit, factor)
         remove_marks(out, name, orphans=derived_names(name)[0] in raw.ch_names)
-    for name, channel, result in sources if annotate else ():
+    for name, channel, result, _ in sources if annotate else ():
         add_marks(out, name, result, channel.skipped)
     return out
 
@@ -92,7 +93,7 @@ def _copy_without(raw: BaseRaw, names: list[str]) -> RawArray:
     return out
 
 
-def _label_source(raw: BaseRaw, name: str, unit: str) -> None:
+def _label_source(raw: BaseRaw, name: str, unit: str, factor: float) -> None:
     """Correct what the info says of a source channel. Its values stay."""
     projected = any(name in projector["data"]["col_names"] for projector in raw.info["projs"])
     # EDF export shares one range per type, so an "EEG" of several volts would reduce the real one to a few steps.
@@ -103,6 +104,8 @@ def _label_source(raw: BaseRaw, name: str, unit: str) -> None:
     if unit in FIFF_RESISTANCES:
         about = raw.info["chs"][raw.ch_names.index(name)]
         about["unit"], about["unit_mul"] = FIFF_RESISTANCES[unit]
+    elif unit != ARBITRARY:
+        note_scale(raw, name, to_microsiemens(np.array([factor]), unit).item())
 
 
 def _components(result: Decomposition, raw: BaseRaw) -> np.ndarray:

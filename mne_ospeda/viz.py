@@ -56,5 +56,5 @@ def plot_eda(
     if len(channels := pick_eda(raw, picks)) > 1:
         raise ValueError(f"plot_eda shows one channel at a time. Choose with picks=, from: {', '.join(channels)}.")
     check_method(raw, method)
-    [(_, _, result)] = decompose_channels(raw, picks, method, unit, **options)
+    [(_, _, result, _)] = decompose_channels(raw, picks, method, unit, **options)
     return result.plot()

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.common import Floats, cover, runs, samples
+from ..core.common import Floats, Ints, cover, runs, samples
 from ..core.scrs.cut import rising_for
 from ..core.white import MEDIAN_ABS
 from .source import Scorable
@@ -23,25 +23,36 @@ _Z = 4.0  # noise SDs that a rise across a span must reach
 _SAME_ONSET = 0.5  # s
 
 
-def across_masks(recording: Scorable) -> Scorable:
-    """Return the recording with its brief spans closed, and the responses at them either measured or `hidden`."""
-    rate = recording.rate
-    starts, stops = runs(~recording.seen)
-    inside = (starts > 0) & (stops < recording.seen.size)
-    brief = inside & (stops - starts <= LONGEST_MASK * rate + 1)
-    for time in [*recording.joins, *(span.start for span in recording.artefacts if span.reason == "level shift")]:
-        brief &= (starts > time * rate + 1) | (stops < time * rate - 1)  # the level may differ across these
-    if not brief.any():
+def across_masks(recording: Scorable, known: Floats | None = None) -> Scorable:
+    """Return the recording with its brief spans closed, and the responses at them either measured or `hidden`.
+
+    An epoch is too short to find them, so it brings those that are `known`, as `masked_responses` gave them.
+    """
+    starts, stops = _brief_spans(recording)
+    rows = masked_responses(recording) if known is None else known
+    if not (starts.size or rows.size):
         return recording
-    found = [_response_at(recording, *span) for span in zip(starts[brief], stops[brief], strict=True)]
-    rows = np.array([row for row in found if row is not None]).reshape(-1, 2)
     measured = np.isfinite(rows[:, 1])
     added = np.column_stack([rows[measured], np.full((measured.sum(), 2), np.nan)])
     scrs = np.vstack([recording.scrs, added])
     order = scrs[:, 0].argsort()
     peaks = np.append(recording.peaks, np.full(len(added), np.nan))
-    seen = recording.seen | cover(starts[brief], stops[brief], recording.seen.size)
+    seen = recording.seen | cover(starts, stops, recording.seen.size)
     return replace(recording, seen=seen, scrs=scrs[order], peaks=peaks[order], hidden=rows[~measured, 0])
+
+
+def masked_responses(recording: Scorable) -> Floats:
+    """Return rows of the onset (s) and the amplitude (µS; NaN if hidden) of the responses at brief spans."""
+    found = (_response_at(recording, *span) for span in zip(*_brief_spans(recording), strict=True))
+    return np.array([row for row in found if row is not None]).reshape(-1, 2)
+
+
+def _brief_spans(recording: Scorable) -> tuple[Ints, Ints]:
+    rate, (starts, stops) = recording.rate, runs(~recording.seen)
+    brief = (starts > 0) & (stops < recording.seen.size) & (stops - starts <= LONGEST_MASK * rate + 1)
+    for time in recording.joins:
+        brief &= (starts > time * rate + 1) | (stops < time * rate - 1)  # the level may differ across these
+    return starts[brief], stops[brief]
 
 
 def _response_at(recording: Scorable, start: int, stop: int) -> tuple[float, float] | None:

@@ -18,6 +18,12 @@ Source = Decomposition | tuple[pd.DataFrame, Mapping[str, Any]]
 
 TOLERANCE = 1e-6  # s; a mark on the edge of a window is inside it
 COMPONENTS = ("phasic", "driver", "tonic")
+# Columns of our NeuroKit frames. Each is there only if it has something to tell.
+QUALITY = "EDA_Quality"  # 1 where the samples may be scored
+LEFT_OUT = "EDA_LeftOut"  # s that were left out so far; unlike a flag, its growth survives a baseline correction
+DOUBTFUL = "SCR_Doubtful"  # 1 at the onset of a doubtful rise
+MASKED = "SCR_Masked"  # at the onset of a response that a brief span kept out of the table, its amplitude; -1 if hidden
+JOIN = "EDA_Join"  # 1 where the level need not be continuous
 SCR_COLUMNS = ["onset", "amplitude", "amplitude_low", "amplitude_high"]
 
 
@@ -40,11 +46,11 @@ class Scorable:
     peaks: Floats  # s; of each SCR
     has_interval: bool
     limit: Limit = UNKNOWN
-    # NeuroKit's frames alone do not tell these:
-    joins: Floats = field(default_factory=lambda: np.empty(0))  # s; where one fit ends and the next begins
+    joins: Floats = field(default_factory=lambda: np.empty(0))  # s; where the level need not be continuous
     impulses: Floats | None = None  # rows of time (s) and amplitude (µS)
     doubtful: Floats = field(default_factory=lambda: np.empty(0))  # s; onsets of rises that may be movements
     artefacts: list[Artefact] = field(default_factory=list)
+    goes_on: bool = False  # whether the recording goes on after these samples, as after an epoch
     threshold: float = OspedaOptions.scr_threshold  # µS; the smallest SCR
     hidden: Floats = field(default_factory=lambda: np.empty(0))  # s; onsets of responses whose peak is masked
 
@@ -58,6 +64,7 @@ class Scorable:
         """The first sample and the exclusive last of each stretch without a gap or a join."""
         starts, stops = runs(self.seen)
         joins = np.rint(self.joins * self.rate).astype(np.intp)
+        joins = joins[(joins > 0) & (joins < self.seen.size)]
         joins = joins[self.seen[joins - 1] & self.seen[joins]]
         return np.sort(np.r_[starts, joins]), np.sort(np.r_[stops, joins])
 
@@ -78,38 +85,59 @@ class Scorable:
 
 def scorable(source: Source) -> Scorable:
     """Gather what the scores need."""
-    result: Decomposition | None
     if isinstance(source, Decomposition):
-        result, rate, valid = source, source.sampling_rate, source.valid
         signals = {name: getattr(source, name) for name in (*COMPONENTS, "eda")}
         scrs = source.scrs.reindex(columns=[*SCR_COLUMNS, "peak"]).to_numpy()
-    elif isinstance(source, tuple | list) and len(source) == 2 and "EDA_Phasic" in source[0]:
-        frame, info = source
-        result, rate = getattr(info, "result", None), info["sampling_rate"]
-        is_shorter = result is not None and len(frame) < result.eda.size
-        if len(frame) and (frame.index[0] != 0 or is_shorter):
-            raise ValueError("signals was cut after processing and no longer matches info. Pass it whole.")
-        signals, valid, scrs = _from_frame(frame, info)
-    else:
+        recording = _gathered(source.sampling_rate, signals, source.scored, scrs, "amplitude_low" in source.scrs)
+        return _with_details(recording, source)
+    if not (isinstance(source, tuple | list) and len(source) == 2 and "EDA_Phasic" in source[0]):
         raise TypeError("result must be the output of decompose, or NeuroKit's pair (signals, info).")
-    if result:
-        valid = valid & result.scored
-    modelled = "amplitude_low" in source.scrs if isinstance(source, Decomposition) else "SCR_AmplitudeLow" in source[1]
-    recording = Scorable(
-        rate=rate,
-        signals={name: bridge(values, valid) for name, values in signals.items()},
-        seen=close_brief_gaps(valid, rate),
-        scrs=scrs[:, :-1],
-        peaks=scrs[:, -1],
-        has_interval=modelled,
-    )
+    frame, info = source
+    result, rate = getattr(info, "result", None), info["sampling_rate"]
+    is_shorter = result is not None and len(frame) < result.eda.size
+    if len(frame) and (frame.index[0] != 0 or is_shorter):
+        raise ValueError("signals was cut after processing and no longer matches info. Pass it whole.")
+    scrs = _listed(info if "SCR_Amplitude" in info else _marked(frame, rate), rate)
+    recording = of_frame(frame, rate, scrs, "SCR_AmplitudeLow" in frame or "SCR_AmplitudeLow" in info, result)
     return recording if result is None else _with_details(recording, result)
+
+
+def of_frame(
+    frame: pd.DataFrame, rate: float, scrs: Floats, has_interval: bool = False, result: Decomposition | None = None
+) -> Scorable:
+    """Gather what a frame's own columns tell, given rows of the `SCR_COLUMNS` and the peak. It may be an epoch."""
+    missing = np.full(len(frame), np.nan)  # NeuroKit's own methods have no driver
+    signals = {name: np.asarray(frame.get(f"EDA_{name.title()}", missing), dtype=float) for name in COMPONENTS}
+    signals["eda"] = np.asarray(frame.get("EDA_Raw", signals["tonic"] + signals["phasic"]), dtype=float)
+    if "EDA_Residual" in frame:  # in µS, and as it was decomposed
+        signals["eda"] = signals["tonic"] + signals["phasic"] + frame["EDA_Residual"].to_numpy()
+    valid = np.isfinite(signals["phasic"]) & _of_good_quality(frame) & (result.scored if result else True)
+    joins, doubtful = (marks_of(frame, name) / rate for name in (JOIN, DOUBTFUL))
+    return replace(_gathered(rate, signals, valid, scrs, has_interval), joins=joins, doubtful=doubtful)
+
+
+def marks_of(frame: pd.DataFrame, column: str) -> Ints:
+    """Return the rows that a column of zeros and ones marks, whatever a baseline correction has taken off it."""
+    values = np.asarray(frame.get(column, ()), dtype=float)
+    return np.flatnonzero(values > np.fmin.reduce(values, initial=np.inf) + 0.5)
+
+
+def joins_of(result: Decomposition) -> Floats:
+    """Return the times in s across which the level need not be continuous: joins, and level shifts."""
+    starts, stops = (result.segments[edge].to_numpy() for edge in ("start", "stop"))
+    shifts = result.artefacts["start"].to_numpy()[result.artefacts["reason"].to_numpy() == "level shift"]
+    return np.union1d(starts[1:][starts[1:] - stops[:-1] <= result.options.max_gap], shifts)
+
+
+def _gathered(rate: float, signals: dict[str, Floats], valid: Bools, scrs: Floats, has_interval: bool) -> Scorable:
+    bridged = {name: bridge(values, valid) for name, values in signals.items()}
+    return Scorable(rate, bridged, close_brief_gaps(valid, rate), scrs[:, :-1], scrs[:, -1], has_interval)
 
 
 def _with_details(recording: Scorable, result: Decomposition) -> Scorable:
     return replace(
         recording,
-        joins=result.segments["start"].to_numpy()[1:],
+        joins=joins_of(result),
         limit=result.limit,
         impulses=result.impulses.to_numpy(),
         doubtful=np.array(result.doubtful),
@@ -118,20 +146,32 @@ def _with_details(recording: Scorable, result: Decomposition) -> Scorable:
     )
 
 
-def _from_frame(frame: pd.DataFrame, info: Mapping[str, Any]) -> tuple[dict[str, Floats], Bools, Floats]:
-    missing = np.full(len(frame), np.nan)  # NeuroKit's own methods have no driver
-    signals = {name: np.asarray(frame.get(f"EDA_{name.title()}", missing), dtype=float) for name in COMPONENTS}
-    signals["eda"] = np.asarray(frame.get("EDA_Raw", signals["tonic"] + signals["phasic"]), dtype=float)
-    if "EDA_Residual" in frame:  # in µS, and as it was decomposed
-        signals["eda"] = signals["tonic"] + signals["phasic"] + frame["EDA_Residual"].to_numpy()
-    valid = np.isfinite(signals["phasic"]) & (np.asarray(frame.get("EDA_Quality", 1)) > 0)
+def _of_good_quality(frame: pd.DataFrame) -> Bools:
+    """Mark the rows that may be scored. A baseline correction leaves only the changes of a column their meaning."""
+    good = np.ones(len(frame), dtype=bool)
+    if QUALITY in frame:
+        quality = frame[QUALITY].to_numpy(dtype=float)
+        is_corrected = "Label" in frame and not np.any(quality == 1)
+        good = ~(quality < (np.fmax.reduce(quality) if is_corrected else 1) - 0.5)
+    if LEFT_OUT in frame and len(frame) > 1:
+        growth = np.diff(frame[LEFT_OUT].to_numpy(dtype=float))
+        good &= not np.all(growth > 0)
+    return good
+
+
+def _marked(frame: pd.DataFrame, rate: float) -> dict[str, Floats]:
+    """Return what an info would list, from a frame's columns."""
+    peaks = marks_of(frame, "SCR_Peaks")
+    listed = {name: frame[name].to_numpy()[peaks] for name in frame.columns if str(name).startswith("SCR_")}
+    return listed | {"SCR_Peaks": peaks, "SCR_Onsets": np.rint(peaks - listed["SCR_RiseTime"] * rate)}
+
+
+def _listed(info: Mapping[str, Any], rate: float) -> Floats:
     unknown = np.full(len(info["SCR_Amplitude"]), np.nan)
     interval = [info.get(name, unknown) for name in ("SCR_AmplitudeLow", "SCR_AmplitudeHigh")]
-    onsets, peaks = (
-        np.asarray(info.get(name, unknown)) / info["sampling_rate"] for name in ("SCR_Onsets", "SCR_Peaks")
-    )
+    onsets, peaks = (np.asarray(info.get(name, unknown)) / rate for name in ("SCR_Onsets", "SCR_Peaks"))
     scrs = np.column_stack([onsets, info["SCR_Amplitude"], *interval, peaks])
-    return signals, valid, scrs[np.isfinite(scrs[:, :2]).all(axis=1)]
+    return scrs[np.isfinite(scrs[:, :2]).all(axis=1)]
 
 
 def within(rows: Floats, start: float, stop: float) -> Floats:

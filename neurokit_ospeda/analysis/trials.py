@@ -145,7 +145,7 @@ def _score_trial(
 ) -> dict[str, Any]:
     """Return one trial's scores. The baselines must have been seen whole; the window may be `bridged`."""
     start, stop = window
-    scores = _score_window(bridged, onset, onset + start, onset + stop, response)
+    scores = score_window(bridged, onset, onset + start, onset + stop, response)
     if scores.get("detection_limit", np.nan) > max_limit:
         scores = {"reason": LIMIT_TOO_HIGH, "detection_limit": scores["detection_limit"]}
     scores["impulse_before"] = _largest_impulse(recording, onset - (stop - start), onset)
@@ -155,7 +155,7 @@ def _score_trial(
     return scores
 
 
-def _score_window(recording: Scorable, onset: float, start: float, stop: float, response: str) -> dict[str, Any]:
+def score_window(recording: Scorable, onset: float, start: float, stop: float, response: str) -> dict[str, Any]:
     """Return the scores of one window; only a reason if it, or the response to be scored, cannot be measured."""
     if (part := recording.span(start, stop)) is None:
         return {"reason": _why_broken(recording, start, stop)}
@@ -192,16 +192,17 @@ def _why_broken(recording: Scorable, start: float, stop: float) -> str:
         return "no onset"
     if start < -TOLERANCE or stop > recording.duration + TOLERANCE:
         return "outside the recording"
-    if recording.seen[round(start * recording.rate) : round(stop * recording.rate) + 1].all():
-        return "join"
     met = {span.reason for span in recording.artefacts if span.start <= stop and span.stop >= start}
+    if not met and recording.seen[round(start * recording.rate) : round(stop * recording.rate) + 1].all():
+        return "join"
     return EXCLUDED if EXCLUDED in met else "artefact" if met else "gap"
 
 
 def _cut_onset(recording: Scorable, part: slice) -> float:
     """Return the onset of a response that the next gap, join or end kept out of the table; NaN if there is none."""
     stretch = recording.stretch_of(part.start)
-    if stretch.stop - part.stop > _LONGEST_RISE * recording.rate:
+    is_cut = stretch.stop < recording.seen.size or not recording.goes_on
+    if not is_cut or stretch.stop - part.stop > _LONGEST_RISE * recording.rate:
         return np.nan
     rising = rising_for(recording.signals["eda"][stretch], recording.rate)
     onset = stretch.stop / recording.rate - rising

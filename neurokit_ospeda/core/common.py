@@ -103,12 +103,17 @@ def as_flags() -> Iterator[None]:
         _as_flags.reset(token)
 
 
-def say(text: str) -> None:
-    """Print, spelling out what the console's encoding lacks."""
+def printable(text: str) -> str:
+    """Spell out what the console's encoding lacks."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     if not "µ".encode(encoding, "ignore"):
         text = text.replace("µ", "u")
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(text: str) -> None:
+    """Print on any console."""
+    print(printable(text), flush=True)
 
 
 @contextmanager

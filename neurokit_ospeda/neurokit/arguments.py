@@ -1,9 +1,11 @@
 """NeuroKit's conventions for the arguments that its functions share."""
 
+import threading
 from dataclasses import fields
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..core.common import warn
@@ -13,6 +15,7 @@ from ..core.prepare.inputs import check_rate
 
 _HOST_RATE = 1000  # Hz; what NeuroKit assumes when no rate is given
 _REMEMBERED = "ospeda_rate_and_length"
+_MADE_A_FRAME = threading.Event()
 _MISSPELT = 0.85  # similarity from which a keyword is one of ours, mistyped: a letter or two in ten
 
 
@@ -36,6 +39,7 @@ def checked_rate(sampling_rate: float | None) -> float:
 
 def with_rate(frame: pd.DataFrame, rate: float) -> pd.DataFrame:
     """Let a frame and its columns remember their rate: scripts pass none to NeuroKit's picker, which needs none."""
+    _MADE_A_FRAME.set()
     frame.attrs[_REMEMBERED] = [rate, len(frame)]
     return frame
 
@@ -44,6 +48,17 @@ def remembered_rate(phasic: Any) -> float | None:
     """Return the rate that a frame or a column remembers, unless it has been cut or resampled since."""
     rate, length = getattr(phasic, "attrs", {}).get(_REMEMBERED, (None, 0))
     return rate if rate and length == len(phasic) else None
+
+
+def is_marked(phasic: Any) -> bool:
+    """Tell whether a frame or a column comes from one of ours."""
+    return _REMEMBERED in getattr(phasic, "attrs", {})
+
+
+def may_be_ours(phasic: Any) -> bool:
+    """Tell the same of any array: it is never negative, and this process has made such a frame."""
+    values = np.asarray(phasic["EDA_Phasic"] if isinstance(phasic, pd.DataFrame) else phasic, dtype=float)
+    return values.size > 0 and not np.any(values < 0) and (is_marked(phasic) or _MADE_A_FRAME.is_set())
 
 
 def own_keywords(keywords: dict[str, Any]) -> dict[str, Any]:

@@ -1,23 +1,25 @@
 """NeuroKit's event-related analysis, counting only the responses that an event can have caused."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..analysis.masks import across_masks
+from ..analysis.source import MASKED, marks_of, of_frame
+from ..analysis.trials import score_window
 from ..core.common import Floats
-from ..core.prepare.gaps import close_brief_gaps
 from .frames import PARTS
 from .patch import original
 
 MIN_LATENCY = 1.0  # s; nerve and gland take this long, so an earlier response has another cause
-_MARKS = ["SCR_Onsets", "SCR_Peaks", "SCR_Amplitude", "SCR_RiseTime", "SCR_RecoveryTime"]
+_MEASURES = ["SCR_Amplitude", "SCR_RiseTime", "SCR_RecoveryTime"]
 _FEATURES = ["EDA_SCR", "SCR_Peak_Amplitude", "SCR_Peak_Amplitude_Time", "SCR_RiseTime", "SCR_RecoveryTime"]
 _FOOT = 0.1  # share of a rise, below which it has hardly begun
 _SHOWS_WITHIN = 1.0  # s after its onset, by which a response has raised the signal
 _SHOWS_BY = 0.01  # µS
-_TOLERANCE = 1e-6  # s
 
 
 def eda_eventrelated(epochs: Any, silent: bool = False) -> pd.DataFrame:
@@ -38,56 +40,76 @@ def eda_eventrelated(epochs: Any, silent: bool = False) -> pd.DataFrame:
 
 
 def _is_ours(epoch: Any) -> bool:
-    return isinstance(epoch, pd.DataFrame) and {"EDA_Driver", *_MARKS} <= set(epoch.columns)
+    return isinstance(epoch, pd.DataFrame) and {
+        "EDA_Driver",
+        "EDA_Phasic",
+        "SCR_Onsets",
+        "SCR_Peaks",
+        *_MEASURES,
+    } <= set(epoch.columns)
 
 
 def _first_response(epoch: pd.DataFrame) -> list[float]:
-    """Return the `_FEATURES` of one epoch."""
-    times = epoch.index.to_numpy(dtype=float)
-    # A baseline correction shifts the marks too.
-    onsets, peaks, amplitudes, rises, recoveries = (epoch[_MARKS] - epoch[_MARKS].min()).to_numpy(dtype=float).T
-    step = np.ptp(times) / max(times.size - 1, 1)
-    rate = (
-        times.size / max(np.ptp(times), _TOLERANCE)
-    ).item()  # NeuroKit spreads the samples over an interval too many
-    signal = epoch[epoch.columns.intersection(PARTS)].to_numpy(dtype=float).sum(axis=1)
-    phasic = epoch["EDA_Phasic"].to_numpy(dtype=float) if "EDA_Phasic" in epoch else signal
-    late = times >= MIN_LATENCY - _TOLERANCE
+    """Return the `_FEATURES` of one epoch, by the rule of `score_trials` for a window that lasts to its end."""
+    times, unmeasured = epoch.index.to_numpy(dtype=float), [np.nan] * 4
+    if times.size < 2 or times[-1] <= MIN_LATENCY:
+        return [0.0, *unmeasured]
+    rate = times.size / np.ptp(times).item()  # NeuroKit spreads the samples over an interval too many
+    responses = _responses(epoch, rate)
+    scrs = np.column_stack([responses[:, :2], np.full((len(responses), 2), np.nan), responses[:, 2]])
+    recording = across_masks(replace(of_frame(epoch, rate, scrs), goes_on=True), _masked(epoch, rate))
+    scores = score_window(recording, 0, max(MIN_LATENCY - times[0], 0), recording.duration, "first")
+    if scores["reason"]:
+        return [np.nan, *unmeasured]
+    if not scores["n_scrs"]:
+        return [0.0, *unmeasured]
+    for onset, amplitude, peak, rise_time, recovery_time in responses.tolist():
+        if onset == scores["latency"] and np.isfinite(amplitude):
+            return [1.0, amplitude, times[round(peak * rate)], rise_time, recovery_time]
+    return [1.0, scores["amplitude"], *unmeasured[1:]]  # it was measured across a mask, or the epoch ends in its rise
 
-    unfinished = (onsets > 0.5) & late
-    for peak in np.flatnonzero(peaks > 0.5).tolist():
-        rise_time = rises[peak]
-        onset = round(peak - rise_time * rate) if np.isfinite(rise_time) else -1
-        unfinished[max(onset, 0) : max(onset + 1, 0)] = False
+
+def _masked(epoch: pd.DataFrame, rate: float) -> Floats:
+    """Return the `masked_responses` that the frame lists."""
+    if MASKED not in epoch:
+        return np.empty((0, 2))
+    amplitudes = (epoch[MASKED] - epoch[MASKED].median()).to_numpy()
+    onsets = np.flatnonzero(np.abs(amplitudes) > 0)
+    return np.column_stack([onsets / rate, np.where(amplitudes[onsets] > 0, amplitudes[onsets], np.nan)])
+
+
+def _responses(epoch: pd.DataFrame, rate: float) -> Floats:
+    """Return rows of onset, amplitude, peak, rise time and recovery time; in s from the epoch's start, and in order."""
+    # A baseline correction shifts the marks too.
+    amplitudes, rises, recoveries = (epoch[_MEASURES] - epoch[_MEASURES].min()).to_numpy(dtype=float).T
+    signal = epoch[epoch.columns.intersection(PARTS)].to_numpy(dtype=float).sum(axis=1)
+    phasic = epoch["EDA_Phasic"].to_numpy(dtype=float)
+    their_peaks = np.arange(signal.size) - recoveries * rate
+    rows, unfinished = [], set(marks_of(epoch, "SCR_Onsets").tolist())
+    for peak in marks_of(epoch, "SCR_Peaks").tolist():
+        onset = round(peak - rises[peak] * rate) if np.isfinite(rises[peak]) else -1
+        unfinished -= {onset - 1, onset, onset + 1}
         # NeuroKit's pickers mark the phasic component's last trough, which may lie long before the response.
         if onset < 0 or math.isclose(amplitudes[peak], phasic[peak] - phasic[onset], rel_tol=1e-9):
-            onset = _start_of_rise(signal, max(onset, 0), peak)
-        if onset >= 0 and late[onset]:
-            their_peaks = np.arange(times.size) - recoveries * rate
-            recovered = (recoveries > 0) & (np.abs(their_peaks - peak) <= 1)
-            recovery = recoveries[recovered][0] if recovered.any() else np.nan
-            return [1.0, amplitudes[peak], times[peak], rises[peak], recovery]
-    for onset in np.flatnonzero(unfinished):  # the epoch ends before the response does
-        ends_too_soon = times[-1] - times[onset] < _SHOWS_WITHIN
-        if ends_too_soon or not np.nanmax(signal[onset:]) <= signal[onset] + _SHOWS_BY:
-            return [1.0, *[np.nan] * 4]
-    return [0.0 if _was_seen(epoch, times, step) else np.nan, *[np.nan] * 4]
+            onset = _start_of_rise(signal, onset, peak, rate)
+        recovered = recoveries[(recoveries > 0) & (np.abs(their_peaks - peak) <= 1)]
+        if onset >= 0:
+            rows.append([onset / rate, amplitudes[peak], peak / rate, rises[peak], np.append(recovered, np.nan)[0]])
+    for onset in unfinished:  # the epoch ends before the response does
+        ends_too_soon = signal.size - onset < _SHOWS_WITHIN * rate
+        if ends_too_soon or not np.fmax.reduce(signal[onset:]) <= signal[onset] + _SHOWS_BY:
+            rows.append([onset / rate, np.nan, signal.size / rate, np.nan, np.nan])
+    return np.reshape(sorted(rows, key=lambda row: row[0]), (-1, 5))
 
 
-def _start_of_rise(signal: Floats, earliest: int, peak: int) -> int:
-    """Return the last sample before a peak at which the signal is still near its foot; -1 if it does not rise."""
-    part = signal[earliest : peak + 1]
+def _start_of_rise(signal: Floats, trough: int, peak: int, rate: float) -> int:
+    """Return the last sample before a peak at which the signal is still near its foot.
+
+    It is -1 if the signal does not rise, or if the `trough` lies before the epoch, which begins in the rise.
+    """
+    part = signal[max(trough, 0) : peak + 1]
     foot = np.fmin.reduce(part)
     near_foot = np.flatnonzero(part < foot + _FOOT * (signal[peak] - foot))
-    return earliest + int(near_foot[-1]) if near_foot.size else -1
-
-
-def _was_seen(epoch: pd.DataFrame, times: Floats, step: float) -> bool:
-    """Tell whether the part of an epoch in which a response may start is free of gaps."""
-    present = epoch["EDA_Driver"].notna().to_numpy()
-    if "EDA_Quality" in epoch:  # with filled gaps; after a baseline correction, only its changes mean anything
-        quality = epoch["EDA_Quality"]
-        negative_tonic = "EDA_Tonic" in epoch and epoch["EDA_Tonic"].min() < 0
-        corrected = epoch["EDA_Driver"].min() < 0 or negative_tonic
-        present = present & (quality > (quality.max() if corrected else 1) - 0.5).to_numpy()
-    return bool(close_brief_gaps(present, 1 / max(step, _TOLERANCE))[times >= MIN_LATENCY].all())
+    if not near_foot.size or (trough < 0 and near_foot[-1] < _SHOWS_WITHIN * rate):
+        return -1
+    return max(trough, 0) + int(near_foot[-1])

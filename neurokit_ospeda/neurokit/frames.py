@@ -1,10 +1,13 @@
 """NeuroKit's columns and info keys."""
 
+import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..analysis.masks import masked_responses
+from ..analysis.source import DOUBTFUL, JOIN, LEFT_OUT, MASKED, QUALITY, joins_of, scorable
 from ..core.components import Components
 from ..core.options import Options
 from ..core.result import Decomposition
@@ -34,6 +37,10 @@ class Info(dict[str, Any]):
 
     result: Decomposition
 
+    def copy(self) -> "Info":
+        """Return a shallow copy that keeps the result."""
+        return copy.copy(self)
+
 
 def component_columns(result: Decomposition | Components, options: Options) -> dict[str, np.ndarray]:
     """Return the decomposition under NeuroKit's names."""
@@ -44,7 +51,26 @@ def component_columns(result: Decomposition | Components, options: Options) -> d
         "EDA_Residual": result.residual,
     }
     if options.artefacts or options.fill_gaps or options.exclude:
-        columns["EDA_Quality"] = result.valid.astype(np.float64)
+        columns[QUALITY] = result.valid.astype(np.float64)
+    return columns
+
+
+def validity_columns(result: Decomposition) -> dict[str, np.ndarray]:
+    """Return columns for whatever the scores leave out, so that a copy, an epoch or a saved frame keeps it."""
+    columns = {}
+    if not np.array_equal(result.scored, result.valid):
+        columns[QUALITY] = result.scored.astype(np.float64)
+    if not result.scored.all() and (QUALITY in columns or QUALITY in component_columns(result, result.options)):
+        columns[LEFT_OUT] = np.cumsum(~result.scored) / result.sampling_rate
+    masked = np.empty((0, 2)) if result.scored.all() else masked_responses(scorable(result))
+    for name, times, values in (
+        (DOUBTFUL, np.array(result.doubtful), np.int64(1)),
+        (MASKED, masked[:, 0], np.nan_to_num(masked[:, 1], nan=-1)),
+        (JOIN, joins_of(result), np.int64(1)),
+    ):
+        if times.size:
+            columns[name] = np.zeros(result.eda.size, dtype=values.dtype)
+            columns[name].put(np.rint(times * result.sampling_rate).astype(np.intp), values, mode="clip")
     return columns
 
 

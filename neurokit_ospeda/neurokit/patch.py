@@ -16,6 +16,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -33,14 +34,14 @@ _TARGETS = {
     "eda_findpeaks": ("peaks", ["eda_phasic", "sampling_rate", "method", "amplitude_min"]),
     "eda_eventrelated": ("epochs", ["epochs", "silent"]),
 }
+_FRAMEWORKS = {"dask", "distributed", "ipyparallel", "mpi4py", "pyspark", "ray"}  # whose workers start as programs
 # The states of the registration. The others are the names of our methods, as the default.
 _OFF = "off"
 _ON = "on"
 _STOCK = "_neurokit_original"  # the attribute under which a patched function keeps its untouched copy
 
-# Both outlast a reload of this module.
+# It outlasts a reload of this module.
 _state: str = globals().get("_state", _ON)
-_chosen_here: bool = globals().get("_chosen_here", False)
 
 
 def register(default: bool | str = False) -> None:
@@ -73,33 +74,38 @@ def install() -> None:
 
 
 def original(name: str) -> Callable[..., Any]:
-    """Return one of NeuroKit's functions as NeuroKit wrote it."""
-    current = getattr(import_module("neurokit2"), name)
-    return getattr(current, _STOCK, current)
+    """Return one of NeuroKit's functions as NeuroKit wrote it, whatever a script has since bound to its name."""
+    function = _defined(name) or getattr(import_module("neurokit2"), name)
+    return getattr(function, _STOCK, function)
 
 
-def dispatch(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    """Send a call of a patched function to NeuroKit or to us."""
+def dispatch(name: str, args: tuple[Any, ...], kwargs: dict[str, Any], state: str | None = None) -> Any:
+    """Send a call of a patched function to NeuroKit or to us, by default as this process has registered."""
     module, parameters = _TARGETS[name]
-    named = {**dict(zip(parameters, args, strict=False)), **kwargs}
+    named, default = {**dict(zip(parameters, args, strict=False)), **kwargs}, state or _state
     if name == "eda_eventrelated":  # it has no method: the epochs tell whose they are
         ours = True
-    elif _state in METHODS and "method" not in named:
-        ours, kwargs = True, {**kwargs, "method": _state}
-    elif _state in METHODS and module == "peaks":  # NeuroKit's picker may fail on our component
-        ours = True
+    elif default in METHODS and "method" not in named and named.get("method_phasic", "default") == "default":
+        ours, kwargs = True, {**kwargs, "method": default}
     else:
         ours = any(str(named.get(key)).lower() in METHODS for key in ("method", "method_phasic"))
         ours |= name == "bio_process" and "method" in named  # NeuroKit's takes none
+    if not ours and module == "peaks" and "eda_phasic" in named:  # NeuroKit's picker may fail on our component
+        kwargs = {key: value for key, value in kwargs.items() if key != "eda_phasic"}
+        return import_module(".peaks", __package__).with_host_picker(name, named["eda_phasic"], *args[1:], **kwargs)
     function = getattr(import_module(f".{module}", __package__), name) if ours else original(name)
     return function(*args, **kwargs)
 
 
+def _defined(name: str) -> Any:
+    """Return a function from the module of NeuroKit's that defines it; None if it has moved."""
+    import_module("neurokit2")
+    return getattr(sys.modules.get(f"neurokit2.{name.partition('_')[0]}.{name}"), name, None)
+
+
 def _choose(state: str) -> None:
-    global _chosen_here
     if state != _state and not {state, _state}.isdisjoint(METHODS):
         _mention_running_workers()
-    _chosen_here = True
     _set_state(state)
 
 
@@ -124,9 +130,9 @@ def _set_state(state: str) -> None:
 
 def _apply(host: ModuleType) -> None:
     for name, (_, parameters) in _TARGETS.items():
-        function: Any = getattr(host, name, None)
+        function = _defined(name)
         if not hasattr(function, _STOCK):
-            if not _is_as_expected(function, parameters):
+            if not (_is_as_expected(function, parameters) and _takes(getattr(host, name, None), parameters)):
                 instead = f"Call neurokit_ospeda.{'score_trials' if name == 'eda_eventrelated' else name} instead"
                 warn(
                     f"NeuroKit {getattr(host, '__version__', '')} has moved or changed {name}, so ospEDA cannot "
@@ -157,6 +163,15 @@ def _is_as_expected(function: Any, parameters: list[str]) -> bool:
     return list(inspect.signature(function).parameters)[: len(parameters)] == parameters
 
 
+def _takes(public: Any, parameters: list[str]) -> bool:
+    """Tell whether what NeuroKit offers under a name, perhaps a script's wrapper by now, can be called as before."""
+    try:
+        inspect.signature(public).bind_partial(*parameters)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 class _Inheritance:
     """Unpickling one registers as its sender had."""
 
@@ -175,15 +190,32 @@ def _inherit(state: str) -> _Inheritance:
 
 
 def _restore(state: str) -> ModuleType:
-    """Bring a worker's NeuroKit into the state of the process that sent the job. A script's own choice stands."""
-    import_module("neurokit2")
-    if state != _state and (multiprocessing.parent_process() is not None or not _chosen_here):
+    """Return NeuroKit. A worker takes on the state of the job's sender; any other process keeps its own."""
+    host = import_module("neurokit2")
+    if state != _state and _is_worker():
         _set_state(state)
-    return sys.modules["neurokit2"]
+    elif state != _state and state in METHODS:
+        warn(
+            f"This was pickled with {state!r} as NeuroKit's default, which it is not in this process. "
+            f"To make it so, call neurokit_ospeda.register(default={state!r})."
+        )
+    return host
+
+
+def _is_worker() -> bool:
+    program = Path(getattr(sys.modules["__main__"], "__file__", None) or "")
+    return multiprocessing.parent_process() is not None or not _FRAMEWORKS.isdisjoint(program.parts[-4:])
+
+
+def _with_default(name: str, state: str, /, *args: Any, **kwargs: Any) -> Any:
+    return dispatch(name, args, kwargs, state)
 
 
 def __getattr__(pickled: str) -> Any:
     name, _, state = pickled.partition("__")
     if name not in _TARGETS or state not in (_OFF, _ON, *METHODS):
         raise AttributeError(f"module {__name__!r} has no attribute {pickled!r}")
-    return getattr(_restore(state), name)
+    if state != _state and state in METHODS and not _is_worker():  # it does what it did, and changes nothing else
+        return partial(_with_default, name, state)
+    _restore(state)
+    return _defined(name)

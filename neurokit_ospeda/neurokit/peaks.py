@@ -1,21 +1,28 @@
 """NeuroKit's two peak finders, with our SCR table as the default."""
 
-from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.common import Floats, collect_warnings, runs, warn
+from ..analysis.source import DOUBTFUL, marks_of
+from ..core.common import Floats, collect_warnings, distance_to_nearest, one_warning, runs, warn
 from ..core.phasic import scrs_of_phasic
 from ..core.pipeline import decompose
 from ..core.prepare.gaps import BRIEF_GAP, close_brief_gaps
 from ..core.prepare.inputs import MIN_DURATION
-from .arguments import above_fraction, checked_rate, host_rate, is_ours, own_keywords, remembered_rate
-from .frames import PARTS, scr_columns, scr_info
+from ..core.prepare.units import ARBITRARY, is_plausible, parse_unit, to_microsiemens, typical_level
+from .arguments import above_fraction, checked_rate, is_marked, is_ours, may_be_ours, own_keywords, remembered_rate
+from .frames import PARTS, scr_columns, scr_info, validity_columns
 from .patch import original
 
+_RESPONSES = (0.01, 100.0)  # µS; the large values of a phasic component lie within
+_SAME_ONSET = 1.0  # s
+_picking: ContextVar[bool] = ContextVar("picking", default=False)
 
+
+@one_warning()
 def eda_peaks(
     eda_phasic: Any,
     sampling_rate: float | None = None,
@@ -48,21 +55,24 @@ def eda_peaks(
         The same as arrays with an entry per SCR, empty if there is none; and ``sampling_rate``.
     """
     if not is_ours(method):
-        return _stock(eda_peaks, eda_phasic, sampling_rate, method, amplitude_min, kwargs)
+        return _stock("eda_peaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
     rate = checked_rate(remembered_rate(eda_phasic) if sampling_rate is None else sampling_rate)
-    kwargs, signal = own_keywords(kwargs), None
-    is_frame = isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic
+    kwargs, signal, validity = own_keywords(kwargs), None, {}
+    kwargs["unit"] = _unit_still_to_apply(eda_phasic, kwargs.get("unit", "uS"))
+    frame, is_frame = eda_phasic, isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic
     if is_frame:
-        eda_phasic, signal = eda_phasic["EDA_Phasic"], _signal_of(eda_phasic, rate)
+        eda_phasic, signal = frame["EDA_Phasic"], _signal_of(frame, rate)
     if signal is None:
         scrs = scrs_of_phasic(eda_phasic, rate, **kwargs)
     else:
         with collect_warnings():  # eda_phasic has said it all
-            scrs = decompose(signal, rate, method, **kwargs).scrs
-        peak_samples = np.rint(scrs["peak"].to_numpy() * rate).astype(int)
-        scrs["height"] = np.asarray(eda_phasic)[peak_samples]
+            result = decompose(signal, rate, method, **kwargs)
+        validity = {name: column for name, column in validity_columns(result).items() if name not in frame}
+        doubted = distance_to_nearest(result.scrs["onset"].to_numpy(), marks_of(frame, DOUBTFUL) / rate) < _SAME_ONSET
+        scrs = result.scrs[~doubted]
+        scrs = scrs.assign(height=np.asarray(eda_phasic)[np.rint(scrs["peak"].to_numpy() * rate).astype(int)])
     info = scr_info(above_fraction(scrs, amplitude_min), rate)
-    marks = pd.DataFrame(scr_columns(info, np.size(eda_phasic)), copy=False)
+    marks = pd.DataFrame(scr_columns(info, np.size(eda_phasic)) | validity, copy=False)
     heights = _heights(info, eda_phasic if is_frame else np.asarray(eda_phasic))
     return marks, {**info, "SCR_Height": heights, "sampling_rate": rate}
 
@@ -87,7 +97,7 @@ def eda_findpeaks(
         ``SCR_Onsets`` and ``SCR_Peaks`` (samples), and ``SCR_Height`` (µS).
     """
     if not is_ours(method):
-        return _stock(eda_findpeaks, eda_phasic, sampling_rate, method, amplitude_min, kwargs)
+        return _stock("eda_findpeaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
     _, info = eda_peaks(eda_phasic, sampling_rate, method, amplitude_min, **kwargs)
     heights = _heights(info, eda_phasic) if isinstance(eda_phasic, pd.Series) else info["SCR_Height"]
     return {"SCR_Onsets": info["SCR_Onsets"], "SCR_Peaks": info["SCR_Peaks"], "SCR_Height": heights}
@@ -117,21 +127,47 @@ def mention_failure(picker: str, error: Exception) -> None:
     warn(f"NeuroKit's picker {picker!r} failed on ospEDA's phasic component ({error}), so ospEDA's own SCRs are used.")
 
 
-def _stock(
-    ours: Callable[..., Any],
-    phasic: Any,
-    rate: float | None,
-    method: str,
-    fraction: float | None,
-    kwargs: dict[str, Any],
-) -> Any:
-    """Call NeuroKit's picker. It fails on a component that rests at exactly zero, as ours do; then ours stands in."""
-    given = {} if fraction is None else {"amplitude_min": fraction}
+def host_picker(name: str, *args: Any, **kwargs: Any) -> Any:
+    """Call one of NeuroKit's two pickers. Nothing stands in for the other, which it may call in turn."""
+    token = _picking.set(True)
     try:
-        return original(ours.__name__)(phasic, host_rate(rate), method, **given, **kwargs)
+        return original(name)(*args, **kwargs)
+    finally:
+        _picking.reset(token)
+
+
+def with_host_picker(name: str, phasic: Any, *args: Any, **kwargs: Any) -> Any:
+    """Call NeuroKit's picker. It fails on a component that rests at exactly zero, as ours do; then ours stands in."""
+    try:
+        return host_picker(name, phasic, *args, **kwargs)
     except (ValueError, IndexError) as error:
-        values = np.asarray(phasic["EDA_Phasic"] if isinstance(phasic, pd.DataFrame) else phasic, dtype=float)
-        if not values.size or np.any(values < 0):
+        if _picking.get() or not may_be_ours(phasic):
             raise
-        mention_failure(method, error)
-    return ours(phasic, rate, amplitude_min=fraction)
+        given = dict(zip(("sampling_rate", "method", "amplitude_min"), args, strict=False)) | kwargs
+        mention_failure(given.get("method", "neurokit"), error)
+    ours = eda_peaks if name == "eda_peaks" else eda_findpeaks
+    return ours(phasic, given.get("sampling_rate"), amplitude_min=given.get("amplitude_min"))
+
+
+def _stock(name: str, phasic: Any, rate: float | None, method: str, fraction: float | None, kwargs: Any) -> Any:
+    given = {"sampling_rate": rate, "amplitude_min": fraction}
+    return with_host_picker(
+        name, phasic, method=method, **{key: x for key, x in given.items() if x is not None}, **kwargs
+    )
+
+
+def _unit_still_to_apply(phasic: Any, unit: str) -> str:
+    """Return the unit of a phasic component, given that of its signal. Our components are in µS already."""
+    unit = parse_unit(unit)
+    if unit in ("uS", ARBITRARY):
+        return unit
+    is_frame = isinstance(phasic, pd.DataFrame) and "EDA_Driver" in phasic
+    if is_frame or is_marked(phasic) or unit.endswith("ohm"):  # no phasic component is a resistance
+        return "uS"
+    height = np.array(
+        [typical_level(np.asarray(phasic["EDA_Phasic"] if isinstance(phasic, pd.DataFrame) else phasic, dtype=float))]
+    )
+    fits_only_as_given = (
+        is_plausible(height, "uS") and not _RESPONSES[0] < to_microsiemens(height, unit) < _RESPONSES[1]
+    )
+    return "uS" if fits_only_as_given and may_be_ours(phasic) else unit

@@ -1,8 +1,6 @@
 """NeuroKit's three decomposing functions, with ospEDA as the default."""
 
-import io
 import os
-from contextlib import redirect_stdout
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -12,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.assembly import SCR_COLUMNS, frame
-from ..core.common import Bools, Floats, one_warning, say, warn
+from ..core.common import Bools, Floats, one_warning, printable, warn
 from ..core.description import CITATION, describe
 from ..core.options import Options
 from ..core.pipeline import fit_recording
@@ -21,9 +19,9 @@ from ..core.prepare.inputs import as_signal
 from ..core.prepare.units import ARBITRARY, parse_unit, to_microsiemens
 from ..core.result import Decomposition
 from .arguments import above_fraction, checked_rate, host_rate, is_ours, own_keywords, with_rate
-from .frames import Info, component_columns, scr_columns, scr_info
+from .frames import Info, component_columns, scr_columns, scr_info, validity_columns
 from .patch import original
-from .peaks import mention_failure
+from .peaks import host_picker, mention_failure
 from .short import decompose_any, is_short
 
 _HOST_DEFAULTS = ("default", "neurokit", "neurokit2", "nk", "nk2")
@@ -92,13 +90,19 @@ def eda_process(
     Returns
     -------
     signals : DataFrame
-        NeuroKit's columns and those of `eda_phasic`, in µS and s.
+        NeuroKit's columns and those of `eda_phasic`, in µS and s. If the scores leave anything out, ``EDA_Quality``,
+        ``EDA_LeftOut``, ``SCR_Doubtful``, ``SCR_Masked`` and ``EDA_Join`` tell what, each only where it applies.
     info : dict
         NeuroKit's keys. Its attribute ``result`` is the `Decomposition`.
     """
     phasic = kwargs.get("method_phasic", "default")
     phasic = method if phasic == "default" else phasic
     if not is_ours(phasic):
+        if is_ours(method) and not is_ours(kwargs.get("method_peaks")):
+            warn(
+                f"Nothing of ospEDA runs, since method_phasic={phasic!r} overrules method={method!r}. "
+                "Remove method_phasic, or set it to ours."
+            )
         method = "neurokit" if is_ours(method) else method
         return original("eda_process")(eda_signal, host_rate(sampling_rate), method, report, **kwargs)
 
@@ -123,6 +127,7 @@ def eda_process(
         columns["EDA_Clean"] = _as_given(clean, eda_signal)
     signals = pd.DataFrame(columns | component_columns(result, result.options))
     signals = pd.concat([signals, pd.DataFrame(scr_columns(scrs, raw.size), copy=False)], axis=1)
+    signals = signals.assign(**validity_columns(result))
     info = Info(scrs, sampling_rate=rate)
     info.result = result
     if report is not None:
@@ -187,8 +192,8 @@ def _mention_missing(raw: Floats, valid: Bools, options: Options) -> None:
     if has_holes and (lost := np.isfinite(raw) & ~valid).any():
         warn(
             f"{lost.sum():,} samples ({lost.mean():.1%}) were left out as artefacts or excluded, so the components "
-            "are NaN there, and so is np.mean of a window that meets one. Pass fill_gaps=True to bridge them; "
-            "EDA_Quality marks them."
+            "are NaN there. Skipping each window with a NaN loses more of those in which people move, as under stress. "
+            "Pass fill_gaps=True to bridge them, and judge a window by its mean EDA_Quality instead."
         )
 
 
@@ -216,7 +221,7 @@ def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float |
     options = {} if amplitude_min is None else {"amplitude_min": amplitude_min}
     phasic = bridge(np.nan_to_num(result.phasic), result.valid)
     try:
-        _, info = original("eda_peaks")(phasic, sampling_rate=rate, method=picker, **options)
+        _, info = host_picker("eda_peaks", phasic, sampling_rate=rate, method=picker, **options)
     except (ValueError, IndexError) as error:
         if len(scrs) or "'method' should be" in str(error):  # its pickers also raise where there is nothing to find
             mention_failure(picker, error)
@@ -237,7 +242,6 @@ def _report(
         text += f" Responses below {fraction:g} of the largest were dropped."
     figure = import_module("neurokit2").eda_plot(signals, info, static=False) if ".html" in file else None
     # The HTML report leaves out "text_phasic", so the whole paragraph goes under cleaning.
-    methods = {"sampling_rate": info["sampling_rate"], "text_cleaning": text, "references": [CITATION]}
-    with redirect_stdout(io.StringIO()) as printed:  # not every console can show "µS"
-        import_module("neurokit2.misc.report").create_report(file=file, signals=signals, info=methods, fig=figure)
-    say(printed.getvalue().rstrip())
+    methods = {"sampling_rate": info["sampling_rate"], "text_cleaning": printable(text), "references": [CITATION]}
+    import_module("neurokit2.misc.report").create_report(file=file, signals=signals, info=methods, fig=figure)
+    print(end="", flush=True)

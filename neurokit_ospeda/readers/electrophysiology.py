@@ -10,7 +10,7 @@ from ..core.common import warn
 from .raw.channels import one_eda_channel
 from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source_files
 from .raw.marks import stimuli
-from .raw.signal import Channel, read_channel
+from .raw.signal import Channel, check_earlier_run, read_channel
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
 
 SUFFIXES = (
@@ -47,6 +47,8 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
     check_samples(raw.n_times * min(1, channel_headers(raw)[name].rate / raw.info["sfreq"]))
     channel = read_channel(raw, name, hints.unit, hints.gain)
     _check_range(channel, name)
+    if hints.unit is None and hints.gain is None:
+        check_earlier_run(raw, name, channel)
     if channel.unit is None and channel.header.unit not in ("", "n/a") and hints.unit is None:
         warn(
             f"The header gives {name!r} in {channel.header.unit}, which is no conductance. Check the result, or "

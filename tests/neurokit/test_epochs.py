@@ -1,9 +1,13 @@
 """NeuroKit's event-related analysis of our frames."""
 
+import io
+
 import neurokit2 as nk
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import neurokit_ospeda as osp
 
@@ -73,3 +77,59 @@ def test_neurokits_picker_on_our_component(textbook, method, corrected, joined):
         signals, _ = nk.eda_process(signal, 50, method, method_peaks="neurokit")
     table = nk.eda_eventrelated(nk.epochs_create(signals, events * 50, 50, -1, 8, baseline_correction=corrected))
     np.testing.assert_array_equal(table["EDA_SCR"], latencies == 2)
+
+
+def spoilt(seed, rate):
+    """Return responses among gaps, dropouts, level shifts and a trembling contact."""
+    rng = np.random.default_rng(seed)
+    eda = osp.simulate(400, 45, seed, sampling_rate=rate, model="hard").eda
+    for start in rng.integers(0, eda.size, 16):
+        part = slice(start, start + round(rng.choice([0.3, 1, 3, 12]) * rate))
+        if (kind := rng.integers(4)) == 3:
+            eda[start:] -= 0.3
+        else:
+            eda[part] *= [np.nan, 0, rng.uniform(0.6, 0.9, eda[part].size)][kind]
+    return eda
+
+
+@settings(max_examples=12)
+@given(
+    seed=st.integers(0, 999),
+    method=st.sampled_from(["ospeda", "ospeda_adaptive"]),
+    corrected=st.booleans(),
+    fill=st.booleans(),
+)
+@pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
+def test_epochs_and_a_saved_frame_agree_with_score_trials(seed, method, corrected, fill):
+    signals, info = nk.eda_process(spoilt(seed, 20), 20, method, fill_gaps=fill)
+    events = np.arange(25, 380, 7)
+    expected = osp.score_trials(info.result, events, (1, 7.95))
+    assert not expected["valid"].all() and expected["magnitude"].gt(0).any()
+
+    saved = pd.read_csv(io.StringIO(signals.to_csv(index=False)))
+    for source in ((signals, info.copy()), (signals.copy(), dict(info)), (saved, {"sampling_rate": 20})):
+        np.testing.assert_allclose(osp.score_trials(source, events, (1, 7.95))["magnitude"], expected["magnitude"])
+
+    table = nk.eda_eventrelated(nk.epochs_create(signals, events * 20, 20, -2, 8, baseline_correction=corrected))
+    responded, amplitudes = table[["EDA_SCR", "SCR_Peak_Amplitude"]].to_numpy(dtype=float).T
+    # An epoch cannot know the length of a gap that its end cuts.
+    after = np.array([info.result.scored[20 * (event + 7) : 20 * (event + 13)].all() for event in events])
+    np.testing.assert_array_equal(responded[after], np.sign(expected["magnitude"])[after])
+    measured = after & np.isfinite(amplitudes)
+    np.testing.assert_allclose(amplitudes[measured], expected["amplitude"][measured], rtol=1e-6)
+
+
+def test_window_lengths_revive_no_early_response(textbook):
+    signals, _ = nk.eda_process(textbook(50, (30.3, 62), (0.5, 0.5), 90, noise=0.002), 50, "ospeda")
+    epochs = nk.epochs_create(signals, [1500, 3000], 50, -1, 7)
+    assert nk.bio_analyze(epochs, 50, window_lengths={"EDA": [1, 6]})["EDA_SCR"].tolist() == [0, 1]
+
+
+@pytest.mark.filterwarnings("ignore:.*is artefact")
+def test_an_epoch_wholly_off_the_skin_is_missing_after_a_baseline_correction(signal):
+    signal[70 * 50 : 95 * 50] = 0
+    components = nk.eda_phasic(signal, 50, "ospeda")
+    chained = pd.concat([components, nk.eda_peaks(components, 50, "ospeda")[0]], axis=1)
+    for signals in (nk.eda_process(signal, 50, "ospeda")[0], chained):
+        epochs = nk.epochs_create(signals, EVENTS[:3] * 50, 50, -1, 6, baseline_correction=True)
+        np.testing.assert_array_equal(nk.eda_eventrelated(epochs)["EDA_SCR"], [1, 0, np.nan])

@@ -1,5 +1,6 @@
 import inspect
 import pickle
+import sys
 
 import neurokit2 as nk
 import pandas as pd
@@ -143,3 +144,51 @@ if __name__ == "__main__":
         print(*[warning.message for warning in caught])
 """
     assert python(SETUP + script).startswith("[True]\nWorker processes that are already running")
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["wrapped first", "imported first"])
+def test_a_scripts_own_wrapper(python, order):
+    wrap = "before = nk.eda_process\nnk.eda_process = lambda *args, **kwargs: before(*args, **kwargs)"
+    steps = "\n".join([wrap, "import neurokit_ospeda as osp"][::order])
+    calls = "nk.eda_process(x, 20), nk.eda_process(x, 20, 'ospeda'), osp.eda_process(x, 20, 'neurokit')"
+    script = f"{SETUP}import neurokit2 as nk\n{steps}\nosp.register()\nprint(['EDA_Driver' in s for s, _ in ({calls})])"
+    assert python(script) == "[False, True, False]\n"
+
+
+def test_a_pickled_function_keeps_its_default_and_changes_no_other(python, tmp_path):
+    osp.register(default=True)
+    (tmp_path / "stored.pickle").write_bytes(pickle.dumps((nk.eda_phasic, nk)))
+    script = """
+import pickle, warnings, neurokit2 as nk
+with warnings.catch_warnings(record=True) as caught:
+    stored, _ = pickle.load(open("stored.pickle", "rb"))
+print("EDA_Driver" in stored(x, 20), "EDA_Driver" in nk.eda_phasic(x, 20), "register" in str(caught[-1].message))
+"""
+    assert python(SETUP + script) == "True False True\n"
+
+
+def test_the_import_alone_rescues_no_picker(python):
+    script = """
+import neurokit2 as nk, neurokit_ospeda
+try:
+    nk.eda_findpeaks(np.zeros(200), 20)
+except ValueError:
+    print("as before")
+"""
+    assert python(SETUP + script) == "as before\n"
+
+
+@pytest.mark.parametrize("picker", ["eda_findpeaks", "eda_peaks"])
+def test_their_default_picker_on_a_quiet_window_of_ours(picker):
+    quiet = nk.eda_process(SIGNAL, 20, "ospeda")[0]["EDA_Phasic"][:200] * 0
+    for window in (quiet, quiet.to_numpy()):
+        with pytest.warns(osp.OspedaWarning, match="own SCRs are used"):
+            found = getattr(nk, picker)(window, sampling_rate=20)
+        assert len((found[1] if picker == "eda_peaks" else found)["SCR_Peaks"]) == 0
+
+
+def test_a_report_never_replaces_stdout(tmp_path, monkeypatch):
+    seen, report = [], sys.modules["neurokit2.misc.report"]
+    monkeypatch.setattr(report, "create_report", lambda **_: seen.append(sys.stdout))
+    nk.eda_process(SIGNAL, 20, "ospeda", report="text")
+    assert seen == [sys.stdout]

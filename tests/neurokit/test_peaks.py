@@ -69,3 +69,13 @@ def test_a_column_of_ours_needs_no_rate(signal, method):
         assert len(nk.eda_findpeaks(frame["EDA_Phasic"], method=method)["SCR_Peaks"]) == 14
         with pytest.warns(osp.OspedaWarning, match="No sampling_rate"):
             nk.eda_findpeaks(frame["EDA_Phasic"][::2], method=method)
+
+
+@pytest.mark.parametrize(
+    ("unit", "convert"), [("kohm", lambda x: 1e3 / x), ("S", lambda x: x * 1e-6), ("nS", lambda x: x * 1e3)]
+)
+def test_a_unit_given_to_both_steps_is_applied_once(signal, unit, convert):
+    frame = nk.eda_phasic(convert(signal), 20, "ospeda", unit=unit)
+    for phasic in (frame, frame["EDA_Phasic"], frame["EDA_Phasic"].to_numpy()):
+        amplitudes = nk.eda_peaks(phasic, 20, "ospeda", unit=unit)[1]["SCR_Amplitude"]
+        assert len(amplitudes) == 14 and amplitudes.max() == pytest.approx(1, rel=0.2)

@@ -1,6 +1,8 @@
 """One EDA channel of a Raw: its values, rate, unit, gaps and joins."""
 
 import logging
+import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 # The resistances as FIF's unit and power of ten, in which a decomposed Raw keeps what its file's header said.
 FIFF_RESISTANCES = {"ohm": (109, 0), "kohm": (109, 3), "Mohm": (109, 6)}
+_NOTE = "neurokit-ospeda: uS per unit of {} = "
 _SAME_LEVEL = 3.0  # factor within which a signal and its tonic component lie
 _MAX_SIEMENS = 1e-3  # a channel of type gsr with larger values is not in the unit of its type
 
@@ -34,6 +37,7 @@ class Channel(NamedTuple):
     joins: list[float]  # s
     header: Header
     others: list[str]  # channels that may hold the EDA too
+    factor: float  # the values over those in the Raw
 
 
 def read_channel(
@@ -51,18 +55,41 @@ def read_channel(
     skipped = skipped_samples(raw, name, skip, rate, values.size)
     values[skipped] = np.nan
 
-    stated = _stated_unit(raw, name, header, values)
-    if gain is not None and unit is None and stated is None:
+    stated, factor = _stated_unit(raw, name, header, values), 1.0
+    noted = _noted_scale(raw, name) if unit is None and gain is None else None
+    if noted and _is_like_earlier_run(raw, name, values, [noted]):  # or else a script has converted it since
+        stated, factor = "uS", noted
+    elif gain is not None and unit is None and stated is None:
         stated = "V"  # which is how MNE delivers any voltage
-    elif (factor := _factor_to_undo(raw, name, header, values, unit, stated)) != 1:
-        values /= factor
+    elif (undone := _factor_to_undo(raw, name, header, values, unit, stated)) != 1:
+        factor = 1 / undone
     elif header.factor == 1e-6 and stated == "uS" and is_plausible(values, "S"):
         stated = "S"
+    if factor != 1:
+        values *= factor
     if stated is None and raw.get_channel_types([name]) == ["gsr"] and 0 < typical_level(values) < _MAX_SIEMENS:
         stated = "S"
     joins = [min(time, values.size / rate) for time in join_times(raw, name)]
     others = other_columns(raw.ch_names, [about.unit for about in headers.values()], raw.ch_names.index(name))
-    return Channel(values, rate, stated, skipped, joins, header, others)
+    return Channel(values, rate, stated, skipped, joins, header, others, factor)
+
+
+def note_scale(raw: "BaseRaw", name: str, microsiemens: float) -> None:
+    """Store how many µS one unit of a channel is, as a line of the Raw's description, which a FIF file keeps."""
+    start = _NOTE.format(name)
+    lines = [line for line in (raw.info["description"] or "").splitlines() if not line.startswith(start)]
+    raw.info["description"] = "\n".join([*lines, f"{start}{microsiemens:.12g}"])
+
+
+def check_earlier_run(raw: "BaseRaw", name: str, channel: Channel) -> None:
+    """Refuse to guess a unit by which the channel contradicts the components that an earlier run made of it."""
+    if channel.unit is None and not _is_like_earlier_run(raw, name, channel.values):
+        raise ValueError(f"An earlier run read it on another scale. Give the same {option('gain')} or unit again.")
+
+
+def _noted_scale(raw: "BaseRaw", name: str) -> float | None:
+    noted = re.search(f"(?m)^{re.escape(_NOTE.format(name))}([-+.e0-9]+)$", raw.info["description"] or "")
+    return float(noted[1]) if noted else None
 
 
 def channel_scale(raw: "BaseRaw", name: str, channel: Channel, unit: str | None, gain: float | None) -> Scale:
@@ -71,8 +98,8 @@ def channel_scale(raw: "BaseRaw", name: str, channel: Channel, unit: str | None,
         return Scale(unit, unit)
     evidence = Evidence(name, channel.values, channel.unit, are_counts(channel.values))
     stated = known_unit(channel.unit)
-    if gain is None and channel.unit is None and not _is_like_earlier_run(raw, name, channel.values):
-        raise ValueError(f"An earlier run read it on another scale. Give the same {option('gain')} or unit again.")
+    if gain is None:
+        check_earlier_run(raw, name, channel)
     if stated and not is_plausible(channel.values, stated) and _is_skin(channel.values, None):
         scale = settle_scale(evidence._replace(unit=None), None, gain)
         if not raw.preload:
@@ -92,7 +119,8 @@ def _factor_to_undo(
     raw: "BaseRaw", name: str, header: Header, values: Floats, unit: str | None, stated: str | None
 ) -> float:
     """Return MNE's factor, or 1 if the values are already those that the header and the user describe."""
-    factor = header.factor if header.factor != 1 else _earlier_factor(raw, name, values)
+    is_described = header.factor != 1 or known_unit(header.unit)
+    factor = header.factor if is_described else _earlier_factor(raw, name, values)
     if factor == 1 or voltage_unit(unit or stated) or _is_skin(values / factor, unit or stated):
         return factor
     # A script may have converted loaded data, and one who says "S" may mean what MNE delivers.
@@ -141,12 +169,12 @@ def _earlier_level(raw: "BaseRaw", name: str) -> float:
     return stored * 1e6 if stored < _MAX_SIEMENS else stored
 
 
-def _is_like_earlier_run(raw: "BaseRaw", name: str, values: Floats) -> bool:
-    """Tell whether values are a conductance at the level that an earlier run found; True if there was none."""
+def _is_like_earlier_run(raw: "BaseRaw", name: str, values: Floats, scales: Sequence[float] = (1e6, 1, 1e-3)) -> bool:
+    """Tell whether values, at one of some µS per unit, are at the level of an earlier run; True if there was none."""
     level, earlier = typical_level(values), _earlier_level(raw, name)
     if not earlier:
         return True
-    return any(1 / _SAME_LEVEL < level * unit / earlier < _SAME_LEVEL for unit in (1e6, 1, 1e-3))
+    return any(1 / _SAME_LEVEL < level * scale / earlier < _SAME_LEVEL for scale in scales)
 
 
 def _earlier_factor(raw: "BaseRaw", name: str, values: Floats) -> float:
