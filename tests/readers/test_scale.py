@@ -39,8 +39,7 @@ def test_a_voltage_needs_its_gain(textbook, tmp_path, level, preload):
     out = mne_ospeda.decompose_eda(raw, gain=40)
     for source in (raw, out):
         assert mne_ospeda.find_scrs(source, gain=40)["amplitude"][0] == pytest.approx(0.5, abs=0.02)
-    with pytest.raises(ValueError, match="gain="):
-        mne_ospeda.find_scrs(out)
+    assert mne_ospeda.find_scrs(out)["amplitude"][0] == pytest.approx(0.5, abs=0.02)  # it has noted the gain
 
 
 def test_a_gain_for_a_table(tmp_path):

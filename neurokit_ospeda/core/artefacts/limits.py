@@ -107,12 +107,13 @@ def clipped(trace: Trace) -> Bools:
     lowest_from = np.minimum.accumulate(level[::-1])[::-1]
     comes_down = top - lowest_from[starts] > least  # or else it is a step
     plateaus = np.column_stack([starts, stops])[steep & comes_down]
-    flat = any(_bulge(level[start:stop]) <= margin / _FLAT_Z for start, stop in plateaus)
+    flat = any(_is_flat(level[start:stop], margin / _FLAT_Z, shortest) for start, stop in plateaus)
     return at_top if flat and at_top.mean() < _MOSTLY else nothing
 
 
-def _bulge(values: Floats) -> float:
-    """Return by how much the middle half of a plateau lies above its sides, as it does at a round peak."""
-    side = max(1, values.size // 4)
-    beside = np.r_[values[:side], values[-side:]]
-    return float(np.median(values[side:-side]) - np.median(beside))
+def _is_flat(plateau: Floats, noise: float, shortest: int) -> bool:
+    """Tell a plateau from a round peak, whose middle half lies above its sides. In a brief one, noise may hide that."""
+    side = max(1, plateau.size // 4)
+    if plateau.size < 2 * shortest:
+        return bool(np.ptp(plateau) <= noise)
+    return bool(np.median(plateau[side:-side]) - np.median(np.r_[plateau[:side], plateau[-side:]]) <= noise)

@@ -170,3 +170,10 @@ def test_skin_below_a_rail_is_not_off_the_skin(make, seconds):
     signal[800 : 800 + seconds * 8] = 60
     result = osp.decompose(signal, 8, ADAPTIVE, unit="a.u.")
     assert "off skin" not in result.artefacts["reason"].tolist() and result.valid.mean() > 0.8
+
+
+def test_the_round_peak_of_the_largest_response_is_no_saturation():
+    for seed in range(40):
+        assert "saturation" not in set(
+            osp.decompose(osp.simulate(snr=30, seed=seed).eda, 4, artefacts=True).artefacts["reason"]
+        )
