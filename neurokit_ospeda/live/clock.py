@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.common import Floats, warn
-from ..readers.clock import HORIZON, LEAST_LOSS, MARGIN, RARE, floor_ahead, is_exact, period_error
+from ..readers.clock import HORIZON, LEAST_LOSS, MARGIN, RARE, floor_ahead, is_exact, period_error, set_backs
 
 _HISTORY = 60.0  # s of timestamps to which the period is fitted
 _REFIT = 1.0  # s between two such fits
@@ -40,11 +40,12 @@ class StreamClock:
         self._position, self._last_value = -1.0, np.nan  # of the last sample, in samples of the output
         self._output_stamps, self._count = np.empty(0), 0
         self._noted = False
+        self._set_back = 0.0  # s by which the source's clock was set back so far
 
     def push(self, values: Floats, stamps: Floats) -> Floats:
         """Add samples with their timestamps in s, and return the output that is due."""
         waited = self._held.shape[1]
-        self._held = np.hstack([self._held, [values, stamps]])
+        self._held = np.hstack([self._held, [values, self._running_on(stamps)]])
         output = [np.empty(0)]
         if not self._slots.size:
             output.append(self._release(1))
@@ -82,6 +83,17 @@ class StreamClock:
             return np.interp(wanted, numbers, stamps) + beyond / rate
 
         return timestamps
+
+    def _running_on(self, stamps: Floats) -> Floats:
+        """Return new timestamps as they would be if the source's clock had never been set back."""
+        earlier = np.append(self._stamps[-round(HORIZON / 2 / self._period) :], self._held[1])
+        stamps = np.append(earlier, stamps + self._set_back)
+        for index in np.flatnonzero(set_backs(stamps, self._period)[earlier.size :]) + earlier.size:
+            step = stamps[index - 1] + self._period - stamps[index]
+            warn(f"The stream's time runs backwards by {step:.3g} s. Its samples were taken to go on without a break.")
+            stamps[index:] += step
+            self._set_back += step
+        return stamps[earlier.size :]
 
     def _floor(self) -> float:
         """Return the time of slot 0 that the most prompt of the recent samples implies."""
@@ -164,5 +176,5 @@ class StreamClock:
         output = np.interp(grid, positions, np.append(self._last_value, values))
         self._position, self._last_value, self._count = positions[-1], values[-1], self._count + grid.size
         earlier = self._output_stamps[-round(_REMEMBERED * rate) :]
-        self._output_stamps = np.append(earlier, newest - (positions[-1] - grid) / rate)
+        self._output_stamps = np.append(earlier, newest - self._set_back - (positions[-1] - grid) / rate)
         return output

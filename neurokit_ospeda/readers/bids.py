@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from .columns import choose_column, eda_columns, other_columns, unit_in
+from .columns import choose_column, eda_columns, find_column, other_columns, unit_in
 from .events import event_table
-from .logs import cells_of, read_table
+from .logs import cells_of, read_table, seconds_in
 from .recording import Hints, Recording, make_recording
 from .text.decoding import read_text
 from .text.markers import table_events
@@ -35,13 +35,8 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     events = None
     if hints.event_column is not None:
         events = table_events(table, names, np.arange(len(table.body)) / sidecar.get("SamplingFrequency", 1), hints)
-    for file in _inherited(path, "events.tsv")[-1:] if events is None else ():
-        rows = pd.read_csv(io.StringIO(read_text(file, hints.encoding)), sep="\t", dtype=str, keep_default_na=False)
-        if "onset" not in rows or "StartTime" not in sidecar:
-            raise ValueError(f"The events cannot be timed: {file.name} needs 'onset', and the sidecar 'StartTime'.")
-        onsets = pd.to_numeric(rows["onset"], errors="coerce") - float(sidecar["StartTime"])
-        events = event_table(onsets, rows.get("trial_type", rows.get("value", ["event"] * len(rows))))
-        events = events[onsets.notna()]
+    if events is None and (rows := bids_design(path, hints.encoding)) is not None:
+        events = event_table(rows["onset"], rows.get("trial_type", rows.get("value", ["event"] * len(rows))))
     if events is None and (own := _physioevents(path)):
         events = _read_physioevents(own, sidecar, table)
     return make_recording(
@@ -56,13 +51,19 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     )
 
 
-def bids_design(path: Path) -> pd.DataFrame | None:
-    """Return the other columns of a recording's ``events.tsv`` as text, with the ``onset`` that `read_bids` gives."""
+def bids_design(path: Path, encoding: str | None = None) -> pd.DataFrame | None:
+    """Return a recording's ``events.tsv`` as text, but for its ``onset`` in s from the first sample."""
     if not path.name.lower().endswith(SUFFIXES) or not (files := _inherited(path, "events.tsv")):
         return None
-    table, names = read_table(files[-1], "onset")
-    rows = cells_of(table, names, list(range(len(names))))
-    onsets = pd.to_numeric(rows.pop("onset"), errors="coerce") - float(_sidecar(path, "physio.json")["StartTime"])
+    if (start := _sidecar(path, "physio.json").get("StartTime")) is None:
+        raise ValueError(f"The events of {files[-1].name} cannot be timed. Give the sidecar a 'StartTime'.")
+    try:
+        table, names = read_table(files[-1], "onset", encoding=encoding)
+        place = find_column(names, "onset")
+        onsets = pd.Series(seconds_in(table, names, place, "s") - float(start), name="onset")
+    except ValueError as error:
+        raise ValueError(f"The events of {files[-1].name} cannot be timed. {error}") from error
+    rows = cells_of(table, names, [index for index in range(len(names)) if index != place])
     return pd.concat([onsets, rows], axis=1)[onsets.notna()]
 
 
@@ -110,8 +111,9 @@ def _read_physioevents(path: Path, physio: dict[str, Any], samples: Table) -> pd
     onsets = pd.to_numeric(rows["onset"], errors="coerce").to_numpy()
     source, rate = about.get("OnsetSource", "timestamp"), physio["SamplingFrequency"]
     if source in physio["Columns"]:
-        stamps = samples.numbers(physio["Columns"].index(source))
-        onsets = make_interp_spline(stamps, np.arange(stamps.size) / rate, k=1)(onsets)
+        stamps, first_rows = np.unique(samples.numbers(physio["Columns"].index(source)), return_index=True)
+        known = np.isfinite(stamps)
+        onsets = make_interp_spline(stamps[known], first_rows[known] / rate, k=1)(onsets)
     elif source == "n/a":  # the numbers of the rows
         onsets = onsets / rate
     else:

@@ -7,6 +7,9 @@ A device samples evenly. A timestamp is the sample's time plus a delay that come
 A sample's *offset* is its timestamp less its number times the period. The lowest offset nearby, the *floor*,
 belongs to the sample with the least delay. Packets, jitter and stalls that are caught up leave the floor alone.
 Only lost samples make it step up and stay there.
+
+The result is checked: no sample may end far from a timestamp that can be trusted. If one does, the model does not hold,
+and every sample is placed at its own timestamp.
 """
 
 from typing import NamedTuple
@@ -15,7 +18,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 
-from ..core.common import Floats, Ints, warn
+from ..core.common import Bools, Floats, Ints, warn
 from .recording import MAX_SAMPLES
 
 HORIZON = 20.0  # s within which a delay is caught up; real Bluetooth links were seen to lag for 11 s
@@ -28,8 +31,9 @@ _ROUNDS = 6  # of finding losses and fitting the period in turn, at most
 _AGREEMENT = 0.1  # periods, within which the steps of a device's own timestamps agree
 _MOST = 0.7  # share of the steps that must so agree; up to one sample in four may be lost
 _SLIGHT_DRIFT = 3.0  # periods by which the floor may wander before the samples are interpolated
-_WANDER = 0.3  # s by which the floor nearby exceeds that of the horizon during a long stall
-_UNEVEN = 0.1  # share of the time in such stalls, beyond which the sampling is not even
+_PROMPT = 0.3  # s; a timestamp that is no later than this, against those before it, shows no sign of a stall
+_STALLED = 0.1  # share of the time for which timestamps may be later; beyond it, the sampling is not even
+_NEAR = 0.05  # s, or a period and a half, within which a sample must end from a timestamp that the device gave it
 _SHORTEST_BREAK = 1.0  # s without a sample that count as a gap in uneven sampling, or as a fault if time runs back
 _ROUNDING = 0.0011  # s; many files round their timestamps to milliseconds
 _RESOLUTION = 1e-6  # s; no timestamp is trusted beyond this
@@ -51,7 +55,8 @@ def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None =
         raise ValueError("The time column does not increase. Sort the rows by time, or remove the column.")
     origin = float(timestamps[0])
     stamps = timestamps - origin
-    _check_order(stamps, lines)
+    if (faults := set_backs(stamps, stamps[-1] / stamps.size)).any():
+        raise ValueError(f"{_place(faults.argmax(), lines)}: time runs backwards. Split the file there.")
     period, lost = _fit(stamps)
     slots = np.arange(stamps.size) + np.cumsum(lost)
     if slots[-1] > min(MAX_SAMPLES, _MOST_STRETCH * stamps.size):
@@ -61,24 +66,61 @@ def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None =
 
     offsets, horizon = stamps - slots * period, _count(HORIZON, period)
     usual_delay = float(np.median(offsets - floor_ahead(offsets, horizon)))
-    wander = minimum_filter1d(offsets, _count(_NEARBY, period)) - minimum_filter1d(offsets, horizon)
-    if np.mean(wander > _WANDER) > _UNEVEN:
-        warn("The timestamps do not fit an even rate, so each sample was placed at its own. Check the rate.")
-        times = np.maximum.accumulate(stamps)
-        breaks = np.diff(times) > max(_SHORTEST_BREAK, _SLIGHT_DRIFT * period)
-        rate = float(f"{1 / np.diff(times)[~breaks].mean():.4g}")
-        return Sampled(_interpolate(times, values, rate, breaks), rate, origin, times)
-
     doubt = max(2 * usual_delay, _RESOLUTION) * np.sqrt(1 + np.count_nonzero(lost))
     rate = _simplest_rate(period, min(doubt, usual_delay + period) / (stamps.size * period))
     offsets = stamps - slots / rate
     floor = uniform_filter1d(minimum_filter1d(offsets, horizon), horizon)
-    if np.ptp(floor) <= max(_SLIGHT_DRIFT * period, 2 * usual_delay):  # every value keeps its own sample
-        even = np.full(slots[-1] + 1, np.nan)
-        even[slots] = values
-        return Sampled(even, rate, origin + round(float(np.median(floor)), 6), slots / rate)
-    times = np.maximum.accumulate(slots / rate + floor - floor[0])
-    return Sampled(_interpolate(times, values, rate, lost[1:] > 0), rate, origin + floor[0], times)
+    keeps_samples = np.ptp(floor) <= max(_SLIGHT_DRIFT * period, 2 * usual_delay)
+    start = round(float(np.median(floor)), 6) if keeps_samples else floor[0]
+    times = slots / rate if keeps_samples else np.maximum.accumulate(slots / rate + floor - start)
+    if not _agrees(start + times, stamps, offsets, period):
+        return _at_own_stamps(stamps, values, period, origin)
+    if not keeps_samples:
+        return Sampled(_interpolate(times, values, rate, lost[1:] > 0), rate, origin + start, times)
+    even = np.full(slots[-1] + 1, np.nan)
+    even[slots] = values
+    return Sampled(even, rate, origin + start, times)
+
+
+def _agrees(times: Floats, stamps: Floats, offsets: Floats, period: float) -> bool:
+    """Tell whether the samples' times are near each timestamp that can be trusted, and whether most can."""
+    nearby, horizon = _count(_NEARBY, period), _count(HORIZON, period)
+    floor = minimum_filter1d(offsets, nearby)
+    if np.mean(floor - minimum_filter1d(offsets, horizon) > _PROMPT) > _STALLED:
+        return False
+    errors, regular = stamps - times, _regular_steps(stamps)
+    if regular.any():  # the device stamped each sample, so those amid regular steps are right
+        trusted = np.append(False, minimum_filter1d(regular, nearby))
+        return not np.any(np.abs(errors[trusted]) > max(_NEAR, _SLIGHT_DRIFT / 2 * period))
+    trusted = floor - floor_ahead(offsets[::-1], horizon)[::-1] < _PROMPT
+    trusted[:horizon] = False  # a backlog at the start looks prompt, for want of anything before it
+    return not np.any(np.abs(minimum_filter1d(errors, nearby)[trusted]) > 2 * _PROMPT + _SLIGHT_DRIFT * period)
+
+
+def _at_own_stamps(stamps: Floats, values: Floats, period: float, origin: float) -> Sampled:
+    warn("The timestamps do not fit an even rate, so each sample was placed at its own. Check the rate.")
+    times, regular = np.maximum.accumulate(stamps), _regular_steps(stamps)
+    steps = np.diff(times)
+    breaks = steps > max(_SHORTEST_BREAK, _SLIGHT_DRIFT * period)
+    rate = float(f"{1 / steps[regular if regular.any() else ~breaks].mean():.4g}")
+    return Sampled(_interpolate(times, values, rate, breaks), rate, origin, times)
+
+
+def _regular_steps(stamps: Floats) -> Bools:
+    """Mark the steps that are the usual one, if the device stamped each sample; else mark none."""
+    steps = np.diff(stamps)
+    usual = np.median(steps)
+    agreeing = np.abs(steps - usual) < _AGREEMENT * usual
+    are_within_packets = steps[agreeing].sum() < stamps[-1] / 2
+    return agreeing & (agreeing.mean() >= _MOST and not are_within_packets)
+
+
+def set_backs(stamps: Floats, period: float) -> Bools:
+    """Mark the timestamps before which the clock was set back. One may run back only to undo a delay shortly before."""
+    steps = np.diff(stamps, prepend=stamps[:1])
+    if steps.min(initial=0) >= -_SHORTEST_BREAK:
+        return np.zeros(stamps.size, dtype=bool)
+    return -steps > _SHORTEST_BREAK + 2 * maximum_filter1d(steps, _count(HORIZON, period))
 
 
 def is_exact(rare_delay: float, period: float) -> bool:
@@ -119,11 +161,8 @@ def _fit(stamps: Floats) -> tuple[float, Ints]:
 
 def _first_period(stamps: Floats) -> float:
     """Return the usual step if the device stamped each sample. Else return the mean, which losses can only lengthen."""
-    steps = np.diff(stamps)
-    usual = np.median(steps)
-    agreeing = np.abs(steps - usual) < _AGREEMENT * usual
-    are_within_packets = steps[agreeing].sum() < stamps[-1] / 2
-    if agreeing.mean() < _MOST or are_within_packets:
+    steps, agreeing = np.diff(stamps), _regular_steps(stamps)
+    if not agreeing.any():
         return float(steps.mean())
     period = float(steps[agreeing].mean())
     never_caught_up = np.quantile(steps, 1 - RARE) > (1 - LEAST_LOSS) * period
@@ -158,16 +197,6 @@ def _losses(offsets: Floats, floor: Floats, period: float, horizon: float) -> In
     before = np.minimum.reduceat(offsets, np.column_stack([firsts, places]).ravel())[::2]
     lost[places] = np.maximum(np.rint((floor[places] - before) / period), 1)
     return lost
-
-
-def _check_order(stamps: Floats, lines: np.ndarray | None) -> None:
-    """Refuse a clock that was set back. A timestamp may run back only to undo a delay shortly before it."""
-    back = np.maximum.accumulate(stamps) - stamps
-    if back.max() > _SHORTEST_BREAK:
-        steps = np.diff(stamps, prepend=stamps[0])
-        longest_wait = maximum_filter1d(steps, _count(HORIZON, stamps[-1] / stamps.size))
-        if (faults := -steps > _SHORTEST_BREAK + 2 * longest_wait).any():
-            raise ValueError(f"{_place(faults.argmax(), lines)}: time runs backwards. Split the file there.")
 
 
 def _simplest_rate(period: float, doubt: float) -> float:

@@ -7,18 +7,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.common import Floats, warn
+from ..core.common import Bools, Floats, warn
 from ..core.options import check_number
 from .columns import find_column, plain_name
 from .events import event_table
 from .frames import WORKBOOKS, sheets_as_text
-from .text.decoding import MISSING, bare, read_text, to_numbers
+from .text.decoding import MISSING, NUMBER, bare, decimal_mark, read_text, to_numbers
 from .text.table import SEPARATORS, Table, parse_under, separator_of, split_cells
 from .text.timing import clock_seconds, seconds_per
 
 _SOONEST_END = 1.0  # s; no experiment's times all lie below this
 _NOTES = 100  # lines that may stand above the names
 _TOTALS = {"total", "sum", "mean", "average"}  # how a spreadsheet's last row begins
+_MOST_LOST = 0.25  # share of a log's trials whose onset may be empty; more such rows are of another kind
+_ERROR = r"#[\w/¡]+[!?]?|Err:\d+"  # what a spreadsheet shows for a failed formula
+_NO_NUMBER = ("n/a", "NA", "NaN", "nan", "None")  # what programs write for a missing number
 _CONDITIONS = ("condition", "trial_type")  # the second is BIDS's
 
 
@@ -46,15 +49,16 @@ class MissingColumnError(ValueError):
 
 
 def read_log(path: Path, log: LogFormat, decimal: str | None, encoding: str | None) -> pd.DataFrame:
-    """Return each row that has an onset, in their order of time.
+    """Return the rows that are trials, in their order of time.
 
-    The columns are ``onset`` (s from the recording's start) and ``condition``, and then the log's others, as text.
+    The columns are ``onset`` (s from the recording's start; NaN if it was lost) and ``condition``, and then the log's
+    others, as text.
     """
     table, names = read_table(path, log.onset, decimal, encoding, "--event-onset")
     used = [_find(names, log.onset, "--event-onset")]
-    onsets = seconds_in(table, names, used[0], log.unit)
+    onsets = seconds_in(table, names, used[0], log.unit, decimal)
     if log.zero is not None:
-        zeros = seconds_in(table, names, _find(names, log.zero, "--event-zero"), log.unit)
+        zeros = seconds_in(table, names, _find(names, log.zero, "--event-zero"), log.unit, decimal)
         if np.isnan(zeros).all():
             raise ValueError(f"The column {log.zero!r} holds no time.")
         onsets = onsets - zeros[np.isfinite(zeros)][0]
@@ -62,8 +66,8 @@ def read_log(path: Path, log: LogFormat, decimal: str | None, encoding: str | No
     if wanted := log.condition or next((name for name in names if name.lower() in _CONDITIONS), None):
         used.append(_find(names, wanted, "--event-condition"))
         labels = texts_in(table, used[-1])
-    rows = np.flatnonzero(np.isfinite(onsets))
-    rows = rows[onsets[rows].argsort(kind="stable")]
+    rows = np.flatnonzero(np.isfinite(onsets) | _lost_onsets(onsets, labels, texts_in(table, used[0]), bool(wanted)))
+    rows = rows[pd.Series(onsets).ffill().fillna(-np.inf).to_numpy()[rows].argsort(kind="stable")]
     if repeats := int(np.count_nonzero(np.diff(onsets[rows]) == 0)):
         warn(f"{repeats} of the {rows.size} rows of {path.name} repeat another's onset. It may be that of a block.")
     # A column under its own name stays too, since the design may be analysed by it.
@@ -72,16 +76,23 @@ def read_log(path: Path, log: LogFormat, decimal: str | None, encoding: str | No
     return pd.concat([event_table(onsets[rows] + log.offset, labels[rows]), carried], axis=1)
 
 
+def _lost_onsets(onsets: Floats, labels: np.ndarray, cells: np.ndarray, is_labelled: bool) -> Bools:
+    """Mark the rows without an onset that are trials all the same, unlike those of instructions or ratings."""
+    timed = np.isfinite(onsets)
+    between_others = np.maximum.accumulate(timed) & np.maximum.accumulate(timed[::-1])[::-1]
+    like_trials = ~timed & (np.isin(labels, labels[timed]) & (labels != "") if is_labelled else between_others)
+    are_few = like_trials.sum() <= max(_MOST_LOST * timed.sum(), 1)
+    return (like_trials & are_few) | pd.Series(cells, dtype=object).str.fullmatch(_ERROR).to_numpy(dtype=bool)
+
+
 def cells_of(table: Table, names: list[str], indices: list[int]) -> pd.DataFrame:
-    """Return columns as text. In a column of numbers, each is spelt plainly, with a decimal point."""
+    """Return columns as text. A column of numbers gets decimal points, and an empty cell for a missing one."""
     columns = []
     for index in indices:
         cells = pd.Series(texts_in(table, index), dtype=object)
-        numbers, worded = to_numbers(cells, table.decimal)
-        are_codes = cells.str.match(r"0\d|\d{16}|.*\d \d").any()  # such as "007", or too long for a number
-        if not (worded.any() or are_codes or np.isnan(numbers).all()):
-            cells = pd.Series([np.format_float_positional(x, trim="-") for x in numbers], dtype=object)
-            cells[np.isnan(numbers)] = ""
+        numbers = cells.mask(cells.isin(_NO_NUMBER), "")
+        if (numbers != "").any() and numbers.str.fullmatch(rf"(-?\d+([{table.decimal}]\d+)?([eE][-+]?\d+)?)?").all():
+            cells = numbers.str.replace(",", ".")
         columns.append(cells.rename(names[index]))
     return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=pd.RangeIndex(len(table.body)))
 
@@ -96,21 +107,26 @@ def _find(names: list[str], wanted: str, flag: str) -> int:
 def read_table(
     path: Path, known: str | None, decimal: str | None = None, encoding: str | None = None, flag: str = ""
 ) -> tuple[Table, list[str]]:
-    """Return a table as text, and its names: those in the first line that has the `known` one, or in the very first."""
+    """Return a table as text, and its names: those in the first line that has the `known` one.
+
+    If none is known, they are in the first line that is as wide as the table.
+    """
     is_workbook = path.suffix.lower() in WORKBOOKS
     texts = [text for _, text in sheets_as_text(path)] if is_workbook else [read_text(path, encoding)]
     for text in texts:
         if not re.search(r"[\t;,|]", text):
             text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
-        at = 0
-        for line in text.split("\n", _NOTES)[:_NOTES]:
-            if separator := _separator_for(known, line) if known else separator_of(line):
+        at, lines = 0, text.split("\n", _NOTES)[:_NOTES]
+        for line in lines:
+            if separator := _separator_for(known, line) if known else _separator_if_wide(line, lines):
                 names = split_cells(line, separator)
                 if not text[at + len(line) :].strip(' \t\n;,"'):
                     return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
                 table, names = parse_under(text, at, decimal, as_text=True, separator=separator)
                 return _without_footer(table), names
             at += len(line) + 1
+    if known is None:
+        raise ValueError("It holds no table.")
     first = next((line for text in texts for line in text.split("\n") if line.strip()), "")
     listing = ", ".join(filter(None, split_cells(first, separator_of(first))))[:200]
     advice = f" Name it with {flag}." if flag else ""
@@ -128,6 +144,17 @@ def _separator_for(known: str, line: str) -> str | None:
 
     fitting = [mark for mark, names in splits.items() if any(map(is_known, names))]
     return max(fitting, key=lambda mark: len(splits[mark]), default=None)
+
+
+def _separator_if_wide(line: str, lines: list[str]) -> str | None:
+    """Return the separator of a line that fills the width of the table in `lines`, as a title does not."""
+    rows = [other for other in lines if other.strip() and not re.match(r'"?sep=', other)]
+    if line not in rows:
+        return None
+    separator = max(SEPARATORS[:-1], key=lambda mark: sum(mark in row for row in rows))
+    width, cells = np.median([len(split_cells(row, separator)) for row in rows]), split_cells(line, separator)
+    named = sum(map(bool, cells))
+    return separator if len(cells) >= width and (named > 1 or named == width) else None
 
 
 def _without_footer(table: Table) -> Table:
@@ -161,17 +188,19 @@ def _named_tick(name: str) -> float | None:
     return seconds_per(ending[2])
 
 
-def seconds_in(table: Table, names: list[str], index: int, unit: str | None) -> Floats:
+def seconds_in(table: Table, names: list[str], index: int, unit: str | None, decimal: str | None = None) -> Floats:
     """Return a column of times. Its unit may be given, or stand in its name or in a row of units."""
     cells = pd.Series(texts_in(table, index), index=table.body.index, dtype=object)
     tick = seconds_per(unit) if unit else _named_tick(names[index])
     first_cell = cells.iloc[0] if len(cells) else ""
     if first_cell.strip("()[]").isalpha() and (listed := seconds_per(first_cell)):
         tick, cells.iloc[0] = tick or listed, ""
-    cells[cells.str.lower().isin(MISSING)] = ""
+    cells[cells.str.lower().isin(MISSING) | cells.str.fullmatch(_ERROR)] = ""
     if (cells != "").any() and cells[cells != ""].str.fullmatch(r"\d+:\d\d[\d:.,]*").all():
         return clock_seconds(cells)
-    values, bad = to_numbers(cells, table.decimal)
+    # Milliseconds may have their thousands grouped, which only the other columns show. Seconds go by their own mark.
+    own_mark = decimal_mark(cell for cell in cells if NUMBER.fullmatch(cell))
+    values, bad = to_numbers(cells, decimal or (own_mark if (tick or 1) >= 1 else table.decimal))
     if bad.any():
         raise ValueError(f"Line {cells.index[bad.argmax()]}: {cells.iloc[bad.argmax()][:40]!r} is not a time.")
     if not unit and tick and tick < 1e-3 and np.nanmax(values * tick, initial=0) < _SOONEST_END:

@@ -139,6 +139,8 @@ def _plain(file: Variables, hints: Hints) -> Recording:
     """Read one variable, with any others of its length as the columns of a table."""
     numbers = dict(_numbers({name: value for name, value in file.items() if not name.startswith("__")}))
     vectors = {name: values for name, values in numbers.items() if values.size >= _SHORTEST}
+    if not vectors and "__function_workspace__" in file:
+        raise ValueError("The file holds a MATLAB table or object, which only MATLAB reads. Export it with writetable.")
     if not vectors:
         raise ValueError("The file holds no vector of numbers. Save the EDA as one, or export it as text.")
     names, wanted = list(vectors), hints.column

@@ -26,6 +26,7 @@ _UNREAD = {
     (".poly5", ".s00"): ("TMSi", "EDF"),
     (".mwi", ".mwx"): ("MindWare", "text"),
     (".tdms",): ("LabVIEW", "CSV"),
+    (".h5", ".hdf5", ".hdf"): ("general HDF5", "CSV, or from OpenSignals as text"),
 }
 _HEAD = 100_000  # characters within which a format shows its signature
 _LIST_IN_CELL = re.compile(r"\[\s*(-?[\d.]+(e-?\d+)?[,\s]+){20}")

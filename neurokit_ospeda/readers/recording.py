@@ -22,6 +22,7 @@ MAX_BYTES = 2**30  # of a file that is read whole, after unpacking
 MAX_LAZY_BYTES = 16 * 2**30  # of a file from which MNE reads one channel
 MAX_SAMPLES = 200_000_000
 _FASTEST = 500_000  # Hz
+_SLOW_LOGGER = 0.9  # Hz; a logger of 1 Hz whose loop is slow is brought back to that
 _NOT_WORN = 0.1  # µS; a signal that stays within this of a level at or below zero measures nothing
 
 
@@ -137,8 +138,16 @@ def make_recording(
     signal[~np.isfinite(signal)] = np.nan
     if np.isnan(signal).all():
         raise ValueError(f"The column {column!r} holds no numbers. Choose another with --column.")
-    rate = _settle_rate(rate, hints)
-    evidence = Evidence(column, signal, unit, are_counts(signal) if counts is None else counts, others)
+    counts = are_counts(signal) if counts is None else counts
+    events = event_table() if events is None else events
+    if rate is not None and _SLOW_LOGGER <= rate < 1:
+        times = np.arange(signal.size) / rate
+        signal, rate = np.interp(np.arange(int(times[-1]) + 1), times, signal), 1.0
+    stated, rate = rate, _settle_rate(rate, hints)
+    if stated is not None and stated != rate:  # the file's times were wrong, and so are those of its marks
+        events = events.assign(onset=events["onset"] * stated / rate)
+        boundaries = tuple(time * stated / rate for time in boundaries)
+    evidence = Evidence(column, signal, unit, counts, others)
     scale = settle_scale(evidence, hints.unit, hints.gain)
     if scale.guessed and scale.unit != "uS":
         warn(
@@ -149,7 +158,7 @@ def make_recording(
     low, level, high = np.nanpercentile(eda[:: 1 + eda.size // 100_000], [5, 50, 95])
     if level < 0 and high < 0 and high - low < _NOT_WORN and scale.unit != ARBITRARY:
         warn(f"{column!r} stays near {level:.2g} µS, which no skin gives: the sensor was not worn or not calibrated.")
-    stimuli, joins = sort_marks(event_table() if events is None else events)
+    stimuli, joins = sort_marks(events)
     return Recording(
         eda=eda,
         sampling_rate=rate,
@@ -167,10 +176,15 @@ def _settle_rate(stated: float | None, hints: Hints) -> float:
         if hints.sampling_rate is None:
             raise ValueError("The file states no sampling rate and has no time column. Give it with --sampling-rate.")
         return hints.sampling_rate
-    if hints.sampling_rate is not None and not np.isclose(stated, hints.sampling_rate, rtol=0.005):
-        warn(f"The file's own rate, {stated:g} Hz, was used instead of --sampling-rate {hints.sampling_rate:g}.")
-    if stated < 1:
-        raise ValueError(f"The file gives a rate of {stated:.3g} Hz, but responses need 1 Hz or more. Check its times.")
-    if stated > _FASTEST:
-        raise ValueError(f"The file gives a rate of {stated:.3g} Hz, which no amplifier has. Check its times' unit.")
+    given, is_possible = hints.sampling_rate, 1 <= stated <= _FASTEST
+    if given is not None and not is_possible:
+        warn(f"The file gives a rate of {stated:.3g} Hz, which cannot be used. --sampling-rate {given:g} was instead.")
+        return given
+    if not is_possible:
+        fault = "but responses need 1 Hz or more" if stated < 1 else "which no amplifier has"
+        raise ValueError(
+            f"The file gives a rate of {stated:.3g} Hz, {fault}. Check its times' unit, or give --sampling-rate."
+        )
+    if given is not None and not np.isclose(stated, given, rtol=0.005):
+        warn(f"The file's own rate, {stated:g} Hz, was used instead of --sampling-rate {given:g}.")
     return check_rate(stated)

@@ -22,6 +22,7 @@ from ..core.prepare.units import (
     plausible_readings,
     typical_level,
 )
+from .columns import words
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 _PREFIXES = {"": "", "m": "m", "milli": "m", "u": "u", "μ": "u", "micro": "u", "n": "n", "nano": "n"}
@@ -119,7 +120,7 @@ def stated_scale(channel: Evidence, given: str | None, gain: float | None) -> Sc
         )
     text = (channel.unit or "").strip()
     if text.lower() in _UNSTATED:
-        if "resist" in channel.name.lower():
+        if "resist" in channel.name.lower() or "res" in words(channel.name):
             raise ValueError(
                 f"{channel.name!r} is a resistance in no stated unit. Give it with {option('unit')} (ohm or kohm)."
             )

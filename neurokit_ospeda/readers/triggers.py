@@ -14,6 +14,8 @@ _MOST_CODES = 10  # distinct values, beyond which fractions or a restless line a
 _RESTLESS = 0.25  # share of the samples at which a noisy line changes, and codes do not
 _CLEAR_OF_NOISE = 15.0  # a pulse's height, in median deviations of the resting line; noise alone reaches 8
 _CLEAR_OF_ROUNDING = 4.0  # a pulse's height, in steps of the converter
+_LOWER_PULSES = (0.5, 0.25)  # shares of the highest pulse, or of a spike, at which lower ones are sought too
+_APART = 0.05  # share of their usual interval that must then part any two; closer ones are the ringing of one
 _PASSING = 0.021  # s; a lone sample this brief beside a held code is an edge under way, not a code
 _MOSTLY = 0.8  # share of the time for which a line must hold a code, other than 0, to rest there
 _OFTEN = 0.6  # the same, if it also began there and came back three times
@@ -72,12 +74,23 @@ def _pulse_starts(values: Floats) -> Ints:
     resting = known[high == (high[0] if ends_agree else high.mean() > 0.5)]
     level = np.median(resting)
     away = np.abs(values - level)
-    height = np.nanmax(away)
     flickers = _runs(known)[0].size > _RESTLESS * known.size
     rounding = np.diff(np.unique(known)).min() if flickers else 0
-    if height < max(_CLEAR_OF_NOISE * np.median(np.abs(resting - level)), _CLEAR_OF_ROUNDING * rounding):
+    least = max(_CLEAR_OF_NOISE * np.median(np.abs(resting - level)), _CLEAR_OF_ROUNDING * rounding)
+    if (height := np.nanmax(away)) < least:
         return np.empty(0, dtype=np.intp)
-    # A pulse must be well over before the next can begin, lest a noisy edge count twice.
+    starts = _crossings(away, height)
+    onward = (values - level) * np.sign(values[np.nanargmax(away)] - level)  # an undershoot is no pulse
+    for lower in height * np.array(_LOWER_PULSES):
+        more = _crossings(onward, lower) if lower >= least else starts
+        are_apart = more.size > 1 and np.diff(more).min() > _APART * np.median(np.diff(more))
+        if more.size > starts.size + 1 and are_apart:
+            starts = more
+    return starts
+
+
+def _crossings(away: Floats, height: float) -> Ints:
+    """Return where pulses reach half a height. One must be well over before the next, lest a noisy edge count twice."""
     decided = np.flatnonzero((away >= height / 2) | (away < height / 4))
     active = away[decided] >= height / 2
     return decided[1:][active[1:] & ~active[:-1]]

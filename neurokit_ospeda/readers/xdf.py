@@ -17,6 +17,7 @@ from .triggers import line_events, stream_events
 
 Stream = dict[str, Any]
 
+_SENT_SHARE = 0.25  # of the samples that a stream announces; with fewer, it sends only when something happens
 _OUR_MARKERS = ('{"type": "alert"', '{"type": "SCR"')  # how the markers of `ospeda live` begin
 
 
@@ -85,7 +86,8 @@ def _is_ours(stream: Stream) -> bool:
 
 def _markers(stream: Stream, channel: int) -> pd.DataFrame:
     """Return the events in one channel of a stream, on the recording computer's clock."""
-    times, regular = stream["time_stamps"], _nominal_rate(stream) > 0
+    times, nominal = stream["time_stamps"], _nominal_rate(stream)
+    regular = nominal > 0 and times.size > _SENT_SHARE * nominal * np.ptp(times)
     if _text(stream, "channel_format") != "string":
         codes = stream["time_series"][:, channel].astype(float)
         if regular and times.size > 2:

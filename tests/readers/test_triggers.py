@@ -149,3 +149,10 @@ def test_a_doubtful_log_gets_a_note(tmp_path, content, note):
     (tmp_path / "log.csv").write_bytes(content)
     with pytest.warns(osp.OspedaWarning, match=note):
         read_log(tmp_path / "log.csv", LogFormat(""), None, None)
+
+
+@pytest.mark.parametrize("labels", [["CS+", "CS+", "CS-", "CS-"], [1.0, 1.0, 2.0, 1.0]])
+def test_a_stream_that_announces_a_rate_but_sends_only_events(tmp_path, labels):
+    times = [3.0, 7.5, 16.0, 19.25]
+    events = osp.read_recording(write_xdf(tmp_path / "a.xdf", ("M", "Markers", 100, times, labels))).events
+    np.testing.assert_allclose(events["onset"], times, atol=1e-3)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...core.common import warn
 from ..columns import choose_column
-from ..events import event_table
+from ..events import event_table, is_annotated_join
 from ..libraries import library
 from ..recording import Hints, Recording, check_size, make_recording
 from ..text.decoding import to_numbers
@@ -95,5 +95,10 @@ def _markers(file: Any, duration: float) -> tuple[pd.DataFrame, tuple[float, ...
     if any(time > duration + 1 for time, _ in marks):
         warn("Some markers lie outside the recording, as after cutting it, so no marker was used.")
         marks = []
-    events = [(time, mark.text or mark.type) for time, mark in marks if mark.type_code != "apnd" and time > 0]
-    return event_table(*zip(*events, strict=True)), tuple(time for time, mark in marks if mark.type_code == "apnd")
+    events = [(time, mark.text or mark.type) for time, mark in marks if not _is_join(mark) and time > 0]
+    return event_table(*zip(*events, strict=True)), tuple(time for time, mark in marks if _is_join(mark))
+
+
+def _is_join(mark: Any) -> bool:
+    """Tell whether a marker begins a segment. Those of old files have no type, so their text must tell."""
+    return mark.type_code == "apnd" if mark.type_code else is_annotated_join(mark.text or "")

@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
+from ...core.common import warn
 from ..clock import sample_evenly
 from ..events import event_table
 from ..recording import Hints, Recording, check_size, make_recording
@@ -42,16 +43,22 @@ def read_e4(table: Table, tags: str, hints: Hints) -> Recording:
 
 
 def e4_tags(path: Path) -> list[Path]:
-    """Return the ``tags.csv`` beside an E4's ``EDA.csv``, if there is one."""
-    tags = path.with_name("tags.csv")
-    return [tags] if path.name.lower() == "eda.csv" and tags.is_file() else []
+    """Return the files of tags that are named like an E4's file; or else, beside a plain ``EDA.csv``, any."""
+    if path.suffix.lower() != ".csv" or "eda" not in path.stem.lower():
+        return []
+    own = path.with_name(re.sub("(?i)eda", "tags", path.name, count=1))
+    if own.is_file():
+        return [own]
+    return sorted(path.parent.glob("*[tT]ags*.csv")) if path.name.lower() == "eda.csv" else []
 
 
 def read_e4_folder(table: Table, path: Path, hints: Hints) -> Recording:
     """Read an E4 file that lies unpacked, with its tags."""
     if path.name.lower() in E4_OTHERS:
         raise ValueError(f"{path.name} is another of the E4's signals. Pass EDA.csv.")
-    return read_e4(table, "".join(map(read_text, e4_tags(path))), hints)
+    if len(tags := e4_tags(path)) > 1:
+        warn(f"{tags[0].name} and {tags[1].name} may both hold the tags, so none was read. Name one tags.csv.")
+    return read_e4(table, read_text(tags[0]) if len(tags) == 1 else "", hints)
 
 
 def read_e4_zip(path: Path, hints: Hints) -> Recording:

@@ -33,14 +33,15 @@ def read_opensignals(text: str, hints: Hints) -> Recording:
     index = choose_column(labels, [None] * len(labels), hints.column)
     table = parse_table(text, hints.decimal)
     values, sensor = table.numbers(first + index), device["sensor"][index]
-    if not np.nansum(values % 1):
-        if (full_scale := _PLUX_RANGES.get((sensor, device["device"]))) is None:
-            raise ValueError(
-                f"The file holds raw ADC counts of the OpenSignals sensor {sensor!r} on {device['device']!r}, whose "
-                "formula is not known here. Export converted values from OpenSignals."
-            )
-        bits = device["resolution"][index - len(device["sensor"])]
-        values = values / 2**bits * full_scale
+    are_raw, full_scale = not np.nansum(values % 1), _PLUX_RANGES.get((sensor, device["device"]))
+    if are_raw and full_scale:
+        values = values / 2 ** device["resolution"][index - len(device["sensor"])] * full_scale
+    elif are_raw and hints.unit is None:
+        raise ValueError(
+            f"The file holds raw ADC counts of the OpenSignals sensor {sensor!r} on {device['device']!r}, whose "
+            "formula is not known here. Export converted values from OpenSignals, or give --unit a.u."
+        )
+    unit = None if are_raw and not full_scale else "uS"
     # The sequence number shows lost packets; BITalino's starts again after 15.
     steps = np.diff(table.numbers(0)) - 1
     counter_range = 16 if "bitalino" in device["device"] else 2**16
@@ -52,4 +53,4 @@ def read_opensignals(text: str, hints: Hints) -> Recording:
     label = device["column"][first + index]
     rate = device["sampling rate"]
     events = table_events(table, device["column"], slots / rate, hints) if hints.event_column else None
-    return make_recording(even, hints, rate=rate, unit="uS", format="OpenSignals", column=label, events=events)
+    return make_recording(even, hints, rate=rate, unit=unit, format="OpenSignals", column=label, events=events)

@@ -88,10 +88,13 @@ def stimuli(raw: "BaseRaw", port: str | None = None) -> pd.DataFrame:
     if port is not None:
         return _triggers(raw, port)
     marks, rate = true_annotations(raw), raw.info["sfreq"]
-    rows = zip(marks.onset - raw.first_time, marks.duration * rate, map(str, marks.description), strict=True)
+    rows = list(zip(marks.onset - raw.first_time, marks.duration * rate, map(str, marks.description), strict=True))
     events = [
         (onset, text) for onset, length, text in rows if is_annotated_stimulus(text) and not _is_bad(text, length)
     ]
+    lengths = {length for _, length, text in rows if is_annotated_stimulus(text) and not _is_bad(text, length)}
+    if alike := [text for _, length, text in rows if _is_bad(text, length) and length in lengths and "BAD" not in text]:
+        warn(f"As in MNE, {alike[0]!r} marks bad data and no stimulus. If it is a condition, rename it.")
     ports = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"]
     if ports:
         triggers = _triggers(raw, next((name for name in ("STI101", "STI 014") if name in ports), ports[0]))
@@ -113,7 +116,8 @@ def _triggers(raw: "BaseRaw", port: str) -> pd.DataFrame:
     is_voltage = np.any(values % 1 > 0) and is_analogue(values)
     if raw.get_channel_types([port]) != ["stim"] or is_voltage:
         return line_events(values, raw.times)
-    return line_events((_whole(values) & _TRIGGER_BITS).astype(float), raw.times, port=True)
+    is_biosemi = port == "Status" or any(path.suffix.lower() == ".bdf" for path in source_files(raw))
+    return line_events((_whole(values) & (_TRIGGER_BITS if is_biosemi else -1)).astype(float), raw.times, port=True)
 
 
 def _whole(values: Floats) -> np.ndarray:

@@ -43,6 +43,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def decode(data: bytes, encoding: str | None = None) -> str:
     """Decode by the byte-order mark, or else as UTF-16, UTF-8 or a legacy code page."""
     head = data[:2000]
+    if head.startswith(b"\x89HDF"):
+        raise ValueError("This is a general HDF5 file, which is not read. Export it as CSV.")
     marked = [name for mark, name in _MARKS if data.startswith(mark)]
     wide = [name for at, name in ((1, "utf-16-le"), (0, "utf-16-be")) if head[at::2].count(0) > len(head) / 4]
     for name in (marked or wide)[:1] or ([encoding] if encoding else ["utf-8", "cp1252", "latin-1"]):

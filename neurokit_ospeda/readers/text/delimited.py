@@ -9,6 +9,7 @@ from ..clock import sample_evenly
 from ..columns import choose_column, other_columns, words
 from ..recording import Hints, Recording, make_recording
 from ..scale import are_counts
+from .decoding import to_numbers
 from .header import read_header, stated_rate
 from .markers import table_events
 from .table import Table
@@ -42,10 +43,23 @@ def read_named(
     alone = only_name is not None and not hints.column and _NAMELESS.issuperset(words(only_name))
     column = measured[0] if alone else choose_column(names, units, hints.column)
     times = row_times(table, names, units, column, noted, hints.sampling_rate)
+    if times is None and not (noted or hints.sampling_rate):
+        _refuse_unnamed_time(table, names, column)
     others = other_columns(names, units, column)
     return read_column(
         table, names, column, hints, unit=units[column], times=times, rate=noted, format=format, others=others
     )
+
+
+def _refuse_unnamed_time(table: Table, names: list[str], eda: int) -> None:
+    """Name a column that rises as time does, though its name does not say so."""
+    for index, name in enumerate(names):
+        steps = np.diff(to_numbers(table.body[index], table.decimal)[0])
+        if name and index != eda and np.all(steps >= 0) and np.mean(steps > 0) > 0.5:
+            raise ValueError(
+                f"The file states no sampling rate. If {name!r} is the time, rename it to 'time (s)' or 'time (ms)'. "
+                "Or give --sampling-rate."
+            )
 
 
 def read_column(

@@ -49,6 +49,8 @@ def row_times(
     fine = [column for column in columns if column.distinct > 0.9 * most]
     main = min(fine, key=lambda column: (column.tick is None, _guess_tick(column) is None))
     others = [(repr(w.name), 1 / (w.pace * w.tick)) for w in columns if w.tick and w is not main]
+    if main.tick and given and not _RATES[0] < 1 / (main.pace * main.tick) < _RATES[1]:
+        main = main._replace(tick=_fitting_tick(main, given) or main.tick)  # the column's unit is mislabelled
     if main.tick:
         used = 1 / (main.pace * main.tick)
         times = main.values * main.tick
