@@ -63,6 +63,7 @@ def _run(command: argparse.ArgumentParser) -> None:
 
     add = command.add_argument_group("stimuli").add_argument
     add("--event-column", metavar="NAME", help="the recording's pulses; a log is aligned with them")
+    add("--event-code", action="extend", nargs="+", metavar="CODE", help="of the pulses that mark the stimuli")
     add("--events", metavar="PATTERN", help="each recording's log of stimuli, such as '{stem}_events.csv'")
     add("--event-onset", action=_Once, metavar="NAME", help="the log's column of onsets (default: onset)")
     add("--event-condition", action=_Once, metavar="NAME", help="the log's column of conditions (default: condition)")

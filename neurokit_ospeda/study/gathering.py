@@ -18,7 +18,7 @@ from .quality import flags, trial_shares
 from .report import Contents, write_report
 from .review import Correction, Exclusion, apply_corrections
 from .settings import Settings
-from .tables import in_order, joined_scrs, joined_trials
+from .tables import in_order, joined_scrs, joined_trials, once_each
 
 _TEXTS = ("file", "status", "format", "column", "unit", "method", "folder", "message", "subject", "flags")
 _OF_PEOPLE = ("subjects.csv", "subjects_key.csv")
@@ -46,7 +46,10 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
         if "files" in record
     }
     _mention_edits(records)
-    trials, corrections = apply_corrections(joined_trials(done, study.subjects), study.corrections)
+    logs = {name: record["log"] for name, record in zip(names, records, strict=True) if record.get("log")}
+    trials = once_each(joined_trials(done, study.subjects), logs if settings.aligns else {})
+    _mention_spellings(trials["condition"])
+    trials, corrections = apply_corrections(trials, study.corrections)
     summary = _summary(names, records, trials, study.subjects)
 
     summary_path = publish(out, SUMMARY, csv_pieces(summary))
@@ -79,6 +82,8 @@ def _summary(
     summary = pd.DataFrame([record["summary"] for record in records], columns=SUMMARY_COLUMNS)
     summary = summary.assign(file=names, subject=[subjects[name] for name in names])
     summary["response_share"] = shares["response_share"].reindex(names).to_numpy()
+    counts = trials.groupby("file")["trial"].nunique().reindex(names, fill_value=0).to_numpy()
+    summary["n_trials"] = summary["n_trials"].where(summary["n_trials"].isna(), counts)
     summary = summary.astype({name: float for name in SUMMARY_COLUMNS if name not in _TEXTS})
     listed = flags(summary, shares["valid_trial_share"], [record.get("topics", []) for record in records])
     return summary.assign(flags=["; ".join(each) for each in listed])
@@ -96,6 +101,17 @@ def _write_of_people(study: Study, trials: pd.DataFrame, summary: pd.DataFrame) 
     unit = ARBITRARY if summary["unit"].eq(ARBITRARY).any() else "µS"
     drawn = figures.draw_figures(trials, study.settings, unit)
     return [publish(study.out, name, [text]) for name, text in drawn.items()]
+
+
+def _mention_spellings(conditions: pd.Series) -> None:
+    """Warn of conditions that may be one, and of trials without any."""
+    labels = pd.Series(conditions.unique(), dtype=object)
+    plain = labels.str.strip().str.casefold().str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
+    if len(alike := labels[plain.duplicated(keep=False)]):
+        first, second = alike[plain == plain[alike.index[0]]].iloc[:2]
+        warn(f"The conditions {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
+    if blank := int((conditions == "").sum()):
+        warn(f"The condition is empty for {counted(blank, 'row')} of trials.csv. In subjects.csv it is called x.")
 
 
 def _mention_edits(records: list[dict[str, Any]]) -> None:

@@ -121,6 +121,7 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
         "methods_text": describe(result),
         "study_methods_text": describe_method(replace(result, options=replace(result.options, exclude=()))),
         "estimates": result.estimates,
+        "log": next((str(log.resolve()) for log in _logs(path, settings)), None),
         "mean_responses": mean_responses(result, stimuli, settings.windows),
         "files": list(digests),
         "digests": digests,
@@ -137,12 +138,16 @@ def _score(result: Decomposition, stimuli: pd.DataFrame, settings: Settings) -> 
         return None
     stimuli = stimuli.reset_index(drop=True)
     own = stimuli[["onset", "condition"]]
-    design = without_clashes(stimuli.drop(columns=own.columns), OWN_COLUMNS)
+    of_alignment = stimuli[stimuli.columns.intersection(["reason", "has_pulse"])]
+    design = without_clashes(stimuli.drop(columns=[*own, *of_alignment]), OWN_COLUMNS)
+    reasons = of_alignment.get("reason", pd.Series("", stimuli.index))
+    timed = own.assign(onset=own["onset"].where(reasons == ""))
     tables = []
     for start, stop in settings.windows:
-        scores = score_trials(result, own, (start, stop), response=settings.response, max_limit=settings.max_limit)
+        scores = score_trials(result, timed, (start, stop), response=settings.response, max_limit=settings.max_limit)
+        scores = scores.assign(onset=own["onset"], reason=scores["reason"].where(reasons == "", reasons))
         scores = scores.assign(trial=scores.index + 1, window_start=start, window_stop=stop)
-        tables.append(in_order(pd.concat([scores, design], axis=1)))
+        tables.append(in_order(pd.concat([scores, design, of_alignment.filter(["has_pulse"])], axis=1)))
     return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
 
@@ -199,8 +204,11 @@ def _clear(folder: Path, path: Path, old: dict[str, Any]) -> None:
 
 
 def _digests(path: Path, settings: Settings) -> dict[str, str]:
-    logs = logs_of(path, settings.events.pattern) if settings.events else []
-    return {str(file): digest(file) for file in [path, *companions(path), *logs] if not file.is_dir()}
+    return {str(file): digest(file) for file in [path, *companions(path), *_logs(path, settings)] if not file.is_dir()}
+
+
+def _logs(path: Path, settings: Settings) -> list[Path]:
+    return logs_of(path, settings.events.pattern) if settings.events else []
 
 
 @cache

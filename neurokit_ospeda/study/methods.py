@@ -13,6 +13,7 @@ from ..core.scrs.limit import MATERIAL_SHARE
 from .people import non_responders
 from .review import REVIEWED
 from .settings import Settings
+from .stimuli import NO_PULSE, WRONG_CODE
 
 _TRANSFORMS = {
     None: "Magnitudes were not transformed.",
@@ -27,7 +28,9 @@ _BECAUSE = {
     "excluded": "of an excluded span",
     "gap": "of a gap in the signal",
     "join": "the recording was paused in the window",
-    "no onset": "the stimulus came during a pause",
+    "no onset": "the stimulus had no known time",
+    NO_PULSE: "no marker pulse vouched for the stimulus's time",
+    WRONG_CODE: "the marker's code contradicted the log",
     "outside the recording": "the window lay outside the recording",
     "peak hidden": "the response's peak was hidden",
     "doubtful": "the rise may have been caused by a movement or by noise",
@@ -94,7 +97,7 @@ def _of_scoring(settings: Settings) -> list[str]:
         "A trial without a response counted as zero, so that the means are magnitudes.",
         _TRANSFORMS[settings.transform],
     ]
-    if settings.events is not None and settings.hints.event_column is not None:
+    if settings.aligns:
         sentences.insert(0, "The logged stimuli were aligned with the recording's own marker pulses.")
     return sentences
 

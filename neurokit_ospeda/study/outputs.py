@@ -29,6 +29,7 @@ DATA_KINDS = ("js", "trials.js", "scrs.json", "trials.json")  # the endings of e
 _LOCK = ".lock"
 _ROWS = 100_000  # that are turned into text at a time
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?")
+_MEASURE = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+([eE][-+]?\d+)?|[eE]-\d\d)?")
 _INTERPRETED = re.compile(r"\s*[=+\-@]|[\t\r']|[\d.,:/ eE%-]*\d[%]?$")  # formulas; or "007", "1-2" and "1e5"
 
 
@@ -45,8 +46,17 @@ def atomic(path: Path) -> Iterator[Path]:
 
 def as_csv(table: pd.DataFrame, header: bool = True) -> str:
     """Return a table as CSV in which no text can be taken for a formula, a date or another number."""
-    texts = {name: column.map(as_text) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
-    return table.assign(**texts).to_csv(index=False, header=header, float_format="%.10g", lineterminator="\n")
+    table = table.copy()
+    for name, column in table.items():
+        if not (pd.api.types.is_numeric_dtype(column) or _are_measures(column)):
+            table[name] = column.map(as_text)
+    return table.to_csv(index=False, header=header, float_format="%.10g", lineterminator="\n")
+
+
+def _are_measures(column: pd.Series) -> bool:
+    """Tell whether texts are all decimal numbers, of which no two would become the same by losing their last zeros."""
+    texts = {str(cell) for cell in column.dropna().unique()} - {""}
+    return all(map(_MEASURE.fullmatch, texts)) and len(set(map(float, texts))) == len(texts)
 
 
 def csv_pieces(table: pd.DataFrame) -> Iterator[str]:

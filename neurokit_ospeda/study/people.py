@@ -74,7 +74,7 @@ def _usual_limits(trials: pd.DataFrame) -> pd.Series:
 
 
 def _participants(paths: list[Path], subjects: dict[str, str]) -> pd.DataFrame:
-    """Return the rows of the tables of participants, indexed by the people whom their first column names."""
+    """Return the rows of the tables of participants, indexed by the people whom a column names."""
     parts = []
     for path in paths:
         try:
@@ -83,12 +83,13 @@ def _participants(paths: list[Path], subjects: dict[str, str]) -> pd.DataFrame:
         except (ValueError, OSError) as error:
             warn(f"{path.name} was not joined to the people's scores. {error}")
             continue
-        people = _people_named(rows.iloc[:, 0], subjects.values())
-        if people.isna().all():
+        named = [_people_named(column, subjects.values()) for _, column in rows.items()]
+        place = int(np.argmax([people.nunique() for people in named]))
+        if (people := named[place]).isna().all():
             first = next(iter(subjects.values()))
-            warn(f"The first column of {path.name} names none of the people, such as {first!r}. Check --subject.")
+            warn(f"No column of {path.name} names any of the people, such as {first!r}. Check --subject.")
             continue
-        rows = rows.iloc[:, 1:].set_axis(people)[people.notna().to_numpy()]
+        rows = rows.iloc[:, np.arange(rows.shape[1]) != place].set_axis(people)[people.notna().to_numpy()]
         parts.append(rows.loc[:, ~rows.columns.duplicated()])
     joined = pd.concat(parts) if parts else pd.DataFrame()
     repeated = joined.index.duplicated(keep=False)

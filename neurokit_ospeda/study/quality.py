@@ -31,7 +31,10 @@ _FLAGS = {
     "negative tonic": "negative tonic level",
     "not in microsiemens": "may not be in µS",
     "two clocks": None,
-    "placed by others": None,
+    "placed": None,
+    "clocks step": "the clocks step",
+    "codes": "codes contradict the log",
+    "no code": "no event has the code",
     "no log": "no log of events",
     "not aligned": "log not aligned",
     "log contradicted": "log contradicts the pulses",
@@ -60,6 +63,8 @@ def response_times(windows: Sequence[Window]) -> Floats:
 
 def mean_responses(result: Decomposition, trials: pd.DataFrame, windows: Sequence[Window]) -> dict[str, Any]:
     """Return each condition's number of whole trials, and their mean change of the signal since the stimulus."""
+    if "reason" in trials:
+        trials = trials[trials["reason"] == ""]
     if trials.empty:
         return {}
     times, labels = response_times(windows), trials["condition"]

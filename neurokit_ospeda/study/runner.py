@@ -49,6 +49,7 @@ def run(
     jobs: int = 1,
     progress: bool = True,
     event_column: str | int | None = None,
+    event_code: str | int | Iterable[str | int] = (),
     events: AnyPath | None = None,
     event_onset: str = "onset",
     event_condition: str | None = None,
@@ -92,6 +93,8 @@ def run(
         Recordings at a time, through joblib and its active back end; -1 for all cores.
     progress : bool
         Whether to show a progress bar on a terminal.
+    event_code : str, int or iterable of them
+        The codes of the recording's events that mark the stimuli; by default all. A log is aligned with these.
     events : str, optional
         Each recording's log of stimuli, relative to its folder, such as ``"{stem}_events.csv"``.
         ``{stem}`` is its name without the ending, ``{folder}`` its folder's name, and ``*`` any text.
@@ -121,7 +124,9 @@ def run(
     """
     log = LogFormat(os.fspath(events or ""), event_onset, event_condition, event_unit, event_zero, event_offset)
     if events is None and log != LogFormat(""):
-        raise ValueError("Apart from --event-column, the --event flags describe a log. Name the logs with --events.")
+        raise ValueError(
+            "Apart from --event-column and --event-code, the --event flags describe a log. Name the logs with --events."
+        )
     if check_number("jobs", jobs, -1, whole=True) == 0:
         raise ValueError("jobs must be 1 or more, or -1 for all cores.")
     exclusions = Path(exclude) if isinstance(exclude, str | os.PathLike) else None
@@ -135,11 +140,12 @@ def run(
         max_limit=max_limit,
         signals=bool(signals),
         events=log if events else None,
+        event_codes=_texts(event_code),
         subject=subject,
         transform=transform,
         corrections=None if corrections is None else Path(corrections),
         exclude=exclusions,
-        ignore=(ignore,) if isinstance(ignore, str) else tuple(ignore),
+        ignore=_texts(ignore),
     )
     given = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     study = _plan(given, Path(out).absolute(), settings)
@@ -150,6 +156,11 @@ def run(
         records = _process_all(study, folders, jobs, progress)
         remove_stale_data(study.out, folders.values())
         return gather(study, records)
+
+
+def _texts(given: Any) -> tuple[str, ...]:
+    """Return one value, or several, as a tuple of texts."""
+    return tuple(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]))
 
 
 def _plan(paths: list[Path], out: Path, settings: Settings) -> Study:

@@ -30,6 +30,7 @@ class Settings:
     max_limit: float | None
     signals: bool
     events: LogFormat | None
+    event_codes: tuple[str, ...]
     # These concern only the study's tables, so a change in them needs no new fit:
     subject: str | None
     transform: str | None
@@ -48,9 +49,14 @@ class Settings:
         if not groups:
             raise ValueError(f"--subject needs brackets around the person's label, as in '({self.subject})'.")
 
+    @property
+    def aligns(self) -> bool:
+        """Whether a log takes its times from the recording's pulses."""
+        return self.events is not None and (self.hints.event_column is not None or bool(self.event_codes))
+
     def of_recording(self) -> dict[str, Any]:
         """Return the settings that decide a recording's own outputs, as its record stores them."""
-        own = ("method", "options", "hints", "windows", "response", "max_limit", "signals", "events")
+        own = ("method", "options", "hints", "windows", "response", "max_limit", "signals", "events", "event_codes")
         return {name: value for name, value in asdict(self).items() if name in own} | {"window": self.windows[0]}
 
 

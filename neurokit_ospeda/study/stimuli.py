@@ -1,14 +1,18 @@
 """A recording's stimuli: its own events, its log, or its log's labels at the times of its own pulses."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..analysis.alignment import TOLERANCE, AlignmentError, find_alignment
+from ..analysis.alignment import Alignment, AlignmentError, find_alignment
+from ..analysis.codes import contradiction
+from ..analysis.matching import TOLERANCE
 from ..analysis.trials import without_clashes
 from ..core.common import Floats, collect_warnings, warn
+from ..core.description import counted
 from ..readers.bids import bids_design
 from ..readers.logs import MissingColumnError, read_log
 from ..readers.read import read
@@ -16,6 +20,9 @@ from ..readers.recording import Recording
 from .discovery import log_name, logs_of
 from .settings import Settings
 
+NO_PULSE, WRONG_CODE = "no pulse", "code contradicts the log"  # reasons for a missing trial
+_OURS = ["onset", "condition", "reason", "has_pulse"]  # columns of the stimuli; the last two only if they were aligned
+_MOST_LISTED = 12  # codes in a message
 _AGREEING = 0.5  # share of a log's onsets that must have a pulse as they stand, if no alignment is found
 _SIMILAR_COUNT = 0.25  # share by which the numbers of pulses and onsets may differ and still be of the same stimuli
 
@@ -31,19 +38,21 @@ def read_with_stimuli(path: Path, settings: Settings) -> tuple[Recording, pd.Dat
         else:
             warn(note, note.topic)
     stimuli, figures = recording.events, dict[str, float]()
+    duration = recording.eda.size / recording.sampling_rate
     if settings.events is None:
-        stimuli = _with_bids_design(stimuli, path) if settings.hints.event_column is None else stimuli
+        stimuli = _with_bids_design(stimuli, path, settings) if settings.hints.event_column is None else stimuli
+        stimuli = _with_codes(stimuli, settings.event_codes)
     elif (log := _logged(path, settings)) is None:
         stimuli = stimuli[:0]
-    elif settings.hints.event_column is not None:
-        stimuli, figures = _aligned(log, pulses[""])
+    elif settings.aligns:
+        stimuli, figures = _aligned(log, _with_codes(stimuli, settings.event_codes), duration)
     else:
         stimuli = log
-        _check_against_pulses(log["onset"].to_numpy(), pulses)
-    onsets, duration = stimuli["onset"].dropna(), recording.eda.size / recording.sampling_rate
+        _check_against_pulses(log["onset"].dropna().to_numpy(), pulses)
+    onsets = stimuli["onset"].dropna()
     if outside := int((~onsets.between(-1 / recording.sampling_rate, duration)).sum()):
         advice = " Check --event-unit and --event-offset." if settings.events and not figures else ""
-        warn(f"{outside} of {onsets.size} onsets lie outside the recording of {duration:.0f} s.{advice}")
+        warn(f"{outside} of {onsets.size} onsets lie outside the recording of {duration:.0f} s.{advice}", "outside")
     return recording, stimuli, figures
 
 
@@ -83,31 +92,87 @@ def _logged(path: Path, settings: Settings) -> pd.DataFrame | None:
     except Exception as error:  # the recording's other results hold
         warn(f"No trials were scored from the event log {files[0].name}. {error}", "no log")
         return None
-    return pd.concat([log.iloc[:, :2], without_clashes(log.iloc[:, 2:], ["onset", "condition"])], axis=1)
+    return pd.concat([log.iloc[:, :2], without_clashes(log.iloc[:, 2:], _OURS)], axis=1)
 
 
-def _with_bids_design(events: pd.DataFrame, path: Path) -> pd.DataFrame:
+def _with_bids_design(events: pd.DataFrame, path: Path, settings: Settings) -> pd.DataFrame:
     """Add the other columns of a BIDS ``events.tsv`` to the events that were read from it."""
-    design = bids_design(path)
+    design = bids_design(path, settings.hints.encoding)
     if design is None:
         return events
     design = design[design["onset"].isin(events["onset"])].reset_index(drop=True)
     if len(design) != len(events):
         return events
-    return pd.concat([events, without_clashes(design.drop(columns="onset"), events.columns)], axis=1)
+    return pd.concat([events, without_clashes(design.drop(columns="onset"), _OURS)], axis=1)
 
 
-def _aligned(log: pd.DataFrame, pulses: Floats) -> tuple[pd.DataFrame, dict[str, float]]:
+def _with_codes(events: pd.DataFrame, codes: tuple[str, ...]) -> pd.DataFrame:
+    """Return the events that have one of the codes; all, if none is given."""
+    if not codes:
+        return events
+    labels = events["condition"]
+    chosen = labels.map(_plain_code).isin([_plain_code(code) for code in codes])
+    if not chosen.any():
+        present = ", ".join(labels.unique()[:_MOST_LISTED]) or "none"
+        warn(f"No event has a code of --event-code. The recording's codes are: {present}.", "no code")
+    return events[chosen]
+
+
+def _plain_code(label: str) -> str:
+    """Return a code in one spelling: BrainVision's ``Stimulus/S  1`` and a spreadsheet's ``1.0`` are both ``1``."""
+    number = re.fullmatch(r"(?:(?:Stimulus/)?S +|Stimulus/S)?0*(\d+)(?:\.0*)?", label.strip())
+    return number[1] if number else label.strip()
+
+
+def _aligned(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Return a log at the times of the pulses, with a reason for each trial that cannot be scored; and its figures."""
     try:
-        found = find_alignment(log["onset"], pulses)
+        found = find_alignment(log["onset"], pulses["onset"], log["condition"], pulses["condition"])
     except AlignmentError as error:
         warn(f"No trials were scored, since the log could not be aligned with the pulses. {error}", "not aligned")
         return log[:0], {"events_matched": 0}
-    if found.matched < found.total:
-        lacking = found.total - found.matched
-        warn(f"{lacking} of {found.total} onsets have no pulse, and were placed by the others.", "placed by others")
-    figures = {"event_offset": found.offset, "event_drift": found.drift, "events_matched": found.matched}
-    return log.assign(onset=found.onsets), figures
+    has_pulse = found.pulses >= 0
+    figures = {"event_offset": found.offset, "event_drift": found.drift}
+    figures["events_matched"] = np.unique(found.pulses[has_pulse]).size
+    codes = pulses["condition"].to_numpy()[found.pulses[has_pulse]]
+    contradicted = _contradicted(log[has_pulse], codes).reindex(log.index, fill_value=False)
+    if contradicted[has_pulse].all():
+        return log[:0], figures
+
+    is_outside = (found.guesses < 0) | (found.guesses > duration)
+    onsets = np.where(is_outside & ~has_pulse, found.guesses, found.onsets)
+    is_unplaced = np.isnan(onsets) & np.isfinite(found.guesses)
+    _mention_placing(found, int(is_unplaced.sum()))
+    reasons = np.select([contradicted, is_unplaced], [WRONG_CODE, NO_PULSE], "")
+    return log.assign(onset=onsets, reason=reasons, has_pulse=has_pulse), figures
+
+
+def _contradicted(log: pd.DataFrame, codes: np.ndarray) -> pd.Series:
+    """Mark the trials whose condition cannot be trusted, given their pulses' codes; and say so."""
+    trials, is_general, is_certain = contradiction(log, codes)
+    if trials.any():
+        outcome = "Those trials are missing."
+        if is_general:
+            outcome = "No trials were scored. " if is_certain else ""
+            outcome += (
+                "Check that the log is this person's. If the codes mean something else, add them to it as a column."
+            )
+        warn(f"The codes of {trials.sum()} of {codes.size} pulses contradict the log's conditions. {outcome}", "codes")
+    return pd.Series(is_certain if is_general else trials, log.index)
+
+
+def _mention_placing(found: Alignment, unplaced: int) -> None:
+    if found.steps:
+        time, size = found.steps[0]
+        warn(
+            f"The clocks step {counted(len(found.steps), 'time')}, as by {size:+.2f} s before {time:.0f} s. The "
+            "recording may have paused or lost samples. Each stretch was aligned on its own.",
+            "clocks step",
+        )
+    if between := int(np.sum(np.isfinite(found.onsets) & (found.pulses < 0))):
+        warn(f"No pulse marks {counted(between, 'onset')}, which the neighbours' pulses have timed.", "placed")
+    if unplaced:
+        warn(f"Nothing vouches for the time of {counted(unplaced, 'trial')} without a pulse; see trials.csv.", "placed")
 
 
 def _check_against_pulses(onsets: Floats, sources: dict[str, Floats]) -> None:
@@ -129,7 +194,7 @@ def _check_against_pulses(onsets: Floats, sources: dict[str, Floats]) -> None:
             elif abs(pulses.size - onsets.size) <= _SIMILAR_COUNT * onsets.size:
                 contradictions.append("by no single offset. Check that the log belongs to this recording.")
             continue
-        shifts = found.onsets - onsets
+        shifts = found.guesses - onsets
         if np.abs(shifts).max() <= TOLERANCE:
             return
         if np.ptp(shifts) <= 2 * TOLERANCE:

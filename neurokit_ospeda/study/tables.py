@@ -21,9 +21,10 @@ _SCORES = [
 ]  # fmt: skip
 _OF_TRIAL = ["trial", "window_start", "window_stop"]
 _OF_CORRECTION = ["corrected", "magnitude_automatic", "correction_reason"]
-_LAST = ["detection_limit"]  # after the log's columns, which keep the places that they had without these
+_LAST = ["has_pulse", "detection_limit"]  # after the log's columns, which keep the places that they had without these
 OWN_COLUMNS = ["file", *_SCORES, "amplitude_low", "amplitude_high", "subject", *_OF_TRIAL, *_OF_CORRECTION, *_LAST]
-_NOT_NUMBERS = {"condition": object, "reason": object, "valid": bool, "trial": int}
+_ELSEWHERE = ("outside the recording", "no pulse", "no onset")  # reasons for which a trial may lie in another file
+_NOT_NUMBERS = {"condition": object, "reason": object, "valid": bool, "has_pulse": bool, "trial": int}
 
 
 def store_tables(folder: Path, scrs: pd.DataFrame, trials: pd.DataFrame | None) -> None:
@@ -52,11 +53,30 @@ def joined_trials(folders: dict[str, Path], subjects: dict[str, str]) -> pd.Data
     """Return the trials of all recordings, with each one's ``file`` and ``subject``."""
     parts = [_load(folder, "trials").assign(file=name, subject=subjects[name]) for name, folder in folders.items()]
     parts = [part for part in parts if len(part)] or [
-        pd.DataFrame(columns=["file", *_SCORES, "subject", *_OF_TRIAL, *_LAST])
+        pd.DataFrame(columns=["file", *_SCORES, "subject", *_OF_TRIAL, "detection_limit"])
     ]
     trials = pd.concat(parts, ignore_index=True)
     numbers = trials.columns.intersection(OWN_COLUMNS).difference(["file", "subject"])
     return trials.astype({name: _NOT_NUMBERS.get(name, float) for name in numbers})
+
+
+def once_each(trials: pd.DataFrame, logs: dict[str, str]) -> pd.DataFrame:
+    """Return the trials without their copies in the other parts of a restarted session.
+
+    `logs` names each recording's log. Those that share one are such parts, if no trial lies in two of them: either
+    among them all, or among one person's.
+    """
+    copies: list[int] = []
+    for _, shared in trials.groupby(trials["file"].map(logs)):
+        for parts in [shared] if _are_parts(shared) else (own for _, own in shared.groupby("subject")):
+            if _are_parts(parts):
+                own_first = parts.sort_values("reason", key=lambda reasons: reasons.isin(_ELSEWHERE), kind="stable")
+                copies += own_first.index[own_first.duplicated(["trial", "window_start"])].tolist()
+    return trials.drop(index=copies).reset_index(drop=True)
+
+
+def _are_parts(trials: pd.DataFrame) -> bool:
+    return not trials[~trials["reason"].isin(_ELSEWHERE)].duplicated(["trial", "window_start"]).any()
 
 
 def in_order(trials: pd.DataFrame) -> pd.DataFrame:

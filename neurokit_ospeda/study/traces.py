@@ -59,7 +59,7 @@ def write_trial_traces(
     step = max(1, int(rate // _MEASURING_RATE))
     first, last = response_times(windows)[[0, -1]]
     shown = ["trial", "onset", "condition", "window_start", "window_stop", "magnitude", "latency", "reason"]
-    shown += ["detection_limit"]
+    shown += ["detection_limit", "has_pulse"]
     rows = pd.DataFrame(trials, columns=shown).astype({"onset": float, "latency": float})
     pieces = {}
     for trial, onset in rows[["trial", "onset"]].drop_duplicates().dropna().to_numpy().tolist():

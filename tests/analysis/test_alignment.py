@@ -4,6 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.analysis.alignment import AlignmentError, find_alignment
+
+from .designs import is_misplaced, schedule, session
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
@@ -15,8 +18,10 @@ def test_pulses_may_be_missing_or_extra_anywhere(seed, count, offset, drift):
     kept = rng.permutation(count)[count // 5 :]
     pulses = np.r_[true[kept] + rng.normal(0, 0.01, kept.size), rng.uniform(true[0] - 60, true[-1] + 60, count // 5)]
     order = rng.permutation(count)
-    errors = np.abs(osp.align_events(log[order], pulses) - true[order])
-    assert errors.max() < 0.35 and np.median(errors) < 0.03  # a stray pulse may stand in for a lost one
+    errors = np.abs(find_alignment(log[order], pulses).onsets - true[order])
+    is_inner = (order >= kept.min()) & (order <= kept.max())
+    assert np.isfinite(errors[is_inner]).all()
+    assert np.nanmax(errors) < 0.35 and np.nanmedian(errors) < 0.03  # a stray pulse may stand in for a lost one
 
 
 @pytest.mark.parametrize("count", [8, 20, 60])
@@ -41,3 +46,58 @@ def test_repeated_and_empty_onsets_keep_their_places():
     np.testing.assert_allclose(aligned, [5, np.nan, 17, 17, 35])
     with pytest.raises(ValueError, match="0 pulses"):
         osp.align_events([1, 2], [])
+
+
+def test_random_sessions_are_right_or_refused():
+    decidable = right = 0
+    for seed in range(1000, 1060):
+        made = session(seed)
+        for chosen in (made.is_stimulus, np.ones_like(made.is_stimulus)):
+            has_one_kind = made.kinds == 1 or not chosen.all()
+            can_be_decided = made.coded or (has_one_kind and made.spacing != "even")
+            decidable += can_be_decided
+            try:
+                found = find_alignment(made.log, made.pulses[chosen], made.conditions, made.codes[chosen])
+            except AlignmentError:
+                continue
+            assert not is_misplaced(found.onsets, made.truth), seed
+            right += can_be_decided and np.isfinite(found.onsets[made.has_pulse]).mean() > 0.85
+    assert right >= 0.9 * decidable > 50
+
+
+@pytest.mark.parametrize("spacing", ["jittered", "narrow", "listed"])
+def test_a_swapped_log_is_refused_whatever_the_schedule(spacing):
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        log, pulses = (schedule(rng, 10 + 2 * seed, spacing) for _ in range(2))
+        with pytest.raises(AlignmentError):
+            find_alignment(log, np.ceil(pulses * 4) / 4)
+
+
+@pytest.mark.parametrize("step", [-2, 0.6, 30])
+def test_only_neighbours_without_a_step_between_them_vouch_for_a_time(step):
+    log = schedule(np.random.default_rng(0), 20, "jittered")
+    true = log + 7 + step * (np.arange(20) > 12)
+    with pytest.warns(osp.OspedaWarning, match="3 of the onsets. 3 of those are NaN"):
+        aligned = osp.align_events(log, np.delete(true, [0, 5, 13, 19]))
+    true[[0, 13, 19]] = np.nan
+    np.testing.assert_allclose(aligned, true, atol=1e-6)
+
+
+def test_the_function_extrapolates_at_an_end_only_without_a_sign_of_a_step():
+    log = schedule(np.random.default_rng(0), 20, "jittered")
+    with pytest.warns(osp.OspedaWarning, match="extrapolated"):
+        aligned = osp.align_events(log, np.append(log[1:-1] + 7, log[-1] + 11))
+    np.testing.assert_allclose(aligned, np.append(log[:-1] + 7, np.nan))
+
+
+def test_two_pulses_a_trial_are_refused_even_if_one_kind_is_complete():
+    log = schedule(np.random.default_rng(0), 20, "jittered")
+    with pytest.raises(ValueError, match="several pulses"):
+        osp.align_events(log, np.r_[log - 2, np.delete(log, [3, 8, 9, 15])])
+
+
+def test_a_pulse_that_ends_the_task_does_not_stand_in_for_the_first():
+    log = np.arange(20) * 15.0
+    with pytest.raises(AlignmentError, match="equally well"):
+        find_alignment(log, log + 20, ["A", "B"] * 10, ["1"] * 19 + ["99"])

@@ -49,7 +49,7 @@ def test_the_table_of_people(study, tmp_path):
     people = pd.read_csv(out / "subjects.csv").set_index("subject")
     assert people["mean_CSplus"]["a"] == pytest.approx(np.sqrt([0.5, 1, 0.3, 1, 2, 0.6]).mean(), abs=0.01)
     counts = people[["Age_y", "mean_CSplus_2", "n_valid_CSminus", "n_responses_CSplus", "non_responder"]]
-    assert counts.to_numpy().tolist() == [[31, 1, 6, 6, 0], [22, 2, 3, 0, 1]]
+    assert counts.to_numpy().tolist() == [[31, 1, 5, 6, 0], [22, 2, 3, 0, 1]]
     assert pd.read_csv(out / "subjects_key.csv").set_index("column")["condition"]["mean_CSminus"] == "CS-"
     methods = (out / "methods.txt").read_text("utf-8")
     for phrase in ("trough to peak", "1 to 5 s", "square-root", "counted as zero", "1 had no response", "aligned"):
@@ -66,7 +66,7 @@ def test_several_windows(study, tmp_path):
     np.testing.assert_allclose(trials["magnitude"][1::2], [0, 1, 0, 0.3, 0, np.nan], atol=0.02)
     people = pd.read_csv(out / "subjects.csv")
     assert people["mean_CSminus_15p5to22"].isna().tolist() == [False, False, True]
-    assert "3 because the window lay outside the recording" in (out / "methods.txt").read_text("utf-8")
+    assert "2 because the window lay outside the recording" in (out / "methods.txt").read_text("utf-8")
 
 
 def test_a_log_that_cannot_be_aligned_scores_nothing(study, tmp_path):

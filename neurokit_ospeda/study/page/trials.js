@@ -103,7 +103,7 @@ const trialView = (() => {
       ...(isSelected ? [trough, cursor].filter((time) => time !== null).map((time) => band(time, time, "cursor")) : []),
     );
     const windowName = study.windows.length > 1 ? ` · ${trial.window_start}–${trial.window_stop} s` : "";
-    const heading = element("div", `Trial ${trial.trial}${windowName} `, "heading");
+    const heading = element("div", `Trial ${trial.trial}${windowName}${trial.has_pulse === false ? " · no pulse" : ""} `, "heading");
     heading.append(element("b", blinding.on ? "" : trial.condition, "condition"));
     let value = worded(magnitude);
     if (corrected) value += `, was ${worded(trial.magnitude)}${corrected[4] ? `: ${corrected[4]}` : ""}`;
