@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from ..core.common import Floats, Ints
 from ..core.options import check_number
 from .source import TOLERANCE, Scorable, Source, check_max_limit, check_window, scorable
+from .trials import without_clashes
 
 _BATCH = 2**16  # samples that are summarised at a time, so that they stay in the processor's cache
 _OF_SAMPLES = ["valid_duration", "tonic_mean", "tonic_slope", "phasic_mean", "phasic_sd", "driver_mean"]
-_COLUMNS = [
+INTERVAL_COLUMNS = [
     "start", "stop", "valid_duration", "n_scrs", "scrs_per_minute", "amplitude_mean", "tonic_mean", "tonic_slope",
     "phasic_mean", "phasic_sd", "phasic_area", "driver_mean", "amplitude_sum", "amplitude_max", "detection_limit",
 ]  # fmt: skip
@@ -22,7 +23,7 @@ _COLUMNS = [
 
 def score_intervals(
     result: Source,
-    intervals: ArrayLike | None = None,
+    intervals: ArrayLike | pd.DataFrame | None = None,
     *,
     window: float | None = None,
     step: float | None = None,
@@ -34,8 +35,10 @@ def score_intervals(
     ----------
     result : Decomposition or (signals, info)
         As in `score_trials`.
-    intervals : array-like, shape (n_intervals, 2), optional
-        Start and stop of each, in s. By default, the whole recording.
+    intervals : array-like, shape (n_intervals, 2), or DataFrame, optional
+        Start and stop of each, in s. By default, the whole recording. A table may have ``start`` and ``stop``, or
+        ``onset`` and ``duration``. Its other columns are carried along; one that has the name of a score gets the
+        prefix ``log_``.
     window : float, optional
         Cut each interval into whole windows of this length, in s.
     step : float, optional
@@ -54,9 +57,10 @@ def score_intervals(
     """
     recording = scorable(result)
     recording = _below(recording, check_max_limit(max_limit, recording))
-    edges = _check_intervals([0, recording.duration] if intervals is None else intervals)
+    edges, labels = _edges_and_labels([0, recording.duration] if intervals is None else intervals)
     if window is not None:
-        edges = _slide(edges, window, window if step is None else step, recording.rate)
+        edges, owners = _slide(edges, window, window if step is None else step, recording.rate)
+        labels = labels.iloc[owners].reset_index(drop=True)
     elif step is not None:
         raise ValueError("step is the distance between sliding windows. Give their length too, with window=.")
     first, last = np.clip(np.rint(edges * recording.rate), 0, recording.seen.size).astype(np.intp).T
@@ -65,7 +69,29 @@ def score_intervals(
     scores["phasic_area"] = scores["phasic_mean"] * scores["valid_duration"]
     scores["scrs_per_minute"] = 60 * scores["n_scrs"] / scores["valid_duration"]
     scores["detection_limit"] = _median_limits(recording, edges)
-    return pd.DataFrame({"start": edges[:, 0], "stop": edges[:, 1], **scores})[_COLUMNS]
+    table = pd.DataFrame({"start": edges[:, 0], "stop": edges[:, 1], **scores}, labels.index)[INTERVAL_COLUMNS]
+    return pd.concat([table, without_clashes(labels, INTERVAL_COLUMNS)], axis=1) if labels.columns.size else table
+
+
+def _edges_and_labels(intervals: ArrayLike | pd.DataFrame) -> tuple[Floats, pd.DataFrame]:
+    """Return each interval's start and stop, and a table's other columns."""
+    if not isinstance(intervals, pd.DataFrame):
+        edges = _check_intervals(intervals)
+        return edges, pd.DataFrame(index=pd.RangeIndex(len(edges)))
+    spelt = {str(name).lower(): name for name in intervals.columns}
+    for first, second in (("start", "stop"), ("onset", "duration"), ("start", "duration"), ("start", "end")):
+        if first in spelt and second in spelt:
+            times = intervals[[spelt[first], spelt[second]]]
+            if any(kind.kind in "mM" for kind in times.dtypes):
+                raise ValueError(f"{first} and {second} must be in seconds from the first sample, not dates or spans.")
+            edges = times.to_numpy(dtype=float)
+            edges = edges.cumsum(axis=1) if second == "duration" else edges
+            return _check_intervals(edges), intervals.drop(columns=times.columns)
+    if intervals.shape[1] != 2:
+        raise ValueError(
+            f"Intervals need start and stop, or onset and duration, in s. The table has: {list(intervals.columns)}."
+        )
+    return _edges_and_labels(intervals.to_numpy())
 
 
 def _below(recording: Scorable, max_limit: float) -> Scorable:
@@ -106,13 +132,14 @@ def _check_intervals(intervals: ArrayLike) -> Floats:
     return edges
 
 
-def _slide(edges: Floats, window: float, step: float, rate: float) -> Floats:
+def _slide(edges: Floats, window: float, step: float, rate: float) -> tuple[Floats, Ints]:
+    """Return the windows, and the number of each one's interval."""
     window = check_number("window (s)", window, 2 / rate)
     step = check_number("step (s)", step, 1 / rate)
     counts = (edges[:, 1] - edges[:, 0] - window + TOLERANCE) // step + 1
     parts = [start + step * np.arange(count) for start, count in zip(edges[:, 0], counts, strict=True)]
     starts = np.concatenate([np.empty(0), *parts])
-    return np.column_stack([starts, starts + window])
+    return np.column_stack([starts, starts + window]), np.repeat(np.arange(len(parts)), [part.size for part in parts])
 
 
 def _summarise_samples(recording: Scorable, first: Ints, last: Ints) -> Floats:

@@ -12,6 +12,7 @@ from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source
 from .raw.marks import stimuli
 from .raw.signal import Channel, check_earlier_run, read_channel
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
+from .text.timing import unix_time
 
 SUFFIXES = (
     ".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".fif", ".fif.gz", ".set", ".cnt", ".mff", ".ds", ".sqd", ".con",
@@ -67,6 +68,7 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
         ),
         boundaries=tuple(channel.joins),
         others=channel.others,
+        start_time=unix_time(raw.info["meas_date"].timestamp() + raw.first_time) if raw.info["meas_date"] else None,
     )
 
 

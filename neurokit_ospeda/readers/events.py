@@ -22,10 +22,18 @@ _HOUSEKEEPING = re.compile(
 _ANNOTATED_HOUSEKEEPING = re.compile(r"(comment/)?(scr$|eda_(gap|artefact)|syncstatus|dc correction|time 0|impedance)")
 
 
-def event_table(onsets: ArrayLike = (), conditions: ArrayLike = ()) -> pd.DataFrame:
-    """Return events as a table of ``onset`` (s) and ``condition`` (text)."""
+def event_table(onsets: ArrayLike = (), conditions: ArrayLike = (), durations: ArrayLike | None = None) -> pd.DataFrame:
+    """Return events as a table of ``onset`` (s), ``condition`` (text) and perhaps ``duration`` (s)."""
     labels = [f"{c:.15g}" if isinstance(c, float) else str(c) for c in np.asarray(conditions, dtype=object)]
-    return pd.DataFrame({"onset": np.asarray(onsets, dtype=float), "condition": pd.Series(labels, dtype=object)})
+    table = pd.DataFrame({"onset": np.asarray(onsets, dtype=float), "condition": pd.Series(labels, dtype=object)})
+    return table if durations is None else table.assign(duration=np.asarray(durations, dtype=float))
+
+
+def held_for(labels: np.ndarray, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Return for how many seconds a line keeps the label that it takes at each of some samples."""
+    changes = np.append(np.flatnonzero(labels[1:] != labels[:-1]) + 1, labels.size)
+    end = 2 * times[-1:] - times[-2:][:1]  # of the last sample
+    return np.append(times, end)[changes[changes.searchsorted(starts, side="right")]] - times[starts]
 
 
 def is_annotated_join(label: str) -> bool:

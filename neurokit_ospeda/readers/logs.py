@@ -152,9 +152,10 @@ def _separator_if_wide(line: str, lines: list[str]) -> str | None:
     if line not in rows:
         return None
     separator = max(SEPARATORS[:-1], key=lambda mark: sum(mark in row for row in rows))
-    width, cells = np.median([len(split_cells(row, separator)) for row in rows]), split_cells(line, separator)
-    named = sum(map(bool, cells))
-    return separator if len(cells) >= width and (named > 1 or named == width) else None
+    table, cells = [split_cells(row, separator) for row in rows], split_cells(line, separator)
+    width, filled = np.median([len(row) for row in table]), np.median([sum(map(bool, row)) for row in table])
+    least_named = max(filled - 1, min(width, 2))  # a column of the rows' numbers may have no name
+    return separator if len(cells) >= width and sum(map(bool, cells)) >= least_named else None
 
 
 def _without_footer(table: Table) -> Table:
@@ -205,4 +206,4 @@ def seconds_in(table: Table, names: list[str], index: int, unit: str | None, dec
         raise ValueError(f"Line {cells.index[bad.argmax()]}: {cells.iloc[bad.argmax()][:40]!r} is not a time.")
     if not unit and tick and tick < 1e-3 and np.nanmax(values * tick, initial=0) < _SOONEST_END:
         tick = 1  # "onset_us" is that of the unconditioned stimulus
-    return values * (tick or 1)
+    return np.where(np.isfinite(values), values * (tick or 1), np.nan)

@@ -43,6 +43,10 @@ class Recording:
         Times in s at which separate takes were joined.
     format, column, source_unit : str
         The kind of file, the channel that was read, and the unit that it was converted from.
+    durations : tuple of float
+        For how many seconds each event lasts; NaN where the file does not tell.
+    start_time : pandas.Timestamp or None
+        The date and time of the first sample, if the file tells it.
     """
 
     eda: Floats = field(repr=False)
@@ -52,6 +56,8 @@ class Recording:
     source_unit: str
     events: pd.DataFrame = field(default_factory=event_table, repr=False)
     boundaries: tuple[float, ...] = ()
+    durations: tuple[float, ...] = field(default=(), repr=False)
+    start_time: pd.Timestamp | None = None
 
 
 @dataclass(frozen=True)
@@ -128,6 +134,7 @@ def make_recording(
     boundaries: tuple[float, ...] = (),
     counts: bool | None = None,
     others: Sequence[str] = (),
+    start_time: pd.Timestamp | None = None,
 ) -> Recording:
     """Settle the rate and the unit, given those that the file states, and convert to µS.
 
@@ -165,7 +172,9 @@ def make_recording(
         format=format,
         column=column,
         source_unit=scale.stored_unit,
-        events=stimuli,
+        events=stimuli[["onset", "condition"]],
+        durations=tuple(stimuli.get("duration", [np.nan] * len(stimuli))),
+        start_time=start_time,
         boundaries=tuple(sorted({float(time) for time in (*boundaries, *joins) if 0 < time < eda.size / rate})),
     )
 

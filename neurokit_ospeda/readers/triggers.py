@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.common import Bools, Floats, Ints
-from .events import event_table
+from .events import event_table, held_for
 
 _MOST_CODES = 10  # distinct values, beyond which fractions or a restless line are a measurement
 _RESTLESS = 0.25  # share of the samples at which a noisy line changes, and codes do not
@@ -26,7 +26,7 @@ _RESET = 1.0  # s; a 0 this soon after each code of a stream clears the port
 
 def line_events(values: Floats, times: Floats, port: bool = False) -> pd.DataFrame:
     """Return the events of an evenly sampled line. A `port` is a parallel one, whose bits are separate lines."""
-    if is_analogue(values):
+    if analogue := is_analogue(values):
         starts = _pulse_starts(values)
         codes = np.ones(values.size)
     else:
@@ -34,7 +34,7 @@ def line_events(values: Floats, times: Floats, port: bool = False) -> pd.DataFra
         interval = (np.nanmax(times) - np.nanmin(times)) / max(times.size - 1, 1) if times.size else np.inf
         starts = _code_starts(codes, interval, port)
     starts = starts[np.isfinite(times[starts])]
-    return event_table(times[starts], codes[starts])
+    return event_table(times[starts], codes[starts], None if analogue else held_for(codes, starts, times))
 
 
 def stream_events(codes: Floats, times: Floats) -> pd.DataFrame:

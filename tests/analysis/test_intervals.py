@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -45,3 +46,15 @@ def test_windows_stay_within_their_intervals():
 def test_bad_windows(options):
     with pytest.raises(ValueError, match=r"window|step"):
         osp.score_intervals(RESULT, **options)
+
+
+def test_a_table_of_intervals_keeps_its_labels(textbook):
+    result = osp.decompose(textbook(4), 4)
+    table = pd.DataFrame({"onset": [10, 40], "duration": [30, 60], "name": ["a", "b"], "n_scrs": 9}, ["x", "y"])
+    scores = osp.score_intervals(result, table)
+    assert scores.loc["y", ["start", "stop", "n_scrs", "name", "log_n_scrs"]].tolist() == [40, 100, 2, "b", 9]
+    assert osp.score_intervals(result, table, window=25)["name"].tolist() == ["a", "b", "b"]
+    plain = osp.score_intervals(result, pd.DataFrame([[10, 40], [40, 100]]))
+    pd.testing.assert_frame_equal(plain, osp.score_intervals(result, plain[["stop", "start"]]))
+    with pytest.raises(ValueError, match="start and stop"):
+        osp.score_intervals(result, table.drop(columns="onset"))

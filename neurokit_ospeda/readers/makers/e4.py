@@ -13,6 +13,7 @@ from ..events import event_table
 from ..recording import Hints, Recording, check_size, make_recording
 from ..text.decoding import decimal_mark, decode, read_text, to_numbers
 from ..text.table import Table, parse_table
+from ..text.timing import unix_time
 
 E4_OTHERS = {"acc.csv", "bvp.csv", "hr.csv", "ibi.csv", "temp.csv", "tags.csv", "info.txt"}
 _STREAMED = r"(?m)^\W*E4_{}\W+(\d+[.,]?\d*)\W?[ \t;]*(-?[\d.,]*\d)?"  # the stream, the Unix time and the value
@@ -39,7 +40,16 @@ def read_e4(table: Table, tags: str, hints: Hints) -> Recording:
     start = _e4_time(str(table.body[0].iloc[0]))
     onsets = [_e4_time(line) - start for line in tags.splitlines() if line.strip(" ,;\t")]
     events = event_table(onsets, ["tag"] * len(onsets))
-    return make_recording(samples[1:], hints, rate=4, unit="uS", format="Empatica E4", column="EDA", events=events)
+    return make_recording(
+        samples[1:],
+        hints,
+        rate=4,
+        unit="uS",
+        format="Empatica E4",
+        column="EDA",
+        events=events,
+        start_time=unix_time(start),
+    )
 
 
 def e4_tags(path: Path) -> list[Path]:
@@ -96,7 +106,16 @@ def read_e4_log(text: str, hints: Hints) -> Recording:
         raise ValueError("This log of the E4's streaming server has no E4_Gsr lines. Subscribe to gsr, or use EDA.csv.")
     values, rate, start, _ = sample_evenly(rows[:, 0], rows[:, 1])
     events = event_table([float(time.replace(",", ".")) - start for time, _ in tags], ["tag"] * len(tags))
-    return make_recording(values, hints, rate=rate, unit="uS", format="Empatica E4", column="E4_Gsr", events=events)
+    return make_recording(
+        values,
+        hints,
+        rate=rate,
+        unit="uS",
+        format="Empatica E4",
+        column="E4_Gsr",
+        events=events,
+        start_time=unix_time(start),
+    )
 
 
 def _e4_time(cell: str) -> float:

@@ -11,6 +11,7 @@ from ...core.common import Floats
 from ..events import event_table
 from ..libraries import library
 from ..recording import MAX_BYTES, Hints, Recording, check_samples, check_size, make_recording
+from ..text.timing import unix_time
 
 _NAME = re.compile(r"(.*)_(\d+)\.avro", re.IGNORECASE)  # the participant, and the Unix time of the start
 _SESSION_GAP = 60.0  # s; a longer break between two files ends the session
@@ -45,7 +46,14 @@ def read_embrace(path: Path, hints: Hints) -> Recording:
     tags = np.unique(np.concatenate([part.tags for part in parts])) - start
     events = event_table(tags, ["tag"] * tags.size)
     return make_recording(
-        values[:filled], hints, rate=rate, unit="uS", format="EmbracePlus", column="eda", events=events
+        values[:filled],
+        hints,
+        rate=rate,
+        unit="uS",
+        format="EmbracePlus",
+        column="eda",
+        events=events,
+        start_time=unix_time(start),
     )
 
 

@@ -89,20 +89,20 @@ def stimuli(raw: "BaseRaw", port: str | None = None) -> pd.DataFrame:
         return _triggers(raw, port)
     marks, rate = true_annotations(raw), raw.info["sfreq"]
     rows = list(zip(marks.onset - raw.first_time, marks.duration * rate, map(str, marks.description), strict=True))
-    events = [
-        (onset, text) for onset, length, text in rows if is_annotated_stimulus(text) and not _is_bad(text, length)
-    ]
-    lengths = {length for _, length, text in rows if is_annotated_stimulus(text) and not _is_bad(text, length)}
+    events = [row for row in rows if is_annotated_stimulus(row[2]) and not _is_bad(row[2], row[1])]
+    lengths = {length for _, length, _ in events}
     if alike := [text for _, length, text in rows if _is_bad(text, length) and length in lengths and "BAD" not in text]:
         warn(f"As in MNE, {alike[0]!r} marks bad data and no stimulus. If it is a condition, rename it.")
     ports = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"]
     if ports:
         triggers = _triggers(raw, next((name for name in ("STI101", "STI 014") if name in ports), ports[0]))
-        taken = {round(onset * rate) + step for onset, _ in events for step in (-1, 0, 1)}
-        events += [(onset, code) for onset, code in triggers.to_numpy().tolist() if round(onset * rate) not in taken]
+        taken = {round(onset * rate) + step for onset, _, _ in events for step in (-1, 0, 1)}
+        pulses = triggers.reindex(columns=["onset", "duration", "condition"]).to_numpy().tolist()
+        events += [(onset, held * rate, code) for onset, held, code in pulses if round(onset * rate) not in taken]
     events.sort(key=lambda event: event[0])
-    onsets = [np.nan if text.startswith(PAUSED) else onset for onset, text in events]
-    return event_table(onsets, [text.removeprefix(PAUSED) for _, text in events])
+    onsets = [np.nan if text.startswith(PAUSED) else onset for onset, _, text in events]
+    labels = [text.removeprefix(PAUSED) for *_, text in events]
+    return event_table(onsets, labels, [length / rate for _, length, _ in events])
 
 
 def _is_bad(text: str, length: float) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ...core.common import Floats, warn
 from ..clock import sample_evenly
@@ -14,7 +15,7 @@ from .header import read_header, stated_rate
 from .markers import table_events
 from .table import Table
 from .time_columns import row_times
-from .timing import is_time, mend_stamps
+from .timing import date_in, is_time, mend_stamps
 
 _NAMELESS = {"column", "value", "values", "data", "signal", "raw", "sensor", "reading"}
 _NO_SAMPLE = 3.0  # times the next values; a number this large that lacks a time is a setting
@@ -83,6 +84,7 @@ def read_column(
     a row without a value belongs to another sensor, and is no lost sample. `others` may be the EDA too.
     """
     stored = values = table.numbers(column)
+    first_row = 0
     if times is None:
         if table.skipped:
             warn(f"{table.skipped} empty rows were skipped. If they are lost samples, write NaN in them.")
@@ -99,7 +101,7 @@ def read_column(
         if not rows.any():
             raise ValueError(f"The column {names[column]!r} holds no numbers. Choose another with --column.")
         sampled = sample_evenly(times[rows], values[rows], table.body.index.to_numpy()[rows])
-        values, start = sampled.values, sampled.start
+        values, start, first_row = sampled.values, sampled.start, int(rows.argmax())
         times -= start
         times[rows] = sampled.times  # a row's marker belongs to its sample
         if rate and not np.isclose(rate, sampled.rate, rtol=0.02):
@@ -116,4 +118,10 @@ def read_column(
         boundaries=tuple(time - start for time in joins),
         counts=are_counts(stored),
         others=others,
+        start_time=_date_of(table, names, first_row),
     )
+
+
+def _date_of(table: Table, names: list[str], row: int) -> pd.Timestamp | None:
+    cells = (cell for name, cell in zip(names, table.body.iloc[row], strict=False) if is_time(name))
+    return next(filter(None, (date_in(str(cell).strip()) for cell in cells)), None)

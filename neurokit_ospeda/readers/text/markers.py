@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...core.common import Floats, warn
 from ..columns import is_eda, is_marker, may_mark_events
-from ..events import event_table
+from ..events import event_table, held_for
 from ..recording import Hints
 from ..triggers import is_analogue, line_events
 from .decoding import MISSING, to_numbers
@@ -59,5 +59,5 @@ def column_events(table: Table, index: int, times: Floats) -> pd.DataFrame:
     labels = text.to_numpy()
     is_empty = text.str.lower().isin(MISSING | {"false"}).to_numpy()
     active = ~is_empty & (codes != 0)
-    starts = active & np.r_[True, labels[1:] != labels[:-1]]
-    return event_table(times[starts], labels[starts])
+    starts = np.flatnonzero(active & np.r_[True, labels[1:] != labels[:-1]])
+    return event_table(times[starts], labels[starts], held_for(labels, starts, times))

@@ -20,6 +20,7 @@ _SECONDS = {
     **dict.fromkeys(["h", "hrs", "hours"], 3600.0),
 }
 _CLOCKS_DIFFER = (0.002, 0.2)  # share of the duration: by less, two clocks agree; by more, one is no clock
+_OUR_TIMES = (1e9, 4e9)  # s of Unix time: from 2001 on
 _WILD = 1.0  # s; a stamp this far from its neighbours' is corrupt
 
 
@@ -63,6 +64,20 @@ def clock_seconds(cells: pd.Series) -> Floats:
                 return min(readings, key=np.nanmax)  # the wrong order turns a midnight into a month
     line = text.index[(stamps.isna() & (text != "")).argmax()]
     raise ValueError(f"Line {line}: {text[line][:40]!r} is not a time. Correct it, or write the times in seconds.")
+
+
+def unix_time(seconds: float) -> pd.Timestamp | None:
+    """Return a Unix time as a date in UTC; None if it is not one of our times, as in an anonymised file."""
+    return pd.Timestamp(seconds, unit="s", tz="UTC").round("ms") if _OUR_TIMES[0] < seconds < _OUR_TIMES[1] else None
+
+
+def date_in(cell: str) -> pd.Timestamp | None:
+    """Return the date and time in a cell, if it is a Unix time in s or ms, or begins with the year."""
+    if re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:.*", cell):
+        date = pd.to_datetime(cell, errors="coerce")
+        return None if pd.isna(date) else date
+    number = pd.to_numeric(cell, errors="coerce")
+    return unix_time(number) or unix_time(number / 1000)
 
 
 def check_interval(stated: float, times: Floats) -> float:
