@@ -71,6 +71,15 @@ def _run(command: argparse.ArgumentParser) -> None:
     add("--event-zero", metavar="NAME", help="a column of the log whose first time is the recording's start")
     add("--event-offset", type=float, metavar="S", help="seconds to add to the log's onsets")
 
+    add = command.add_argument_group("design").add_argument
+    help = "the events are blocks: each lasts its duration, or else until the next. Names label them; - skips one"
+    add("--blocks", nargs="*", metavar="NAME", help=help)
+    add("--condition", metavar="REGEX", help="each file is one block, named by the first group in its path")
+    add("--every", type=float, metavar="SECONDS", help="also score windows of this length, within any blocks")
+    add("--where", action="append", metavar="COLUMN=VALUE", help="use only these rows of the log; may be repeated")
+    help = "a further factor of subjects.csv: a column of the log, or a named group of --subject; may be repeated"
+    add("--by", action="append", metavar="COLUMN", help=help)
+
     add = command.add_argument_group("scores").add_argument
     help = "where a response must begin, in s after the stimulus; may be repeated (default: 1 5)"
     add("--window", action="append", type=float, nargs=2, metavar=("START", "STOP"), help=help)
@@ -80,8 +89,8 @@ def _run(command: argparse.ArgumentParser) -> None:
     add("--subject", metavar="REGEX", help="its first group in a path names the person (default: BIDS's, or the file)")
 
     add = command.add_argument_group("review").add_argument
-    add("--exclude", metavar="FILE", help="spans to leave out, as the report saves them")
-    add("--corrections", metavar="FILE", help="corrected trials, as the report saves them")
+    add("--exclude", action="append", metavar="FILE", help="spans to leave out, as the report saves them; repeatable")
+    add("--corrections", action="append", metavar="FILE", help="corrected trials, likewise")
 
 
 def _live(command: argparse.ArgumentParser) -> None:

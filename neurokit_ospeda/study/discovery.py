@@ -18,6 +18,7 @@ from .outputs import is_summary, own_files, read_record
 from .settings import Settings
 
 _HIDDEN = re.compile(r"\.|~\$|__macosx", re.IGNORECASE)
+_NOT_RAW = ("derivatives", "sourcedata")
 _BY_NAME = {
     r"(readme|licen[cs]e|changes)\b.*": "notes",
     r"(.*_)?events\.(csv|tsv|txt|xlsx)": "a log of events, for --events",
@@ -56,9 +57,8 @@ def find_recordings(paths: Iterable[Path], settings: Settings) -> Found:
     for file, reason in _belonging(candidates, list(reasons), log_pattern):
         if file.resolve() in files:
             reasons[files[file.resolve()][0]] = reason
-    for table, reason in ((settings.exclude, "the spans to exclude"), (settings.corrections, "the corrections")):
-        if table is not None and table.resolve() in files:
-            reasons[files[table.resolve()][0]] = reason
+    for tables, reason in ((settings.exclude, "the spans to exclude"), (settings.corrections, "the corrections")):
+        reasons |= {files[table.resolve()][0]: reason for table in tables if table.resolve() in files}
 
     shared = os.path.commonpath(roots) if len({root.anchor for root in roots}) == 1 else None
     names = {file: (file.relative_to(shared) if shared else file).as_posix() for file in reasons}
@@ -142,10 +142,13 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, str | None]]:
     entries, ours = sorted(folder.iterdir()), own_files(folder)
     names = {entry.name.lower() for entry in entries}
     emotibits = tuple(name.removesuffix("_ea.csv") for name in names if name.endswith("_ea.csv"))
+    is_bids = any(name.startswith("sub-") for name in names)
     for entry in entries:
         if _HIDDEN.match(entry.name) or entry.name in ours or is_summary(entry):
             continue
-        if entry.is_dir() and not entry.name.lower().endswith(MNE_SUFFIXES):
+        if is_bids and entry.name.lower() in _NOT_RAW:
+            yield entry, "a BIDS folder of other versions of the data"
+        elif entry.is_dir() and not entry.name.lower().endswith(MNE_SUFFIXES):
             yield from _walk(entry, seen)
         else:
             yield entry, _reason_to_pass(entry, "eda.csv" in names, emotibits)

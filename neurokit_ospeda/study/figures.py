@@ -1,4 +1,4 @@
-"""Figures for the paper, in which each person counts once: the means by condition, and the course over trials."""
+"""Figures for the paper, in which each person counts once: means by condition, over trials, and by block."""
 
 import io
 import warnings
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-NAMES = ("conditions.svg", "course.svg")
+NAMES = ("conditions.svg", "course.svg", "blocks.svg")
 MOST_CONDITIONS = 10  # more cannot be told apart by colour
 _COLOURS = [
     "#0072b2",
@@ -55,7 +55,7 @@ def draw_figures(trials: pd.DataFrame, settings: Settings, unit: str) -> dict[st
     conditions = sorted(counts.index[:MOST_CONDITIONS])
     texts = {}
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        for name, draw in zip(NAMES, (_draw_means, _draw_course), strict=True):
+        for name, draw in zip(NAMES[:2], (_draw_means, _draw_course), strict=True):
             figure = Figure((_PANEL[0] * len(settings.windows), _PANEL[1]), layout="constrained")
             panels = figure.subplots(1, len(settings.windows), squeeze=False)[0]
             for axes, (start, stop) in zip(panels, settings.windows, strict=True):
@@ -68,6 +68,26 @@ def draw_figures(trials: pd.DataFrame, settings: Settings, unit: str) -> dict[st
             figure.supxlabel(f"Mean ± standard error over people (N = {people}){omitted}", fontsize="small")
             texts[name] = _as_svg(figure)
     return texts
+
+
+def draw_blocks(cells: pd.DataFrame, factors: list[str], unit: str) -> dict[str, str]:
+    """Return the text of the SVG file that shows each person's blocks, in the order in which they came."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    labels = cells[["condition", *factors]].astype(str).agg(" ".join, axis=1)
+    conditions = labels.unique().tolist()[:MOST_CONDITIONS]
+    titles = {"scrs_per_minute": "SCRs per minute", "tonic_mean": f"Tonic level ({unit})"}
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure((_PANEL[0] * len(titles), _PANEL[1]), layout="constrained")
+        for axes, (measure, title) in zip(figure.subplots(1, len(titles)), titles.items(), strict=True):
+            _draw_means(axes, cells.assign(condition=labels, value=cells[measure]), conditions)
+            axes.set_ylabel(title)
+            axes.spines[["top", "right"]].set_visible(False)
+        people = cells.dropna(subset="tonic_mean")["subject"].nunique()
+        omitted = f"; the first {len(conditions)} of {labels.nunique()} blocks" * (labels.nunique() > len(conditions))
+        figure.supxlabel(f"Each person, and the mean ± standard error (N = {people}){omitted}", fontsize="small")
+        return {NAMES[2]: _as_svg(figure)}
 
 
 def _draw_means(axes: "Axes", scores: pd.DataFrame, conditions: list[str]) -> None:

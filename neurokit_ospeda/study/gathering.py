@@ -1,6 +1,5 @@
 """From the records of the recordings to the study's tables, figures and report."""
 
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,18 +10,20 @@ from ..core.description import counted
 from ..core.prepare.units import ARBITRARY
 from . import figures
 from .discovery import Found
+from .losses import Loss, find_losses
 from .methods import methods_paragraphs
-from .outputs import REPORT_FILES, SUMMARY, SUMMARY_COLUMNS, atomic, csv_pieces, publish, read_json, withdraw
-from .people import subject_table
+from .outputs import SUMMARY, SUMMARY_COLUMNS, all_or_none, csv_pieces, publish, withdraw
+from .participants import read_participants
+from .people import cells_of_blocks, cells_of_trials, subject_table
 from .quality import flags, trial_shares
 from .report import Contents, write_report
-from .review import Correction, Exclusion, apply_corrections
+from .review import Correction, Exclusion, apply_corrections, remember_corrections
 from .settings import Settings
-from .tables import in_order, joined_scrs, joined_trials, once_each
+from .stimuli import column_named
+from .tables import in_order, joined_intervals, joined_scrs, joined_trials, once_each
 
 _TEXTS = ("file", "status", "format", "column", "unit", "method", "folder", "message", "subject", "flags")
 _OF_PEOPLE = ("subjects.csv", "subjects_key.csv")
-_REVIEW = "review.json"  # among the report's data: how many corrections the last run was given
 
 
 class Study(NamedTuple):
@@ -32,6 +33,8 @@ class Study(NamedTuple):
     settings: Settings
     found: Found
     subjects: dict[str, str]  # by each recording's name
+    conditions: dict[str, str]  # likewise, if each file is one block
+    labels: pd.DataFrame  # a row for each recording's name, with the factors that its path gives
     exclusions: list[Exclusion]
     corrections: list[Correction]
 
@@ -48,31 +51,45 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     _mention_edits(records)
     logs = {name: record["log"] for name, record in zip(names, records, strict=True) if record.get("log")}
     trials = once_each(joined_trials(done, study.subjects), logs if settings.aligns else {})
-    _mention_spellings(trials["condition"])
     trials, corrections = apply_corrections(trials, study.corrections)
+    blocks, windows = (joined_intervals(done, study.subjects, kind) for kind in ("blocks", "windows"))
+    trials, blocks, windows = (_with_labels(table, study.labels) for table in (trials, blocks, windows))
+    scores = blocks if settings.has_blocks else trials
+    _mention_spellings(scores["condition"])
+    has_design = len(scores) or settings.has_blocks or settings.events is not None
+    losses = find_losses(study.found.recordings, records, study.subjects, set(scores["file"]), settings)
+    losses = [loss for loss in losses if has_design or loss.file not in done]
     summary = _summary(names, records, trials, study.subjects)
+    passed_over = study.found.passed_over
+    tables = {
+        "trials.csv": in_order(trials),
+        "blocks.csv": blocks if settings.has_blocks else None,
+        "windows.csv": None if settings.every is None else windows,
+        "passed_over.csv": pd.DataFrame(passed_over.items(), columns=["file", "reason"]) if passed_over else None,
+    }
+    of_people, drawn = _of_people(study, scores, losses, summary)
+    methods = methods_paragraphs(records, scores, losses, settings)
 
-    summary_path = publish(out, SUMMARY, csv_pieces(summary))
-    publish(out, "scrs.csv", joined_scrs(done))
-    publish(out, "trials.csv", csv_pieces(in_order(trials)))
-    if passed_over := study.found.passed_over:
-        publish(out, "passed_over.csv", csv_pieces(pd.DataFrame(passed_over.items(), columns=["file", "reason"])))
-    else:
-        withdraw(out, "passed_over.csv")
-    drawn = _write_of_people(study, trials, summary)
-    methods = methods_paragraphs(records, trials, settings)
-    publish(out, "methods.txt", (f"{paragraph}\n" for paragraph in methods))
-    contents = Contents(summary, records, methods, drawn, study.exclusions, corrections, passed_over)
-    report = write_report(out, contents, settings)
-    with atomic(out / REPORT_FILES / _REVIEW) as partial:
-        partial.write_text(json.dumps({"corrections": len(corrections)}))
+    with all_or_none(out):
+        summary_path = publish(out, SUMMARY, csv_pieces(summary))
+        publish(out, "scrs.csv", joined_scrs(done))
+        for name, table in (tables | of_people).items():
+            withdraw(out, name) if table is None else publish(out, name, csv_pieces(table))
+        for name in set(figures.NAMES) - set(drawn):
+            withdraw(out, name)
+        pictures = [publish(out, name, [text]) for name, text in drawn.items()]
+        publish(out, "methods.txt", (f"{paragraph}\n" for paragraph in methods))
+        contents = Contents(summary, records, methods, pictures, study.exclusions, corrections, passed_over)
+        report = write_report(out, contents, settings)
+    remember_corrections(out, corrections, settings)
     summary.attrs = {"report": str(report), "summary": str(summary_path), "passed_over": passed_over}
     return summary
 
 
-def corrections_before(out: Path) -> int:
-    """Return how many corrections the last run into a folder was given."""
-    return read_json(out / REPORT_FILES / _REVIEW).get("corrections", 0)
+def _with_labels(table: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
+    """Add the factors that each row's file has by its path, unless a log has a column of that name."""
+    new = labels.drop(columns=table.columns, errors="ignore")
+    return table.join(new, on="file") if new.columns.size else table
 
 
 def _summary(
@@ -89,18 +106,28 @@ def _summary(
     return summary.assign(flags=["; ".join(each) for each in listed])
 
 
-def _write_of_people(study: Study, trials: pd.DataFrame, summary: pd.DataFrame) -> list[Path]:
-    """Write the table of people and the figures, if there are trials. Return the figures' paths."""
-    if trials.empty:
-        for name in (*_OF_PEOPLE, *figures.NAMES):
-            withdraw(study.out, name)
-        return []
-    tables = subject_table(trials, study.subjects, study.found.participants, study.settings)
-    for name, table in zip(_OF_PEOPLE, tables, strict=True):
-        publish(study.out, name, csv_pieces(table))
+def _of_people(
+    study: Study, scores: pd.DataFrame, losses: list[Loss], summary: pd.DataFrame
+) -> tuple[dict[str, pd.DataFrame | None], dict[str, str]]:
+    """Return the table of people with its key, and the figures' texts; by their files' names. Both need scores."""
+    settings = study.settings
+    if scores.empty:
+        return dict.fromkeys(_OF_PEOPLE), {}
+    columns = {wanted: column_named(scores, wanted) for wanted in settings.by}
+    if unknown := [wanted for wanted, column in columns.items() if column is None]:
+        warn(f"--by {unknown[0]} was left out, since it is no column of the events, nor a named group of --subject.")
+    factors = [name for name in columns.values() if name and name not in ("condition", "subject", "window_start")]
     unit = ARBITRARY if summary["unit"].eq(ARBITRARY).any() else "µS"
-    drawn = figures.draw_figures(trials, study.settings, unit)
-    return [publish(study.out, name, [text]) for name, text in drawn.items()]
+    scores = scores.fillna(dict.fromkeys(factors, ""))
+    if settings.has_blocks:
+        cells = cells_of_blocks(scores, factors)
+        drawn = figures.draw_blocks(cells.table, factors, unit)
+    else:
+        cells, drawn = cells_of_trials(scores, factors, settings), figures.draw_figures(scores, settings, unit)
+    is_lost = summary["file"].isin([loss.file for loss in losses]) | (summary["status"] != "ok")
+    counts = is_lost.groupby(summary["subject"], sort=False).agg(n_recordings="size", n_recordings_lost="sum")
+    about = read_participants(study.found.participants, study.subjects)
+    return dict(zip(_OF_PEOPLE, subject_table(cells, factors, about, counts, settings), strict=True)), drawn
 
 
 def _mention_spellings(conditions: pd.Series) -> None:
@@ -111,7 +138,7 @@ def _mention_spellings(conditions: pd.Series) -> None:
         first, second = alike[plain == plain[alike.index[0]]].iloc[:2]
         warn(f"The conditions {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
     if blank := int((conditions == "").sum()):
-        warn(f"The condition is empty for {counted(blank, 'row')} of trials.csv. In subjects.csv it is called x.")
+        warn(f"The condition is empty for {counted(blank, 'row')} of the events. In subjects.csv it is called x.")
 
 
 def _mention_edits(records: list[dict[str, Any]]) -> None:

@@ -24,6 +24,7 @@ from ..core.prepare.units import ARBITRARY
 from ..core.result import Decomposition
 from ..core.version import __version__
 from ..readers.read import check_limit, companions
+from .blocks import score_blocks, score_windows
 from .discovery import logs_of
 from .outputs import (
     DATA_KINDS,
@@ -93,9 +94,12 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
             recording.eda, recording.sampling_rate, settings.method, unit, recording.boundaries, **options
         )
         result = assemble(fitted)
-        trials = _score(result, stimuli, settings)
+        blocks, stimuli = (stimuli, stimuli[:0]) if settings.has_blocks else (None, stimuli)
+        scores = {"scrs": result.scrs, "trials": _score(result, stimuli, settings)}
+        scores["blocks"] = None if blocks is None else score_blocks(result, blocks, settings)
+        scores["windows"] = None if settings.every is None else score_windows(result, blocks, recording, settings)
     notes = [note for note in notes if note.topic != "late onsets"]  # which `read_with_stimuli` has counted
-    digests = _write_outputs(folder, path, result, trials, settings)
+    digests = _write_outputs(folder, path, result, scores, settings)
 
     figures = (
         score_intervals(result, max_limit=settings.max_limit)
@@ -136,7 +140,6 @@ def _score(result: Decomposition, stimuli: pd.DataFrame, settings: Settings) -> 
     """Return a row per stimulus and window, with the log's other columns; None without stimuli."""
     if stimuli.empty:
         return None
-    stimuli = stimuli.reset_index(drop=True)
     own = stimuli[["onset", "condition"]]
     of_alignment = stimuli[stimuli.columns.intersection(["reason", "has_pulse"])]
     design = without_clashes(stimuli.drop(columns=[*own, *of_alignment]), OWN_COLUMNS)
@@ -152,9 +155,9 @@ def _score(result: Decomposition, stimuli: pd.DataFrame, settings: Settings) -> 
 
 
 def _write_outputs(
-    folder: Path, path: Path, result: Decomposition, trials: pd.DataFrame | None, settings: Settings
+    folder: Path, path: Path, result: Decomposition, scores: dict[str, pd.DataFrame | None], settings: Settings
 ) -> Digests:
-    tables = {"scrs.csv": result.scrs}
+    tables, trials = {"scrs.csv": result.scrs}, scores["trials"]
     if trials is not None:
         tables["trials.csv"] = trials
     if result.options.artefacts or len(result.artefacts):
@@ -173,8 +176,8 @@ def _write_outputs(
                 save_figure(result, partial)
             digests[target.name] = [digest(partial)]
             write_record({"source": str(path), "digests": digests}, folder)  # ours, and unfinished
-    store_tables(folder, result.scrs, trials)
-    write_trace(result, trials, folder)
+    store_tables(folder, scores)
+    write_trace(result, trials, scores["blocks"], folder)
     write_trial_traces(result, trials, settings.windows, folder)
     return digests
 

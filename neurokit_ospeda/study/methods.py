@@ -10,6 +10,7 @@ from ..analysis.trials import LIMIT_TOO_HIGH
 from ..core.description import counted
 from ..core.prepare.units import ARBITRARY
 from ..core.scrs.limit import MATERIAL_SHARE
+from .losses import Loss
 from .people import non_responders
 from .review import REVIEWED
 from .settings import Settings
@@ -39,21 +40,27 @@ _BECAUSE = {
 }
 
 
-def methods_paragraphs(records: list[dict[str, Any]], trials: pd.DataFrame, settings: Settings) -> list[str]:
-    """Return the paragraph; several, with their numbers of recordings, if these were not all treated alike."""
+def methods_paragraphs(
+    records: list[dict[str, Any]], scores: pd.DataFrame, losses: list[Loss], settings: Settings
+) -> list[str]:
+    """Return the paragraph, given the trials or the blocks; several, if the recordings were not all treated alike."""
     done = [record for record in records if "study_methods_text" in record]
     rates = sorted(record["summary"]["sampling_rate"] for record in done) or [0]
     extremes = dict.fromkeys(f"{rate:.4g}" for rate in (rates[0], rates[-1]))
     sampled = f"sampled at {' to '.join(extremes)} Hz"
     texts = Counter(re.sub(r"sampled at \S+ Hz", sampled, record["study_methods_text"]) for record in done)
     sentences = [*_of_exclusions(done), *_of_limits(done, settings)]
-    if len(trials):
-        sentences += [
-            *_of_scoring(settings),
-            *_of_corrections(trials),
-            _of_missing(trials),
-            *_of_people(trials, settings),
-        ]
+    if settings.has_blocks:
+        sentences += [*_of_blocks(settings), *_of_losses(losses, len(records), "blocks")]
+        sentences.append(_of_missing_blocks(scores, losses))
+    elif len(scores) or any(loss.designed for loss in losses):
+        sentences += [*_of_scoring(settings), *_of_corrections(scores), *_of_losses(losses, len(records), "trials")]
+        sentences += [_of_missing_trials(scores, losses, settings), *_of_people(scores, settings)]
+    else:
+        sentences += _of_losses(losses, len(records), "scores")
+    if settings.every is not None:
+        within = "each block" if settings.has_blocks else "each recording"
+        sentences.append(f"Scores were also taken in consecutive windows of {settings.every:g} s within {within}.")
     paragraphs = []
     for text, count in texts.most_common():
         scope = [f"[{count} of {len(done)} recordings]"] if len(texts) > 1 else []
@@ -97,8 +104,36 @@ def _of_scoring(settings: Settings) -> list[str]:
         "A trial without a response counted as zero, so that the means are magnitudes.",
         _TRANSFORMS[settings.transform],
     ]
-    if settings.aligns:
-        sentences.insert(0, "The logged stimuli were aligned with the recording's own marker pulses.")
+    return [*_of_design(settings), *sentences]
+
+
+def _of_design(settings: Settings) -> list[str]:
+    sentences = ["The logged stimuli were aligned with the recording's own marker pulses."] * settings.aligns
+    values = {column: [value for name, value in settings.where if name == column] for column, _ in settings.where}
+    if clauses := [f"{column} was {_listed(allowed, 'or')}" for column, allowed in values.items()]:
+        sentences.append(f"Only the events whose {_listed(clauses, 'and')} were analysed.")
+    return sentences
+
+
+def _of_blocks(settings: Settings) -> list[str]:
+    source = "Each block lasted for its stated duration, or else from its marker to the next."
+    return [
+        *_of_design(settings),
+        "Each recording was one block." if settings.condition is not None else source,
+        "In each block, we took the rate of responses and the mean tonic level over its valid time.",
+        "A participant's blocks of one condition were pooled, weighted by their valid time.",
+    ]
+
+
+def _of_losses(losses: list[Loss], recordings: int, what: str) -> list[str]:
+    if not losses:
+        return []
+    causes = [f"{number} because {because}" for because, number in Counter(loss.because for loss in losses).items()]
+    sentences = [f"Of {counted(recordings, 'recording')}, {len(losses)} gave no {what}: {_listed(causes, 'and')}."]
+    if what != "scores" and (unknown := sum(loss.designed is None for loss in losses)):
+        sentences.append(
+            f"For {unknown} of those, the number of {what} is not known, and is not in the following count."
+        )
     return sentences
 
 
@@ -109,13 +144,31 @@ def _of_corrections(trials: pd.DataFrame) -> list[str]:
     return [f"On review, {count} of {_scores(trials)} {_were(count)} corrected by hand."]
 
 
-def _of_missing(trials: pd.DataFrame) -> str:
-    reasons = trials.loc[~trials["valid"], "reason"].value_counts()
-    if not (count := int(reasons.sum())):
-        return f"None of the {_scores(trials)} was missing."
-    causes = [f"{number} because {_BECAUSE[reason]}" for reason, number in reasons.items()]
-    share = count / len(trials)
-    return f"Of {_scores(trials)}, {count} ({share:.1%}) {_were(count)} missing: {_listed(causes, 'and')}."
+def _of_missing_trials(trials: pd.DataFrame, losses: list[Loss], settings: Settings) -> str:
+    causes = Counter(_BECAUSE[reason] for reason in trials.loc[~trials["valid"], "reason"])
+    windows = len(settings.windows)
+    return _of_missing(len(trials), causes, losses * windows, "score" if windows > 1 else "trial")
+
+
+def _of_missing_blocks(blocks: pd.DataFrame, losses: list[Loss]) -> str:
+    causes = Counter({"no time in the block was valid": int(blocks["n_scrs"].isna().sum())})
+    sentence = _of_missing(len(blocks), causes, losses, "block")
+    scored = blocks.dropna(subset="n_scrs")
+    if scored.empty:
+        return sentence
+    share = scored["valid_duration"].sum() / (scored["stop"] - scored["start"]).sum()
+    return f"{sentence} Of the time in the scored blocks, {min(share, 1):.1%} was valid."
+
+
+def _of_missing(rows: int, causes: Counter[str], losses: list[Loss], noun: str) -> str:
+    """Count what is missing among a table's `rows` by its `causes`, together with what never reached the table."""
+    total, causes = rows + sum(loss.designed or 0 for loss in losses), causes.copy()
+    for loss in losses:
+        causes[loss.because] += loss.designed or 0
+    if not (count := causes.total()):
+        return f"None of the {counted(total, noun)} was missing."
+    listing = _listed([f"{number} because {because}" for because, number in causes.most_common() if number], "and")
+    return f"Of {counted(total, noun)}, {count} ({count / total:.1%}) {_were(count)} missing: {listing}."
 
 
 def _of_people(trials: pd.DataFrame, settings: Settings) -> list[str]:

@@ -4,9 +4,11 @@ import hashlib
 import json
 import os
 import re
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -25,7 +27,8 @@ SUMMARY_COLUMNS = [
     "artefact_share", "noise", "response_share", "subject", "event_offset", "event_drift", "events_matched", "flags",
     "detection_limit", "high_limit_share",
 ]  # fmt: skip
-DATA_KINDS = ("js", "trials.js", "scrs.json", "trials.json")  # the endings of each recording's files in `REPORT_FILES`
+# The endings of each recording's files in `REPORT_FILES`.
+DATA_KINDS = ("js", "trials.js", "scrs.json", "trials.json", "blocks.json", "windows.json")
 _LOCK = ".lock"
 _ROWS = 100_000  # that are turned into text at a time
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?")
@@ -104,6 +107,28 @@ def withdraw(out: Path, name: str) -> None:
             path.unlink()
 
 
+@contextmanager
+def all_or_none(out: Path) -> Iterator[None]:
+    """Put the study's files back as they were if one of them cannot be written, so that old and new never mix."""
+    listing = out / REPORT_FILES / _DIGESTS
+    before = [path for path in (*(out / name for name in read_json(listing)), listing) if path.is_file()]
+    with TemporaryDirectory(dir=out / REPORT_FILES, prefix=".") as kept:
+        copies = {path: Path(shutil.copyfile(path, Path(kept) / path.name)) for path in before}
+        try:
+            yield
+        except OSError as error:
+            for name, digests in read_json(listing).items():
+                if out / name not in copies and (out / name).is_file() and digest(out / name) in digests:
+                    (out / name).unlink()
+            for path, copy in copies.items():
+                if not path.is_file() or digest(path) != digest(copy):
+                    copy.replace(path)
+            raise OSError(
+                f"The study's tables could not all be written, so all were left as they were ({error}). If one is open "
+                "in a spreadsheet, close it. Then repeat the command, which fits nothing anew."
+            ) from error
+
+
 def own_files(folder: Path) -> set[str]:
     """Return the names in a folder that `publish` has written."""
     return {REPORT_FILES, *read_json(folder / REPORT_FILES / _DIGESTS)}
@@ -120,6 +145,8 @@ def exclusive_use(out: Path) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise ValueError(f"Another run is writing to {out}. Wait for it to end, or choose another --out.") from None
+    except (OSError, NotImplementedError):  # as on some network drives
+        warn(f"{out} cannot be locked. Make sure that no other run writes to it at the same time.")
     try:
         yield
     finally:

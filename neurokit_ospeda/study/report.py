@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..core.version import __version__
 from .figures import MOST_CONDITIONS
-from .outputs import REPORT_FILES, atomic, publish
+from .outputs import REPORT_FILES, atomic, digest, publish
 from .quality import response_times
 from .review import Correction, Exclusion
 from .settings import Settings
@@ -51,6 +51,7 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
         "methods": contents.methods,
         "spans": contents.exclusions,
         "corrections": [[None if pd.isna(cell) else cell for cell in row] for row in contents.corrections],
+        "stamps": {"spans": _stamp(settings.exclude), "corrections": _stamp(settings.corrections)},
         "passedOver": list(contents.passed_over.items()),
     }
     with atomic(out / REPORT_FILES / "plotly.min.js") as partial:
@@ -61,6 +62,11 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
     scripts = "\n".join((source / name).read_text("utf-8") for name in _SCRIPTS)
     page = f'{before}<script id="data" type="application/json">{data}</script>\n<script>\n{scripts}</script>{after}'
     return publish(out, "report.html", [page])
+
+
+def _stamp(tables: tuple[Path, ...]) -> str:
+    """Name this version of a reviewer's tables, so that the page knows when its saved marks were applied."""
+    return " ".join(f"{digest(path)[:12]}@{path.stat().st_mtime_ns}" for path in tables)
 
 
 def _mean_responses(records: list[dict[str, Any]], subjects: pd.Series, settings: Settings) -> dict[str, Any]:

@@ -1,21 +1,26 @@
 """What a reviewer saves from the report: spans to exclude, and corrections of trials."""
 
+import json
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..core.artefacts.removal import EXCLUDED
 from ..core.common import warn
 from ..core.description import counted
 from ..readers.columns import plain_name
 from ..readers.logs import read_table, seconds_in, texts_in
 from ..readers.text.decoding import to_numbers
 from ..readers.text.table import Table
-from .outputs import SUMMARY
+from .outputs import REPORT_FILES, SUMMARY, atomic, read_json
+from .settings import Settings
 
 REVIEWED = "marked missing on review"
+_HISTORY = "review.json"  # among the report's data: the corrections of the last run, and its scoring
 _SAME_TIME = 0.051  # s; a spreadsheet may round a time to one decimal
 # The other measures of a response. A reviewer who overrules one measure has not confirmed these.
 _OVERRULED = [
@@ -42,7 +47,33 @@ class Correction(NamedTuple):
     reason: str
 
 
-def read_exclusions(path: Path, recordings: dict[Path, str]) -> list[Exclusion]:
+def read_exclusions(paths: Iterable[Path], recordings: dict[Path, str]) -> list[Exclusion]:
+    """Return the spans of some tables, each once."""
+    return list(dict.fromkeys(span for path in paths for span in _exclusions_in(path, recordings)))
+
+
+def read_corrections(paths: Iterable[Path], recordings: dict[Path, str]) -> list[Correction]:
+    """Return the corrections of some tables, each once. The tables must not contradict each other."""
+    by_file: dict[str, list[tuple[Path, Correction]]] = defaultdict(list)
+    for path in paths:
+        for correction in _corrections_in(path, recordings):
+            others = by_file[correction.file]
+            twin = next((pair for pair in others if pair[0] != path and _of_one_trial(pair[1], correction)), None)
+            if twin is None:
+                others.append((path, correction))
+            elif not np.isclose(twin[1].magnitude, correction.magnitude, equal_nan=True):
+                raise ValueError(
+                    f"{twin[0]} and {path} give different magnitudes to the trial of {correction.file} at "
+                    f"{correction.onset:g} s. Keep one of them."
+                )
+    return [correction for pairs in by_file.values() for _, correction in pairs]
+
+
+def _of_one_trial(one: Correction, other: Correction) -> bool:
+    return abs(one.onset - other.onset) <= _SAME_TIME and not abs(one.window_start - other.window_start) > _SAME_TIME
+
+
+def _exclusions_in(path: Path, recordings: dict[Path, str]) -> list[Exclusion]:
     """Return the rows of a table of ``file``, ``start``, ``stop`` and perhaps ``reason``."""
     try:
         table, names, files, reasons = _read(path, ("start", "stop"), recordings)
@@ -56,7 +87,7 @@ def read_exclusions(path: Path, recordings: dict[Path, str]) -> list[Exclusion]:
     return [Exclusion(*row) for row in zip(files, starts.tolist(), stops.tolist(), reasons, strict=True)]
 
 
-def read_corrections(path: Path, recordings: dict[Path, str]) -> list[Correction]:
+def _corrections_in(path: Path, recordings: dict[Path, str]) -> list[Correction]:
     """Return the rows of a table of ``file``, ``onset``, ``magnitude``, and perhaps ``window_start`` and ``reason``."""
     try:
         table, names, files, reasons = _read(path, ("onset", "magnitude"), recordings)
@@ -96,9 +127,47 @@ def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tu
             f"No trial fits {counted(len(unfit), 'correction')}, such as that of {unfit[0].file} at "
             f"{unfit[0].onset:g} s. It was not applied, and stays in the report's list.{advice}"
         )
+    if excluded := [
+        each for row, each in chosen.items() if each.magnitude >= 0 and trials["reason"].iloc[row] == EXCLUDED
+    ]:
+        warn(
+            f"An excluded span meets the trial of {counted(len(excluded), 'correction')}, such as that of "
+            f"{excluded[0].file} at {excluded[0].onset:g} s. The correction counts. Remove one or the other."
+        )
     if chosen:
         _correct(trials, pd.DataFrame(chosen.values(), trials.index[list(chosen)]))
     return trials, placed
+
+
+def corrections_before(out: Path) -> int:
+    """Return how many corrections the last run into a folder was given."""
+    return read_json(out / REPORT_FILES / _HISTORY).get("corrections", 0)
+
+
+def remember_corrections(out: Path, corrections: list[Correction], settings: Settings) -> None:
+    """Note the scoring for which each correction was made, and warn of those for which it is now another.
+
+    A new correction was made in the last run's report.
+    """
+    history = read_json(out / REPORT_FILES / _HISTORY)
+    scoring: dict[str, Any] = {
+        "stops": {f"{start:g}": stop for start, stop in settings.windows},
+        "rule": [settings.options.scoring, settings.response],
+    }
+    made_for, outdated = {}, []
+    for correction in corrections:
+        key, window = repr(correction[:4]), f"{correction.window_start:g}"
+        last, now = ([each["stops"].get(window), *each["rule"]] for each in (history.get("scoring", scoring), scoring))
+        made_for[key] = history.get("made_for", {}).get(key, now if last[0] is None else last)
+        if made_for[key] != now and now[0] is not None and correction.magnitude >= 0:
+            outdated.append(correction)
+    if outdated:
+        warn(
+            f"The window or the scoring has changed since {counted(len(outdated), 'correction')}, such as that of "
+            f"{outdated[0].file} at {outdated[0].onset:g} s. It was applied all the same. Check it in the report."
+        )
+    with atomic(out / REPORT_FILES / _HISTORY) as partial:
+        partial.write_text(json.dumps({"corrections": len(corrections), "scoring": scoring, "made_for": made_for}))
 
 
 def _rows_for(correction: Correction, rows: np.ndarray, onsets: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,12 @@ from ..core.pipeline import resolve_method
 from ..readers.logs import LogFormat
 from ..readers.recording import Hints
 from .discovery import find_recordings, folder_name
-from .gathering import Study, corrections_before, gather
+from .gathering import Study, gather
 from .job import process
 from .outputs import SUMMARY, exclusive_use, is_summary, own_files, read_record, remove_stale_data
-from .people import name_subjects
-from .review import Exclusion, read_corrections, read_exclusions
-from .settings import Settings, check_windows
+from .participants import name_conditions, name_subjects
+from .review import Exclusion, corrections_before, read_corrections, read_exclusions
+from .settings import Settings, as_texts, check_where, check_windows
 from .stimuli import check_logs
 
 AnyPath = str | os.PathLike[str]
@@ -56,8 +56,13 @@ def run(
     event_unit: str | None = None,
     event_zero: str | None = None,
     event_offset: float = 0.0,
-    exclude: AnyPath | ArrayLike | None = None,
-    corrections: AnyPath | None = None,
+    where: str | Iterable[str] | Mapping[str, Any] = (),
+    by: str | Iterable[str] = (),
+    blocks: bool | Iterable[str] | None = None,
+    condition: str | None = None,
+    every: float | None = None,
+    exclude: AnyPath | Sequence[AnyPath] | ArrayLike | None = None,
+    corrections: AnyPath | Sequence[AnyPath] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Decompose every recording, and write the study's tables, its report, and a folder of outputs for each.
@@ -107,9 +112,20 @@ def run(
         A column of the log whose first time is the start of the recording.
     event_offset : float
         Added to every onset of the log, in s.
-    exclude : path or list of (start, stop), optional
+    where : str, iterable of str, or mapping
+        Such as ``"phase=test"``: only those rows of the log are trials or blocks. A column may have several values.
+    by : str or iterable of str
+        Further factors of ``subjects.csv``: columns of the log, or named groups of `subject`.
+    blocks : bool or iterable of str, optional
+        If true, the events are blocks. Each lasts its ``duration``, or else until the next. Names label them in
+        order, and ``"-"`` skips one.
+    condition : str, optional
+        A regular expression. Each file is one block, named by the first group in its path.
+    every : float, optional
+        Also score windows of this length in s, within the blocks if there are any.
+    exclude : path, list of paths, or list of (start, stop), optional
         A table of ``file``, ``start`` and ``stop`` (s), as the report saves it; or spans for every recording.
-    corrections : path, optional
+    corrections : path or list of paths, optional
         A table of ``file``, ``onset`` (s) and ``magnitude`` (µS; empty for a missing trial), as the report saves
         it. It may have ``window_start`` (s) and ``reason``.
     **options
@@ -129,7 +145,7 @@ def run(
         )
     if check_number("jobs", jobs, -1, whole=True) == 0:
         raise ValueError("jobs must be 1 or more, or -1 for all cores.")
-    exclusions = Path(exclude) if isinstance(exclude, str | os.PathLike) else None
+    exclusions = _tables(exclude)
     method, chosen = resolve_method(method, options if exclusions else {**options, "exclude": exclude})
     settings = Settings(
         method=method,
@@ -140,12 +156,17 @@ def run(
         max_limit=max_limit,
         signals=bool(signals),
         events=log if events else None,
-        event_codes=_texts(event_code),
+        event_codes=as_texts(event_code),
+        where=check_where(where),
+        blocks=None if blocks is None or blocks is False else () if blocks is True else as_texts(blocks),
+        condition=condition,
+        every=every,
+        by=tuple(name for name in dict.fromkeys(as_texts(by)) if name != "condition"),
         subject=subject,
         transform=transform,
-        corrections=None if corrections is None else Path(corrections),
+        corrections=_tables(corrections),
         exclude=exclusions,
-        ignore=_texts(ignore),
+        ignore=as_texts(ignore),
     )
     given = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     study = _plan(given, Path(out).absolute(), settings)
@@ -158,23 +179,26 @@ def run(
         return gather(study, records)
 
 
-def _texts(given: Any) -> tuple[str, ...]:
-    """Return one value, or several, as a tuple of texts."""
-    return tuple(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]))
+def _tables(given: Any) -> tuple[Path, ...]:
+    """Return the paths among what was given for a reviewer's tables: one, several, or none."""
+    items = given if isinstance(given, list | tuple) else [given]
+    return tuple(dict.fromkeys(Path(item) for item in items if isinstance(item, str | os.PathLike)))
 
 
 def _plan(paths: list[Path], out: Path, settings: Settings) -> Study:
     """Find the recordings, and read the tables that go with them. A bad call ends here."""
     found = find_recordings(paths, settings)
-    check_logs(found.recordings, settings)
-    if settings.exclude is not None:
+    subjects, labels = name_subjects(found.recordings, settings.subject, settings.by)
+    check_logs(found.recordings, settings, [name for name in settings.by if name not in labels])
+    conditions = name_conditions(found.recordings, settings.condition)
+    if settings.exclude:
         exclusions = read_exclusions(settings.exclude, found.recordings)
     else:
         exclusions = [
             Exclusion(name, *span, "") for name in found.recordings.values() for span in settings.options.exclude
         ]
-    corrections = read_corrections(settings.corrections, found.recordings) if settings.corrections else []
-    return Study(out, settings, found, name_subjects(found.recordings, settings.subject), exclusions, corrections)
+    corrections = read_corrections(settings.corrections, found.recordings)
+    return Study(out, settings, found, subjects, conditions, labels, exclusions, corrections)
 
 
 def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: bool) -> list[dict[str, Any]]:
@@ -187,7 +211,11 @@ def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: b
         spans[exclusion.file].append((exclusion.start, exclusion.stop))
     for path, name in study.found.recordings.items():
         options = replace(settings.options, exclude=tuple(spans[name]))
-        tasks.append(delayed(process)(path, folders[path], replace(settings, options=options)))
+        tasks.append(
+            delayed(process)(
+                path, folders[path], replace(settings, options=options, condition=study.conditions.get(name))
+            )
+        )
     try:
         parallel = Parallel(jobs, return_as="generator")
     except ValueError:  # the back end returns its results only all at once
@@ -216,7 +244,7 @@ def _mention_dropped_review(study: Study, folders: Iterable[Path], lacks_exclusi
             f"The last run excluded spans of {counted(with_spans, 'recording')}, and this one does not. "
             "To keep them, give --exclude."
         )
-    if study.settings.corrections is None and (count := corrections_before(study.out)):
+    if not study.settings.corrections and (count := corrections_before(study.out)):
         warn(
             f"The last run had {counted(count, 'correction')}, and this one has none. To keep them, give --corrections."
         )

@@ -1,6 +1,7 @@
 """Everything but the files that decides a study's outputs."""
 
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ from numpy.typing import ArrayLike
 from ..analysis.source import check_max_limit, check_window
 from ..analysis.subjects import check_transform
 from ..analysis.trials import check_response
-from ..core.options import Options
+from ..core.options import Options, check_number
 from ..readers.logs import LogFormat
 from ..readers.recording import Hints
 
 Window = tuple[float, float]
+SKIPPED = "-"  # among the names of blocks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,23 +33,32 @@ class Settings:
     signals: bool
     events: LogFormat | None
     event_codes: tuple[str, ...]
+    where: tuple[tuple[str, str], ...]  # a column of the stimuli, and a value that it may have
+    blocks: tuple[str, ...] | None  # their names, if the events are blocks; empty if they have their own
+    condition: str | None  # the pattern; in a recording's own settings, what it found there, if anything
+    every: float | None  # s
     # These concern only the study's tables, so a change in them needs no new fit:
     subject: str | None
     transform: str | None
-    corrections: Path | None
-    exclude: Path | None  # the table; each recording's spans are among its options
+    by: tuple[str, ...]
+    corrections: tuple[Path, ...]
+    exclude: tuple[Path, ...]  # the tables; each recording's spans are among its options
     ignore: tuple[str, ...]
 
     def __post_init__(self) -> None:
         check_response(self.response)
         check_max_limit(self.max_limit)
         check_transform(self.transform)
-        try:
-            groups = re.compile(self.subject or "()").groups
-        except re.error as error:
-            raise ValueError(f"--subject {self.subject!r} is no regular expression: {error}.") from None
-        if not groups:
-            raise ValueError(f"--subject needs brackets around the person's label, as in '({self.subject})'.")
+        check_pattern("--subject", self.subject, "the person's label")
+        if self.every is not None:
+            object.__setattr__(self, "every", check_number("--every (s)", self.every, 2))
+        if self.condition is not None and (self.blocks is not None or self.events is not None or self.where):
+            raise ValueError("With --condition, each file is one block. Leave out --blocks, --events and --where.")
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether the design is one of blocks, and not of trials."""
+        return self.blocks is not None or self.condition is not None
 
     @property
     def aligns(self) -> bool:
@@ -56,8 +67,44 @@ class Settings:
 
     def of_recording(self) -> dict[str, Any]:
         """Return the settings that decide a recording's own outputs, as its record stores them."""
-        own = ("method", "options", "hints", "windows", "response", "max_limit", "signals", "events", "event_codes")
+        own: tuple[str, ...] = (
+            "method",
+            "options",
+            "hints",
+            "windows",
+            "response",
+            "max_limit",
+            "signals",
+            "events",
+            "event_codes",
+        )
+        own += ("where", "blocks", "condition", "every")
         return {name: value for name, value in asdict(self).items() if name in own} | {"window": self.windows[0]}
+
+
+def check_pattern(flag: str, pattern: str | None, sought: str) -> None:
+    """Refuse a regular expression that is none, or that has no group for what is `sought`."""
+    try:
+        groups = re.compile(pattern or "()").groups
+    except re.error as error:
+        raise ValueError(f"{flag} {pattern!r} is no regular expression: {error}.") from None
+    if not groups:
+        raise ValueError(f"{flag} needs brackets around {sought}, as in '({pattern})'.")
+
+
+def check_where(where: str | Iterable[str] | Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
+    """Return pairs of a column and a value, given texts such as ``"phase=test"``, or a mapping."""
+    if isinstance(where, Mapping):
+        return tuple((str(column), value) for column, values in where.items() for value in as_texts(values))
+    parts = [text.partition("=") for text in as_texts(where)]
+    if wrong := [column for column, sign, _ in parts if not (column and sign)]:
+        raise ValueError(f"--where needs COLUMN=VALUE, as in phase=test; got {wrong[0]!r}.")
+    return tuple((column.strip(), value) for column, _, value in parts)
+
+
+def as_texts(given: Any) -> tuple[str, ...]:
+    """Return one value, or several, as a tuple of texts."""
+    return tuple(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]))
 
 
 def check_windows(window: ArrayLike) -> tuple[Window, ...]:

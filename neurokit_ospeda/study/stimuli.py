@@ -17,6 +17,7 @@ from ..readers.bids import bids_design
 from ..readers.logs import MissingColumnError, read_log
 from ..readers.read import read
 from ..readers.recording import Recording
+from .blocks import mention_blocks, whole_recording, with_stops
 from .discovery import log_name, logs_of
 from .settings import Settings
 
@@ -28,36 +29,61 @@ _SIMILAR_COUNT = 0.25  # share by which the numbers of pulses and onsets may dif
 
 
 def read_with_stimuli(path: Path, settings: Settings) -> tuple[Recording, pd.DataFrame, dict[str, float]]:
-    """Return a recording, its table of stimuli, and the figures of their alignment if they were aligned."""
+    """Return a recording, its stimuli or blocks, and the figures of their alignment if they were aligned."""
     with collect_warnings() as notes:
         recording = read(path, settings.hints)
     pulses = {"": recording.events["onset"].to_numpy()}
     for note in notes:
-        if note.topic == "unread events" and settings.events is not None:
+        if note.topic == "unread events" and (settings.events is not None or settings.condition is not None):
             pulses |= note.facts.get("onsets", {})
         else:
             warn(note, note.topic)
+    if settings.condition is not None:
+        return recording, whole_recording(recording, settings), {}
     stimuli, figures = recording.events, dict[str, float]()
     duration = recording.eda.size / recording.sampling_rate
     if settings.events is None:
         stimuli = _with_bids_design(stimuli, path, settings) if settings.hints.event_column is None else stimuli
         stimuli = _with_codes(stimuli, settings.event_codes)
-    elif (log := _logged(path, settings)) is None:
+    elif (log := logged(path, settings)) is None:
         stimuli = stimuli[:0]
     elif settings.aligns:
         stimuli, figures = _aligned(log, _with_codes(stimuli, settings.event_codes), duration)
     else:
         stimuli = log
         _check_against_pulses(log["onset"].dropna().to_numpy(), pulses)
+    if settings.blocks is not None:
+        stimuli = with_stops(stimuli, recording, settings)
+    stimuli = chosen_rows(stimuli, settings.where)
+    if settings.blocks is None:
+        mention_blocks(stimuli, recording, settings)
     onsets = stimuli["onset"].dropna()
     if outside := int((~onsets.between(-1 / recording.sampling_rate, duration)).sum()):
         advice = " Check --event-unit and --event-offset." if settings.events and not figures else ""
         warn(f"{outside} of {onsets.size} onsets lie outside the recording of {duration:.0f} s.{advice}", "outside")
-    return recording, stimuli, figures
+    return recording, stimuli.reset_index(drop=True), figures
 
 
-def check_logs(recordings: Iterable[Path], settings: Settings) -> None:
-    """Refuse a call under which no log can be read, before anything is fitted."""
+def chosen_rows(stimuli: pd.DataFrame, where: tuple[tuple[str, str], ...]) -> pd.DataFrame:
+    """Return the rows that have one of the values in each of the columns."""
+    for wanted in dict(where) if len(stimuli) else ():
+        if (column := column_named(stimuli, wanted)) is None:
+            warn(f"Nothing was scored, since the events have no column {wanted!r} for --where.", "no column")
+            return stimuli[:0]
+        values = [_plain_code(value) for name, value in where if name == wanted]
+        stimuli = stimuli[stimuli[column].astype(str).map(_plain_code).isin(values)]
+    return stimuli
+
+
+def column_named(table: pd.DataFrame, wanted: str) -> str | None:
+    """Return the column that a user means: the log's before one of ours, and in any letter case."""
+    spelt = {name.lower(): name for name in table.columns}
+    exact = (name for name in (f"log_{wanted}", wanted) if name in table)
+    return next(exact, None) or spelt.get(wanted.lower())
+
+
+def check_logs(recordings: Iterable[Path], settings: Settings, factors: list[str]) -> None:
+    """Refuse a call that fits no log, before anything is fitted. `factors` are columns that a log should have."""
     if settings.events is None:
         return
     logs = [log for path in recordings for log in logs_of(path, settings.events.pattern)]
@@ -67,7 +93,9 @@ def check_logs(recordings: Iterable[Path], settings: Settings) -> None:
     for log in logs:
         try:
             with collect_warnings():
-                read_log(log, settings.events, settings.hints.decimal, settings.hints.encoding)
+                _check_design(
+                    read_log(log, settings.events, settings.hints.decimal, settings.hints.encoding), settings, factors
+                )
         except MissingColumnError as error:
             faults.append(f"No log has the columns that were asked for. In {log.name}: {error}")
         except Exception:  # that log's own fault, which its recording's note will name
@@ -77,7 +105,15 @@ def check_logs(recordings: Iterable[Path], settings: Settings) -> None:
     raise ValueError(faults[0])
 
 
-def _logged(path: Path, settings: Settings) -> pd.DataFrame | None:
+def _check_design(log: pd.DataFrame, settings: Settings, factors: list[str]) -> None:
+    for wanted in [*dict(settings.where), *factors]:
+        if column_named(log, wanted) is None:
+            raise MissingColumnError(f"No column is called {wanted!r}. Give --where and --by one of: {', '.join(log)}.")
+    if len(log) and not settings.blocks and chosen_rows(log, settings.where).empty:
+        raise MissingColumnError("No row has the values of --where.")
+
+
+def logged(path: Path, settings: Settings) -> pd.DataFrame | None:
     """Return a recording's log; None, with a note, if it has no usable one."""
     assert settings.events is not None
     files, name = logs_of(path, settings.events.pattern), log_name(path, settings.events.pattern)

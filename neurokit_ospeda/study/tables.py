@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.intervals import INTERVAL_COLUMNS
 from ..core.assembly import SCR_COLUMNS
 from .outputs import as_csv, atomic, data_path
 
@@ -27,11 +28,11 @@ _ELSEWHERE = ("outside the recording", "no pulse", "no onset")  # reasons for wh
 _NOT_NUMBERS = {"condition": object, "reason": object, "valid": bool, "has_pulse": bool, "trial": int}
 
 
-def store_tables(folder: Path, scrs: pd.DataFrame, trials: pd.DataFrame | None) -> None:
+def store_tables(folder: Path, tables: dict[str, pd.DataFrame | None]) -> None:
     """Keep the results of the recording whose outputs are in a folder."""
-    for kind, table in (("scrs", scrs), ("trials", pd.DataFrame() if trials is None else trials)):
+    for kind, table in tables.items():
         with atomic(data_path(folder, f"{kind}.json")) as partial:
-            partial.write_text(json.dumps(columns_of(table)), encoding="ascii")
+            partial.write_text(json.dumps({} if table is None else columns_of(table)), encoding="ascii")
 
 
 def columns_of(table: pd.DataFrame) -> dict[Any, list[Any]]:
@@ -58,6 +59,16 @@ def joined_trials(folders: dict[str, Path], subjects: dict[str, str]) -> pd.Data
     trials = pd.concat(parts, ignore_index=True)
     numbers = trials.columns.intersection(OWN_COLUMNS).difference(["file", "subject"])
     return trials.astype({name: _NOT_NUMBERS.get(name, float) for name in numbers})
+
+
+def joined_intervals(folders: dict[str, Path], subjects: dict[str, str], kind: str) -> pd.DataFrame:
+    """Return the blocks or the windows of all recordings, after each one's ``file`` and ``subject``."""
+    parts = [_load(folder, kind).assign(file=name, subject=subjects[name]) for name, folder in folders.items()]
+    table = pd.concat([part for part in parts if len(part)] or [pd.DataFrame()], ignore_index=True)
+    own = ["file", "subject", "condition", *INTERVAL_COLUMNS]
+    return table.reindex(columns=[*own, *table.columns.drop(own, errors="ignore")]).astype(
+        dict.fromkeys(INTERVAL_COLUMNS, float)
+    )
 
 
 def once_each(trials: pd.DataFrame, logs: dict[str, str]) -> pd.DataFrame:

@@ -26,7 +26,7 @@ _MEASURING_RATE = 50.0  # Hz; the page averages over 0.1 s when it measures, so 
 _LONGEST_RISE = 4.0  # s
 
 
-def write_trace(result: Decomposition, trials: pd.DataFrame | None, folder: Path) -> None:
+def write_trace(result: Decomposition, trials: pd.DataFrame | None, blocks: pd.DataFrame | None, folder: Path) -> None:
     """Write what the page draws of a whole recording."""
     rate = result.sampling_rate
     step_to_fit = min(math.ceil(result.eda.size / _MOST_POINTS), int(rate // _LEAST_RATE))
@@ -47,6 +47,7 @@ def write_trace(result: Decomposition, trials: pd.DataFrame | None, folder: Path
         "doubtful": _columns(doubtful),
         "artefacts": _columns(detected),
         "trials": _columns(stimuli),
+        "blocks": _columns(pd.DataFrame(blocks, columns=["start", "stop", "condition"]).dropna()),
     }
     _write_script("ospedaTrace", trace, data_path(folder, "js"), folder)
 

@@ -173,3 +173,73 @@ def test_a_missing_trial_looks_missing_and_is_measured_from_the_keyboard(page, r
     assert float(values(page)[0].split()[0]) == pytest.approx(0.5, abs=0.02)
     page.keyboard.press("r")
     assert values(page)[0] == "missing: excluded"
+
+
+def save_corrections(page, path):
+    with page.expect_download() as download:
+        page.keyboard.press("c")
+    download.value.save_as(path)
+    return pd.read_csv(path)
+
+
+def test_two_tabs_keep_each_others_marks(page, tmp_path):
+    other = page.context.new_page()
+    other.goto(page.url)
+    open_trials(page, "p1.csv")
+    open_trials(other, "flat.csv")
+    for key in ["0", "ArrowRight", "m"]:
+        page.keyboard.press(key)
+    other.wait_for_selector("#correction-status:text-is('2 changes not saved')")
+    other.keyboard.press("m")
+    page.wait_for_selector("#correction-status:text-is('3 changes not saved')")
+    assert save_corrections(page, tmp_path / "c.csv")["file"].tolist() == ["flat.csv", "p1.csv", "p1.csv"]
+
+
+def test_the_applied_file_outranks_saved_marks_but_not_later_ones(page, rerun, tmp_path):
+    open_trials(page, "p1.csv")
+    for key in ["0", "ArrowRight", "0"]:
+        page.keyboard.press(key)
+    save_corrections(page, saved := tmp_path / "c.csv")[:1].assign(magnitude=0.25).to_csv(saved, index=False)
+    page.keyboard.press("k")
+    page.wait_for_selector("#panels .trial")
+    page.keyboard.press("m")
+    rerun(corrections=saved)
+    page.reload()
+    again = save_corrections(page, saved)
+    assert again.query("file == 'p1.csv'")["magnitude"].tolist() == [0.25] and len(again) == 2
+    rerun(corrections=saved)
+
+
+def test_undo_and_blinding_outlast_a_reload_and_a_slip_is_a_click(page):
+    open_trials(page, "p1.csv")
+    for key in ["b", "0", "ArrowRight", "0", "ArrowLeft", "m"]:
+        page.keyboard.press(key)
+    page.reload()
+    for key in ["u", "t"]:
+        page.keyboard.press(key)
+    page.wait_for_selector("#panels .trial")
+    assert [value[:11] for value in values(page)] == ["no response"] * 2 and "tone" not in page.inner_text("#panels")
+    box = page.locator("#panels svg").nth(1).bounding_box()
+    page.mouse.move(x := box["x"] + box["width"] / 3, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(x + 6, box["y"] + 50)
+    page.mouse.up()
+    assert values(page)[1].startswith("no response")
+
+
+def test_marks_that_release_0_3_left_in_the_browser(page, tmp_path):
+    marks = {"added": [["p1.csv", 18, 1, 0.2, "old"]], "removed": [], "saved": False}
+    page.evaluate("marks => localStorage.setItem(`ospeda-corrections-${study.key}`, JSON.stringify(marks))", marks)
+    for _ in range(2):
+        page.reload()
+    assert save_corrections(page, tmp_path / "c.csv").to_numpy().tolist() == marks["added"]
+
+
+def test_blocks_are_shaded_and_named(page, rerun):
+    rerun(blocks=True)
+    page.reload()
+    page.get_by_role("link", name="p1.csv").click()
+    page.wait_for_selector("#plot .legendtext")
+    assert {"tone", HOSTILE[:30], "Detection limit"} <= set(page.locator("#plot .legendtext").all_text_contents())
+    page.keyboard.press("b")
+    assert "tone" not in page.text_content("#plot .legend")

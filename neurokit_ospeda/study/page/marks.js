@@ -18,57 +18,88 @@ function csvCell(value) {
   return value && `"${apostrophe}${value.replaceAll('"', '""')}"`;
 }
 
-const undoSteps = []; // of both lists, the latest last
+/** What the browser keeps under a key, which all its tabs share. If it keeps nothing, this page does. */
+function browserStore(key) {
+  let own = null, works = true;
+  return {
+    works: () => works,
+    read() {
+      try {
+        if (works) own = JSON.parse(localStorage.getItem(key));
+      } catch {
+        works = false;
+      }
+      return own;
+    },
+    write(value) {
+      own = value;
+      try {
+        localStorage.setItem(key, JSON.stringify(value));
+      } catch {
+        works = false;
+      }
+    },
+  };
+}
 
 /**
- * A list of rows, each [file, ...numbers, reason], that the reviewer changes and saves.
- * The browser keeps how it differs from the rows that the run `applied`.
+ * A list of rows, each [file, ...numbers, reason], that the reviewer changes and saves. Its first three cells name a mark.
+ *
+ * It is the rows that the run `applied`, followed by the reviewer's steps, which the browser keeps. A step that was saved
+ * is forgotten once a run applies another version of the file, as its `stamp` tells: from then on, the file decides.
  */
-function reviewList({ name, storageKey, applied, header, noun, flag, status }) {
+function reviewList({ name, storageKey, applied, stamp, header, noun, flag, status }) {
   const sameValue = (a, b) => (typeof a === "number" ? a === b || (b !== null && Math.abs(a - b) < 1e-6) : (a || null) === (b || null));
   const same = (a, b) => header.every((_, i) => sameValue(a[i], b[i]));
-  const without = (rows, others) => {
+  const sameMark = (a, b) => a[0] === b[0] && near(a[1], b[1]) && near(a[2], b[2]);
+  const without = (rows, others, alike = same) => {
     const byFile = new Map();
     for (const row of others) byFile.get(row[0])?.push(row) ?? byFile.set(row[0], [row]);
-    return rows.filter((row) => !byFile.get(row[0])?.some((other) => same(row, other)));
+    return rows.filter((row) => !byFile.get(row[0])?.some((other) => alike(row, other)));
   };
-  let rows = applied, saved = false, kept = true;
-  try {
-    const stored = JSON.parse(localStorage.getItem(storageKey));
-    if (stored) {
-      rows = [...without(applied, stored.removed), ...without(stored.added, applied)];
-      saved = stored.saved;
-    }
-  } catch {
-    kept = false;
-  }
-  const changes = () => ({ added: without(rows, applied), removed: without(applied, rows) });
+  const store = browserStore(storageKey);
+  let rows, steps, saved, ofOtherRuns;
 
-  function countPending() {
-    const { added, removed } = changes();
-    return new Set([...added, ...removed].map((row) => JSON.stringify(row.slice(0, 3)))).size;
+  /** Release 0.3 kept only how the rows differed. A mark that it saved yields to the applied file's own. */
+  function fromDifference({ added, removed, saved: wasSaved }) {
+    const kept = wasSaved ? without(added, without(applied, removed), sameMark) : without(added, applied);
+    const changes = [
+      ...without(removed, added, sameMark).map((row) => ({ removed: [row], added: [] })),
+      ...kept.map((row) => ({ removed: [], added: [row] })),
+    ];
+    return { steps: changes.map((step) => ({ ...step, at: 0, savedOn: wasSaved ? stamp : undefined })), saved: wasSaved };
   }
 
-  function store() {
-    try {
-      localStorage.setItem(storageKey, JSON.stringify({ ...changes(), saved }));
-    } catch {
-      kept = false;
-    }
+  /** Read the steps anew, since another tab may have added some. */
+  function refresh() {
+    const stored = store.read() ?? { steps: [], saved: false };
+    ({ steps, saved } = stored.steps ? stored : fromDifference(stored));
+    if (!stored.steps) store.write({ steps, saved });
+    ofOtherRuns = steps.filter(({ savedOn }) => savedOn !== undefined && savedOn !== stamp && stamp);
+    steps = steps.filter((step) => !ofOtherRuns.includes(step));
+    rows = steps.reduce((list, { removed, added }) => [...without(list, [...removed, ...added], sameMark), ...added], applied);
     const pending = countPending();
     let text = counted(rows.length, noun);
     if (pending && saved) text = `${counted(pending, "change")} saved. To apply, repeat ospeda run with ${flag} ${name}`;
-    else if (pending) text = `${counted(pending, "change")} not saved${kept ? "" : "; this browser will not keep them"}`;
+    else if (pending) text = `${counted(pending, "change")} not saved${store.works() ? "" : "; this browser will not keep them"}`;
     $(status).textContent = text;
   }
 
-  function set(next) {
-    [rows, saved] = [next, false];
-    store();
+  function countPending() {
+    const changed = [...without(rows, applied), ...without(applied, rows)];
+    return new Set(changed.map((row) => JSON.stringify(row.slice(0, 3)))).size;
+  }
+
+  /** Replace the steps by what a function makes of the latest ones. */
+  function change(update, isSaved = false) {
+    refresh();
+    store.write({ steps: [...ofOtherRuns, ...update(steps)], saved: isSaved }); // this tab may show an older run
+    refresh();
     dispatchEvent(new Event("marks"));
   }
 
   function save() {
+    refresh();
     const sorted = [...rows].sort((a, b) => a[0].localeCompare(b[0]) || a[1] - b[1]);
     const width = header.length - (rows.some((row) => row[header.length - 1]) ? 0 : 1); // reasons, if there are any
     const lines = sorted.map((row) => header.slice(0, width).map((_, i) => csvCell(row[i])).join(","));
@@ -76,33 +107,32 @@ function reviewList({ name, storageKey, applied, header, noun, flag, status }) {
     const mark = /[^\0-\x7f]/.test(text) ? "\ufeff" : ""; // by which a spreadsheet knows UTF-8
     const href = URL.createObjectURL(new Blob([mark + text], { type: "text/csv" }));
     Object.assign(document.createElement("a"), { href, download: name }).click();
-    saved = true;
-    store();
+    change((all) => all.map((step) => ({ ...step, savedOn: stamp })), true);
   }
 
-  addEventListener("beforeunload", (event) => !kept && !saved && countPending() && event.preventDefault());
-  store();
+  addEventListener("beforeunload", (event) => !store.works() && !saved && countPending() && event.preventDefault());
+  addEventListener("storage", (event) => event.key === storageKey && (refresh(), dispatchEvent(new Event("marks"))));
+  refresh();
+  store.write({ steps, saved }); // a page that has just been loaded shows the latest run
   return {
     save,
     of: (file) => rows.filter((row) => row[0] === file).sort((a, b) => a[1] - b[1]),
     isApplied: (row) => applied.some((other) => same(row, other)),
     /** Remove the `old` rows and add the `added` ones, in one step that can be undone. */
-    replace(old, added) {
-      const before = rows;
-      undoSteps.push(() => set(before));
-      set([...without(rows, old), ...added]);
-    },
-    /** After a reload there are no steps to undo, but the latest row is still the last. */
-    dropLatest: () => set(without(rows, changes().added.slice(-1))),
+    replace: (old, added) => change((all) => [...all, { removed: old, added, at: Date.now() }]),
+    undo: () => change((all) => all.slice(0, -1)),
+    /** When the latest step was made, in ms; -1 without one. */
+    latest: () => (refresh(), steps.at(-1)?.at ?? -1),
   };
 }
 
 const exclusions = reviewList({
-  name: "exclusions.csv", storageKey: `ospeda-marks-${study.key}`, applied: study.spans,
+  name: "exclusions.csv", storageKey: `ospeda-marks-${study.key}`, applied: study.spans, stamp: study.stamps.spans,
   header: ["file", "start", "stop", "reason"], noun: "excluded span", flag: "--exclude", status: "status",
 });
 const corrections = reviewList({
   name: "corrections.csv", storageKey: `ospeda-corrections-${study.key}`, applied: study.corrections,
+  stamp: study.stamps.corrections,
   header: ["file", "onset", "window_start", "magnitude", "reason"], noun: "correction", flag: "--corrections",
   status: "correction-status",
 });
@@ -111,4 +141,5 @@ const corrections = reviewList({
 const correctionOf = (rows, onset, windowStart) => rows.findLast((row) => near(row[1], onset) && near(row[2], windowStart));
 
 // While the scoring is blind, no view shows a condition.
-const blinding = { on: false };
+const blinding = { store: browserStore(`ospeda-blind-${study.key}`) };
+blinding.on = blinding.store.read() === true;

@@ -135,13 +135,18 @@ function switchView() {
 }
 
 function switchBlinding() {
-  blinding.on = !blinding.on;
+  blinding.store.write((blinding.on = !blinding.on));
   $("blind").setAttribute("aria-pressed", blinding.on);
   dispatchEvent(new Event("marks"));
 }
 
 const inTrials = () => Boolean(current) && byTrial;
-const undo = () => (undoSteps.pop() ?? (inTrials() ? corrections : exclusions).dropLatest)();
+/** Take back the latest step of either list; of two as old, that of the list in view. */
+function undo() {
+  const [inView, other] = inTrials() ? [corrections, exclusions] : [exclusions, corrections];
+  const list = other.latest() > inView.latest() ? other : inView;
+  if (list.latest() >= 0) list.undo();
+}
 
 // Each action, under its button's id if it has one, with its keys.
 const ACTIONS = {
@@ -193,6 +198,7 @@ addEventListener("keydown", (event) => {
   }
 });
 addEventListener("hashchange", show);
+$("blind").setAttribute("aria-pressed", blinding.on);
 describeStudy();
 buildTable();
 show(true);

@@ -97,11 +97,22 @@ const viewer = (() => {
     ];
   }
 
+  /** Each condition's blocks in a colour of its own, which the legend names. */
+  function blocks() {
+    const { start, stop, condition } = trace.blocks;
+    const names = condition.map((name) => (blinding.on ? "Block" : name));
+    return [...new Set(names)].map((name, index) => {
+      const spans = start.flatMap((time, i) => (names[i] === name ? [[time, stop[i]]] : []));
+      return bands(plain(name.slice(0, 30)), spans, `${COLOURS[index % COLOURS.length]}1c`);
+    });
+  }
+
   function draw() {
     if (!trace) return;
     const mine = exclusions.of(row.file), edges = (spans) => spans.map((span) => span.slice(1, 3));
     const { start, stop } = trace.artefacts;
     const data = [
+      ...blocks(),
       ...stimuli(),
       bands("Artefact", start.map((time, i) => [time, stop[i]]), "rgba(235,130,20,0.35)"),
       bands("Excluded", edges(mine.filter(exclusions.isApplied)), "rgba(90,90,90,0.35)"),

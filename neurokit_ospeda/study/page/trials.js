@@ -4,6 +4,7 @@ const trialView = (() => {
   const AVERAGE = 0.1; // s over which the signal is read at each end of a measurement
   const BASELINE = 1; // s before the stimulus, whose level is each panel's zero
   const CURSOR_STEP = 0.1; // s
+  const SLIP = 10; // pixels by which a click may slip; no response rises within so few
   let recording, data, trials = [], selected = 0, scale, cursor = null, trough = null;
 
   window.ospedaTrials = (folder, content) => {
@@ -170,7 +171,7 @@ const trialView = (() => {
     };
     trial.panel.onpointerup = (event) => {
       if (pressedAt === null) return;
-      const dragged = Math.abs(event.clientX - pressedAt) > 3; // pixels; less is a click
+      const dragged = Math.abs(event.clientX - pressedAt) > SLIP;
       pressedAt = null;
       dragged ? measure(trough, timeOf(event)) : select(index);
     };
