@@ -14,8 +14,8 @@ from .search import NOTHING, Findings, Span, covered, find_artefacts
 
 EXCLUDED = "excluded"
 _LITTLE_LEFT = 0.2  # share of a recording
-_LARGE = 3.0  # smallest movements; an artefact of this size is as large as a large response, and bends the tonic
-_BENDS = 10.0  # s on either side of it, for which it does so
+_SIZES = (3.0, 25.0)  # smallest movements: as large as a large response, and as the loss of much of the level
+_BENDS = (10.0, 30.0)  # s on either side, for which an artefact of each size bends the tonic
 _MATERIAL = 0.07  # share of a recording; artefacts that spoil less are only listed
 
 
@@ -74,7 +74,7 @@ def mention_artefacts(spans: list[Span], signal: Signal) -> None:
     """Warn of artefacts that stay in the fit, if they spoil a material share of it."""
     found = [span for span in spans if span.reason != EXCLUDED]
     share = sum(span.stop - span.start for span in found) / signal.values.size
-    reach = np.array([round(_BENDS * signal.rate) * (span.size > _LARGE) for span in found], dtype=np.intp)
+    reach = np.rint(np.interp([span.size for span in found], _SIZES, _BENDS, left=0) * signal.rate).astype(np.intp)
     starts, stops = np.array([span[:2] for span in found], dtype=np.intp).reshape(-1, 2).T
     if found and cover(starts - reach, stops + reach, signal.values.size).mean() > _MATERIAL:
         worst = max(found, key=lambda span: (span.size, span.stop - span.start))

@@ -177,3 +177,10 @@ def test_the_round_peak_of_the_largest_response_is_no_saturation():
         assert "saturation" not in set(
             osp.decompose(osp.simulate(snr=30, seed=seed).eda, 4, artefacts=True).artefacts["reason"]
         )
+
+
+def test_one_deep_dropout_that_sinks_the_published_tonic_is_mentioned(textbook):
+    eda = textbook(4, duration=400, noise=0.002) + 7
+    eda[1200:1204] = 5
+    with pytest.warns(osp.OspedaWarning, match="distorts the published method's components"):
+        osp.decompose(eda, 4)
