@@ -60,6 +60,7 @@ def _demo_study(folder: Path, settings: dict) -> int:
     write_study(data)
     flags = ["--events", "{stem}_log.csv", "--event-column", "TTL", "--subject", r"(p\d+)\.csv"]
     flags += ["--window", "1", "5", "--window", f"{SHOCK_DELAY + 1:g}", f"{SHOCK_DELAY + 5:g}"]
+    settings = settings or {"method": "ospeda_adaptive", "scoring": "model"}  # the shock's response rides on the cue's
     flags += [text for name, value in settings.items() for text in (f"--{name}", value)]
     command = ["run", str(data), "--out", str(out), *flags]
     print(f"Wrote a simulated conditioning study to {data}. Running:\n\n  ospeda {shlex.join(command)}\n", flush=True)

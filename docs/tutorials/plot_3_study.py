@@ -33,20 +33,22 @@ pd.read_csv(data / "p01_log.csv").head()
 # -------
 # The log has the labels, but its clock started at another moment than the recording's. Name both the log and the
 # pulses, and they are matched by the pattern of their intervals. We score two windows: one for the cue, and one for
-# the shock.
+# the shock. The shock's response rides on the cue's, so we choose the adaptive method, and score by its model.
 settings = {
     "events": "{stem}_log.csv",  # the log of p01.csv is p01_log.csv
     "event_column": "TTL",
     "window": [(1, 5), (7, 11)],  # s after the cue
     "subject": r"(p\d+)\.csv",  # the person's label within the file's name
     "transform": "sqrt",
+    "method": "ospeda_adaptive",
+    "scoring": "model",
 }
 summary = osp.run(data, results, progress=False, **settings)
 summary[["subject", "n_trials", "events_matched", "event_offset", "flags"]].round(2)
 
 # %%
-# Read the ``flags`` first. The last person never responded. The second has lost a pulse, and that trial was placed by
-# the others.
+# Read the ``flags`` first. The last person never responded. The second has lost a pulse, so that trial is timed by
+# the pulses before and after it.
 #
 # The table for the paper
 # -----------------------
