@@ -9,7 +9,7 @@ from mne.io import BaseRaw
 from numpy.typing import ArrayLike
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.common import distance_to_nearest
+from neurokit_ospeda.core.arrays import distance_to_nearest
 from neurokit_ospeda.readers.raw.marks import true_onsets
 
 from .adapter import Unit, check_method, decompose_channels

@@ -8,7 +8,7 @@ import numpy as np
 from mne.io import BaseRaw, RawArray
 
 from neurokit_ospeda import Decomposition
-from neurokit_ospeda.core.common import one_warning
+from neurokit_ospeda.core.messages import one_warning
 from neurokit_ospeda.core.prepare.gaps import bridge
 from neurokit_ospeda.core.prepare.units import ARBITRARY, to_microsiemens, typical_level
 from neurokit_ospeda.readers.raw.channels import derived_names

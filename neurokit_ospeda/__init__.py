@@ -8,8 +8,8 @@ from .analysis.intervals import score_intervals
 from .analysis.statistics import auroc, level_effect, stack_windows
 from .analysis.subjects import summarise_trials
 from .analysis.trials import plot_trials, score_trials
-from .core.common import OspedaWarning
 from .core.description import describe
+from .core.messages import OspedaWarning
 from .core.options import AdaptiveOptions, OspedaOptions
 from .core.pipeline import decompose
 from .core.prepare.units import infer_unit

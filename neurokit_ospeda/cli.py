@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .analysis.plots import save_figure
 from .arguments import make_parser
-from .core.common import as_flags, collect_warnings
+from .core.messages import as_flags, collect_warnings
 from .core.pipeline import decompose
 from .evaluation.conditioning import SHOCK_DELAY, write_study
 from .evaluation.simulation import simulate

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import binom
 
-from ..core.common import Bools, Floats, Ints, distance_to_nearest, option, warn
+from ..core.arrays import Bools, Floats, Ints, distance_to_nearest
+from ..core.messages import option, warn
 from .codes import code_odds, of_every_trial
 from .matching import TOLERANCE, Clocks, Pairing, best_pairing, learn_clocks, nearest, scores_through
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.common import Bools, Floats
+from ..core.arrays import Bools, Floats
 from .matching import Pairing
 
 _SLIPS = 0.2  # share of the trials that may have another code than their condition usually has

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ..core.common import Floats, Ints
+from ..core.arrays import Floats, Ints
 from ..core.options import check_number
 from .source import TOLERANCE, Scorable, Source, check_max_limit, check_window, scorable
 from .trials import without_clashes

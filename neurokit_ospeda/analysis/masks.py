@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.common import Floats, Ints, cover, runs, samples
+from ..core.arrays import Floats, Ints, cover, runs, samples
 from ..core.scrs.cut import rising_for
 from ..core.white import MEDIAN_ABS
 from .source import Scorable

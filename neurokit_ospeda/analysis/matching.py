@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.common import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 
 TOLERANCE = 0.3  # s between a pulse and its onset; a recording at 4 Hz rounds a pulse by up to 0.25 s
 _MOST_DRIFT = 0.02  # s per s

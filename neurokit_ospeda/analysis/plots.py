@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.common import Floats, runs
+from ..core.arrays import Floats, runs
 from ..core.result import Decomposition
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.common import Bools, Floats, Ints, runs
+from ..core.arrays import Bools, Floats, Ints, runs
 from ..core.options import OspedaOptions, check_number
 from ..core.prepare.gaps import bridge, close_brief_gaps
 from ..core.result import Decomposition

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..core.common import Floats, Ints, warn
+from ..core.arrays import Floats, Ints
+from ..core.messages import warn
 from ..core.options import check_number
 
 _SINGULAR = 0.03  # least variance of the random effects in any direction, relative to a cell mean's error

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..core.common import warn
+from ..core.messages import warn
 
 # Each takes one person's valid values.
 TRANSFORMS: dict[str, Callable[[pd.Series], pd.Series]] = {

@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
+from ..core.arrays import Floats, read, samples
 from ..core.artefacts.removal import EXCLUDED
-from ..core.common import Floats, read, samples, warn
+from ..core.messages import warn
 from ..core.scrs.cut import rising_for
 from .masks import across_masks
 from .source import COMPONENTS, TOLERANCE, Scorable, Source, check_max_limit, check_window, scorable, within

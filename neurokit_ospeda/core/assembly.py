@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .arrays import Bools, Floats
 from .artefacts.removal import Cleaned, least_amplitudes
 from .artefacts.search import Span
-from .common import Bools, Fit, Floats, Trace
 from .components import Components, Segment
 from .evidence import examine
 from .options import Options
@@ -18,10 +18,12 @@ from .prepare.gaps import Piece, close_brief_gaps, split_at_gaps
 from .prepare.inputs import MIN_DURATION, Signal
 from .prepare.resampling import to_working_rate
 from .result import Decomposition
+from .scrs.fit import Fit
 from .scrs.limit import UNKNOWN, Limit, is_high, mention_limit
 from .scrs.measures import Rises
 from .scrs.modelled import Modelled
 from .scrs.table import Scored, score_responses
+from .trace import Trace
 
 _NO_ARTEFACTS = pd.DataFrame({"start": [0.0], "stop": [0.0], "reason": [""]})[:0]
 _IMPULSES = pd.Index(["time", "amplitude"])

@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .arrays import Bools, Floats
 from .artefacts.removal import add_shifts
 from .artefacts.search import Span
-from .common import Bools, Fit, Floats, Trace, option, warn
+from .messages import option, warn
 from .options import Options
 from .prepare.gaps import Piece, bridge
 from .prepare.inputs import Signal
 from .prepare.resampling import to_input_rate
 from .prepare.units import ARBITRARY
+from .scrs.fit import Fit
+from .trace import Trace
 
 _NEGATIVE_SHARE = 0.005  # of the time; a tonic that is negative for less changes no mean
 

@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from .common import Bools, Floats, Ints, Trace, read, samples
+from .arrays import Bools, Floats, Ints, read, samples
 from .noise import LONG, NOISE_WINDOW, SCALES, coarse_step, describe_variation, estimate_noise, rough_driver, white_gain
 from .smoothing import derivative, gaussian, smooth
+from .trace import Trace
 from .white import SLOW_RATE, white_noise, wobble
 
 Z_COLOURED = 4.7  # SDs; noise alone reaches this about once in one to two hours, given the error of its estimate

@@ -22,7 +22,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from .common import Bools, Floats, samples
+from .arrays import Bools, Floats, samples
 from .prepare.gaps import close_brief_gaps
 from .smoothing import centred, derivative, gaussian, highest, running_mean, running_median, running_sd
 

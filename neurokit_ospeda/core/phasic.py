@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .arrays import distance_to_nearest
 from .assembly import SCR_COLUMNS, scr_columns, stack
-from .common import Trace, distance_to_nearest, warn
+from .messages import warn
 from .options import Options
 from .prepare.gaps import split_at_gaps
 from .prepare.inputs import as_signal
@@ -19,6 +20,7 @@ from .scrs.rises import rises_of
 from .scrs.steepest import MIN_GAIN, Criteria
 from .scrs.table import in_sequence, place
 from .smoothing import smooth
+from .trace import Trace
 
 _SHORTEST = 2.0  # s; less cannot show a rise with its trough and its peak
 _MIN_GAIN = 0.04  # µS/s; a fitted component has no noise by which to judge its ripples, so they need a higher bar

@@ -9,12 +9,14 @@ from .adaptive.fit import fit_adaptive
 from .artefacts.polarity import check_polarity
 from .artefacts.removal import as_recorded, check_coverage, mention_artefacts, remove_artefacts
 from .assembly import Fitted, assemble, to_traces
-from .common import Fit, Trace, one_warning
 from .components import Segment, compose, mention_negative_tonic
+from .messages import one_warning
 from .options import AdaptiveOptions, Options, OspedaOptions
 from .prepare.inputs import check_input
 from .published.fit import fit_ospeda
 from .result import Decomposition
+from .scrs.fit import Fit
+from .trace import Trace
 
 
 class Method(NamedTuple):

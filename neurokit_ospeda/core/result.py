@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .common import Bools, Floats, cover
+from .arrays import Bools, Floats, cover
 from .options import Options
 from .scrs.limit import UNKNOWN, Limit
 from .version import __version__

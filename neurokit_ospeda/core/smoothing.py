@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, uniform_filter1d
 
-from .common import Bools, Floats
+from .arrays import Bools, Floats
 
 _GEOMETRIC_MEAN = 0.5298  # of a standard normal variable's magnitude
 _TINY = 1e-5  # less than any sensor resolves; it keeps exact zeros from deciding

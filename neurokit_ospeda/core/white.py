@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from .common import Bools, Floats, Ints, Trace, percentile
+from .arrays import Bools, Floats, Ints, percentile
 from .smoothing import centred, local_quantile, lowest
+from .trace import Trace
 
 MEDIAN_ABS = 0.6745  # of a standard normal variable
 SLOW_RATE = 3.0  # Hz; below this, responses reach the highest frequencies that the samples hold

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.common import Floats
+from ..core.arrays import Floats
 
 SHOCK_DELAY = 6.0  # s from a cue to its shock
 _PEOPLE = 8  # of whom the last never responds

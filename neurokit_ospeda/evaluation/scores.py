@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
-from ..core.common import Floats
+from ..core.arrays import Floats
 from ..core.result import Decomposition
 from .simulation import Simulation
 

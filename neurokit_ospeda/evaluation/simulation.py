@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.signal.windows import tukey
 
-from ..core.common import Floats, Ints, samples
+from ..core.arrays import Floats, Ints, samples
 from ..core.options import check_number
 from ..core.prepare.inputs import MAX_DURATION, MIN_DURATION, check_rate
 

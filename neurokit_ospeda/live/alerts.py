@@ -4,8 +4,8 @@ import math
 from collections import deque
 from itertools import islice, pairwise
 
+from ..core.arrays import samples
 from ..core.artefacts.movements import smallest_at
-from ..core.common import samples
 from ..core.scrs.measures import ONSET_SLOPE
 from ..core.scrs.steepest import APPROACH
 

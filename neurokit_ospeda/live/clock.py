@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.common import Floats, warn
+from ..core.arrays import Floats
+from ..core.messages import warn
 from ..readers.clock import HORIZON, LEAST_LOSS, MARGIN, RARE, floor_ahead, is_exact, period_error, set_backs
 
 _HISTORY = 60.0  # s of timestamps to which the period is fitted

@@ -7,7 +7,8 @@ from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import Any
 
-from ..core.common import collect_warnings, samples
+from ..core.arrays import samples
+from ..core.messages import collect_warnings
 from ..core.options import check_number
 from ..readers.raw.channels import one_eda_channel
 from ..readers.read import read_recording

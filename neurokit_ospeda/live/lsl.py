@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.common import Floats, option, samples, warn
+from ..core.arrays import Floats, samples
+from ..core.messages import option, warn
 from ..core.options import check_number
 from ..readers.columns import is_eda, unit_in
 from ..readers.scale import Evidence, Scale, are_counts, check_scale, guess_scale, stated_scale

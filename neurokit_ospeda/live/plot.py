@@ -6,7 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from ..analysis.plots import envelope
-from ..core.common import samples, warn
+from ..core.arrays import samples
+from ..core.messages import warn
 from .stream import Update
 
 _SHOWN = 60.0  # s

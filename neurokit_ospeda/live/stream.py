@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Bools, Floats, samples
 from ..core.assembly import SCR_COLUMNS
-from ..core.common import Bools, Floats, option, samples
+from ..core.messages import option
 from ..core.options import AdaptiveOptions, check_number
 from ..core.prepare.inputs import check_rate
 from ..core.prepare.units import ARBITRARY, check_magnitude, parse_unit, to_microsiemens

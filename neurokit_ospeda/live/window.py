@@ -9,10 +9,11 @@ from ..core.adaptive.fit import solve_joined
 from ..core.adaptive.joint import Model
 from ..core.adaptive.shape import between, estimate_shape, first_model
 from ..core.adaptive.survey import SMALLEST, Stretch, join, survey
+from ..core.arrays import Bools, Floats, read
 from ..core.artefacts.removal import Cleaned, add_shifts, least_amplitudes, remove_artefacts
 from ..core.assembly import scr_columns, to_traces
-from ..core.common import Bools, Floats, Trace, collect_warnings, read
 from ..core.evidence import Evidence, examine
+from ..core.messages import collect_warnings
 from ..core.noise import FINEST, SCALES
 from ..core.options import AdaptiveOptions
 from ..core.prepare.gaps import Piece
@@ -21,6 +22,7 @@ from ..core.scrs.measures import Rises
 from ..core.scrs.rises import find_rises
 from ..core.scrs.steepest import Criteria
 from ..core.scrs.table import in_sequence, place
+from ..core.trace import Trace
 
 _SHORTEST = 3.0  # s; until a stretch is this long, all of it is tonic
 _FEWEST = 5  # samples that a fit needs

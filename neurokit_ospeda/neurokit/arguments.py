@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.common import warn
+from ..core.messages import warn
 from ..core.options import check_number
 from ..core.pipeline import METHODS
 from ..core.prepare.inputs import check_rate

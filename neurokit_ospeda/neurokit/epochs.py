@@ -10,7 +10,7 @@ import pandas as pd
 from ..analysis.masks import across_masks
 from ..analysis.source import MASKED, marks_of, of_frame
 from ..analysis.trials import score_window
-from ..core.common import Floats
+from ..core.arrays import Floats
 from .frames import PARTS
 from .patch import original
 

@@ -22,7 +22,7 @@ from typing import Any
 
 import wrapt
 
-from ..core.common import warn
+from ..core.messages import warn
 from ..core.pipeline import METHODS, resolve_method
 
 # Each function: the module with our version of it, and the leading parameters that we rely on.

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.source import DOUBTFUL, marks_of
-from ..core.common import Floats, collect_warnings, distance_to_nearest, one_warning, runs, warn
+from ..core.arrays import Floats, distance_to_nearest, runs
+from ..core.messages import collect_warnings, one_warning, warn
 from ..core.phasic import scrs_of_phasic
 from ..core.pipeline import decompose
 from ..core.prepare.gaps import BRIEF_GAP, close_brief_gaps

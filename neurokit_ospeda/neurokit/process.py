@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Bools, Floats
 from ..core.assembly import SCR_COLUMNS, frame
-from ..core.common import Bools, Floats, one_warning, printable, warn
+from ..core.console import printable
 from ..core.description import CITATION, describe
+from ..core.messages import one_warning, warn
 from ..core.options import Options
 from ..core.pipeline import fit_recording
 from ..core.prepare.gaps import bridge

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.common import warn
+from ..core.messages import warn
 from ..core.pipeline import decompose
 from ..core.prepare.inputs import MIN_DURATION, as_signal
 from ..core.result import Decomposition

@@ -18,7 +18,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 
-from ..core.common import Bools, Floats, Ints, warn
+from ..core.arrays import Bools, Floats, Ints
+from ..core.messages import warn
 from .recording import MAX_SAMPLES
 
 HORIZON = 20.0  # s within which a delay is caught up; real Bluetooth links were seen to lag for 11 s

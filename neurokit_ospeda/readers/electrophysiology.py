@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.common import warn
+from ..core.messages import warn
 from .raw.channels import one_eda_channel
 from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source_files
 from .raw.marks import stimuli

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.common import Bools, Floats, warn
+from ..core.arrays import Bools, Floats
+from ..core.messages import warn
 from ..core.options import check_number
 from .columns import find_column, plain_name
 from .events import event_table

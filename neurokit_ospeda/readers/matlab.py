@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.io import loadmat
 
-from ..core.common import Floats
+from ..core.arrays import Floats
 from .clock import sample_evenly
 from .columns import choose_column, unit_in
 from .events import event_table, is_annotated_join

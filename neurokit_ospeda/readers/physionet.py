@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.common import warn
+from ..core.messages import warn
 from .columns import choose_column, is_marker, other_columns
 from .events import event_table
 from .libraries import library

@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from ..core.common import as_flags
+from ..core.messages import as_flags
 from . import bids, electrophysiology
 from .frames import WORKBOOKS, choose_sheet, read_parquet
 from .makers import biopac, biotrace, e4, embrace, imotions, labchart, opensignals, wearables

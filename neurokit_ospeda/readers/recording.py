@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.common import Floats, warn
+from ..core.arrays import Floats
+from ..core.messages import warn
 from ..core.prepare.inputs import check_rate
 from ..core.prepare.units import ARBITRARY, to_microsiemens, typical_level
 from .columns import find_column

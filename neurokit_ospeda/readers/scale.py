@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.common import Floats, option, warn
+from ..core.arrays import Floats
+from ..core.messages import option, warn
 from ..core.options import check_number
 from ..core.prepare.units import (
     ARBITRARY,

@@ -7,7 +7,7 @@ has one kind of event. A line of codes names each event by the code that it then
 import numpy as np
 import pandas as pd
 
-from ..core.common import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from .events import event_table, held_for
 
 _MOST_CODES = 10  # distinct values, beyond which fractions or a restless line are a measurement

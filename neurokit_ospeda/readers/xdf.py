@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.common import warn
+from ..core.messages import warn
 from .clock import sample_evenly
 from .columns import choose_column, is_eda, is_marker, other_columns, unit_in
 from .events import event_table

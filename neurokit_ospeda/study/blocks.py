@@ -5,8 +5,8 @@ import pandas as pd
 
 from ..analysis.intervals import score_intervals
 from ..analysis.trials import without_clashes
-from ..core.common import warn
 from ..core.description import counted
+from ..core.messages import warn
 from ..core.result import Decomposition
 from ..readers.columns import plain_name, words
 from ..readers.recording import Recording

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..core.common import warn
 from ..core.description import counted
+from ..core.messages import warn
 from ..core.prepare.units import ARBITRARY
 from . import figures
 from .discovery import Found

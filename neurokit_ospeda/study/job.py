@@ -17,8 +17,8 @@ from ..analysis.intervals import score_intervals
 from ..analysis.plots import save_figure
 from ..analysis.trials import score_trials, without_clashes
 from ..core.assembly import assemble
-from ..core.common import as_flags, collect_warnings
 from ..core.description import describe, describe_method
+from ..core.messages import as_flags, collect_warnings
 from ..core.pipeline import fit_recording
 from ..core.prepare.units import ARBITRARY
 from ..core.result import Decomposition

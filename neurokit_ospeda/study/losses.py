@@ -4,7 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core.common import collect_warnings
+from ..core.messages import collect_warnings
 from .discovery import logs_of
 from .settings import SKIPPED, Settings
 from .stimuli import chosen_rows, logged

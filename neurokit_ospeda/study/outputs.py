@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.common import warn
+from ..core.messages import warn
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.csv"

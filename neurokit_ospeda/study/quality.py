@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.trials import cut_trials
+from ..core.arrays import Floats
 from ..core.artefacts.removal import EXCLUDED
 from ..core.assembly import Fitted
-from ..core.common import Floats, collect_warnings
+from ..core.messages import collect_warnings
 from ..core.result import Decomposition
 from ..core.white import white_noise
 from .settings import Window

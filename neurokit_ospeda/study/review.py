@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.artefacts.removal import EXCLUDED
-from ..core.common import warn
 from ..core.description import counted
+from ..core.messages import warn
 from ..readers.columns import plain_name
 from ..readers.logs import read_table, seconds_in, texts_in
 from ..readers.text.decoding import to_numbers

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.common import warn
 from ..core.description import counted
+from ..core.messages import warn
 from ..core.options import check_number
 from ..core.pipeline import resolve_method
 from ..readers.logs import LogFormat

@@ -11,8 +11,9 @@ from ..analysis.alignment import Alignment, AlignmentError, find_alignment
 from ..analysis.codes import contradiction
 from ..analysis.matching import TOLERANCE
 from ..analysis.trials import without_clashes
-from ..core.common import Floats, collect_warnings, warn
+from ..core.arrays import Floats
 from ..core.description import counted
+from ..core.messages import collect_warnings, warn
 from ..readers.bids import bids_design
 from ..readers.logs import MissingColumnError, read_log
 from ..readers.read import read

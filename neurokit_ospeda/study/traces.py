@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Floats
 from ..core.artefacts.removal import EXCLUDED
-from ..core.common import Floats
 from ..core.result import Decomposition
 from .outputs import atomic, data_path
 from .quality import response_times

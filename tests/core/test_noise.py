@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.common import Trace
 from neurokit_ospeda.core.evidence import examine
 from neurokit_ospeda.core.smoothing import running_mean
+from neurokit_ospeda.core.trace import Trace
 from neurokit_ospeda.evaluation.scores import score_events, score_rises
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.common import runs
+from neurokit_ospeda.core.arrays import runs
 from neurokit_ospeda.live.clock import StreamClock
 from neurokit_ospeda.readers.clock import floor_ahead, sample_evenly
 

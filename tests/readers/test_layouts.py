@@ -6,7 +6,7 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.common import collect_warnings
+from neurokit_ospeda.core.messages import collect_warnings
 
 CLOCKS = {
     "time": lambda t: t.round(6),

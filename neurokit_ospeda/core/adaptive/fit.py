@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Fit, Floats, Trace, samples
+from ..arrays import Floats, samples
 from ..evidence import Evidence, examine
 from ..noise import MIDDLE, SCALES
 from ..options import AdaptiveOptions
 from ..scrs.bursts import POOLING, find_bursts, responses_to, share_with_sustained, sustained_spans
+from ..scrs.fit import Fit
 from ..scrs.rises import Search, find_rises
 from ..scrs.steepest import Criteria
 from ..smoothing import gaussian, highest, running_mean, smooth
+from ..trace import Trace
 from .joint import Iterate, Model, correlate, solve_sparse
 from .shape import estimate_shape, first_model
 from .survey import LEAD, SMALLEST, Joined, Stretch, join, survey

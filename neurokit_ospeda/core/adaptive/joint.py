@@ -19,8 +19,9 @@ from scipy.linalg import hankel
 from scipy.linalg.lapack import dpbtrf, dpbtrs
 from scipy.signal import lfilter
 
-from ..common import RESPONSE_SPAN, Floats, samples
+from ..arrays import Floats, samples
 from ..published.driver import inverse_kernel
+from ..scrs.fit import RESPONSE_SPAN
 
 TAU_TAIL = 12.0  # s; a slower recovery cannot be told from the tonic
 FASTEST_DECAY = 1.2  # s

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from ..common import Floats, samples
+from ..arrays import Floats, samples
 from ..smoothing import highest, smooth
 from .joint import FASTEST_DECAY, Model
 from .survey import MIN_NOISE, Stretch

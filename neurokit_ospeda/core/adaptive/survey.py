@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, Ints, Trace, cover, maxima, runs, samples, scatter
+from ..arrays import Bools, Floats, Ints, cover, maxima, runs, samples, scatter
 from ..evidence import Evidence
 from ..noise import FINEST, SCALES
 from ..prepare.gaps import bridge
 from ..scrs.bursts import LONG_RISE, POOLING
 from ..scrs.measures import Rises
 from ..smoothing import gaussian, highest, lowest, smooth
+from ..trace import Trace
 from .joint import Model, Problem
 
 LEAD = 3.0  # s of unobserved samples before a stretch, in which earlier responses may start

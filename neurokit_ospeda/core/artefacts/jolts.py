@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..common import Floats, Trace, joined_runs, samples
+from ..arrays import Floats, joined_runs, samples
 from ..noise import NOISE_WINDOW
 from ..smoothing import centred, running_sd
+from ..trace import Trace
 
 RATE = 40.0  # Hz; faster input is searched in blocks at about this rate
 _LONGEST = 0.45  # s; a burst of 0.3 s, widened by the amplifier's filter

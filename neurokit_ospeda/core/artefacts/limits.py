@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from ..common import Bools, Floats, Trace, option, percentile, runs, samples, warn
+from ..arrays import Bools, Floats, percentile, runs, samples
+from ..messages import option, warn
 from ..options import Options
 from ..scrs.rises import rises_of
 from ..scrs.steepest import Criteria
 from ..smoothing import highest, lowest
+from ..trace import Trace
 from ..white import BLOCK, usual_white_noise
 
 _MUCH = 0.05  # share of the time; less out of range does not contradict the unit

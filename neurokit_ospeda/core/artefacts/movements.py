@@ -10,10 +10,11 @@ import numpy as np
 from scipy.ndimage import percentile_filter
 from scipy.special import ndtri
 
-from ..common import Bools, Floats, Trace, cover, runs, samples
+from ..arrays import Bools, Floats, cover, runs, samples
 from ..noise import NOISE_WINDOW
 from ..prepare.units import response_scale
 from ..smoothing import highest, lowest, shifted
+from ..trace import Trace
 from ..white import resolution
 
 WINDOW = 0.5  # s; experts judge a fall by about this much signal

@@ -3,13 +3,15 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..common import Floats, Trace, option, samples, warn
+from ..arrays import Floats, samples
+from ..messages import option, warn
 from ..prepare.gaps import bridge
 from ..prepare.inputs import Signal
 from ..prepare.resampling import in_blocks
 from ..scrs.rises import rises_of
 from ..scrs.steepest import Criteria
 from ..smoothing import derivative, smooth
+from ..trace import Trace
 from .removal import Cleaned
 
 _RATE = 4.0  # Hz at which the signal is judged

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, cover, option, warn
+from ..arrays import Bools, Floats, cover
+from ..messages import option, warn
 from ..options import Options
 from ..prepare.gaps import Piece
 from ..prepare.holds import undo_holds

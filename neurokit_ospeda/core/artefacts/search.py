@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, Ints, Trace, cover, joined_runs, runs, samples
+from ..arrays import Bools, Floats, Ints, cover, joined_runs, runs, samples
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, bridge, takes
 from ..prepare.resampling import in_blocks
+from ..trace import Trace
 from .jolts import RATE as JOLT_RATE
 from .jolts import find_jolts
 from .limits import at_the_bottom, clipped, contradicts_unit, out_of_range

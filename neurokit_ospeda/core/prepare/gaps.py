@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, Ints, cover, joined_runs, runs
+from ..arrays import Bools, Floats, Ints, cover, joined_runs, runs
 from .inputs import MIN_DURATION
 
 BRIEF_GAP = 0.6  # s; a gap this brief hides nothing of a response, whose rise takes a second

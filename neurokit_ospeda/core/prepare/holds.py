@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..common import Floats
+from ..arrays import Floats
 
 _PERIODS = (1 / 16, 1.1)  # s; a briefer hold does no harm, and a longer one is a signal standing still
 _ENOUGH = 10  # changes that show a rhythm

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..common import Floats, Ints
+from ..arrays import Floats, Ints
 from ..options import check_number
 from .units import ARBITRARY, NOMINAL_LEVEL, check_magnitude, parse_unit, response_scale, to_microsiemens
 

@@ -8,8 +8,9 @@ from scipy import signal as dsp
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import map_coordinates
 
-from ..common import Bools, Floats, Trace, samples
+from ..arrays import Bools, Floats, samples
 from ..options import Options
+from ..trace import Trace
 from ..white import resolution
 from .gaps import Piece, close_brief_gaps
 

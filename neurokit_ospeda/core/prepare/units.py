@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import minimum_filter1d
 
-from ..common import Floats, option, percentile, samples, warn
+from ..arrays import Floats, percentile, samples
+from ..messages import option, warn
 
 # µS per unit for a conductance; µS times the unit for a resistance.
 _CONDUCTANCE = {"S": 1e6, "mS": 1e3, "uS": 1.0, "nS": 1e-3}

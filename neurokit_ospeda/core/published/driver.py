@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpbsv
 from scipy.signal import find_peaks, lfilter
 
-from ..common import Bools, Floats, Ints, samples
+from ..arrays import Bools, Floats, Ints, samples
 from ..smoothing import smooth
 
 _BLOCK = 16_384  # samples; longer signals are solved in blocks that stay in the processor's cache

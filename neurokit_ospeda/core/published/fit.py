@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ..common import RESPONSE_SPAN, Fit, Trace, samples
+from ..arrays import samples
 from ..options import OspedaOptions
+from ..scrs.fit import RESPONSE_SPAN, Fit
+from ..trace import Trace
 from .driver import convolve, deconvolve, inverse_kernel, pick_impulses
 from .projection import project, shift_baseline
 from .tonic import control_points, detrend, spline_through

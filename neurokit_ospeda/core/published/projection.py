@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from scipy.linalg.lapack import dgelss, dgetrf, dgetri
 
-from ..common import Floats, percentile
+from ..arrays import Floats, percentile
 from ..options import OspedaOptions
 
 

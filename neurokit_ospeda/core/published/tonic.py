@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dptsv
 
-from ..common import Floats, Ints, maxima, samples
+from ..arrays import Floats, Ints, maxima, samples
 from ..options import OspedaOptions
 
 # A valley's prominence is judged within this distance, in s. Unbounded, the search is quadratic on a drift.

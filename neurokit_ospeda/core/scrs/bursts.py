@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import toeplitz
 
-from ..common import Floats, Ints, Trace, cover, maxima, samples
+from ..arrays import Floats, Ints, cover, maxima, samples
 from ..smoothing import centred, gaussian, smooth
+from ..trace import Trace
 from .measures import Rises
 
 POOLING = 0.35  # s; SD of the Gaussian that gathers the spikes of a sparse driver into bursts

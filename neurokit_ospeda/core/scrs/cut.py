@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common import Floats, samples
+from ..arrays import Floats, samples
 from ..white import MEDIAN_ABS
 from .measures import ONSET_SLOPE
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, option, percentile, samples, warn
+from ..arrays import Bools, Floats, percentile, samples
 from ..evidence import Z_WHITE, Evidence
+from ..messages import option, warn
 from ..noise import LONG, MIDDLE, SCALES, coarse_step, rough_driver
 from ..prepare.units import ARBITRARY
 from ..smoothing import derivative, smooth

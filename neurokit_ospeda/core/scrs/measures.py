@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Floats, Ints, read, samples
+from ..arrays import Floats, Ints, read, samples
 from ..evidence import Evidence
 from ..noise import FINEST, SCALES
 from ..smoothing import smooth

@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import grey_opening
 
-from ..common import Bools, Fit, Floats, Ints, Trace, cover, samples
+from ..arrays import Bools, Floats, Ints, cover, samples
 from ..evidence import Evidence
 from ..noise import FINEST, MIDDLE, SCALES
 from ..smoothing import centred, derivative, gaussian, smooth
+from ..trace import Trace
 from .bursts import LONG_RISE, POOLING, find_bursts, responses_to, share_with_sustained, sustained_spans
+from .fit import Fit
 from .measures import ONSET_SLOPE, Rises
 from .steepest import MIN_GAIN
 

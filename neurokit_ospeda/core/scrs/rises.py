@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Floats, Ints, Trace, read, samples
+from ..arrays import Bools, Floats, Ints, read, samples
 from ..evidence import Evidence, examine
 from ..noise import COARSE, FINEST, MIDDLE, SCALES
+from ..trace import Trace
 from .measures import Rises, half_recovery, measure
 from .steepest import NEARLY, Candidates, Criteria, find_candidates, merge_scales
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import find_peaks, peak_prominences
 
-from ..common import Floats, Ints, samples
+from ..arrays import Floats, Ints, samples
 from ..evidence import Z_WHITE, Evidence
 from ..noise import COARSE, FINEST, LONG, SCALES, coarse_step
 

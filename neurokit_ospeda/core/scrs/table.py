@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Bools, Fit, Floats, Ints, Trace, runs
+from ..arrays import Bools, Floats, Ints, runs
 from ..evidence import Evidence
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, Piece
+from ..trace import Trace
 from .cut import rising_for
+from .fit import Fit
 from .limit import Limit, detection_limit
 from .measures import Rises
 from .modelled import Modelled, model_responses

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.common import warn
+from ...core.messages import warn
 from ..columns import choose_column
 from ..events import event_table, is_annotated_join
 from ..libraries import library

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.common import warn
+from ...core.messages import warn
 from ..columns import choose_column, is_eda
 from ..recording import Hints, Recording
 from ..text.decoding import to_numbers

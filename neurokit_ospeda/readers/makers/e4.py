@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from ...core.common import warn
+from ...core.messages import warn
 from ..clock import sample_evenly
 from ..events import event_table
 from ..recording import Hints, Recording, check_size, make_recording

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.common import Floats
+from ...core.arrays import Floats
 from ..events import event_table
 from ..libraries import library
 from ..recording import MAX_BYTES, Hints, Recording, check_samples, check_size, make_recording

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.common import Floats, collect_warnings
+from ...core.arrays import Floats
+from ...core.messages import collect_warnings
 from ...core.prepare.units import known_unit
 from ..columns import choose_column, unit_in
 from ..events import event_table

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.common import Floats, warn
+from ...core.arrays import Floats
+from ...core.messages import warn
 from ..columns import choose_column
 from ..events import event_table
 from ..recording import Hints, Recording, make_recording

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.common import Floats
+from ...core.arrays import Floats
 
 SUFFIXES = (".edf", ".bdf")
 # Bytes of each signal's label, transducer, unit, physical and digital limits, filters, and samples per record.

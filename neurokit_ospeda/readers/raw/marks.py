@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...core.common import Bools, Floats, cover, warn
+from ...core.arrays import Bools, Floats, cover
+from ...core.messages import warn
 from ..events import PAUSED, event_table, is_annotated_join, is_annotated_stimulus
 from ..triggers import is_analogue, line_events
 from . import edf

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.common import Floats
+from ...core.arrays import Floats
 from .headers import source_files
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...core.common import Bools, Floats, option, warn
+from ...core.arrays import Bools, Floats
+from ...core.messages import option, warn
 from ...core.prepare.units import infer_unit, is_plausible, known_unit, typical_level
 from ..columns import other_columns
 from ..scale import Evidence, Scale, are_counts, settle_scale, voltage_unit

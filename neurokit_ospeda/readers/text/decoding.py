@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...core.common import Floats, warn
+from ...core.arrays import Floats
+from ...core.messages import warn
 from ..recording import MAX_BYTES, check_size
 
 MISSING = {"", "na", "n/a", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "--", ".", "?", "missing", "\\n"}

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...core.common import Floats, warn
+from ...core.arrays import Floats
+from ...core.messages import warn
 from ..clock import sample_evenly
 from ..columns import choose_column, other_columns, words
 from ..recording import Hints, Recording, make_recording

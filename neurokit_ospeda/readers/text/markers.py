@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...core.common import Floats, warn
+from ...core.arrays import Floats
+from ...core.messages import warn
 from ..columns import is_eda, is_marker, may_mark_events
 from ..events import event_table, held_for
 from ..recording import Hints

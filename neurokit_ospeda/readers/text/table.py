@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...core.common import Floats
+from ...core.arrays import Floats
 from ..columns import is_marker
 from .decoding import MISSING, NUMBER, bare, decimal_mark, to_numbers
 

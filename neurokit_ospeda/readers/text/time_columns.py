@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.common import Floats, warn
+from ...core.arrays import Floats
+from ...core.messages import warn
 from ..columns import words
 from .decoding import bare, to_numbers
 from .table import CLOCK, Table

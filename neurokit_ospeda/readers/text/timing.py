@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
-from ...core.common import Bools, Floats, warn
+from ...core.arrays import Bools, Floats
+from ...core.messages import warn
 from ..columns import words
 
 _TIME_WORDS = {"time", "timestamp", "timestamps", "datetime", "date", "zeit", "temps", "tiempo", "elapsed", "unix"}

@@ -9,7 +9,7 @@ from scipy.linalg import toeplitz
 from scipy.optimize import nnls
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.common import percentile
+from neurokit_ospeda.core.arrays import percentile
 from neurokit_ospeda.core.published import driver, projection, tonic
 from neurokit_ospeda.core.published.tonic import spline_through
 
