@@ -1,5 +1,7 @@
 """Figures of a decomposition."""
 
+import threading
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,10 +25,12 @@ _SHADES = {"off skin": "C1", "saturation": "C8", "spike": "C9", "dropout": "C6",
 
 def save_figure(result: Decomposition, path: Path) -> None:
     """Write the plot as a PNG file, with no more detail than its pixels show."""
-    from matplotlib.figure import Figure  # not pyplot, which needs a screen and keeps every figure
-
-    figure = plot_decomposition(result, Figure(), columns=int(_SIZE[0] * _DPI))
-    figure.savefig(path, format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
+    figure, panels = _sheet(threading.get_ident())
+    try:
+        _draw(result, figure, panels, columns=int(_SIZE[0] * _DPI))
+        figure.savefig(path, format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
+    finally:
+        _wipe(figure, panels)
 
 
 def plot_decomposition(result: Decomposition, figure: "Figure | None" = None, columns: int = _ZOOMABLE) -> "Figure":
@@ -35,7 +39,30 @@ def plot_decomposition(result: Decomposition, figure: "Figure | None" = None, co
         import matplotlib.pyplot as plt
 
         figure = plt.figure()
-    top, middle, bottom = panels = _panels(figure)
+    _draw(result, figure, _panels(figure), columns)
+    return figure
+
+
+@lru_cache(maxsize=8)
+def _sheet(thread: int) -> tuple["Figure", list["Axes"]]:
+    """Return the figure that a thread draws on again and again, since its axes are slow to make."""
+    from matplotlib.figure import Figure  # not pyplot, which needs a screen and keeps every figure
+
+    figure = Figure()
+    return figure, _panels(figure)
+
+
+def _wipe(figure: "Figure", panels: list["Axes"]) -> None:
+    figure.legends.clear()
+    for axes in panels:
+        for artist in [*axes.lines, *axes.collections]:
+            artist.remove()
+        axes.relim()
+        axes.set_autoscale_on(True)
+
+
+def _draw(result: Decomposition, figure: "Figure", panels: list["Axes"], columns: int) -> None:
+    top, middle, bottom = panels
     rate = result.sampling_rate
     top.plot(*envelope(result.eda, rate, columns), color="0.2", lw=0.8, label="Signal")
     top.plot(*envelope(result.tonic, rate, columns), color="C0", lw=1.5, label="Tonic")
@@ -54,7 +81,6 @@ def plot_decomposition(result: Decomposition, figure: "Figure | None" = None, co
     bottom.set_xlim(0, result.eda.size / rate)
     figure.legend(loc="lower center", ncols=10, frameon=False, fontsize="small", columnspacing=1)
     figure.suptitle(f"{result.method}: {len(result.scrs)} SCRs")
-    return figure
 
 
 def envelope(values: Floats, rate: float, columns: int) -> tuple[Floats, Floats]:
@@ -111,9 +137,11 @@ def _panels(figure: "Figure") -> list["Axes"]:
 
 
 def _shade(panels: list["Axes"], spans: Floats, label: str, colour: str) -> None:
-    bars = [(start, stop - start) for start, stop in spans]
-    for axes in panels if bars else ():
+    from matplotlib.collections import PolyCollection
+
+    corners = np.stack([spans[:, [0, 0, 1, 1]], np.broadcast_to([0, 1, 1, 0], (len(spans), 4))], axis=2)
+    for axes in panels if len(spans) else ():
         name = label if axes is panels[0] else None
-        axes.broken_barh(
-            bars, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.35, lw=0.5, label=name
-        )
+        bars = PolyCollection(corners, color=colour, alpha=0.35, lw=0.5, label=name)  # type: ignore[arg-type]
+        bars.set_transform(axes.get_xaxis_transform())
+        axes.add_collection(bars, autolim=False)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analysis.intervals import INTERVAL_COLUMNS
@@ -37,7 +38,8 @@ def store_tables(folder: Path, tables: dict[str, pd.DataFrame | None]) -> None:
 
 def columns_of(table: pd.DataFrame) -> dict[Any, list[Any]]:
     """Return a table's columns as JSON holds them, with None for NaN."""
-    return {name: column.astype(object).where(column.notna(), None).tolist() for name, column in table.items()}
+    cells = table.to_numpy(dtype=object)
+    return dict(zip(table.columns, np.where(pd.isna(cells), np.array(None), cells).T.tolist(), strict=True))
 
 
 def joined_scrs(folders: dict[str, Path]) -> Iterator[str]:

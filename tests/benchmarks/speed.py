@@ -93,6 +93,24 @@ def cohort(count):
         )
 
 
+def folder_over_fits(count=12):
+    """Return the time of `ospeda run` on wristbands' files of an hour, over that of reading and fitting them."""
+    with tempfile.TemporaryDirectory() as folder, quietly():
+        paths = [Path(folder, "data", f"p{seed}.csv") for seed in range(count)]
+        paths[0].parent.mkdir()
+        for seed, path in enumerate(paths):
+            np.savetxt(path, np.r_[1.7e9, 4, osp.simulate(3600, snr=30, seed=seed, model="hard").eda], "%.6f")
+        times = []
+        for index in range(3):
+            start = time.perf_counter()
+            for path in paths:
+                osp.decompose(osp.read_recording(path).eda, 4, "ospeda_adaptive")
+            between = time.perf_counter()
+            osp.run(paths, Path(folder, str(index)), method="ospeda_adaptive", progress=False)
+            times.append([time.perf_counter() - between, between - start])
+    return np.divide(*np.min(times, axis=0))
+
+
 def scaling():
     ladders = each(ladder, [(name, rate) for name in METHODS for rate in (4, 1000)], "time and memory", 1)
     results = {name: ladders[2 * index] + ladders[2 * index + 1] for index, name in enumerate(METHODS)}
@@ -164,6 +182,9 @@ def ratios():
         [title, *(f"{a / b:.1f}" for a, b in zip(measured[top], measured[bottom], strict=True))]
         for title, top, bottom in pairs
     ]
+    rows.append(
+        ["`ospeda run` on E4 files of an hour ÷ reading and fitting them, adaptive", f"{folder_over_fits():.1f}", ""]
+    )
     few, many = each(cohort, [(40,), (400,)], "cohorts", 2)
     texts["ratios"] = table(
         ["Ratio", "Time", "Memory"], [*rows, ["`ospeda run`: 400 files ÷ 40 files", "", f"{many / few:.2f}"]]

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.analysis.plots import save_figure
 from neurokit_ospeda.cli import main
 from neurokit_ospeda.study import stimuli
 
@@ -128,3 +129,11 @@ def test_demo(tmp_path, monkeypatch, capsys):
     assert main(["demo"]) == main(["demo"]) == 0
     assert "amplitude" in capsys.readouterr().out
     assert sorted(path.name for path in tmp_path.iterdir()) == ["ospeda-demo-2.png", "ospeda-demo.png"]
+
+
+def test_a_figure_does_not_depend_on_the_one_before(tmp_path, textbook):
+    small = osp.decompose(textbook(4), 4)
+    large = osp.decompose(3 * textbook(4, duration=300), 4, "ospeda_adaptive", scoring="model", exclude=[(100, 120)])
+    for name, result in (("first", small), ("between", large), ("again", small)):
+        save_figure(result, tmp_path / name)
+    assert (tmp_path / "first").read_bytes() == (tmp_path / "again").read_bytes() != (tmp_path / "between").read_bytes()
