@@ -225,20 +225,18 @@ def _undisputed(pairing: Pairing, through: Floats, pulses: Floats) -> Bools:
 def _beyond_chance(pairing: Pairing, onsets: Floats, pulses: Floats) -> bool:
     """Tell whether a pairing shows that the times are related."""
     errors, matches = np.abs(pairing.errors[pairing.linked]), pairing.onsets.size
-    guesses = _between_pairs(onsets, pairing)[0]
-    recorded = int(np.sum((guesses >= pulses[0] - TOLERANCE) & (guesses <= pulses[-1] + TOLERANCE)))
-    tries, steps = max(min(recorded, pulses.size), matches), matches - 1 - errors.size
+    tries, steps = min(onsets.size, pulses.size), matches - 1 - errors.size
     if errors.size < 2 or matches < _LEAST_SHARE * tries or not _is_straight(pairing):
         return False
     intervals = np.diff(onsets)
     differences = np.abs(intervals[:, None] - intervals)[np.triu_indices(intervals.size, 1)]
     if np.mean(differences <= _FRAMES) > _EVEN:
-        return steps * _PER_STEP <= matches and matches >= _LEAST_SHARE * min(onsets.size, pulses.size)
+        return steps * _PER_STEP <= matches
 
     # An unrelated pulse makes a link by luck, or because the schedule's intervals are alike.
     error = max(np.quantile(errors, 0.9, method="higher"), _FINEST)
     by_luck = 2 * error * pulses.size / np.ptp(pulses)
-    chance = min(max(by_luck, np.mean(differences <= error), np.mean(differences <= _SMOOTH) * error / _SMOOTH), 1)
+    chance = min(max(by_luck, np.mean(differences <= 2 * error), np.mean(differences <= _SMOOTH) * error / _SMOOTH), 1)
     placements = float(onsets.size + pulses.size) ** (1 + steps)
     free = pairing.clocks.drift != 0  # a drift accounts for one link
     as_many = binom.sf(np.count_nonzero(errors <= error) - free - 1, tries - 1 - free - steps, chance)
