@@ -114,6 +114,8 @@ def test_epochs_and_a_saved_frame_agree_with_score_trials(seed, method, correcte
     responded, amplitudes = table[["EDA_SCR", "SCR_Peak_Amplitude"]].to_numpy(dtype=float).T
     # An epoch cannot know the length of a gap that its end cuts.
     after = np.array([info.result.scored[20 * (event + 7) : 20 * (event + 13)].all() for event in events])
+    if corrected:  # NeuroKit wipes an epoch whose baseline is missing
+        after &= [signals["EDA_Phasic"][20 * (event - 2) : 20 * event].notna().any() for event in events]
     np.testing.assert_array_equal(responded[after], np.sign(expected["magnitude"])[after])
     measured = after & np.isfinite(amplitudes)
     np.testing.assert_allclose(amplitudes[measured], expected["amplitude"][measured], rtol=1e-6)

@@ -88,7 +88,7 @@ def find_movements(trace: Trace, absolute: bool, known: Bools) -> Movements:
     if absolute:
         second = samples(1, rate)
         lost = level - shifted(level, second)
-        at_peak = level >= highest(level, second, second)
+        at_peak = (level >= highest(level, second, second)) & (level > 0)
         excess = np.where(at_peak & (lost > _FROM_PEAK * level), lost, excess)
     moved |= _episodes(level, excess > smallest, rate)
     moved |= known

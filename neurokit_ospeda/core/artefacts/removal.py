@@ -75,7 +75,8 @@ def mention_artefacts(spans: list[Span], signal: Signal) -> None:
     """Warn of artefacts that stay in the fit, if they spoil a material share of it."""
     found = [span for span in spans if span.reason != EXCLUDED]
     share = sum(span.stop - span.start for span in found) / signal.values.size
-    reach = np.rint(np.interp([span.size for span in found], _SIZES, _BENDS, left=0) * signal.rate).astype(np.intp)
+    sizes = [min(span.size, _SIZES[0]) if span.reason == "spike" else span.size for span in found]  # it makes no valley
+    reach = np.rint(np.interp(sizes, _SIZES, _BENDS, left=0) * signal.rate).astype(np.intp)
     starts, stops = np.array([span[:2] for span in found], dtype=np.intp).reshape(-1, 2).T
     if found and cover(starts - reach, stops + reach, signal.values.size).mean() > _MATERIAL:
         worst = max(found, key=lambda span: (span.size, span.stop - span.start))

@@ -77,7 +77,7 @@ def test_scattered_missing_samples_cost_no_response(textbook, method):
     method=st.sampled_from(["ospeda", "ospeda_adaptive"]),
     gaps=st.lists(st.tuples(st.floats(0, 90), st.floats(0, 9)), max_size=3),
 )
-@pytest.mark.filterwarnings("ignore:Most of the recording")
+@pytest.mark.filterwarnings("ignore:Most of the recording", "ignore:.* of the recording is artefact")
 def test_invariants(seed, rate, duration, snr, method, gaps):
     signal = osp.simulate(duration + 6, snr, seed, sampling_rate=rate, model="hard" if seed % 2 else "paper").eda
     for start, length in gaps:
