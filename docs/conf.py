@@ -28,4 +28,6 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_static_path = ["style"]
+html_css_files = ["narrow.css"]
 html_theme_options = {"header_links_before_dropdown": 4}

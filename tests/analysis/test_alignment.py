@@ -86,9 +86,10 @@ def test_only_neighbours_without_a_step_between_them_vouch_for_a_time(step):
 
 def test_the_function_extrapolates_at_an_end_only_without_a_sign_of_a_step():
     log = schedule(np.random.default_rng(0), 20, "jittered")
+    true = 7 + 1.01 * log
     with pytest.warns(osp.OspedaWarning, match="extrapolated"):
-        aligned = osp.align_events(log, np.append(log[1:-1] + 7, log[-1] + 11))
-    np.testing.assert_allclose(aligned, np.append(log[:-1] + 7, np.nan))
+        aligned = osp.align_events(log, np.append(true[1:-1], true[-1] + 4))
+    np.testing.assert_allclose(aligned, np.append(true[:-1], np.nan))
 
 
 def test_two_pulses_a_trial_are_refused_even_if_one_kind_is_complete():

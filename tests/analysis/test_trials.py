@@ -157,3 +157,10 @@ def test_a_brief_mask_voids_a_trial_only_if_it_hides_the_peak(textbook, method, 
     trials = osp.score_trials(result, [18, 30])
     np.testing.assert_allclose(trials["magnitude"], [expected, 0], atol=0.04)
     assert trials["reason"].tolist() == ["peak hidden" if np.isnan(expected) else "", ""]
+
+
+def test_an_impulse_at_a_windows_end_belongs_to_the_next(textbook):
+    result = osp.decompose(textbook(4), 4, "ospeda_adaptive")
+    time = result.impulses["time"].iloc[0]
+    before, after = (osp.score_trials(result, [onset], (0, 2))["impulse"][0] for onset in (time - 2, time))
+    assert before == 0 < after

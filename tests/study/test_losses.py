@@ -118,3 +118,11 @@ def test_a_drive_without_locks(study, tmp_path):
     refusal = OSError(errno.ENOLCK, "No locks available")
     with mock.patch("filelock.FileLock.acquire", side_effect=refusal), pytest.warns(osp.OspedaWarning, match="locked"):
         assert (osp.run(study, tmp_path / "o", **LOGS)["status"] == "ok").all()
+
+
+def test_two_tables_may_correct_two_windows_of_a_trial(study, tmp_path):
+    for start in (-1, 1):
+        (tmp_path / f"{start}.csv").write_text(f"file,onset,window_start,magnitude\np1_1.csv,18,{start},{2 + start}\n")
+    tables = [tmp_path / "-1.csv", tmp_path / "1.csv"]
+    osp.run(study, tmp_path / "o", window=[(-1, 1), (1, 5)], corrections=tables, **LOGS)
+    assert pd.read_csv(tmp_path / "o/trials.csv").query("corrected")["magnitude"].tolist() == [1, 3]

@@ -184,3 +184,10 @@ def test_one_deep_dropout_that_sinks_the_published_tonic_is_mentioned(textbook):
     eda[1200:1204] = 5
     with pytest.warns(osp.OspedaWarning, match="distorts the published method's components"):
         osp.decompose(eda, 4)
+
+
+def test_the_warning_gives_the_share_of_each_kind(textbook):
+    eda = textbook(4, duration=400, noise=0.002)
+    eda[800:944] = 0
+    with pytest.warns(osp.OspedaWarning, match=r"^10% of the recording is artefact \(off skin, as at 198 s\)\. "):
+        osp.decompose(eda, 4)

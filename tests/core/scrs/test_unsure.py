@@ -1,0 +1,38 @@
+"""Rises that are not measured, and yet must not pass for nothing."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+import neurokit_ospeda as osp
+from neurokit_ospeda.core.scrs.cut import rising_for
+
+ONSETS = np.arange(30, 590, 20)
+
+
+@pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
+@pytest.mark.parametrize("rate", [2, 8])
+def test_a_large_rise_that_nearly_stands_out_is_doubtful(textbook, rate):
+    times = np.arange(600 * rate) / rate
+    breathing = 0.12 * np.sin(2 * np.pi * 0.25 * times)
+    contact = lfilter(
+        [1], [1, -np.exp(-1 / (3 * rate))], np.random.default_rng(0).normal(0, 0.04 / rate**0.5, times.size)
+    )
+    sizes = np.geomspace(0.15, 1.5, ONSETS.size)
+    eda = textbook(rate, ONSETS, sizes, 600, taus=(1.5, 5)) + breathing + contact
+    result = osp.decompose(eda, rate, check_artefacts=False)
+    doubtful = np.array(result.doubtful)
+    assert doubtful.size >= 2 and np.median(np.abs(doubtful[:, None] - ONSETS).min(axis=1)) < 2.5  # half a breath
+    trials = osp.score_trials(result, ONSETS - 3, (0, 6))
+    assert "doubtful" in set(trials["reason"]) and not trials["magnitude"][sizes > 0.6].eq(0).any()
+
+    small = osp.decompose(5 + (eda - 5) / 10, rate, check_artefacts=False)
+    assert not small.doubtful  # the same rises, but too small to matter
+
+
+@pytest.mark.parametrize("rate", [8, 100])
+@pytest.mark.parametrize("risen", [0.5, 1.0])
+def test_for_how_long_a_signal_has_been_rising_at_its_end(textbook, rate, risen):
+    eda = textbook(rate, [20], [0.15], 20 + risen, noise=0.004, taus=(1, 4))
+    assert rising_for(eda, rate) == pytest.approx(risen, abs=0.3)
+    assert rising_for(eda[: 19 * rate], rate) == 0
