@@ -109,20 +109,22 @@ def withdraw(out: Path, name: str) -> None:
 
 @contextmanager
 def all_or_none(out: Path) -> Iterator[None]:
-    """Put the study's files back as they were if one of them cannot be written, so that old and new never mix."""
+    """Put the study's files back as they were if writing them fails or is interrupted, so that old and new never mix."""
     listing = out / REPORT_FILES / _DIGESTS
     before = [path for path in (*(out / name for name in read_json(listing)), listing) if path.is_file()]
     with TemporaryDirectory(dir=out / REPORT_FILES, prefix=".") as kept:
         copies = {path: Path(shutil.copyfile(path, Path(kept) / path.name)) for path in before}
         try:
             yield
-        except OSError as error:
+        except BaseException as error:
             for name, digests in read_json(listing).items():
                 if out / name not in copies and (out / name).is_file() and digest(out / name) in digests:
                     (out / name).unlink()
             for path, copy in copies.items():
                 if not path.is_file() or digest(path) != digest(copy):
                     copy.replace(path)
+            if not isinstance(error, OSError):
+                raise
             raise OSError(
                 f"The study's tables could not all be written, so all were left as they were ({error}). If one is open "
                 "in a spreadsheet, close it. Then repeat the command, which fits nothing anew."
