@@ -109,7 +109,7 @@ def withdraw(out: Path, name: str) -> None:
 
 @contextmanager
 def all_or_none(out: Path) -> Iterator[None]:
-    """Put the study's files back as they were if writing them fails or is interrupted, so that old and new never mix."""
+    """Put the study's files back if writing them fails or is interrupted, so that old and new never mix."""
     listing = out / REPORT_FILES / _DIGESTS
     before = [path for path in (*(out / name for name in read_json(listing)), listing) if path.is_file()]
     with TemporaryDirectory(dir=out / REPORT_FILES, prefix=".") as kept:
