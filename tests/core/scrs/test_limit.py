@@ -95,6 +95,7 @@ def test_the_limit_of_an_arbitrary_unit_is_in_that_unit(half_noisy):
 
 
 def test_a_result_of_an_earlier_release_has_none():
+    pytest.importorskip("pyarrow")  # in which the stored pickle keeps its texts
     old = pickle.loads((Path(__file__).parents[2] / "released/format1-0.3.0/decomposition.pickle").read_bytes())
     assert np.isnan(old.detection_limit).all() and osp.score_trials(old, [5])["detection_limit"].isna().all()
     with pytest.raises(ValueError, match="Decompose the signal again"):
