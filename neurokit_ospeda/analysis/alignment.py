@@ -250,7 +250,7 @@ def _is_straight(pairing: Pairing) -> bool:
 
 
 def _longest_stretch(pairing: Pairing) -> int:
-    return int(np.bincount(np.append(0, np.cumsum(~pairing.linked))).max())
+    return int(np.bincount(pairing.stretches).max())
 
 
 def _between_pairs(onsets: Floats, pairing: Pairing) -> tuple[Floats, Bools]:
@@ -263,8 +263,8 @@ def _between_pairs(onsets: Floats, pairing: Pairing) -> tuple[Floats, Bools]:
 
 def _first_offset(pairing: Pairing, first_onset: float) -> float:
     """Return the shift at the log's first onset, by the pairs before the first step."""
-    count = 1 + np.append(~pairing.linked, True).argmax()
-    return float(np.mean(pairing.shifts[:count] - pairing.clocks.drift * (pairing.times[:count] - first_onset)))
+    first = pairing.stretches == 0
+    return float(np.mean(pairing.shifts[first] - pairing.clocks.drift * (pairing.times[first] - first_onset)))
 
 
 def _offsets(pairings: list[Pairing], onsets: Floats) -> tuple[float, ...]:

@@ -52,9 +52,14 @@ class Pairing(NamedTuple):
         """Whether each pair forms a link with the next."""
         return np.abs(self.errors) <= TOLERANCE + self.clocks.doubt * np.diff(self.times)
 
+    @property
+    def stretches(self) -> Ints:
+        """The number of steps before each pair."""
+        return np.append(0, np.cumsum(~self.linked))
+
     def centred(self) -> tuple[Floats, Floats]:
         """Return the times and the shifts, less their means in each stretch between steps."""
-        stretch = np.append(0, np.cumsum(~self.linked))
+        stretch = self.stretches
         times, shifts = (
             x - (np.bincount(stretch, x) / np.bincount(stretch))[stretch] for x in (self.times, self.shifts)
         )

@@ -55,9 +55,14 @@ def is_marked(phasic: Any) -> bool:
     return _REMEMBERED in getattr(phasic, "attrs", {})
 
 
+def phasic_values(phasic: Any) -> np.ndarray:
+    """Return the phasic component that a frame holds, or that was given alone."""
+    return np.asarray(phasic["EDA_Phasic"] if isinstance(phasic, pd.DataFrame) else phasic, dtype=float)
+
+
 def may_be_ours(phasic: Any) -> bool:
-    """Tell the same of any array: it is never negative, and this process has made such a frame."""
-    values = np.asarray(phasic["EDA_Phasic"] if isinstance(phasic, pd.DataFrame) else phasic, dtype=float)
+    """Tell whether any array may be ours: it is never negative, and this process has made such a frame."""
+    values = phasic_values(phasic)
     return values.size > 0 and not np.any(values < 0) and (is_marked(phasic) or _MADE_A_FRAME.is_set())
 
 

@@ -14,7 +14,16 @@ from ..core.pipeline import decompose
 from ..core.prepare.gaps import BRIEF_GAP, close_brief_gaps
 from ..core.prepare.inputs import MIN_DURATION
 from ..core.prepare.units import ARBITRARY, is_plausible, parse_unit, to_microsiemens, typical_level
-from .arguments import above_fraction, checked_rate, is_marked, is_ours, may_be_ours, own_keywords, remembered_rate
+from .arguments import (
+    above_fraction,
+    checked_rate,
+    is_marked,
+    is_ours,
+    may_be_ours,
+    own_keywords,
+    phasic_values,
+    remembered_rate,
+)
 from .frames import PARTS, scr_columns, scr_info, validity_columns
 from .patch import original
 
@@ -165,9 +174,7 @@ def _unit_still_to_apply(phasic: Any, unit: str) -> str:
     is_frame = isinstance(phasic, pd.DataFrame) and "EDA_Driver" in phasic
     if is_frame or is_marked(phasic) or unit.endswith("ohm"):  # no phasic component is a resistance
         return "uS"
-    height = np.array(
-        [typical_level(np.asarray(phasic["EDA_Phasic"] if isinstance(phasic, pd.DataFrame) else phasic, dtype=float))]
-    )
+    height = np.array([typical_level(phasic_values(phasic))])
     fits_only_as_given = (
         is_plausible(height, "uS") and not _RESPONSES[0] < to_microsiemens(height, unit) < _RESPONSES[1]
     )

@@ -59,10 +59,9 @@ def mention_blocks(stimuli: pd.DataFrame, recording: Recording, settings: Settin
 
 def score_blocks(result: Decomposition, blocks: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Return a row per block. One whose time is not known, or whose label is in doubt, has no valid time."""
-    known = _known(blocks)
-    scores = score_intervals(result, _as_intervals(blocks[known]), max_limit=settings.max_limit)
     design = _as_intervals(blocks)
-    scores = scores.iloc[:, : scores.columns.get_loc("condition")].reindex(blocks.index)
+    edges = design.loc[_known(blocks), ["start", "stop"]]
+    scores = score_intervals(result, edges, max_limit=settings.max_limit).reindex(blocks.index)
     scores = scores.assign(start=design["start"], stop=design["stop"]).fillna({"valid_duration": 0})
     others = without_clashes(design.drop(columns=["start", "stop", "condition"]), scores.columns)
     return pd.concat([design["condition"], scores, others], axis=1)

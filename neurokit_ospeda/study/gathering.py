@@ -74,7 +74,10 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
         summary_path = publish(out, SUMMARY, csv_pieces(summary))
         publish(out, "scrs.csv", joined_scrs(done))
         for name, table in (tables | of_people).items():
-            withdraw(out, name) if table is None else publish(out, name, csv_pieces(table))
+            if table is None:
+                withdraw(out, name)
+            else:
+                publish(out, name, csv_pieces(table))
         for name in set(figures.NAMES) - set(drawn):
             withdraw(out, name)
         pictures = [publish(out, name, [text]) for name, text in drawn.items()]

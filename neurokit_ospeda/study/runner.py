@@ -158,7 +158,7 @@ def run(
         events=log if events else None,
         event_codes=as_texts(event_code),
         where=check_where(where),
-        blocks=None if blocks is None or blocks is False else () if blocks is True else as_texts(blocks),
+        blocks=_block_names(blocks),
         condition=condition,
         every=every,
         by=tuple(name for name in dict.fromkeys(as_texts(by)) if name != "condition"),
@@ -177,6 +177,13 @@ def run(
         records = _process_all(study, folders, jobs, progress)
         remove_stale_data(study.out, folders.values())
         return gather(study, records)
+
+
+def _block_names(blocks: bool | Iterable[str] | None) -> tuple[str, ...] | None:
+    """Return the names of the blocks: none if they have their own, and None if the events are no blocks."""
+    if blocks is None or blocks is False:
+        return None
+    return () if blocks is True else as_texts(blocks)
 
 
 def _tables(given: Any) -> tuple[Path, ...]:
