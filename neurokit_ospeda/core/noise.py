@@ -19,7 +19,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from .arrays import Bools, Floats, samples
@@ -83,7 +82,7 @@ def describe_variation(levels: Floats, slopes: Floats, observed: Bools, rate: fl
     bumps = sharpened - running_median(sharpened, _CLOSE_FLOOR * rate)
     squares = bumps * bumps
     second, third = _over_stretch(squares, rate), _over_stretch(squares * bumps, rate)
-    symmetric = third <= _SKEW_LIMIT * second * np.sqrt(np.abs(second))
+    symmetric = third <= _SKEW_LIMIT * second * np.sqrt(second)
     return Variation(
         floor, np.abs(driver - floor), symmetric, steadiness, jerks[:, ::step], _interior(observed[::step], rate)
     )
@@ -167,7 +166,9 @@ def _interior(observed: Bools, rate: float) -> Bools:
 
 
 def _over_stretch(rows: Floats, rate: float) -> Floats:
-    return uniform_filter1d(rows, samples(_STRETCH, rate) | 1, mode="nearest")
+    """Return the mean around each sample. A running sum would leave rounding errors to decide where all is zero."""
+    width = samples(_STRETCH, rate) | 1
+    return centred(rows, np.full(width, 1 / width))
 
 
 def _between(values: Floats, low: float, high: float) -> Floats:

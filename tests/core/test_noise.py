@@ -104,3 +104,10 @@ def test_the_running_mean_equals_a_loop(length, width):
     np.testing.assert_allclose(
         running_mean(values, width), [values[at : at + width].mean() for at in starts], atol=1e-12
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_does_not_decide_the_detection_limit(seed):
+    eda = osp.simulate(snr=None, seed=seed, model="hard").eda
+    limit, of_raised = (osp.decompose(eda + nudge, 4).detection_limit for nudge in (0, 1e-12))
+    np.testing.assert_allclose(of_raised, limit, rtol=1e-6)
