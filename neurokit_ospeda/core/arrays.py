@@ -8,12 +8,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
-_SPARSE = 100  # samples per span, from which a loop over the spans beats a pass over the samples
-
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:
     """Return the start and the exclusive stop of each run of True."""
-    edges = (mask[1:] != mask[:-1]).nonzero()[0] + 1
+    edges = np.empty(0, dtype=np.intp) if mask.all() else (mask[1:] != mask[:-1]).nonzero()[0] + 1
     at_start, at_end = mask[:1].nonzero()[0], mask[-1:].nonzero()[0]
     edges = np.concatenate([at_start, edges, at_end + mask.size])
     return edges[::2], edges[1::2]
@@ -30,15 +28,10 @@ def joined_runs(mask: Bools, distance: float) -> tuple[Ints, Ints]:
 
 def cover(starts: Ints, stops: Ints, length: int) -> Bools:
     """Return the mask that is True within any of the spans; the inverse of `runs`."""
-    if len(starts) * _SPARSE <= length:
-        mask = np.zeros(length, dtype=bool)
-        for start, stop in zip(np.maximum(starts, 0).tolist(), np.maximum(stops, 0).tolist(), strict=True):
-            mask[start:stop] = True
-        return mask
-    steps = np.zeros(length + 1, dtype=np.int32)
-    np.add.at(steps, np.minimum(np.maximum(starts, 0), length), np.int32(1))
-    np.add.at(steps, np.minimum(np.maximum(stops, 0), length), np.int32(-1))
-    return np.cumsum(steps[:-1], dtype=np.int32) > 0
+    mask = np.zeros(length, dtype=bool)
+    for start, stop in zip(np.maximum(starts, 0).tolist(), np.maximum(stops, 0).tolist(), strict=True):
+        mask[start:stop] = True
+    return mask
 
 
 def maxima(values: Floats, reach: int, prominence: float = 0, **limits: float) -> tuple[Ints, Floats]:

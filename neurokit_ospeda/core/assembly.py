@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Bools, Floats
-from .artefacts.removal import Cleaned, least_amplitudes
+from .artefacts.removal import Cleaned
 from .artefacts.search import Span
 from .components import Components, Segment
 from .evidence import examine
@@ -63,13 +63,12 @@ def assemble(fitted: Fitted) -> Decomposition:
     found = [_scaled(each.responses, scale) for each in scored]
     scrs = _join([_scrs(piece, each.rises, fitted) for piece, each in zip(pieces, found, strict=True)], SCR_COLUMNS)
     onsets, _, _, amplitudes, *_ = scrs
-    doubtful = amplitudes / scale < least_amplitudes(np.rint(onsets * rate), fitted.cleaned.findings)
-    unsure = [(each.unsure + piece.part.start) / rate for piece, each in zip(pieces, scored, strict=True)]
+    doubtful = amplitudes / scale < fitted.cleaned.least_amplitudes(np.rint(onsets * rate))
     table, responses = _table(scrs[:, ~doubtful], SCR_COLUMNS), None
     if fitted.options.scoring == "model":
         table = _with_interval(table, found, ~doubtful)
         responses = _curves(found, ~doubtful, min(rate, fitted.options.working_rate))
-    limit = _limit(pieces, scored, fitted)
+    limit = _limit(scored, fitted)
     mention_limit(limit, fitted.signal.unit)
     return Decomposition(
         eda=fitted.signal.values,
@@ -77,7 +76,7 @@ def assemble(fitted: Fitted) -> Decomposition:
         impulses=stack([_impulses(segment, rate, scale) for segment in fitted.segments], _IMPULSES),
         scrs=table,
         responses=responses,
-        doubtful=tuple(np.sort(np.concatenate([onsets[doubtful], *unsure])).tolist()),
+        doubtful=tuple(np.sort(np.concatenate([onsets[doubtful], *(each.unsure for each in scored)])).tolist()),
         limit=limit,
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=_segment_table(fitted.segments, rate, scale),
@@ -101,17 +100,13 @@ def _responses(fitted: Fitted) -> tuple[list[Piece], list[Scored]]:
     return pieces, [score_responses(*each, fitted.signal.rate, fitted.options) for each in parts]
 
 
-def _limit(pieces: list[Piece], scored: list[Scored], fitted: Fitted) -> Limit:
+def _limit(scored: list[Scored], fitted: Fitted) -> Limit:
     """Join the detection limits of the pieces. Around a movement, a response must also outdo the contact's settling."""
-    if not pieces:
+    if not scored:
         return UNKNOWN
-    rate = fitted.signal.rate
-    times = np.concatenate(
-        [each.limit.times + piece.part.start / rate for piece, each in zip(pieces, scored, strict=True)]
-    )
-    values = np.concatenate([each.limit.values for each in scored])
-    settling = least_amplitudes(np.rint(times * rate), fitted.cleaned.findings)
-    noisy = np.concatenate([each.limit.noisy for each in scored]) | is_high(settling, fitted.options.scr_threshold)
+    times, values, noisy = map(np.concatenate, zip(*(each.limit for each in scored), strict=True))
+    settling = fitted.cleaned.least_amplitudes(np.rint(times * fitted.signal.rate))
+    noisy |= is_high(settling, fitted.options.scr_threshold)
     return Limit(times, np.maximum(values, settling) * fitted.signal.scale, noisy)
 
 

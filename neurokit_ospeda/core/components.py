@@ -72,9 +72,8 @@ def mention_negative_tonic(signal: Signal, segments: list[Segment]) -> None:
         return
     negative = total = 0
     for _, trace, fit in segments:
-        negative += int(
-            np.count_nonzero((fit.tonic + trace.offset < 0) & (trace.values + trace.offset > Options.min_level))
-        )
+        on_skin = trace.values + trace.offset > Options.min_level
+        negative += int(np.count_nonzero(on_skin & (fit.tonic + trace.offset < 0)))
         total += trace.values.size
     if negative > _NEGATIVE_SHARE * total:
         warn(

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, uniform_filter1d
+from scipy.ndimage import convolve1d, median_filter, uniform_filter1d
 
 from .arrays import Bools, Floats
 
@@ -29,9 +29,7 @@ def centred(values: Floats, weights: Floats) -> Floats:
     """Convolve with an odd number of weights along the last axis, holding the end values beyond the ends."""
     if weights.size > _FEW_WEIGHTS or values.ndim > 1:
         return convolve1d(values, weights, mode="nearest")
-    margin = weights.size // 2
-    padded = np.concatenate([np.full(margin, values[0]), values, np.full(margin, values[-1])])
-    return np.convolve(padded, weights, mode="valid")
+    return np.convolve(_held(values, weights.size // 2, weights.size // 2), weights, mode="valid")
 
 
 def derivative(values: Floats, rate: float) -> Floats:
@@ -93,20 +91,26 @@ def local_quantile(values: Floats, quantile: float, observed: Bools, block: int)
 
 def shifted(values: Floats, by: int) -> Floats:
     """Return the value `by` samples after each one, holding the ends."""
-    moved, inner = np.empty(values.size), max(values.size - abs(by), 0)
-    if by >= 0:
-        moved[:inner], moved[inner:] = values[by:], values[-1]
-    else:
-        moved[values.size - inner :], moved[: values.size - inner] = values[:inner], values[0]
-    return moved
+    return _held(values, 0, by)[by:] if by >= 0 else _held(values, -by, 0)[:by]
 
 
 def highest(values: np.ndarray, back: int, ahead: int) -> np.ndarray:
     """Return the largest value from `back` samples before each one to `ahead` samples after it."""
-    width = back + ahead + 1
-    return maximum_filter1d(values, width, mode="nearest", origin=back - width // 2)
+    return _running(np.maximum, values, back, ahead)
 
 
 def lowest(values: Floats, back: int, ahead: int) -> Floats:
     """Return the smallest value from `back` samples before each one to `ahead` samples after it."""
-    return -highest(-values, back, ahead)
+    return _running(np.minimum, values, back, ahead)
+
+
+def _running(extreme: np.ufunc, values: np.ndarray, back: int, ahead: int) -> np.ndarray:
+    """Double the window until it is wide enough. That takes a fraction of the time of SciPy's filters."""
+    result, width = _held(values, back, ahead), 1
+    while step := min(width, back + ahead + 1 - width):
+        result, width = extreme(result[:-step], result[step:]), width + step
+    return result
+
+
+def _held(values: np.ndarray, before: int, after: int) -> np.ndarray:
+    return np.concatenate([values[:1].repeat(before), values, values[-1:].repeat(after)])

@@ -10,7 +10,7 @@ from ..core.adaptive.joint import Model
 from ..core.adaptive.shape import between, estimate_shape, first_model
 from ..core.adaptive.survey import SMALLEST, Stretch, join, survey
 from ..core.arrays import Bools, Floats, read
-from ..core.artefacts.removal import Cleaned, add_shifts, least_amplitudes, remove_artefacts
+from ..core.artefacts.removal import Cleaned, add_shifts, remove_artefacts
 from ..core.assembly import scr_columns, to_traces
 from ..core.evidence import Evidence, examine
 from ..core.messages import collect_warnings
@@ -121,5 +121,5 @@ def _reportable(
     """Return the rises that the offline table would hold, on the piece's samples."""
     placed = place(rises, piece, rate, working_rate)[0]
     kept = placed.amplitude >= options.scr_threshold
-    kept &= placed.amplitude >= least_amplitudes(placed.onset + piece.part.start, cleaned.findings)
+    kept &= placed.amplitude >= cleaned.least_amplitudes(placed.onset + piece.part.start)
     return in_sequence(Rises._make(column[kept] for column in placed))

@@ -28,7 +28,7 @@ _ENOUGH = 3  # such falls, before the signal is called upside down
 def check_polarity(recorded: Cleaned, signal: Signal) -> None:
     """Warn if the signal looks upside down."""
     stride = max(1, int(signal.rate // (_RATE * _AVERAGED)))
-    values, rate = recorded.values[::stride], signal.rate / stride
+    values, rate = np.ascontiguousarray(recorded.values[::stride]), signal.rate / stride
     present = np.isfinite(values)
     trace = in_blocks(bridge(values, present), present, rate, max(1, int(rate // _RATE)))
     if trace.observed.sum() > _DRIFT * trace.rate and _is_upside_down(trace):
@@ -53,5 +53,5 @@ def _is_upside_down(trace: Trace) -> bool:
 
 def _is_lopsided(slope: Floats) -> bool:
     ranks = np.rint(np.array([_EXTREME, 50, 100 - _EXTREME]) / 100 * (slope.size - 1)).astype(int)
-    fall, usual, rise = np.partition(slope, ranks)[ranks]
+    fall, usual, rise = np.sort(slope)[ranks]
     return bool(usual - fall > _LOPSIDED * (rise - usual))

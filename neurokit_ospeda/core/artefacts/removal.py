@@ -11,7 +11,7 @@ from ..options import Options
 from ..prepare.gaps import Piece
 from ..prepare.holds import undo_holds
 from ..prepare.inputs import MIN_DURATION, Signal
-from .search import NOTHING, Findings, Span, covered, find_artefacts
+from .search import SETTLED, Span, covered, find_artefacts
 
 EXCLUDED = "excluded"
 _LITTLE_LEFT = 0.2  # share of a recording
@@ -26,7 +26,16 @@ class Cleaned(NamedTuple):
     values: Floats  # µS, less the level shifts
     present: Bools  # False in gaps and artefacts
     spans: list[Span]
-    findings: Findings = NOTHING
+    unsettled: Floats = SETTLED  # as `find_artefacts` gives it
+
+    def least_amplitudes(self, onsets: Floats) -> Floats:
+        """Return the amplitude in µS below which an SCR cannot be told from the settling of the contact; mostly 0.
+
+        Onsets are in input samples.
+        """
+        starts, stops, least = np.vstack([self.unsettled, [np.inf, np.inf, 0]]).T
+        row = stops.searchsorted(onsets, side="right")
+        return np.where(starts[row] <= onsets, least[row], 0)
 
 
 def as_recorded(signal: Signal, options: Options) -> Cleaned:
@@ -34,7 +43,7 @@ def as_recorded(signal: Signal, options: Options) -> Cleaned:
     values, duration = signal.standardised(), signal.values.size / signal.rate
     if late := [span for span in options.exclude if span[0] >= duration]:
         warn(f"The excluded span {late[0]} begins after the end at {duration:g} s. Spans are in seconds, not samples.")
-    edges = np.reshape(options.exclude, (-1, 2)) * signal.rate + [-1e-6, -1e-6]
+    edges = np.reshape(options.exclude, (-1, 2)) * signal.rate - 1e-6
     edges = np.ceil(edges.clip(0, values.size)).astype(np.intp)
     spans = [Span(start, stop, EXCLUDED) for start, stop in edges.tolist() if stop > start]
     if spans:
@@ -45,12 +54,12 @@ def as_recorded(signal: Signal, options: Options) -> Cleaned:
 def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cleaned:
     """Turn the artefacts into gaps, and level the steps that they leave. Arrays that need no change are shared."""
     values = undo_holds(recorded.values, signal.rate)
-    found = find_artefacts(values, signal.rate, signal.joins, options, signal.absolute)
-    present = recorded.present & ~covered(found.spans, values.size) if found.spans else recorded.present
-    if any(span.shift for span in found.spans):
+    spans, unsettled = find_artefacts(values, recorded.present, signal, options)
+    present = recorded.present & ~covered(spans, values.size) if spans else recorded.present
+    if any(span.shift for span in spans):
         values = values.copy()
-        add_shifts(values, found.spans, sign=-1)
-    return Cleaned(values, present, sorted(recorded.spans + found.spans), found)
+        add_shifts(values, spans, sign=-1)
+    return Cleaned(values, present, sorted(recorded.spans + spans), unsettled)
 
 
 def add_shifts(values: Floats, spans: list[Span], sign: int = 1) -> None:
@@ -59,16 +68,6 @@ def add_shifts(values: Floats, spans: list[Span], sign: int = 1) -> None:
     edges = [*(span.start for span in shifting), values.size]
     for (start, stop), total in zip(pairwise(edges), accumulate(span.shift for span in shifting), strict=True):
         values[start:stop] += sign * total
-
-
-def least_amplitudes(onsets: Floats, findings: Findings) -> Floats:
-    """Return the amplitude in µS below which an SCR cannot be told from the settling of the contact; mostly 0.
-
-    Onsets are in input samples.
-    """
-    block = findings.unsettled[:, 1].searchsorted(onsets, side="right")
-    within = np.append(findings.unsettled[:, 0], np.inf)[block] <= onsets
-    return np.where(within, np.append(findings.least, 0)[block], 0)
 
 
 def mention_artefacts(spans: list[Span], signal: Signal) -> None:

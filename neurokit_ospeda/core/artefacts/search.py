@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, cover, joined_runs, runs, samples
+from ..arrays import Bools, Floats, cover, joined_runs, runs, samples
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, bridge, takes
+from ..prepare.inputs import Signal
 from ..prepare.resampling import in_blocks
 from ..trace import Trace
 from .jolts import RATE as JOLT_RATE
@@ -24,6 +25,8 @@ _MERGE = 1.0  # s; artefacts this close are one
 _SETTLING = 2.0  # s on either side of a long stretch out of range, while the contact is made or lost
 _SURELY_SKIN = 4.0  # times `min_level`; noise does not reach zero from there
 
+SETTLED = np.empty((0, 3))  # no stretch in which the contact is settling
+
 
 class Span(NamedTuple):
     """One artefact, in input samples."""
@@ -35,41 +38,29 @@ class Span(NamedTuple):
     size: float = 0.0  # how far the signal strays, in multiples of the smallest movement
 
 
-class Findings(NamedTuple):
-    """What the search found."""
-
-    spans: list[Span]
-    unsettled: Ints  # rows of the first sample and the exclusive last of a block in which the contact is settling
-    least: Floats  # µS; the amplitude that an SCR must reach if it starts in that block
-
-
-NOTHING = Findings([], np.empty((0, 2), dtype=np.intp), np.empty(0))
-
-
 def covered(spans: list[Span], length: int) -> Bools:
     """Return the mask that is True within any of the spans."""
     edges = np.array([span[:2] for span in spans])
     return cover(edges[:, 0], edges[:, 1], length)
 
 
-def find_artefacts(signal: Floats, rate: float, joins: Ints, options: Options, absolute: bool) -> Findings:
-    """Return the artefacts of a signal, in which NaN marks the gaps. A step at a join is none.
+def find_artefacts(values: Floats, present: Bools, signal: Signal, options: Options) -> tuple[list[Span], Floats]:
+    """Return the artefacts among a signal's `values`, and where the contact is settling. A step at a join is none.
 
-    Unless the signal is known not to be `absolute`, it is taken for a conductance in µS if it behaves like one.
+    The latter are rows of a first sample, the exclusive last, and the amplitude in µS that an SCR must reach there.
     """
-    spans, blocks, least = [], [], []
-    for first, last in takes(joins, signal.size):
-        found = _find(signal[first:last], rate, options, absolute)
-        spans += [span._replace(start=span.start + first, stop=span.stop + first) for span in found.spans]
-        blocks.append(found.unsettled + first)
-        least.append(found.least)
-    return Findings(spans, np.vstack(blocks), np.concatenate(least))
+    spans, unsettled = [], []
+    for first, last in takes(signal.joins, values.size):
+        found, rows = _find(values[first:last], present[first:last], signal.rate, options, signal.absolute)
+        spans += [span._replace(start=span.start + first, stop=span.stop + first) for span in found]
+        unsettled.append(np.add(rows, [first, first, 0]))
+    return spans, np.vstack(unsettled)
 
 
-def _find(signal: Floats, rate: float, options: Options, absolute: bool) -> Findings:
-    present = np.isfinite(signal)
+def _find(signal: Floats, present: Bools, rate: float, options: Options, absolute: bool) -> tuple[list[Span], Floats]:
+    """Search one take. Unless it is known not to be `absolute`, it is taken to be in µS if it behaves so."""
     if np.count_nonzero(present) <= 2 * max(rate, 2):
-        return NOTHING
+        return [], SETTLED
     lost = _lost_samples(signal, rate, options) if absolute else []
     filled = bridge(signal, present & ~covered(lost, signal.size) if lost else present)
     factor = max(1, round(rate / _SEARCH_RATE))
@@ -102,22 +93,20 @@ def _find(signal: Floats, rate: float, options: Options, absolute: bool) -> Find
         reason, shift, size = _describe(trace, slice(start, stop), off, saturated, found.smallest, options.max_gap)
         spans.append(Span(start * factor, min(stop * factor, signal.size), reason, shift, size))
     unsettled = np.flatnonzero(found.least_scr > 0)
-    blocks = np.add.outer(unsettled, [0, 1]) * factor
-    return Findings(_combine(spans, jolts + lost), blocks, found.least_scr[unsettled])
+    rows = np.column_stack([unsettled * factor, (unsettled + 1) * factor, found.least_scr[unsettled]])
+    return _combine(spans + jolts + lost), rows
 
 
 def _lost_samples(signal: Floats, rate: float, options: Options) -> list[Span]:
     """Return the brief runs of exact zeros amid skin, which is how many recorders write a lost sample."""
-    zero = signal == 0
-    if not zero.any():
+    if np.fmin.reduce(signal) > 0:
         return []
-    starts, stops = runs(zero)
+    starts, stops = runs(signal == 0)
     neighbours = np.minimum(signal.take(starts - 1, mode="clip"), signal.take(stops, mode="clip"))
     amid_skin = (neighbours > _SURELY_SKIN * options.min_level) & (options.min_level > 0)
     lost = (stops - starts <= BRIEF_GAP * rate) & amid_skin
-    return [
-        Span(start, stop, "dropout", size=np.inf) for start, stop in np.column_stack([starts, stops])[lost].tolist()
-    ]
+    edges = np.column_stack([starts, stops])[lost].tolist()
+    return [Span(start, stop, "dropout", size=np.inf) for start, stop in edges]
 
 
 def _describe(
@@ -133,9 +122,7 @@ def _describe(
         reason = "saturation" if saturated[part].sum() > off[part].sum() else "off skin"
         return reason, float(after - before) * (has_both_sides and is_long), np.inf
     earlier, later = level[max(first - reach, 0)], level[min(final + reach, last)]
-    trend = (
-        sorted([0, before - earlier, later - after])[1] / reach
-    )  # the gentler slope, if both agree; it holds briefly
+    trend = sorted([0, before - earlier, later - after])[1] / reach  # the gentler slope, if both agree
     shift = float(after - before - trend * min(inside.size + 1, 2 * reach)) * has_both_sides
     if abs(shift) > extent / 2:
         return "level shift", shift, extent / least
@@ -144,19 +131,14 @@ def _describe(
     return "spike" if up else "dropout", shift if shift < -least else 0.0, extent / least
 
 
-def _combine(spans: list[Span], jolts: list[Span]) -> list[Span]:
-    """Return both in time order, with each jolt that touches a longer artefact as a part of it."""
+def _combine(spans: list[Span]) -> list[Span]:
+    """Return the spans in time order. Those that touch become one, with the reason of the longer."""
     combined: list[Span] = []
-    for span in sorted(spans + jolts):
+    for span in sorted(spans):
         if combined and span.start <= combined[-1].stop:
             earlier = combined.pop()
-            main = max(earlier, span, key=lambda one: one.stop - one.start)
-            span = Span(
-                earlier.start,
-                max(earlier.stop, span.stop),
-                main.reason,
-                earlier.shift + span.shift,
-                max(earlier.size, span.size),
-            )
+            longer = max(earlier, span, key=lambda one: one.stop - one.start)
+            stop, size = max(earlier.stop, span.stop), max(earlier.size, span.size)
+            span = Span(earlier.start, stop, longer.reason, earlier.shift + span.shift, size)
         combined.append(span)
     return combined

@@ -1,7 +1,6 @@
 """A slow sensor whose values were repeated to fill a faster rate."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats
 
@@ -16,7 +15,8 @@ _STILL = 0.4  # share of the samples that equal the last; a value that is held f
 
 def undo_holds(signal: Floats, rate: float) -> Floats:
     """Return the signal with straight lines between the sensor's own samples; the same array if nothing is held."""
-    glances = sliding_window_view(signal, min(_GLANCE, signal.size))[:: max(1, signal.size // _GLANCES)]
+    width = min(_GLANCE, signal.size)
+    glances = signal[np.arange(0, signal.size - width + 1, max(1, signal.size // _GLANCES))[:, None] + np.arange(width)]
     if signal.size < 2 or np.mean(glances[:, 1:] == glances[:, :-1]) < _STILL:
         return signal
     steps = np.diff(signal)

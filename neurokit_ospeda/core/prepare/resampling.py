@@ -16,7 +16,7 @@ from .gaps import Piece, close_brief_gaps
 
 _STAGE_RATE = 64.0  # Hz; faster input is first brought near this rate
 _PADDING = 10.0  # s; the filter's ringing dies within it
-_CACHED = 2**15  # samples that are resampled at a time, so that they stay in the processor's cache
+_CACHED = 2**16  # samples that are resampled at a time, so that they stay in the processor's cache
 
 
 def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
@@ -33,11 +33,11 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
     if factor > 1:
         whole = values.size - values.size % factor
         rest = np.concatenate([values[whole:], after, np.full(-values.size % factor, values[0])])
-        padded = _decimate([before, values[:whole], rest], factor, values[0])
+        filtered = _decimate([before, values[:whole], rest], factor, values[0])
     else:
-        padded = np.concatenate([before, values, after]) - values[0]
+        filtered = np.concatenate([before, values, after])
+    filtered -= values[0]
     sections, at_rest = _chebyshev(options.filter_order, options.filter_ripple, options.filter_cutoff, stage_rate)
-    filtered = padded
     for _ in range(2):  # forward and back; as ``sosfiltfilt``, which would work out the state at rest each time
         filtered = dsp.sosfilt(sections, filtered, zi=at_rest * filtered[0])[0][::-1]
     positions = margin + times * stage_rate
@@ -55,14 +55,11 @@ def in_blocks(filled: Floats, present: Bools, rate: float, factor: int) -> Trace
     if factor == 1:
         return Trace(filled, rate, present)
     whole = filled.size - filled.size % factor
-    means = filled[:whole].reshape(-1, factor) @ np.full(factor, 1 / factor)
+    means = np.einsum("ij->i", filled[:whole].reshape(-1, factor)) / factor  # twice as fast as `mean`
     means = np.append(means, filled[-factor:].mean()) if whole < filled.size else means
-    seen = (
-        np.ones(means.size, bool)
-        if present.all()
-        else np.logical_or.reduceat(present, np.arange(0, filled.size, factor))
-    )
-    return Trace(means, rate / factor, seen)
+    if present.all():
+        return Trace(means, rate / factor, np.ones(means.size, bool))
+    return Trace(means, rate / factor, np.logical_or.reduceat(present, np.arange(0, filled.size, factor)))
 
 
 def to_input_rate(values: Floats, working_rate: float, rate: float, out: Floats) -> None:
@@ -120,17 +117,15 @@ def _intercept(values: Floats) -> float:
     return float(values @ weights / (count * (count + 1)))
 
 
-def _decimate(parts: list[Floats], factor: int, origin: float) -> Floats:
-    """Keep every `factor`-th sample of the joined parts, less `origin`, without making a copy of them all.
+def _decimate(parts: list[Floats], factor: int, earlier: float) -> Floats:
+    """Keep every `factor`-th sample of the joined parts, before which the signal had the value `earlier`.
 
     They are averaged under a triangle, which has a double zero on each frequency that would fold.
     """
-    rising, step = np.arange(factor) / factor**2, max(1, _CACHED // factor) * factor
+    rising = np.arange(factor) / factor**2
     weights = np.column_stack([1 / factor - rising, rising])
-    chunks = (part[at : at + step] - origin for part in parts for at in range(0, part.size, step))
-    decimated, from_previous = np.vstack([chunk.reshape(-1, factor) @ weights for chunk in chunks]).T
-    decimated[1:] += from_previous[:-1]
-    return decimated
+    own, for_next = np.vstack([part.reshape(-1, factor) @ weights for part in parts]).T
+    return own + np.append(earlier * rising.sum(), for_next[:-1])
 
 
 @lru_cache(maxsize=16)

@@ -78,8 +78,9 @@ def merge_scales(evidence: Evidence, found: list[Ints]) -> tuple[Ints, Ints]:
         as_steep = slopes[scale, coarser] >= slopes[scales[finer], steepest[finer]] - _Z_SHARPER * noise
         steepest[finer[as_steep]], scales[finer[as_steep]] = coarser[as_steep], scale
         new = points[through == before]
-        steepest, order = np.unique(np.append(steepest, new), return_index=True)
-        scales = np.append(scales, np.full(new.size, scale))[order]
+        steepest, scales = np.concatenate([steepest, new]), np.concatenate([scales, np.full(new.size, scale)])
+        order = steepest.argsort()
+        steepest, scales = steepest[order], scales[order]
     return steepest, scales
 
 

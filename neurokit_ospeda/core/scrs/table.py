@@ -23,9 +23,9 @@ _NEAR = 0.75  # s; a peak this close before a gap may be no more than where the 
 
 
 class Scored(NamedTuple):
-    """What was found in one segment. Positions are in whole samples of the input, and times in s from its start."""
+    """What was found in one segment. Times are in s from the start of the recording."""
 
-    responses: Modelled
+    responses: Modelled  # on the segment's own samples, at the input's rate
     unsure: Floats  # the onsets of large rises that noise may have made
     limit: Limit
 
@@ -35,9 +35,7 @@ def score_responses(
 ) -> Scored:
     """Return the SCRs of one segment, and what may have been missed. The model needs a fit."""
     threshold = options.scr_threshold
-    visible, unsure = (
-        fit.rises[threshold] if fit and threshold in fit.rises else find_rises(evidence, Criteria(threshold))
-    )
+    visible, unsure = (fit and fit.rises.get(threshold)) or find_rises(evidence, Criteria(threshold))
     if fit and options.scoring == "model":
         found = model_responses(trace, fit, evidence, visible, threshold)
         unsure = clear_of(unsure, found.rises)
@@ -45,9 +43,10 @@ def score_responses(
         responses = Modelled(rises, found.margin[kept], found.curves[kept])
     else:
         responses = Modelled(in_sequence(place(visible, piece, rate, trace.rate)[0]), np.empty(0), np.empty((0, 0)))
-    onsets = np.rint(unsure.onset * (rate / trace.rate))
+    onsets = (np.rint(unsure.onset * (rate / trace.rate)) + piece.part.start) / rate
     is_fitted = fit is not None and fit.noise is not None and options.scoring == "model"
-    return Scored(responses, onsets, detection_limit(evidence, threshold, of_rises=not is_fitted))
+    limit = detection_limit(evidence, threshold, of_rises=not is_fitted)
+    return Scored(responses, onsets, limit._replace(times=limit.times + piece.part.start / rate))
 
 
 def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple[Rises, Ints]:
