@@ -45,7 +45,7 @@ def decompose_channels(
             given, gain = check_scale(None if wanted == "auto" else wanted, gain)
             channel = read_channel(raw, name, given, gain, skip_by_annotation)
             scale = channel_scale(raw, name, channel, given, gain)
-            values = channel.values * scale.factor
+            values = scale.applied(channel.values)
             result = decompose(values, channel.rate, method, scale.unit, boundaries=channel.joins, **options)
         except ValueError as error:
             raise ValueError(f"Channel {name!r}: {error}") from error

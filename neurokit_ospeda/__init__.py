@@ -5,9 +5,10 @@ Importing this package makes ``method="ospeda"`` and ``"ospeda_adaptive"`` avail
 
 from .analysis.alignment import align_events
 from .analysis.intervals import score_intervals
+from .analysis.plots import plot_trials
 from .analysis.statistics import auroc, level_effect, stack_windows
 from .analysis.subjects import summarise_trials
-from .analysis.trials import plot_trials, score_trials
+from .analysis.trials import score_trials
 from .core.description import describe
 from .core.messages import OspedaWarning
 from .core.options import AdaptiveOptions, OspedaOptions

@@ -107,10 +107,8 @@ def _scores_up_to(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) 
     scores, came_from = np.empty(odds.shape), np.empty(odds.shape, dtype=np.intp)
     columns = np.arange(pulses.size)
     room = max(np.ptp(pulses), np.ptp(onsets), 1) / (max(pulses.size - onsets.size, 0) + _SPARE)  # s per extra pulse
-    earlier, earlier_row = (
-        np.full(pulses.size, -np.inf),
-        np.zeros(pulses.size, dtype=np.intp),
-    )  # each pulse's best so far
+    earlier = np.full(pulses.size, -np.inf)  # each pulse's best score so far,
+    earlier_row = np.zeros(pulses.size, dtype=np.intp)  # and the onset that has it
     for row, onset in enumerate(onsets):
         rows = np.arange(max(row - _REACH, 0), row)[:, None]
         intervals = onset - onsets[rows]

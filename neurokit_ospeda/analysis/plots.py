@@ -1,14 +1,17 @@
-"""Figures of a decomposition."""
+"""Figures of a decomposition, and of its trials."""
 
 import threading
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats, runs
 from ..core.result import Decomposition
+from .source import COMPONENTS, Source, check_window
+from .trials import Events, cut_trials
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,18 +20,31 @@ if TYPE_CHECKING:
 _ZOOMABLE = 20_000  # columns to which a trace is thinned in a figure that may be zoomed
 _SIZE = (11, 6.5)  # inches
 _DPI = 100
+_PLOT_RATE = 20.0  # Hz, of the means around stimuli
 _HEADROOM = 1.5  # times the usual detection limit, which the phasic panel always shows
 # Shares of the figure. A layout engine would find much the same, and draw everything twice to do so.
 _MARGINS = {"left": 0.075, "right": 0.985, "top": 0.94, "bottom": 0.125, "hspace": 0.08}
+_LEGEND: dict[str, Any] = dict(loc="lower center", ncols=10, frameon=False, fontsize="small", columnspacing=1)
 _SHADES = {"off skin": "C1", "saturation": "C8", "spike": "C9", "dropout": "C6", "level shift": "C5"}
 
 
 def save_figure(result: Decomposition, path: Path) -> None:
     """Write the plot as a PNG file, with no more detail than its pixels show."""
-    figure, panels = _sheet(threading.get_ident())
+    from PIL import Image
+
+    canvas, panels, legends = _sheet(threading.get_ident())
+    figure = canvas.figure
     try:
         _draw(result, figure, panels, columns=int(_SIZE[0] * _DPI))
-        figure.savefig(path, format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
+        figure.draw_artist(figure.patch)
+        labels = tuple(label for axes in panels for label in axes.get_legend_handles_labels()[1])
+        if labels not in legends:
+            figure.draw_artist(legend := figure.legend(**_LEGEND))
+            legends[labels] = canvas.copy_from_bbox(legend.get_window_extent())
+        canvas.restore_region(legends[labels])
+        for artist in (*panels, *figure.texts):
+            figure.draw_artist(artist)
+        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(path, "png", compress_level=1)
     finally:
         _wipe(figure, panels)
 
@@ -40,16 +56,63 @@ def plot_decomposition(result: Decomposition, figure: "Figure | None" = None, co
 
         figure = plt.figure()
     _draw(result, figure, _panels(figure), columns)
+    figure.legend(**_LEGEND)
+    return figure
+
+
+def plot_trials(
+    result: Source,
+    onsets: Events,
+    window: tuple[float, float] = (-2, 10),
+    *,
+    conditions: ArrayLike | None = None,
+    component: str = "phasic",
+) -> "Figure":
+    """Plot the mean and its standard error around the stimuli, by condition.
+
+    Parameters
+    ----------
+    result, onsets, conditions
+        As in `score_trials`. Trials that meet a gap or an end are left out.
+    window : (float, float)
+        The time to show, in s from the stimulus.
+    component : {"phasic", "driver", "tonic"}
+        What to average, in µS. No baseline is subtracted.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    import matplotlib.pyplot as plt
+
+    start, stop = check_window(window)
+    if component not in COMPONENTS:
+        raise ValueError(f"component must be one of {', '.join(COMPONENTS)}, got {component!r}.")
+    times = np.arange(start, stop, 1 / _PLOT_RATE)
+    groups = cut_trials(result, onsets, times, conditions, component)
+    if not groups:
+        raise ValueError("No trial lies wholly within valid signal. Check that the onsets are in seconds.")
+    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
+    lines, labels = [], []
+    for label, epochs in groups.items():
+        mean, error = epochs.mean(), epochs.sem()
+        lines += axes.plot(times, mean)
+        axes.fill_between(times, mean - error, mean + error, color=lines[-1].get_color(), alpha=0.2, lw=0)
+        labels.append(f" {label} (n = {len(epochs)})".replace("$", r"\$"))
+    axes.axvline(0, color="0.5", lw=0.8)
+    axes.set(xlabel="Time from stimulus (s)", ylabel=f"{component.capitalize()} (µS)", xlim=(start, stop))
+    axes.legend(lines, labels, frameon=False)
     return figure
 
 
 @lru_cache(maxsize=8)
-def _sheet(thread: int) -> tuple["Figure", list["Axes"]]:
-    """Return the figure that a thread draws on again and again, since its axes are slow to make."""
-    from matplotlib.figure import Figure  # not pyplot, which needs a screen and keeps every figure
+def _sheet(thread: int) -> tuple[Any, list["Axes"], dict[tuple[str, ...], Any]]:
+    """Return what a thread uses again and again, since it is slow to make: a canvas, its axes, and legends' pixels."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg  # not pyplot, which keeps every figure
+    from matplotlib.figure import Figure
 
-    figure = Figure()
-    return figure, _panels(figure)
+    canvas = FigureCanvasAgg(Figure(dpi=_DPI, facecolor="white"))
+    return canvas, _panels(canvas.figure), {}
 
 
 def _wipe(figure: "Figure", panels: list["Axes"]) -> None:
@@ -68,18 +131,17 @@ def _draw(result: Decomposition, figure: "Figure", panels: list["Axes"], columns
     top.plot(*envelope(result.tonic, rate, columns), color="C0", lw=1.5, label="Tonic")
     for column, marker, colour in (("onset", "^", "C2"), ("peak", "v", "C3")):
         times = result.scrs[column].to_numpy()
-        levels = result.eda[np.rint(times * rate).astype(int)]
-        top.plot(times, levels, marker, color=colour, ms=4, label=f"SCR {column}")
+        top.plot(times, signal_at(result, times), marker, color=colour, ms=4, label=f"SCR {column}")
     middle.plot(*envelope(result.phasic, rate, columns), color="C3", lw=0.9)
     _draw_responses(middle, result)
     _draw_limit(middle, result, columns)
     bottom.plot(*envelope(result.driver, rate, columns), color="C4", lw=0.8)
     bottom.plot(result.impulses["time"], np.zeros(len(result.impulses)), "k|", ms=7, label="Impulses")
     _shade(panels, np.column_stack(runs(np.isnan(result.eda))) / rate, "Gap", "0.85")
-    for reason, spans in result.artefacts.groupby("reason"):
-        _shade(panels, spans[["start", "stop"]].to_numpy(), reason.capitalize(), _SHADES.get(reason, "C7"))
+    spans, reasons = result.artefacts[["start", "stop"]].to_numpy(), result.artefacts["reason"].to_numpy()
+    for reason in sorted(set(reasons)):
+        _shade(panels, spans[reasons == reason], reason.capitalize(), _SHADES.get(reason, "C7"))
     bottom.set_xlim(0, result.eda.size / rate)
-    figure.legend(loc="lower center", ncols=10, frameon=False, fontsize="small", columnspacing=1)
     figure.suptitle(f"{result.method}: {len(result.scrs)} SCRs")
 
 
@@ -96,15 +158,24 @@ def envelope(values: Floats, rate: float, columns: int) -> tuple[Floats, Floats]
     return places.reshape(-1) / rate, extremes.reshape(-1)
 
 
+def thinned_limit(result: Decomposition, step: int) -> Floats:
+    """Return the detection limit in µS once in every `step` samples."""
+    return result.limit.per_sample(result.scored[step // 2 :: step], result.sampling_rate / step)
+
+
+def signal_at(result: Decomposition, times: ArrayLike) -> Floats:
+    """Return the signal in µS at times in s."""
+    return result.eda[np.rint(np.asarray(times) * result.sampling_rate).astype(int)]
+
+
 def _draw_limit(axes: "Axes", result: Decomposition, columns: int) -> None:
     """Draw the detection limit beside the phasic component, whose scale it does not change."""
     step = max(1, result.eda.size // columns)
-    limit = result.limit.per_sample(result.scored[::step], result.sampling_rate / step)
+    limit = thinned_limit(result, step)
     if np.isfinite(limit).any():
+        times = np.arange(limit.size) * step / result.sampling_rate
         axes.set_ylim(top=max(axes.get_ylim()[1], _HEADROOM * np.nanmedian(limit)))
-        axes.plot(
-            np.arange(limit.size) * step / result.sampling_rate, limit, color="0.5", lw=0.6, label="Detection limit"
-        )
+        axes.plot(times, limit, color="0.5", lw=0.6, label="Detection limit")
 
 
 def _draw_responses(axes: "Axes", result: Decomposition) -> None:

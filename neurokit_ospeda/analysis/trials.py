@@ -1,7 +1,7 @@
 """Scores per stimulus."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,7 @@ from ..core.artefacts.removal import EXCLUDED
 from ..core.messages import warn
 from ..core.scrs.cut import rising_for
 from .masks import across_masks
-from .source import COMPONENTS, TOLERANCE, Scorable, Source, check_max_limit, check_window, scorable, within
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .source import TOLERANCE, Scorable, Source, check_max_limit, check_window, scorable, within
 
 Events: TypeAlias = ArrayLike | Mapping[str, Any] | pd.DataFrame
 
@@ -26,10 +23,8 @@ _BASELINE = 1.0  # s before the stimulus
 _LONGEST_RISE = 10.0  # s; a gap later than this after a window hides none of its responses
 _SAME_ONSET = 1.0  # s; two estimates of one onset differ by less
 _RISE_SMOOTHING = 0.25  # s; SD of the Gaussian for `rise`, which takes about 5% off the fastest response
-_PLOT_RATE = 20.0  # Hz
-_TRIAL_SCORES = [
-    "latency", "amplitude", "magnitude", "n_scrs", "driver_integral", "impulse", "impulse_before", "tonic",
-    "rise",
+TRIAL_SCORES = [
+    "latency", "amplitude", "magnitude", "n_scrs", "driver_integral", "impulse", "impulse_before", "tonic", "rise",
 ]  # fmt: skip
 _INTERVAL = ["amplitude_low", "amplitude_high"]
 
@@ -90,7 +85,7 @@ def score_trials(
         _score_trial(recording, bridged, *trial, response, highest)
         for trial in zip(table["onset"], windows, strict=True)
     ]
-    names = _TRIAL_SCORES + (_INTERVAL if recording.has_interval else [])
+    names = TRIAL_SCORES + (_INTERVAL if recording.has_interval else [])
     scores = pd.DataFrame(rows, table.index, names, dtype=float)
     scores.insert(0, "valid", scores["n_scrs"].notna())
     scores["reason"] = pd.Series([row["reason"] for row in rows], table.index, dtype=object)
@@ -236,51 +231,6 @@ def cut_trials(
     groups = table["onset"].groupby(table.get("condition", np.full(len(table), "All")), sort=False)
     places = {label: (group.to_numpy()[:, None] + times).clip(0) * recording.rate for label, group in groups}
     return {label: pd.DataFrame(read(recording.signals[component], at)) for label, at in places.items()}
-
-
-def plot_trials(
-    result: Source,
-    onsets: Events,
-    window: tuple[float, float] = (-2, 10),
-    *,
-    conditions: ArrayLike | None = None,
-    component: str = "phasic",
-) -> "Figure":
-    """Plot the mean and its standard error around the stimuli, by condition.
-
-    Parameters
-    ----------
-    result, onsets, conditions
-        As in `score_trials`. Trials that meet a gap or an end are left out.
-    window : (float, float)
-        The time to show, in s from the stimulus.
-    component : {"phasic", "driver", "tonic"}
-        What to average, in µS. No baseline is subtracted.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-    """
-    import matplotlib.pyplot as plt
-
-    start, stop = check_window(window)
-    if component not in COMPONENTS:
-        raise ValueError(f"component must be one of {', '.join(COMPONENTS)}, got {component!r}.")
-    times = np.arange(start, stop, 1 / _PLOT_RATE)
-    groups = cut_trials(result, onsets, times, conditions, component)
-    if not groups:
-        raise ValueError("No trial lies wholly within valid signal. Check that the onsets are in seconds.")
-    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
-    lines, labels = [], []
-    for label, epochs in groups.items():
-        mean, error = epochs.mean(), epochs.sem()
-        lines += axes.plot(times, mean)
-        axes.fill_between(times, mean - error, mean + error, color=lines[-1].get_color(), alpha=0.2, lw=0)
-        labels.append(f" {label} (n = {len(epochs)})".replace("$", r"\$"))
-    axes.axvline(0, color="0.5", lw=0.8)
-    axes.set(xlabel="Time from stimulus (s)", ylabel=f"{component.capitalize()} (µS)", xlim=(start, stop))
-    axes.legend(lines, labels, frameon=False)
-    return figure
 
 
 def _stimuli(onsets: Events, conditions: ArrayLike | None, recording: Scorable) -> pd.DataFrame:

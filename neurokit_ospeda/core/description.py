@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 
+from .messages import counted
 from .prepare.units import ARBITRARY
 from .result import Decomposition
 from .scrs.limit import how_high
@@ -21,11 +22,6 @@ _FITS = {
         "response shape and the noise estimated from the recording"
     ),
 }
-
-
-def counted(number: int, noun: str) -> str:
-    """Return a number with its noun: "1 span", "2 spans"."""
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def describe(result: Decomposition) -> str:

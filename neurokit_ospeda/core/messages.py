@@ -1,4 +1,4 @@
-"""Warnings, and how their messages spell an option."""
+"""Warnings, and how their messages spell an option or a count."""
 
 import contextlib
 import sys
@@ -36,6 +36,11 @@ def warn(message: str, topic: str = "", **facts: Any) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, OspedaWarning, stacklevel=level)
+
+
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun: "1 span", "2 spans"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def option(name: str, value: object = None) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from .arrays import Bools, Floats, Ints, percentile
+from .arrays import Floats, Ints, percentile
 from .smoothing import centred, local_quantile, lowest
 from .trace import Trace
 
@@ -26,7 +26,7 @@ def white_noise(*traces: Trace) -> Floats:
     probed = np.concatenate([_probe(trace.values, _PROBE if fast else _SLOW_PROBE) for trace in traces])
     observed = np.concatenate([trace.observed for trace in traces])
     quantile = 0.5 if fast else _SLOW_QUANTILE
-    measured = robust_sd(np.abs(probed), quantile, observed, BLOCK)
+    measured = local_quantile(np.abs(probed), quantile, observed, BLOCK) / ndtri(0.5 + quantile / 2)
     step = resolution(np.concatenate([trace.values for trace in traces]), still=quantile)
     of_input = np.concatenate([np.broadcast_to(trace.step, trace.values.size) for trace in traces])
     # A signal that stands still hides its rounding error. That is at most half a step; filtered, it has its usual SD.
@@ -43,11 +43,6 @@ def wobble(trace: Trace) -> Floats:
     """Return the same SD over a few samples only: it jumps when an electrode is touched."""
     squares = _probe(trace.values, _PROBE) ** 2
     return np.sqrt(centred(squares, np.full(_WOBBLE_BLOCK, 1 / _WOBBLE_BLOCK)))
-
-
-def robust_sd(magnitudes: Floats, quantile: float, observed: Bools, block: int) -> Floats:
-    """Return, around each sample, the SD of the normal noise whose magnitudes have the same `local_quantile`."""
-    return local_quantile(magnitudes, quantile, observed, block) / ndtri(0.5 + quantile / 2)
 
 
 def resolution(signal: Floats, at: Ints | None = None, still: float = 0.5) -> Floats:

@@ -1,9 +1,7 @@
-"""Scores of a decomposition: against ground truth, and on real recordings without labels."""
+"""Scores of a decomposition against ground truth."""
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 
 from ..core.arrays import Floats
 from ..core.result import Decomposition
@@ -63,30 +61,3 @@ def score_events(times: ArrayLike, amplitudes: ArrayLike, true_times: ArrayLike)
     total = found.size + true.size
     f1 = 2 * hits / total if total else 1.0
     return {"f1": f1, "precision": hits / max(found.size, 1), "recall": hits / max(true.size, 1)}
-
-
-def score_rises(eda: Floats, sampling_rate: float, onsets: ArrayLike) -> dict[str, int]:
-    """Count the clear rises of a real recording, those found, the SCRs, and the phantoms among them.
-
-    On the signal (µS) smoothed by a Gaussian of SD 0.25 s, a clear rise is a trough followed within 5 s by
-    a peak at least 0.05 µS higher. It is found if an onset (s) lies between 1.5 s before the trough and
-    the peak. An SCR is a phantom if the slope gains less than 0.01 µS/s around its onset.
-    """
-    rate, times = sampling_rate, np.asarray(onsets, dtype=float)
-    smooth = gaussian_filter1d(np.asarray(eda, dtype=float), 0.25 * rate, mode="nearest")
-    troughs, peaks = find_peaks(-smooth)[0], find_peaks(smooth)[0]
-    troughs = troughs[troughs < peaks.max(initial=0)]
-    peaks = peaks[np.searchsorted(peaks, troughs)]
-    heights = smooth[peaks] - smooth[troughs]
-    clear = (peaks - troughs <= 5 * rate) & (heights >= 0.05)
-    windows = zip(troughs[clear] / rate - 1.5, peaks[clear] / rate, strict=True)
-    found = sum(bool(np.any((times >= start) & (times <= stop))) for start, stop in windows)
-    slope = np.gradient(smooth) * rate
-
-    def around(time: float, before: float, after: float) -> Floats:
-        first, last = round((time - before) * rate), round((time + after) * rate)
-        return slope[max(0, first) : last + 1]
-
-    gains = (around(time, 0.5, 2).max() - around(time, 1.5, 0.5).min() for time in times)
-    phantoms = sum(bool(gain < 0.01) for gain in gains)
-    return {"rises": int(clear.sum()), "found": found, "scrs": times.size, "phantoms": phantoms}

@@ -89,7 +89,7 @@ class _Follower:
     def _decompose(self) -> Iterator[Update]:
         if self._scale is not None and (values := np.concatenate(self._waiting)).size:
             self._live, self._waiting = self._live or Live(self._rate, self._scale.unit, **self._options), []
-            yield replace(self._live.push(values * self._scale.factor), clock=self._clock.reader())
+            yield replace(self._live.push(self._scale.applied(values)), clock=self._clock.reader())
 
     def _guess(self, values: Floats) -> Scale | None:
         count = max(samples(_FIRST_LOOK, self._rate), 4)

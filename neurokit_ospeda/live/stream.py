@@ -156,10 +156,9 @@ class Live:
         """
         rows: list[Floats] = []
         alerts: list[float] = []
-        if not self._closed and self._recent.count:
-            self._closed = True
+        was_open, self._closed = not self._closed, True
+        if was_open and self._recent.count:
             self._refit(self._recent.count, alerts, rows)
-        self._closed = True
         return self._release(self._recent.count, alerts, rows)
 
     def _check(self, given: ArrayLike) -> Floats:
@@ -172,7 +171,7 @@ class Live:
             raise ValueError(f"The samples must be of one channel, got shape {array.shape}. Select one.")
         values = np.ma.filled(array.astype(np.float64), np.nan).reshape(-1)
         values[np.isinf(values)] = np.nan
-        values = values if self.unit == "uS" else to_microsiemens(values, self.unit, whole=False)
+        values = to_microsiemens(values, self.unit, whole=False)
         if (np.abs(values) > _LARGEST).any():
             raise ValueError(
                 f"A sample is beyond {_LARGEST:g} µS. Check {option('unit')}, and mark missing values with NaN."

@@ -16,6 +16,7 @@ from .patch import original
 
 MIN_LATENCY = 1.0  # s; nerve and gland take this long, so an earlier response has another cause
 _MEASURES = ["SCR_Amplitude", "SCR_RiseTime", "SCR_RecoveryTime"]
+_NEEDED = {"EDA_Driver", "EDA_Phasic", "SCR_Onsets", "SCR_Peaks", *_MEASURES}
 _FEATURES = ["EDA_SCR", "SCR_Peak_Amplitude", "SCR_Peak_Amplitude_Time", "SCR_RiseTime", "SCR_RecoveryTime"]
 _FOOT = 0.1  # share of a rise, below which it has hardly begun
 _SHOWS_WITHIN = 1.0  # s after its onset, by which a response has raised the signal
@@ -40,13 +41,7 @@ def eda_eventrelated(epochs: Any, silent: bool = False) -> pd.DataFrame:
 
 
 def _is_ours(epoch: Any) -> bool:
-    return isinstance(epoch, pd.DataFrame) and {
-        "EDA_Driver",
-        "EDA_Phasic",
-        "SCR_Onsets",
-        "SCR_Peaks",
-        *_MEASURES,
-    } <= set(epoch.columns)
+    return isinstance(epoch, pd.DataFrame) and _NEEDED.issubset(epoch.columns)
 
 
 def _first_response(epoch: pd.DataFrame) -> list[float]:

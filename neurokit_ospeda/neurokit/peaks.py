@@ -13,7 +13,7 @@ from ..core.phasic import scrs_of_phasic
 from ..core.pipeline import decompose
 from ..core.prepare.gaps import BRIEF_GAP, close_brief_gaps
 from ..core.prepare.inputs import MIN_DURATION
-from ..core.prepare.units import ARBITRARY, is_plausible, parse_unit, to_microsiemens, typical_level
+from ..core.prepare.units import ARBITRARY, PLAUSIBLE, is_plausible, parse_unit, to_microsiemens, typical_level
 from .arguments import (
     above_fraction,
     checked_rate,
@@ -27,7 +27,6 @@ from .arguments import (
 from .frames import PARTS, scr_columns, scr_info, validity_columns
 from .patch import original
 
-_RESPONSES = (0.01, 100.0)  # µS; the large values of a phasic component lie within
 _SAME_ONSET = 1.0  # s
 _picking: ContextVar[bool] = ContextVar("picking", default=False)
 
@@ -130,11 +129,13 @@ def _signal_of(frame: pd.DataFrame, rate: float) -> Floats | None:
     return signal if np.any(stops - starts >= (MIN_DURATION + 2 * BRIEF_GAP) * rate) else None
 
 
-def mention_failure(picker: str, error: Exception) -> None:
+def mention_failure(picker: str, error: Exception, matters: bool = True) -> None:
     """Warn that our SCRs stand in for those of a picker of NeuroKit's; but raise the error of an unknown one."""
     if "'method' should be" in str(error):
         raise error
-    warn(f"NeuroKit's picker {picker!r} failed on ospEDA's phasic component ({error}), so ospEDA's own SCRs are used.")
+    if matters:
+        failure = f"NeuroKit's picker {picker!r} failed on ospEDA's phasic component ({error})"
+        warn(f"{failure}, so ospEDA's own SCRs are used.")
 
 
 def host_picker(name: str, *args: Any, **kwargs: Any) -> Any:
@@ -161,9 +162,8 @@ def with_host_picker(name: str, phasic: Any, *args: Any, **kwargs: Any) -> Any:
 
 def _stock(name: str, phasic: Any, rate: float | None, method: str, fraction: float | None, kwargs: Any) -> Any:
     given = {"sampling_rate": rate, "amplitude_min": fraction}
-    return with_host_picker(
-        name, phasic, method=method, **{key: x for key, x in given.items() if x is not None}, **kwargs
-    )
+    given = {key: value for key, value in given.items() if value is not None}
+    return with_host_picker(name, phasic, method=method, **given, **kwargs)
 
 
 def _unit_still_to_apply(phasic: Any, unit: str) -> str:
@@ -175,7 +175,5 @@ def _unit_still_to_apply(phasic: Any, unit: str) -> str:
     if is_frame or is_marked(phasic) or unit.endswith("ohm"):  # no phasic component is a resistance
         return "uS"
     height = np.array([typical_level(phasic_values(phasic))])
-    fits_only_as_given = (
-        is_plausible(height, "uS") and not _RESPONSES[0] < to_microsiemens(height, unit) < _RESPONSES[1]
-    )
-    return "uS" if fits_only_as_given and may_be_ours(phasic) else unit
+    fits_the_unit = PLAUSIBLE[0] < to_microsiemens(height, unit) < PLAUSIBLE[1]
+    return "uS" if is_plausible(height, "uS") and not fits_the_unit and may_be_ours(phasic) else unit

@@ -1,6 +1,7 @@
 """NeuroKit's three decomposing functions, with ospEDA as the default."""
 
 import os
+import sys
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -11,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Bools, Floats
 from ..core.assembly import SCR_COLUMNS, frame
-from ..core.console import printable
 from ..core.description import CITATION, describe
 from ..core.messages import one_warning, warn
 from ..core.options import Options
@@ -225,8 +225,7 @@ def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float |
     try:
         _, info = host_picker("eda_peaks", phasic, sampling_rate=rate, method=picker, **options)
     except (ValueError, IndexError) as error:
-        if len(scrs) or "'method' should be" in str(error):  # its pickers also raise where there is nothing to find
-            mention_failure(picker, error)
+        mention_failure(picker, error, matters=len(scrs) > 0)  # its pickers also raise where there is nothing to find
         return scr_info(scrs[SCR_COLUMNS], rate)
     kept = result.valid[np.asarray(info["SCR_Peaks"], dtype=int)]
     return {name: np.asarray(info[name])[kept] for name in scr_info(scrs[SCR_COLUMNS], rate)}
@@ -244,6 +243,14 @@ def _report(
         text += f" Responses below {fraction:g} of the largest were dropped."
     figure = import_module("neurokit2").eda_plot(signals, info, static=False) if ".html" in file else None
     # The HTML report leaves out "text_phasic", so the whole paragraph goes under cleaning.
-    methods = {"sampling_rate": info["sampling_rate"], "text_cleaning": printable(text), "references": [CITATION]}
+    methods = {"sampling_rate": info["sampling_rate"], "text_cleaning": _printable(text), "references": [CITATION]}
     import_module("neurokit2.misc.report").create_report(file=file, signals=signals, info=methods, fig=figure)
     print(end="", flush=True)
+
+
+def _printable(text: str) -> str:
+    """Spell out what the console's encoding lacks."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not "µ".encode(encoding, "ignore"):
+        text = text.replace("µ", "u")
+    return text.encode(encoding, "backslashreplace").decode(encoding)

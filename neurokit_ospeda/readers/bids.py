@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
+from ..core.arrays import Floats
 from .columns import choose_column, eda_columns, find_column, other_columns, unit_in
 from .events import event_table
 from .logs import cells_of, read_table, seconds_in
@@ -32,12 +33,13 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     has_more = table.body.iloc[:, len(names) :].notna().any(axis=None)
     if table.body.shape[1] < len(names) or has_more:
         raise ValueError(f"The sidecar names {len(names)} columns, but the file has {table.body.shape[1]}. Correct it.")
-    events = None
+    events = design = None
     if hints.event_column is not None:
         events = table_events(table, names, np.arange(len(table.body)) / sidecar.get("SamplingFrequency", 1), hints)
-    if events is None and (rows := bids_design(path, hints.encoding)) is not None:
-        events = event_table(rows["onset"], rows.get("trial_type", rows.get("value", ["event"] * len(rows))))
-    if events is None and (own := _physioevents(path)):
+    elif files := _inherited(path, "events.tsv"):
+        onsets, design = _read_events(files[-1], sidecar.get("StartTime"), hints.encoding)
+        events = event_table(onsets, design.get("trial_type", design.get("value", ["event"] * len(design))))
+    elif own := _physioevents(path):
         events = _read_physioevents(own, sidecar, table)
     return make_recording(
         table.numbers(column),
@@ -47,24 +49,23 @@ def read_bids(path: Path, hints: Hints) -> Recording:
         format="BIDS",
         column=names[column],
         events=events,
+        design=design,
         others=other_columns(names, units, column),
     )
 
 
-def bids_design(path: Path, encoding: str | None = None) -> pd.DataFrame | None:
-    """Return a recording's ``events.tsv`` as text, but for its ``onset`` in s from the first sample."""
-    if not path.name.lower().endswith(SUFFIXES) or not (files := _inherited(path, "events.tsv")):
-        return None
-    if (start := _sidecar(path, "physio.json").get("StartTime")) is None:
-        raise ValueError(f"The events of {files[-1].name} cannot be timed. Give the sidecar a 'StartTime'.")
+def _read_events(path: Path, start: float | None, encoding: str | None) -> tuple[Floats, pd.DataFrame]:
+    """Return the onsets of an ``events.tsv`` in s from the recording's `start`, and its other columns as text."""
     try:
-        table, names = read_table(files[-1], "onset", encoding=encoding)
+        if start is None:
+            raise ValueError("Give the sidecar a 'StartTime'.")
+        table, names = read_table(path, "onset", encoding=encoding)
         place = find_column(names, "onset")
-        onsets = pd.Series(seconds_in(table, names, place, "s") - float(start), name="onset")
+        onsets = seconds_in(table, names, place, "s") - float(start)
     except ValueError as error:
-        raise ValueError(f"The events of {files[-1].name} cannot be timed. {error}") from error
+        raise ValueError(f"The events of {path.name} cannot be timed. {error}") from error
     rows = cells_of(table, names, [index for index in range(len(names)) if index != place])
-    return pd.concat([onsets, rows], axis=1)[onsets.notna()]
+    return onsets[np.isfinite(onsets)], rows[np.isfinite(onsets)].reset_index(drop=True)
 
 
 def bids_companions(path: Path) -> list[Path]:

@@ -58,7 +58,8 @@ def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None =
     stamps = timestamps - origin
     if (faults := set_backs(stamps, stamps[-1] / stamps.size)).any():
         raise ValueError(f"{_place(faults.argmax(), lines)}: time runs backwards. Split the file there.")
-    period, lost = _fit(stamps)
+    regular = _regular_steps(stamps)
+    period, lost = _fit(stamps, regular)
     slots = np.arange(stamps.size) + np.cumsum(lost)
     if slots[-1] > min(MAX_SAMPLES, _MOST_STRETCH * stamps.size):
         raise ValueError(
@@ -74,8 +75,8 @@ def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None =
     keeps_samples = np.ptp(floor) <= max(_SLIGHT_DRIFT * period, 2 * usual_delay)
     start = round(float(np.median(floor)), 6) if keeps_samples else floor[0]
     times = slots / rate if keeps_samples else np.maximum.accumulate(slots / rate + floor - start)
-    if not _agrees(start + times, stamps, offsets, period):
-        return _at_own_stamps(stamps, values, period, origin)
+    if not _agrees(start + times, stamps, regular, offsets, period):
+        return _at_own_stamps(stamps, regular, values, period, origin)
     if not keeps_samples:
         return Sampled(_interpolate(times, values, rate, lost[1:] > 0), rate, origin + start, times)
     even = np.full(slots[-1] + 1, np.nan)
@@ -83,13 +84,13 @@ def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None =
     return Sampled(even, rate, origin + start, times)
 
 
-def _agrees(times: Floats, stamps: Floats, offsets: Floats, period: float) -> bool:
+def _agrees(times: Floats, stamps: Floats, regular: Bools, offsets: Floats, period: float) -> bool:
     """Tell whether the samples' times are near each timestamp that can be trusted, and whether most can."""
     nearby, horizon = _count(_NEARBY, period), _count(HORIZON, period)
     floor = minimum_filter1d(offsets, nearby)
     if np.mean(floor - minimum_filter1d(offsets, horizon) > _PROMPT) > _STALLED:
         return False
-    errors, regular = stamps - times, _regular_steps(stamps)
+    errors = stamps - times
     if regular.any():  # the device stamped each sample, so those amid regular steps are right
         trusted = np.append(False, minimum_filter1d(regular, nearby))
         return not np.any(np.abs(errors[trusted]) > max(_NEAR, _SLIGHT_DRIFT / 2 * period))
@@ -98,9 +99,9 @@ def _agrees(times: Floats, stamps: Floats, offsets: Floats, period: float) -> bo
     return not np.any(np.abs(minimum_filter1d(errors, nearby)[trusted]) > 2 * _PROMPT + _SLIGHT_DRIFT * period)
 
 
-def _at_own_stamps(stamps: Floats, values: Floats, period: float, origin: float) -> Sampled:
+def _at_own_stamps(stamps: Floats, regular: Bools, values: Floats, period: float, origin: float) -> Sampled:
     warn("The timestamps do not fit an even rate, so each sample was placed at its own. Check the rate.")
-    times, regular = np.maximum.accumulate(stamps), _regular_steps(stamps)
+    times = np.maximum.accumulate(stamps)
     steps = np.diff(times)
     breaks = steps > max(_SHORTEST_BREAK, _SLIGHT_DRIFT * period)
     rate = float(f"{1 / steps[regular if regular.any() else ~breaks].mean():.4g}")
@@ -143,9 +144,9 @@ def period_error(numbers: np.ndarray, offsets: Floats, floor: Floats, stretch: I
     return float(centred @ clipped / max(centred @ centred, 1))
 
 
-def _fit(stamps: Floats) -> tuple[float, Ints]:
+def _fit(stamps: Floats, regular: Bools) -> tuple[float, Ints]:
     """Return the period in s, and the number of samples that were lost before each."""
-    numbers, period = np.arange(stamps.size), _first_period(stamps)
+    numbers, period = np.arange(stamps.size), _first_period(np.diff(stamps), regular)
     lost = np.zeros(stamps.size, dtype=np.intp)
     # A wrong period hides the losses from a long horizon, so a short one comes first.
     for horizon in (_NEARBY, HORIZON):
@@ -160,14 +161,13 @@ def _fit(stamps: Floats) -> tuple[float, Ints]:
     return period, lost
 
 
-def _first_period(stamps: Floats) -> float:
+def _first_period(steps: Floats, regular: Bools) -> float:
     """Return the usual step if the device stamped each sample. Else return the mean, which losses can only lengthen."""
-    steps, agreeing = np.diff(stamps), _regular_steps(stamps)
-    if not agreeing.any():
+    if not regular.any():
         return float(steps.mean())
-    period = float(steps[agreeing].mean())
+    period = float(steps[regular].mean())
     never_caught_up = np.quantile(steps, 1 - RARE) > (1 - LEAST_LOSS) * period
-    others = steps[~agreeing] / period
+    others = steps[~regular] / period
     off_whole = np.abs(others - np.rint(others))
     whole_periods = not others.size or np.median(off_whole) < 2 * _AGREEMENT
     return period if never_caught_up and whole_periods else float(steps.mean())

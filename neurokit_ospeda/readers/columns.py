@@ -51,9 +51,7 @@ def may_mark_events(name: str) -> bool:
 def unit_in(name: str) -> str | None:
     """Return the unit that a name such as ``EDA (µS)`` or ``gsr_kohm`` states, valid for EDA or not."""
     brackets = [text.strip() for text in re.findall(r"[(\[]([^)\]]*)[)\]]", name)]
-    tokens = [
-        token for token in re.split(r"[\s_/,;:.()\[\]-]+", re.sub(r"(?i)(kilo|micro|milli|nano)[ -]", r"\1", name))
-    ]
+    tokens = re.split(r"[\s_/,;:.()\[\]-]+", re.sub(r"(?i)(kilo|micro|milli|nano)[ -]", r"\1", name))
     for text in [*brackets, *reversed(tokens)]:
         # A lone S is siemens only in brackets or at the end: it also abbreviates "subject".
         ends_the_name = text == "S" and tokens[-1] == "S"
@@ -121,6 +119,5 @@ def choose_column(names: Sequence[str], units: Sequence[str | None], wanted: str
 
 def _listing(names: Sequence[str]) -> str:
     entries = [f"{index + 1}: {name[:_LONGEST_NAME]}" for index, name in enumerate(names) if name]
-    return ", ".join(entries[:_MOST_LISTED]) + (
-        f" and {len(entries) - _MOST_LISTED} more" if entries[_MOST_LISTED:] else ""
-    )
+    more = f" and {len(entries) - _MOST_LISTED} more" if entries[_MOST_LISTED:] else ""
+    return ", ".join(entries[:_MOST_LISTED]) + more

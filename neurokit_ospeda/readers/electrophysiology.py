@@ -55,6 +55,7 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
             f"The header gives {name!r} in {channel.header.unit}, which is no conductance. Check the result, or "
             "give --unit."
         )
+    port = None if hints.event_column is None else raw.ch_names[hints.event_index(raw.ch_names)]
     return make_recording(
         channel.values,
         hints,
@@ -62,10 +63,7 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
         unit=channel.unit,
         format="MNE",
         column=name,
-        events=stimuli(
-            raw,
-            None if hints.event_column is None else raw.ch_names[hints.event_index(raw.ch_names)],
-        ),
+        events=stimuli(raw, port),
         boundaries=tuple(channel.joins),
         others=channel.others,
         start_time=unix_time(raw.info["meas_date"].timestamp() + raw.first_time) if raw.info["meas_date"] else None,

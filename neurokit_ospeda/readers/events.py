@@ -52,5 +52,4 @@ def sort_marks(events: pd.DataFrame) -> tuple[pd.DataFrame, tuple[float, ...]]:
     labels = [label.lower() for label in events["condition"]]
     joins = np.array([bool(_JOIN.fullmatch(label)) for label in labels], dtype=bool)
     remarks = np.array([bool(_HOUSEKEEPING.fullmatch(label)) for label in labels], dtype=bool)
-    stimuli = events[~joins & ~remarks].reset_index(drop=True)
-    return stimuli, tuple(time for time in events["onset"][joins] if time > 0)
+    return events[~joins & ~remarks], tuple(time for time in events["onset"][joins] if time > 0)

@@ -1,6 +1,7 @@
 """Tables that people and their software keep beside a recording, such as its log of stimuli."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from ..core.options import check_number
 from .columns import find_column, plain_name
 from .events import event_table
 from .frames import WORKBOOKS, sheets_as_text
-from .text.decoding import MISSING, NUMBER, bare, decimal_mark, read_text, to_numbers
+from .text.decoding import MISSING, NUMBER, as_texts, bare, decimal_mark, read_text, to_numbers
 from .text.table import SEPARATORS, Table, parse_under, separator_of, split_cells
 from .text.timing import clock_seconds, seconds_per
 
@@ -118,8 +119,9 @@ def read_table(
         if not re.search(r"[\t;,|]", text):
             text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
         at, lines = 0, text.split("\n", _NOTES)[:_NOTES]
-        for line in lines:
-            if separator := _separator_for(known, line) if known else _separator_if_wide(line, lines):
+        separators = (_separator_for(known, line) for line in lines) if known else _separators_if_wide(lines)
+        for line, separator in zip(lines, separators, strict=True):
+            if separator:
                 names = split_cells(line, separator)
                 if not text[at + len(line) :].strip(' \t\n;,"'):
                     return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
@@ -147,16 +149,15 @@ def _separator_for(known: str, line: str) -> str | None:
     return max(fitting, key=lambda mark: len(splits[mark]), default=None)
 
 
-def _separator_if_wide(line: str, lines: list[str]) -> str | None:
-    """Return the separator of a line that fills the width of the table in `lines`, as a title does not."""
-    rows = [other for other in lines if other.strip() and not re.match(r'"?sep=', other)]
-    if line not in rows:
-        return None
+def _separators_if_wide(lines: list[str]) -> Iterator[str | None]:
+    """Yield the table's separator for each line that fills its width, and None for the others, such as a title."""
+    rows = [line for line in lines if line.strip() and not re.match(r'"?sep=', line)]
     separator = max(SEPARATORS[:-1], key=lambda mark: sum(mark in row for row in rows))
-    table, cells = [split_cells(row, separator) for row in rows], split_cells(line, separator)
-    width, filled = np.median([len(row) for row in table]), np.median([sum(map(bool, row)) for row in table])
+    sizes = {row: (len(cells := split_cells(row, separator)), sum(map(bool, cells))) for row in rows}
+    width, filled = np.median([sizes[row] for row in rows] or [(1, 1)], axis=0)
     least_named = max(filled - 1, min(width, 2))  # a column of the rows' numbers may have no name
-    return separator if len(cells) >= width and sum(map(bool, cells)) >= least_named else None
+    for cell_count, named in (sizes.get(line, (0, 0)) for line in lines):
+        yield separator if cell_count >= width and named >= least_named else None
 
 
 def _without_footer(table: Table) -> Table:
@@ -176,7 +177,7 @@ def _without_footer(table: Table) -> Table:
 
 def texts_in(table: Table, index: int) -> np.ndarray:
     """Return a column's cells, without the marks by which a spreadsheet keeps them as text."""
-    return table.body[index].astype(object).fillna("").astype(str).map(bare).to_numpy()
+    return as_texts(table.body[index]).map(bare).to_numpy()
 
 
 def _named_tick(name: str) -> float | None:
@@ -201,7 +202,7 @@ def seconds_in(table: Table, names: list[str], index: int, unit: str | None, dec
     if (cells != "").any() and cells[cells != ""].str.fullmatch(r"\d+:\d\d[\d:.,]*").all():
         return clock_seconds(cells)
     # Milliseconds may have their thousands grouped, which only the other columns show. Seconds go by their own mark.
-    own_mark = decimal_mark(cell for cell in cells if NUMBER.fullmatch(cell))
+    own_mark = decimal_mark(filter(NUMBER.fullmatch, cells))
     values, bad = to_numbers(cells, decimal or (own_mark if (tick or 1) >= 1 else table.decimal))
     if bad.any():
         raise ValueError(f"Line {cells.index[bad.argmax()]}: {cells.iloc[bad.argmax()][:40]!r} is not a time.")

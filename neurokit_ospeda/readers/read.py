@@ -70,7 +70,7 @@ def read_recording(
         The signal in µS, its rate in Hz, and any events.
     """
     with as_flags():  # the manual describes the options of files by their flags
-        return read(Path(path), Hints.of(sampling_rate, column, unit, decimal, encoding, event_column, gain))
+        return read(Path(path), Hints(sampling_rate, column, unit, decimal, encoding, event_column, gain))
 
 
 def read(path: Path, hints: Hints) -> Recording:

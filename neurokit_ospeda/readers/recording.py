@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,6 @@ from ..core.prepare.units import ARBITRARY, to_microsiemens, typical_level
 from .columns import find_column
 from .events import event_table, sort_marks
 from .scale import Evidence, are_counts, check_scale, settle_scale
-
-Name = str | int | None
 
 MAX_BYTES = 2**30  # of a file that is read whole, after unpacking
 MAX_LAZY_BYTES = 16 * 2**30  # of a file from which MNE reads one channel
@@ -59,6 +57,7 @@ class Recording:
     boundaries: tuple[float, ...] = ()
     durations: tuple[float, ...] = field(default=(), repr=False)
     start_time: pd.Timestamp | None = None
+    _design: pd.DataFrame | None = field(default=None, repr=False)  # the file's other columns about each event
 
 
 @dataclass(frozen=True)
@@ -66,36 +65,21 @@ class Hints:
     """What the user says about the files."""
 
     sampling_rate: float | None = None
-    column: str | None = None
+    column: Any = None  # a name or a number; kept as text
     unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    event_column: str | None = None
+    event_column: Any = None  # likewise
     gain: float | None = None  # µS per volt
-
-    @classmethod
-    def of(
-        cls,
-        rate: float | None,
-        column: Name,
-        unit: str | None,
-        decimal: str | None,
-        encoding: str | None,
-        event_column: Name,
-        gain: float | None = None,
-    ) -> Self:
-        """Build the hints from the public arguments, in which a column may be a number."""
-        column, event_column = (None if name is None else str(name) for name in (column, event_column))
-        return cls(rate, column, unit, decimal, encoding, event_column, gain)
 
     def event_index(self, names: Sequence[str]) -> int:
         """Return the place of the `event_column`, which must have been given, among a file's names."""
-        assert self.event_column is not None
         return find_column(names, self.event_column, "--event-column")
 
     def __post_init__(self) -> None:
-        if self.sampling_rate is not None:
-            object.__setattr__(self, "sampling_rate", check_rate(self.sampling_rate))
+        for name, check in (("sampling_rate", check_rate), ("column", str), ("event_column", str)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(value))
         unit, gain = check_scale(self.unit, self.gain)
         object.__setattr__(self, "unit", unit)
         object.__setattr__(self, "gain", gain)
@@ -136,11 +120,12 @@ def make_recording(
     counts: bool | None = None,
     others: Sequence[str] = (),
     start_time: pd.Timestamp | None = None,
+    design: pd.DataFrame | None = None,
 ) -> Recording:
     """Settle the rate and the unit, given those that the file states, and convert to µS.
 
     If the values were interpolated, `counts` says whether they `are_counts` before that. `others` are
-    columns that may hold the EDA too.
+    columns that may hold the EDA too. `design` has a row for each of the `events`.
     """
     signal = np.array(values, dtype=np.float64)
     signal[~np.isfinite(signal)] = np.nan
@@ -162,7 +147,7 @@ def make_recording(
             f"The values of {column!r} are near {typical_level(signal):.4g}, and the file states no unit; they were "
             f"read as {scale.unit}. Confirm it with --unit."
         )
-    eda = to_microsiemens(signal * scale.factor, scale.unit)
+    eda = to_microsiemens(scale.applied(signal), scale.unit)
     low, level, high = np.nanpercentile(eda[:: 1 + eda.size // 100_000], [5, 50, 95])
     if level < 0 and high < 0 and high - low < _NOT_WORN and scale.unit != ARBITRARY:
         warn(f"{column!r} stays near {level:.2g} µS, which no skin gives: the sensor was not worn or not calibrated.")
@@ -173,7 +158,8 @@ def make_recording(
         format=format,
         column=column,
         source_unit=scale.stored_unit,
-        events=stimuli[["onset", "condition"]],
+        events=stimuli[["onset", "condition"]].reset_index(drop=True),
+        _design=None if design is None else design.loc[stimuli.index].reset_index(drop=True),
         durations=tuple(stimuli.get("duration", [np.nan] * len(stimuli))),
         start_time=start_time,
         boundaries=tuple(sorted({float(time) for time in (*boundaries, *joins) if 0 < time < eda.size / rate})),

@@ -5,7 +5,6 @@ between units of conductance: a voltage, a resistance or ADC counts are never gu
 """
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +15,8 @@ from ..core.messages import option, warn
 from ..core.options import check_number
 from ..core.prepare.units import (
     ARBITRARY,
+    PREFIXES,
+    compact,
     infer_unit,
     is_plausible,
     known_unit,
@@ -26,7 +27,6 @@ from ..core.prepare.units import (
 from .columns import words
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
-_PREFIXES = {"": "", "m": "m", "milli": "m", "u": "u", "μ": "u", "micro": "u", "n": "n", "nano": "n"}
 _UNSTATED = {"", "n/a", "na", "none", "unknown", "nu"}
 
 
@@ -37,6 +37,10 @@ class Scale(NamedTuple):
     stored_unit: str
     factor: float = 1.0
     guessed: bool = False  # from the magnitude
+
+    def applied(self, values: Floats) -> Floats:
+        """Return stored numbers in `unit`; the same array if they are in it already."""
+        return values if self.factor == 1 else values * self.factor
 
 
 class Evidence(NamedTuple):
@@ -51,9 +55,8 @@ class Evidence(NamedTuple):
 
 def voltage_unit(text: str | None) -> str | None:
     """Return the standard spelling of a unit of voltage; None for any other text."""
-    spelt = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", text or "")).lower()
-    match = re.fullmatch(r"(.*?)(?:v|volts?)", spelt)
-    return _PREFIXES[match[1]] + "V" if match and match[1] in _PREFIXES else None
+    match = re.fullmatch(r"(.*?)(?:v|volts?)", compact(text or "").lower())
+    return PREFIXES[match[1]] + "V" if match and match[1] in PREFIXES else None
 
 
 def check_scale(unit: str | None, gain: float | None) -> tuple[str | None, float | None]:
@@ -80,7 +83,7 @@ def settle_scale(channel: Evidence, given: str | None, gain: float | None) -> Sc
     scale = stated_scale(channel, given, gain)
     if scale is None:
         return guess_scale(channel)
-    possible = is_plausible(channel.values * scale.factor, scale.unit)
+    possible = is_plausible(scale.applied(channel.values), scale.unit)
     own = known_unit(channel.unit)
     if given is not None and gain is None:
         if own and not possible and is_plausible(channel.values, own):

@@ -5,8 +5,7 @@ import pandas as pd
 
 from ..analysis.intervals import score_intervals
 from ..analysis.trials import without_clashes
-from ..core.description import counted
-from ..core.messages import warn
+from ..core.messages import counted, warn
 from ..core.result import Decomposition
 from ..readers.columns import plain_name, words
 from ..readers.recording import Recording
@@ -17,6 +16,11 @@ from .settings import SKIPPED, Settings
 _SHORTEST_HELD = 5.0  # s; a code or an annotation that lasts less marks an instant
 _LIKE_A_BLOCK = 30.0  # s; stimuli that last this long are seldom scored by their first response alone
 _FAR_APART = 120.0  # s; nor are those that come this seldom
+
+
+def duration_of(recording: Recording) -> float:
+    """Return a recording's length in s."""
+    return recording.eda.size / recording.sampling_rate
 
 
 def with_stops(stimuli: pd.DataFrame, recording: Recording, settings: Settings) -> pd.DataFrame:
@@ -32,7 +36,7 @@ def with_stops(stimuli: pd.DataFrame, recording: Recording, settings: Settings) 
         stimuli = stimuli.assign(condition=list(settings.blocks))
     elif stimuli.empty and settings.events is None:
         warn("No blocks were scored, since the recording has no markers. Give --events, or --condition.", "no markers")
-    next_onsets = stimuli["onset"].shift(-1, fill_value=recording.eda.size / recording.sampling_rate)
+    next_onsets = stimuli["onset"].shift(-1, fill_value=duration_of(recording))
     stops = (stimuli["onset"] + _durations(stimuli, recording, settings)).fillna(next_onsets)
     blocks = pd.concat([without_clashes(stimuli, ["stop"]), stops.rename("stop")], axis=1)
     return blocks[blocks["condition"] != SKIPPED]
@@ -40,9 +44,9 @@ def with_stops(stimuli: pd.DataFrame, recording: Recording, settings: Settings) 
 
 def whole_recording(recording: Recording, settings: Settings) -> pd.DataFrame:
     """Return the one block that a file is, named by ``--condition``; none, with a note, if that does not fit."""
-    if not (condition := settings.condition):
+    if not (condition := settings.own_condition):
         warn("No blocks were scored, since --condition does not fit the file's path.", "no condition")
-    block = {"onset": [0.0], "condition": [condition], "stop": [recording.eda.size / recording.sampling_rate]}
+    block = {"onset": [0.0], "condition": [condition], "stop": [duration_of(recording)]}
     return pd.DataFrame(block).head(1 if condition else 0)
 
 
@@ -71,7 +75,7 @@ def score_windows(
     result: Decomposition, blocks: pd.DataFrame | None, recording: Recording, settings: Settings
 ) -> pd.DataFrame:
     """Return a row per window of each block; without blocks, of the whole recording."""
-    duration = recording.eda.size / recording.sampling_rate
+    duration = duration_of(recording)
     whole = pd.DataFrame({"start": [0.0], "stop": duration, "condition": ""})
     intervals = whole if blocks is None else _as_intervals(blocks[_known(blocks)])
     windows = score_intervals(result, intervals, window=settings.every, max_limit=settings.max_limit)

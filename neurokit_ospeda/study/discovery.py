@@ -18,6 +18,7 @@ from .outputs import is_summary, own_files, read_record
 from .settings import Settings
 
 _HIDDEN = re.compile(r"\.|~\$|__macosx", re.IGNORECASE)
+_OF_EMOTIBIT = re.compile(r"(_(?!ea)[a-z][a-z\d%]|_timesyncs|_timesyncmap)?\.csv")  # endings of its other files
 _NOT_RAW = ("derivatives", "sourcedata")
 _BY_NAME = {
     r"(readme|licen[cs]e|changes)\b.*": "notes",
@@ -39,7 +40,6 @@ class Found(NamedTuple):
 
 def find_recordings(paths: Iterable[Path], settings: Settings) -> Found:
     """Return each recording once, in a stable order."""
-    log_pattern = settings.events.pattern if settings.events else None
     files: dict[Path, tuple[Path, str | None]] = {}
     roots, walked = [], set()
     for path in (Path(os.path.abspath(path)) for path in paths):  # noqa: PTH100 (links keep their names)
@@ -54,7 +54,7 @@ def find_recordings(paths: Iterable[Path], settings: Settings) -> Found:
                 files[file.resolve()] = (files.get(file.resolve(), (file,))[0], reason)
     reasons = dict(files.values())
     candidates = [file for file, reason in reasons.items() if reason is None]
-    for file, reason in _belonging(candidates, list(reasons), log_pattern):
+    for file, reason in _belonging(candidates, list(reasons), settings):
         if file.resolve() in files:
             reasons[files[file.resolve()][0]] = reason
     for tables, reason in ((settings.exclude, "the spans to exclude"), (settings.corrections, "the corrections")):
@@ -108,9 +108,11 @@ def log_name(recording: Path, pattern: str) -> str:
     return pattern.replace("{folder}", recording.parent.name).replace("{stem}", stem_of(recording))
 
 
-def logs_of(recording: Path, pattern: str) -> list[Path]:
-    """Return the files that a pattern names for a recording; a star in it stands for any text."""
-    if "*" not in pattern:
+def logs_of(recording: Path, settings: Settings) -> list[Path]:
+    """Return the files that ``--events`` names for a recording; a star in it stands for any text."""
+    if settings.events is None:
+        return []
+    if "*" not in (pattern := settings.events.pattern):
         matches = [recording.parent / log_name(recording, pattern)]
     else:
         wild = "*".join(glob.escape(log_name(recording, part)) for part in pattern.split("*"))
@@ -118,12 +120,11 @@ def logs_of(recording: Path, pattern: str) -> list[Path]:
     return [file for file in matches if file.is_file() and file.resolve() != recording.resolve()]
 
 
-def _belonging(candidates: list[Path], everything: list[Path], log_pattern: str | None) -> Iterator[tuple[Path, str]]:
+def _belonging(candidates: list[Path], everything: list[Path], settings: Settings) -> Iterator[tuple[Path, str]]:
     """Yield the files that are read with another."""
-    taken: set[Path] = set()
-    if log_pattern is not None:
-        taken = {log for file in candidates for log in logs_of(file, log_pattern)}
-        anyones = re.sub(r"\{\w+\}", "*", Path(log_pattern).name)
+    taken = {log for file in candidates for log in logs_of(file, settings)}
+    if settings.events is not None:
+        anyones = re.sub(r"\{\w+\}", "*", Path(settings.events.pattern).name)
         if Path(anyones).stem.strip("*_-. "):  # more than an ending, so a log is known without its recording too
             taken |= {file for file in everything if fnmatch.fnmatchcase(file.name, anyones)}
         yield from ((file, "a log of events") for file in taken)
@@ -158,11 +159,7 @@ def _reason_to_pass(file: Path, beside_e4: bool, emotibits: tuple[str, ...]) -> 
     name = file.name.lower()
     if beside_e4 and name in E4_OTHERS:
         return "another of the E4's files"
-    if any(
-        re.fullmatch(r"(_(?!ea)[a-z][a-z\d%]|_timesyncs|_timesyncmap)?\.csv", name[len(s) :])
-        for s in emotibits
-        if name.startswith(s)
-    ):
+    if any(name.startswith(stem) and _OF_EMOTIBIT.fullmatch(name, len(stem)) for stem in emotibits):
         return "another of the EmotiBit's files"
     by_name = next((reason for pattern, reason in _BY_NAME.items() if re.fullmatch(pattern, name)), None)
     return by_name or export_advice(file) or (None if is_readable(file) else "of an ending that is not read")

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..core.description import counted
-from ..core.messages import warn
+from ..core.messages import counted, warn
 from ..core.prepare.units import ARBITRARY
 from . import figures
-from .discovery import Found
+from .discovery import Found, logs_of
 from .losses import Loss, find_losses
 from .methods import methods_paragraphs
 from .outputs import SUMMARY, SUMMARY_COLUMNS, all_or_none, csv_pieces, publish, withdraw
@@ -19,7 +18,7 @@ from .quality import flags, trial_shares
 from .report import Contents, write_report
 from .review import Correction, Exclusion, apply_corrections, remember_corrections
 from .settings import Settings
-from .stimuli import column_named
+from .stimuli import column_named, plain_code
 from .tables import in_order, joined_intervals, joined_scrs, joined_trials, once_each
 
 _TEXTS = ("file", "status", "format", "column", "unit", "method", "folder", "message", "subject", "flags")
@@ -43,21 +42,18 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     """Write the study's files, given a record for each recording. Return the summary."""
     out, settings = study.out, study.settings
     names = list(study.found.recordings.values())
-    done = {
-        name: out / record["summary"]["folder"]
-        for name, record in zip(names, records, strict=True)
-        if "files" in record
-    }
+    summaries = {name: record["summary"] for name, record in zip(names, records, strict=True)}
+    done = {name: out / row["folder"] for name, row in summaries.items() if "folder" in row}
+    logs = _aligned_logs(study)
     _mention_edits(records)
-    logs = {name: record["log"] for name, record in zip(names, records, strict=True) if record.get("log")}
-    trials = once_each(joined_trials(done, study.subjects), logs if settings.aligns else {})
+    trials = once_each(joined_trials(done, study.subjects), logs)
     trials, corrections = apply_corrections(trials, study.corrections)
     blocks, windows = (joined_intervals(done, study.subjects, kind) for kind in ("blocks", "windows"))
     trials, blocks, windows = (_with_labels(table, study.labels) for table in (trials, blocks, windows))
     scores = blocks if settings.has_blocks else trials
     _mention_spellings(scores["condition"])
     has_design = len(scores) or settings.has_blocks or settings.events is not None
-    losses = find_losses(study.found.recordings, records, study.subjects, set(scores["file"]), settings)
+    losses = find_losses(study.found.recordings, records, study.subjects, logs, set(scores["file"]), settings)
     losses = [loss for loss in losses if has_design or loss.file not in done]
     summary = _summary(names, records, trials, study.subjects)
     passed_over = study.found.passed_over
@@ -87,6 +83,12 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     remember_corrections(out, corrections, settings)
     summary.attrs = {"report": str(report), "summary": str(summary_path), "passed_over": passed_over}
     return summary
+
+
+def _aligned_logs(study: Study) -> dict[str, Path]:
+    """Return each recording's log, if the logs are aligned. The parts of a restarted session share one."""
+    found = {name: logs_of(path, study.settings) for path, name in study.found.recordings.items()}
+    return {name: logs[0].resolve() for name, logs in found.items() if len(logs) == 1 and study.settings.aligns}
 
 
 def _with_labels(table: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
@@ -136,7 +138,7 @@ def _of_people(
 def _mention_spellings(conditions: pd.Series) -> None:
     """Warn of conditions that may be one, and of trials without any."""
     labels = pd.Series(conditions.unique(), dtype=object)
-    plain = labels.str.strip().str.casefold().str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
+    plain = labels.map(plain_code).str.casefold()
     if len(alike := labels[plain.duplicated(keep=False)]):
         first, second = alike[plain == plain[alike.index[0]]].iloc[:2]
         warn(f"The conditions {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")

@@ -57,19 +57,8 @@ def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
         if old.get("format_version", 0) > FORMAT_VERSION:
             raise ValueError("Its outputs were written by a later release. Update, or choose another --out.")
         try:
-            check_limit(path)
-            record = {
-                "source": str(path),
-                "inputs": _digests(path, settings),
-                **settings.of_recording(),
-                "versions": _versions(),
-            }
-            record = json.loads(json.dumps(record))  # as it would be read back
-            outputs = [data_path(folder, kind) for kind in DATA_KINDS] + [
-                folder / name for name in old.get("files", ())
-            ]
-            done = "summary" in old and all(file.is_file() for file in outputs)
-            if done and all(old.get(key) == value for key, value in record.items()):
+            record = _provenance(path, settings)
+            if _is_current(folder, old, record):
                 return old | {"edited": _edited(folder, old)}
         except Exception:
             _clear(folder, path, old)
@@ -83,6 +72,20 @@ def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
         return {"summary": {"status": "failed", "message": message}}
     finally:
         gc.collect(1)
+
+
+def _provenance(path: Path, settings: Settings) -> dict[str, Any]:
+    """Return all that decides a recording's outputs, as it would be read back from its record."""
+    check_limit(path)
+    files = [path, *companions(path), *logs_of(path, settings)]
+    inputs = {str(file): digest(file) for file in files if not file.is_dir()}
+    record = {"source": str(path), "inputs": inputs, **settings.of_recording(), "versions": _versions()}
+    return json.loads(json.dumps(record))
+
+
+def _is_current(folder: Path, old: dict[str, Any], provenance: dict[str, Any]) -> bool:
+    outputs = [*(data_path(folder, kind) for kind in DATA_KINDS), *(folder / name for name in old.get("files", ()))]
+    return "summary" in old and all(file.is_file() for file in outputs) and provenance.items() <= old.items()
 
 
 def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) -> dict[str, Any]:
@@ -101,13 +104,8 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
     notes = [note for note in notes if note.topic != "late onsets"]  # which `read_with_stimuli` has counted
     digests = _write_outputs(folder, path, result, scores, settings)
 
-    figures = (
-        score_intervals(result, max_limit=settings.max_limit)
-        .iloc[0]
-        .drop("start")
-        .rename({"stop": "duration"})
-        .to_dict()
-    )
+    [figures] = score_intervals(result, max_limit=settings.max_limit).to_dict("records")
+    figures["duration"] = figures.pop("stop") - figures.pop("start")
     figures |= quality_figures(fitted, result) | alignment
     row = {
         "status": "ok" if result.valid.any() else "failed",
@@ -125,7 +123,6 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
         "methods_text": describe(result),
         "study_methods_text": describe_method(replace(result, options=replace(result.options, exclude=()))),
         "estimates": result.estimates,
-        "log": next((str(log.resolve()) for log in _logs(path, settings)), None),
         "mean_responses": mean_responses(result, stimuli, settings.windows),
         "files": list(digests),
         "digests": digests,
@@ -204,14 +201,6 @@ def _clear(folder: Path, path: Path, old: dict[str, Any]) -> None:
     write_record({"source": str(path), "digests": old.get("digests", {})}, folder)
     for file in (*ours, *(data_path(folder, kind) for kind in DATA_KINDS)):
         file.unlink(missing_ok=True)
-
-
-def _digests(path: Path, settings: Settings) -> dict[str, str]:
-    return {str(file): digest(file) for file in [path, *companions(path), *_logs(path, settings)] if not file.is_dir()}
-
-
-def _logs(path: Path, settings: Settings) -> list[Path]:
-    return logs_of(path, settings.events.pattern) if settings.events else []
 
 
 @cache

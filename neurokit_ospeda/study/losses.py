@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core.messages import collect_warnings
-from .discovery import logs_of
 from .settings import SKIPPED, Settings
 from .stimuli import chosen_rows, logged
 
@@ -33,20 +32,20 @@ def find_losses(
     recordings: dict[Path, str],
     records: list[dict[str, Any]],
     subjects: dict[str, str],
+    logs: dict[str, Path],
     scored: set[str],
     settings: Settings,
 ) -> list[Loss]:
-    """Return a loss for each recording that is not among the `scored`, and should be."""
-    logs = {name: _log_of(path, settings) for path, name in recordings.items()}
+    """Return a loss for each recording that is not among the `scored`, and should be. `logs` are the aligned ones."""
     counted_logs = defaultdict(set)  # by person; the parts of a restarted session share one
     for name in scored:
-        counted_logs[subjects[name]].add(logs[name])
+        counted_logs[subjects[name]].add(logs.get(name))
     losses = []
     for (path, name), record in zip(recordings.items(), records, strict=True):
         if name in scored:
             continue
-        is_counted = settings.aligns and logs[name] is not None and logs[name] in counted_logs[subjects[name]]
-        counted_logs[subjects[name]].add(logs[name])
+        is_counted = name in logs and logs[name] in counted_logs[subjects[name]]
+        counted_logs[subjects[name]].add(logs.get(name))
         because = next((_BECAUSE[topic] for topic in record.get("topics", ()) if topic in _BECAUSE), None)
         if "files" not in record:
             because = "the recording could not be read or decomposed"
@@ -54,11 +53,6 @@ def find_losses(
         if because or count != 0:  # else its log lists none that was asked for
             losses.append(Loss(name, because or "the recording had no markers", count))
     return losses
-
-
-def _log_of(path: Path, settings: Settings) -> Path | None:
-    files = logs_of(path, settings.events.pattern) if settings.events else []
-    return files[0].resolve() if len(files) == 1 else None
 
 
 def _designed(path: Path, settings: Settings) -> int | None:

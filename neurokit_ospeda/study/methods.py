@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.trials import LIMIT_TOO_HIGH
-from ..core.description import counted
+from ..core.messages import counted
 from ..core.prepare.units import ARBITRARY
 from ..core.scrs.limit import MATERIAL_SHARE
 from .losses import Loss
@@ -54,8 +54,9 @@ def methods_paragraphs(
         sentences += [*_of_blocks(settings), *_of_losses(losses, len(records), "blocks")]
         sentences.append(_of_missing_blocks(scores, losses))
     elif len(scores) or any(loss.designed for loss in losses):
-        sentences += [*_of_scoring(settings), *_of_corrections(scores), *_of_losses(losses, len(records), "trials")]
-        sentences += [_of_missing_trials(scores, losses, settings), *_of_people(scores, settings)]
+        sentences += [*_of_scoring(settings), *_of_corrections(scores, settings)]
+        sentences += [*_of_losses(losses, len(records), "trials"), _of_missing_trials(scores, losses, settings)]
+        sentences += _of_people(scores, settings)
     else:
         sentences += _of_losses(losses, len(records), "scores")
     if settings.every is not None:
@@ -137,17 +138,16 @@ def _of_losses(losses: list[Loss], recordings: int, what: str) -> list[str]:
     return sentences
 
 
-def _of_corrections(trials: pd.DataFrame) -> list[str]:
+def _of_corrections(trials: pd.DataFrame, settings: Settings) -> list[str]:
     count = int(trials["corrected"].sum())
     if not count:
         return []
-    return [f"On review, {count} of {_scores(trials)} {_were(count)} corrected by hand."]
+    return [f"On review, {count} of {counted(len(trials), _noun(settings))} {_were(count)} corrected by hand."]
 
 
 def _of_missing_trials(trials: pd.DataFrame, losses: list[Loss], settings: Settings) -> str:
     causes = Counter(_BECAUSE[reason] for reason in trials.loc[~trials["valid"], "reason"])
-    windows = len(settings.windows)
-    return _of_missing(len(trials), causes, losses * windows, "score" if windows > 1 else "trial")
+    return _of_missing(len(trials), causes, losses * len(settings.windows), _noun(settings))
 
 
 def _of_missing_blocks(blocks: pd.DataFrame, losses: list[Loss]) -> str:
@@ -183,9 +183,8 @@ def _of_people(trials: pd.DataFrame, settings: Settings) -> list[str]:
     return sentences
 
 
-def _scores(trials: pd.DataFrame) -> str:
-    """Count the trials, or with several windows their scores."""
-    return counted(len(trials), "score" if trials["window_start"].nunique() > 1 else "trial")
+def _noun(settings: Settings) -> str:
+    return "score" if len(settings.windows) > 1 else "trial"
 
 
 def _were(count: int) -> str:

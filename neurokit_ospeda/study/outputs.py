@@ -47,6 +47,12 @@ def atomic(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def write_text(path: Path, text: str) -> None:
+    """Replace a file of our own, whole or not at all."""
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
 def as_csv(table: pd.DataFrame, header: bool = True) -> str:
     """Return a table as CSV in which no text can be taken for a formula, a date or another number."""
     table = table.copy()
@@ -94,8 +100,7 @@ def publish(out: Path, name: str, texts: Iterable[str]) -> Path:
         write_texts(texts, partial)
         # Both versions are ours, whichever an interruption leaves.
         digests[path.name] = [digest(file) for file in (partial, path) if file.exists()]
-        with atomic(out / REPORT_FILES / _DIGESTS) as listing:
-            listing.write_text(json.dumps(digests))
+        write_text(out / REPORT_FILES / _DIGESTS, json.dumps(digests))
     return path
 
 
@@ -186,8 +191,8 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def write_record(record: dict[str, Any], folder: Path) -> None:
     """Write a recording's record, in strict JSON."""
-    with atomic(folder / RECORD) as partial:
-        partial.write_text(json.dumps({"format_version": FORMAT_VERSION, **record}, indent=2, allow_nan=False) + "\n")
+    text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=2, allow_nan=False)
+    write_text(folder / RECORD, f"{text}\n")
 
 
 def read_record(folder: Path) -> dict[str, Any]:

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.description import counted
-from ..core.messages import warn
+from ..core.messages import counted, warn
 from ..readers.logs import cells_of, read_table
 from .settings import check_pattern
 

@@ -65,10 +65,9 @@ def subject_table(
     overall = {name: values.reindex(people) for name, values in (cells.overall | dict(counts.items())).items()}
     table = cells.table.reindex(columns=cells.table.columns.union(["window_start"], sort=False))
     used, key, columns = {"subject", *overall}, [], {}
+    groups = table.groupby(["window_start", "condition", *factors], sort=False, dropna=False)
     for measure in cells.measures:
-        for (start, condition, *levels), cell in table.groupby(
-            ["window_start", "condition", *factors], sort=False, dropna=False
-        ):
+        for (start, condition, *levels), cell in groups:
             window = windows.get(start, (np.nan, np.nan))
             ending = "".join(f"_{_level_name(*pair)}" for pair in zip(factors, levels, strict=True))
             ending += f"_{_window_name(window)}" if len(windows) > 1 and start in windows else ""
@@ -85,10 +84,9 @@ def subject_table(
 
 def _level_name(factor: str, level: str) -> str:
     """Name a level; a number takes its factor's name before it, as in ``session2``."""
-    name = _plain_name(str(level), _LONGEST_NAME - _LONGEST_LEVEL)
-    return (
-        name if name[0].isalpha() else _plain_name(factor.removeprefix("log_"), _LONGEST_NAME - _LONGEST_LEVEL) + name
-    )
+    beside = _LONGEST_NAME - _LONGEST_LEVEL
+    name = _plain_name(str(level), beside)
+    return name if name[0].isalpha() else _plain_name(factor.removeprefix("log_"), beside) + name
 
 
 def non_responders(trials: pd.DataFrame, settings: Settings) -> pd.Series:

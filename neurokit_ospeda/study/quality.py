@@ -74,10 +74,9 @@ def mean_responses(result: Decomposition, trials: pd.DataFrame, windows: Sequenc
     if trials.empty:
         return {}
     times, labels = response_times(windows), trials["condition"]
+    conditions = labels if labels.nunique() <= _MOST_CONDITIONS else None
     with collect_warnings():
-        groups = cut_trials(
-            result, trials["onset"], times, labels if labels.nunique() <= _MOST_CONDITIONS else None, "eda"
-        )
+        groups = cut_trials(result, trials["onset"], times, conditions, "eda")
     means = {label: (len(epochs), epochs.to_numpy().mean(axis=0)) for label, epochs in groups.items()}
     at_stimulus = np.abs(times).argmin()
     return {

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.version import __version__
-from .figures import MOST_CONDITIONS
-from .outputs import REPORT_FILES, atomic, digest, publish
+from .figures import COLOURS, MOST_CONDITIONS
+from .outputs import REPORT_FILES, digest, publish, write_text
 from .quality import response_times
 from .review import Correction, Exclusion
 from .settings import Settings
@@ -44,24 +45,28 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
         "title": out.resolve().name,
         "version": __version__,
         "files": REPORT_FILES,
+        "colours": COLOURS,
         "windows": settings.windows,
-        "recordings": summary.astype(object).where(summary.notna(), None).to_dict("records"),
+        "recordings": [dict(zip(summary, _with_nulls(row), strict=True)) for row in summary.to_numpy(dtype=object)],
         "responses": _mean_responses(contents.records, summary["subject"], settings),
         "figures": [path.name for path in contents.figures],
         "methods": contents.methods,
         "spans": contents.exclusions,
-        "corrections": [[None if pd.isna(cell) else cell for cell in row] for row in contents.corrections],
+        "corrections": [_with_nulls(row) for row in contents.corrections],
         "stamps": {"spans": _stamp(settings.exclude), "corrections": _stamp(settings.corrections)},
         "passedOver": list(contents.passed_over.items()),
     }
-    with atomic(out / REPORT_FILES / "plotly.min.js") as partial:
-        partial.write_text(get_plotlyjs(), encoding="utf-8")
+    write_text(out / REPORT_FILES / "plotly.min.js", get_plotlyjs())
     source = files(__package__) / "page"
     before, after = (source / "report.html").read_text("utf-8").split("<!-- data and scripts -->")
     data = json.dumps(study, allow_nan=False).replace("<", "\\u003c")  # no text can close its element
     scripts = "\n".join((source / name).read_text("utf-8") for name in _SCRIPTS)
     page = f'{before}<script id="data" type="application/json">{data}</script>\n<script>\n{scripts}</script>{after}'
     return publish(out, "report.html", [page])
+
+
+def _with_nulls(row: Iterable[Any]) -> list[Any]:
+    return [None if pd.isna(cell) else cell for cell in row]
 
 
 def _stamp(tables: tuple[Path, ...]) -> str:

@@ -10,22 +10,19 @@ import numpy as np
 import pandas as pd
 
 from ..core.artefacts.removal import EXCLUDED
-from ..core.description import counted
-from ..core.messages import warn
+from ..core.messages import counted, warn
 from ..readers.columns import plain_name
 from ..readers.logs import read_table, seconds_in, texts_in
 from ..readers.text.decoding import to_numbers
 from ..readers.text.table import Table
-from .outputs import REPORT_FILES, SUMMARY, atomic, read_json
+from .outputs import REPORT_FILES, SUMMARY, read_json, write_text
 from .settings import Settings
 
 REVIEWED = "marked missing on review"
 _HISTORY = "review.json"  # among the report's data: the corrections of the last run, and its scoring
 _SAME_TIME = 0.051  # s; a spreadsheet may round a time to one decimal
 # The other measures of a response. A reviewer who overrules one measure has not confirmed these.
-_OVERRULED = [
-    "latency", "amplitude_low", "amplitude_high", "driver_integral", "impulse", "rise", "peak_minus_baseline",
-]  # fmt: skip
+_OVERRULED = ["latency", "amplitude_low", "amplitude_high", "driver_integral", "impulse", "rise", "peak_minus_baseline"]
 
 
 class Exclusion(NamedTuple):
@@ -127,9 +124,8 @@ def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tu
             f"No trial fits {counted(len(unfit), 'correction')}, such as that of {unfit[0].file} at "
             f"{unfit[0].onset:g} s. It was not applied, and stays in the report's list.{advice}"
         )
-    if excluded := [
-        each for row, each in chosen.items() if each.magnitude >= 0 and trials["reason"].iloc[row] == EXCLUDED
-    ]:
+    is_excluded = (trials["reason"] == EXCLUDED).to_numpy()
+    if excluded := [each for row, each in chosen.items() if each.magnitude >= 0 and is_excluded[row]]:
         warn(
             f"An excluded span meets the trial of {counted(len(excluded), 'correction')}, such as that of "
             f"{excluded[0].file} at {excluded[0].onset:g} s. The correction counts. Remove one or the other."
@@ -166,8 +162,8 @@ def remember_corrections(out: Path, corrections: list[Correction], settings: Set
             f"The window or the scoring has changed since {counted(len(outdated), 'correction')}, such as that of "
             f"{outdated[0].file} at {outdated[0].onset:g} s. It was applied all the same. Check it in the report."
         )
-    with atomic(out / REPORT_FILES / _HISTORY) as partial:
-        partial.write_text(json.dumps({"corrections": len(corrections), "scoring": scoring, "made_for": made_for}))
+    history = {"corrections": len(corrections), "scoring": scoring, "made_for": made_for}
+    write_text(out / REPORT_FILES / _HISTORY, json.dumps(history))
 
 
 def _rows_for(correction: Correction, rows: np.ndarray, onsets: np.ndarray, starts: np.ndarray) -> np.ndarray:

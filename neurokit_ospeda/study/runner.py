@@ -10,8 +10,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.description import counted
-from ..core.messages import warn
+from ..core.messages import counted, warn
 from ..core.options import check_number
 from ..core.pipeline import resolve_method
 from ..readers.logs import LogFormat
@@ -150,7 +149,7 @@ def run(
     settings = Settings(
         method=method,
         options=chosen,
-        hints=Hints.of(sampling_rate, column, unit, decimal, encoding, event_column, gain),
+        hints=Hints(sampling_rate, column, unit, decimal, encoding, event_column, gain),
         windows=check_windows(window),
         response=response,
         max_limit=max_limit,
@@ -198,12 +197,8 @@ def _plan(paths: list[Path], out: Path, settings: Settings) -> Study:
     subjects, labels = name_subjects(found.recordings, settings.subject, settings.by)
     check_logs(found.recordings, settings, [name for name in settings.by if name not in labels])
     conditions = name_conditions(found.recordings, settings.condition)
-    if settings.exclude:
-        exclusions = read_exclusions(settings.exclude, found.recordings)
-    else:
-        exclusions = [
-            Exclusion(name, *span, "") for name in found.recordings.values() for span in settings.options.exclude
-        ]
+    exclusions = read_exclusions(settings.exclude, found.recordings)
+    exclusions += [Exclusion(name, *span, "") for name in subjects for span in settings.options.exclude]
     corrections = read_corrections(settings.corrections, found.recordings)
     return Study(out, settings, found, subjects, conditions, labels, exclusions, corrections)
 
@@ -218,11 +213,8 @@ def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: b
         spans[exclusion.file].append((exclusion.start, exclusion.stop))
     for path, name in study.found.recordings.items():
         options = replace(settings.options, exclude=tuple(spans[name]))
-        tasks.append(
-            delayed(process)(
-                path, folders[path], replace(settings, options=options, condition=study.conditions.get(name))
-            )
-        )
+        own = replace(settings, options=options, own_condition=study.conditions.get(name))
+        tasks.append(delayed(process)(path, folders[path], own))
     try:
         parallel = Parallel(jobs, return_as="generator")
     except ValueError:  # the back end returns its results only all at once

@@ -18,6 +18,7 @@ from ..readers.recording import Hints
 
 Window = tuple[float, float]
 SKIPPED = "-"  # among the names of blocks
+_OF_THE_STUDY = ("condition", "subject", "transform", "by", "corrections", "exclude", "ignore")  # these need no new fit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +36,9 @@ class Settings:
     event_codes: tuple[str, ...]
     where: tuple[tuple[str, str], ...]  # a column of the stimuli, and a value that it may have
     blocks: tuple[str, ...] | None  # their names, if the events are blocks; empty if they have their own
-    condition: str | None  # the pattern; in a recording's own settings, what it found there, if anything
+    own_condition: str | None = None  # of the recording at hand: what `condition` found in its path
     every: float | None  # s
-    # These concern only the study's tables, so a change in them needs no new fit:
+    condition: str | None  # the pattern, if each file is one block
     subject: str | None
     transform: str | None
     by: tuple[str, ...]
@@ -67,19 +68,8 @@ class Settings:
 
     def of_recording(self) -> dict[str, Any]:
         """Return the settings that decide a recording's own outputs, as its record stores them."""
-        own: tuple[str, ...] = (
-            "method",
-            "options",
-            "hints",
-            "windows",
-            "response",
-            "max_limit",
-            "signals",
-            "events",
-            "event_codes",
-        )
-        own += ("where", "blocks", "condition", "every")
-        return {name: value for name, value in asdict(self).items() if name in own} | {"window": self.windows[0]}
+        own = {name: value for name, value in asdict(self).items() if name not in _OF_THE_STUDY}
+        return own | {"window": self.windows[0]}
 
 
 def check_pattern(flag: str, pattern: str | None, sought: str) -> None:

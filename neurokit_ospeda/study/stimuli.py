@@ -12,13 +12,11 @@ from ..analysis.codes import contradiction
 from ..analysis.matching import TOLERANCE
 from ..analysis.trials import without_clashes
 from ..core.arrays import Floats
-from ..core.description import counted
-from ..core.messages import collect_warnings, warn
-from ..readers.bids import bids_design
+from ..core.messages import collect_warnings, counted, warn
 from ..readers.logs import MissingColumnError, read_log
 from ..readers.read import read
 from ..readers.recording import Recording
-from .blocks import mention_blocks, whole_recording, with_stops
+from .blocks import duration_of, mention_blocks, whole_recording, with_stops
 from .discovery import log_name, logs_of
 from .settings import Settings
 
@@ -42,9 +40,10 @@ def read_with_stimuli(path: Path, settings: Settings) -> tuple[Recording, pd.Dat
     if settings.condition is not None:
         return recording, whole_recording(recording, settings), {}
     stimuli, figures = recording.events, dict[str, float]()
-    duration = recording.eda.size / recording.sampling_rate
+    duration = duration_of(recording)
     if settings.events is None:
-        stimuli = _with_bids_design(stimuli, path, settings) if settings.hints.event_column is None else stimuli
+        if recording._design is not None:
+            stimuli = pd.concat([stimuli, without_clashes(recording._design, _OURS)], axis=1)
         stimuli = _with_codes(stimuli, settings.event_codes)
     elif (log := logged(path, settings)) is None:
         stimuli = stimuli[:0]
@@ -71,8 +70,8 @@ def chosen_rows(stimuli: pd.DataFrame, where: tuple[tuple[str, str], ...]) -> pd
         if (column := column_named(stimuli, wanted)) is None:
             warn(f"Nothing was scored, since the events have no column {wanted!r} for --where.", "no column")
             return stimuli[:0]
-        values = [_plain_code(value) for name, value in where if name == wanted]
-        stimuli = stimuli[stimuli[column].astype(str).map(_plain_code).isin(values)]
+        values = [plain_code(value) for name, value in where if name == wanted]
+        stimuli = stimuli[stimuli[column].astype(str).map(plain_code).isin(values)]
     return stimuli
 
 
@@ -87,16 +86,15 @@ def check_logs(recordings: Iterable[Path], settings: Settings, factors: list[str
     """Refuse a call that fits no log, before anything is fitted. `factors` are columns that a log should have."""
     if settings.events is None:
         return
-    logs = [log for path in recordings for log in logs_of(path, settings.events.pattern)]
+    logs = [log for path in recordings for log in logs_of(path, settings)]
     if not logs:
         raise ValueError(f"No recording has a log {settings.events.pattern!r}. Check --events.")
     faults = []
     for log in logs:
         try:
             with collect_warnings():
-                _check_design(
-                    read_log(log, settings.events, settings.hints.decimal, settings.hints.encoding), settings, factors
-                )
+                rows = read_log(log, settings.events, settings.hints.decimal, settings.hints.encoding)
+                _check_design(rows, settings, factors)
         except MissingColumnError as error:
             faults.append(f"No log has the columns that were asked for. In {log.name}: {error}")
         except Exception:  # that log's own fault, which its recording's note will name
@@ -117,7 +115,7 @@ def _check_design(log: pd.DataFrame, settings: Settings, factors: list[str]) -> 
 def logged(path: Path, settings: Settings) -> pd.DataFrame | None:
     """Return a recording's log; None, with a note, if it has no usable one."""
     assert settings.events is not None
-    files, name = logs_of(path, settings.events.pattern), log_name(path, settings.events.pattern)
+    files, name = logs_of(path, settings), log_name(path, settings.events.pattern)
     if len(files) != 1:
         fault = f"may be any of {len(files)} files" if files else "is missing"
         warn(f"The event log {name} {fault}, so no trials were scored.", "no log")
@@ -132,33 +130,22 @@ def logged(path: Path, settings: Settings) -> pd.DataFrame | None:
     return pd.concat([log.iloc[:, :2], without_clashes(log.iloc[:, 2:], _OURS)], axis=1)
 
 
-def _with_bids_design(events: pd.DataFrame, path: Path, settings: Settings) -> pd.DataFrame:
-    """Add the other columns of a BIDS ``events.tsv`` to the events that were read from it."""
-    design = bids_design(path, settings.hints.encoding)
-    if design is None:
-        return events
-    design = design[design["onset"].isin(events["onset"])].reset_index(drop=True)
-    if len(design) != len(events):
-        return events
-    return pd.concat([events, without_clashes(design.drop(columns="onset"), _OURS)], axis=1)
-
-
 def _with_codes(events: pd.DataFrame, codes: tuple[str, ...]) -> pd.DataFrame:
     """Return the events that have one of the codes; all, if none is given."""
     if not codes:
         return events
     labels = events["condition"]
-    chosen = labels.map(_plain_code).isin([_plain_code(code) for code in codes])
+    chosen = labels.map(plain_code).isin([plain_code(code) for code in codes])
     if not chosen.any():
         present = ", ".join(labels.unique()[:_MOST_LISTED]) or "none"
         warn(f"No event has a code of --event-code. The recording's codes are: {present}.", "no code")
     return events[chosen]
 
 
-def _plain_code(label: str) -> str:
+def plain_code(label: str) -> str:
     """Return a code in one spelling: BrainVision's ``Stimulus/S  1`` and a spreadsheet's ``1.0`` are both ``1``."""
-    number = re.fullmatch(r"(?:(?:Stimulus/)?S +|Stimulus/S)?0*(\d+)(?:\.0*)?", label.strip())
-    return number[1] if number else label.strip()
+    number = re.fullmatch(r"(?:(?:Stimulus/)?S +|Stimulus/S)?(-?)0*(\d+)(?:\.0*|,0{0,2})?", label.strip())
+    return number[1] + number[2] if number else label.strip()
 
 
 def _aligned(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) -> tuple[pd.DataFrame, dict[str, float]]:
@@ -188,12 +175,8 @@ def _contradicted(log: pd.DataFrame, codes: np.ndarray) -> pd.Series:
     """Mark the trials whose condition cannot be trusted, given their pulses' codes; and say so."""
     trials, is_general, is_certain = contradiction(log, codes)
     if trials.any():
-        outcome = "Those trials are missing."
-        if is_general:
-            outcome = "No trials were scored. " if is_certain else ""
-            outcome += (
-                "Check that the log is this person's. If the codes mean something else, add them to it as a column."
-            )
+        advice = "Check that the log is this person's. If the codes mean something else, add them to it as a column."
+        outcome = "No trials were scored. " * is_certain + advice if is_general else "Those trials are missing."
         warn(f"The codes of {trials.sum()} of {codes.size} pulses contradict the log's conditions. {outcome}", "codes")
     return pd.Series(is_certain if is_general else trials, log.index)
 

@@ -13,14 +13,12 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.intervals import INTERVAL_COLUMNS
+from ..analysis.trials import TRIAL_SCORES
 from ..core.assembly import SCR_COLUMNS
-from .outputs import as_csv, atomic, data_path
+from .outputs import as_csv, data_path, write_text
 
 # What a study has without any trial.
-_SCORES = [
-    "onset", "condition", "valid", "latency", "amplitude", "magnitude", "n_scrs", "driver_integral", "impulse",
-    "impulse_before", "tonic", "rise", "reason", "peak_minus_baseline",
-]  # fmt: skip
+_SCORES = ["onset", "condition", "valid", *TRIAL_SCORES, "reason", "peak_minus_baseline"]
 _OF_TRIAL = ["trial", "window_start", "window_stop"]
 _OF_CORRECTION = ["corrected", "magnitude_automatic", "correction_reason"]
 _LAST = ["has_pulse", "detection_limit"]  # after the log's columns, which keep the places that they had without these
@@ -32,8 +30,7 @@ _NOT_NUMBERS = {"condition": object, "reason": object, "valid": bool, "has_pulse
 def store_tables(folder: Path, tables: dict[str, pd.DataFrame | None]) -> None:
     """Keep the results of the recording whose outputs are in a folder."""
     for kind, table in tables.items():
-        with atomic(data_path(folder, f"{kind}.json")) as partial:
-            partial.write_text(json.dumps({} if table is None else columns_of(table)), encoding="ascii")
+        write_text(data_path(folder, f"{kind}.json"), json.dumps({} if table is None else columns_of(table)))
 
 
 def columns_of(table: pd.DataFrame) -> dict[Any, list[Any]]:
@@ -54,26 +51,27 @@ def joined_scrs(folders: dict[str, Path]) -> Iterator[str]:
 
 def joined_trials(folders: dict[str, Path], subjects: dict[str, str]) -> pd.DataFrame:
     """Return the trials of all recordings, with each one's ``file`` and ``subject``."""
-    parts = [_load(folder, "trials").assign(file=name, subject=subjects[name]) for name, folder in folders.items()]
-    parts = [part for part in parts if len(part)] or [
-        pd.DataFrame(columns=["file", *_SCORES, "subject", *_OF_TRIAL, "detection_limit"])
-    ]
-    trials = pd.concat(parts, ignore_index=True)
+    trials = _joined(folders, subjects, "trials")
+    if trials.empty:
+        trials = pd.DataFrame(columns=["file", *_SCORES, "subject", *_OF_TRIAL, "detection_limit"])
     numbers = trials.columns.intersection(OWN_COLUMNS).difference(["file", "subject"])
     return trials.astype({name: _NOT_NUMBERS.get(name, float) for name in numbers})
 
 
 def joined_intervals(folders: dict[str, Path], subjects: dict[str, str], kind: str) -> pd.DataFrame:
     """Return the blocks or the windows of all recordings, after each one's ``file`` and ``subject``."""
-    parts = [_load(folder, kind).assign(file=name, subject=subjects[name]) for name, folder in folders.items()]
-    table = pd.concat([part for part in parts if len(part)] or [pd.DataFrame()], ignore_index=True)
-    own = ["file", "subject", "condition", *INTERVAL_COLUMNS]
-    return table.reindex(columns=[*own, *table.columns.drop(own, errors="ignore")]).astype(
-        dict.fromkeys(INTERVAL_COLUMNS, float)
-    )
+    table, own = _joined(folders, subjects, kind), ["file", "subject", "condition", *INTERVAL_COLUMNS]
+    table = table.reindex(columns=[*own, *table.columns.drop(own, errors="ignore")])
+    return table.astype(dict.fromkeys(INTERVAL_COLUMNS, float))
 
 
-def once_each(trials: pd.DataFrame, logs: dict[str, str]) -> pd.DataFrame:
+def _joined(folders: dict[str, Path], subjects: dict[str, str], kind: str) -> pd.DataFrame:
+    tables = {name: _load(folder, kind) for name, folder in folders.items()}
+    parts = [table.assign(file=name, subject=subjects[name]) for name, table in tables.items() if len(table)]
+    return pd.concat(parts or [pd.DataFrame()], ignore_index=True)
+
+
+def once_each(trials: pd.DataFrame, logs: dict[str, Path]) -> pd.DataFrame:
     """Return the trials without their copies in the other parts of a restarted session.
 
     `logs` names each recording's log. Those that share one are such parts, if no trial lies in two of them: either

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..analysis.plots import signal_at, thinned_limit
 from ..core.arrays import Floats
 from ..core.artefacts.removal import EXCLUDED
 from ..core.result import Decomposition
-from .outputs import atomic, data_path
+from .outputs import data_path, write_text
 from .quality import response_times
 from .settings import Window
 from .tables import columns_of
@@ -31,58 +32,53 @@ def write_trace(result: Decomposition, trials: pd.DataFrame | None, blocks: pd.D
     rate = result.sampling_rate
     step_to_fit = min(math.ceil(result.eda.size / _MOST_POINTS), int(rate // _LEAST_RATE))
     step = max(1, int(rate // _RATE), step_to_fit)
-    scrs = result.scrs
-    levels = {f"{mark}_level": _levels(result, scrs[mark]) for mark in ("onset", "peak")}
-    stimuli = pd.DataFrame(trials, columns=["onset", "condition", "magnitude", "trial", "window_start"])
-    stimuli = stimuli.drop_duplicates("trial").dropna(subset="onset").sort_values("onset")
-    doubtful = pd.DataFrame({"onset": result.doubtful, "level": _levels(result, result.doubtful)})
+    scrs = {name: result.scrs[name].to_numpy() for name in ("onset", "peak", "amplitude")}
+    scrs |= {f"{mark}_level": signal_at(result, scrs[mark]) for mark in ("onset", "peak")}
+    if trials is not None:
+        trials = trials.drop_duplicates("trial").dropna(subset="onset").sort_values("onset")
+    if blocks is not None:
+        blocks = blocks.dropna(subset=["start", "stop", "condition"])
     detected = result.artefacts[result.artefacts["reason"] != EXCLUDED]  # the page draws exclusions by itself
     trace = {
         "rate": rate / step,
         "start": (step - 1) / 2 / rate,
         "signal": _packed(_thinned(result.eda, step)),
         "tonic": _packed(result.tonic[step // 2 :: step]),
-        "limit": _packed(_limit(result, step)),
-        "scrs": _columns(scrs[["onset", "peak", "amplitude"]].assign(**levels)),
-        "doubtful": _columns(doubtful),
+        "limit": _packed(thinned_limit(result, step)),
+        "scrs": _columns(pd.DataFrame(scrs)),
+        "doubtful": _columns(pd.DataFrame({"onset": result.doubtful, "level": signal_at(result, result.doubtful)})),
         "artefacts": _columns(detected),
-        "trials": _columns(stimuli),
-        "blocks": _columns(pd.DataFrame(blocks, columns=["start", "stop", "condition"]).dropna()),
+        "trials": _columns(trials, ["onset", "condition", "magnitude", "trial", "window_start"]),
+        "blocks": _columns(blocks, ["start", "stop", "condition"]),
     }
-    _write_script("ospedaTrace", trace, data_path(folder, "js"), folder)
+    _write_script("ospedaTrace", trace, folder, "js")
 
 
 def write_trial_traces(
     result: Decomposition, trials: pd.DataFrame | None, windows: Sequence[Window], folder: Path
 ) -> None:
     """Write the automatic scores, and the signal around each stimulus in the detail that measuring needs."""
-    rate = result.sampling_rate
+    rate, pieces = result.sampling_rate, {}
     step = max(1, int(rate // _MEASURING_RATE))
     first, last = response_times(windows)[[0, -1]]
+    if trials is not None:
+        peaks = _scored_peaks(result, trials["onset"] + trials["latency"])
+        trials = trials.assign(peak=peaks - trials["onset"])
+        for trial, onset in trials[["trial", "onset"]].drop_duplicates().dropna().to_numpy().tolist():
+            start, stop = (round(np.clip((onset + edge) * rate, 0, result.eda.size)) for edge in (first, last))
+            values = result.eda[start : stop - (stop - start) % step].reshape(-1, step).mean(axis=1)
+            first_middle = (start + (step - 1) / 2) / rate
+            pieces[int(trial)] = {"start": first_middle - onset, "signal": _packed(values)}
     shown = ["trial", "onset", "condition", "window_start", "window_stop", "magnitude", "latency", "reason"]
-    shown += ["detection_limit", "has_pulse"]
-    rows = pd.DataFrame(trials, columns=shown).astype({"onset": float, "latency": float})
-    pieces = {}
-    for trial, onset in rows[["trial", "onset"]].drop_duplicates().dropna().to_numpy().tolist():
-        start, stop = (round(np.clip((onset + edge) * rate, 0, result.eda.size)) for edge in (first, last))
-        values = result.eda[start : stop - (stop - start) % step].reshape(-1, step).mean(axis=1)
-        first_middle = (start + (step - 1) / 2) / rate
-        pieces[int(trial)] = {"start": first_middle - onset, "signal": _packed(values)}
-    peaks = _scored_peaks(result, rows["onset"] + rows["latency"])
     content = {
         "rate": rate / step,
         "span": [first, last],
-        "rows": _columns(rows.assign(peak=peaks - rows["onset"])),
+        "rows": _columns(trials, [*shown, "detection_limit", "has_pulse", "peak"]),
         "pieces": pieces,
         "doubtful": list(result.doubtful),
         "artefacts": _columns(result.artefacts),
     }
-    _write_script("ospedaTrials", content, data_path(folder, "trials.js"), folder)
-
-
-def _limit(result: Decomposition, step: int) -> Floats:
-    """Return the detection limit at the middle of every `step` samples."""
-    return result.limit.per_sample(result.scored[step // 2 :: step], result.sampling_rate / step)
+    _write_script("ospedaTrials", content, folder, "trials.js")
 
 
 def _scored_peaks(result: Decomposition, onsets: pd.Series) -> Floats:
@@ -98,13 +94,8 @@ def _scored_peaks(result: Decomposition, onsets: pd.Series) -> Floats:
     return peaks
 
 
-def _levels(result: Decomposition, times: ArrayLike) -> Floats:
-    return result.eda[np.rint(np.asarray(times) * result.sampling_rate).astype(int)]
-
-
-def _write_script(receiver: str, content: dict[str, Any], path: Path, folder: Path) -> None:
-    with atomic(path) as partial:
-        partial.write_text(f"{receiver}({json.dumps(folder.name)}, {json.dumps(content)});\n", encoding="ascii")
+def _write_script(receiver: str, content: dict[str, Any], folder: Path, kind: str) -> None:
+    write_text(data_path(folder, kind), f"{receiver}({json.dumps(folder.name)}, {json.dumps(content)});\n")
 
 
 def _thinned(values: Floats, step: int) -> Floats:
@@ -125,5 +116,8 @@ def _packed(values: ArrayLike) -> str:
     return base64.b64encode(np.asarray(values, dtype="<f4").tobytes()).decode()
 
 
-def _columns(table: pd.DataFrame) -> dict[Any, list[Any]]:
-    return columns_of(table.round(5))
+def _columns(table: pd.DataFrame | None, names: list[str] | None = None) -> dict[Any, list[Any]]:
+    """Return some columns, or all, as the page takes them. Without a table, they are empty."""
+    if table is None:
+        return {name: [] for name in names or ()}
+    return columns_of((table if names is None else table.reindex(columns=names)).round(5))

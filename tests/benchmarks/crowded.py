@@ -6,10 +6,11 @@ from crowded_cases import NOISES, RATE, crowded, only_noise, sum_of_six
 from peers import above, attempt, quietly, settings_of
 from real import laboratory
 from report import each, table
+from rises import score_rises
 from scipy.signal import resample_poly
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.evaluation.scores import score_events, score_rises
+from neurokit_ospeda.evaluation.scores import score_events
 
 SEEDS = range(2000, 2010)
 PER_MINUTE = [10, 16, 22]

@@ -5,9 +5,9 @@ from overlap_cases import RATE, on_real, pairs, score, split
 from peers import above, attempt, quietly
 from real import laboratory
 from report import each, table
+from rises import score_rises
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.evaluation.scores import score_rises
 
 SEEDS = range(2000, 2020)
 LEDALAB = (0.1, 1)  # µS, which drops most of its false responses; and s from an onset to its burst's peak

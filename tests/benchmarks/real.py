@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from peers import METHODS, above, attempt, settings_of
 from report import each, table
+from rises import score_rises
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.signal import resample_poly
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.evaluation.scores import score_rises
 from neurokit_ospeda.evaluation.simulation import response_shape
 
 RATE = 4

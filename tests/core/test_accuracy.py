@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from rises import score_rises
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.evaluation.scores import score_rises
 
 SNRS = [None, 30, 20, 10]
 

@@ -9,12 +9,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rises import score_rises
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.core.evidence import examine
 from neurokit_ospeda.core.smoothing import running_mean
 from neurokit_ospeda.core.trace import Trace
-from neurokit_ospeda.evaluation.scores import score_events, score_rises
+from neurokit_ospeda.evaluation.scores import score_events
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
 CASES = runpy.run_path(str(BENCHMARKS / "crowded_cases.py"))

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from rises import score_rises
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.evaluation.scores import score_events, score_rises
+from neurokit_ospeda.evaluation.scores import score_events
 
 
 def test_the_papers_simulation():

@@ -69,20 +69,19 @@ def find_movements(trace: Trace, absolute: bool, known: Bools) -> Movements:
         floor = np.full(level.size, _UNKNOWN_SCALE * max(response_scale(level, rate), 2 * level.std()))
     change = shifted(level, window) - level
     bend = change - shifted(change, -window)
-    if not (
-        known.any() or np.any(np.abs(bend) > _LESSER_FALL * floor) or change[0] > floor[0]
-    ):  # as in most clean signals
+    is_calm = not np.any(np.abs(bend) > _LESSER_FALL * floor)  # as most clean signals are
+    if is_calm and not known.any() and change[0] <= floor[0]:
         return Movements(known, floor, np.zeros(level.size))
 
     fall = level - lowest(level, 0, window)
     noise = _Z * _noise(bend, trace)
     floor = np.maximum(floor, _STEPS * resolution(level))
     smallest, lesser = np.maximum(floor, noise), np.maximum(_LESSER_FALL * floor, noise)
-    if not (
-        known.any() or np.any((fall > lesser) | (change > np.maximum(floor, 2 * noise))) or change[0] > smallest[0]
-    ):
+    least_step = np.maximum(floor, 2 * noise)
+    is_only_noisy = not np.any((fall > lesser) | (change > least_step))
+    if is_only_noisy and not known.any() and change[0] <= smallest[0]:
         return Movements(known, smallest, np.zeros(level.size))
-    moved = _steps(trace, change, np.maximum(floor, 2 * noise))
+    moved = _steps(trace, change, least_step)
     abruptness = highest(-bend, window, window)  # a recovery sets in by degrees, however steep it becomes
     excess = np.minimum(fall - _recovery(trace, change, known | moved), abruptness)
     if absolute:

@@ -13,7 +13,7 @@ from ..messages import option, warn
 # µS per unit for a conductance; µS times the unit for a resistance.
 _CONDUCTANCE = {"S": 1e6, "mS": 1e3, "uS": 1.0, "nS": 1e-3}
 _RESISTANCE = {"ohm": 1e6, "kohm": 1e3, "Mohm": 1.0}
-_PREFIXES = {"": "", "m": "m", "milli": "m", "u": "u", "μ": "u", "mu": "u", "micro": "u", "n": "n", "nano": "n"}
+PREFIXES = {"": "", "m": "m", "milli": "m", "u": "u", "μ": "u", "mu": "u", "micro": "u", "n": "n", "nano": "n"}
 _RESISTANCE_PREFIXES = {"": "", "k": "k", "kil": "k", "kilo": "k", "meg": "M", "mega": "M"}
 
 ARBITRARY = "a.u."
@@ -42,7 +42,7 @@ def parse_unit(unit: str) -> str:
     """
     if isinstance(unit, str) and unit in _CONDUCTANCE:
         return unit
-    text = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", str(unit)))
+    text = compact(str(unit))
     if re.fullmatch(r"a\.?u\.?|arbitrary(units?)?", text.lower()):
         return ARBITRARY
     if re.fullmatch(r"M(Ω|(?i:ohms?))", text):
@@ -52,10 +52,15 @@ def parse_unit(unit: str) -> str:
         if base.startswith(("ohm", "ω")):
             if prefix in _RESISTANCE_PREFIXES:
                 return _RESISTANCE_PREFIXES[prefix] + "ohm"
-        elif prefix in _PREFIXES:
-            return _PREFIXES[prefix] + "S"
+        elif prefix in PREFIXES:
+            return PREFIXES[prefix] + "S"
     known = ", ".join([*_CONDUCTANCE, *_RESISTANCE, ARBITRARY])
     raise ValueError(f"Unknown unit {unit!r}. Pass {option('unit')} as one of: {known}.")
+
+
+def compact(unit: str) -> str:
+    """Return a unit's name without spaces or hyphens, and with one form of each letter."""
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", unit))
 
 
 def known_unit(text: str | None) -> str | None:

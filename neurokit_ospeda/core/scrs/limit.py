@@ -79,9 +79,8 @@ def detection_limit(evidence: Evidence, threshold: float, of_rises: bool) -> Lim
     per_bump = _NOISE_MARGIN * evidence.gains[:LONG, None] / heights
     above_noise = per_bump * evidence.bars[:LONG]
     # A sharp onset wobbles too, so only a wobble that began earlier counts.
-    above_wobble = (
-        per_bump * Z_WHITE * np.minimum(evidence.wobble[points], evidence.wobble.take(before[-1], mode="clip"))
-    )
+    wobble = np.minimum(evidence.wobble[points], evidence.wobble.take(before[-1], mode="clip"))
+    above_wobble = per_bump * Z_WHITE * wobble
     above_climb = climb * DIP / (1 - DIP) / slopes
     # On a fall, a small rise is gone so soon that it passes for a touch of the electrode.
     fall *= 1 if of_rises else _FITTED

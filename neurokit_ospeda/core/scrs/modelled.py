@@ -135,9 +135,8 @@ def _onsets(curves: Floats) -> tuple[Ints, Floats]:
     slopes, rows = np.diff(curves, axis=1, prepend=0), np.arange(len(curves))
     bar = ONSET_SLOPE * slopes.max(axis=1)
     under_way = (curves > _UNDER_WAY * curves.max(axis=1, keepdims=True)).argmax(axis=1)
-    flat = (slopes <= bar[:, None]) & (
-        np.arange(slopes.shape[1]) < np.minimum(slopes.argmax(axis=1), under_way + 1)[:, None]
-    )
+    latest = np.minimum(slopes.argmax(axis=1), under_way + 1)
+    flat = (slopes <= bar[:, None]) & (np.arange(slopes.shape[1]) < latest[:, None])
     last = np.where(flat.any(axis=1), slopes.shape[1] - 1 - flat[:, ::-1].argmax(axis=1), 0)
     # A burst between two samples is shared by both, so the first slope falls short of the second by that share.
     first, second = slopes[rows, last + 1], slopes[rows, np.minimum(last + 2, slopes.shape[1] - 1)]

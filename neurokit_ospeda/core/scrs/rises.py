@@ -67,12 +67,8 @@ def _unsure(evidence: Evidence, candidates: list[Candidates], large: float, coun
     for scale, (points, clearance) in enumerate(candidates):
         points = points[(clearance > NEARLY) & (clearance <= 1) & (scale >= COARSE)]
         reach, level = samples(_RISE_SDS * SCALES[scale], evidence.trace.rate), evidence.levels[scale]
-        nearly.append(
-            points[
-                level.take(points + reach, mode="clip") - level.take(points - reach, mode="clip")
-                > least[points] / _SMOOTHED
-            ]
-        )
+        shown = level.take(points + reach, mode="clip") - level.take(points - reach, mode="clip")
+        nearly.append(points[shown > least[points] / _SMOOTHED])
     if not any(points.size for points in nearly):
         return Rises._make(np.empty((4, 0)))
     steepest, scales = merge_scales(evidence, nearly)

@@ -12,7 +12,6 @@ from ..columns import choose_column
 from ..events import event_table, is_annotated_join
 from ..libraries import library
 from ..recording import Hints, Recording, check_size, make_recording
-from ..text.decoding import to_numbers
 from ..text.delimited import read_column
 from ..text.table import parse_rows, separator_of, split_cells
 from ..text.timing import check_interval, seconds_per
@@ -44,7 +43,7 @@ def read_acq_text(text: str, hints: Hints) -> Recording:
     leading = int(table.width > count)
     interval = float(header[1].replace(",", ".")) * (seconds_per(header[2]) or 1)
     if leading and labels and (tick := seconds_per(labels[0].lower())):
-        interval = check_interval(interval, to_numbers(table.body[0], table.decimal)[0] * tick)
+        interval = check_interval(interval, table.any_numbers(0) * tick)
     column = choose_column(names, units, hints.column)
     return read_column(
         table,

@@ -8,7 +8,6 @@ import numpy as np
 from ...core.messages import warn
 from ..columns import choose_column, is_eda
 from ..recording import Hints, Recording
-from ..text.decoding import to_numbers
 from ..text.delimited import read_column
 from ..text.table import parse_under
 
@@ -40,7 +39,7 @@ def read_biotrace(text: str, hints: Hints) -> Recording:
         warn(f"{unplugged.mean():.0%} of the samples are the amplifier's value for no sensor, and were made gaps.")
         table = replace(table, body=table.body.copy())
         table.body[column] = np.where(unplugged, np.nan, values)
-    counter = to_numbers(table.body[0], table.decimal)[0]
+    counter = table.any_numbers(0)
     counts_samples = column > 0 and np.isfinite(counter).all() and np.median(np.diff(counter)) == 1
     return read_column(
         table,

@@ -6,7 +6,9 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ...core.arrays import Floats
 from ...core.messages import warn
 from ..clock import sample_evenly
 from ..events import event_table
@@ -38,17 +40,17 @@ def read_e4(table: Table, tags: str, hints: Hints) -> Recording:
             f"Line 2 of this E4 file gives a rate of {samples[0]:g} Hz, but the EDA's is 4 Hz. Pass EDA.csv."
         )
     start = _e4_time(str(table.body[0].iloc[0]))
-    onsets = [_e4_time(line) - start for line in tags.splitlines() if line.strip(" ,;\t")]
-    events = event_table(onsets, ["tag"] * len(onsets))
+    pressed = [_e4_time(line) for line in tags.splitlines() if line.strip(" ,;\t")]
+    return with_tags(samples[1:], 4, start, pressed, hints, "Empatica E4", "EDA")
+
+
+def with_tags(
+    values: Floats, rate: float, start: float, tags: ArrayLike, hints: Hints, format: str, column: str
+) -> Recording:
+    """Return the recording of one of Empatica's devices, given the Unix times of its start and of its tags."""
+    events, began = event_table(np.subtract(tags, start), ["tag"] * np.size(tags)), unix_time(start)
     return make_recording(
-        samples[1:],
-        hints,
-        rate=4,
-        unit="uS",
-        format="Empatica E4",
-        column="EDA",
-        events=events,
-        start_time=unix_time(start),
+        values, hints, rate=rate, unit="uS", format=format, column=column, events=events, start_time=began
     )
 
 
@@ -105,17 +107,8 @@ def read_e4_log(text: str, hints: Hints) -> Recording:
     if len(rows) < 3:
         raise ValueError("This log of the E4's streaming server has no E4_Gsr lines. Subscribe to gsr, or use EDA.csv.")
     values, rate, start, _ = sample_evenly(rows[:, 0], rows[:, 1])
-    events = event_table([float(time.replace(",", ".")) - start for time, _ in tags], ["tag"] * len(tags))
-    return make_recording(
-        values,
-        hints,
-        rate=rate,
-        unit="uS",
-        format="Empatica E4",
-        column="E4_Gsr",
-        events=events,
-        start_time=unix_time(start),
-    )
+    pressed = [float(time.replace(",", ".")) for time, _ in tags]
+    return with_tags(values, rate, start, pressed, hints, "Empatica E4", "E4_Gsr")
 
 
 def _e4_time(cell: str) -> float:

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from ..events import event_table
 from ..libraries import library
-from ..recording import MAX_BYTES, Hints, Recording, check_samples, check_size, make_recording
-from ..text.timing import unix_time
+from ..recording import Hints, Recording, check_samples, check_size
+from .e4 import with_tags
 
 _NAME = re.compile(r"(.*)_(\d+)\.avro", re.IGNORECASE)  # the participant, and the Unix time of the start
 _SESSION_GAP = 60.0  # s; a longer break between two files ends the session
@@ -43,18 +42,8 @@ def read_embrace(path: Path, hints: Hints) -> Recording:
         first = round((part.start - start) * rate)
         first = filled if abs(first - filled) <= 1 else first  # clocks differ by less than a sample
         values[first : (filled := first + part.values.size)] = part.values[: values.size - first]
-    tags = np.unique(np.concatenate([part.tags for part in parts])) - start
-    events = event_table(tags, ["tag"] * tags.size)
-    return make_recording(
-        values[:filled],
-        hints,
-        rate=rate,
-        unit="uS",
-        format="EmbracePlus",
-        column="eda",
-        events=events,
-        start_time=unix_time(start),
-    )
+    tags = np.unique(np.concatenate([part.tags for part in parts]))
+    return with_tags(values[:filled], rate, start, tags, hints, "EmbracePlus", "eda")
 
 
 def session_files(path: Path) -> list[Path]:
@@ -92,7 +81,7 @@ def _parts(path: Path) -> list[_Part]:
     check_size(path.stat().st_size, path)
     with path.open("rb") as stream:
         for block in fastavro.block_reader(stream):
-            check_size(unpacked := unpacked + block.bytes_.getbuffer().nbytes, path, MAX_BYTES)
+            check_size(unpacked := unpacked + block.bytes_.getbuffer().nbytes, path)
             for record in block:
                 if "eda" not in (raw := record.get("rawData", {})):
                     raise ValueError(
@@ -100,7 +89,6 @@ def _parts(path: Path) -> list[_Part]:
                     )
                 eda, tags = raw["eda"], np.array((raw.get("tags") or {}).get("tagsTimeMicros", [])) / 1e6
                 if eda["values"]:
-                    parts.append(
-                        _Part(eda["timestampStart"] / 1e6, eda["samplingFrequency"], np.array(eda["values"]), tags)
-                    )
+                    start = eda["timestampStart"] / 1e6
+                    parts.append(_Part(start, eda["samplingFrequency"], np.array(eda["values"]), tags))
     return parts

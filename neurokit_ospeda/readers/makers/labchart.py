@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.messages import warn
 from ..columns import choose_column
 from ..events import event_table
 from ..recording import Hints, Recording, make_recording
-from ..text.decoding import to_numbers
 from ..text.markers import table_events
 from ..text.table import parse_rows, separator_of, split_cells
 from ..text.timing import check_interval, seconds_per
@@ -78,13 +76,13 @@ def _read_block(text: str, line: int, hints: Hints) -> _Block:
     if leading < 0:
         raise ValueError(f"The header names {len(names)} channels, but the rows have {table.width}. Export it again.")
     if leading:
-        interval = check_interval(interval, to_numbers(table.body[leading - 1], table.decimal)[0])
+        interval = check_interval(interval, table.any_numbers(leading - 1))
     times = np.arange(len(table.body), dtype=np.float64) * interval
     marks = [(times[min(table.body.index.searchsorted(row), times.size - 1)], label) for row, label in comments]
     if hints.event_column is not None or not marks:
         marks = table_events(table, [""] * leading + names, times, hints).to_numpy().tolist()
-    if table.skipped and not leading:
-        warn(f"{table.skipped} empty rows were skipped. If they are lost samples, write NaN in them.")
+    if not leading:
+        table.mention_skipped()
     return _Block(table.numbers(leading + column), round(1 / interval, 6), names[column], units[column], marks)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..columns import find_column
 from ..recording import Hints, Recording
-from ..text.decoding import to_numbers
+from ..text.decoding import as_texts
 from ..text.delimited import read_column
 from ..text.table import Table, parse_under
 from ..text.timing import clock_seconds, shared_clock
@@ -28,7 +28,7 @@ def read_esense(text: str, hints: Hints) -> Recording:
     """Read the columns: seconds, µS, clock, two counts of SCRs, and markers."""
     table, names = _under(_ESENSE, text, hints)
     seconds = table.numbers(0)
-    clock = table.body[2].astype(object).fillna("").astype(str).str.extract(r"^(\d+:\d\d:\d\d)")[0]
+    clock = as_texts(table.body[2]).str.extract(r"^(\d+:\d\d:\d\d)")[0]
     lag = clock_seconds(clock) - seconds if clock.notna().any() else np.zeros(seconds.size)
     known = np.flatnonzero(np.isfinite(lag))
     resumed = known[1:][np.diff(lag[known]) > _PAUSE]
@@ -57,7 +57,7 @@ def read_emotibit(text: str, hints: Hints) -> Recording:
     table, names = _under(_EMOTIBIT, text, hints)
     times = table.numbers(names.index("EmotiBitTimestamp")) / 1000
     if "LocalTimestamp" in names:
-        local = to_numbers(table.body[names.index("LocalTimestamp")], table.decimal)[0]
+        local = table.any_numbers(names.index("LocalTimestamp"))
         times = shared_clock("EmotiBitTimestamp", times, "LocalTimestamp", local)
     return read_column(
         table, names, _column(names, hints, names.index("EA")), hints, unit="uS", times=times, format="EmotiBit"
@@ -72,7 +72,7 @@ def is_nuanic(head: str) -> bool:
 def read_nuanic(text: str, hints: Hints) -> Recording:
     """Read the ring's ``eda``, which is a resistance."""
     table, names = _under(_NUANIC, text, hints)
-    times = to_numbers(table.body[names.index("time_unix")], table.decimal)[0]
+    times = table.any_numbers(names.index("time_unix"))
     column = _column(names, hints, names.index("eda"))
     return read_column(table, names, column, hints, unit="ohm", times=times, format="Nuanic", shares_rows=True)
 

@@ -71,6 +71,11 @@ def bare(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') else cell.lstrip("'")
 
 
+def as_texts(cells: pd.Series) -> pd.Series:
+    """Return a column as text, which is empty where a cell is."""
+    return cells.astype(object).fillna("").astype(str)
+
+
 def decimal_mark(cells: Iterable[str]) -> str:
     """Return the decimal mark that the numbers show; a comma that could be either is taken as one."""
     votes = {".": 0.0, ",": 0.0}

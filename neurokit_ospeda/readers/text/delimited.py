@@ -11,7 +11,6 @@ from ..clock import sample_evenly
 from ..columns import choose_column, other_columns, words
 from ..recording import Hints, Recording, make_recording
 from ..scale import are_counts
-from .decoding import to_numbers
 from .header import read_header, stated_rate
 from .markers import table_events
 from .table import Table
@@ -27,7 +26,7 @@ def read_delimited(table: Table, hints: Hints, format: str = "text") -> Recordin
     """Read the EDA, its rate and any markers from a table."""
     if len(table.body) < 3:  # such as a line of prose with a number in it
         raise ValueError("The file holds no table of numbers.")
-    table, names, units = read_header(table)
+    names, units = read_header(table)
     if hints.column is None and len(names) > 1 and names[0] == "column 1":
         raise ValueError(
             f"The file has {len(names)} columns and no header. Give the EDA's number with --column (counting from "
@@ -56,7 +55,7 @@ def read_named(
 def _refuse_unnamed_time(table: Table, names: list[str], eda: int) -> None:
     """Name a column that rises as time does, though its name does not say so."""
     for index, name in enumerate(names):
-        steps = np.diff(to_numbers(table.body[index], table.decimal)[0])
+        steps = np.diff(table.any_numbers(index))
         if name and index != eda and np.all(steps >= 0) and np.mean(steps > 0) > 0.5:
             raise ValueError(
                 f"The file states no sampling rate. If {name!r} is the time, rename it to 'time (s)' or 'time (ms)'. "
@@ -87,8 +86,7 @@ def read_column(
     stored = values = table.numbers(column)
     first_row = 0
     if times is None:
-        if table.skipped:
-            warn(f"{table.skipped} empty rows were skipped. If they are lost samples, write NaN in them.")
+        table.mention_skipped()
         times, start = np.arange(values.size) / (rate or hints.sampling_rate or 1), 0.0
     else:
         filled = np.isfinite(values)

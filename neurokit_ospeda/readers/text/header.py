@@ -19,12 +19,11 @@ _RATE = re.compile(
 _INTERVAL = re.compile(rf"{_VALUE} (m?sec)/sample|interval\s*[=:]\s*{_VALUE}\s*(m?s)\b", re.IGNORECASE)
 
 
-def read_header(table: Table) -> tuple[Table, list[str], list[str | None]]:
-    """Return the table's data, and each column's name and stated unit."""
-    notes = table.notes
+def read_header(table: Table) -> tuple[list[str], list[str | None]]:
+    """Return each column's name and stated unit."""
     filled = np.flatnonzero(table.body.notna().any().to_numpy())
     width = int(filled[-1]) + 1
-    notes = [_names_between_bars(row) for row in notes]
+    notes = [_names_between_bars(row) for row in table.notes]
     lacks_one_name = notes and len(notes[-1]) == width - 1
     if lacks_one_name and (table.body[0] == np.arange(len(table.body)) + 1).all():
         notes[-1] = ["row", *notes[-1]]  # R gives its row numbers no name
@@ -44,7 +43,7 @@ def read_header(table: Table) -> tuple[Table, list[str], list[str | None]]:
                 f"The header has {len(notes[-1])} names, but the rows have {width} cells. If the numbers have "
                 "decimal commas, save the file with semicolons between the cells."
             )
-        return table, _unnamed(table, width), [None] * width
+        return _unnamed(table, width), [None] * width
     names = [name.lstrip("#% ") for name in rows[at]]
     last_named = max(index for index, name in enumerate(rows[at]) if name)
     names = names[: min(max(width, last_named + 1), table.body.shape[1])]
@@ -59,7 +58,7 @@ def read_header(table: Table) -> tuple[Table, list[str], list[str | None]]:
         stated = re.search(r"(?im)^\W*units?\s*[:=\s]\s*(\S+)\s*$", "\n".join(" ".join(row) for row in notes))
         noted_unit = stated[1] if stated else None
         units = [noted_unit if is_eda(name) or len(names) == 1 else None for name in names]
-    return table, names, units
+    return names, units
 
 
 def _names_between_bars(row: list[str]) -> list[str]:
@@ -75,7 +74,7 @@ def _unnamed(table: Table, width: int) -> list[str]:
         steps = np.diff(first)
         increasing = steps.size and (steps >= 0).all()
         ticking = bad.all() or (increasing and np.quantile(steps, 0.9) < 2.1 * steps.mean())
-        third_is_codes = width == 2 or not np.nansum(to_numbers(table.body[2], table.decimal)[0] % 1)
+        third_is_codes = width == 2 or not np.nansum(table.any_numbers(2) % 1)
         if ticking and third_is_codes:
             return ["time", "conductance", "marker"][:width]
     return [f"column {index + 1}" for index in range(width)]

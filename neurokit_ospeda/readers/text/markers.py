@@ -9,7 +9,7 @@ from ..columns import is_eda, is_marker, may_mark_events
 from ..events import event_table, held_for
 from ..recording import Hints
 from ..triggers import is_analogue, line_events
-from .decoding import MISSING, to_numbers
+from .decoding import MISSING, as_texts, to_numbers
 from .table import Table
 from .timing import is_time
 
@@ -28,7 +28,7 @@ def table_events(table: Table, names: list[str], times: Floats, hints: Hints, us
         is_candidate = is_marker(name) or may_mark_events(name)
         if is_candidate and not (is_time(name) or is_eda(name)):
             glance = to_numbers(table.body[index].iloc[:_GLANCE], table.decimal)[0]
-            analogue = is_analogue(glance) or is_analogue(to_numbers(table.body[index], table.decimal)[0])
+            analogue = is_analogue(glance) or is_analogue(table.any_numbers(index))
             if is_marker(name) or not analogue:
                 found[index] = (column_events(table, index, times), analogue)
     coded = [index for index, (events, analogue) in found.items() if len(events) and not analogue]
@@ -54,7 +54,7 @@ def column_events(table: Table, index: int, times: Floats) -> pd.DataFrame:
     codes, worded = to_numbers(cells, table.decimal)
     if pd.api.types.is_numeric_dtype(cells):
         return line_events(codes, times)
-    text = cells.astype(object).fillna("").astype(str).str.strip()
+    text = as_texts(cells).str.strip()
     if not (worded.any() or pd.Series(text.unique()).str.match(r"0\d").any()):
         return line_events(codes, times)
     labels = text.to_numpy()

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
+from ...core.messages import warn
 from ..columns import is_marker
 from .decoding import MISSING, NUMBER, bare, decimal_mark, to_numbers
 
@@ -20,9 +21,8 @@ _HEAD = 500_000  # characters that hold those lines
 _SPARE = 3  # columns that show rows which are too long
 SEPARATORS = ("\t", ";", "|", ",", " ")
 CLOCK = re.compile(r"(\d.*[ T])?\d+:\d\d.*")
-_BROKEN_CELL = re.compile(
-    r'(?<![^\t;,|\n])"(?![\t;,|\n])(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,5}"(?=[\t;,|\n]|$)'
-)  # a quoted cell with line breaks
+# A quoted cell with line breaks.
+_BROKEN_CELL = re.compile(r'(?<![^\t;,|\n])"(?![\t;,|\n])(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,5}"(?=[\t;,|\n]|$)')
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,15 @@ class Table:
         """The number of columns, without empty ones at the end."""
         filled = np.flatnonzero(self.body.notna().any().to_numpy())
         return int(filled.max(initial=-1)) + 1
+
+    def mention_skipped(self) -> None:
+        """Warn of empty rows, where no column of times tells whether they stand for samples."""
+        if self.skipped:
+            warn(f"{self.skipped} empty rows were skipped. If they are lost samples, write NaN in them.")
+
+    def any_numbers(self, column: int) -> Floats:
+        """Return a column as numbers, with NaN for any other text."""
+        return to_numbers(self.body[column], self.decimal)[0]
 
     def numbers(self, column: int) -> Floats:
         """Return a column as numbers, or raise an error that names the first cell that is none."""
@@ -233,11 +242,10 @@ def _drop_remarks(body: pd.DataFrame, first_row: list[str], footer: bool) -> pd.
     is_blank = (leading == "") & body.iloc[:, 1:].isna().all(axis=1)
     body = body[~(is_comment | is_blank)]
     end = len(body)
-    while (
-        footer
-        and end > 1
-        and re.match(r"[^\W\d]|[<*=]\D", cell := leading[body.index[end - 1]])
-        and cell.lower() not in MISSING
-    ):
+    while footer and end > 1 and _is_remark(leading[body.index[end - 1]]):
         end -= 1
     return body.iloc[:end]
+
+
+def _is_remark(cell: str) -> bool:
+    return bool(re.match(r"[^\W\d]|[<*=]\D", cell)) and cell.lower() not in MISSING

@@ -10,6 +10,7 @@ from scipy.ndimage import median_filter
 from ...core.arrays import Bools, Floats
 from ...core.messages import warn
 from ..columns import words
+from .decoding import as_texts
 
 _TIME_WORDS = {"time", "timestamp", "timestamps", "datetime", "date", "zeit", "temps", "tiempo", "elapsed", "unix"}
 _SECONDS = {
@@ -39,13 +40,8 @@ def seconds_per(label: str) -> float | None:
 
 def clock_seconds(cells: pd.Series) -> Floats:
     """Return dates and clock times as seconds; NaN where a cell is empty."""
-    text = (
-        cells.astype(object)
-        .fillna("")
-        .astype(str)
-        .str.strip(" '")
-        .str.replace(r"(:\d\d),(\d)|(:\d\d:\d\d):(\d{3})$", r"\1\3.\2\4", regex=True)
-    )
+    text = as_texts(cells).str.strip(" '")
+    text = text.str.replace(r"(:\d\d),(\d)|(:\d\d:\d\d):(\d{3})$", r"\1\3.\2\4", regex=True)  # marks before a fraction
     if re.fullmatch(r"\d+:\d\d(:\d\d)?(\.\d+)?", text[text != ""].iloc[0]):
         parts = text.str.split(":", expand=True).apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
         seconds = parts @ 60.0 ** np.arange(parts.shape[1])[::-1]

@@ -14,7 +14,7 @@ const FIGURES = [
   ["response_share", "With response", percent],
 ];
 const HEADINGS = [["file", "File"], ["concern", "Look at it because"], ...FIGURES, ["message", "Failure or note"]];
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31", "#7b52ab", "#999999"];
+const COLOURS = study.colours;
 
 const concernOf = (row) => (row.status !== "ok" ? 99 : row.flags ? row.flags.split("; ").length : 0);
 const rows = study.recordings.map((row, index) => ({ ...row, index, concern: concernOf(row) }));

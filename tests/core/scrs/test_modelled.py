@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rises import score_rises
 
 import mne_ospeda
 import neurokit_ospeda as osp
-from neurokit_ospeda.evaluation.scores import score_rises
 
 CASES = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/overlap_cases.py"))
 COLUMNS = ["onset", "amplitude", "amplitude_low", "amplitude_high"]
