@@ -1,13 +1,15 @@
 import gzip
 import json
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.io import savemat
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.readers import recording
+from neurokit_ospeda.readers import matlab, recording
+from neurokit_ospeda.readers.makers import biopac
 from neurokit_ospeda.readers.text import decoding
 
 EDA = osp.simulate(20, 30).eda.round(4)
@@ -126,3 +128,22 @@ def test_real_exports(recordings, name, hints, rate, first):
 def test_an_edf_with_a_wrong_scale_is_refused(recordings):
     with pytest.raises(ValueError, match="scale is wrong"):
         osp.read_recording(recordings / "devices/opensignals_slow.edf")
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "is_join"),
+    [("apnd", "Go", True), (None, "Segment 2", True), ("stim", "Segment 2", False), (None, "Go", False)],
+)
+def test_which_markers_of_an_acq_file_begin_a_segment(kind, text, is_join):
+    mark = SimpleNamespace(sample_index=40, channel_number=None, type_code=kind, type=kind, text=text)
+    events, joins = biopac._markers(SimpleNamespace(event_markers=[mark], samples_per_second=4), 20)
+    assert (events.to_numpy().tolist(), joins) == (([], (10,)) if is_join else ([[10, text]], ()))
+
+
+def test_a_matlab_table_is_named_with_its_export(tmp_path, monkeypatch):
+    (tmp_path / "a.mat").write_bytes(b"")
+    monkeypatch.setattr(
+        matlab, "_load", lambda path: {"__function_workspace__": np.zeros(99, np.uint8)}
+    )  # as SciPy does
+    with pytest.raises(ValueError, match=r"MATLAB table.*writetable"):
+        osp.read_recording(tmp_path / "a.mat")

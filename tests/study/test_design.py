@@ -125,3 +125,14 @@ def test_the_demo_study(tmp_path, capsys):
     assert people["mean_CSplus_1to5"].mean() > 2 * people["mean_CSminus_1to5"].mean()
     assert people["non_responder"].tolist() == [0] * 7 + [1] and "%|" not in capsys.readouterr().err
     assert main(["demo", "--study", str(tmp_path / "demo")]) == 2
+
+
+def test_the_columns_of_bids_events_stay_with_their_trials(tmp_path, textbook):
+    sidecar = '{"Columns": ["eda"], "SamplingFrequency": 4, "StartTime": -2}'
+    (tmp_path / "sub-1_physio.json").write_text(sidecar)
+    np.savetxt(tmp_path / "sub-1_physio.tsv.gz", textbook(4))
+    rows = ["onset trial_type rating", "n/a a 9", "16 a 1.0", "30 EDA_join 9", "46 b 2", "76 a 1"]
+    (tmp_path / "sub-1_events.tsv").write_text("\n".join(rows).replace(" ", "\t"))
+    osp.run(tmp_path, tmp_path / "out", where="rating=1")
+    trials = pd.read_csv(tmp_path / "out/trials.csv")
+    assert trials[["onset", "trial_type"]].to_numpy().tolist() == [[18, "a"], [78, "a"]]

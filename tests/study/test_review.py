@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.study import stimuli
+from neurokit_ospeda.study import review, stimuli
 
 
 @pytest.fixture
@@ -102,3 +102,36 @@ def test_a_removed_recording_leaves_no_data_in_the_report(rerun, tmp_path):
     assert list((tmp_path / "out/ospeda_report").glob(f"{folder}*"))
     (tmp_path / "study/p1.csv").unlink()
     assert len(rerun()) == 1 and not list((tmp_path / "out/ospeda_report").glob(f"{folder}*"))
+
+
+def corrections(folder, *tables):
+    paths = [folder / f"{number}.csv" for number in range(len(tables))]
+    for path, rows in zip(paths, tables, strict=True):
+        path.write_text(f"file,onset,window_start,magnitude\n{rows}\n")
+    return review.read_corrections(paths, {folder / "a.csv": "a.csv"})
+
+
+@pytest.mark.parametrize(
+    ("onset", "fitting"), [(18.05, [1]), (17.96, [1]), (18.06, []), (18.15, []), (33.04, [2]), (33.06, [3])]
+)
+def test_a_correction_fits_the_nearest_trial_within_a_twentieth_of_a_second(onset, fitting):
+    onsets, rows = np.array([5, 18, 33, 33.09]), np.arange(4)
+    assert review._rows_for(review.Correction("a", onset, 1, 0, ""), rows, onsets, np.ones(4)).tolist() == fitting
+
+
+def test_two_reviewers_conflict_only_on_one_window_of_one_trial(tmp_path):
+    assert len(corrections(tmp_path, "a.csv,18,1,0.5", "a.csv,18.04,1,0.5\na.csv,18.1,1,0\na.csv,18,7,0")) == 3
+    with pytest.raises(ValueError, match="different magnitudes"):
+        corrections(tmp_path, "a.csv,18,1,0.5", "a.csv,18.04,1.04,0.4")
+
+
+@pytest.mark.parametrize("row", ["a.csv,20,1,inf", "a.csv,20,1,-1", "a.csv,,1,1", "a.csv,20,1,large"])
+def test_one_bad_correction_among_good_ones_is_named(tmp_path, row):
+    with pytest.raises(ValueError, match="Line 3"):
+        corrections(tmp_path, f"a.csv,18,1,0.5\n{row}")
+
+
+def test_one_bad_exclusion_among_good_ones_is_named(tmp_path):
+    (path := tmp_path / "spans.csv").write_text("file,start,stop\na.csv,1,2\na.csv,5,4\n")
+    with pytest.raises(ValueError, match="Line 3"):
+        review.read_exclusions([path], {})

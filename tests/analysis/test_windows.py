@@ -1,0 +1,157 @@
+"""Which responses a trial's window has, and when it cannot be scored."""
+
+from dataclasses import replace
+
+import neurokit2 as nk
+import numpy as np
+import pandas as pd
+import pytest
+
+import neurokit_ospeda as osp
+from neurokit_ospeda.analysis.source import check_window, marks_of, of_frame
+from neurokit_ospeda.analysis.trials import _score_trial, cut_trials, score_window, without_clashes
+
+from .made import RATE, recording
+
+NO_SCRS = np.empty((0, 5))
+
+
+def score(made, start=11, stop=15, response="first"):
+    return score_window(made, 10, start, stop, response)
+
+
+@pytest.mark.parametrize(("onset", "count"), [(10.99, 0), (11 - 1e-9, 1), (15, 1), (15 + 1e-9, 1), (15.01, 0)])
+def test_both_edges_belong_to_the_window(onset, count):
+    assert score(recording(scrs=[(onset, 1, onset + 2)]))["n_scrs"] == count
+
+
+@pytest.mark.parametrize(("kind", "reason"), [("doubtful", "doubtful"), ("hidden", "peak hidden")])
+@pytest.mark.parametrize(("time", "response", "is_missing"), [
+    (10.5, "first", False), (12, "first", True), (13, "first", False), (14, "first", False), (14, "largest", True),
+    (15.5, "largest", False),
+])  # fmt: skip
+def test_an_unmeasured_rise_matters_unless_an_earlier_response_is_scored(kind, reason, time, response, is_missing):
+    scores = score(recording(scrs=[(13, 0.5, 14)], **{kind: [time]}), response=response)
+    assert scores["reason"] == (reason if is_missing else "")
+    hides_the_top = kind == "hidden" and 11 <= time <= 15
+    assert ("peak_level" in scores) == (not is_missing and not hides_the_top)
+
+
+@pytest.mark.parametrize(("gap", "onset", "scrs", "goes_on", "reason"), [
+    ((16, 30), 14, [], False, "peak hidden"),
+    ((16, 30), 14, [], True, "peak hidden"),
+    ((16, 30), 15.3, [], False, ""),
+    ((16, 30), 14, [(13.5, 1, 15.9)], False, ""),
+    ((16, 30), 14, [(12, 1, 13), (40, 1, 42)], False, "peak hidden"),
+    ((22, 30), 14, [], False, "peak hidden"),
+])  # fmt: skip
+def test_a_rise_into_a_gap_voids_the_window_in_which_it_began(gap, onset, scrs, goes_on, reason):
+    made = recording([(onset, 0), (gap[0], 1)], [gap], scrs, goes_on=goes_on)
+    assert score(made, response="largest")["reason"] == reason
+
+
+def test_a_rise_at_the_end_of_an_epoch_is_not_cut():
+    made = recording([(58, 0), (60, 1)])
+    assert [score(replace(made, goes_on=each), 55, 60)["reason"] for each in (False, True)] == ["peak hidden", ""]
+
+
+@pytest.mark.parametrize(("start", "stop", "fields", "reason"), [
+    (0, 4, {}, ""), (56, 60 + 1e-9, {}, ""), (60, 60, {}, ""), (56, 60.01, {}, "outside the recording"),
+    (-0.01, 4, {}, "outside the recording"), (56, 60 + 1e-9, {"joins": [58]}, "join"),
+    (11, 15, {"joins": [0, 15, 60]}, ""),
+    (11, 15, {"gaps": [(15, 20)], "joins": [15, 20]}, ""), (11, 15, {"gaps": [(14.95, 20)]}, "gap"),
+    (11, 15, {"gaps": [(5, 11)], "joins": [11]}, ""), (21, 25, {"gaps": [(5, 11)], "joins": [8, 23]}, "join"),
+])  # fmt: skip
+def test_a_window_lies_within_one_stretch(start, stop, fields, reason):
+    assert score(recording(**fields), start, stop)["reason"] == reason
+
+
+def test_joins_split_only_what_was_seen_on_both_sides():
+    starts, stops = recording(gaps=[(10, 20)], joins=[0, 10, 15, 20, 20.05, 30, 60]).stretches
+    assert (starts / RATE).tolist() == [0, 20, 20.05, 30] and (stops / RATE).tolist() == [10, 20.05, 30, 60]
+
+
+def test_scores_of_a_ramp():
+    made = recording([(0, 0), (30, 3)], impulses=np.array([[5.9, 9], [6.1, 0.2], [10.5, 8], [12, 0.3]]))
+    scores = _score_trial(made, made, 10, (1, 5), "first", np.inf)
+    expected = {"rise": 0.4, "peak_minus_baseline": 0.5525, "tonic": 9.475, "driver_integral": 4, "impulse": 0.3}
+    assert {name: scores[name] for name in expected} == pytest.approx(expected)
+    assert scores["impulse_before"] == 0.2
+
+
+def test_rise_is_read_under_a_gaussian_of_a_quarter_of_a_second():
+    spike = recording([(12.95, 0), (13, 1), (13.05, 0)])
+    assert score(spike)["rise"] == pytest.approx(0.05 / (0.25 * np.sqrt(2 * np.pi)), rel=1e-3)
+
+
+def test_a_logs_column_gives_way_to_ours_and_to_its_own_others():
+    table = pd.DataFrame(columns=["rise", "log_rise", "a", "a"])
+    assert list(without_clashes(table, ["rise"])) == ["log_log_rise", "log_rise", "a", "log_a"]
+
+
+@pytest.mark.parametrize("window", [(1, np.inf), (1, 2, 3), (np.nan, 2), (2, 2)])
+def test_bad_windows(window):
+    with pytest.raises(ValueError, match="start < stop"):
+        check_window(window)
+
+
+def test_a_trial_whose_baseline_is_broken_is_not_drawn(textbook):
+    result = osp.decompose(textbook(4), 4, exclude=[(40, 47)])
+    assert len(cut_trials(result, [1, 18, 48], np.arange(-2, 8.0))["All"]) == 1
+
+
+@pytest.mark.parametrize(("quality", "label", "seen"), [
+    ([1, 0, 1], False, [1, 0, 1]), ([0, 0, 0], False, [0, 0, 0]), ([1, 0, 1], True, [1, 0, 1]),
+    ([0.3, -0.7, 0.3], True, [1, 0, 1]), ([1e-17, 0, 0], True, [1, 1, 1]),
+])  # fmt: skip
+def test_quality_is_read_through_a_baseline_correction(quality, label, seen):
+    frame = pd.DataFrame({"EDA_Tonic": 5.0, "EDA_Phasic": [0, 0, 1.0], "EDA_Quality": quality})
+    made = of_frame(frame.assign(Label="1") if label else frame, 1, NO_SCRS)
+    assert made.seen.tolist() == seen and made.signals["eda"][-1] == 6
+
+
+def test_a_frames_marks_are_times():
+    frame = pd.DataFrame({"EDA_Phasic": 0.0, "EDA_Join": [0, 0, 1, 0], "SCR_Doubtful": [-0.2, 0.8, -0.2 + 1e-15, -0.2]})
+    made = of_frame(frame, 2, NO_SCRS)
+    assert made.joins.tolist() == [1] and made.doubtful.tolist() == [0.5] and not marks_of(frame, "absent").size
+
+
+def test_frames_and_infos(textbook):
+    eda = textbook(10, noise=0.002)
+    signals, info = nk.eda_process(eda, 10, method="ospeda_adaptive", scoring="model")
+    expected = osp.score_trials(info.result, [18, 48])
+    assert (expected["amplitude_low"] < expected["amplitude"]).all()
+    columns = ["amplitude", "amplitude_low", "amplitude_high"]
+    for pair in ((signals, {"sampling_rate": 10}), (signals.filter(like="EDA"), dict(info))):
+        np.testing.assert_allclose(osp.score_trials(pair, [18, 48])[columns], expected[columns])
+    without_onset = {**info, "SCR_Onsets": np.r_[np.nan, info["SCR_Onsets"][1:]]}
+    assert osp.score_intervals((signals, without_onset))["n_scrs"][0] == 2
+    for cut in ((signals[:600], info), (signals[600:], dict(info))):
+        with pytest.raises(ValueError, match="cut"):
+            osp.score_trials(cut, [18])
+    for wrong in (signals, (signals[["EDA_Raw"]], info), (signals, info, info)):
+        with pytest.raises(TypeError, match="pair"):
+            osp.score_trials(wrong, [18])
+
+
+def test_intervals_in_a_table_and_at_their_edges(textbook):
+    result = osp.decompose(textbook(10), 10)
+    onset = result.scrs["onset"][0]
+    assert osp.score_intervals(result, [(0, onset + 1e-9), (onset + 1e-9, 40)])["n_scrs"].tolist() == [0, 1]
+    assert len(osp.score_intervals(result, [(0, 0.3 * 3)], window=0.3)) == 3
+    assert osp.score_intervals(result, pd.DataFrame({"start": [10], "duration": [30]}))["stop"].tolist() == [40]
+    for wrong in ([(0, 9), (5, 2)], [(0, 9), (5, np.inf)]):
+        with pytest.raises(ValueError, match="start < stop"):
+            osp.score_intervals(result, wrong)
+    with pytest.raises(ValueError, match="not dates"):
+        osp.score_intervals(result, pd.DataFrame({"onset": pd.to_timedelta([1], "s"), "duration": [5]}))
+
+
+def test_several_windows_of_a_trial_are_not_averaged_in_silence():
+    trials = pd.DataFrame({"file": "a", "trial": [1, 1, 2], "window_start": [1, 7, 1], "magnitude": [1, np.nan, 3.0]})
+    trials = trials.assign(subject="p", condition="c", valid=True)
+    with pytest.warns(osp.OspedaWarning, match="several windows"):
+        assert osp.summarise_trials(trials)[["mean", "n_valid"]].to_numpy().tolist() == [[2, 2]]
+    assert len(osp.summarise_trials(trials, by="window_start")) == 2
+    for apart in (trials.assign(trial=[1, 2, 3]), trials.drop(columns="trial"), trials.assign(window_start=1)):
+        assert len(osp.summarise_trials(apart)) == 1
