@@ -76,7 +76,7 @@ osp.score_trials(result, log)[["true_response", "magnitude", "rise", "peak_minus
 # 4. Noise hides the smallest responses, and inflates the others
 # --------------------------------------------------------------
 # A response counts only if it stands out from the noise, so in a noisy recording the smallest score 0. The others tend
-# to read large from trough to peak. If your groups may differ in noise, compare ``noise`` in the study's summary.
+# to read large from trough to peak. Compare the ``detection_limit`` of the trials between your conditions.
 sizes = [0.02, 0.05, 0.1, 0.2, 0.5]
 onsets = np.array([15, 35, 55, 75, 95])
 
@@ -97,7 +97,7 @@ _ = axes.legend()
 # ================================================== ================================================
 # Responses to stimuli 10 s or more apart            Either method, and ``magnitude``
 # Responses in a fast design, or to a cue's shock    ``"ospeda_adaptive"`` with ``scoring="model"``
-# The number or sum of responses under stress        ``"ospeda_adaptive"`` with ``scoring="model"``
+# Blocks such as rest and stress, or a wristband     ``"ospeda_adaptive"``, and ``scrs_per_minute``
 # The tonic level, or the driver                     ``"ospeda_adaptive"``
 # What a study with the published method measured    ``"ospeda"``
 # ================================================== ================================================
