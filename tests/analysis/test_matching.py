@@ -141,3 +141,19 @@ def test_codes_of_the_conditions_are_found_among_fixations_and_resolve_even_spac
     assert find_alignment(log, pulses, conditions, codes).pulses.tolist() == [-1, *range(23)]
     with pytest.raises(AlignmentError, match=r"event_code=: some have code (1, and some 10, 11|10, 11, and some 1)\."):
         find_alignment(log, pulses, None, codes)
+
+
+def test_a_pair_is_undisputed_if_neither_its_onset_nor_its_pulse_has_another_nearly_as_good():
+    through = np.full((4, 5), 10.0)
+    through[[0, 1, 2, 3], [0, 1, 2, 3]] = 20
+    through[0, 2] = 16  # a rival for the first onset, and for the third pulse
+    through[3, 4] = 20  # a bounce of the last pulse
+    undisputed = alignment._undisputed(in_order(4)._replace(score=20), through, np.array([0, 10, 20, 30, 30.1]))
+    assert undisputed.tolist() == [False, True, False, True]
+
+
+@pytest.mark.parametrize(("paired", "is_enough"), [(11, False), (12, True)])
+def test_most_of_the_onsets_must_be_paired(paired, is_enough):
+    log, rows = schedule(np.random.default_rng(0), 20, "jittered"), np.arange(paired)
+    pairing = Pairing(rows, rows, 0, log[rows], np.zeros(paired), Clocks(doubt=0))
+    assert alignment._beyond_chance(pairing, log, log) == is_enough

@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.analysis import intervals
 from neurokit_ospeda.analysis.source import check_window, marks_of, of_frame
 from neurokit_ospeda.analysis.trials import _score_trial, cut_trials, score_window, without_clashes
+from neurokit_ospeda.core.scrs.limit import Limit
 
 from .made import RATE, recording
 
@@ -155,3 +157,10 @@ def test_several_windows_of_a_trial_are_not_averaged_in_silence():
     assert len(osp.summarise_trials(trials, by="window_start")) == 2
     for apart in (trials.assign(trial=[1, 2, 3]), trials.drop(columns="trial"), trials.assign(window_start=1)):
         assert len(osp.summarise_trials(apart)) == 1
+
+
+def test_a_limit_is_read_at_the_times_of_valid_samples():
+    limit = Limit(np.arange(60.0), np.where(np.arange(60) < 30, 0.01, 1.0), np.zeros(60, dtype=bool))
+    made = recording(gaps=[(25, 55)], scrs=[(10, 1, 12), (57, 1, 59)], limit=limit)
+    assert intervals._median_limits(made, np.array([[0, 60]])).tolist() == [0.01]
+    assert intervals._below(made, 0.1).scrs[:, 0].tolist() == [10]

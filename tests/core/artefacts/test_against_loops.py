@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.artefacts.movements import find_movements
+from neurokit_ospeda.core.artefacts.movements import _noise, _steps, find_movements
+from neurokit_ospeda.core.smoothing import shifted
 from neurokit_ospeda.core.trace import Trace
 
 from . import slow
@@ -53,3 +54,22 @@ def test_a_calm_signal_takes_a_short_cut_to_the_same_result(noise, what):
     found, (moved, _, least) = find_movements(trace, True, known), slow.movements(trace, known)
     assert found.moved.tolist() == moved.tolist() and moved.any() == (what in ("a gap", "a start", "a step"))
     np.testing.assert_allclose(found.least_scr, least, atol=1e-12)
+
+
+def test_the_noise_is_already_high_where_it_begins():
+    rng, observed = np.random.default_rng(0), np.arange(4000) % 500 > 20
+    bends = rng.normal(0, np.repeat([0.01, 0.1, 0.01, 0.01], 1000))
+    fast = _noise(bends, Trace(bends, 4, observed))
+    np.testing.assert_allclose(fast, slow.noise(bends, observed, 4))
+    assert fast[1000] > 5 * fast[-1]
+
+
+@pytest.mark.parametrize(("rate", "climb", "at", "gap", "is_step"), [
+    (4, 0, 10, 0, True), (4, 0.5, 10, 0, False), (4, -0.2, 10, 0, False), (4, 0, 18, 0, False), (4, 0, 10, 11, False),
+    (1, 0, 10, 0, False),
+])  # fmt: skip
+def test_a_step_must_exceed_the_climb_and_be_seen_to_stay(rate, climb, at, gap, is_step):
+    times = np.arange(20 * rate) / rate
+    eda = 9 + climb * times + (0.25 if climb else 0.35) * (times >= at)
+    change = shifted(eda, max(rate // 2, 1)) - eda
+    assert _steps(Trace(eda, rate, np.abs(times - gap) > 0.3), change, np.full(eda.size, 0.3)).any() == is_step

@@ -5,7 +5,7 @@ import pytest
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.core.artefacts.jolts import find_jolts
-from neurokit_ospeda.core.artefacts.limits import clipped
+from neurokit_ospeda.core.artefacts.limits import _responses, clipped
 from neurokit_ospeda.core.artefacts.removal import mention_artefacts
 from neurokit_ospeda.core.artefacts.search import Span, _combine, _describe, find_artefacts
 from neurokit_ospeda.core.messages import collect_warnings
@@ -219,3 +219,30 @@ def test_upside_down_needs_three_clear_falls(textbook, rate, sizes, drift, warns
 def test_an_excluded_span_on_a_sample_starts_there():
     valid = osp.decompose(level(10), 10, exclude=[(0.1 * 3, 0.1 * 7)]).valid
     assert np.flatnonzero(~valid).tolist() == [3, 4, 5, 6]
+
+
+def test_a_jolt_is_judged_by_the_smallest_movement_at_its_own_time():
+    eda = level(40, noise=1e-4)
+    eda[[800, 1600]] += 0.5
+    floor = np.where(np.abs(np.arange(240) / 4 - 40) < 10, 9.0, 0.1)
+    assert [start for start, *_ in find_jolts(whole(eda, 40), floor, 4)] == [799]
+
+
+def test_every_shift_is_taken_out_though_other_artefacts_leave_none():
+    eda = level(4, 120)
+    eda[100] += 1
+    eda[300:] -= 1
+    result = osp.decompose(eda, 4, "ospeda_adaptive")
+    assert result.artefacts["reason"].tolist() == ["spike", "level shift"] and np.nanmax(result.phasic) < 0.02
+
+
+def test_a_level_that_falls_in_stages_is_not_upside_down():
+    times = np.arange(2400) / 4
+    eda = level(4, 600, 1e-4, 9) - np.interp(times, [100, 140, 250, 290, 400, 440], [0, 1, 1, 2, 2, 3])
+    assert "upside down" not in notes_of(eda + 0.01 * np.sin(times), 4, method="ospeda_adaptive")
+
+
+def test_the_rises_of_a_restless_contact_are_no_sign_of_life(textbook):
+    trace = whole(textbook(4, [20, 50, 80], noise=0.001), 4)
+    moved = np.isin(np.arange(480), [77, 78, 208, 209])  # just before one onset, and just after a peak
+    assert _responses(trace, moved).tolist() == [pytest.approx(320, abs=1)]

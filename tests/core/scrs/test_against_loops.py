@@ -7,11 +7,12 @@ from scipy.signal import lfilter
 import neurokit_ospeda as osp
 from neurokit_ospeda.core.adaptive.fit import fit_adaptive
 from neurokit_ospeda.core.evidence import examine
+from neurokit_ospeda.core.pipeline import fit_recording
 from neurokit_ospeda.core.scrs import modelled
 from neurokit_ospeda.core.scrs.bursts import driver_shares
 from neurokit_ospeda.core.scrs.limit import detection_limit
-from neurokit_ospeda.core.scrs.rises import find_rises
-from neurokit_ospeda.core.scrs.steepest import Criteria, find_candidates
+from neurokit_ospeda.core.scrs.rises import _is_brief, find_rises
+from neurokit_ospeda.core.scrs.steepest import Criteria, _steep_part, find_candidates
 from neurokit_ospeda.core.trace import Trace
 
 from . import slow
@@ -81,3 +82,52 @@ def test_modelled_responses(kind):
     assert found.margin.size > 5
     np.testing.assert_allclose(np.column_stack([*found.rises, found.margin]), slow.modelled(*arguments), atol=1e-9)
     np.testing.assert_allclose(found.curves.max(axis=1), found.rises.amplitude)
+
+
+def assert_rises_equal(trace):
+    [evidence] = examine([trace])
+    for fast, expected in zip(find_rises(evidence, Criteria(0.01)), slow.rises(evidence, 0.01), strict=True):
+        np.testing.assert_allclose(np.column_stack(fast), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("first", range(0, 24, 2))
+def test_rises_that_the_ends_cut(first):
+    eda = trace_of("sustained").values
+    assert_rises_equal(Trace(eda[first : 150 + 5 * first], 4, np.ones(150 + 4 * first, dtype=bool)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_long_rises_with_ripples_on_them(seed):
+    rng = np.random.default_rng(seed)
+    eda = osp.simulate(300, None, seed, model="sustained").eda
+    eda += lfilter([1], [1, -0.9], rng.normal(0, 0.025 * (seed + 1), eda.size))
+    assert_rises_equal(Trace(eda, 4, np.ones(eda.size, dtype=bool)))
+
+
+@pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
+@pytest.mark.parametrize("name", ["beam", "interview"])
+def test_rises_of_real_recordings(recordings, name):
+    for path in sorted((recordings / "field" / name).glob("*.npz"))[:4]:
+        with np.load(path) as file:
+            for segment in fit_recording(file["eda"], float(file["fs"]), "ospeda_adaptive").segments[:3]:
+                assert_rises_equal(segment.trace)
+
+
+def test_which_small_rises_are_touches():
+    [evidence] = examine([trace_of("touched")])
+    rng, points = np.random.default_rng(0), np.arange(10, 1190)
+    onset, peak = points - rng.uniform(1, 5, points.size), points + rng.uniform(1, 5, points.size)
+    foot, amplitude = slow.at(evidence.levels[0], onset), rng.uniform(0.01, 0.05, points.size)
+    expected = [slow.is_a_touch(evidence, *each) for each in zip(points, onset, peak, foot, amplitude, strict=True)]
+    assert (
+        _is_brief(evidence, points, onset, peak, foot, amplitude).tolist() == expected and 0.2 < np.mean(expected) < 0.9
+    )
+
+
+def test_the_steep_part_of_a_rise():
+    slope = np.interp(np.arange(300), [0, 40, 44, 100, 200, 299], [0, 1, 0, 0, 1, 0])
+    first, last = _steep_part(slope, np.array([40, 200]), 5, 4)
+    assert first.tolist() == [20, 153] and last.tolist() == [
+        45,
+        247,
+    ]  # half the slope; 5 samples at least, 12 s at most

@@ -1,16 +1,21 @@
 """Responses beside gaps, and the bursts of a driver: each rule just within its limit and just beyond it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.core.adaptive.fit import fit_adaptive
+from neurokit_ospeda.core.options import SCORINGS
 from neurokit_ospeda.core.prepare.gaps import Piece, bridge
 from neurokit_ospeda.core.published.driver import inverse_kernel
 from neurokit_ospeda.core.scrs.bursts import driver_shares, find_bursts, share_with_sustained, sustained_spans
 from neurokit_ospeda.core.scrs.cut import rising_for
 from neurokit_ospeda.core.scrs.limit import Limit, how_high
 from neurokit_ospeda.core.scrs.measures import Rises
+from neurokit_ospeda.core.scrs.modelled import model_responses
 from neurokit_ospeda.core.scrs.table import place
 from neurokit_ospeda.core.trace import Trace
 
@@ -135,3 +140,27 @@ def test_the_median_limit_is_that_of_a_line_between_its_moments():
     limit = Limit(np.arange(10.0), np.arange(10.0) ** 2, np.ones(10, dtype=bool))
     assert [limit.median(*span) for span in ((2.2, 2.8), (2.5, 6.5), (0, 0))] == pytest.approx([5, 20.5, 0])
     assert "about 20 µS for 100%" in how_high(limit, "nS") and "20 a.u." in how_high(limit, "a.u.")
+
+
+def test_a_driver_that_stays_up_is_no_part_of_a_response(textbook):
+    trace = Trace(textbook(4, [30], [0.5], 60), 4, np.ones(240, dtype=bool))
+    [fit] = fit_adaptive([trace], osp.AdaptiveOptions())
+    nothing_visible = Rises(*np.empty((4, 0)))
+    for each in (fit, replace(fit, driver=fit.driver + 0.3), replace(fit, noise=None, tonic=fit.tonic - 0.3)):
+        found = model_responses(trace, each, fit.evidence, nothing_visible, 0.01)
+        assert found.rises.amplitude == pytest.approx([0.5], abs=0.03)
+
+
+def test_a_visible_rise_that_the_fit_lacks_is_kept_as_it_was_seen(textbook):
+    trace = Trace(textbook(4, [30], [0.5], 60), 4, np.ones(240, dtype=bool))
+    [fit] = fit_adaptive([trace], osp.AdaptiveOptions())
+    for onset, amplitudes in ((122, [0.5]), (130, [0.5, 0.2])):  # a second after the fit's, it is another response
+        found = model_responses(trace, fit, fit.evidence, one_rise(onset, onset + 6, amplitude=0.2), 0.01)
+        assert found.rises.amplitude == pytest.approx(amplitudes, abs=0.01)
+    assert found.margin[1] == 0.2 and found.curves[1].max() == pytest.approx(0.2)
+
+
+def test_a_fitted_response_is_hindered_less_by_a_fall(textbook):
+    eda = textbook(4, noise=1e-4) - 0.02 * np.arange(480) / 4
+    limits = [osp.decompose(eda, 4, "ospeda_adaptive", scoring=each).limit.median(100, 115) for each in SCORINGS]
+    assert limits[1] < 0.85 * limits[0]

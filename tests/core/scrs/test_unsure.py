@@ -26,6 +26,9 @@ def test_a_large_rise_that_nearly_stands_out_is_doubtful(textbook, rate):
     trials = osp.score_trials(result, ONSETS - 3, (0, 6))
     assert "doubtful" in set(trials["reason"]) and not trials["magnitude"][sizes > 0.6].eq(0).any()
 
+    later = osp.decompose(np.r_[np.full(30 * rate, np.nan), eda], rate, check_artefacts=False)
+    assert later.doubtful == pytest.approx(doubtful + 30)
+
     small = osp.decompose(5 + (eda - 5) / 10, rate, check_artefacts=False)
     assert not small.doubtful  # the same rises, but too small to matter
 
