@@ -23,7 +23,7 @@ from scipy.signal import lfilter
 
 from .arrays import Bools, Floats, samples
 from .prepare.gaps import close_brief_gaps
-from .smoothing import centred, derivative, gaussian, highest, running_mean, running_median, running_sd
+from .smoothing import centred, derivative, gaussian, highest, mean_around, running_mean, running_median, running_sd
 
 SCALES = (0.25, 0.5, 0.9, 1.6)  # s; SDs of the Gaussians: the finest parts neighbours, and the coarser beat the noise
 FINEST, MIDDLE, COARSE, LONG = range(len(SCALES))  # the last is for rises of 4 to 12 s
@@ -74,14 +74,14 @@ def describe_variation(levels: Floats, slopes: Floats, observed: Bools, rate: fl
     sharpened = driver + _RISE * derivative(driver, rate)
     jerks = np.abs(np.diff(sharpened[:COARSE], prepend=sharpened[:COARSE, :1])) * rate
     roots = np.sqrt(jerks[FINEST])
-    mean_root, mean = _over_stretch(np.array([roots, jerks[FINEST]]), rate)[:, ::step]
+    mean_root, mean = mean_around(np.array([roots, jerks[FINEST]]), samples(_STRETCH, rate) // 2)[:, ::step]
     steadiness = mean_root**2 / np.maximum(mean, 1e-100)
 
     driver, sharpened, rate = driver[:, ::step], sharpened[:, ::step], rate / step
     floor = running_median(driver, _FLOOR * rate)
     bumps = sharpened - running_median(sharpened, _CLOSE_FLOOR * rate)
     squares = bumps * bumps
-    second, third = _over_stretch(squares, rate), _over_stretch(squares * bumps, rate)
+    second, third = mean_around(np.array([squares, squares * bumps]), samples(_STRETCH, rate) // 2)
     symmetric = third <= _SKEW_LIMIT * second * np.sqrt(second)
     return Variation(
         floor, np.abs(driver - floor), symmetric, steadiness, jerks[:, ::step], _interior(observed[::step], rate)
@@ -163,12 +163,6 @@ def _interior(observed: Bools, rate: float) -> Bools:
     long_gaps = ~close_brief_gaps(observed, rate)
     long_gaps[[0, -1]] = True
     return observed & ~highest(long_gaps, margin, margin)
-
-
-def _over_stretch(rows: Floats, rate: float) -> Floats:
-    """Return the mean around each sample. A running sum would leave rounding errors to decide where all is zero."""
-    width = samples(_STRETCH, rate) | 1
-    return centred(rows, np.full(width, 1 / width))
 
 
 def _between(values: Floats, low: float, high: float) -> Floats:

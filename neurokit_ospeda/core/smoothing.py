@@ -26,8 +26,8 @@ def smooth(values: Floats, sd: float) -> Floats:
 
 
 def centred(values: Floats, weights: Floats) -> Floats:
-    """Convolve with an odd number of weights along the last axis, holding the end values beyond the ends."""
-    if weights.size > _FEW_WEIGHTS or values.ndim > 1:
+    """Convolve with an odd number of weights, holding the end values beyond the ends."""
+    if weights.size > _FEW_WEIGHTS:
         return convolve1d(values, weights, mode="nearest")
     return np.convolve(_held(values, weights.size // 2, weights.size // 2), weights, mode="valid")
 
@@ -104,13 +104,21 @@ def lowest(values: Floats, back: int, ahead: int) -> Floats:
     return _running(np.minimum, values, back, ahead)
 
 
-def _running(extreme: np.ufunc, values: np.ndarray, back: int, ahead: int) -> np.ndarray:
-    """Double the window until it is wide enough. That takes a fraction of the time of SciPy's filters."""
-    result, width = _held(values, back, ahead), 1
-    while step := min(width, back + ahead + 1 - width):
-        result, width = extreme(result[:-step], result[step:]), width + step
+def mean_around(rows: Floats, half: int) -> Floats:
+    """Return the mean within `half` samples of each, along the last axis. No rounding error travels further."""
+    return _running(np.add, rows, half, half) / (2 * half + 1)
+
+
+def _running(combine: np.ufunc, values: np.ndarray, back: int, ahead: int) -> np.ndarray:
+    """Combine the values in a window that is built by doubling, which is much faster than SciPy's filters."""
+    held = _held(values, back, ahead)
+    result, width = held, 1
+    for digit in f"{back + ahead + 1:b}"[1:]:
+        result, width = combine(result[..., :-width], result[..., width:]), 2 * width
+        if digit == "1":
+            result, width = combine(result[..., :-1], held[..., width:]), width + 1
     return result
 
 
 def _held(values: np.ndarray, before: int, after: int) -> np.ndarray:
-    return np.concatenate([values[:1].repeat(before), values, values[-1:].repeat(after)])
+    return np.concatenate([values[..., :1].repeat(before, -1), values, values[..., -1:].repeat(after, -1)], axis=-1)

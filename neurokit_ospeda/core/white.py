@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .arrays import Floats, Ints, percentile
-from .smoothing import centred, local_quantile, lowest
+from .smoothing import local_quantile, lowest, mean_around
 from .trace import Trace
 
 MEDIAN_ABS = 0.6745  # of a standard normal variable
@@ -17,7 +17,7 @@ _SLOW_QUANTILE = 0.2  # share of the time that is calm at the least
 BLOCK = 240  # samples that give one estimate; a minute at 4 Hz
 _STANDING = 0.05  # share of the samples that equal the last; with fewer, no part of a signal is coarsely quantised
 _CHANGES = 10  # on either side, the smallest of which is a converter's step
-_WOBBLE_BLOCK = 9  # samples; about the two seconds for which a touched electrode rings
+_WOBBLE_REACH = 4  # samples on either side; about the two seconds for which a touched electrode rings
 
 
 def white_noise(*traces: Trace) -> Floats:
@@ -42,7 +42,7 @@ def usual_white_noise(values: Floats) -> float:
 def wobble(trace: Trace) -> Floats:
     """Return the same SD over a few samples only: it jumps when an electrode is touched."""
     squares = _probe(trace.values, _PROBE) ** 2
-    return np.sqrt(centred(squares, np.full(_WOBBLE_BLOCK, 1 / _WOBBLE_BLOCK)))
+    return np.sqrt(mean_around(squares, _WOBBLE_REACH))
 
 
 def resolution(signal: Floats, at: Ints | None = None, still: float = 0.5) -> Floats:
