@@ -9,6 +9,7 @@ import pytest
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.analysis import intervals
+from neurokit_ospeda.analysis.plots import envelope
 from neurokit_ospeda.analysis.source import check_window, marks_of, of_frame
 from neurokit_ospeda.analysis.trials import _score_trial, cut_trials, score_window, without_clashes
 from neurokit_ospeda.core.scrs.limit import Limit
@@ -164,3 +165,8 @@ def test_a_limit_is_read_at_the_times_of_valid_samples():
     made = recording(gaps=[(25, 55)], scrs=[(10, 1, 12), (57, 1, 59)], limit=limit)
     assert intervals._median_limits(made, np.array([[0, 60]])).tolist() == [0.01]
     assert intervals._below(made, 0.1).scrs[:, 0].tolist() == [10]
+
+
+def test_a_thinned_trace_keeps_each_columns_extremes_in_their_order():
+    times, values = envelope(np.array([0, 1, 2, 3, 9, 5, 4, -1.0]), 2, columns=2)
+    assert times.tolist() == [0, 1, 2, 3] and values.tolist() == [0, 3, 9, -1]

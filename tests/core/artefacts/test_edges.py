@@ -9,6 +9,7 @@ from neurokit_ospeda.core.artefacts.limits import _responses, clipped
 from neurokit_ospeda.core.artefacts.removal import mention_artefacts
 from neurokit_ospeda.core.artefacts.search import Span, _combine, _describe, find_artefacts
 from neurokit_ospeda.core.messages import collect_warnings
+from neurokit_ospeda.core.pipeline import fit_recording
 from neurokit_ospeda.core.prepare.inputs import check_input
 from neurokit_ospeda.core.trace import Trace
 
@@ -232,8 +233,9 @@ def test_every_shift_is_taken_out_though_other_artefacts_leave_none():
     eda = level(4, 120)
     eda[100] += 1
     eda[300:] -= 1
-    result = osp.decompose(eda, 4, "ospeda_adaptive")
-    assert result.artefacts["reason"].tolist() == ["spike", "level shift"] and np.nanmax(result.phasic) < 0.02
+    cleaned = fit_recording(eda, 4, "ospeda_adaptive").cleaned
+    assert [span.reason for span in cleaned.spans] == ["spike", "level shift"]
+    assert np.ptp(cleaned.values[cleaned.present]) < 0.02
 
 
 def test_a_level_that_falls_in_stages_is_not_upside_down():
