@@ -24,7 +24,7 @@ _PLOT_RATE = 20.0  # Hz, of the means around stimuli
 _HEADROOM = 1.5  # times the usual detection limit, which the phasic panel always shows
 # Shares of the figure. A layout engine would find much the same, and draw everything twice to do so.
 _MARGINS = {"left": 0.075, "right": 0.985, "top": 0.94, "bottom": 0.125, "hspace": 0.08}
-_LEGEND: dict[str, Any] = dict(loc="lower center", ncols=10, frameon=False, fontsize="small", columnspacing=1)
+_LEGEND: Any = dict(loc="lower center", ncols=10, frameon=False, fontsize="small", columnspacing=1, borderpad=0)
 _SHADES = {"off skin": "C1", "saturation": "C8", "spike": "C9", "dropout": "C6", "level shift": "C5"}
 
 
@@ -111,7 +111,7 @@ def _sheet(thread: int) -> tuple[Any, list["Axes"], dict[tuple[str, ...], Any]]:
     from matplotlib.backends.backend_agg import FigureCanvasAgg  # not pyplot, which keeps every figure
     from matplotlib.figure import Figure
 
-    canvas = FigureCanvasAgg(Figure(dpi=_DPI, facecolor="white"))
+    canvas = FigureCanvasAgg(Figure(dpi=_DPI))
     return canvas, _panels(canvas.figure), {}
 
 
