@@ -1,6 +1,7 @@
 """Figures of a decomposition, and of its trials."""
 
 import threading
+import zlib
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,7 +45,8 @@ def save_figure(result: Decomposition, path: Path) -> None:
         canvas.restore_region(legends[labels])
         for artist in (*panels, *figure.texts):
             figure.draw_artist(artist)
-        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(path, "png", compress_level=1)
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        image.save(path, "png", compress_level=1, compress_type=zlib.Z_RLE)  # the fastest, on a plain background
     finally:
         _wipe(figure, panels)
 

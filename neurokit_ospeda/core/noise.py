@@ -73,24 +73,23 @@ def describe_variation(levels: Floats, slopes: Floats, observed: Bools, rate: fl
     driver = rough_driver(levels[:LONG], slopes[:LONG])
     sharpened = driver + _RISE * derivative(driver, rate)
     jerks = np.abs(np.diff(sharpened[:COARSE], prepend=sharpened[:COARSE, :1])) * rate
-    roots = np.sqrt(jerks[FINEST])
-    mean_root, mean = mean_around(np.array([roots, jerks[FINEST]]), samples(_STRETCH, rate) // 2)[:, ::step]
+    reach = samples(_STRETCH, rate) // 2
+    mean_root, mean = (mean_around(sizes, reach)[::step] for sizes in (np.sqrt(jerks[FINEST]), jerks[FINEST]))
     steadiness = mean_root**2 / np.maximum(mean, 1e-100)
 
-    driver, sharpened, rate = driver[:, ::step], sharpened[:, ::step], rate / step
+    driver, sharpened, jerks = (rows[:, ::step].copy() for rows in (driver, sharpened, jerks))  # frees the whole rows
+    rate /= step
     floor = running_median(driver, _FLOOR * rate)
     bumps = sharpened - running_median(sharpened, _CLOSE_FLOOR * rate)
     squares = bumps * bumps
-    second, third = mean_around(np.array([squares, squares * bumps]), samples(_STRETCH, rate) // 2)
+    second, third = (mean_around(power, samples(_STRETCH, rate) // 2) for power in (squares, squares * bumps))
     symmetric = third <= _SKEW_LIMIT * second * np.sqrt(second)
-    return Variation(
-        floor, np.abs(driver - floor), symmetric, steadiness, jerks[:, ::step], _interior(observed[::step], rate)
-    )
+    return Variation(floor, np.abs(driver - floor), symmetric, steadiness, jerks, _interior(observed[::step], rate))
 
 
 def estimate_noise(variations: Sequence[Variation], rate: float) -> Floats:
     """Return the noise under each of the `SCALES`, at the coarse rate, for traces that follow each other closely."""
-    joined = Variation._make(np.hstack(column) for column in zip(*variations, strict=True))
+    joined = Variation._make(map(np.hstack, zip(*variations, strict=True))) if variations[1:] else variations[0]
     coarse_rate = rate / coarse_step(rate)
     jerks = _roughness(joined, coarse_rate)
     by_finest, by_middle = (np.outer(_per_jerk(SCALES[scale], rate), jerks[scale]) for scale in (FINEST, MIDDLE))
