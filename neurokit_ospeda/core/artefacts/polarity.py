@@ -53,5 +53,5 @@ def _is_upside_down(trace: Trace) -> bool:
 
 def _is_lopsided(slope: Floats) -> bool:
     ranks = np.rint(np.array([_EXTREME, 50, 100 - _EXTREME]) / 100 * (slope.size - 1)).astype(int)
-    fall, usual, rise = np.sort(slope)[ranks]
+    fall, usual, rise = np.partition(slope, ranks)[ranks]
     return bool(usual - fall > _LOPSIDED * (rise - usual))
