@@ -1,4 +1,4 @@
-"""Time and peak memory, as ratios within one run. Each measurement has a process of its own (Linux)."""
+"""Time and peak memory, as ratios within one run. Each memory is measured in a process of its own (Linux)."""
 
 import json
 import platform
@@ -18,6 +18,8 @@ from report import each, table
 import neurokit_ospeda as osp
 
 LIMIT = 20  # s for one call
+TURNS = 9  # that each side of a ratio takes
+TURN = 0.2  # s of calls in one turn
 SIZES = [("5 min", 300, 4), ("1 h", 3600, 4), ("1 day", 86400, 4), ("1 week", 604800, 4)]
 SIZES += [("5 min", 300, 1000), ("1 h", 3600, 1000), ("1 day", 86400, 1000)]
 CALLS = {
@@ -39,33 +41,54 @@ def status(key):
     )
 
 
-def child(name, duration, rate, budget):
-    import resource
-    import signal
-
-    resource.setrlimit(resource.RLIMIT_AS, (16 * 2**30,) * 2)
+def prepared(name, duration, rate):
+    """Return a call on its signal, with the imports done and the caches filled."""
     eda = osp.simulate(duration, snr=20, seed=1000).eda
     if name == "with an artefact":
         eda[eda.size // 2 :] -= 1.5
     if rate != 4:
         eda = np.interp(np.arange(0, eda.size, 4 / rate), np.arange(eda.size), eda)
+    CALLS[name](osp.simulate(90).eda, 4)
+    return partial(CALLS[name], eda, rate)
+
+
+def best_time(call, budget):
+    """Return the shortest of the calls that fit in `budget` seconds."""
+    times = []
+    while len(times) < 25 and (sum(times) < budget or len(times) < 2):  # the first pays for fresh memory
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def time_ratio(top, bottom):
+    """Return the time of one case over another's. They take turns, since a shared machine changes its speed."""
     with quietly():
-        CALLS[name](osp.simulate(90).eda, 4)  # imports and caches
+        above, below = prepared(*top), prepared(*bottom)
+        return np.median([best_time(above, TURN) / best_time(below, TURN) for _ in range(TURNS)])
+
+
+def child(name, duration, rate):
+    import resource
+    import signal
+
+    def limited():
+        signal.alarm(LIMIT)
+        call()
+
+    resource.setrlimit(resource.RLIMIT_AS, (16 * 2**30,) * 2)
+    with quietly():
+        call = prepared(name, duration, rate)
         Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
-        before, times = status("VmRSS"), []
-        while len(times) < 25 and (sum(times) < budget or len(times) < 2):  # the first pays for fresh memory
-            signal.alarm(LIMIT)
-            start = time.perf_counter()
-            CALLS[name](eda, rate)
-            times.append(time.perf_counter() - start)
-    print(json.dumps([min(times), max(status("VmHWM") - before, 1)]))
+        before = status("VmRSS")
+        seconds = best_time(limited, budget=1)
+    print(json.dumps([seconds, max(status("VmHWM") - before, 1)]))
 
 
-def measure(name, duration, rate, budget=1):
-    """Return seconds and MiB, or why there are none. The call is repeated for `budget` seconds."""
-    done = subprocess.run(
-        [sys.executable, __file__, name, str(duration), str(rate), str(budget)], capture_output=True, text=True
-    )
+def measure(name, duration, rate):
+    """Return seconds and MiB, or why there are none."""
+    done = subprocess.run([sys.executable, __file__, name, str(duration), str(rate)], capture_output=True, text=True)
     if done.returncode == 0:
         return json.loads(done.stdout)
     return "too slow" if done.returncode == -14 else "no memory" if "Memory" in done.stderr else "fails"
@@ -100,15 +123,15 @@ def folder_over_fits(count=12):
         paths[0].parent.mkdir()
         for seed, path in enumerate(paths):
             np.savetxt(path, np.r_[1.7e9, 4, osp.simulate(3600, snr=30, seed=seed, model="hard").eda], "%.6f")
-        times = []
-        for index in range(3):
+        turns = []
+        for index in range(TURNS):
             start = time.perf_counter()
             for path in paths:
                 osp.decompose(osp.read_recording(path).eda, 4, "ospeda_adaptive")
             between = time.perf_counter()
             osp.run(paths, Path(folder, str(index)), method="ospeda_adaptive", progress=False)
-            times.append([time.perf_counter() - between, between - start])
-    return np.divide(*np.min(times, axis=0))
+            turns.append((time.perf_counter() - between) / (between - start))
+    return np.median(turns)
 
 
 def scaling():
@@ -175,12 +198,11 @@ def ratios():
         ),
     ]
     cases = list(dict.fromkeys(case for _, *both in pairs for case in both))
-    # A shared machine changes its speed for seconds at a time, so each case gets its best of several rounds.
-    rounds = [each(partial(measure, budget=4), cases, "ratios", 1) for _ in range(3)]
-    measured = dict(zip(cases, np.min(rounds, axis=0), strict=True))
+    memory = {case: mib for case, (_, mib) in zip(cases, each(measure, cases, "memory", 1), strict=True)}
+    times = each(time_ratio, [both for _, *both in pairs], "times", 1)
     rows = [
-        [title, *(f"{a / b:.1f}" for a, b in zip(measured[top], measured[bottom], strict=True))]
-        for title, top, bottom in pairs
+        [title, f"{ratio:.1f}", f"{memory[top] / memory[bottom]:.1f}"]
+        for (title, top, bottom), ratio in zip(pairs, times, strict=True)
     ]
     rows.append(
         ["`ospeda run` on E4 files of an hour ÷ reading and fitting them, adaptive", f"{folder_over_fits():.1f}", ""]
