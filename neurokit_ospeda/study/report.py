@@ -61,8 +61,8 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
     before, after = (source / "report.html").read_text("utf-8").split("<!-- data and scripts -->")
     data = json.dumps(study, allow_nan=False).replace("<", "\\u003c")  # no text can close its element
     scripts = "\n".join((source / name).read_text("utf-8") for name in _SCRIPTS)
-    page = f'{before}<script id="data" type="application/json">{data}</script>\n<script>\n{scripts}</script>{after}'
-    return publish(out, "report.html", [page])
+    data_element = f'<script id="data" type="application/json">{data}</script>\n'
+    return publish(out, "report.html", [before, data_element, f'<script type="module">\n{scripts}</script>', after])
 
 
 def _with_nulls(row: Iterable[Any]) -> list[Any]:

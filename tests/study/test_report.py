@@ -1,5 +1,6 @@
 """The report in a real browser: open, sort, zoom, mark, save, rerun."""
 
+import json
 import shutil
 
 import numpy as np
@@ -44,9 +45,19 @@ def page(browser, rerun, tmp_path):
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda request: page.loaded.append(request.url))
     page.goto((tmp_path / "out/report.html").as_uri())
+    wait_until_built(page)
     yield page
     assert not faults and page.evaluate("window.hit") is None and all(url.startswith("file:") for url in page.loaded)
     page.context.close()
+
+
+def wait_until_built(page):
+    page.wait_for_selector("#recordings tbody tr", state="attached")
+
+
+def reload(page):
+    page.reload()
+    wait_until_built(page)
 
 
 def files(page):
@@ -98,7 +109,7 @@ def test_zoom_mark_undo_reload_save_and_rerun(page, rerun, tmp_path):
             f"spans.children.length === {count}".replace("spans", "document.getElementById('spans')")
         )
     page.keyboard.press("Control+z")
-    page.reload()
+    reload(page)
     assert page.inner_text("#status") == "1 change not saved" and page.locator("#spans button").count() == 1
     with page.expect_download() as download:
         page.click("#save")
@@ -107,7 +118,7 @@ def test_zoom_mark_undo_reload_save_and_rerun(page, rerun, tmp_path):
     assert file == f"'{NAME}" and span == pytest.approx([47, 58], abs=0.3)
 
     assert rerun(exclude=saved)["n_scrs"][[NAME, "p1.csv"]].tolist() == [1, 3]
-    page.reload()
+    reload(page)
     assert "(applied)" in page.inner_text("#spans") and page.inner_text("#status") == "1 excluded span"
     page.click("#spans button")
     with page.expect_download() as download:
@@ -145,7 +156,7 @@ def test_from_a_correction_to_the_new_table(page, rerun, tmp_path):
         page.keyboard.press(key)
     page.keyboard.type("=a <b>mm</b>\n")
     assert values(page)[0].startswith("no response, was 0.") and values(page)[0].endswith("=a <b>mm</b>")
-    page.reload()
+    reload(page)
     assert page.inner_text("#correction-status") == "2 changes not saved"
     with page.expect_download() as download:
         page.keyboard.press("c")
@@ -155,14 +166,14 @@ def test_from_a_correction_to_the_new_table(page, rerun, tmp_path):
     trials = pd.read_csv(tmp_path / "out/trials.csv").query("corrected")
     np.testing.assert_allclose(trials[["magnitude", "magnitude_automatic"]], [[0, 0.5], [expected, 1]], atol=0.01)
     assert trials["correction_reason"].iloc[0] == "'=a <b>mm</b>"
-    page.reload()
+    reload(page)
     assert page.inner_text("#correction-status") == "2 corrections"
 
 
 def test_a_missing_trial_looks_missing_and_is_measured_from_the_keyboard(page, rerun, tmp_path):
     (tmp_path / "spans.csv").write_text("file,start,stop,reason\np1.csv,17.5,19.8,loose\n")
     rerun(exclude=tmp_path / "spans.csv")
-    page.reload()
+    reload(page)
     with page.expect_download() as download:
         page.click("#save")
     assert pd.read_csv(download.value.path())["reason"].tolist() == ["loose"]
@@ -185,6 +196,7 @@ def save_corrections(page, path):
 def test_two_tabs_keep_each_others_marks(page, tmp_path):
     other = page.context.new_page()
     other.goto(page.url)
+    wait_until_built(other)
     open_trials(page, "p1.csv")
     open_trials(other, "flat.csv")
     for key in ["0", "ArrowRight", "m"]:
@@ -204,7 +216,7 @@ def test_the_applied_file_outranks_saved_marks_but_not_later_ones(page, rerun, t
     page.wait_for_selector("#panels .trial")
     page.keyboard.press("m")
     rerun(corrections=saved)
-    page.reload()
+    reload(page)
     again = save_corrections(page, saved)
     assert again.query("file == 'p1.csv'")["magnitude"].tolist() == [0.25] and len(again) == 2
     rerun(corrections=saved)
@@ -214,7 +226,7 @@ def test_undo_and_blinding_outlast_a_reload_and_a_slip_is_a_click(page):
     open_trials(page, "p1.csv")
     for key in ["b", "0", "ArrowRight", "0", "ArrowLeft", "m"]:
         page.keyboard.press(key)
-    page.reload()
+    reload(page)
     for key in ["u", "t"]:
         page.keyboard.press(key)
     page.wait_for_selector("#panels .trial")
@@ -229,15 +241,35 @@ def test_undo_and_blinding_outlast_a_reload_and_a_slip_is_a_click(page):
 
 def test_marks_that_release_0_3_left_in_the_browser(page, tmp_path):
     marks = {"added": [["p1.csv", 18, 1, 0.2, "old"]], "removed": [], "saved": False}
-    page.evaluate("marks => localStorage.setItem(`ospeda-corrections-${study.key}`, JSON.stringify(marks))", marks)
+    key = json.loads(page.text_content("#data"))["key"]
+    page.evaluate(
+        "([key, marks]) => localStorage.setItem(key, marks)", [f"ospeda-corrections-{key}", json.dumps(marks)]
+    )
     for _ in range(2):
-        page.reload()
+        reload(page)
     assert save_corrections(page, tmp_path / "c.csv").to_numpy().tolist() == marks["added"]
+
+
+@pytest.mark.parametrize("answer", ["resolve", "reject"])
+def test_the_storage_is_not_touched_until_the_browser_has_answered(page, answer):
+    """Chromium sometimes gives an earlier caller an empty storage, and the marks would be lost."""
+    open_trials(page, "p1.csv")
+    page.keyboard.press("m")
+    page.add_init_script("""
+        const real = Object.getOwnPropertyDescriptor(window, "localStorage").get;
+        Object.defineProperty(window, "localStorage", { get: () => ((window.touched = true), real.call(window)) });
+        navigator.storage.estimate = () => new Promise((resolve, reject) => (window.answers = { resolve, reject }));
+    """)
+    page.reload()
+    assert page.evaluate("window.touched") is None
+    page.evaluate(f"answers.{answer}()")
+    wait_until_built(page)
+    assert page.evaluate("window.touched") and page.inner_text("#correction-status") == "1 change not saved"
 
 
 def test_blocks_are_shaded_and_named(page, rerun):
     rerun(blocks=True)
-    page.reload()
+    reload(page)
     page.get_by_role("link", name="p1.csv").click()
     page.wait_for_selector("#plot .legendtext")
     assert {"tone", HOSTILE[:30], "Detection limit"} <= set(page.locator("#plot .legendtext").all_text_contents())

@@ -1,4 +1,3 @@
-"use strict";
 // What the reviewer has marked: spans to exclude, and corrections of trials.
 const study = JSON.parse(document.getElementById("data").textContent);
 const $ = (id) => document.getElementById(id);
@@ -17,6 +16,10 @@ function csvCell(value) {
   const apostrophe = /^\s*[=+\-@]|^[\t\r']/.test(value) ? "'" : "";
   return value && `"${apostrophe}${value.replaceAll('"', '""')}"`;
 }
+
+// If a local page uses its storage too soon, Chromium may give it an empty one that keeps nothing.
+// Once the browser has answered a question about the storage, even by refusing, it is the real one.
+await navigator.storage?.estimate?.().catch(() => {});
 
 /** What the browser keeps under a key, which all its tabs share. If it keeps nothing, this page does. */
 function browserStore(key) {
