@@ -267,6 +267,22 @@ def test_the_storage_is_not_touched_until_the_browser_has_answered(page, answer)
     assert page.evaluate("window.touched") and page.inner_text("#correction-status") == "1 change not saved"
 
 
+def test_keys_that_are_pressed_before_the_plot_is_ready(page):
+    page.get_by_role("link", name="p1.csv").click()
+    held = []
+    page.route("**/plotly.min.js", lambda route: held.append(route))
+    page.reload(wait_until="commit")
+    wait_until_built(page)
+    while not held:
+        page.wait_for_timeout(20)
+    for key in "abxab":
+        page.keyboard.press(key)
+    assert page.locator("#plot .textpoint").count() == 0
+    held[0].continue_()
+    page.wait_for_selector("#plot .textpoint")
+    assert page.evaluate("plot.layout.dragmode") == "select"
+
+
 def test_blocks_are_shaded_and_named(page, rerun):
     rerun(blocks=True)
     reload(page)

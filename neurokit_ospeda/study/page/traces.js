@@ -176,7 +176,8 @@ const viewer = (() => {
     $("plot").style.visibility = "hidden"; // the last recording must not pass for this one
     listSpans(exclusions.of(row.file));
     if (!row.folder) return;
-    await Promise.all([plotlyReady(), loadScript(`${row.folder}.js`)]);
+    await plotlyReady(); // first, since any key may draw a trace that is there
+    await loadScript(`${next.folder}.js`);
     if (row !== next) return;
     $("plot").style.visibility = "";
     zoom(0, row.duration);
