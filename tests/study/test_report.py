@@ -271,10 +271,9 @@ def test_keys_that_are_pressed_before_the_plot_is_ready(page):
     page.get_by_role("link", name="p1.csv").click()
     held = []
     page.route("**/plotly.min.js", lambda route: held.append(route))
-    page.reload(wait_until="commit")
+    with page.expect_request("**/plotly.min.js"):
+        page.reload(wait_until="commit")
     wait_until_built(page)
-    while not held:
-        page.wait_for_timeout(20)
     for key in "abxab":
         page.keyboard.press(key)
     assert page.locator("#plot .textpoint").count() == 0
