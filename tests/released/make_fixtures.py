@@ -1,6 +1,6 @@
 """Store what a release produces, for `test_released.py` to hold later releases to.
 
-Run it with that release installed: ``python make_fixtures.py format1-0.3.0``. A folder is never made again.
+Run it with that release installed: ``python make_fixtures.py format1-0.4.0``. A folder is never made again.
 """
 
 import contextlib
@@ -94,6 +94,13 @@ def columns():
     return {name: list(table) for name, table in found.items()}
 
 
+def stream():
+    """Return a `Live` that has seen the first minute of a signal."""
+    live = osp.Live(4)
+    live.push(osp.simulate(120, 40, seed=5).eda[:240])
+    return live
+
+
 def main(out):
     out.mkdir()
     truth = osp.simulate(60, 40, seed=5)
@@ -118,6 +125,7 @@ def main(out):
             "modelled": osp.decompose(truth.eda, 4, "ospeda_adaptive", scoring="model", exclude=[(50, 52)]),
             "recording": osp.read_recording(source),
             "simulation": truth,
+            "live": stream(),
         }
     for name, value in stored.items():
         (out / f"{name}.pickle").write_bytes(pickle.dumps(value))

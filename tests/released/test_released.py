@@ -19,7 +19,7 @@ import mne_ospeda
 import neurokit_ospeda as osp
 from neurokit_ospeda import cli
 
-FOLDERS = {"0.1.0": "format1", "0.2.0": "format1-0.2.0", "0.3.0": "format1-0.3.0"}
+FOLDERS = {"0.1.0": "format1", "0.2.0": "format1-0.2.0", "0.3.0": "format1-0.3.0", "0.4.0": "format1-0.4.0"}
 RECIPE = runpy.run_path(str(Path(__file__).with_name("make_fixtures.py")))
 
 pytestmark = pytest.mark.filterwarnings("ignore:::neurokit2")
@@ -61,7 +61,7 @@ def test_every_flag_is_still_offered():
     [command] = entry_points(group="console_scripts", name="ospeda")
     assert command.load() is cli.main
     current = RECIPE["flags"]()
-    for name, released in json.loads((Path(__file__).with_name(FOLDERS["0.3.0"]) / "flags.json").read_text()).items():
+    for name, released in json.loads((Path(__file__).with_name(FOLDERS["0.4.0"]) / "flags.json").read_text()).items():
         assert set(released) <= set(current[name]), name
 
 
@@ -94,7 +94,7 @@ def test_a_pickled_decomposition(load, version):
     assert pickle.loads(pickle.dumps(result)).scrs.equals(result.scrs)
 
 
-@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0", "0.4.0"])
 def test_a_pickled_decomposition_scored_by_the_model(load):
     result = load("modelled")
     assert result.options == osp.AdaptiveOptions(scoring="model", exclude=[(50, 52)])
