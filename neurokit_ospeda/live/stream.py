@@ -15,6 +15,7 @@ from ..core.messages import option
 from ..core.options import AdaptiveOptions, check_number
 from ..core.prepare.inputs import check_rate
 from ..core.prepare.units import ARBITRARY, check_magnitude, parse_unit, to_microsiemens
+from ..core.version import __version__
 from .alerts import Watch
 from .window import Window, fit_window, learn, usual_person
 
@@ -116,6 +117,16 @@ class Live:
         self._last_fitted = np.full(3, np.nan)
         self._last_alert = self._last_peak = -np.inf
         self._closed = self._level_checked = False
+        self._version = __version__
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Go on from a pickle. An earlier version's keeps its response shape, and learns its noise anew."""
+        vars(self).update(state)
+        if state.get("_version") != __version__:
+            model = state["_person"].model if "_person" in state else state["_model"]
+            self._person = usual_person(model.rate)._replace(model=model)
+            vars(self._watch).setdefault("noise", np.nan)
+            self._version, self._next_lesson = __version__, self._recent.count
 
     @property
     def estimates(self) -> dict[str, float]:

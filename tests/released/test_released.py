@@ -114,6 +114,15 @@ def test_a_pickled_recording_and_simulation(load, stored):
     assert osp.score_simulation(result, truth)["r2"] > 0.95
 
 
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0", "0.4.0"])
+def test_a_pickled_stream_goes_on(load):
+    rest = osp.simulate(120, 40, seed=5).eda[240:]
+    resumed, unbroken = (live.push(rest) for live in (load("live"), RECIPE["stream"]()))
+    assert resumed.start == unbroken.start and len(resumed.scrs) >= 4
+    np.testing.assert_allclose(resumed.scrs["onset"], unbroken.scrs["onset"], atol=0.3)
+    np.testing.assert_allclose(resumed.phasic, unbroken.phasic, atol=0.1)
+
+
 def test_a_decomposed_fif(stored):
     raw = mne.io.read_raw_fif(stored / "decomposed_raw.fif")
     again = mne_ospeda.decompose_eda(raw)
