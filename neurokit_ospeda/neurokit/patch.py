@@ -203,8 +203,11 @@ def _restore(state: str) -> ModuleType:
 
 
 def _is_worker() -> bool:
+    """Tell whether this process was started by another, or runs a framework's own program."""
     program = Path(getattr(sys.modules["__main__"], "__file__", None) or "")
-    return multiprocessing.parent_process() is not None or not _FRAMEWORKS.isdisjoint(program.parts[-4:])
+    folders = [Path(folder) for name in _FRAMEWORKS for folder in getattr(sys.modules.get(name), "__path__", ())]
+    is_of_a_framework = program.name in _FRAMEWORKS or any(folder in program.parents for folder in folders)
+    return multiprocessing.parent_process() is not None or is_of_a_framework
 
 
 def _with_default(name: str, state: str, /, *args: Any, **kwargs: Any) -> Any:

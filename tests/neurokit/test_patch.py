@@ -1,12 +1,14 @@
 import inspect
 import pickle
 import sys
+import types
 
 import neurokit2 as nk
 import pandas as pd
 import pytest
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.neurokit import patch
 
 SIGNAL = osp.simulate(60, 40, sampling_rate=20).eda
 SETUP = "import numpy as np\nx = 5 + np.sin(np.arange(1200) / 30) ** 8\n"
@@ -192,3 +194,12 @@ def test_a_report_never_replaces_stdout(tmp_path, monkeypatch):
     monkeypatch.setattr(report, "create_report", lambda **_: seen.append(sys.stdout))
     nk.eda_process(SIGNAL, 20, "ospeda", report="text")
     assert seen == [sys.stdout]
+
+
+def test_a_script_in_a_folder_named_after_a_framework_is_no_worker(tmp_path, monkeypatch):
+    main, framework = sys.modules["__main__"], types.ModuleType("ray")
+    framework.__path__ = [str(tmp_path / "site-packages/ray")]
+    monkeypatch.setitem(sys.modules, "ray", framework)
+    for program, expected in (("ray/study/a.py", False), ("site-packages/ray/workers/a.py", True), ("bin/dask", True)):
+        monkeypatch.setattr(main, "__file__", str(tmp_path / program), raising=False)
+        assert patch._is_worker() == expected
