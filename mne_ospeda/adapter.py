@@ -1,12 +1,16 @@
 """From the channels of a Raw to the core's results."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from mne.io import BaseRaw
-from mne.utils import logger, warn
+from mne.utils import logger
 
 from neurokit_ospeda import Decomposition, decompose
+from neurokit_ospeda.core.prepare.gaps import bridge
+from neurokit_ospeda.readers.raw.channels import derived_names
 from neurokit_ospeda.readers.raw.marks import SKIPPED, Prefixes
 from neurokit_ospeda.readers.raw.signal import Channel, channel_scale, read_channel
 from neurokit_ospeda.readers.scale import check_scale
@@ -14,6 +18,8 @@ from neurokit_ospeda.readers.scale import check_scale
 from .channels import pick_eda
 
 Unit = str | Mapping[str, str]
+
+_OTHER_FIT = 0.02  # share of the phasic component's area; the rounding of a saved file changes less
 
 
 class Decomposed(NamedTuple):
@@ -53,8 +59,27 @@ def decompose_channels(
         yield Decomposed(name, channel, result, channel.factor * scale.factor)
 
 
-def check_method(raw: BaseRaw, method: str) -> None:
-    """Warn if the Raw's SCR annotations come from another method than the one about to run."""
-    earlier = {extras.get("method") for extras in raw.annotations.extras if "rise_time" in extras}
-    if others := earlier - {None, str(method).lower()}:
-        warn(f"The SCR annotations were made with method={others.pop()!r}, but this call uses method={method!r}.")
+def check_same_fit(raw: BaseRaw, name: str, result: Decomposition) -> None:
+    """Warn if the Raw holds components of this channel that came from another method than the `result`."""
+    methods = {extras.get("method") for extras in raw.annotations.extras if extras.get("channel") == name} - {None}
+    phasic = derived_names(name)[1]
+    if others := methods - {result.method}:
+        earlier = f"The SCR annotations were made with method={others.pop()!r}"
+    elif not methods and phasic in raw.ch_names and _differs(raw.get_data([phasic])[0], components(result, raw)[1]):
+        earlier = f"{phasic} was made with another method or other options, or before the signal was changed"
+    else:
+        return
+    message = f"{earlier}. This call decomposes anew, with method={result.method!r}. Give both the same arguments."
+    warnings.warn(message, RuntimeWarning, stacklevel=2)  # MNE's own `warn` would obey a quiet logging level
+
+
+def _differs(stored: np.ndarray, fitted: np.ndarray) -> bool:
+    return bool(np.abs(stored - fitted).sum() > _OTHER_FIT * stored.sum())
+
+
+def components(result: Decomposition, raw: BaseRaw) -> np.ndarray:
+    """Return tonic, phasic and driver in siemens, without the NaN that would stop a filter or an export."""
+    data = np.nan_to_num([bridge(result.tonic, result.valid), result.phasic, result.driver]) * 1e-6
+    if result.sampling_rate == raw.info["sfreq"]:
+        return data
+    return np.array([np.interp(raw.times, np.arange(row.size) / result.sampling_rate, row) for row in data])

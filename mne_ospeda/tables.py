@@ -1,5 +1,6 @@
 """SCRs and trial scores as tables."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import mne
@@ -12,7 +13,7 @@ import neurokit_ospeda as osp
 from neurokit_ospeda.core.arrays import distance_to_nearest
 from neurokit_ospeda.readers.raw.marks import true_onsets
 
-from .adapter import Unit, check_method, decompose_channels
+from .adapter import Unit, check_same_fit, decompose_channels
 
 _SAME_TIME = 2e-3  # s; a table may round to ms
 
@@ -41,8 +42,7 @@ def find_scrs(
         ``amplitude`` and ``height`` in µS; ``rise_time`` and ``recovery_time`` in s; and with
         ``scoring="model"``, ``amplitude_low`` and ``amplitude_high`` in µS.
     """
-    tables = {name: result.scrs for name, _, result, _ in decompose_channels(raw, picks, method, unit, **options)}
-    check_method(raw, method)
+    tables = {name: result.scrs for name, result in _results(raw, picks, method, unit, options)}
     return pd.concat(tables, names=["channel"]).reset_index("channel").reset_index(drop=True)
 
 
@@ -90,9 +90,8 @@ def score_trials(
     log = _in_raw_times(raw, events) if isinstance(events, pd.DataFrame) else _as_log(raw, events, event_id)
     tables = {
         channel: osp.score_trials(result, log, window, response=response, max_limit=max_limit)
-        for channel, _, result, _ in decompose_channels(raw, picks, method, unit, **options)
+        for channel, result in _results(raw, picks, method, unit, options)
     }
-    check_method(raw, method)
     first = next(iter(tables.values()))
     if len(tables) == 1:
         return first
@@ -101,6 +100,14 @@ def score_trials(
     carried = first.loc[:, "peak_minus_baseline":].iloc[:, 1:-1]
     limits = [table["detection_limit"].rename(f"{name}_detection_limit") for name, table in tables.items()]
     return pd.concat([leading, *scores, carried, *limits], axis=1)
+
+
+def _results(
+    raw: BaseRaw, picks: Any, method: str, unit: Unit, options: dict[str, Any]
+) -> Iterator[tuple[str, osp.Decomposition]]:
+    for name, _, result, _ in decompose_channels(raw, picks, method, unit, **options):
+        check_same_fit(raw, name, result)
+        yield name, result
 
 
 def _in_raw_times(raw: BaseRaw, table: pd.DataFrame) -> pd.DataFrame:

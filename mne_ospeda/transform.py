@@ -7,15 +7,13 @@ import mne
 import numpy as np
 from mne.io import BaseRaw, RawArray
 
-from neurokit_ospeda import Decomposition
 from neurokit_ospeda.core.messages import one_warning
-from neurokit_ospeda.core.prepare.gaps import bridge
 from neurokit_ospeda.core.prepare.units import ARBITRARY, to_microsiemens, typical_level
 from neurokit_ospeda.readers.raw.channels import derived_names
 from neurokit_ospeda.readers.raw.marks import SKIPPED, true_annotations
 from neurokit_ospeda.readers.raw.signal import FIFF_RESISTANCES, note_scale
 
-from .adapter import Unit, decompose_channels
+from .adapter import Unit, components, decompose_channels
 from .annotations import add_marks, remove_marks
 
 _MAX_EEG = 1e-3  # V; typical values beyond this are not EEG
@@ -72,7 +70,7 @@ def decompose_eda(
         sources = list(decompose_channels(raw, picks, method, unit, **options))
     names = [name for source in sources for name in derived_names(source.name)]
     out = _copy_without(raw, names)
-    data = np.vstack([_components(source.result, raw) for source in sources])
+    data = np.vstack([components(source.result, raw) for source in sources])
     added = RawArray(data, mne.create_info(names, raw.info["sfreq"], "gsr"), raw.first_samp, verbose=False)
     out.add_channels([added], force_update_info=True)
     for name, _, result, factor in sources:
@@ -106,11 +104,3 @@ def _label_source(raw: BaseRaw, name: str, unit: str, factor: float) -> None:
         about["unit"], about["unit_mul"] = FIFF_RESISTANCES[unit]
     elif unit != ARBITRARY:
         note_scale(raw, name, to_microsiemens(np.array([factor]), unit).item())
-
-
-def _components(result: Decomposition, raw: BaseRaw) -> np.ndarray:
-    """Return tonic, phasic and driver in siemens, without the NaN that would stop a filter or an export."""
-    data = np.nan_to_num([bridge(result.tonic, result.valid), result.phasic, result.driver]) * 1e-6
-    if result.sampling_rate == raw.info["sfreq"]:
-        return data
-    return np.array([np.interp(raw.times, np.arange(row.size) / result.sampling_rate, row) for row in data])

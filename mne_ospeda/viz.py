@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from .adapter import Unit, check_method, decompose_channels
+from .adapter import Unit, check_same_fit, decompose_channels
 from .channels import pick_eda
 
 if TYPE_CHECKING:
@@ -55,6 +55,6 @@ def plot_eda(
     """
     if len(channels := pick_eda(raw, picks)) > 1:
         raise ValueError(f"plot_eda shows one channel at a time. Choose with picks=, from: {', '.join(channels)}.")
-    check_method(raw, method)
-    [(_, _, result, _)] = decompose_channels(raw, picks, method, unit, **options)
+    [(name, _, result, _)] = decompose_channels(raw, picks, method, unit, **options)
+    check_same_fit(raw, name, result)
     return result.plot()

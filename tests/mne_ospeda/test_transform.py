@@ -162,3 +162,18 @@ def test_a_log_with_a_window_for_each_trial(raw):
     trials = mne_ospeda.score_trials(raw, log, [(1, 5), (8, 12)])
     np.testing.assert_allclose(trials["magnitude"], [0.5, 1], atol=0.03)
     assert trials["picture"].tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize("annotate", [True, False])
+def test_scores_by_another_method_than_the_channels_are_never_silent(raw, annotate):
+    out, events = decompose_eda(raw, method="ospeda_adaptive", annotate=annotate), np.array([[1800, 0, 1]])
+    with pytest.warns(RuntimeWarning, match="anew, with method='ospeda'"):
+        mne_ospeda.score_trials(out, events, verbose="error")
+    assert mne_ospeda.score_trials(out, events, method="ospeda_adaptive")["valid"].all()
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1])
+def test_the_description_stays_if_the_scale_is_evident(make_raw, factor):
+    raw = make_raw(factor=factor)
+    raw.info["description"] = '{"site": 1}'
+    assert decompose_eda(decompose_eda(raw)).info["description"] == '{"site": 1}'

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...core.messages import option, warn
-from ...core.prepare.units import infer_unit, is_plausible, known_unit, typical_level
+from ...core.prepare.units import infer_unit, is_plausible, known_unit, to_microsiemens, typical_level
 from ..columns import other_columns
 from ..scale import Evidence, Scale, are_counts, settle_scale, voltage_unit
 from . import edf
@@ -76,10 +76,23 @@ def read_channel(
 
 
 def note_scale(raw: "BaseRaw", name: str, microsiemens: float) -> None:
-    """Store how many µS one unit of a channel is, as a line of the Raw's description, which a FIF file keeps."""
-    start = _NOTE.format(name)
-    lines = [line for line in (raw.info["description"] or "").splitlines() if not line.startswith(start)]
-    raw.info["description"] = "\n".join([*lines, f"{start}{microsiemens:.12g}"])
+    """Store how many µS one unit of a channel is, unless its magnitude tells that.
+
+    The note is a line of the Raw's description, which a FIF file keeps.
+    """
+    start, description = _NOTE.format(name), raw.info["description"] or ""
+    is_evident = np.isclose(_evident_scale(read_samples(raw, name)), microsiemens)
+    if start in description or not is_evident:
+        lines = [line for line in description.splitlines() if not line.startswith(start)]
+        raw.info["description"] = "\n".join([*lines, f"{start}{microsiemens:.12g}"])
+
+
+def _evident_scale(values: Floats) -> float:
+    """Return the µS per unit that the values' magnitude shows; NaN if that is ambiguous."""
+    try:
+        return np.nan if are_counts(values) else to_microsiemens(np.ones(1), infer_unit(values)).item()
+    except ValueError:
+        return np.nan
 
 
 def check_earlier_run(raw: "BaseRaw", name: str, channel: Channel) -> None:
