@@ -18,7 +18,7 @@ Source = Decomposition | tuple[pd.DataFrame, Mapping[str, Any]]
 
 TOLERANCE = 1e-6  # s; a mark on the edge of a window is inside it
 COMPONENTS = ("phasic", "driver", "tonic")
-# Columns of our NeuroKit frames. Each is there only if it has something to tell.
+# Columns of our NeuroKit frames. Those stored by earlier versions may lack some.
 QUALITY = "EDA_Quality"  # 1 where the samples may be scored
 LEFT_OUT = "EDA_LeftOut"  # s that were left out so far; unlike a flag, its growth survives a baseline correction
 DOUBTFUL = "SCR_Doubtful"  # 1 at the onset of a doubtful rise

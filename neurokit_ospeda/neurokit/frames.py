@@ -57,21 +57,29 @@ def component_columns(result: Decomposition | Components, options: Options) -> d
 
 def validity_columns(result: Decomposition) -> dict[str, np.ndarray]:
     """Return columns for whatever the scores leave out, so that a copy, an epoch or a saved frame keeps it."""
-    columns = {}
-    if not np.array_equal(result.scored, result.valid):
+    columns = nothing_left_out(result.eda.size)
+    if not result.scored.all():
         columns[QUALITY] = result.scored.astype(np.float64)
-    if not result.scored.all() and (QUALITY in columns or QUALITY in component_columns(result, result.options)):
         columns[LEFT_OUT] = np.cumsum(~result.scored) / result.sampling_rate
     masked = np.empty((0, 2)) if result.scored.all() else masked_responses(scorable(result))
     for name, times, values in (
-        (DOUBTFUL, np.array(result.doubtful), np.int64(1)),
+        (DOUBTFUL, np.array(result.doubtful), 1),
         (MASKED, masked[:, 0], np.nan_to_num(masked[:, 1], nan=-1)),
-        (JOIN, joins_of(result), np.int64(1)),
+        (JOIN, joins_of(result), 1),
     ):
-        if times.size:
-            columns[name] = np.zeros(result.eda.size, dtype=values.dtype)
-            columns[name].put(np.rint(times * result.sampling_rate).astype(np.intp), values, mode="clip")
+        columns[name].put(np.rint(times * result.sampling_rate).astype(np.intp), values, mode="clip")
     return columns
+
+
+def nothing_left_out(length: int) -> dict[str, np.ndarray]:
+    """Return the `validity_columns` of a clean signal. Every frame has them all, so that frames can be stacked."""
+    return {
+        QUALITY: np.ones(length),
+        LEFT_OUT: np.zeros(length),
+        DOUBTFUL: np.zeros(length, dtype=np.int64),
+        MASKED: np.zeros(length),
+        JOIN: np.zeros(length, dtype=np.int64),
+    }
 
 
 def scr_info(scrs: pd.DataFrame, rate: float) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.source import DOUBTFUL, marks_of
+from ..analysis.source import DOUBTFUL, QUALITY, marks_of
 from ..core.arrays import Floats, distance_to_nearest, runs
 from ..core.messages import collect_warnings, one_warning, warn
 from ..core.phasic import scrs_of_phasic
@@ -24,7 +24,7 @@ from .arguments import (
     phasic_values,
     remembered_rate,
 )
-from .frames import PARTS, scr_columns, scr_info, validity_columns
+from .frames import PARTS, nothing_left_out, scr_columns, scr_info, validity_columns
 from .patch import original
 
 _SAME_ONSET = 1.0  # s
@@ -71,17 +71,20 @@ def eda_peaks(
     frame, is_frame = eda_phasic, isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic
     if is_frame:
         eda_phasic, signal = frame["EDA_Phasic"], _signal_of(frame, rate)
+        if set(PARTS) <= set(frame.columns):
+            validity = nothing_left_out(len(frame)) | {QUALITY: eda_phasic.notna().to_numpy(dtype=float)}
     if signal is None:
         scrs = scrs_of_phasic(eda_phasic, rate, **kwargs)
     else:
         with collect_warnings():  # eda_phasic has said it all
             result = decompose(signal, rate, method, **kwargs)
-        validity = {name: column for name, column in validity_columns(result).items() if name not in frame}
+        validity = validity_columns(result)
         doubted = distance_to_nearest(result.scrs["onset"].to_numpy(), marks_of(frame, DOUBTFUL) / rate) < _SAME_ONSET
         scrs = result.scrs[~doubted]
         scrs = scrs.assign(height=np.asarray(eda_phasic)[np.rint(scrs["peak"].to_numpy() * rate).astype(int)])
     info = scr_info(above_fraction(scrs, amplitude_min), rate)
-    marks = pd.DataFrame(scr_columns(info, np.size(eda_phasic)) | validity, copy=False)
+    added = {name: column for name, column in validity.items() if name not in frame}
+    marks = pd.DataFrame(scr_columns(info, np.size(eda_phasic)) | added, copy=False)
     heights = _heights(info, eda_phasic if is_frame else np.asarray(eda_phasic))
     return marks, {**info, "SCR_Height": heights, "sampling_rate": rate}
 
@@ -156,8 +159,11 @@ def with_host_picker(name: str, phasic: Any, *args: Any, **kwargs: Any) -> Any:
             raise
         given = dict(zip(("sampling_rate", "method", "amplitude_min"), args, strict=False)) | kwargs
         mention_failure(given.get("method", "neurokit"), error)
-    ours = eda_peaks if name == "eda_peaks" else eda_findpeaks
-    return ours(phasic, given.get("sampling_rate"), amplitude_min=given.get("amplitude_min"))
+    rate, fraction = given.get("sampling_rate"), given.get("amplitude_min")
+    if name == "eda_findpeaks":
+        return eda_findpeaks(phasic, rate, amplitude_min=fraction)
+    marks, info = eda_peaks(phasic, rate, amplitude_min=fraction)
+    return marks[list(scr_columns(info, len(marks)))], info  # the columns that NeuroKit's picker would have given
 
 
 def _stock(name: str, phasic: Any, rate: float | None, method: str, fraction: float | None, kwargs: Any) -> Any:

@@ -92,8 +92,8 @@ def eda_process(
     Returns
     -------
     signals : DataFrame
-        NeuroKit's columns and those of `eda_phasic`, in µS and s. If the scores leave anything out, ``EDA_Quality``,
-        ``EDA_LeftOut``, ``SCR_Doubtful``, ``SCR_Masked`` and ``EDA_Join`` tell what, each only where it applies.
+        NeuroKit's columns and those of `eda_phasic`, in µS and s. ``EDA_Quality``, ``EDA_LeftOut``,
+        ``SCR_Doubtful``, ``SCR_Masked`` and ``EDA_Join`` tell what the scores leave out.
     info : dict
         NeuroKit's keys. Its attribute ``result`` is the `Decomposition`.
     """

@@ -11,6 +11,7 @@ RATE = 50
 SIGNAL = osp.simulate(120, 40, sampling_rate=RATE).eda
 RESULT = osp.decompose(SIGNAL, RATE)
 GAPPED = np.where((np.arange(SIGNAL.size) // RATE // 10 == 5) | (np.arange(SIGNAL.size) < 9), np.nan, SIGNAL)
+OURS = ["EDA_Driver", "EDA_Residual", "EDA_Quality", "EDA_LeftOut", "SCR_Doubtful", "SCR_Masked", "EDA_Join"]
 
 # The host warns about its own use of pandas, NumPy and matplotlib.
 pytestmark = pytest.mark.filterwarnings("ignore:::neurokit2")
@@ -28,7 +29,7 @@ def test_eda_phasic(method):
 def test_columns_and_keys_are_the_hosts(choice):
     signals, info = nk.eda_process(SIGNAL, sampling_rate=float(RATE), **choice)
     host_signals, host_info = nk.eda_process(SIGNAL, sampling_rate=RATE)
-    pd.testing.assert_series_equal(signals.drop(columns=["EDA_Driver", "EDA_Residual"]).dtypes, host_signals.dtypes)
+    pd.testing.assert_series_equal(signals.drop(columns=OURS).dtypes, host_signals.dtypes)
     assert list(signals)[4:6] == ["EDA_Driver", "EDA_Residual"]
     assert info.keys() == host_info.keys() and type(info["sampling_rate"]) is int
     np.testing.assert_allclose(signals["EDA_Clean"], host_signals["EDA_Clean"])
@@ -110,7 +111,7 @@ def test_bio_process_keeps_the_hosts_layout():
     data = pd.DataFrame({"RSP": nk.rsp_simulate(120, sampling_rate=RATE, random_state=0), "EDA": SIGNAL, "Light": 1})
     signals, info = osp.bio_process(data, sampling_rate=RATE)
     host, host_info = nk.bio_process(data, sampling_rate=RATE)
-    assert list(signals.drop(columns=["EDA_Driver", "EDA_Residual"])) == list(host)
+    assert list(signals.drop(columns=OURS)) == list(host)
     assert info.keys() == host_info.keys()
     np.testing.assert_array_equal(signals["EDA_Tonic"], RESULT.tonic)
     assert list(osp.bio_process(eda=SIGNAL, sampling_rate=RATE)[0]) == list(osp.eda_process(SIGNAL, RATE)[0])
@@ -152,3 +153,18 @@ def test_a_report_on_any_console(monkeypatch, encoding):
     monkeypatch.setattr("sys.stdout", console)
     nk.eda_process(SIGNAL, RATE, "ospeda", report="text")
     assert b"0.01 uS" in console.buffer.getvalue()
+
+
+@pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
+@pytest.mark.parametrize("options", [{}, {"scoring": "model"}, {"fill_gaps": True}])
+def test_the_columns_depend_on_the_options_and_never_on_the_data(method, options):
+    moved, holed = SIGNAL.copy(), SIGNAL.copy()
+    moved[50 * RATE :] -= 2
+    holed[30 * RATE : 31 * RATE] = np.nan
+    people = [SIGNAL, moved, holed, np.zeros(SIGNAL.size), np.full(SIGNAL.size, 5.0)]
+    processed = [nk.eda_process(eda, RATE, method, **options)[0] for eda in people]
+    parts = [nk.eda_phasic(eda, RATE, method, **options) for eda in people]
+    peaks = [nk.eda_peaks(frame, RATE, method)[0] for frame in [*parts, parts[0][: 4 * RATE]]]
+    for frames in (processed, parts, peaks):
+        assert all(frame.dtypes.equals(frames[0].dtypes) for frame in frames)
+    assert pd.concat(processed, keys=range(5)).dropna().loc[0].equals(processed[0])
