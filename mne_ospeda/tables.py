@@ -77,7 +77,7 @@ def score_trials(
     response : {"first", "largest"}
         Which SCR to score if the window holds several.
     max_limit : float, optional
-        In µS. A trial whose ``detection_limit`` is higher is missing.
+        In µS. A trial is missing if noise or movement alone makes its detection limit higher.
     picks, method, unit, verbose, **options
         As in `decompose_eda`.
 

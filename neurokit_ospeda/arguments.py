@@ -84,7 +84,7 @@ def _run(command: argparse.ArgumentParser) -> None:
     help = "where a response must begin, in s after the stimulus; may be repeated (default: 1 5)"
     add("--window", action="append", type=float, nargs=2, metavar=("START", "STOP"), help=help)
     add("--response", choices=RESPONSES, help="which of a window's responses is scored (default: first)")
-    add("--max-limit", type=float, metavar="US", help="leave out trials and time with a higher detection limit, in uS")
+    add("--max-limit", type=float, metavar="US", help="leave out trials and time where noise raises the limit above US")
     add("--transform", choices=list(TRANSFORMS), help="of each trial's magnitude, before a person's are averaged")
     add("--subject", metavar="REGEX", help="its first group in a path names the person (default: BIDS's, or the file)")
 

@@ -44,7 +44,8 @@ def score_intervals(
     step : float, optional
         From the start of one window to the next, in s. By default they do not overlap.
     max_limit : float, optional
-        In µS. Time with a higher detection limit is not valid, and no SCR that begins in it counts.
+        In µS. Time in which noise or movement alone makes the detection limit higher is not valid, and no SCR that
+        begins in it counts. What the person's own responses add to the limit leaves no time out.
 
     Returns
     -------
@@ -95,17 +96,17 @@ def _edges_and_labels(intervals: ArrayLike | pd.DataFrame) -> tuple[Floats, pd.D
 
 
 def _below(recording: Scorable, max_limit: float) -> Scorable:
-    """Return the recording without the time in which the detection limit is higher, and without its SCRs."""
+    """Return the recording without the time in which noise makes the limit higher, and without its SCRs."""
     if np.isinf(max_limit):
         return recording
-    seen = recording.limit.per_sample(recording.seen, recording.rate) <= max_limit
+    seen = recording.limit.without_responses().per_sample(recording.seen, recording.rate) <= max_limit
     kept = seen.take(np.rint(recording.scrs[:, 0] * recording.rate).astype(np.intp), mode="clip")
     return replace(recording, seen=seen, scrs=recording.scrs[kept], peaks=recording.peaks[kept])
 
 
 def _median_limits(recording: Scorable, edges: Floats) -> Floats:
     """Return the median detection limit over each interval's valid time."""
-    times, values, _ = recording.limit
+    times, values = recording.limit.times, recording.limit.values
     valid = recording.seen.take(np.rint(times * recording.rate).astype(np.intp), mode="clip")
     (first, last), values = times[valid].searchsorted(edges).T, values[valid]
     medians = np.full(len(edges), np.nan)

@@ -55,7 +55,8 @@ def score_trials(
     conditions : array-like, optional
         A label per stimulus.
     max_limit : float, optional
-        In µS. A trial whose ``detection_limit`` is higher is missing, whatever it scored.
+        In µS. A trial is missing, whatever it scored, if noise or movement alone makes the detection limit of its
+        window higher. The recovery from an earlier response does not count.
 
     Returns
     -------
@@ -81,9 +82,11 @@ def score_trials(
     table = _stimuli(onsets, conditions, recording)
     windows = _windows(window, len(table))
     bridged = across_masks(recording)
+    trials = list(zip(table["onset"], windows, strict=True))
+    too_noisy = _too_noisy(recording, trials, highest)
     rows = [
-        _score_trial(recording, bridged, *trial, response, highest)
-        for trial in zip(table["onset"], windows, strict=True)
+        _score_trial(recording, bridged, *trial, response, noisy)
+        for trial, noisy in zip(trials, too_noisy, strict=True)
     ]
     names = TRIAL_SCORES + (_INTERVAL if recording.has_interval else [])
     scores = pd.DataFrame(rows, table.index, names, dtype=float)
@@ -136,13 +139,21 @@ def _mention_shared(response_onsets: pd.Series) -> None:
         )
 
 
+def _too_noisy(recording: Scorable, trials: list[tuple[float, tuple[float, float]]], max_limit: float) -> list[bool]:
+    """Tell in which windows noise takes the limit above `max_limit`. No response has a say in that."""
+    if np.isinf(max_limit):
+        return [False] * len(trials)
+    limit = recording.limit.without_responses()
+    return [limit.median(onset + start, onset + stop) > max_limit for onset, (start, stop) in trials]
+
+
 def _score_trial(
-    recording: Scorable, bridged: Scorable, onset: float, window: tuple[float, float], response: str, max_limit: float
+    recording: Scorable, bridged: Scorable, onset: float, window: tuple[float, float], response: str, noisy: bool
 ) -> dict[str, Any]:
     """Return one trial's scores. The baselines must have been seen whole; the window may be `bridged`."""
     start, stop = window
     scores = score_window(bridged, onset, onset + start, onset + stop, response)
-    if scores.get("detection_limit", np.nan) > max_limit:
+    if noisy and "detection_limit" in scores:
         scores = {"reason": LIMIT_TOO_HIGH, "detection_limit": scores["detection_limit"]}
     scores["impulse_before"] = _largest_impulse(recording, onset - (stop - start), onset)
     if (baseline := recording.span(onset - _BASELINE, onset)) is not None:

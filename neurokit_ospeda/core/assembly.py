@@ -1,9 +1,8 @@
 """From the fits of the segments to the result and its tables."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,6 @@ from .prepare.gaps import Piece, close_brief_gaps, split_at_gaps
 from .prepare.inputs import MIN_DURATION, Signal
 from .prepare.resampling import to_working_rate
 from .result import Decomposition
-from .scrs.fit import Fit
 from .scrs.limit import UNKNOWN, Limit, is_high, mention_limit
 from .scrs.measures import Rises
 from .scrs.modelled import Modelled
@@ -39,7 +37,7 @@ class Fitted(NamedTuple):
     components: Components
     segments: list[Segment]
     cleaned: Cleaned
-    refit: Callable[[list[Trace], Any], list[Fit]] | None  # the method's fit, if artefacts were found and left in
+    clean_segments: list[Segment]  # those of the cleaned signal, in which SCRs are sought
 
 
 def to_traces(
@@ -88,26 +86,25 @@ def assemble(fitted: Fitted) -> Decomposition:
 
 
 def _responses(fitted: Fitted) -> tuple[list[Piece], list[Scored]]:
-    """Return the pieces in which SCRs are sought, and those of each. Artefacts that stayed in the fit are left out."""
-    fits: list[Any] = [segment.fit for segment in fitted.segments]
-    if fitted.refit is None:
-        pieces, traces = [each.piece for each in fitted.segments], [each.trace for each in fitted.segments]
-    else:
-        pieces, traces = to_traces(fitted.cleaned, fitted.signal, fitted.options)
-        fits = fitted.refit(traces, fitted.options) if fitted.options.scoring == "model" else [None] * len(traces)
-    evidence = [fit.evidence for fit in fits if fit and fit.evidence] or examine(traces)
-    parts = zip(pieces, traces, fits, evidence, strict=True)
-    return pieces, [score_responses(*each, fitted.signal.rate, fitted.options) for each in parts]
+    """Return the pieces in which SCRs are sought, and those of each."""
+    segments = fitted.clean_segments
+    evidence = [each.fit.evidence for each in segments if each.fit.evidence] or examine(
+        [each.trace for each in segments]
+    )
+    parts = zip(segments, evidence, strict=True)
+    scored = [score_responses(*segment, found, fitted.signal.rate, fitted.options) for segment, found in parts]
+    return [segment.piece for segment in segments], scored
 
 
 def _limit(scored: list[Scored], fitted: Fitted) -> Limit:
     """Join the detection limits of the pieces. Around a movement, a response must also outdo the contact's settling."""
     if not scored:
         return UNKNOWN
-    times, values, noisy = map(np.concatenate, zip(*(each.limit for each in scored), strict=True))
+    times, values, _, of_noise = map(np.concatenate, zip(*(each.limit for each in scored), strict=True))
     settling = fitted.cleaned.least_amplitudes(np.rint(times * fitted.signal.rate))
-    noisy |= is_high(settling, fitted.options.scr_threshold)
-    return Limit(times, np.maximum(values, settling) * fitted.signal.scale, noisy)
+    values, of_noise = np.maximum([values, of_noise], settling)
+    noisy = is_high(of_noise, fitted.options.scr_threshold)
+    return Limit(times, values * fitted.signal.scale, noisy, of_noise * fitted.signal.scale)
 
 
 def _segment_table(segments: list[Segment], rate: float, scale: float) -> pd.DataFrame:

@@ -7,16 +7,12 @@ import numpy as np
 from .arrays import Bools, Floats
 from .artefacts.removal import add_shifts
 from .artefacts.search import Span
-from .messages import option, warn
-from .options import Options
 from .prepare.gaps import Piece, bridge
 from .prepare.inputs import Signal
 from .prepare.resampling import to_input_rate
 from .prepare.units import ARBITRARY
 from .scrs.fit import Fit
 from .trace import Trace
-
-_NEGATIVE_SHARE = 0.005  # of the time; a tonic that is negative for less changes no mean
 
 
 class Segment(NamedTuple):
@@ -64,21 +60,3 @@ def compose(signal: Signal, segments: list[Segment], spans: list[Span], floored:
     if not whole_signal and fill:
         np.nan_to_num(residual, copy=False)
     return Components(tonic, phasic, driver, residual, valid)
-
-
-def mention_negative_tonic(signal: Signal, segments: list[Segment]) -> None:
-    """Warn if the tonic is negative, where the signal is not, for more than a moment."""
-    if not signal.absolute:
-        return
-    negative = total = 0
-    for _, trace, fit in segments:
-        on_skin = trace.values + trace.offset > Options.min_level
-        negative += int(np.count_nonzero(on_skin & (fit.tonic + trace.offset < 0)))
-        total += trace.values.size
-    if negative > _NEGATIVE_SHARE * total:
-        warn(
-            f"The tonic level is negative for {negative / total:.1%} of the time, and the phasic component is too "
-            "large there: the published method shifts its baseline once for the whole recording. SCRs from trough "
-            f"to peak are not affected. For the components, use {option('method', 'ospeda_adaptive')}.",
-            "negative tonic",
-        )

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from .adaptive.fit import fit_adaptive
 from .artefacts.polarity import check_polarity
-from .artefacts.removal import as_recorded, check_coverage, mention_artefacts, remove_artefacts
+from .artefacts.removal import Cleaned, as_recorded, check_coverage, is_too_faint, remove_artefacts
 from .assembly import Fitted, assemble, to_traces
-from .components import Segment, compose, mention_negative_tonic
+from .components import Segment, compose
+from .distortion import mention_artefacts, mention_negative_tonic
 from .messages import one_warning
 from .options import AdaptiveOptions, Options, OspedaOptions
-from .prepare.inputs import check_input
+from .prepare.inputs import Signal, check_input
 from .published.fit import fit_ospeda
 from .result import Decomposition
 from .scrs.fit import Fit
@@ -99,17 +100,22 @@ def fit_recording(
     method, settings = resolve_method(method, options)
     signal = check_input(eda, sampling_rate, unit, boundaries)
     recorded = as_recorded(signal, settings)
-    checks = settings.checks_artefacts
+    checks = settings.checks_artefacts or is_too_faint(signal, settings)
     cleaned = remove_artefacts(recorded, signal, settings) if checks else recorded
     fitted = cleaned if settings.artefacts else recorded
-    pieces, traces = to_traces(fitted, signal, settings)
-    check_coverage(signal, fitted.spans, pieces)
-    segments = list(map(Segment, pieces, traces, METHODS[method].fit(traces, settings)))
+    segments = _fit_segments(fitted, signal, method, settings)
+    check_coverage(signal, fitted.spans, [segment.piece for segment in segments])
     check_polarity(recorded, signal)
-    if not settings.artefacts:
-        mention_artefacts(cleaned.spans, signal)
+    clean_segments = segments
+    if fitted.values is not cleaned.values or fitted.present is not cleaned.present:
+        clean_segments = _fit_segments(cleaned, signal, method, settings)
+        mention_artefacts(signal, cleaned.spans, segments, clean_segments)
     if not METHODS[method].floored:
         mention_negative_tonic(signal, segments)
     components = compose(signal, segments, fitted.spans, METHODS[method].floored, settings.fill_gaps)
-    left_in = fitted.values is not cleaned.values or fitted.present is not cleaned.present
-    return Fitted(signal, method, settings, components, segments, cleaned, METHODS[method].fit if left_in else None)
+    return Fitted(signal, method, settings, components, segments, cleaned, clean_segments)
+
+
+def _fit_segments(source: Cleaned, signal: Signal, method: str, options: Options) -> list[Segment]:
+    pieces, traces = to_traces(source, signal, options)
+    return list(map(Segment, pieces, traces, METHODS[method].fit(traces, options)))

@@ -189,7 +189,7 @@ class Live:
             )
         if not self._level_checked and self._recent.count + values.size >= _LESSONS[0] * self.sampling_rate:
             self._level_checked, seen = True, np.append(self._recent.last(self._recent.count), values)
-            check_magnitude(seen, seen, "uS")
+            check_magnitude(seen, seen, "uS", self.sampling_rate)
         return values
 
     def _look(self) -> list[float]:

@@ -92,7 +92,10 @@ def _of_limits(records: list[dict[str, Any]], settings: Settings) -> list[str]:
             f"{MATERIAL_SHARE:.0%} of the time, so that small responses may have been missed."
         )
     if settings.max_limit is not None:
-        sentences.append(f"Trials and time with a limit above {settings.max_limit:g} {unit} were treated as missing.")
+        sentences.append(
+            f"Trials and time in which noise or movement raised the limit above {settings.max_limit:g} {unit} were "
+            "treated as missing."
+        )
     return sentences
 
 

@@ -28,6 +28,7 @@ _ODD_SHARE = 0.25  # of the recordings; a rate or unit that fewer have is odd
 # The flag for a note of each topic. None: it tells of something that was dealt with, and leaves the scores right.
 _FLAGS = {
     "artefacts left in": None,
+    "distorted components": "artefacts distort the tonic, phasic and driver scores",
     "high limit": "high detection limit",
     "negative tonic": "negative tonic level",
     "not in microsiemens": "may not be in µS",

@@ -83,7 +83,7 @@ def run(
     response : {"first", "largest"}
         As in `score_trials`.
     max_limit : float, optional
-        In µS. Trials with a higher detection limit are missing, and such time is left out of the summary.
+        In µS. Trials and time are left out where noise or movement alone makes the detection limit higher.
     transform : {"sqrt", "log", "z", "range"}, optional
         As in `summarise_trials`, for ``subjects.csv`` and the figures.
     subject : str, optional

@@ -76,7 +76,7 @@ def test_joins_split_only_what_was_seen_on_both_sides():
 
 def test_scores_of_a_ramp():
     made = recording([(0, 0), (30, 3)], impulses=np.array([[5.9, 9], [6.1, 0.2], [10.5, 8], [12, 0.3]]))
-    scores = _score_trial(made, made, 10, (1, 5), "first", np.inf)
+    scores = _score_trial(made, made, 10, (1, 5), "first", noisy=False)
     expected = {"rise": 0.4, "peak_minus_baseline": 0.5525, "tonic": 9.475, "driver_integral": 4, "impulse": 0.3}
     assert {name: scores[name] for name in expected} == pytest.approx(expected)
     assert scores["impulse_before"] == 0.2
@@ -161,7 +161,8 @@ def test_several_windows_of_a_trial_are_not_averaged_in_silence():
 
 
 def test_a_limit_is_read_at_the_times_of_valid_samples():
-    limit = Limit(np.arange(60.0), np.where(np.arange(60) < 30, 0.01, 1.0), np.zeros(60, dtype=bool))
+    values = np.where(np.arange(60) < 30, 0.01, 1.0)
+    limit = Limit(np.arange(60.0), values, values > 0.1, values)
     made = recording(gaps=[(25, 55)], scrs=[(10, 1, 12), (57, 1, 59)], limit=limit)
     assert intervals._median_limits(made, np.array([[0, 60]])).tolist() == [0.01]
     assert intervals._below(made, 0.1).scrs[:, 0].tolist() == [10]

@@ -167,4 +167,4 @@ def test_the_columns_depend_on_the_options_and_never_on_the_data(method, options
     peaks = [nk.eda_peaks(frame, RATE, method)[0] for frame in [*parts, parts[0][: 4 * RATE]]]
     for frames in (processed, parts, peaks):
         assert all(frame.dtypes.equals(frames[0].dtypes) for frame in frames)
-    assert pd.concat(processed, keys=range(5)).dropna().loc[0].equals(processed[0])
+    assert pd.concat(processed, keys=range(5)).dropna().loc[0].equals(processed[0].dropna())

@@ -5,19 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, cover
+from ..arrays import Bools, Floats
 from ..messages import option, warn
 from ..options import Options
 from ..prepare.gaps import Piece
 from ..prepare.holds import undo_holds
 from ..prepare.inputs import MIN_DURATION, Signal
+from ..prepare.units import ARBITRARY, PLAUSIBLE, typical_level
 from .search import SETTLED, Span, covered, find_artefacts
 
 EXCLUDED = "excluded"
 _LITTLE_LEFT = 0.2  # share of a recording
-_SIZES = (3.0, 25.0)  # smallest movements: as large as a large response, and as the loss of much of the level
-_BENDS = (10.0, 30.0)  # s on either side, for which an artefact of each size bends the tonic
-_MATERIAL = 0.07  # share of a recording; artefacts that spoil less are only listed
 
 
 class Cleaned(NamedTuple):
@@ -51,8 +49,17 @@ def as_recorded(signal: Signal, options: Options) -> Cleaned:
     return Cleaned(values, np.isfinite(values), spans)
 
 
+def is_too_faint(signal: Signal, options: Options) -> bool:
+    """Tell whether a signal is too low for skin, and for any response to reach the threshold, as one in siemens is."""
+    if signal.absolute or signal.unit == ARBITRARY:
+        return False
+    return typical_level(signal.values) < min(PLAUSIBLE[0], options.scr_threshold)
+
+
 def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cleaned:
     """Turn the artefacts into gaps, and level the steps that they leave. Arrays that need no change are shared."""
+    if is_too_faint(signal, options):
+        return Cleaned(recorded.values, np.zeros_like(recorded.present), [Span(0, signal.values.size, "off skin")])
     values = undo_holds(recorded.values, signal.rate)
     spans, unsettled = find_artefacts(values, recorded.present, signal, options)
     present = recorded.present & ~covered(spans, values.size) if spans else recorded.present
@@ -68,26 +75,6 @@ def add_shifts(values: Floats, spans: list[Span], sign: int = 1) -> None:
     edges = [*(span.start for span in shifting), values.size]
     for (start, stop), total in zip(pairwise(edges), accumulate(span.shift for span in shifting), strict=True):
         values[start:stop] += sign * total
-
-
-def mention_artefacts(spans: list[Span], signal: Signal) -> None:
-    """Warn of artefacts that stay in the fit, if they spoil a material share of it."""
-    found = [span for span in spans if span.reason != EXCLUDED]
-    share = sum(span.stop - span.start for span in found) / signal.values.size
-    sizes = [min(span.size, _SIZES[0]) if span.reason == "spike" else span.size for span in found]  # it makes no valley
-    reach = np.rint(np.interp(sizes, _SIZES, _BENDS, left=0) * signal.rate).astype(np.intp)
-    starts, stops = np.array([span[:2] for span in found], dtype=np.intp).reshape(-1, 2).T
-    if found and cover(starts - reach, stops + reach, signal.values.size).mean() > _MATERIAL:
-        worst = max(found, key=lambda span: (span.size, span.stop - span.start))
-        own = sum(span.stop - span.start for span in found if span.reason == worst.reason) / signal.values.size
-        amount = f"{own:.0%}" if own >= 0.01 else "Under 1%"
-        rest = f", and {share - own:.0%} of other kinds" if share - own >= 0.01 else ""
-        warn(
-            f"{amount} of the recording is artefact ({worst.reason}, as at {worst.start / signal.rate:.0f} s){rest}. "
-            "It is kept out of the SCRs and scores, but distorts the published method's components. "
-            f"Pass {option('artefacts', True)} to leave it out of those too.",
-            "artefacts left in",
-        )
 
 
 def check_coverage(signal: Signal, spans: list[Span], pieces: list[Piece]) -> None:

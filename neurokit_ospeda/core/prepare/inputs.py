@@ -41,7 +41,8 @@ def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: Arr
             f"boundaries must be times in seconds between 0 and {values.size / rate:g}, got {boundaries!r}."
         )
     if parse_unit(unit) != ARBITRARY:
-        return Signal(values, rate, parse_unit(unit), joins.astype(np.intp), check_magnitude(given, values, unit))
+        absolute = check_magnitude(given, values, unit, rate)
+        return Signal(values, rate, parse_unit(unit), joins.astype(np.intp), absolute)
     scale = response_scale(values, rate)
     scale = scale if scale > 1e-12 * np.nanmax(np.abs(values)) else 1.0  # a flat signal has none
     offset = float(np.nanmedian(values)) - NOMINAL_LEVEL * scale

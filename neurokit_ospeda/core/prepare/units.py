@@ -99,13 +99,28 @@ def typical_level(signal: Floats) -> float:
 
 def response_scale(signal: Floats, rate: float) -> float:
     """Return the size of a signal's large rises, which is as near as a signal of unknown scale comes to 1 µS."""
-    finite, factor = signal[np.isfinite(signal)], max(1, int(rate // _SCALE_RATE))
-    whole_blocks = finite[: finite.size - finite.size % factor]
-    level = whole_blocks.reshape(-1, factor).mean(axis=1) if finite.size > factor else finite
-    reach = samples(_RESPONSE_REACH, rate / factor) | 1
+    level, rate = _averaged(signal, rate)
+    reach = samples(_RESPONSE_REACH, rate) | 1
     rises = level - minimum_filter1d(level, reach, mode="nearest", origin=reach // 2)
     # A recording that hardly rises, but for a few responses or not at all, goes by its range.
     return float(max(np.percentile(rises, _LARGE), np.ptp(np.percentile(level, [0.5, 99.5])) / 10))
+
+
+def _averaged(signal: Floats, rate: float) -> tuple[Floats, float]:
+    """Return the finite values averaged down to about `_SCALE_RATE`, and their rate."""
+    finite, factor = signal[np.isfinite(signal)], max(1, int(rate // _SCALE_RATE))
+    whole_blocks = finite[: finite.size - finite.size % factor]
+    return whole_blocks.reshape(-1, factor).mean(axis=1) if finite.size > factor else finite, rate / factor
+
+
+def _rises_faster(signal: Floats, rate: float) -> bool:
+    """Tell whether a signal's steepest rises outdo its steepest falls, as those of a conductance do."""
+    level, rate = _averaged(signal, rate)
+    second = samples(1, rate)
+    if level.size <= second:
+        return False
+    fall, usual, rise = np.percentile(level[second:] - level[:-second], [100 - _LARGE, 50, _LARGE])
+    return bool(rise - usual > usual - fall)
 
 
 def is_plausible(signal: Floats, unit: str) -> bool:
@@ -155,7 +170,7 @@ def plausible_readings(level: float) -> dict[str, float]:
     return {unit: value for unit, value in readings.items() if PLAUSIBLE[0] <= value <= PLAUSIBLE[1]}
 
 
-def check_magnitude(given: Floats, converted: Floats, unit: str) -> bool:
+def check_magnitude(given: Floats, converted: Floats, unit: str, rate: float) -> bool:
     """Return whether the converted signal looks like skin conductance, and warn if it does not."""
     level = typical_level(converted)
     if level > 1e30:
@@ -163,7 +178,9 @@ def check_magnitude(given: Floats, converted: Floats, unit: str) -> bool:
             f"The signal reaches {level:.3g} µS. Check {option('unit')}, and mark missing values with NaN."
         )
     if level and not PLAUSIBLE[0] <= level <= PLAUSIBLE[1]:
-        fitting = " or ".join(f"{option('unit', name)}" for name in plausible_readings(typical_level(given)))
+        ruled_out = _RESISTANCE if _rises_faster(given, rate) else ()  # a resistance falls in a response
+        names = [name for name in plausible_readings(typical_level(given)) if name not in ruled_out]
+        fitting = " or ".join(option("unit", name) for name in names)
         hint = f" The values would fit {fitting}." if fitting else ""
         warn(
             f"Read with {option('unit', unit)}, the signal is about {level:.3g} µS, but skin lies between "

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from ..arrays import Bools, Floats, percentile, samples
 from ..evidence import Z_WHITE, Evidence
@@ -22,6 +23,7 @@ from .steepest import DIP
 HIGH_LIMIT = 0.1  # µS; ten times the usual criterion, and as large as many a person's mean response
 MATERIAL_SHARE = 0.25  # of the valid time; a limit that is high for longer than this changes counts and means
 
+_RECOVERED = 120  # moments, or a minute, within which the limit of an earlier version is back from a recovery
 _TYPICAL = (1.0, 4.0, 0.35)  # s; a response's rise and decay, and the SD of its burst
 _NOISE_MARGIN = 1.8  # times the bar of the noise; a response that just reaches the bar is missed half of the time
 _MARGIN = 1.25  # times the other bars, since shapes vary
@@ -35,12 +37,20 @@ class Limit(NamedTuple):
 
     times: Floats  # s
     values: Floats  # µS
-    noisy: Bools  # where noise or a restless contact alone makes it high; any large response does so for a while
+    noisy: Bools  # where `of_noise` is high
+    of_noise: Floats = np.empty(0)  # µS; what noise and a restless contact alone would make it. Empty before 0.5
 
     @property
     def noisy_share(self) -> float:
         """The share of the time for which it is `noisy`."""
         return float(self.noisy.mean()) if self.noisy.size else 0.0
+
+    def without_responses(self) -> "Limit":
+        """Return the limit without what the person's own responses add to it."""
+        if self.of_noise.size == self.values.size:
+            return self._replace(values=self.of_noise)
+        warn("This result is of version 0.4, whose limit rises with each response. Decompose the signal again.")
+        return self._replace(values=minimum_filter1d(self.values, _RECOVERED))
 
     def per_sample(self, scored: Bools, rate: float) -> Floats:
         """Return the limit on a recording's samples, with NaN on those that were not `scored`."""
@@ -85,8 +95,9 @@ def detection_limit(evidence: Evidence, threshold: float, of_rises: bool) -> Lim
     # On a fall, a small rise is gone so soon that it passes for a touch of the electrode.
     fall *= 1 if of_rises else _FITTED
     above_fall = np.maximum(threshold + fall / slopes, np.minimum(LASTING, _BRIEF_LOSS * fall))
+    of_noise = np.maximum(above_noise.min(axis=0), threshold)
     limit = np.maximum(np.maximum(above_noise, above_wobble), _MARGIN * np.maximum(above_climb, above_fall)).min(axis=0)
-    return Limit(points / rate, limit, is_high(above_noise.min(axis=0), threshold))
+    return Limit(points / rate, limit, is_high(of_noise, threshold), of_noise)
 
 
 def is_high(limit: Floats, threshold: float) -> Bools:
@@ -98,7 +109,8 @@ def how_high(limit: Limit, unit: str) -> str:
     """Say how high noise makes the limit, and for how long; nothing if that is not for a `MATERIAL_SHARE`."""
     if limit.noisy_share < MATERIAL_SHARE:
         return ""
-    height = f"{percentile(limit.values[limit.noisy], 50):.2g} {ARBITRARY if unit == ARBITRARY else 'µS'}"
+    of_noise = limit.of_noise if limit.of_noise.size else limit.values
+    height = f"{percentile(of_noise[limit.noisy], 50):.2g} {ARBITRARY if unit == ARBITRARY else 'µS'}"
     return f"Noise raised the detection limit to about {height} for {limit.noisy_share:.0%} of the time"
 
 

@@ -30,13 +30,11 @@ class Scored(NamedTuple):
     limit: Limit
 
 
-def score_responses(
-    piece: Piece, trace: Trace, fit: Fit | None, evidence: Evidence, rate: float, options: Options
-) -> Scored:
-    """Return the SCRs of one segment, and what may have been missed. The model needs a fit."""
+def score_responses(piece: Piece, trace: Trace, fit: Fit, evidence: Evidence, rate: float, options: Options) -> Scored:
+    """Return the SCRs of one segment, and what may have been missed."""
     threshold = options.scr_threshold
-    visible, unsure = (fit and fit.rises.get(threshold)) or find_rises(evidence, Criteria(threshold))
-    if fit and options.scoring == "model":
+    visible, unsure = fit.rises.get(threshold) or find_rises(evidence, Criteria(threshold))
+    if options.scoring == "model":
         found = model_responses(trace, fit, evidence, visible, threshold)
         unsure = clear_of(unsure, found.rises)
         rises, kept = place(found.rises, piece, rate, trace.rate)
@@ -44,7 +42,7 @@ def score_responses(
     else:
         responses = Modelled(in_sequence(place(visible, piece, rate, trace.rate)[0]), np.empty(0), np.empty((0, 0)))
     onsets = (np.rint(unsure.onset * (rate / trace.rate)) + piece.part.start) / rate
-    is_fitted = fit is not None and fit.noise is not None and options.scoring == "model"
+    is_fitted = fit.noise is not None and options.scoring == "model"
     limit = detection_limit(evidence, threshold, of_rises=not is_fitted)
     return Scored(responses, onsets, limit._replace(times=limit.times + piece.part.start / rate))
 

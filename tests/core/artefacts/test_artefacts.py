@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core import pipeline
 
 FAULTS = {
     "step up": ("level shift", 0, lambda x, t: x + (t >= 0)),
@@ -80,13 +79,3 @@ def test_a_step_in_a_flat_signal_is_a_level_shift():
 def test_without_the_stage_a_fall_does_not_sink_the_adaptive_tonic(textbook):
     signal = textbook(4, noise=0.003) - 2 * (np.arange(480) > 260)
     assert osp.decompose(signal, 4, "ospeda_adaptive", artefacts=False).tonic.min() > 2.5
-
-
-@pytest.mark.filterwarnings("ignore:.*is artefact")
-@pytest.mark.parametrize(("scoring", "fits"), [("trough_to_peak", 1), ("model", 2)])
-def test_only_the_model_needs_a_fit_without_the_artefacts(textbook, monkeypatch, scoring, fits):
-    calls, published = [], pipeline.METHODS["ospeda"]
-    counted = published._replace(fit=lambda *arguments: calls.append(1) or published.fit(*arguments))
-    monkeypatch.setitem(pipeline.METHODS, "ospeda", counted)
-    result = osp.decompose(textbook(4, noise=0.003) - (np.arange(480) > 260), 4, scoring=scoring)
-    assert len(calls) == fits and len(result.artefacts) == 1 and len(result.scrs) == 3

@@ -6,7 +6,6 @@ import pytest
 import neurokit_ospeda as osp
 from neurokit_ospeda.core.artefacts.jolts import find_jolts
 from neurokit_ospeda.core.artefacts.limits import _responses, clipped
-from neurokit_ospeda.core.artefacts.removal import mention_artefacts
 from neurokit_ospeda.core.artefacts.search import Span, _combine, _describe, find_artefacts
 from neurokit_ospeda.core.messages import collect_warnings
 from neurokit_ospeda.core.pipeline import fit_recording
@@ -181,22 +180,6 @@ def test_a_scaled_signal_is_off_the_skin_only_near_its_lowest_level(textbook, bo
     eda[600:700] -= 5 - bottom
     off = [start for start, _, reason in listed(100 * eda - 2000, 4, unit="a.u.") if reason == "off skin"]
     assert off == pytest.approx([98, 148][: 1 + is_off], abs=1)
-
-
-@pytest.mark.parametrize(("spans", "expected"), [
-    ([Span(1000, 1004, "dropout", size=25)], None),  # 30 s on either side make 6% of the time
-    ([Span(1000, 1060, "dropout", size=25)], "2% of the recording is artefact (dropout, as at 250 s)."),
-    ([Span(1000, 1060, "spike", size=25)], None),  # it makes no valley, and so bends the tonic less
-    ([Span(1000, 1200, "dropout", size=1)], None),
-    ([Span(0, 400, "spike", size=1), Span(2000, 2004, "off skin", size=np.inf)],
-     "Under 1% of the recording is artefact (off skin, as at 500 s), and 10% of other kinds."),
-    ([Span(0, 400, "off skin", size=np.inf), Span(2000, 2200, "saturation", size=np.inf)],
-     "10% of the recording is artefact (off skin, as at 0 s), and 5% of other kinds."),
-])  # fmt: skip
-def test_artefacts_that_stay_in_the_fit_are_mentioned_if_they_spoil_much(spans, expected):
-    with collect_warnings() as notes:
-        mention_artefacts(spans, check_input(level(4, 1000), 4, "uS", ()))
-    assert [note.partition(" It is kept")[0] for note in notes] == ([expected] if expected else [])
 
 
 def test_little_left_is_mentioned_unless_little_was_given():

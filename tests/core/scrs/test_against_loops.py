@@ -65,7 +65,7 @@ def test_rises(kind, threshold):
 ])  # fmt: skip
 def test_the_detection_limit(kind, threshold, of_rises):
     [evidence] = examine([trace_of(kind)])
-    times, values, noisy = (column[::5] for column in detection_limit(evidence, threshold, of_rises))
+    times, values, noisy, _ = (column[::5] for column in detection_limit(evidence, threshold, of_rises))
     expected = [
         slow.detection_limit(evidence, threshold, of_rises, round(time * evidence.trace.rate)) for time in times
     ]

@@ -78,6 +78,23 @@ def test_large_clean_responses_raise_no_warning(textbook):
     assert np.median(result.detection_limit) > 0.1 and "detection limit" not in osp.describe(result)
 
 
+@pytest.mark.parametrize(("rate", "noise"), [(4, 0.001), (20, 0.003), (100, 0.01)])
+@pytest.mark.parametrize(("apart", "size", "taus"), [(20, 1, (0.7, 3)), (8, 3, (0.7, 4)), (5, 0.5, (1, 5))])
+def test_max_limit_leaves_out_no_time_and_no_trial_for_a_response(textbook, method, rate, noise, apart, size, taus):
+    onsets = np.arange(15, 280, apart)
+    result = osp.decompose(textbook(rate, onsets, [size] * onsets.size, 300, noise, taus), rate, method)
+    assert np.mean(result.detection_limit > 0.05) > 0.2
+    assert osp.score_intervals(result, window=60, max_limit=0.05).equals(osp.score_intervals(result, window=60))
+    assert osp.score_trials(result, onsets + 1, (1, 3), max_limit=0.05)["valid"].all()
+
+
+def test_max_limit_on_a_result_of_0_4_advises_to_redo_it():
+    pytest.importorskip("pyarrow")
+    old = pickle.loads((Path(__file__).parents[2] / "released/format1-0.4.0/modelled.pickle").read_bytes())
+    with pytest.warns(osp.OspedaWarning, match="Decompose the signal again"):
+        assert osp.score_intervals(old, max_limit=0.1).equals(osp.score_intervals(old))
+
+
 @pytest.mark.filterwarnings("ignore:::neurokit2")
 def test_both_hosts_score_with_it(half_noisy):
     expected = osp.score_trials(osp.decompose(half_noisy, 20), ONSETS - 2, max_limit=0.05)
