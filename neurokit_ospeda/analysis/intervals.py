@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats, Ints
 from ..core.options import check_number
-from .source import TOLERANCE, Scorable, Source, check_max_limit, check_window, scorable
+from .source import TOLERANCE, Scorable, Source, check_max_limit, check_window, limit_without_responses, scorable
 from .trials import without_clashes
 
 _BATCH = 2**16  # samples that are summarised at a time, so that they stay in the processor's cache
@@ -99,7 +99,7 @@ def _below(recording: Scorable, max_limit: float) -> Scorable:
     """Return the recording without the time in which noise makes the limit higher, and without its SCRs."""
     if np.isinf(max_limit):
         return recording
-    seen = recording.limit.without_responses().per_sample(recording.seen, recording.rate) <= max_limit
+    seen = limit_without_responses(recording).per_sample(recording.seen, recording.rate) <= max_limit
     kept = seen.take(np.rint(recording.scrs[:, 0] * recording.rate).astype(np.intp), mode="clip")
     return replace(recording, seen=seen, scrs=recording.scrs[kept], peaks=recording.peaks[kept])
 

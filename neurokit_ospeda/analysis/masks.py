@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Floats, Ints, cover, runs, samples
+from ..core.noise import difference, noise_sd
 from ..core.scrs.cut import rising_for
-from ..core.white import MEDIAN_ABS
 from .source import Scorable
 
 LONGEST_MASK = 1.5  # s
@@ -76,7 +76,7 @@ def _response_at(recording: Scorable, start: int, stop: int) -> tuple[float, flo
 
     edge, length = samples(_EDGE, rate), (stop - start) / rate
     jump = after[:edge].mean() - before[-edge:].mean()
-    noise = _noise(before[-samples(_NOISE_REACH, rate) :])
+    noise = noise_sd(difference(before[-samples(_NOISE_REACH, rate) :], 2))[-1]
     least = max(recording.threshold, _Z * noise * np.sqrt(2 / edge))
     smooth = np.convolve(after[: samples(rising_on + _FALL, rate)], np.ones(edge) / edge, "valid")
     crest = int(smooth[: samples(rising_on + _TREND, rate)].argmax())
@@ -101,11 +101,3 @@ def _response_at(recording: Scorable, start: int, stop: int) -> tuple[float, flo
 def _slope(values: Floats, rate: float) -> float:
     """Return the slope of a line through values, in µS/s."""
     return float(np.polyfit(np.arange(values.size) / rate, values, 1)[0]) if values.size > 1 else 0.0
-
-
-def _noise(values: Floats) -> float:
-    """Return the SD of the white noise in µS, from second differences."""
-    if values.size < 3:
-        return 0.0
-    bends = np.abs(np.diff(values, 2))
-    return float(np.median(bends) / MEDIAN_ABS / np.sqrt(6))

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import minimum_filter1d
 
 from ..core.arrays import Bools, Floats, Ints, runs
+from ..core.messages import warn
 from ..core.options import OspedaOptions, check_number
 from ..core.prepare.gaps import bridge, close_brief_gaps
 from ..core.result import Decomposition
@@ -17,6 +19,7 @@ from ..core.scrs.limit import UNKNOWN, Limit
 Source = Decomposition | tuple[pd.DataFrame, Mapping[str, Any]]
 
 TOLERANCE = 1e-6  # s; a mark on the edge of a window is inside it
+_RECOVERED = 120  # moments of a limit, or a minute, within which it is back from a recovery
 COMPONENTS = ("phasic", "driver", "tonic")
 # Columns of our NeuroKit frames. Those stored by earlier versions may lack some.
 QUALITY = "EDA_Quality"  # 1 where the samples may be scored
@@ -46,6 +49,7 @@ class Scorable:
     peaks: Floats  # s; of each SCR
     has_interval: bool
     limit: Limit = UNKNOWN
+    noise_limit: Limit = UNKNOWN
     joins: Floats = field(default_factory=lambda: np.empty(0))  # s; where the level need not be continuous
     impulses: Floats | None = None  # rows of time (s) and amplitude (µS)
     doubtful: Floats = field(default_factory=lambda: np.empty(0))  # s; onsets of rises that may be movements
@@ -139,6 +143,7 @@ def _with_details(recording: Scorable, result: Decomposition) -> Scorable:
         recording,
         joins=joins_of(result),
         limit=result.limit,
+        noise_limit=result.noise_limit,
         impulses=result.impulses.to_numpy(),
         doubtful=np.array(result.doubtful),
         artefacts=[Artefact(*row) for row in result.artefacts.itertuples(index=False)],
@@ -186,6 +191,14 @@ def check_window(window: Any, name: str = "window") -> tuple[float, float]:
     if not is_pair or edges[0] >= edges[1]:
         raise ValueError(f"{name} must be (start, stop) in seconds with start < stop, got {window}.")
     return float(edges[0]), float(edges[1])
+
+
+def limit_without_responses(recording: Scorable) -> Limit:
+    """Return what noise and movement alone make the limit. Only this may leave time out, or rates would be biased."""
+    if recording.noise_limit.times.size == recording.limit.times.size:
+        return recording.noise_limit
+    warn("This result is of version 0.4, whose limit rises with each response. Decompose the signal again.")
+    return recording.limit._replace(values=minimum_filter1d(recording.limit.values, _RECOVERED))
 
 
 def check_max_limit(max_limit: float | None, recording: Scorable | None = None) -> float:

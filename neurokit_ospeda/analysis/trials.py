@@ -13,7 +13,16 @@ from ..core.artefacts.removal import EXCLUDED
 from ..core.messages import warn
 from ..core.scrs.cut import rising_for
 from .masks import across_masks
-from .source import TOLERANCE, Scorable, Source, check_max_limit, check_window, scorable, within
+from .source import (
+    TOLERANCE,
+    Scorable,
+    Source,
+    check_max_limit,
+    check_window,
+    limit_without_responses,
+    scorable,
+    within,
+)
 
 Events: TypeAlias = ArrayLike | Mapping[str, Any] | pd.DataFrame
 
@@ -143,7 +152,7 @@ def _too_noisy(recording: Scorable, trials: list[tuple[float, tuple[float, float
     """Tell in which windows noise takes the limit above `max_limit`. No response has a say in that."""
     if np.isinf(max_limit):
         return [False] * len(trials)
-    limit = recording.limit.without_responses()
+    limit = limit_without_responses(recording)
     return [limit.median(onset + start, onset + stop) > max_limit for onset, (start, stop) in trials]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .arrays import Bools, Floats
+from .arrays import Floats
 from .artefacts.removal import Cleaned
 from .artefacts.search import Span
 from .components import Components, Segment
@@ -17,7 +17,7 @@ from .prepare.gaps import Piece, close_brief_gaps, split_at_gaps
 from .prepare.inputs import MIN_DURATION, Signal
 from .prepare.resampling import to_working_rate
 from .result import Decomposition
-from .scrs.limit import UNKNOWN, Limit, is_high, mention_limit
+from .scrs.limit import UNKNOWN, Limit, mention_limit
 from .scrs.measures import Rises
 from .scrs.modelled import Modelled
 from .scrs.table import Scored, score_responses
@@ -46,11 +46,13 @@ def to_traces(
     """Split a signal at its long gaps and joins, and bring each piece of `shortest` seconds to the working rate."""
     pieces = split_at_gaps(source.values, source.present, signal.rate, options.max_gap, signal.joins, shortest)
     traces = [to_working_rate(piece, signal.rate, options) for piece in pieces]
-    if shifting := [span for span in source.spans if span.shift]:
+    shifting = [span for span in source.spans if span.shift]
+    if shifting or source.settling.size:
         starts, totals = np.array([span.start for span in shifting]), np.cumsum([0, *(span.shift for span in shifting)])
         for index, (piece, trace) in enumerate(zip(pieces, traces, strict=True)):
             places = piece.part.start + np.arange(trace.values.size) * (signal.rate / trace.rate)
-            traces[index] = replace(trace, offset=totals[starts.searchsorted(places, "right")])
+            offset = totals[starts.searchsorted(places, "right")]
+            traces[index] = replace(trace, offset=offset, settling=source.settling_at(places))
     return pieces, traces
 
 
@@ -60,22 +62,21 @@ def assemble(fitted: Fitted) -> Decomposition:
     pieces, scored = _responses(fitted)
     found = [_scaled(each.responses, scale) for each in scored]
     scrs = _join([_scrs(piece, each.rises, fitted) for piece, each in zip(pieces, found, strict=True)], SCR_COLUMNS)
-    onsets, _, _, amplitudes, *_ = scrs
-    doubtful = amplitudes / scale < fitted.cleaned.least_amplitudes(np.rint(onsets * rate))
-    table, responses = _table(scrs[:, ~doubtful], SCR_COLUMNS), None
+    table, responses = _table(scrs, SCR_COLUMNS), None
     if fitted.options.scoring == "model":
-        table = _with_interval(table, found, ~doubtful)
-        responses = _curves(found, ~doubtful, min(rate, fitted.options.working_rate))
-    limit = _limit(scored, fitted)
-    mention_limit(limit, fitted.signal.unit)
+        table = _with_interval(table, found)
+        responses = _curves(found, min(rate, fitted.options.working_rate))
+    noise_limit = _joined_limit([each.noise_limit for each in scored], scale)
+    mention_limit(noise_limit, fitted.signal.unit)
     return Decomposition(
         eda=fitted.signal.values,
         **fitted.components._asdict(),
         impulses=stack([_impulses(segment, rate, scale) for segment in fitted.segments], _IMPULSES),
         scrs=table,
         responses=responses,
-        doubtful=tuple(np.sort(np.concatenate([onsets[doubtful], *(each.unsure for each in scored)])).tolist()),
-        limit=limit,
+        doubtful=tuple(np.sort(np.concatenate([[], *(each.unsure for each in scored)])).tolist()),
+        limit=_joined_limit([each.limit for each in scored], scale),
+        noise_limit=noise_limit,
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=_segment_table(fitted.segments, rate, scale),
         sampling_rate=rate,
@@ -96,15 +97,9 @@ def _responses(fitted: Fitted) -> tuple[list[Piece], list[Scored]]:
     return [segment.piece for segment in segments], scored
 
 
-def _limit(scored: list[Scored], fitted: Fitted) -> Limit:
-    """Join the detection limits of the pieces. Around a movement, a response must also outdo the contact's settling."""
-    if not scored:
-        return UNKNOWN
-    times, values, _, of_noise = map(np.concatenate, zip(*(each.limit for each in scored), strict=True))
-    settling = fitted.cleaned.least_amplitudes(np.rint(times * fitted.signal.rate))
-    values, of_noise = np.maximum([values, of_noise], settling)
-    noisy = is_high(of_noise, fitted.options.scr_threshold)
-    return Limit(times, values * fitted.signal.scale, noisy, of_noise * fitted.signal.scale)
+def _joined_limit(limits: list[Limit], scale: float) -> Limit:
+    times, values, noisy = map(np.concatenate, zip(UNKNOWN, *limits, strict=True))
+    return Limit(times, values * scale, noisy)
 
 
 def _segment_table(segments: list[Segment], rate: float, scale: float) -> pd.DataFrame:
@@ -161,14 +156,14 @@ def _scrs(piece: Piece, found: Rises, fitted: Fitted) -> list[Floats]:
     return scr_columns(found, height, piece.part.start, fitted.signal.rate)
 
 
-def _with_interval(scrs: pd.DataFrame, found: list[Modelled], kept: Bools) -> pd.DataFrame:
-    margin = np.concatenate([np.empty(0), *(part.margin for part in found)])[kept]
+def _with_interval(scrs: pd.DataFrame, found: list[Modelled]) -> pd.DataFrame:
+    margin = np.concatenate([np.empty(0), *(part.margin for part in found)])
     low, high = np.maximum(scrs["amplitude"] - margin, 0), scrs["amplitude"] + margin
     return scrs.assign(amplitude_low=low, amplitude_high=high)
 
 
-def _curves(found: list[Modelled], kept: Bools, rate: float) -> pd.DataFrame:
-    curves = np.vstack([part.curves for part in found])[kept] if found else np.empty((0, 0))
+def _curves(found: list[Modelled], rate: float) -> pd.DataFrame:
+    curves = np.vstack([part.curves for part in found]) if found else np.empty((0, 0))
     return pd.DataFrame(curves, columns=np.arange(curves.shape[1]) / rate)
 
 

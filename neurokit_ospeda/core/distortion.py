@@ -24,7 +24,7 @@ def mention_negative_tonic(signal: Signal, segments: list[Segment]) -> None:
     negative = total = 0
     for _, trace, fit in segments:
         on_skin = trace.values + trace.offset > Options.min_level
-        negative += int(np.count_nonzero(on_skin & (fit.tonic + trace.offset < 0)))
+        negative += int(np.count_nonzero(on_skin & (fit.tonic + trace.offset < -Options.min_level)))
         total += trace.values.size
     if negative > _NEGATIVE_SHARE * total:
         warn(

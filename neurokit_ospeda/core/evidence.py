@@ -1,31 +1,39 @@
-"""The test that tells a response from noise: the one answer for the SCR tables, the adaptive fit and `Live`.
+"""What the detector knows of a trace: its course at each time scale, and its noise.
 
-A bump of the rough driver is a response if it stands `Z_COLOURED` SDs above the noise that `noise` estimates, and
-`Z_WHITE` SDs above the white noise, under any of the Gaussians. The first estimate can fall to zero; the second cannot.
-Bumps are given as noise is: in µS per sample, as the white noise that would move the rough driver as much.
+It is gathered once, and serves the SCR tables, the adaptive fit and `Live`.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from .arrays import Bools, Floats, Ints, read, samples
-from .noise import LONG, NOISE_WINDOW, SCALES, coarse_step, describe_variation, estimate_noise, rough_driver, white_gain
-from .smoothing import derivative, gaussian, smooth
+from .arrays import Floats, Ints, read, samples
+from .departures import slow_dip, smallest_at
+from .noise import SLOW_RATE, too_fast_for_skin, white_noise
+from .response import APPROACH, rough_driver
+from .slow_noise import (
+    FINEST,
+    MIDDLE,
+    NOISE_WINDOW,
+    SCALES,
+    coarse_step,
+    describe_variation,
+    estimate_noise,
+    white_gain,
+)
+from .smoothing import derivative, mean_around, smooth
 from .trace import Trace
-from .white import SLOW_RATE, white_noise, wobble
 
-Z_COLOURED = 4.7  # SDs; noise alone reaches this about once in one to two hours, given the error of its estimate
-Z_WHITE = 3.2  # SDs; this decides only among other responses, where a faint bump is more likely one too
-_TESTED_SHARE = 0.2  # of the white noise's variance, which a fit's own test has dealt with
-_STEPS = 1.25  # of a coarse converter, that a rise must exceed: one step may be rounding
-_LAG = 0.5  # s by which a bump's top may follow the point at which it is sought
-_VALLEY = 2.5  # s on either side of its top, within which a bump has its valleys
 _SEARCH_RATE = 4.0  # Hz; a slow signal is interpolated to this, since its central differences would blur a rise
+_COURSE = (1.5, 2.25, 3.0)  # s before a moment, at which the level's course is taken
+_RINGS = 1.0  # s on either side, for which a touched electrode rings
+_Z_RINGING = 1.2  # SDs of the white noise, which its own size over so short a time mostly stays below
+_Z_DIP = 3.0  # SDs of the white noise that a dip must reach,
+_LEAST_DIP = 0.25  # and this share of the smallest departure; a recovery may be that uneven
 
 
 @dataclass(frozen=True)
@@ -37,53 +45,48 @@ class Evidence:
     levels: Floats  # µS
     slopes: Floats  # µS/s
     floors: Floats  # of the rough driver, at the coarse rate and below `LONG`; µS/s
-    coloured: Floats  # SD of the noise of any colour, at the coarse rate
-    white: Floats  # SD of the white noise; one row
-    wobble: Floats  # the same from moment to moment, unless the trace is too slow to show it
-    step: Floats  # of a coarse converter, µS
-    gains: Floats  # the slope in µS/s for which a bump or a noise of 1 µS stands; one per scale
+    coloured: Floats  # SD of the noise of any colour, at the coarse rate; µS
+    white: Floats  # SD of the white noise, in one row; µS
 
     @cached_property
-    def bars(self) -> Floats:
-        """The bump that a response must exceed under each Gaussian, at the coarse rate, unless a wobble raises it."""
-        every = coarse_step(self.trace.rate)
-        above_noise = np.maximum(Z_COLOURED * self.coloured, Z_WHITE * self.white[::every])
-        return np.maximum(above_noise, np.outer(self._rounding, self.step[::every]))
+    def gains(self) -> Floats:
+        """The SD of the rough driver in µS/s that a noise of 1 µS has, for each scale."""
+        return np.array([white_gain(sd, self.trace.rate) for sd in SCALES])
 
     @cached_property
-    def _rounding(self) -> Floats:
-        """A little more than the bump that a converter's step of 1 µS makes under each Gaussian."""
-        steepest = np.array([gaussian(sd * self.trace.rate).max() for sd in SCALES]) * self.trace.rate
-        return _STEPS * steepest / self.gains
+    def smallest_departure(self) -> Floats:
+        """In µS, at each sample."""
+        return smallest_at(self.levels[FINEST] + self.trace.offset)
+
+    @cached_property
+    def dips(self) -> Floats:
+        """How far the level has just sunk below its course, in µS; mostly 0."""
+        depth = slow_dip(self.levels[FINEST], self.trace.rate)
+        return depth * (depth > np.maximum(_LEAST_DIP * self.smallest_departure, _Z_DIP * self.white))
+
+    def ringing(self) -> Floats:
+        """Return the size in µS of what is too fast for skin, beyond the white noise. A slow trace shows none."""
+        if self.factor > 1:
+            return np.zeros(self.white.size)
+        power = mean_around(too_fast_for_skin(self.trace) ** 2, samples(_RINGS, self.trace.rate))
+        return np.sqrt(np.maximum(power - (_Z_RINGING * self.white) ** 2, 0))
 
     def bumps(self, scale: int, points: Ints) -> Floats:
-        """Return the size of the rough driver's bump just after each point, under a Gaussian below `LONG`."""
+        """Return the height in µS/s of the rough driver's bump just after each point, under a scale below `LONG`."""
         rate = self.trace.rate
-        reach = samples(_VALLEY, rate)
+        reach = samples(APPROACH, rate)
         around = points + np.arange(-reach, reach + 1)[:, None]
         driver = rough_driver(self.levels[scale], self.slopes[scale]).take(around, mode="clip")
-        top = driver[reach : reach + samples(_LAG, rate) + 1].max(axis=0)
+        top = driver[reach : reach + 2].max(axis=0)  # it comes just after the steepest point
         above_floor = top - read(self.floors[scale], points / coarse_step(rate))
         # In a crowd the floor rides on the larger bumps. Noise has valleys as deep as its bumps are high, hence half.
         above_valleys = top - np.maximum(driver[:reach].min(axis=0), driver[reach:].min(axis=0))
-        return np.maximum(above_floor, above_valleys / 2) / self.gains[scale]
+        return np.maximum(above_floor, above_valleys / 2)
 
-    def noise(self, scale: int, points: Ints) -> Floats:
-        """Return the noise of any colour at some points."""
-        return read(self.coloured[scale], points / coarse_step(self.trace.rate))
-
-    def beats_slow_noise(self, bursts: Ints) -> Bools:
-        """Tell which bursts stand out from the noise, given that they have passed a fit's test against white noise.
-
-        They count in samples of the trace that was given.
-        """
-        points = bursts * self.factor + 1  # the signal rises from the next sample on
-        beats = np.zeros(points.size, dtype=bool)
-        for scale in range(LONG):
-            variance = self.noise(scale, points) ** 2 - _TESTED_SHARE * self.white[points] ** 2
-            least = np.maximum(Z_COLOURED * np.sqrt(np.maximum(variance, 0)), self._rounding[scale] * self.step[points])
-            beats |= self.bumps(scale, points) > least
-        return beats
+    def course(self, points: Ints) -> Floats:
+        """Return a few rows of the slope in µS/s shortly before each point, where a rise from it does not yet show."""
+        earlier = np.array([[samples(seconds, self.trace.rate)] for seconds in _COURSE])
+        return self.slopes[MIDDLE].take(points - earlier, mode="clip")
 
     def white_per_sample(self) -> Floats:
         """Return the white noise per sample of the trace that was given."""
@@ -91,8 +94,8 @@ class Evidence:
 
     def noise_per_sample(self, scale: int) -> Floats:
         """Return the larger of both noises per sample of the trace that was given."""
-        coloured = self.noise(scale, np.arange(0, self.white.size, self.factor))
-        return np.maximum(coloured / math.sqrt(self.factor), self.white_per_sample())
+        places = np.arange(0, self.white.size, self.factor) / coarse_step(self.trace.rate)
+        return np.maximum(read(self.coloured[scale], places) / math.sqrt(self.factor), self.white_per_sample())
 
 
 def examine(traces: list[Trace]) -> list[Evidence]:
@@ -114,22 +117,21 @@ def _examine(traces: list[Trace]) -> Iterator[Evidence]:
 
     levels = [np.array([smooth(trace.values, sd * rate) for sd in SCALES]) for trace in traces]
     slopes = [derivative(level, rate) for level in levels]
+    for trace, slope in zip(traces, slopes, strict=True):
+        slope[:, 0] *= not trace.starts_at_rest  # smoothing would carry an early rise back to the start
     variations = [
         describe_variation(level, slope, trace.observed, rate)
         for trace, level, slope in zip(traces, levels, slopes, strict=True)
     ]
-    if factor > 1:  # interpolated samples have no jerks of their own by which to look unsteady
-        variations = [each._replace(steadiness=np.ones(each.usable.size)) for each in variations]
     floors = [variation.floors for variation in variations]
-    noises = _cut_like(estimate_noise(variations, rate), floors)
-    gains = np.array([white_gain(sd, rate) for sd in SCALES])
+    noises = _cut_like(estimate_noise(variations, rate, factor > 1), floors)
 
     for trace, level, slope, floor, noise, white in zip(traces, levels, slopes, floors, noises, whites, strict=True):
         if factor > 1:
             white = read(white, np.arange(trace.values.size) / factor) * math.sqrt(factor)  # the same density
-        step = np.broadcast_to(trace.step, trace.values.size)
-        momentary = wobble(trace) if factor == 1 else white
-        yield Evidence(trace, factor, level, slope, floor, noise, white, momentary, step, gains)
+        # Chance may skew the finest scale. But if the next shows noise, then the white noise there is no response.
+        noise[FINEST] = np.maximum(noise[FINEST], np.minimum(noise[MIDDLE], white[:: coarse_step(rate)]))
+        yield Evidence(trace, factor, level, slope, floor, noise, white)
 
 
 def _interpolate(trace: Trace, factor: int) -> Trace:
@@ -139,8 +141,8 @@ def _interpolate(trace: Trace, factor: int) -> Trace:
     with np.errstate(over="ignore"):  # the harmonic mean of vanishing slopes
         values = PchipInterpolator(np.arange(trace.values.size), trace.values)(at)
     nearest = np.rint(at).astype(int)
-    step = np.broadcast_to(trace.step, trace.values.size)[nearest]
-    return Trace(values, trace.rate * factor, trace.observed[nearest], step=step)
+    held = {name: column[nearest] for name, column in vars(trace).items() if np.ndim(column)}
+    return replace(trace, **held | {"values": values, "rate": trace.rate * factor})
 
 
 def _cut_like(joined: Floats, parts: Sequence[Floats]) -> list[Floats]:

@@ -102,15 +102,16 @@ def fit_recording(
     recorded = as_recorded(signal, settings)
     checks = settings.checks_artefacts or is_too_faint(signal, settings)
     cleaned = remove_artefacts(recorded, signal, settings) if checks else recorded
-    fitted = cleaned if settings.artefacts else recorded
+    is_changed = cleaned.values is not recorded.values or cleaned.present is not recorded.present
+    fitted = recorded if is_changed and not settings.artefacts else cleaned
     segments = _fit_segments(fitted, signal, method, settings)
     check_coverage(signal, fitted.spans, [segment.piece for segment in segments])
     check_polarity(recorded, signal)
     clean_segments = segments
-    if fitted.values is not cleaned.values or fitted.present is not cleaned.present:
+    if fitted is not cleaned:
         clean_segments = _fit_segments(cleaned, signal, method, settings)
         mention_artefacts(signal, cleaned.spans, segments, clean_segments)
-    if not METHODS[method].floored:
+    if cleaned.absolute and not METHODS[method].floored:
         mention_negative_tonic(signal, segments)
     components = compose(signal, segments, fitted.spans, METHODS[method].floored, settings.fill_gaps)
     return Fitted(signal, method, settings, components, segments, cleaned, clean_segments)

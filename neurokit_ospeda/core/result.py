@@ -72,6 +72,7 @@ class Decomposition:
     responses: pd.DataFrame | None = None
     doubtful: tuple[float, ...] = ()
     limit: Limit = UNKNOWN  # `detection_limit` in a compact form
+    noise_limit: Limit = UNKNOWN  # what noise and movement alone would make it; unknown before version 0.5
 
     @cached_property
     def scored(self) -> Bools:

@@ -15,4 +15,6 @@ class Trace:
     observed: Bools  # False where a value was bridged
     after_gap: float = math.inf  # s of missing samples since the last stretch; infinite after a join
     step: Floats | float = 0.0  # µS; of a converter so coarse that the input mostly stands still
+    starts_at_rest: bool = False  # whether the input shows a level before its first rise, too briefly for this rate
+    settling: Floats | float = 0.0  # µS; the rise that the contact may make as it settles around a movement
     offset: Floats | float = 0.0  # µS; the sum of the level's shifts so far, which was taken out of the values

@@ -5,9 +5,8 @@ from collections import deque
 from itertools import islice, pairwise
 
 from ..core.arrays import samples
-from ..core.artefacts.movements import smallest_at
-from ..core.scrs.measures import ONSET_SLOPE
-from ..core.scrs.steepest import APPROACH
+from ..core.departures import smallest_at
+from ..core.response import APPROACH, ONSET_SLOPE
 
 _SUSTAINED = 1.0  # s for which the signal must rise; a step or a stimulator's burst is over sooner
 _EVEN = 0.1  # share of the steepest of these slopes that the gentlest must reach

@@ -14,14 +14,13 @@ from ..core.artefacts.removal import Cleaned, add_shifts, remove_artefacts
 from ..core.assembly import scr_columns, to_traces
 from ..core.evidence import Evidence, examine
 from ..core.messages import collect_warnings
-from ..core.noise import FINEST, SCALES
 from ..core.options import AdaptiveOptions
 from ..core.prepare.gaps import Piece
 from ..core.prepare.inputs import Signal
 from ..core.scrs.measures import Rises
-from ..core.scrs.rises import find_rises
-from ..core.scrs.steepest import Criteria
+from ..core.scrs.rises import Search, find_rises
 from ..core.scrs.table import in_sequence, place
+from ..core.slow_noise import FINEST, SCALES
 from ..core.trace import Trace
 
 _SHORTEST = 3.0  # s; until a stretch is this long, all of it is tonic
@@ -62,7 +61,7 @@ def learn(values: Floats, rate: float, options: AdaptiveOptions, person: Person,
         return person
     model, evidence = person.model, examine(traces)
     stretches, _ = _survey(traces, evidence, SMALLEST)
-    plain = first_model(stretches, model.rate)
+    plain = first_model(stretches, evidence, model.rate)
     prior = between(usual_person(model.rate).model, plain, min(1, elapsed / _PRIOR_FADES))
     found = estimate_shape(
         stretches, replace(model, tonic_period=plain.tonic_period, noisiness=plain.noisiness), prior, _LEARNING_STEPS
@@ -80,18 +79,18 @@ def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Pe
     pieces, traces = pieces[past:], traces[past:]
     model = person.model
     evidence = [replace(each, coloured=np.maximum(each.coloured, person.noise)) for each in examine(traces)]
-    stretches, rises = _survey(traces, evidence, min(SMALLEST, options.scr_threshold))
+    stretches, searches = _survey(traces, evidence, min(SMALLEST, options.scr_threshold))
     solutions = solve_joined(join(traces, stretches), model)
 
     scrs, closed = [np.empty((0, 7))], [np.empty(0, dtype=bool)]
-    for piece, found, solution in zip(pieces, rises, solutions, strict=True):
+    for piece, search, solution in zip(pieces, searches, solutions, strict=True):
         first, step = piece.part.start, model.rate / rate
         mine = (at >= first) & (at < piece.part.stop)
         driver = np.append(solution.driver[1:], 0) * (1 + model.tail)
         components[:, mine] = [
             read(row, (at[mine] - first) * step) for row in (solution.tonic, solution.phasic, driver)
         ]
-        found = _reportable(found, piece, rate, model.rate, cleaned, options)
+        found = _reportable(search, piece, rate, model.rate, options)
         scrs.append(np.column_stack(scr_columns(found, read(solution.phasic, found.peak * step), first, rate)))
         closed.append(np.full(found.onset.size, values.size - piece.part.stop > options.max_gap * rate))
     shifts = np.zeros(values.size)
@@ -101,9 +100,9 @@ def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Pe
     return Window(components, valid, np.vstack(scrs), np.concatenate(closed), noise)
 
 
-def _survey(traces: list[Trace], evidence: list[Evidence], smallest: float) -> tuple[list[Stretch], list[Rises]]:
-    rises = [find_rises(each, Criteria(smallest)).rises for each in evidence]
-    return survey(traces, evidence, rises), rises
+def _survey(traces: list[Trace], evidence: list[Evidence], smallest: float) -> tuple[list[Stretch], list[Search]]:
+    searches = [find_rises(each, smallest) for each in evidence]
+    return survey(traces, evidence, searches), searches
 
 
 def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Cleaned, list[Piece], list[Trace]]:
@@ -115,11 +114,8 @@ def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Clean
     return cleaned, *to_traces(cleaned, signal, options, shortest=max(_SHORTEST, _FEWEST / rate))
 
 
-def _reportable(
-    rises: Rises, piece: Piece, rate: float, working_rate: float, cleaned: Cleaned, options: AdaptiveOptions
-) -> Rises:
+def _reportable(search: Search, piece: Piece, rate: float, working_rate: float, options: AdaptiveOptions) -> Rises:
     """Return the rises that the offline table would hold, on the piece's samples."""
-    placed = place(rises, piece, rate, working_rate)[0]
-    kept = placed.amplitude >= options.scr_threshold
-    kept &= placed.amplitude >= cleaned.least_amplitudes(placed.onset + piece.part.start)
-    return in_sequence(Rises._make(column[kept] for column in placed))
+    placed, seen = place(search.rises, piece, rate, working_rate)
+    kept = (placed.amplitude >= options.scr_threshold) & search.sure[seen]
+    return in_sequence(placed.where(kept))

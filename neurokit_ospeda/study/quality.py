@@ -11,8 +11,8 @@ from ..core.arrays import Floats
 from ..core.artefacts.removal import EXCLUDED
 from ..core.assembly import Fitted
 from ..core.messages import collect_warnings
+from ..core.noise import white_noise
 from ..core.result import Decomposition
-from ..core.white import white_noise
 from .settings import Window
 
 _BEFORE = 2.0  # s that are shown before a stimulus

@@ -162,8 +162,8 @@ def test_several_windows_of_a_trial_are_not_averaged_in_silence():
 
 def test_a_limit_is_read_at_the_times_of_valid_samples():
     values = np.where(np.arange(60) < 30, 0.01, 1.0)
-    limit = Limit(np.arange(60.0), values, values > 0.1, values)
-    made = recording(gaps=[(25, 55)], scrs=[(10, 1, 12), (57, 1, 59)], limit=limit)
+    limit = Limit(np.arange(60.0), values, values > 0.1)
+    made = recording(gaps=[(25, 55)], scrs=[(10, 1, 12), (57, 1, 59)], limit=limit, noise_limit=limit)
     assert intervals._median_limits(made, np.array([[0, 60]])).tolist() == [0.01]
     assert intervals._below(made, 0.1).scrs[:, 0].tolist() == [10]
 

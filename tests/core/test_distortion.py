@@ -30,8 +30,9 @@ def test_a_score_that_an_artefact_moves_is_named(skin, start, seconds, level):
         for each in (osp.decompose(skin, 20), result, osp.decompose(spoilt, 20, artefacts=True))
     )
     moved = np.flatnonzero((distorted - clean).abs() > 0.06) * 30
-    assert bool(moved.size) == any("tonic_mean" in note for note in notes)
-    assert moved.size or level > 1
+    is_named = any("tonic_mean" in note for note in notes)
+    assert is_named if moved.size else level > 1
+    assert not is_named or np.abs(result.tonic - osp.decompose(skin, 20).tonic).max() > 0.05
     if moved.size:
         first, last = map(int, re.search(r"between (\d+) and (\d+) s", notes[0]).groups())
         assert first < moved[0] + 30 and moved[-1] < last

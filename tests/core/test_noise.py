@@ -69,6 +69,7 @@ def test_breathing_raises_hardly_an_alert():
     assert np.sum(update.alerts > 30) <= 1
 
 
+@pytest.mark.filterwarnings("ignore:.*is artefact")  # their touches add up too
 def test_sums_of_real_recordings(lab, method):
     assert share_of_rises([CASES["sum_of_six"]([eda for eda, _ in lab], seed) for seed in SEEDS], method) >= 0.95
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arrays import Floats, samples
 from ..evidence import Evidence, examine
-from ..noise import MIDDLE, SCALES
 from ..options import AdaptiveOptions
-from ..scrs.bursts import POOLING, find_bursts, responses_to, share_with_sustained, sustained_spans
+from ..response import BURST
+from ..scrs.bursts import find_bursts, responses_to, share_with_sustained, sustained_spans
 from ..scrs.fit import Fit
 from ..scrs.rises import Search, find_rises
-from ..scrs.steepest import Criteria
+from ..slow_noise import MIDDLE, SCALES
 from ..smoothing import gaussian, highest, running_mean, smooth
 from ..trace import Trace
 from .joint import Iterate, Model, correlate, solve_sparse
@@ -24,7 +24,7 @@ _BLOCK = 1800.0  # s; long traces are solved in blocks,
 _OVERLAP = 120.0  # s; which fade into each other
 # Each pair is for little noise, and for much. Noise hides responses, which at the full price would lift the tonic.
 _PRICES = (2.8, 1.1)  # of the driver, in SDs of its evidence: noise seldom pays the first
-_POOLINGS = (POOLING, 0.6)  # s; SD of the Gaussian that gathers a burst, which noise scatters
+_POOLINGS = (BURST, 0.6)  # s; SD of the Gaussian that gathers a burst, which noise scatters
 _BURST_SHARE = 0.003  # of the driver's price, within the survey's bursts, in the first round
 _HALF_PRICE = 2.5  # standard errors; the second round halves the price of a burst of this area
 _STEEPNESS = 4  # power with which it then falls in the survey's bursts; any rest would lift the tonic under a crowd
@@ -37,7 +37,6 @@ _IMPULSE_Z = 3.4  # standard errors that an impulse must reach
 _IMPULSE_SHARE = 0.1  # of the response under way; less may be an error of shape
 _RESIDUAL_WINDOW = 60.0  # s that give one estimate of the noise in the residual
 _RESIDUAL_TO_SD = 1.5  # noise SDs per mean magnitude: 1.25 for a normal variable, and the fit absorbs a sixth
-_SLOW_NOISE_GAIN = 2.0  # times as much as under the middle Gaussian does slow noise disturb a whole response
 
 
 class Solution(NamedTuple):
@@ -46,7 +45,6 @@ class Solution(NamedTuple):
     tonic: Floats  # µS
     driver: Floats  # one sample late, and without the tail's share
     error: Floats  # standard error of a burst's area
-    noise: Floats  # µS
     phasic: Floats  # µS
 
 
@@ -55,9 +53,9 @@ def fit_adaptive(traces: list[Trace], options: AdaptiveOptions) -> list[Fit]:
     if not traces:
         return []
     evidence = examine(traces)
-    searches = [find_rises(each, Criteria(SMALLEST)) for each in evidence]
-    stretches = survey(traces, evidence, [search.rises for search in searches])
-    model = first_model(stretches, traces[0].rate)
+    searches = [find_rises(each, SMALLEST) for each in evidence]
+    stretches = survey(traces, evidence, searches)
+    model = first_model(stretches, evidence, traces[0].rate)
     joined = join(traces, stretches)
     model = estimate_shape([group.stretch for group in joined], model)
     return [
@@ -94,7 +92,7 @@ def _blocks(length: int, rate: float) -> list[slice]:
 def _solve(stretch: Stretch, model: Model) -> Floats:
     """Fit tonic and driver in two rounds. The second takes the price off the bursts, and with it their shrinkage.
 
-    Return a row each of the tonic, the driver, its standard error and the noise.
+    Return a row each of the tonic, the driver and its standard error.
     """
     problem, lead = stretch.problem(model), samples(LEAD, model.rate)
     evidence = np.sqrt(correlate(problem.weights, model.kernel**2))  # SD of the misfit's slope in the driver
@@ -103,7 +101,7 @@ def _solve(stretch: Stretch, model: Model) -> Floats:
     full_price = np.interp(model.noisiness, [0, 1], _PRICES) * evidence
     first_price = full_price * np.where(stretch.bursts, _BURST_SHARE, 1)
     _, first = solve_sparse(problem, first_price + unseen, ridge, _TOLERANCES[0])
-    area = smooth(first.driver, POOLING * model.rate) * (POOLING * model.rate * np.sqrt(2 * np.pi))
+    area = smooth(first.driver, BURST * model.rate) * (BURST * model.rate * np.sqrt(2 * np.pi))
     power = np.where(stretch.bursts, _STEEPNESS, 1)  # elsewhere the driver may only be propping up a slow recovery
     price = full_price / (1 + (area * evidence / _HALF_PRICE) ** power)
     slack = np.maximum(first.slack + price - first_price, 0)
@@ -111,7 +109,7 @@ def _solve(stretch: Stretch, model: Model) -> Floats:
     slow, (driver, _) = solve_sparse(problem, price + unseen, ridge, _TOLERANCES[1], start)
     driver[driver * evidence < _NEGLIGIBLE] = 0
     tonic = slow - model.tail_of(model.fast_of(driver)) + stretch.signal[0]
-    return np.array([tonic, driver, 1 / evidence, stretch.noise])
+    return np.array([tonic, driver, 1 / evidence])
 
 
 def _describe(
@@ -123,13 +121,11 @@ def _describe(
     options: AdaptiveOptions,
 ) -> Fit:
     """Pick the impulses, and gather the fit."""
-    tonic, late, error, assumed, phasic = solution
+    tonic, late, error, phasic = solution
     driver = np.append(late[1:], 0)  # the kernel starts at 0, so the driver leads by one sample
     bursts = find_bursts(driver, trace, model.taps, float(np.interp(model.noisiness, [0, 1], _POOLINGS)))
     noise = np.maximum(evidence.noise_per_sample(MIDDLE), _residual_noise(trace, tonic + phasic))
-    excess_variance = np.maximum(noise**2 - assumed**2, 0)
-    unassumed = excess_variance * _SLOW_NOISE_GAIN**2 / (model.kernel @ model.kernel)
-    z = bursts.area / np.sqrt(error**2 + unassumed)[bursts.peak]
+    z = bursts.area / error[bursts.peak]
     # The errors in the shapes of several responses are independent, so they add as squares.
     squared_areas = np.bincount(bursts.peak, bursts.area**2, driver.size)
     under_way = np.sqrt(np.convolve(squared_areas, model.whole_kernel**2)[bursts.start])

@@ -20,8 +20,7 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs
 from scipy.signal import lfilter
 
 from ..arrays import Floats, samples
-from ..published.driver import inverse_kernel
-from ..scrs.fit import RESPONSE_SPAN
+from ..response import RESPONSE_SPAN, inverse_kernel
 
 TAU_TAIL = 12.0  # s; a slower recovery cannot be told from the tonic
 FASTEST_DECAY = 1.2  # s

@@ -4,7 +4,6 @@ The driver is free within those bursts and zero elsewhere, so the signal between
 of misfit count by their logarithm: one odd response, or a burst that the survey missed, then cannot decide it.
 """
 
-import math
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,15 +11,18 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from ..arrays import Floats, samples
+from ..evidence import Evidence
+from ..slow_noise import FINEST
 from ..smoothing import highest, smooth
 from .joint import FASTEST_DECAY, Model
-from .survey import MIN_NOISE, Stretch
+from .survey import Stretch
 
 # The tonic's fastest period.
 _PERIOD = 22.0  # s, without noise
 _PERIOD_GROWTH = 20.0  # s more, times the root of noise over activity,
 _NOISIEST = 0.3  # a ratio that counts up to this
-_HIDING = (0.08, 0.2)  # that ratio where noise begins to hide responses, and where it hides most
+_HIDING = (0.03, 0.1)  # that ratio where noise begins to hide responses, and where it hides most
+_LEAST_ACTIVITY = 0.1  # µS; a usual response, against which noise is judged if the recording shows none as large
 _ACTIVE_QUANTILE = 0.9  # of the activity over time, which stands for a recording's responses
 
 # The part of the recording that is used.
@@ -50,12 +52,13 @@ _NUDGE = 0.01  # for the numerical derivatives,
 _LINEAR = 0.2  # which serve within this distance
 
 
-def first_model(stretches: list[Stretch], rate: float) -> Model:
+def first_model(stretches: list[Stretch], evidence: list[Evidence], rate: float) -> Model:
     """Return a typical response shape, with a tonic that is stiffer the noisier the recording is."""
     noise = np.median(np.concatenate([stretch.noise for stretch in stretches]))
     activity = np.quantile(np.concatenate([stretch.activity for stretch in stretches]), _ACTIVE_QUANTILE)
-    ratio = min(noise / max(activity, 1e-9), _NOISIEST)
-    measured = math.sqrt(max(noise**2 - MIN_NOISE**2, 0)) / max(activity, 1e-9)
+    activity = max(activity, _LEAST_ACTIVITY)
+    ratio = min(noise / activity, _NOISIEST)
+    measured = np.median(np.concatenate([each.noise_per_sample(FINEST) for each in evidence])) / activity
     period = _PERIOD + _PERIOD_GROWTH * ratio**0.5
     return Model(rate, tonic_period=period, noisiness=float(np.interp(measured, _HIDING, [0, 1])))
 

@@ -1,7 +1,7 @@
 """What the adaptive method learns before it fits: where the driver is active, and what each sample weighs.
 
 A sample may be off the fit for three reasons, whose variances add: the noise (see `noise`), an error in the shape of
-the response under way, and a fall that is no recovery.
+the response under way, and a restless contact.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -11,11 +11,13 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, cover, maxima, runs, samples, scatter
 from ..evidence import Evidence
-from ..noise import FINEST, SCALES
 from ..prepare.gaps import bridge
-from ..scrs.bursts import LONG_RISE, POOLING
+from ..response import DECAY, plain_deconvolution
+from ..scrs.bursts import LONG_RISE
 from ..scrs.measures import Rises
-from ..smoothing import gaussian, highest, lowest, smooth
+from ..scrs.rises import Search
+from ..slow_noise import FINEST
+from ..smoothing import highest, lowest
 from ..trace import Trace
 from .joint import Model, Problem
 
@@ -25,16 +27,14 @@ SMALLEST = 0.01  # µS; the smallest rise that the survey heeds
 
 # Weights.
 _UNOBSERVED = 1e-4  # weight of a bridged sample, relative to a measured one
-MIN_NOISE = 3e-3  # µS; no skin follows the model more closely,
+_MIN_NOISE = 3e-3  # µS; no skin follows the model more closely,
 _MIN_NOISE_SHARE = 0.045  # nor more closely than this share of its typical response
 _TOLERANCE = 0.08  # of the response under way: no shape is exact, so this much misfit is noise
-_ACTIVITY_DECAY = 5.0  # s; how a response is taken to fade, before its shape is known
 _ACTIVITY_SPAN = 20.0  # s for which it is followed
 _SURROUNDINGS = 10.0  # s on either side, within which a response has a trough
-_USUAL_DECAY = 5.0  # s; a faster fall would need a larger response under it than the signal shows
-_FALL_Z = 5.0  # noise SDs per second by which a fall may beat that decay
-_FALL_SPREAD = 2.0  # s; a faster one adds its excess over so long to the noise,
-_FALL_REACH = 5.0  # s; this far around it,
+_PER_SETTLING = 0.25  # of the largest rise that a settling contact makes, which is the SD that it adds to the noise;
+_PER_DIP = 2.0  # the same of a dip's depth, lest the tonic sink far below the signal to follow it,
+_DIP_REACH = 5.0  # s on either side;
 _MOST_ALLOWED = 3.0  # but no more than so many times the leeway below
 
 # The tonic lies near the skin's own level: the phasic component is expected to stay within the response under way, and
@@ -46,7 +46,8 @@ _LEAST_LEVEL = 1.5  # typical responses; a lower level may be that of a shifted 
 # Steps of the tonic in a gap.
 _SHIFT_DOUBT = 0.5  # share of an artefact's shift by which its estimate may be off
 _LOSS = 0.1  # share of the level; a contact that loses more loses the responses under way too
-_LEAST_DROP = 0.05  # µS beyond the drift; a smaller drop across any gap may be a recovery
+_LEAST_DROP = 0.05  # µS beyond the drift; a smaller drop across any gap may be a recovery,
+_Z_DROP = 5.0  # and so may one of fewer noise SDs
 
 # Bursts. They are sought generously, since the fit tests each one afterwards.
 _BEFORE_ONSET = 0.25  # s before a rise's onset, when its burst starts
@@ -64,7 +65,7 @@ class Stretch:
     signal: Floats  # µS
     observed: Bools
     noise: Floats  # SD, µS
-    falls: Floats  # extra SD around a fall that is faster than any recovery, µS
+    falls: Floats  # extra SD around a dip or a movement, µS
     activity: Floats  # rough size of the response under way, µS
     bursts: Bools  # where the driver seems to be active
     offset: Floats  # the shifts of level that were taken out, µS
@@ -133,7 +134,7 @@ def _across_gaps(stretch: Stretch, rate: float) -> Stretch:
     above_trough = signal[after] - lowest(signal, reach, 0)[before]
     drift = np.maximum(signal.take(before - reach, mode="clip") - signal[before], 0) * (after - before) / reach
     drop = -above_trough - drift
-    drop[drop < np.maximum(_FALL_Z * stretch.noise[after], _LEAST_DROP)] = 0
+    drop[drop < np.maximum(_Z_DROP * stretch.noise[after], _LEAST_DROP)] = 0
     step = scatter(after, drop + _SHIFT_DOUBT * np.abs(stretch.offset[after] - stretch.offset[before]), signal.size)
 
     under_way = scatter(after, np.maximum(above_trough, 0), signal.size)
@@ -143,12 +144,13 @@ def _across_gaps(stretch: Stretch, rate: float) -> Stretch:
 
 def _fading(sizes: Floats, rate: float) -> Floats:
     """Return the rough size of the response under way, given the sizes of those that begin at each sample."""
-    decay = np.exp(-np.arange(samples(_ACTIVITY_SPAN, rate)) / (_ACTIVITY_DECAY * rate))
+    decay = np.exp(-np.arange(samples(_ACTIVITY_SPAN, rate)) / (DECAY * rate))
     return np.convolve(sizes, decay)[: sizes.size]
 
 
-def survey(traces: list[Trace], evidence: list[Evidence], rises: list[Rises]) -> list[Stretch]:
-    """Survey each trace of a recording, given its `rises` of at least `SMALLEST`."""
+def survey(traces: list[Trace], evidence: list[Evidence], searches: list[Search]) -> list[Stretch]:
+    """Survey each trace of a recording, given a search for its rises of at least `SMALLEST`."""
+    rises = [search.rises.where(search.sure) for search in searches]
     amplitudes = np.concatenate([np.empty(0), *(found.amplitude for found in rises)])
     # A geometric mean in which the faint ones, which come and go, count for less.
     typical = float(np.exp(np.average(np.log(amplitudes), weights=np.sqrt(amplitudes)))) if amplitudes.size else 0.0
@@ -159,12 +161,13 @@ def _survey(trace: Trace, evidence: Evidence, rises: Rises, typical: float) -> S
     """Survey one trace, and put unobserved samples before it. `typical` is the size of a response, in µS."""
     rate, length = trace.rate, trace.values.size
     measured = evidence.noise_per_sample(FINEST)
-    noise = np.hypot(measured, max(MIN_NOISE, _MIN_NOISE_SHARE * typical))
+    noise = np.hypot(measured, max(_MIN_NOISE, _MIN_NOISE_SHARE * typical))
     fades_from = np.maximum(rises.onset, rises.peak - LONG_RISE * rate).astype(int)
     rising = scatter(rises.onset, rises.amplitude, length) - scatter(fades_from, rises.amplitude, length)
     activity = np.maximum(rising.cumsum(), 0) + _fading(scatter(fades_from, rises.amplitude, length), rate)
     leeway = _leeway(trace, typical)
-    falls = np.minimum(_falls(trace, noise, activity + typical), _MOST_ALLOWED * leeway)
+    dips = highest(evidence.dips[:: evidence.factor], samples(_DIP_REACH, rate), samples(_DIP_REACH, rate))
+    falls = np.minimum(np.maximum(_PER_DIP * dips, _PER_SETTLING * trace.settling), _MOST_ALLOWED * leeway)
 
     first, last = rises.onset - _BEFORE_ONSET * rate, np.ceil(rises.peak - _BEFORE_PEAK * rate)
     bursts = cover(first.astype(int), last.astype(int) + 1, length)
@@ -191,23 +194,7 @@ def _leeway(trace: Trace, typical: float) -> Floats:
 
 def _flank_bursts(trace: Trace, noise: Floats, activity: Floats) -> Ints:
     """Return the bursts on the flank of another, which make no rise of their own."""
-    taps = np.convolve(Model(trace.rate).taps, gaussian(POOLING * trace.rate))
-    plain = np.convolve(trace.values, taps, mode="valid") if trace.values.size > taps.size else np.zeros(0)
+    plain, gain = plain_deconvolution(trace.values, Model(trace.rate).taps, trace.rate)
     peaks, prominences = maxima(plain, samples(_FLANK_CONTEXT, trace.rate))
-    peaks += taps.size // 2
-    least = _FLANK_Z * np.linalg.norm(taps) * noise[peaks] + _FLANK_SHARE * activity[peaks]
+    least = _FLANK_Z * gain * noise[peaks] + _FLANK_SHARE * activity[peaks]
     return peaks[prominences > least]
-
-
-def _falls(trace: Trace, noise: Floats, unseen: Floats) -> Floats:
-    """Return an allowance around falls that are too fast: to follow one, the tonic would sink far below the signal.
-
-    `unseen` is how far the tonic may lie below the troughs, in µS.
-    """
-    rate, level = trace.rate, smooth(trace.values, SCALES[FINEST] * trace.rate)
-    trough = lowest(level, samples(_SURROUNDINGS, rate), samples(_SURROUNDINGS, rate))
-    share_lost_per_second = -np.expm1(-1 / (rate * _USUAL_DECAY)) * rate
-    fastest = share_lost_per_second * (level - trough + unseen)
-    fall = -np.diff(level, append=level[-1]) * rate
-    excess = np.maximum(fall - fastest - _FALL_Z * noise, 0)
-    return _FALL_SPREAD * highest(excess, samples(_FALL_REACH, rate), samples(_FALL_REACH, rate))

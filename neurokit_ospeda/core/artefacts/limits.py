@@ -4,12 +4,11 @@ import numpy as np
 
 from ..arrays import Bools, Floats, percentile, runs, samples
 from ..messages import option, warn
+from ..noise import WHITE_WINDOW, white_noise
 from ..options import Options
 from ..scrs.rises import rises_of
-from ..scrs.steepest import Criteria
 from ..smoothing import highest, lowest
 from ..trace import Trace
-from ..white import BLOCK, usual_white_noise
 
 _MUCH = 0.05  # share of the time; less out of range does not contradict the unit
 _LIVELY = 2  # signs of life, mostly responses, that show a signal to be alive,
@@ -48,10 +47,8 @@ def contradicts_unit(trace: Trace, moved: Bools, options: Options) -> bool:
         f"({options.min_level:g} to {options.max_level:g} µS)"
     )
     if is_alive:
-        advice = (
-            f"Its level was not used to find artefacts. If it was scaled or shifted, pass {option('unit', 'a.u.')}."
-        )
-        warn(f"{found}, and yet it varies as skin does. {advice}", "not in microsiemens")
+        advice = f"If it was standardised or scaled, pass {option('unit', 'a.u.')}."
+        warn(f"{found}, yet it varies as skin does. {advice}", "not in microsiemens")
     elif drifts:
         advice = f"For dry skin, lower {option('min_level')}; for a scaled signal, pass {option('unit', 'a.u.')}."
         warn(f"{found}. That counts as artefact, though it drifts there without a movement. {advice}")
@@ -78,7 +75,7 @@ def at_the_bottom(trace: Trace, moved: Bools) -> Bools:
 
 def _responses(trace: Trace, moved: Bools) -> np.ndarray:
     """Return the onsets of the rises that no movement touches."""
-    rises = rises_of(Trace(trace.values, trace.rate, trace.observed & ~moved), Criteria(_SMALLEST_SIGN))
+    rises = rises_of(Trace(trace.values, trace.rate, trace.observed & ~moved), _SMALLEST_SIGN)
     onsets, peaks, near_movement = rises.onset.astype(int), rises.peak.astype(int), _near(moved, trace.rate)
     return onsets[~near_movement[onsets] & ~near_movement[peaks]]
 
@@ -95,8 +92,8 @@ def clipped(trace: Trace) -> Bools:
         return nothing
     held = int(lowest(level, 0, shortest - 1)[: level.size - shortest + 1].argmax())  # no lone sample is the top
     top = percentile(level[held : held + shortest], 50)
-    around_top = level.take(held + np.arange(-BLOCK, BLOCK), mode="clip")
-    noise = usual_white_noise(around_top)
+    near = slice(max(held - samples(WHITE_WINDOW / 2, trace.rate), 0), held + samples(WHITE_WINDOW / 2, trace.rate))
+    noise = white_noise(Trace(level[near], trace.rate, trace.observed[near])).min()
     margin = _FLAT_Z * noise + _LEAST_STEEP / 100
     at_top = (np.abs(level - top) <= margin) & trace.observed
     starts, stops = runs(at_top)

@@ -9,7 +9,6 @@ from ..prepare.gaps import bridge
 from ..prepare.inputs import Signal
 from ..prepare.resampling import in_blocks
 from ..scrs.rises import rises_of
-from ..scrs.steepest import Criteria
 from ..smoothing import derivative, smooth
 from ..trace import Trace
 from .removal import Cleaned
@@ -48,7 +47,7 @@ def _is_upside_down(trace: Trace) -> bool:
         return False
     if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, trace.rate), slope.size) | 1)):
         return False
-    return rises_of(Trace(-trace.values, trace.rate, trace.observed), Criteria(_SMALLEST)).onset.size >= _ENOUGH
+    return rises_of(Trace(-trace.values, trace.rate, trace.observed), _SMALLEST).onset.size >= _ENOUGH
 
 
 def _is_lopsided(slope: Floats) -> bool:

@@ -8,11 +8,11 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..messages import option, warn
 from ..options import Options
-from ..prepare.gaps import Piece
+from ..prepare.gaps import Piece, takes
 from ..prepare.holds import undo_holds
 from ..prepare.inputs import MIN_DURATION, Signal
 from ..prepare.units import ARBITRARY, PLAUSIBLE, typical_level
-from .search import SETTLED, Span, covered, find_artefacts
+from .search import Span, covered, find_artefacts
 
 EXCLUDED = "excluded"
 _LITTLE_LEFT = 0.2  # share of a recording
@@ -24,16 +24,14 @@ class Cleaned(NamedTuple):
     values: Floats  # µS, less the level shifts
     present: Bools  # False in gaps and artefacts
     spans: list[Span]
-    unsettled: Floats = SETTLED  # as `find_artefacts` gives it
+    settling: Floats = np.empty((0, 3))  # as in `Found`
+    absolute: bool = True  # unless the search found that the level cannot be that of skin
 
-    def least_amplitudes(self, onsets: Floats) -> Floats:
-        """Return the amplitude in µS below which an SCR cannot be told from the settling of the contact; mostly 0.
-
-        Onsets are in input samples.
-        """
-        starts, stops, least = np.vstack([self.unsettled, [np.inf, np.inf, 0]]).T
-        row = stops.searchsorted(onsets, side="right")
-        return np.where(starts[row] <= onsets, least[row], 0)
+    def settling_at(self, places: Floats) -> Floats:
+        """Return the rise in µS that a settling contact may make from each of some input samples; mostly 0."""
+        starts, stops, rises = np.vstack([self.settling, [np.inf, np.inf, 0]]).T
+        row = stops.searchsorted(places, side="right")
+        return np.where(starts[row] <= places, rises[row], 0)
 
 
 def as_recorded(signal: Signal, options: Options) -> Cleaned:
@@ -61,12 +59,17 @@ def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cle
     if is_too_faint(signal, options):
         return Cleaned(recorded.values, np.zeros_like(recorded.present), [Span(0, signal.values.size, "off skin")])
     values = undo_holds(recorded.values, signal.rate)
-    spans, unsettled = find_artefacts(values, recorded.present, signal, options)
+    spans, settling, absolute = [], [], True
+    for first, last in takes(signal.joins, values.size):  # a step at a join is no artefact
+        found = find_artefacts(values[first:last], recorded.present[first:last], signal.rate, options, signal.absolute)
+        spans += [span._replace(start=span.start + first, stop=span.stop + first) for span in found.spans]
+        settling.append(np.add(found.settling, [first, first, 0]))
+        absolute &= found.absolute
     present = recorded.present & ~covered(spans, values.size) if spans else recorded.present
     if any(span.shift for span in spans):
         values = values.copy()
         add_shifts(values, spans, sign=-1)
-    return Cleaned(values, present, sorted(recorded.spans + spans), unsettled)
+    return Cleaned(values, present, sorted(recorded.spans + spans), np.vstack(settling), absolute)
 
 
 def add_shifts(values: Floats, spans: list[Span], sign: int = 1) -> None:

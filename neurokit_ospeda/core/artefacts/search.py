@@ -1,8 +1,8 @@
-"""The search for artefacts, which rests on three things that skin does not do.
+"""The search for artefacts.
 
-1. It does not jolt away and back within a third of a second (`jolts`).
-2. It does not fall faster than it recovers from a response, nor step up and stay (`movements`).
-3. It does not leave its range, nor stop flat at a ceiling (`limits`).
+`departures` is applied once at each of two time scales. The finer finds *jolts*: pulses so brief that the signal can be
+bridged across them, such as a stimulator's burst. The coarser finds *movements* in the bridged signal. `limits` adds
+what lies outside the range of skin.
 """
 
 from typing import NamedTuple
@@ -10,22 +10,31 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, cover, joined_runs, runs, samples
+from ..departures import Departure, around_falls, change_by_noise, smallest_at, unexplained_fall, without_recovery
 from ..options import Options
-from ..prepare.gaps import BRIEF_GAP, bridge, takes
-from ..prepare.inputs import Signal
+from ..prepare.gaps import BRIEF_GAP, bridge
 from ..prepare.resampling import in_blocks
+from ..prepare.units import response_scale
+from ..smoothing import highest, shifted
 from ..trace import Trace
-from .jolts import RATE as JOLT_RATE
-from .jolts import find_jolts
 from .limits import at_the_bottom, clipped, contradicts_unit, out_of_range
-from .movements import WINDOW, find_movements
 
-_SEARCH_RATE = 8.0  # Hz; faster input is averaged down to about this
-_MERGE = 1.0  # s; artefacts this close are one
-_SETTLING = 2.0  # s on either side of a long stretch out of range, while the contact is made or lost
+_JOLT_WINDOW = 0.1  # s
+_WINDOW = 0.5  # s; experts judge a movement by about this much signal
+_PER_WINDOW = 4  # samples; faster input is averaged down to about as many
+_LONGEST_JOLT = 0.45  # s; a stimulator's burst of 0.3 s, widened by the amplifier's filter
+_FINE_SHARE = 0.5  # of the smallest departure, at the finer scale; skin falls far less in so short a time
+_UNKNOWN_SCALE = 0.3  # without a level, the smallest departure is this share of the large responses, or of two SDs
 _SURELY_SKIN = 4.0  # times `min_level`; noise does not reach zero from there
+_MERGE = 1.0  # s; artefacts this close are one
+_MAKING_CONTACT = 2.0  # s on either side of a long stretch out of range
 
-SETTLED = np.empty((0, 3))  # no stretch in which the contact is settling
+# Around a movement the contact settles, with small rises and falls of its own.
+_SETTLES = 6.0  # s on either side
+_LESSER_FALL = 0.6  # share of the smallest departure from which a fall unsettles the contact too
+_TIMES_FALLS = 4.0  # times the falls there, that a response must reach;
+_TIMES_BESIDE = 20.0  # the same beside a movement, on top of the way back to the recent level,
+_FAR_LARGER = 6.0  # but no more than so many smallest departures: a far larger rise is a response
 
 
 class Span(NamedTuple):
@@ -35,66 +44,68 @@ class Span(NamedTuple):
     stop: int
     reason: str
     shift: float = 0.0  # µS; the lasting change of level across it
-    size: float = 0.0  # how far the signal strays, in multiples of the smallest movement
 
 
-def covered(spans: list[Span], length: int) -> Bools:
+class Found(NamedTuple):
+    """What a search found."""
+
+    spans: list[Span]
+    settling: Floats  # rows of a first sample, the exclusive last, and the rise in µS that the contact may make there
+    absolute: bool  # whether the level was taken to be that of skin
+
+
+def covered(spans: list[Span] | list[Departure], length: int) -> Bools:
     """Return the mask that is True within any of the spans."""
-    edges = np.array([span[:2] for span in spans])
-    return cover(edges[:, 0], edges[:, 1], length)
+    starts, stops = np.array([span[:2] for span in spans], dtype=np.intp).reshape(-1, 2).T
+    return cover(starts, stops, length)
 
 
-def find_artefacts(values: Floats, present: Bools, signal: Signal, options: Options) -> tuple[list[Span], Floats]:
-    """Return the artefacts among a signal's `values`, and where the contact is settling. A step at a join is none.
-
-    The latter are rows of a first sample, the exclusive last, and the amplitude in µS that an SCR must reach there.
-    """
-    spans, unsettled = [], []
-    for first, last in takes(signal.joins, values.size):
-        found, rows = _find(values[first:last], present[first:last], signal.rate, options, signal.absolute)
-        spans += [span._replace(start=span.start + first, stop=span.stop + first) for span in found]
-        unsettled.append(np.add(rows, [first, first, 0]))
-    return spans, np.vstack(unsettled)
-
-
-def _find(signal: Floats, present: Bools, rate: float, options: Options, absolute: bool) -> tuple[list[Span], Floats]:
-    """Search one take. Unless it is known not to be `absolute`, it is taken to be in µS if it behaves so."""
+def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options, absolute: bool) -> Found:
+    """Search one take. If its level was thought to be `absolute` but does not behave so, the search starts over."""
     if np.count_nonzero(present) <= 2 * max(rate, 2):
-        return [], SETTLED
-    lost = _lost_samples(signal, rate, options) if absolute else []
-    filled = bridge(signal, present & ~covered(lost, signal.size) if lost else present)
-    factor = max(1, round(rate / _SEARCH_RATE))
-    trace = in_blocks(filled, present, rate, factor)
-    nothing = np.zeros(trace.values.size, dtype=bool)
-    found = find_movements(trace, absolute, nothing)
-    if absolute and contradicts_unit(trace, found.moved, options):
-        absolute, found = False, find_movements(trace, False, nothing)
-    fine = max(1, int(rate // JOLT_RATE))
-    jolts = []
-    for start, stop, size in find_jolts(in_blocks(filled, present, rate, fine), found.smallest, trace.rate):
-        kind = "spike" if size > 0 else "dropout"
-        jolts.append(Span(start * fine, min(stop * fine, signal.size), kind, size=abs(size)))
-    if jolts:
-        steady = present & ~covered(jolts + lost, signal.size)
-        trace = in_blocks(bridge(signal, steady), present, rate, factor)
+        return Found([], np.empty((0, 3)), absolute)
+    brief = _lost_samples(signal, rate, options) if absolute else []
+    filled = bridge(signal, present & ~covered(brief, signal.size) if brief else present)
+    trace, factor = _at_scale(filled, present, rate, _WINDOW)
+    floor = smallest_at(trace.values) if absolute else _smallest_without_level(trace)
+    if jolts := _find_jolts(filled, present, rate, floor, factor):
+        brief += jolts
+        trace, _ = _at_scale(bridge(signal, present & ~covered(brief, signal.size)), present, rate, _WINDOW)
 
-    level, seen = trace.values, trace.observed
-    outside = out_of_range(trace, options) if absolute else at_the_bottom(trace, found.moved)
-    saturated = outside & (level > options.max_level) & absolute | clipped(trace)
-    off = outside & ~saturated
+    outside = out_of_range(trace, options) & absolute
+    saturated = outside & (trace.values > options.max_level) | clipped(trace)
+    departures, settling = _find_movements(trace, floor, outside | saturated)
+    moved = covered(departures, floor.size)
+    if absolute and contradicts_unit(trace, moved, options):
+        return find_artefacts(signal, present, rate, options, absolute=False)
+    off = (outside if absolute else at_the_bottom(trace, moved)) & ~saturated
+
     starts, stops = runs(off | saturated)
-    margin = np.where(stops - starts > options.max_gap * trace.rate, samples(_SETTLING, trace.rate), 0)
-    known = cover(starts - margin, stops + margin, level.size)
-    if jolts or known.any():
-        found = find_movements(trace, absolute, known)
+    margin = np.where(stops - starts > options.max_gap * trace.rate, samples(_MAKING_CONTACT, trace.rate), 0)
+    spoilt = (moved | cover(starts - margin, stops + margin, floor.size)) & trace.observed
+    stepped = covered([each for each in departures if not each.is_pulse], floor.size)
     spans = []
-    for start, stop in np.column_stack(joined_runs(found.moved & seen, samples(_MERGE, trace.rate))).tolist():
-        start -= start > 0 and factor > 1  # the block before it may hold its first samples
-        reason, shift, size = _describe(trace, slice(start, stop), off, saturated, found.smallest, options.max_gap)
-        spans.append(Span(start * factor, min(stop * factor, signal.size), reason, shift, size))
-    unsettled = np.flatnonzero(found.least_scr > 0)
-    rows = np.column_stack([unsettled * factor, (unsettled + 1) * factor, found.least_scr[unsettled]])
-    return _combine(spans + jolts + lost), rows
+    for start, stop in np.column_stack(joined_runs(spoilt, samples(_MERGE, trace.rate))).tolist():
+        part = slice(start - (start > 0 and factor > 1), stop)  # the block before it may hold its first samples
+        if off[part].any() or saturated[part].any():
+            reason, shift = _describe_range(trace, part, off, saturated, floor, options.max_gap)
+        else:
+            reason, shift = _describe_movement(trace, part, stepped[part].any(), floor)
+        spans.append(Span(part.start * factor, min(stop * factor, signal.size), reason, shift))
+    unsettled = np.flatnonzero(settling > 0)
+    rows = np.column_stack([unsettled * factor, (unsettled + 1) * factor, settling[unsettled]])
+    return Found(_combine(spans + brief), rows, absolute)
+
+
+def _at_scale(filled: Floats, present: Bools, rate: float, window: float) -> tuple[Trace, int]:
+    """Return a signal averaged in blocks that suit a window in s, and the number of samples in a block."""
+    factor = max(1, round(rate * window / _PER_WINDOW))
+    return in_blocks(filled, present, rate, factor), factor
+
+
+def _smallest_without_level(trace: Trace) -> Floats:
+    scale = max(response_scale(trace.values, trace.rate), 2 * trace.values.std())
+    return np.full(trace.values.size, _UNKNOWN_SCALE * scale)
 
 
 def _lost_samples(signal: Floats, rate: float, options: Options) -> list[Span]:
@@ -105,30 +116,91 @@ def _lost_samples(signal: Floats, rate: float, options: Options) -> list[Span]:
     neighbours = np.minimum(signal.take(starts - 1, mode="clip"), signal.take(stops, mode="clip"))
     amid_skin = (neighbours > _SURELY_SKIN * options.min_level) & (options.min_level > 0)
     lost = (stops - starts <= BRIEF_GAP * rate) & amid_skin
-    edges = np.column_stack([starts, stops])[lost].tolist()
-    return [Span(start, stop, "dropout", size=np.inf) for start, stop in edges]
+    return [Span(start, stop, "dropout") for start, stop in np.column_stack([starts, stops])[lost].tolist()]
 
 
-def _describe(
+def _find_jolts(filled: Floats, present: Bools, rate: float, floor: Floats, floor_factor: int) -> list[Span]:
+    """Return the brief pulses. `floor` is the smallest departure in µS, once in `floor_factor` samples."""
+    trace, factor = _at_scale(filled, present, rate, _JOLT_WINDOW)
+    level, window = trace.values, samples(_JOLT_WINDOW, trace.rate)
+    blur = int(window > 1)  # samples by which a filter widens a jolt, if the rate is high enough to show that
+    floor = floor.repeat(floor_factor)[: filled.size : factor] * (_FINE_SHARE if blur else 1)
+    if trace.rate * _LONGEST_JOLT < 1.5 or not np.any(level - shifted(level, window) > floor):
+        return []
+    noise = change_by_noise(trace, window)
+    falls = unexplained_fall(trace, window, noise, _WINDOW) if blur else unexplained_fall(trace, window, noise)
+    departures = around_falls(level, falls > np.maximum(floor, noise), window)
+    jolts = []
+    for start, stop in np.column_stack(joined_runs(covered(departures, level.size), window * blur)).tolist():
+        size = _excursion(level, start, stop, 2 * window * blur)
+        if stop - 1 - start <= _LONGEST_JOLT * trace.rate and abs(size) > max(
+            floor[start] / 2, 2 * noise[start] * blur
+        ):
+            first, last = (start - blur) * factor, (stop - 1 + blur) * factor
+            jolts.append(Span(first, min(last, filled.size), "spike" if size > 0 else "dropout"))
+    return jolts
+
+
+def _excursion(level: Floats, start: int, stop: int, margin: int) -> float:
+    """Return how far a departure strays, with its sign; 0 if the level changes more across it and a `margin`."""
+    before, inside, after = level[start - 1], level[start:stop], level[stop - 1]
+    up, down = inside.max() - max(before, after), min(before, after) - inside.min()
+    earlier, later = level.take([start - 1 - margin, stop - 1 + margin], mode="clip")
+    if max(up, down) <= max(abs(after - before), abs(later - earlier) / 2):
+        return 0.0
+    return float(up if up > down else -down)
+
+
+def _find_movements(trace: Trace, floor: Floats, not_skin: Bools) -> tuple[list[Departure], Floats]:
+    """Return the departures, and at each sample the rise in µS that a settling contact may make; mostly 0."""
+    level, window, reach = trace.values, samples(_WINDOW, trace.rate), samples(_SETTLES, trace.rate)
+    noise = change_by_noise(trace, window)
+    falls = unexplained_fall(trace, window, noise)
+    departures = around_falls(level, falls > np.maximum(floor, noise), window)
+    if trace.rate >= 1 / _WINDOW:  # in a smaller rise than twice the noise, that could hide a recovery
+        known = not_skin | covered(departures, level.size)
+        departures += without_recovery(trace, window, np.maximum(floor, 2 * noise), known)
+
+    moved, is_lesser_fall = not_skin | covered(departures, level.size), falls > np.maximum(_LESSER_FALL * floor, noise)
+    if not (moved.any() or is_lesser_fall.any()):
+        return departures, np.zeros(level.size)
+    elsewhere = ~highest(moved, window, window)
+    falls_nearby = highest(falls * elsewhere, reach, reach)
+    beside_one = highest(moved, reach, reach)
+    unsettled = beside_one | highest(is_lesser_fall & elsewhere, reach, reach)
+    way_back = highest(level, 2 * reach, 0) - level
+    beside = beside_one * (way_back + np.clip(_TIMES_BESIDE * falls_nearby, floor, _FAR_LARGER * floor))
+    return departures, unsettled * np.maximum(_TIMES_FALLS * falls_nearby, beside)
+
+
+def _describe_range(
     trace: Trace, part: slice, off: Bools, saturated: Bools, floor: Floats, max_gap: float
-) -> tuple[str, float, float]:
-    """Return an artefact's `Span.reason`, `Span.shift` and `Span.size`."""
-    level, reach, last = trace.values, samples(WINDOW, trace.rate), trace.values.size - 1
+) -> tuple[str, float]:
+    """Return the `Span.reason` and `Span.shift` of an artefact in which the signal leaves its range."""
+    level, is_long = trace.values, part.stop - part.start > max_gap * trace.rate
+    is_saturated = saturated[part].sum() > off[part].sum()
+    if not (is_saturated or is_long):
+        return _describe_movement(trace, part, True, floor)
+    has_both_sides = part.start > 0 and part.stop < level.size
+    shift = float(level[part.stop] - level[part.start - 1]) if has_both_sides and is_long else 0.0
+    return "saturation" if is_saturated else "off skin", shift
+
+
+def _describe_movement(trace: Trace, part: slice, has_step: bool, floor: Floats) -> tuple[str, float]:
+    """Return the `Span.reason` and `Span.shift` of a movement."""
+    level, reach, last = trace.values, samples(_WINDOW, trace.rate), trace.values.size - 1
     first, final = max(part.start - 1, 0), min(part.stop, last)
     before, inside, after = level[first], level[part], level[final]
-    extent, least = float(np.ptp(level[first : final + 1])), floor[first : final + 1].min()
-    has_both_sides, is_long = part.start > 0 and part.stop <= last, inside.size > max_gap * trace.rate
-    if saturated[part].sum() > off[part].sum() or (off[part].any() and is_long):
-        reason = "saturation" if saturated[part].sum() > off[part].sum() else "off skin"
-        return reason, float(after - before) * (has_both_sides and is_long), np.inf
     earlier, later = level[max(first - reach, 0)], level[min(final + reach, last)]
     trend = sorted([0, before - earlier, later - after])[1] / reach  # the gentler slope, if both agree
+    has_both_sides = part.start > 0 and part.stop <= last
     shift = float(after - before - trend * min(inside.size + 1, 2 * reach)) * has_both_sides
-    if abs(shift) > extent / 2:
-        return "level shift", shift, extent / least
+    if shift > 0 and not has_step:  # a rise that a pulse leaves behind may be a response; a fall cannot be
+        shift = 0.0
+    if abs(shift) > np.ptp(level[first : final + 1]) / 2:
+        return "level shift", shift
     up = inside.max() - max(before, after) > min(before, after) - inside.min()
-    # A rise left behind may be a response that the artefact hid; a fall cannot be.
-    return "spike" if up else "dropout", shift if shift < -least else 0.0, extent / least
+    return "spike" if up else "dropout", shift if shift < -floor[first : final + 1].min() else 0.0
 
 
 def _combine(spans: list[Span]) -> list[Span]:
@@ -138,7 +210,6 @@ def _combine(spans: list[Span]) -> list[Span]:
         if combined and span.start <= combined[-1].stop:
             earlier = combined.pop()
             longer = max(earlier, span, key=lambda one: one.stop - one.start)
-            stop, size = max(earlier.stop, span.stop), max(earlier.size, span.size)
-            span = Span(earlier.start, stop, longer.reason, earlier.shift + span.shift, size)
+            span = Span(earlier.start, max(earlier.stop, span.stop), longer.reason, earlier.shift + span.shift)
         combined.append(span)
     return combined

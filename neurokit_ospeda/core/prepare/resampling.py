@@ -9,12 +9,14 @@ from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import map_coordinates
 
 from ..arrays import Bools, Floats, samples
+from ..noise import resolution
 from ..options import Options
+from ..response import ONSET_SLOPE
 from ..trace import Trace
-from ..white import resolution
 from .gaps import Piece, close_brief_gaps
 
 _STAGE_RATE = 64.0  # Hz; faster input is first brought near this rate
+_GLIMPSE = 0.1  # s; two means of this length show whether a signal is level
 _PADDING = 10.0  # s; the filter's ringing dies within it
 _CACHED = 2**16  # samples that are resampled at a time, so that they stay in the processor's cache
 
@@ -47,7 +49,16 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
         decimated = map_coordinates(filtered, [positions], order=3, mode="mirror")  # a cubic spline
     nearest = np.minimum(np.rint(times * rate).astype(int), values.size - 1)
     observed = close_brief_gaps(present, rate, 0.5 / target)[nearest]
-    return Trace(decimated + values[0], target, observed, after_gap, resolution(values, nearest))
+    step = resolution(values, nearest)
+    return Trace(decimated + values[0], target, observed, after_gap, step, _starts_at_rest(values, rate))
+
+
+def _starts_at_rest(values: Floats, rate: float) -> bool:
+    """Tell whether a signal is level at first, compared with the steepest rise of its first second."""
+    width = samples(_GLIMPSE, rate)
+    count = min(values.size, samples(1, rate)) // width
+    changes = np.diff(values[: count * width].reshape(count, width).mean(axis=1))
+    return changes.size > 1 and bool(abs(changes[0]) < ONSET_SLOPE * changes.max())
 
 
 def in_blocks(filled: Floats, present: Bools, rate: float, factor: int) -> Trace:

@@ -15,14 +15,6 @@ _GUESS_SD = 1.7  # samples; about the blur of the paper's ridge. It decides no r
 _MAX_STEPS = 2_000
 
 
-def inverse_kernel(tau_rise: float, tau_decay: float, rate: float) -> Floats:
-    """Return the three taps that undo the kernel of Eq. 11, scaled to sum 1."""
-    slow = math.exp(-1 / (rate * tau_decay))
-    fast = math.exp(-1 / (rate * tau_rise))
-    gain = (1 - slow) * (1 - fast)
-    return np.array([1, -(slow + fast), slow * fast]) / gain
-
-
 def convolve(driver: Floats, taps: Floats) -> Floats:
     """Return the phasic component of a driver (Eq. 15)."""
     return np.maximum(lfilter([0.0, 1.0], taps, driver), 0)

@@ -4,9 +4,10 @@ import numpy as np
 
 from ..arrays import samples
 from ..options import OspedaOptions
-from ..scrs.fit import RESPONSE_SPAN, Fit
+from ..response import RESPONSE_SPAN, inverse_kernel
+from ..scrs.fit import Fit
 from ..trace import Trace
-from .driver import convolve, deconvolve, inverse_kernel, pick_impulses
+from .driver import convolve, deconvolve, pick_impulses
 from .projection import project, shift_baseline
 from .tonic import control_points, detrend, spline_through
 

@@ -6,19 +6,18 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ..arrays import Floats, Ints, cover, maxima, samples
-from ..smoothing import centred, gaussian, smooth
+from ..response import BURST, plain_deconvolution
+from ..smoothing import smooth
 from ..trace import Trace
 from .measures import Rises
 
-POOLING = 0.35  # s; SD of the Gaussian that gathers the spikes of a sparse driver into bursts
 _APART = 1.25  # s; closer maxima are one burst, as nerve bursts last about a second
 _VALLEY = 0.2  # between two bursts, the pooled driver falls by at least this share of the lower
 _CONTEXT = 4.0  # s on either side, within which a prominence is judged
 _BEFORE = 2.0  # s that a burst may last before its maximum
 _AFTER = 4.0  # s that it may last after it
 _SILENCE = 0.1  # share of its maximum below which a burst is over
-_PLAIN_SCALE = 0.3  # s; SD of the Gaussian over the plain deconvolution
-_PLAIN_NEAR = 0.75  # s; how far its maximum may lie from the burst's
+_PLAIN_NEAR = 0.75  # s; how far the plain deconvolution's maximum may lie from the burst's
 _SHOWN = 0.3  # its least prominence, as a share of the burst's height
 
 # A sustained burst has no single maximum, so it is known by the rise that it causes.
@@ -36,7 +35,7 @@ class Bursts(NamedTuple):
     contrast: Floats  # µS; the white noise of which the signal's own sign of the burst would be one SD
 
 
-def find_bursts(driver: Floats, trace: Trace, taps: Floats, pooling: float = POOLING) -> Bursts:
+def find_bursts(driver: Floats, trace: Trace, taps: Floats, pooling: float = BURST) -> Bursts:
     """Return the bursts of a driver that the signal shows too, given the `taps` that undo the response's shape.
 
     Where a response decays more slowly than the shape, a sparse driver props it up with a train of
@@ -48,13 +47,12 @@ def find_bursts(driver: Floats, trace: Trace, taps: Floats, pooling: float = POO
     peaks = peaks[prominences > _VALLEY * pooled[peaks]]
     starts, shares = driver_shares(driver, peaks, rate)
 
-    weights = _plain_weights(taps, rate)
-    plain = np.bincount(*maxima(centred(trace.values, weights), context), minlength=driver.size)
+    plain, gain = plain_deconvolution(trace.values, taps, rate)
+    plain = np.bincount(*maxima(plain, context), minlength=driver.size)
     near = np.arange(-samples(_PLAIN_NEAR, rate), samples(_PLAIN_NEAR, rate) + 1)
     prominence = plain.take(peaks[:, None] + near, mode="clip").max(axis=1)
     shown = prominence >= _SHOWN * pooled[peaks]
-    normalised_prominence = prominence[shown] / np.linalg.norm(weights)
-    return Bursts(peaks[shown], starts[shown], shares.sum(axis=1)[shown], normalised_prominence)
+    return Bursts(peaks[shown], starts[shown], shares.sum(axis=1)[shown], prominence[shown] / gain)
 
 
 def sustained_spans(trace: Trace, taps: Floats, rises: Rises, peaks: Ints) -> Ints:
@@ -67,7 +65,7 @@ def sustained_spans(trace: Trace, taps: Floats, rises: Rises, peaks: Ints) -> In
         return np.empty((0, 2), dtype=np.intp)
     earliest = np.maximum(rises.onset - _LEAD * rate, np.append(0, rises.peak[:-1]))
     spans = np.ceil([earliest[long], rises.peak[long]]).astype(np.intp).T
-    plain = centred(trace.values, _plain_weights(taps, rate))
+    plain, _ = plain_deconvolution(trace.values, taps, rate)
     unbroken = np.ones(len(spans), dtype=bool)
     for index, (first, last) in enumerate(peaks.searchsorted(spans).tolist()):
         if last - first > 1:
@@ -99,13 +97,9 @@ def share_with_sustained(
     return peaks[order], starts[order], shares[order]
 
 
-def _plain_weights(taps: Floats, rate: float) -> Floats:
-    return np.convolve(taps, gaussian(_PLAIN_SCALE * rate))
-
-
 def driver_shares(driver: Floats, peaks: Ints, rate: float) -> tuple[Ints, Floats]:
     """Share the driver among bursts, cutting at the valleys. Return where each share starts, and a row for each."""
-    pooled, before = smooth(driver, POOLING * rate), samples(_BEFORE, rate)
+    pooled, before = smooth(driver, BURST * rate), samples(_BEFORE, rate)
     steps = np.arange(before + samples(_AFTER, rate) + 1)
     before_next_peak = steps < np.diff(peaks)[:, None]
     between = np.where(before_next_peak, pooled.take(peaks[:-1, None] + steps, mode="clip"), np.inf)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats, samples
-from ..white import MEDIAN_ABS
-from .measures import ONSET_SLOPE
+from ..noise import difference, noise_sd
+from ..response import ONSET_SLOPE
 
 _BLOCK = 0.25  # s; the slope is taken between means of this length
 _CONTEXT = 20.0  # s; this much signal tells its drift and its noise
@@ -21,7 +21,7 @@ def rising_for(values: Floats, rate: float) -> float:
     levels = values[values.size - count * width :].reshape(count, width).mean(axis=1)
     slopes = np.diff(levels)[::-1] * rate / width  # the latest first
     excess = slopes - max(float(np.median(slopes)), 0)
-    noise = np.median(np.abs(np.diff(slopes))) / MEDIAN_ABS / np.sqrt(3)  # neighbours share a level
+    noise = noise_sd(difference(levels, 2))[-1] * np.sqrt(2) * rate / width
     least = max(_MIN_SLOPE, _Z * noise)
     rise = excess[: np.argmax(excess <= least)]
     if not rise.size:

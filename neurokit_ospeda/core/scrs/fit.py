@@ -6,8 +6,6 @@ from ..arrays import Floats, Ints
 from ..evidence import Evidence
 from .rises import Search
 
-RESPONSE_SPAN = 40.0  # s for which a single response is followed
-
 
 @dataclass(frozen=True)
 class Fit:

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, read, samples
+from ..arrays import Bools, Floats, Ints, read, samples
 from ..evidence import Evidence
-from ..noise import FINEST, SCALES
+from ..response import ONSET_SLOPE
+from ..slow_noise import FINEST, SCALES
 from ..smoothing import smooth
 from .steepest import REACH
 
-ONSET_SLOPE = 0.15  # a rise starts where the slope has made this share of its gain
 _LEVEL_SLOPE = 0.02  # with no more than this share, the signal is at its trough, or at its peak
 _TROUGH_REACH = 3.5  # s before the steepest point,
 _TROUGH_SDS = 3.0  # or SDs of the Gaussian, within which the slope is that of the background,
@@ -30,6 +30,10 @@ class Rises(NamedTuple):
     peak: Floats
     recovery: Floats  # NaN if it was not reached
     amplitude: Floats  # µS
+
+    def where(self, chosen: Bools | Ints) -> "Rises":
+        """Return some of the responses."""
+        return Rises._make(column[chosen] for column in self)
 
 
 def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, Floats, Floats, Floats]:
@@ -86,15 +90,13 @@ def _steps_until(slopes: Floats, level: Floats) -> Floats:
 
 def half_recovery(levels: Floats, scales: Ints, steepest: Ints, peak: Floats, half: Floats, rate: float) -> Floats:
     """Return where the signal first falls to `half`, within a minute of the peak and before the next rise."""
-    recovery = np.full(peak.size, np.nan)
+    recovery, longest = np.full(peak.size, np.nan), samples(_LONGEST_RECOVERY, rate)
     starts = np.ceil(peak).astype(int)
-    counts = np.clip(np.append(steepest[1:], levels.shape[1]) - starts, 0, samples(_LONGEST_RECOVERY, rate))
-    owner = np.repeat(np.arange(peak.size), counts)
-    at = np.arange(owner.size) + (starts + counts - counts.cumsum())[owner]
-    below = (levels[scales[owner], at] <= half[owner]).nonzero()[0]
-    first = below[np.diff(owner[below], prepend=-1) > 0]
-    rows, at = owner[first], at[first]
-    under, over = levels[scales[rows], at], levels[scales[rows], at - 1]
-    past_half = (half[rows] - under) / np.maximum(over - under, 1e-100)
-    recovery[rows] = at - np.minimum(past_half, 1)
+    stops = np.minimum(np.append(steepest, levels.shape[1])[1:], starts + longest)
+    for index, (scale, start, stop) in enumerate(zip(scales.tolist(), starts.tolist(), stops.tolist(), strict=True)):
+        below = (levels[scale, start:stop] <= half[index]).nonzero()[0]
+        if below.size:
+            at = start + below[0]
+            over, under = levels[scale, at - 1], levels[scale, at]
+            recovery[index] = at - min((half[index] - under) / max(over - under, 1e-100), 1)
     return recovery

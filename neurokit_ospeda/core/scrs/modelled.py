@@ -9,23 +9,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import grey_opening
 
-from ..arrays import Bools, Floats, Ints, cover, samples
+from ..arrays import Floats, Ints, cover, samples
 from ..evidence import Evidence
-from ..noise import FINEST, MIDDLE, SCALES
-from ..smoothing import centred, derivative, gaussian, smooth
+from ..response import BURST, ONSET_SLOPE
+from ..slow_noise import FINEST, MIDDLE, SCALES
+from ..smoothing import centred, gaussian, smooth
 from ..trace import Trace
-from .bursts import LONG_RISE, POOLING, find_bursts, responses_to, share_with_sustained, sustained_spans
+from .bursts import LONG_RISE, find_bursts, responses_to, share_with_sustained, sustained_spans
 from .fit import Fit
-from .measures import ONSET_SLOPE, Rises
-from .steepest import MIN_GAIN
+from .least import stand_out
+from .measures import Rises
 
 # A driver that stays up longer than this is making up for the shape or the tonic:
 _LONGEST_BURSTS = (6.0, 20.0)  # s; under a brief rise, and under a long one
 _CURVE = 33.75  # s for which a response is reported
 _PLAIN_SCALE = 0.15  # s; SD of the Gaussian over the plain deconvolution, which stands in for a smeared driver
 _Z_UNTESTED = 6.0  # noise SDs by which the signal must show a burst of that deconvolution
-_GAIN_WITHIN = 1.5  # s before and after a burst, within which the signal's slope must gain,
-_UNMISTAKABLE = 0.1  # µS; unless the response is this large, as on the steep rise of another
 _SAME_ONSET = 1.0  # s; a response this long before a visible rise is that rise
 _EXPLAINED = 0.75  # share of a long rise; if the fit gives its responses less, the tonic took the rest
 _UNDER_WAY = 0.15  # share of its height from which a response has begun, even if its driver pauses later
@@ -48,18 +47,23 @@ class Modelled(NamedTuple):
     curves: Floats  # µS; a row for each, from its onset, at the working rate
 
 
+def as_measured(rises: Rises) -> Modelled:
+    """Return rises from trough to peak, which have no interval and no curve."""
+    return Modelled(rises, np.full(rises.onset.size, np.nan), np.empty((rises.onset.size, 0)))
+
+
 def model_responses(trace: Trace, fit: Fit, evidence: Evidence, visible: Rises, threshold: float) -> Modelled:
     """Return the responses of at least `threshold` µS: those of the fit's bursts, and any other `visible` rise."""
     rate = trace.rate
     if fit.noise is None:
         driver = centred(trace.values - fit.tonic, np.convolve(fit.taps, gaussian(_PLAIN_SCALE * rate)))
-        pooled = smooth(driver, POOLING * rate)
+        pooled = smooth(driver, BURST * rate)
         brief, whole = (driver - _background(pooled, longest, rate) for longest in _LONGEST_BURSTS)
         peaks = _plain_bursts(trace, brief, fit.taps, evidence, visible)
     else:
         pooled = smooth(fit.driver, _PLAIN_SCALE * rate)
         brief, whole = (np.maximum(fit.driver - _background(pooled, longest, rate), 0) for longest in _LONGEST_BURSTS)
-        peaks = fit.impulses[evidence.beats_slow_noise(fit.impulses)]
+        peaks = fit.impulses[stand_out(evidence, fit.impulses)]
     spans = sustained_spans(trace, fit.taps, visible, peaks)
     shared = share_with_sustained(brief, whole, peaks, spans, rate)
     fitted = _measure(trace, fit, evidence.white_per_sample(), *shared, threshold)
@@ -69,7 +73,7 @@ def model_responses(trace: Trace, fit: Fit, evidence: Evidence, visible: Rises, 
     long = visible.peak - visible.onset > LONG_RISE * rate
     unexplained = running_sum[last] - running_sum[first] <= long * _EXPLAINED * visible.amplitude
     stays = ~cover(first[unexplained], last[unexplained], fitted.margin.size)
-    others = _as_seen(Rises._make(column[unexplained] for column in visible), fit, fitted.curves.shape[1])
+    others = _as_seen(visible.where(unexplained), fit, fitted.curves.shape[1])
     order = np.argsort(np.append(fitted.rises.onset[stays], others.rises.onset), kind="stable")
 
     def joined(of_fit: Floats, as_seen: Floats) -> Floats:
@@ -105,7 +109,7 @@ def _measure(
         misfit = _misfit(trace, fit, marks, white)
         amplitude = height + misfit
         others = np.diff(fit.phasic[marks], axis=0)[0] - (height - curves[rows, onset])
-        at_start = smooth(fit.driver, POOLING * rate)[starts] * rate * fit.kernel.max()
+        at_start = smooth(fit.driver, BURST * rate)[starts] * rate * fit.kernel.max()
         adjoins_next = starts[1:] <= marks[1, :-1]
         at_valleys = at_start + np.append(at_start[1:] * adjoins_next, 0)[: peaks.size]
         white, slow = white[peaks], fit.noise[peaks]
@@ -122,9 +126,7 @@ def _measure(
     recovered = (curves <= height[:, None] / 2) & (steps > top[:, None])
     recovery = np.where(recovered.any(axis=1), starts + recovered.argmax(axis=1), np.nan)
     whole = (marks[0] > 0) & (marks[1] < last)  # neither end of the trace cuts the rise
-    steepening = np.minimum(peaks, marks[0] + samples(_GAIN_WITHIN, rate))  # a long burst's middle is too late
-    shows = _slope_gains(trace, steepening, min(MIN_GAIN, threshold)) | (amplitude >= _UNMISTAKABLE)
-    kept = np.flatnonzero((height > 0) & (amplitude >= threshold) & whole & shows)
+    kept = np.flatnonzero((height > 0) & (amplitude >= threshold) & whole)
     from_onset = curves[kept[:, None], np.minimum(onset[kept, None] + steps[: samples(_CURVE, rate)], steps[-1])]
     rises = Rises((starts + exact_onset)[kept], marks[1, kept].astype(float), recovery[kept], amplitude[kept])
     return Modelled(rises, margin[kept], from_onset * (amplitude[kept] / height[kept])[:, None])
@@ -150,13 +152,6 @@ def _misfit(trace: Trace, fit: Fit, marks: Ints, white: Floats) -> Floats:
     by_chance = 2 * (weights @ weights) * white[marks[0]] ** 2
     share_by_chance = _Z_95**2 * by_chance / np.maximum(change**2, 1e-100)
     return change * np.maximum(1 - share_by_chance, 0)
-
-
-def _slope_gains(trace: Trace, peaks: Ints, least: float) -> Bools:
-    slope = derivative(smooth(trace.values, SCALES[FINEST] * trace.rate), trace.rate)
-    steps = np.arange(samples(_GAIN_WITHIN, trace.rate) + 1)
-    before, after = (slope.take(peaks[:, None] + way * steps, mode="clip") for way in (-1, 1))
-    return after.max(axis=1) - before.min(axis=1) >= least
 
 
 def _as_seen(rises: Rises, fit: Fit, length: int) -> Modelled:

@@ -6,59 +6,48 @@ import numpy as np
 from scipy.signal import find_peaks, peak_prominences
 
 from ..arrays import Floats, Ints, samples
-from ..evidence import Z_WHITE, Evidence
-from ..noise import COARSE, FINEST, LONG, SCALES, coarse_step
+from ..evidence import Evidence
+from ..response import APPROACH
+from ..slow_noise import FINEST, LONG, SCALES
+from .least import Least, steepness
 
-APPROACH = 2.5  # s; the slope of a response builds up within this time,
-_APPROACH_SDS = 2.75  # or within so many SDs of the Gaussian
 REACH = 12.0  # s; how far an onset or a peak may lie from the steepest point
-MIN_GAIN = 0.01  # µS/s; least increase of the slope at an onset, which drifts do not reach
-DIP = 0.45  # between two responses in one rise, the slope falls by at least this share
-NEARLY = 0.65  # share of the noise's bar from which a large rise is doubtful, under the coarser Gaussians
+DIP = 0.45  # share of its steepest slope that a response has just gained, and loses before the next; a drift does not
+_APPROACH_SDS = 3.5  # SDs of a coarse Gaussian, over which it spreads that gain
 _SWING = 1.5  # times its height by which a maximum of noise stands above its valleys, if it is an outlying one
 _LEAST_SWING = 0.8  # the same for a response, which its neighbours may hem in
 _SAME = 1.0  # s, plus the scale; steepest points this close are one rise
+_TINY = 1e-9  # µS/s; a gentler slope is rounding error
 _Z_SHARPER = 2.0  # SDs of the white noise by which a finer Gaussian must show a rise steeper, to be preferred
 
 
-class Criteria(NamedTuple):
-    """What a rise must have."""
-
-    amplitude: float  # µS
-    gain: float = MIN_GAIN  # µS/s
-    dip: float = DIP
-
-
 class Candidates(NamedTuple):
-    """The maxima of one Gaussian's slope that build up faster than a drift's, and nearly stand out from the noise."""
+    """The maxima of one Gaussian's slope that are too abrupt for a drift."""
 
     points: Ints
-    clearance: Floats  # each one's bump over the least that a response must have
+    clearance: Floats  # each one's steepness over the least that the noise allows
 
 
-def find_candidates(evidence: Evidence, scale: int, criteria: Criteria) -> Candidates:
-    """Return the candidates under one Gaussian."""
-    slope, rate, unit = evidence.slopes[scale], evidence.trace.rate, evidence.gains[scale]
-    gain = min(criteria.gain, criteria.amplitude * criteria.gain / MIN_GAIN)  # a low threshold lowers it too
-    points = find_peaks(slope)[0]
-    points = points[slope[points] > 0]
-    bar = np.maximum(evidence.bars[scale, points // coarse_step(rate)], Z_WHITE * evidence.wobble[points])
-    heights = slope[points] / unit
-    bumps = evidence.bumps(scale, points) if scale < LONG else heights
-    high = np.maximum(bumps, heights) > bar * (NEARLY if scale >= COARSE else 1)
-    # SciPy warns about a plateau that fills the window; such a plateau is no maximum here.
-    high &= slope.take(points + samples(REACH, rate), mode="clip") != slope[points]
-    high &= slope.take(points - samples(REACH, rate), mode="clip") != slope[points]
-    points, bar, heights, bumps = points[high], bar[high], heights[high], bumps[high]
+def find_candidates(evidence: Evidence, scale: int, least: Least, clearance: float, dip: float) -> Candidates:
+    """Return the candidates under one Gaussian that have more than a given `clearance`."""
+    slope, rate = evidence.slopes[scale], evidence.trace.rate
+    reach = samples(REACH, rate)
+    points = find_peaks(slope, height=_TINY, plateau_size=(1, reach))[0]
+    bars = np.maximum(least.to_stand_out(scale, points) * steepness(scale, rate), _TINY)
+    swings = peak_prominences(slope, points, 2 * reach + 1)[0]
+    distinct = (swings >= dip * slope[points]) & (swings / _LEAST_SWING > clearance * bars)
+    points, bars, swings = points[distinct], bars[distinct], swings[distinct]
 
-    prominences = peak_prominences(slope, points, 2 * samples(REACH, rate) + 1)[0]
-    approach = samples(max(APPROACH, _APPROACH_SDS * SCALES[scale]), rate)
-    gained = slope[points] - slope.take(points - np.arange(approach + 1)[:, None], mode="clip").min(axis=0)
-    abrupt = (gained >= gain) & (prominences >= np.maximum(criteria.dip * slope[points], gain / 2))
+    heights, approach = slope[points], samples(max(APPROACH, _APPROACH_SDS * SCALES[scale]), rate)
+    is_known = scale == FINEST or evidence.trace.starts_at_rest
+    first = 0 if is_known else samples(2 * SCALES[scale], rate)  # before it, smoothing flattens any slope
+    before = np.maximum(points - np.arange(approach + 1)[:, None], np.minimum(points, first))
+    gained = heights - slope[before].min(axis=0)
     # A long response lifts the driver's floor, and so does a climb. There, the slope itself is the bump.
-    swings = prominences / unit
-    bumps = np.minimum(np.maximum(bumps, np.minimum(heights, swings / _SWING)), swings / _LEAST_SWING)
-    return Candidates(points[abrupt], bumps[abrupt] / np.maximum(bar[abrupt], 1e-100))
+    bumps = np.maximum(evidence.bumps(scale, points), np.minimum(heights, swings / _SWING)) if scale < LONG else heights
+    bumps = np.minimum(bumps, swings / _LEAST_SWING)
+    kept = (gained >= dip * heights) & (bumps > clearance * bars)
+    return Candidates(points[kept], bumps[kept] / bars[kept])
 
 
 def merge_scales(evidence: Evidence, found: list[Ints]) -> tuple[Ints, Ints]:

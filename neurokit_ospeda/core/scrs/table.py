@@ -13,9 +13,8 @@ from .cut import rising_for
 from .fit import Fit
 from .limit import Limit, detection_limit
 from .measures import Rises
-from .modelled import Modelled, model_responses
-from .rises import clear_of, find_rises
-from .steepest import Criteria
+from .modelled import Modelled, as_measured, model_responses
+from .rises import clear_of, find_rises, outdo_movement
 
 _UNSEEN = 0.8  # share of a rise; if this much happens across one gap, it may be a step
 _HARDLY = 0.2  # share of a rise that may be unseen at its start
@@ -26,25 +25,25 @@ class Scored(NamedTuple):
     """What was found in one segment. Times are in s from the start of the recording."""
 
     responses: Modelled  # on the segment's own samples, at the input's rate
-    unsure: Floats  # the onsets of large rises that noise may have made
+    unsure: Floats  # the onsets of rises that noise or a movement may have made
     limit: Limit
+    noise_limit: Limit
 
 
 def score_responses(piece: Piece, trace: Trace, fit: Fit, evidence: Evidence, rate: float, options: Options) -> Scored:
     """Return the SCRs of one segment, and what may have been missed."""
-    threshold = options.scr_threshold
-    visible, unsure = fit.rises.get(threshold) or find_rises(evidence, Criteria(threshold))
-    if options.scoring == "model":
-        found = model_responses(trace, fit, evidence, visible, threshold)
-        unsure = clear_of(unsure, found.rises)
-        rises, kept = place(found.rises, piece, rate, trace.rate)
-        responses = Modelled(rises, found.margin[kept], found.curves[kept])
-    else:
-        responses = Modelled(in_sequence(place(visible, piece, rate, trace.rate)[0]), np.empty(0), np.empty((0, 0)))
-    onsets = (np.rint(unsure.onset * (rate / trace.rate)) + piece.part.start) / rate
-    is_fitted = fit.noise is not None and options.scoring == "model"
-    limit = detection_limit(evidence, threshold, of_rises=not is_fitted)
-    return Scored(responses, onsets, limit._replace(times=limit.times + piece.part.start / rate))
+    threshold, is_modelled = options.scr_threshold, options.scoring == "model"
+    visible, _, unsure, least = fit.rises.get(threshold) or find_rises(evidence, threshold)
+    found = model_responses(trace, fit, evidence, visible, threshold) if is_modelled else as_measured(visible)
+    rises, seen = place(found.rises, piece, rate, trace.rate)
+    rises = rises if is_modelled else in_sequence(rises)
+    sure = outdo_movement(found.rises, evidence, least)[seen]
+    responses = Modelled(rises.where(sure), found.margin[seen[sure]], found.curves[seen[sure]])
+
+    of_noise = np.rint(clear_of(unsure, found.rises).onset * (rate / trace.rate))
+    doubtful = (np.append(of_noise, rises.onset[~sure]) + piece.part.start) / rate
+    limits = detection_limit(evidence, least, visible, of_rises=fit.noise is None or not is_modelled)
+    return Scored(responses, doubtful, *(each._replace(times=each.times + piece.part.start / rate) for each in limits))
 
 
 def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple[Rises, Ints]:

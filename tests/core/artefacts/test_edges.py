@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.artefacts.jolts import find_jolts
 from neurokit_ospeda.core.artefacts.limits import _responses, clipped
-from neurokit_ospeda.core.artefacts.search import Span, _combine, _describe, find_artefacts
+from neurokit_ospeda.core.artefacts.removal import as_recorded, remove_artefacts
+from neurokit_ospeda.core.artefacts.search import Span, _combine, _describe_movement, _find_jolts
 from neurokit_ospeda.core.messages import collect_warnings
 from neurokit_ospeda.core.pipeline import fit_recording
 from neurokit_ospeda.core.prepare.inputs import check_input
@@ -24,8 +24,8 @@ def whole(values, rate):
 def search(eda, rate, unit="uS", boundaries=()):
     with collect_warnings() as notes:
         signal = check_input(eda, rate, unit, boundaries)
-        values = signal.standardised()
-        return *find_artefacts(values, np.isfinite(values), signal, osp.AdaptiveOptions()), notes
+        cleaned = remove_artefacts(as_recorded(signal, osp.AdaptiveOptions()), signal, osp.AdaptiveOptions())
+        return cleaned.spans, cleaned.settling, notes
 
 
 def listed(eda, rate, **options):
@@ -39,32 +39,32 @@ def notes_of(eda, rate, **options):
 
 
 @pytest.mark.parametrize(("rate", "first", "samples", "size", "left", "expected"), [
-    (40, 800, 12, 0.5, 0, (799, 813, 5)),  # with a sample to spare on either side
-    (8, 160, 2, -0.5, 0, (160, 162, -5)),
-    (40, 800, 4, 0.03, 0, (799, 805, 0.3)),  # at a fast rate, a quarter of the smallest movement
-    (40, 800, 4, 0.02, 0, None),
-    (8, 160, 1, 0.08, 0, None),
+    (40, 800, 12, 0.5, 0, (799, 813, "spike")),  # with a sample to spare on either side
+    (8, 160, 2, -0.5, 0, (160, 162, "dropout")),
+    (40, 800, 4, 0.1, 0, (799, 805, "spike")),  # at a fast rate, half of the smallest departure
+    (40, 800, 4, 0.05, 0, None),
+    (8, 160, 1, 0.12, 0, None),
     (40, 800, 20, 0.5, 0, None),  # too long
     (40, 800, 4, 0.5, 0.45, None),  # a step
-    (40, 2, 2, 0.5, 0, None),  # too near an end to show the signal's course
-    (40, 2394, 2, 0.5, 0, None),
     (2, 40, 1, 0.5, 0, None),  # too slow to tell from a response
 ])  # fmt: skip
 def test_jolts(rate, first, samples, size, left, expected):
     eda = level(rate, noise=1e-4)
     eda[first : first + samples] += size
     eda[first + samples :] += left
-    floor = np.where(np.abs(np.arange(240) / 4 - 40) < 10, 9.0, 0.1)  # a high one elsewhere must not matter
-    assert find_jolts(whole(eda, rate), floor, 4) == ([pytest.approx(expected, abs=0.02)] if expected else [])
+    assert jolts(eda, rate) == ([Span(*expected)] if expected else [])
+
+
+def jolts(eda, rate, floor=0.15):
+    return _find_jolts(eda, np.ones(eda.size, dtype=bool), rate, np.broadcast_to(floor, eda.size), 1)
 
 
 def test_a_jolt_must_stand_out_from_the_noise_and_from_a_bend():
     for noise, count in ((0.01, 1), (0.04, 0)):
         eda = level(40, noise=noise)
         eda[800:803] += 0.4
-        assert len(find_jolts(whole(eda, 40), np.full(240, 0.1), 4)) == count
-    corners = level(40, noise=1e-4) + np.interp(np.arange(2400), [700, 800, 806, 906], [0, 10, 10, 0])
-    assert not find_jolts(whole(corners, 40), np.full(240, 0.1), 4)
+        assert len(jolts(eda, 40)) == count
+    assert not jolts(level(40, noise=1e-4) + np.interp(np.arange(2400), [700, 800, 806, 906], [0, 10, 10, 0]), 40)
 
 
 def test_two_jolts_half_a_second_apart_are_two_and_are_placed_finely():
@@ -82,7 +82,7 @@ def test_an_artefact_after_a_join_keeps_its_time_and_the_join_is_none(rate, star
     [found], unsettled, _ = search(eda, rate, boundaries=[20])
     assert found.start / rate == start and 40 < found.stop / rate <= 40.5
     assert found.shift == pytest.approx(-1, abs=0.01)
-    assert (unsettled[0, 0], unsettled[-1, 1]) == (35 * rate, found.stop + 5 * rate)
+    assert (unsettled[0, 0], unsettled[-1, 1]) == (34 * rate, found.stop + 6 * rate)
     assert (unsettled[1:, 0] == unsettled[:-1, 1]).all()
 
 
@@ -114,7 +114,7 @@ def test_out_of_range(value, seconds, reason, margin):
 def test_zeros_are_lost_samples_only_amid_skin(before, after, is_lost):
     eda = np.r_[level(100, 30, height=before), 0, 0, level(100, 30, height=after)]
     spans, *_ = search(eda, 100)
-    assert (spans == [Span(3000, 3002, "dropout", size=np.inf)]) == is_lost
+    assert (spans == [Span(3000, 3002, "dropout")]) == is_lost
 
 
 @pytest.mark.parametrize(("inside", "after", "slopes", "reason", "shift"), [
@@ -130,19 +130,15 @@ def test_zeros_are_lost_samples_only_amid_skin(before, after, is_lost):
 ])  # fmt: skip
 def test_what_a_movement_leaves_behind(inside, after, slopes, reason, shift):
     values = 4 + np.r_[slopes[0] * np.arange(-9, 1), np.full(6, inside), after + slopes[1] * np.arange(10)]
-    nothing, floor = np.zeros(26, dtype=bool), np.r_[np.full(16, 0.2), 0.1, np.full(9, 0.01)]
-    size = np.ptp([0, inside, after]) / 0.1
-    assert _describe(whole(values, 4), slice(10, 16), nothing, nothing, floor, 5) == (
-        reason,
-        pytest.approx(shift),
-        pytest.approx(size),
-    )
-    assert _describe(whole(values[:16], 4), slice(10, 16), nothing, nothing, floor, 5)[1] == 0
+    floor = np.r_[np.full(16, 0.2), 0.1, np.full(9, 0.01)]
+    assert _describe_movement(whole(values, 4), slice(10, 16), True, floor) == (reason, pytest.approx(shift))
+    assert _describe_movement(whole(values, 4), slice(10, 16), False, floor)[1] == pytest.approx(min(shift, 0))
+    assert _describe_movement(whole(values[:16], 4), slice(10, 16), True, floor)[1] == 0
 
 
 def test_spans_that_touch_become_one():
-    spans = [Span(100, 120, "dropout", -1, 3), Span(110, 112, "spike", 0.25, 9), Span(121, 125, "spike")]
-    assert _combine(spans) == [Span(100, 120, "dropout", -0.75, 9), spans[2]]
+    spans = [Span(100, 120, "dropout", -1), Span(110, 112, "spike", 0.25), Span(121, 125, "spike")]
+    assert _combine(spans) == [Span(100, 120, "dropout", -0.75), spans[2]]
 
 
 @pytest.mark.parametrize(
@@ -208,8 +204,8 @@ def test_an_excluded_span_on_a_sample_starts_there():
 def test_a_jolt_is_judged_by_the_smallest_movement_at_its_own_time():
     eda = level(40, noise=1e-4)
     eda[[800, 1600]] += 0.5
-    floor = np.where(np.abs(np.arange(240) / 4 - 40) < 10, 9.0, 0.1)
-    assert [start for start, *_ in find_jolts(whole(eda, 40), floor, 4)] == [799]
+    floor = np.where(np.abs(np.arange(2400) / 40 - 40) < 10, 9.0, 0.1)
+    assert [span.start for span in jolts(eda, 40, floor)] == [799]
 
 
 def test_every_shift_is_taken_out_though_other_artefacts_leave_none():

@@ -12,6 +12,7 @@ import neurokit_ospeda as osp
 from neurokit_ospeda.core.arrays import percentile
 from neurokit_ospeda.core.published import driver, projection, tonic
 from neurokit_ospeda.core.published.tonic import spline_through
+from neurokit_ospeda.core.response import inverse_kernel
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -38,7 +39,7 @@ def test_solver_equals_dense_nnls(free_steps, seed, length, log_ridge, tau_decay
     signal = {"noise": noise, "walk": noise.cumsum() / 5, "steps": np.round(noise.cumsum() / 5), "zero": 0 * noise}[
         kind
     ]
-    taps = driver.inverse_kernel(0.7, tau_decay, 4)
+    taps = inverse_kernel(0.7, tau_decay, 4)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(driver, "_FREE_STEPS", free_steps)
         fast = driver.deconvolve(signal, taps, 10**log_ridge)
@@ -49,7 +50,7 @@ def test_solver_equals_dense_nnls(free_steps, seed, length, log_ridge, tau_decay
 
 def test_blocks_do_not_change_the_driver(monkeypatch):
     simulation = osp.simulate(duration=3000)
-    signal, taps = simulation.eda - simulation.tonic, driver.inverse_kernel(0.7, 2, 4)
+    signal, taps = simulation.eda - simulation.tonic, inverse_kernel(0.7, 2, 4)
     whole = driver.deconvolve(signal, taps, 0.01)
     monkeypatch.setattr(driver, "_BLOCK", 100)
     np.testing.assert_allclose(driver.deconvolve(signal, taps, 0.01), whole, atol=1e-11, rtol=0)

@@ -10,7 +10,7 @@ import neurokit_ospeda as osp
 from neurokit_ospeda.core.adaptive.fit import fit_adaptive
 from neurokit_ospeda.core.options import SCORINGS
 from neurokit_ospeda.core.prepare.gaps import Piece, bridge
-from neurokit_ospeda.core.published.driver import inverse_kernel
+from neurokit_ospeda.core.response import inverse_kernel
 from neurokit_ospeda.core.scrs.bursts import driver_shares, find_bursts, share_with_sustained, sustained_spans
 from neurokit_ospeda.core.scrs.cut import rising_for
 from neurokit_ospeda.core.scrs.limit import Limit, how_high

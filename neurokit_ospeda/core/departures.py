@@ -1,0 +1,180 @@
+"""Departures from the skin's course: the one model of dips, knocks, presses and steps.
+
+Skin rises, and then recovers by degrees. So a signal has left the skin's course if
+
+1. it falls further than a recovery explains, or
+2. it rises at once, and no recovery follows: two seconds later, all of the rise is left, or none.
+
+A departure lasts until the signal is back on its course, which makes it a *pulse*. If it does not come back, it is a
+*step*. Changes are judged within a window, whose length in samples is the time scale of a search.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Bools, Floats, runs, samples
+from .noise import CALM, difference, noise_sd, resolution, steady_sd
+from .response import DECAY, ONSET_SLOPE
+from .smoothing import highest, lowest, shifted
+from .trace import Trace
+
+# The smallest departure.
+_SMALLEST = 0.075  # µS at a level of 1 µS. It grows with the level's root, between an absolute and a relative limit
+_LOWEST_LEVEL = 0.1  # µS; below it, the smallest departure shrinks no further
+_Z = 5.5  # SDs of the noise, which it reaches about once in a day
+_CALM_WITHIN = 600.0  # s that hold some calm even when movements crowd, which would otherwise pass for noise
+_STEADY_FOR = 120.0  # s that show noise to be steady
+_STEPS = 2.5  # steps of a coarse converter that are no departure
+
+# A recovery.
+_MEMORY = 10.0  # s; it can only give back what was gained within this time,
+_QUICKEST = 0.42  # s; with a time constant of at least this,
+_GRADUAL = 3.0  # and within one window no more than so many times what it gives back in the last or the next
+_TAIL = 2.0  # s after its peak, by which a response
+_STAYS = 0.22  # has changed by at least this share of its rise,
+_GONE = 0.05  # and still keeps at least this share
+
+# A pulse.
+_LONGEST = 16  # windows
+_PRESS = 5  # windows within which a fall undoes any rise; after more, only a sudden one
+_KNOCK = 2.5  # windows within which a knock reaches its top
+_OFF_COURSE = 0.4  # share of a fall by which the signal may be off its course, and count as on it
+_DIP_COURSE = 12.0  # s that show the course before a slow dip
+_CONTACT = 1.5  # times its level; a sensor that starts, or is put back, climbs more than this
+
+
+class Departure(NamedTuple):
+    """From the first sample off the course, up to and with the first that is back on it, or on its new level."""
+
+    start: int
+    stop: int
+    is_pulse: bool
+
+
+def smallest_at(level: Any) -> Any:
+    """Return the smallest departure in µS at a level in µS, or at each of an array, before noise raises it."""
+    return _SMALLEST * np.sqrt(np.maximum(level, _LOWEST_LEVEL))
+
+
+def change_by_noise(trace: Trace, window: int) -> Floats:
+    """Return the largest change within a window that noise or a converter's rounding makes, in µS."""
+    bends, observed = difference(trace.values, 2, window), trace.observed
+    noise = noise_sd(bends, CALM, samples(_CALM_WITHIN, trace.rate), observed)
+    # Noise that sets in later is told from a crowd of movements by being steady.
+    width = samples(_STEADY_FOR, trace.rate)
+    noise = np.maximum(noise, highest(steady_sd(bends, width, observed), width // 2, width // 2))
+    return np.maximum(_Z * np.sqrt(2) * noise, _STEPS * resolution(trace.values))
+
+
+def unexplained_fall(trace: Trace, window: int, noise: Floats, memory: float = _MEMORY) -> Floats:
+    """Return by how much more than a recovery the signal falls within the window after each sample, in µS.
+
+    `noise` is the `change_by_noise`. A recovery gives back only what was gained within `memory` seconds.
+    """
+    level, rate = trace.values, trace.rate
+    fall, lost = level - lowest(level, 0, window), level - shifted(level, window)
+    lost_before, lost_after = shifted(lost, -window), shifted(lost, window)
+    gained = level - lowest(level, samples(memory, rate), 0)
+    fading = gained * -np.expm1(-window / rate / _QUICKEST)
+    just_peaked = level - lowest(level, 2 * window, 0) > fall  # it slows most there, and noise may hide the rest
+    recovery = np.minimum(fading, _GRADUAL * np.maximum(lost_before, lost_after) + just_peaked * noise)
+    steepening = highest(lost - lost_before, window, window)  # a fall that only goes on is a recovery, however steep
+    return np.minimum(fall - np.maximum(recovery, 0), steepening)
+
+
+def around_falls(level: Floats, falling: Bools, window: int) -> list[Departure]:
+    """Return the departure around each run of windows in which the signal is `falling`."""
+    starts, stops = runs(falling[:-1])
+    return [
+        _around_fall(level, start, stop, window) for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)
+    ]
+
+
+def _around_fall(level: Floats, start: int, stop: int, window: int) -> Departure:
+    """Join a fall with the rise that it undoes, and with the time until it is undone itself."""
+    bottom = stop + int(level[stop : stop + window].argmin())
+    low = level[bottom]
+    if start >= window and level[start - window] - level[start] > (level[start] - low) / 2:
+        start -= window  # its first part passed for a recovery
+    ahead = level[start : start + window]  # a sharp fall is seen before it begins
+    high = ahead.max()
+    margin = _OFF_COURSE * abs(high - low)
+    is_high = ahead >= high - margin
+    top = start + int(runs(is_high)[1][0]) - 1
+
+    foot = _foot_of_undone_rise(level, top, high, low, window)
+    last_on_course, course = (top, high) if foot is None else (foot, max(level[foot], low - margin))
+    stays_above = lowest(level[bottom : bottom + (_LONGEST + 1) * window], 0, window)[: _LONGEST * window]
+    is_back = stays_above >= course - margin
+    return Departure(last_on_course + 1, bottom + int(is_back.argmax()) + 1, bool(is_back.any()))
+
+
+def _foot_of_undone_rise(level: Floats, top: int, high: float, low: float, window: int) -> int | None:
+    """Return the last sample before a rise that the fall from `high` to `low` undoes; None if there is none."""
+    margin = _OFF_COURSE * abs(high - low)
+    earlier = level[max(top - _LONGEST * window + 1, 0) : top + 1][::-1]
+    ago = int(np.argmax(earlier <= (high + low) / 2))  # when the signal last passed halfway
+    if ago == 0 or earlier[:ago].max() >= high + margin:
+        return None
+    jump = level[min(top - ago + window, level.size - 1)] - level[max(top - ago - window + 1, 0)]
+    if ago >= _PRESS * window and jump <= high - low - margin:
+        return None
+    gains = -np.diff(earlier[ago - 1 : ago + _PRESS * window], append=np.inf)  # per sample, back from the halfway mark
+    return top - ago + 1 - int(np.argmax(gains <= ONSET_SLOPE * gains[:window].max()))
+
+
+def without_recovery(trace: Trace, window: int, least: Floats, not_skin: Bools) -> list[Departure]:
+    """Return the departures among the rises of more than `least` µS within a window."""
+    level, tail = trace.values, samples(_TAIL, trace.rate)
+    starts, stops = runs(shifted(level, window) - level > least)
+    found = []
+    for foot, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        top = foot + int(level[foot : stop + window].argmax())
+        if top + tail >= level.size or not trace.observed[foot : top + tail].all():
+            continue
+        after_nothing = foot == 0 or not_skin[foot - 1 : foot + 1].any()
+        if top - foot <= _KNOCK * window and (back := _gone_at(trace, foot, top)):
+            found.append(Departure(foot + 1, back + 1, True))
+        elif jump := _jump_that_stays(level, foot, stop, window, tail, least):
+            found.append(jump)
+        elif after_nothing and _is_contact(level[foot], level[top : top + tail + 1]):
+            found.append(Departure(foot, stop + window, False))
+    return found
+
+
+def _gone_at(trace: Trace, foot: int, top: int) -> int | None:
+    """Return where a rise is gone; None if it leaves a response's tail above the course that the signal had."""
+    level, tail = trace.values, samples(_TAIL, trace.rate)
+    falling = (level[max(foot - tail, 0)] - level[foot]) / _TAIL
+    recovering = (level[foot] - level[max(foot - samples(_MEMORY, trace.rate), 0) : foot + 1].min()) / DECAY
+    course = level[foot] - max(falling, recovering) * (top + tail - foot) / trace.rate
+    after, little = level[top : top + tail + 1], _GONE * (level[top] - level[foot])
+    return top + int(np.argmax(after <= after[-1] + little)) if after[-1] < course + little else None
+
+
+def _jump_that_stays(level: Floats, foot: int, stop: int, window: int, tail: int, least: Floats) -> Departure | None:
+    """Return a rise that is complete within one window, if the level then goes on as it did before."""
+    first = foot + int(np.argmax(level[foot + window : stop + window] - level[foot:stop]))
+    before = level[first] - level[max(first - window, 0)]
+    jump, *after = np.diff(level[first : first + window + tail + 1 : window]) - before
+    stays = jump + min(before, 0) > least[first] and np.abs(after).sum() < _STAYS * jump
+    return Departure(first + 1, first + window + 1, False) if stays else None
+
+
+def _is_contact(low: float, after: Floats) -> bool:
+    """Tell whether the climb from `low` is that of a sensor which finds the skin: far, and to a level that stays."""
+    return bool(after[0] > _CONTACT * abs(low) and np.ptp(after) < _STAYS * (after[0] - low))
+
+
+def slow_dip(level: Floats, rate: float) -> Floats:
+    """Return how far a smoothed level has sunk below its course within the last seconds, in µS.
+
+    Its course is the lowest level of the last `_DIP_COURSE` seconds, less the steepest fall that was under way in them.
+    """
+    window, memory = samples(_TAIL, rate), samples(_DIP_COURSE, rate)
+    lost = shifted(level, -window) - level
+    under_way = np.maximum(shifted(highest(lost, memory - 2 * window, 0), -window), 0)
+    depth = np.minimum(lost - under_way, shifted(lowest(level, memory, 0), -window) - level)
+    depth[: samples(_MEMORY, rate)] = 0  # it may be the recovery from a response before the start
+    return depth

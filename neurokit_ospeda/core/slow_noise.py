@@ -1,0 +1,146 @@
+"""The colour of the noise: how much of a signal's slower variation was not made by sweat.
+
+Undoing a typical recovery gives a *rough driver*, in which each response is a bump on a slowly moving floor. Sweat can
+make nearly any slow curve. So variation counts as noise only as far as two kinds of evidence both allow.
+
+1. **Noise is symmetric.** Sweat only pushes the driver up. So the noise is at most the driver's spread in the stretches
+   where it is not skewed upward, weighted by their share of the time.
+2. **Noise is rough.** A restless contact makes jerks, which are too quick for sweat. They *vouch* for as much slow
+   noise as such a contact would make with them.
+
+Faint variation that is symmetric and as steady as normal noise needs no jerks.
+Long responses are not skewed, so under the longest Gaussian only the jerks count. Noise is given in µS per sample, as
+the white noise that would move the rough driver as much.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .arrays import Bools, Floats, samples
+from .noise import WHITE_WINDOW, noise_sd, steady_sd
+from .prepare.gaps import close_brief_gaps
+from .response import DECAY, RISE, rough_driver
+from .smoothing import derivative, gaussian, highest, mean_around, running_mean, running_median, smooth
+
+SCALES = (0.25, 0.5, 0.9, 1.6)  # s; SDs of the Gaussians: the finest parts neighbours, and the coarser beat the noise
+FINEST, MIDDLE, COARSE, LONG = range(len(SCALES))  # the last is for rises of 4 to 12 s
+NOISE_WINDOW = 240.0  # s that give the spread to within about a tenth; it reaches across gaps
+_FLOOR = 14.0  # s; a running median this long passes under a brief response, and follows a drift
+_COARSE_RATE = 2.0  # Hz; the driver is smooth, so its statistics need no more
+
+# Symmetry.
+_STRETCH = 10.0  # s; several bumps of noise, yet short enough to fit between responses
+_SKEW_LIMIT = 0.2  # skewness; a little above 0, for breathing that is not quite a sine
+_SYMMETRIC_SHARES = (0.08, 0.5)  # of the time: crowded responses look so by chance, and noise alone is at the least
+_SHARE_BY_CHANCE = 0.15  # by which a few seconds of steady noise may fall short of that
+
+# Roughness.
+_RESTS = 0.3  # share of the time in which the jerks are the noise's, even among responses
+_CONTACT_MEMORY = 3.0  # s for which a restless contact keeps its level, at the most
+_TRUST = (1.5, 0.8)  # times what the jerks under `FINEST` and `MIDDLE` vouch for; breathing has few of the first
+
+# Smooth variation that is noise all the same, if it is steady.
+_FAINT = (
+    0.032,
+    0.043,
+)  # µS/s under `MIDDLE`, in full and not at all: a noise of 0.05 µS, or a train of 0.1 µS responses
+_FAINT_SLOPE = 0.008  # µS/s; SD of the slope under `LONG` that is granted to such noise and to the tonic level
+
+
+class Variation(NamedTuple):
+    """How one trace varies, at the coarse rate. The first three have a row for each scale below `LONG`."""
+
+    floors: Floats  # of the rough driver, µS/s
+    distances: Floats  # of the rough driver from its floor, µS/s
+    symmetric: Bools
+    jerks: Floats  # a row each for `FINEST` and `MIDDLE`, µS/s²
+    usable: Bools  # observed, and clear of the ends
+
+
+def describe_variation(levels: Floats, slopes: Floats, observed: Bools, rate: float) -> Variation:
+    """Return how a trace varies, given its level and its slope under each of the `SCALES`."""
+    step = coarse_step(rate)
+    rows = (_drivers(level, slope, rate)[:, ::step] for level, slope in zip(levels[:LONG], slopes, strict=False))
+    driver, sharpened, jerks = np.stack(list(rows), axis=1)
+    rate /= step
+    floor = running_median(driver, _FLOOR * rate)
+    smooth_floor = mean_around(floor, samples(_FLOOR / 3, rate))  # on a slope, a median follows the noise
+    bumps = sharpened - running_median(sharpened, _FLOOR / 2 * rate)  # narrow, so that crowded ones stay skewed
+    squares = bumps * bumps
+    second, third = (mean_around(power, samples(_STRETCH / 2, rate)) for power in (squares, squares * bumps))
+    symmetric = third <= _SKEW_LIMIT * second * np.sqrt(second)
+    return Variation(floor, np.abs(driver - smooth_floor), symmetric, jerks[:COARSE], _interior(observed[::step], rate))
+
+
+def estimate_noise(variations: Sequence[Variation], rate: float, interpolated: bool) -> Floats:
+    """Return the noise under each of the `SCALES`, at the coarse rate, for traces that follow each other closely."""
+    joined = Variation._make(map(np.hstack, zip(*variations, strict=True))) if variations[1:] else variations[0]
+    coarse_rate = rate / coarse_step(rate)
+    vouched = []  # white noise has many of the finest jerks, and a crowd of responses has many of the others
+    for scale in (FINEST, MIDDLE):
+        jerks = noise_sd(joined.jerks[scale], _RESTS, samples(WHITE_WINDOW, coarse_rate), joined.usable)
+        vouched.append(np.outer(_TRUST[scale] * _per_jerk(SCALES[scale], rate), jerks))
+    noise = np.minimum(*vouched)
+    steady = (steady_sd(joined.jerks[FINEST], samples(NOISE_WINDOW, coarse_rate), joined.usable) > 0) | interpolated
+    spread = _symmetric_spread(joined, steady, coarse_rate)
+    believed = steady * np.interp(spread[MIDDLE], _FAINT, [1, 0])
+    noise[:LONG] = np.minimum(spread, noise[:LONG] + believed * spread)
+    noise[LONG] = np.maximum(noise[LONG], _FAINT_SLOPE)
+    return noise / [[white_gain(sd, rate)] for sd in SCALES]
+
+
+def coarse_step(rate: float) -> int:
+    """Return the number of samples per sample of the coarse rate."""
+    return max(1, int(rate / _COARSE_RATE))
+
+
+@lru_cache(maxsize=64)
+def white_gain(sd: float, rate: float) -> float:
+    """Return the SD of the rough driver of white noise of SD 1, under a Gaussian of `sd` seconds."""
+    slope_plus_level = [rate / 2, 1 / DECAY, -rate / 2]
+    return float(np.linalg.norm(np.convolve(gaussian(sd * rate), slope_plus_level)))
+
+
+def _drivers(level: Floats, slope: Floats, rate: float) -> Floats:
+    """Return rows of the rough driver, the same with a typical rise undone too, and the jerks of that."""
+    driver = rough_driver(level, slope)
+    sharpened = driver + RISE * derivative(driver, rate)
+    return np.array([driver, sharpened, np.diff(sharpened, prepend=sharpened[0]) * rate])
+
+
+def _symmetric_spread(variation: Variation, steady: Bools, rate: float) -> Floats:
+    """Return the rough driver's SD in the symmetric stretches around each sample, weighted by their share."""
+    width = samples(NOISE_WINDOW, rate)
+    symmetric = variation.symmetric & variation.usable
+    count, possible = (running_mean(mask.astype(float), width) for mask in (symmetric, variation.usable))
+    # Less signal than a window gives an unsure estimate, which is raised for safety: at most, it is doubled.
+    lacking = max(0, 1 - variation.usable.size / width) ** 2
+    share = count / np.maximum(possible, 1 / width) + _SHARE_BY_CHANCE * lacking * steady
+    weight = np.interp(share, _SYMMETRIC_SHARES, [0, 1]) * (1 + lacking)
+    held = round(width * _SYMMETRIC_SHARES[1])  # the symmetric samples in a window of noise
+    spread = [noise_sd(row, 0.5, held, mask) for row, mask in zip(variation.distances, symmetric, strict=True)]
+    return spread * weight
+
+
+@lru_cache(maxsize=64)
+def _per_jerk(jerk_sd: float, rate: float) -> Floats:
+    """Return the SD of a restless contact's slope under each Gaussian, per SD of its jerks under one of them."""
+    memory = np.exp(-1 / (_CONTACT_MEMORY * rate))
+    length = samples(20 * _CONTACT_MEMORY, rate)
+    contact = lfilter([1], [1, -memory], np.eye(1, length, length // 4)[0])
+    level = smooth(contact, jerk_sd * rate)
+    *_, jerks = _drivers(level, derivative(level, rate), rate)
+    slopes = derivative(np.array([smooth(contact, sd * rate) for sd in SCALES]), rate)
+    return np.linalg.norm(slopes, axis=1) / np.linalg.norm(jerks)
+
+
+def _interior(observed: Bools, rate: float) -> Bools:
+    """Return the samples that are clear of gaps and ends, near which smoothing, floor and contact are unsure."""
+    margin = min(samples(_STRETCH / 2, rate), observed.size // 4)
+    long_gaps = ~close_brief_gaps(observed, rate)
+    long_gaps[[0, -1]] = True
+    return observed & ~highest(long_gaps, margin, margin)
