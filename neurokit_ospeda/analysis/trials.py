@@ -177,11 +177,12 @@ def score_window(recording: Scorable, onset: float, start: float, stop: float, r
         return {"reason": _why_broken(recording, start, stop)}
     scrs = within(recording.scrs, start, stop)
     limit = recording.limit.median(start, scrs[0, 0] if len(scrs) else stop)
-    # A response that was not measured matters, unless an earlier one is the one to be scored.
+    # A response that was not measured matters, unless an earlier one is the one to be scored. A doubtful rise may
+    # have begun with a movement, and gone on as a response.
     last_that_matters = scrs[0, 0] - TOLERANCE if len(scrs) and response == "first" else stop
     hidden = np.append(recording.hidden, _cut_onset(recording, part))
-    for reason, onsets in (("peak hidden", hidden), ("doubtful", recording.doubtful)):
-        if np.any((onsets >= start) & (onsets <= last_that_matters)):
+    for reason, onsets, early in (("peak hidden", hidden, 0), ("doubtful", recording.doubtful, _SAME_ONSET)):
+        if np.any((onsets >= start - early) & (onsets <= last_that_matters)):
             return {"reason": reason, "detection_limit": limit}
     scores = {
         "reason": "",

@@ -66,8 +66,8 @@ def assemble(fitted: Fitted) -> Decomposition:
     if fitted.options.scoring == "model":
         table = _with_interval(table, found)
         responses = _curves(found, min(rate, fitted.options.working_rate))
-    noise_limit = _joined_limit([each.noise_limit for each in scored], scale)
-    mention_limit(noise_limit, fitted.signal.unit)
+    limit = _joined_limit([each.limit for each in scored], scale)
+    mention_limit(limit, fitted.signal.unit)
     return Decomposition(
         eda=fitted.signal.values,
         **fitted.components._asdict(),
@@ -75,8 +75,8 @@ def assemble(fitted: Fitted) -> Decomposition:
         scrs=table,
         responses=responses,
         doubtful=tuple(np.sort(np.concatenate([[], *(each.unsure for each in scored)])).tolist()),
-        limit=_joined_limit([each.limit for each in scored], scale),
-        noise_limit=noise_limit,
+        limit=limit,
+        noise_limit=_joined_limit([each.noise_limit for each in scored], scale),
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=_segment_table(fitted.segments, rate, scale),
         sampling_rate=rate,

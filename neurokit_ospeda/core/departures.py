@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Bools, Floats, runs, samples
-from .noise import CALM, difference, noise_sd, resolution, steady_sd
+from .noise import CALM, difference, noise_sd, resolution, unevenness
 from .response import DECAY, ONSET_SLOPE
 from .smoothing import highest, lowest, shifted
 from .trace import Trace
@@ -25,6 +25,9 @@ _LOWEST_LEVEL = 0.1  # µS; below it, the smallest departure shrinks no further
 _Z = 5.5  # SDs of the noise, which it reaches about once in a day
 _CALM_WITHIN = 600.0  # s that hold some calm even when movements crowd, which would otherwise pass for noise
 _STEADY_FOR = 120.0  # s that show noise to be steady
+_WHITE = 1.2  # times the SD of its fastest part, that it may have within the window
+_BURSTS = 0.03  # share of that time that movements take at the least
+_Z_STEADY = 3.0  # standard errors by which it may be less even than normal noise
 _STEPS = 2.5  # steps of a coarse converter that are no departure
 
 # A recovery.
@@ -37,6 +40,7 @@ _GONE = 0.05  # and still keeps at least this share
 
 # A pulse.
 _LONGEST = 16  # windows
+_LATEST = 120  # windows within which a step down may still be undone by a step up
 _PRESS = 5  # windows within which a fall undoes any rise; after more, only a sudden one
 _KNOCK = 2.5  # windows within which a knock reaches its top
 _OFF_COURSE = 0.4  # share of a fall by which the signal may be off its course, and count as on it
@@ -58,20 +62,36 @@ def smallest_at(level: Any) -> Any:
 
 
 def change_by_noise(trace: Trace, window: int) -> Floats:
-    """Return the largest change within a window that noise or a converter's rounding makes, in µS."""
-    bends, observed = difference(trace.values, 2, window), trace.observed
-    noise = noise_sd(bends, CALM, samples(_CALM_WITHIN, trace.rate), observed)
-    # Noise that sets in later is told from a crowd of movements by being steady.
-    width = samples(_STEADY_FOR, trace.rate)
-    noise = np.maximum(noise, highest(steady_sd(bends, width, observed), width // 2, width // 2))
-    return np.maximum(_Z * np.sqrt(2) * noise, _STEPS * resolution(trace.values))
+    """Return the largest change within a window that the noise of calm times, or rounding, makes; in µS."""
+    calm = noise_sd(difference(trace.values, 2, window), CALM, samples(_CALM_WITHIN, trace.rate), trace.observed)
+    return np.maximum(_Z * np.sqrt(2) * calm, _STEPS * resolution(trace.values))
 
 
-def unexplained_fall(trace: Trace, window: int, noise: Floats, memory: float = _MEMORY) -> Floats:
-    """Return by how much more than a recovery the signal falls within the window after each sample, in µS.
+def sudden_falls(
+    trace: Trace, window: int, floor: Floats, noise: Floats, memory: float = _MEMORY
+) -> tuple[Floats, Floats]:
+    """Return the unexplained fall within the window after each sample, and the `noise` with any that sets in later.
 
-    `noise` is the `change_by_noise`. A recovery gives back only what was gained within `memory` seconds.
+    All are in µS. Falls below the `floor` are of no interest. A recovery gives back only what was gained within
+    `memory` seconds.
     """
+    falls = _unexplained_fall(trace, window, noise, memory)
+    if np.any(falls > np.maximum(floor, noise)):
+        noise = np.maximum(noise, _Z * np.sqrt(2) * _later_noise(trace, window))
+    return falls, noise
+
+
+def _later_noise(trace: Trace, window: int) -> Floats:
+    """Return the SD of noise that sets in later. Unlike a crowd of movements, it is white and steady."""
+    width, observed = samples(_STEADY_FOR, trace.rate), trace.observed
+    bends = difference(trace.values, 2, window)
+    slow, fast = (noise_sd(each, 0.5, width, observed) for each in (bends, difference(trace.values, 4)))
+    is_noise = (slow < _WHITE * fast) & (unevenness(bends, width, observed, _BURSTS) < _Z_STEADY)
+    return highest(slow * is_noise, width // 2, width // 2)
+
+
+def _unexplained_fall(trace: Trace, window: int, noise: Floats, memory: float) -> Floats:
+    """Return by how much more than a recovery the signal falls within the window after each sample."""
     level, rate = trace.values, trace.rate
     fall, lost = level - lowest(level, 0, window), level - shifted(level, window)
     lost_before, lost_after = shifted(lost, -window), shifted(lost, window)
@@ -86,20 +106,23 @@ def unexplained_fall(trace: Trace, window: int, noise: Floats, memory: float = _
 def around_falls(level: Floats, falling: Bools, window: int) -> list[Departure]:
     """Return the departure around each run of windows in which the signal is `falling`."""
     starts, stops = runs(falling[:-1])
-    return [
-        _around_fall(level, start, stop, window) for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)
-    ]
+    found = []
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        found.append(departure := _around_fall(level, start, stop, window))
+        if not departure.is_pulse and (back := _late_return(level, departure, window)):
+            found.append(back)
+    return found
 
 
 def _around_fall(level: Floats, start: int, stop: int, window: int) -> Departure:
     """Join a fall with the rise that it undoes, and with the time until it is undone itself."""
-    bottom = stop + int(level[stop : stop + window].argmin())
-    low = level[bottom]
+    low = level[stop : stop + window].min()
     if start >= window and level[start - window] - level[start] > (level[start] - low) / 2:
         start -= window  # its first part passed for a recovery
     ahead = level[start : start + window]  # a sharp fall is seen before it begins
     high = ahead.max()
     margin = _OFF_COURSE * abs(high - low)
+    bottom = stop + int(np.argmax(level[stop : stop + window] <= low + margin / 4))
     is_high = ahead >= high - margin
     top = start + int(runs(is_high)[1][0]) - 1
 
@@ -108,6 +131,21 @@ def _around_fall(level: Floats, start: int, stop: int, window: int) -> Departure
     stays_above = lowest(level[bottom : bottom + (_LONGEST + 1) * window], 0, window)[: _LONGEST * window]
     is_back = stays_above >= course - margin
     return Departure(last_on_course + 1, bottom + int(is_back.argmax()) + 1, bool(is_back.any()))
+
+
+def _late_return(level: Floats, step: Departure, window: int) -> Departure | None:
+    """Return the step by which the signal undoes a step down at last, if it is back at once and stays."""
+    high, low, reach = level[step.start - 1], level[step.stop - 1], _PRESS * window
+    margin, later = _OFF_COURSE * (high - low), level[step.stop : step.stop + _LATEST * window]
+    is_back = lowest(later, 0, 2 * reach) >= high - margin
+    if margin <= 0 or not is_back.any():
+        return None
+    back = int(is_back.argmax())
+    still_low = np.flatnonzero(later[:back] <= low + margin / 4)
+    if not still_low.size or back - still_low[-1] > reach:
+        return None
+    complete = back + int(np.argmax(later[back : back + reach] >= later[back : back + reach].max() - margin / 4))
+    return Departure(step.stop + int(still_low[-1]), step.stop + complete + 1, False)
 
 
 def _foot_of_undone_rise(level: Floats, top: int, high: float, low: float, window: int) -> int | None:
@@ -120,8 +158,10 @@ def _foot_of_undone_rise(level: Floats, top: int, high: float, low: float, windo
     jump = level[min(top - ago + window, level.size - 1)] - level[max(top - ago - window + 1, 0)]
     if ago >= _PRESS * window and jump <= high - low - margin:
         return None
-    gains = -np.diff(earlier[ago - 1 : ago + _PRESS * window], append=np.inf)  # per sample, back from the halfway mark
-    return top - ago + 1 - int(np.argmax(gains <= ONSET_SLOPE * gains[:window].max()))
+    rise = earlier[ago - 1 : ago + _PRESS * window]  # backward from the halfway mark
+    gains = -np.diff(rise, append=np.inf)
+    is_foot = (gains <= ONSET_SLOPE * gains[:window].max()) | (rise <= low - margin)
+    return top - ago + 1 - int(is_foot.argmax())
 
 
 def without_recovery(trace: Trace, window: int, least: Floats, not_skin: Bools) -> list[Departure]:
@@ -175,6 +215,7 @@ def slow_dip(level: Floats, rate: float) -> Floats:
     window, memory = samples(_TAIL, rate), samples(_DIP_COURSE, rate)
     lost = shifted(level, -window) - level
     under_way = np.maximum(shifted(highest(lost, memory - 2 * window, 0), -window), 0)
-    depth = np.minimum(lost - under_way, shifted(lowest(level, memory, 0), -window) - level)
+    gained = np.maximum(highest(-lost, memory // 2, 0), 0)
+    depth = np.minimum(lost - under_way - gained, shifted(lowest(level, memory, 0), -window) - level)
     depth[: samples(_MEMORY, rate)] = 0  # it may be the recovery from a response before the start
     return depth

@@ -38,7 +38,7 @@ def describe(result: Decomposition) -> str:
         The method, the version, and every option that differs from its default; and the detection limit, if noise
         made it high.
     """
-    high = how_high(result.noise_limit if result.noise_limit.times.size else result.limit, result.unit)
+    high = how_high(result.limit, result.unit)
     return describe_method(result) + (f" {high}; smaller responses may have been missed." if high else "")
 
 

@@ -45,6 +45,7 @@ class Evidence:
     levels: Floats  # µS
     slopes: Floats  # µS/s
     floors: Floats  # of the rough driver, at the coarse rate and below `LONG`; µS/s
+    jerks: Floats  # of that driver, at the coarse rate and below `COARSE`; µS/s²
     coloured: Floats  # SD of the noise of any colour, at the coarse rate; µS
     white: Floats  # SD of the white noise, in one row; µS
 
@@ -126,12 +127,13 @@ def _examine(traces: list[Trace]) -> Iterator[Evidence]:
     floors = [variation.floors for variation in variations]
     noises = _cut_like(estimate_noise(variations, rate, factor > 1), floors)
 
-    for trace, level, slope, floor, noise, white in zip(traces, levels, slopes, floors, noises, whites, strict=True):
+    parts = zip(traces, levels, slopes, variations, noises, whites, strict=True)
+    for trace, level, slope, variation, noise, white in parts:
         if factor > 1:
             white = read(white, np.arange(trace.values.size) / factor) * math.sqrt(factor)  # the same density
         # Chance may skew the finest scale. But if the next shows noise, then the white noise there is no response.
         noise[FINEST] = np.maximum(noise[FINEST], np.minimum(noise[MIDDLE], white[:: coarse_step(rate)]))
-        yield Evidence(trace, factor, level, slope, floor, noise, white)
+        yield Evidence(trace, factor, level, slope, variation.floors, variation.jerks, noise, white)
 
 
 def _interpolate(trace: Trace, factor: int) -> Trace:

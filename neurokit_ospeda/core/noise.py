@@ -5,11 +5,13 @@ time. Every stage measures noise in this way, and chooses three things: the diff
 takes to be calm, and the window. A converter's rounding is noise that a still signal hides, so it is measured apart.
 """
 
+import math
+
 import numpy as np
 from scipy.ndimage import rank_filter
 from scipy.special import ndtri
 
-from .arrays import Bools, Floats, Ints, samples
+from .arrays import Bools, Floats, Ints, percentile, samples
 from .smoothing import lowest, shifted
 from .trace import Trace
 
@@ -18,8 +20,7 @@ CALM = 0.15  # share of the time that is calm even amid movements, or in a crowd
 WHITE_WINDOW = 60.0  # s that give the white noise to within about a tenth
 
 _PROBE = np.convolve([1.0, -4, 6, -4, 1], [1.0, 2, 1])  # a fourth difference, blind to what the anti-alias filter took
-_BURSTS = 0.03  # share of the time that the largest differences take;
-_Z_UNEVEN = 2.5  # over the root of their number: the share by which their SD may exceed the median's in steady noise
+_QUANTILE_ERROR = 1.4  # relative SD of a ratio of two quantiles, times the root of the number of samples
 _STANDING = 0.05  # share of the samples that equal the last; with fewer, no part of a signal is coarsely quantised
 _CHANGES = 10  # on either side, the smallest of which is a converter's step
 
@@ -32,23 +33,29 @@ def noise_sd(differences: Floats, calm: float = 0.5, width: int | None = None, o
     skips = observed is not None and observed.any() and not observed.all()
     sizes = np.abs(differences[observed] if skips else differences)
     half = (min(width or sizes.size, sizes.size) - 1) // 2
-    quantiles = rank_filter(sizes, round(calm * 2 * half), 2 * half + 1)
-    quantiles[:half], quantiles[sizes.size - half :] = quantiles[half], quantiles[-half - 1]
+    if sizes.size <= 2 * half + 2:
+        quantiles = np.full(sizes.size, percentile(sizes, 100 * calm))
+    else:
+        quantiles = rank_filter(sizes, round(calm * 2 * half), 2 * half + 1)
+        quantiles[:half], quantiles[sizes.size - half :] = quantiles[half], quantiles[-half - 1]
     quantiles /= ndtri(0.5 + calm / 2)
     return quantiles.take(np.cumsum(observed) - 1, mode="clip") if skips else quantiles
 
 
-def steady_sd(differences: Floats, width: int, observed: Bools) -> Floats:
-    """Return the SD where differences are as even as normal noise, else 0. Responses and movements come in bursts."""
-    usual, large = (noise_sd(differences, share, width, observed) for share in (0.5, 1 - _BURSTS))
-    chance = _Z_UNEVEN / np.sqrt(min(width, differences.size))
-    return usual * (large <= (1 + chance) * usual)
+def unevenness(differences: Floats, width: int, observed: Bools, bursts: float) -> Floats:
+    """Return by how many standard errors the largest differences exceed those of normal noise, given their median.
+
+    Responses and movements come in bursts, and so are uneven. The largest are the share `bursts` of all.
+    """
+    usual, large = (noise_sd(differences, share, width, observed) for share in (0.5, 1 - bursts))
+    error = _QUANTILE_ERROR / np.sqrt(min(width, differences.size))
+    return (large / np.maximum(usual, 1e-100) - 1) / error
 
 
 def difference(values: Floats, order: int, lag: int = 1) -> Floats:
     """Return a finite difference around each sample, scaled so that white noise keeps its SD."""
     taps = np.zeros(order * lag + 1)
-    taps[::lag] = np.poly(np.ones(order))
+    taps[::lag] = [(-1) ** index * math.comb(order, index) for index in range(order + 1)]
     return _filtered(values, taps)
 
 
@@ -97,4 +104,5 @@ def _filtered(values: Floats, taps: Floats) -> Floats:
     if values.size <= taps.size:
         return np.zeros(values.size)
     inner = np.convolve(values, taps / np.linalg.norm(taps), mode="valid")
-    return inner.take(np.arange(values.size) - taps.size // 2, mode="clip")
+    before = taps.size // 2
+    return np.concatenate([inner[:1].repeat(before), inner, inner[-1:].repeat(taps.size - 1 - before)])

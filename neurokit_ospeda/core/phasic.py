@@ -25,8 +25,8 @@ _SHORTEST = 2.0  # s; less cannot show a rise with its trough and its peak
 _RIPPLE = 0.025  # µS; a smaller rise may be the noise that the fit took for driver,
 _GENTLEST = 0.016  # µS/s; and one that is less steep on average, a swing of the tonic
 _DIP = 0.25  # share by which the slope falls between two responses that a fit has smeared
-_AT_REST = 0.5  # share of its first peak below which a component starts, if that response is whole;
-_FALLEN = 0.15  # and the share that it then loses
+_AT_REST = 0.9  # share of its first peak below which a component starts, if that response is whole;
+_FALLEN = 0.1  # and the share that it then loses
 _SIEMENS = (1e-8, 2e-5)  # the range of responses that were not converted to µS
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from .arrays import Bools, Floats, samples
-from .noise import WHITE_WINDOW, noise_sd, steady_sd
+from .noise import WHITE_WINDOW, noise_sd, unevenness
 from .prepare.gaps import close_brief_gaps
 from .response import DECAY, RISE, rough_driver
 from .smoothing import derivative, gaussian, highest, mean_around, running_mean, running_median, smooth
@@ -35,19 +35,22 @@ _COARSE_RATE = 2.0  # Hz; the driver is smooth, so its statistics need no more
 # Symmetry.
 _STRETCH = 10.0  # s; several bumps of noise, yet short enough to fit between responses
 _SKEW_LIMIT = 0.2  # skewness; a little above 0, for breathing that is not quite a sine
-_SYMMETRIC_SHARES = (0.08, 0.5)  # of the time: crowded responses look so by chance, and noise alone is at the least
-_SHARE_BY_CHANCE = 0.15  # by which a few seconds of steady noise may fall short of that
+_SYMMETRIC_SHARES = (0.08, 0.48)  # of the time: crowded responses look so by chance, and noise alone is at the least
+_SHARE_BY_CHANCE = 0.06  # by which a few seconds of steady noise may fall short of that
 
 # Roughness.
 _RESTS = 0.3  # share of the time in which the jerks are the noise's, even among responses
 _CONTACT_MEMORY = 3.0  # s for which a restless contact keeps its level, at the most
 _TRUST = (1.5, 0.8)  # times what the jerks under `FINEST` and `MIDDLE` vouch for; breathing has few of the first
+_USUAL_SHARE = 0.47  # of what they vouch for, that the usual colours of noise cost a response
 
 # Smooth variation that is noise all the same, if it is steady.
 _FAINT = (
     0.032,
     0.043,
-)  # µS/s under `MIDDLE`, in full and not at all: a noise of 0.05 µS, or a train of 0.1 µS responses
+)  # µS/s under `MIDDLE`, in full and not at all: noise of 0.05 µS, or a train of 0.1 µS SCRs
+_BURSTS = 0.07  # share of the time that responses take at the least
+_Z_STEADY = 2.0  # standard errors by which steady noise may be less even than normal noise
 _FAINT_SLOPE = 0.008  # µS/s; SD of the slope under `LONG` that is granted to such noise and to the tonic level
 
 
@@ -80,17 +83,34 @@ def estimate_noise(variations: Sequence[Variation], rate: float, interpolated: b
     """Return the noise under each of the `SCALES`, at the coarse rate, for traces that follow each other closely."""
     joined = Variation._make(map(np.hstack, zip(*variations, strict=True))) if variations[1:] else variations[0]
     coarse_rate = rate / coarse_step(rate)
-    vouched = []  # white noise has many of the finest jerks, and a crowd of responses has many of the others
-    for scale in (FINEST, MIDDLE):
-        jerks = noise_sd(joined.jerks[scale], _RESTS, samples(WHITE_WINDOW, coarse_rate), joined.usable)
-        vouched.append(np.outer(_TRUST[scale] * _per_jerk(SCALES[scale], rate), jerks))
-    noise = np.minimum(*vouched)
-    steady = (steady_sd(joined.jerks[FINEST], samples(NOISE_WINDOW, coarse_rate), joined.usable) > 0) | interpolated
-    spread = _symmetric_spread(joined, steady, coarse_rate)
+    width, gains = samples(NOISE_WINDOW, coarse_rate), [[white_gain(sd, rate)] for sd in SCALES]
+    uneven = unevenness(joined.jerks[FINEST], width, joined.usable, _BURSTS)
+    steady = (uneven < _Z_STEADY) | interpolated  # interpolated samples have no jerks of their own
+    spread, vouched = _symmetric_spread(joined, steady, width), _vouched(joined, rate)
     believed = steady * np.interp(spread[MIDDLE], _FAINT, [1, 0])
-    noise[:LONG] = np.minimum(spread, noise[:LONG] + believed * spread)
-    noise[LONG] = np.maximum(noise[LONG], _FAINT_SLOPE)
-    return noise / [[white_gain(sd, rate)] for sd in SCALES]
+    brief = np.minimum(spread, vouched[:LONG] + believed * spread)
+    return np.vstack([brief, np.maximum(vouched[LONG], _FAINT_SLOPE)]) / gains
+
+
+def _vouched(variation: Variation, rate: float) -> Floats:
+    """Return the SD of the slope under each Gaussian that a restless contact with such jerks would have."""
+    width, by_scale = samples(WHITE_WINDOW, rate / coarse_step(rate)), []
+    for scale in (FINEST, MIDDLE):
+        jerks = noise_sd(variation.jerks[scale], _RESTS, width, variation.usable)
+        by_scale.append(np.outer(_TRUST[scale] * _per_jerk(SCALES[scale], rate), jerks))
+    return np.minimum(*by_scale)  # white noise has many of the finest jerks, and a crowd of responses of the others
+
+
+def noise_at_rest(jerks: Floats, at_rest: Bools, rate: float) -> Floats:
+    """Return the noise under `FINEST` and `MIDDLE` from the jerks between responses alone, at the coarse rate.
+
+    It is less exact than `estimate_noise`, but no response changes it: a recovery makes hardly a jerk.
+    """
+    width, rows = samples(WHITE_WINDOW, rate / coarse_step(rate)), []
+    for scale in (FINEST, MIDDLE):
+        per_jerk = _per_jerk(SCALES[scale], rate)[scale] / white_gain(SCALES[scale], rate)
+        rows.append(noise_sd(jerks[scale], _RESTS, width, at_rest) * per_jerk * _USUAL_SHARE)
+    return np.array(rows)
 
 
 def coarse_step(rate: float) -> int:
@@ -112,9 +132,8 @@ def _drivers(level: Floats, slope: Floats, rate: float) -> Floats:
     return np.array([driver, sharpened, np.diff(sharpened, prepend=sharpened[0]) * rate])
 
 
-def _symmetric_spread(variation: Variation, steady: Bools, rate: float) -> Floats:
+def _symmetric_spread(variation: Variation, steady: Bools, width: int) -> Floats:
     """Return the rough driver's SD in the symmetric stretches around each sample, weighted by their share."""
-    width = samples(NOISE_WINDOW, rate)
     symmetric = variation.symmetric & variation.usable
     count, possible = (running_mean(mask.astype(float), width) for mask in (symmetric, variation.usable))
     # Less signal than a window gives an unsure estimate, which is raised for safety: at most, it is doubled.

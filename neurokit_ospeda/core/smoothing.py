@@ -28,7 +28,10 @@ def centred(values: Floats, weights: Floats) -> Floats:
 
 def derivative(values: Floats, rate: float) -> Floats:
     """Return the central difference along the last axis, per second."""
-    return np.gradient(values, 1 / rate, axis=-1)
+    slope = np.empty(values.shape)  # as ``numpy.gradient``, which takes twice as long
+    slope[..., 1:-1] = (values[..., 2:] - values[..., :-2]) * (rate / 2)
+    slope[..., 0], slope[..., -1] = (values[..., 1] - values[..., 0]) * rate, (values[..., -1] - values[..., -2]) * rate
+    return slope
 
 
 def running_mean(values: Floats, width: int) -> Floats:

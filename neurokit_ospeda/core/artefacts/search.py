@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, cover, joined_runs, runs, samples
-from ..departures import Departure, around_falls, change_by_noise, smallest_at, unexplained_fall, without_recovery
+from ..departures import Departure, around_falls, change_by_noise, smallest_at, sudden_falls, without_recovery
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, bridge
 from ..prepare.resampling import in_blocks
@@ -68,13 +68,14 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
     filled = bridge(signal, present & ~covered(brief, signal.size) if brief else present)
     trace, factor = _at_scale(filled, present, rate, _WINDOW)
     floor = smallest_at(trace.values) if absolute else _smallest_without_level(trace)
-    if jolts := _find_jolts(filled, present, rate, floor, factor):
+    noise = change_by_noise(trace, samples(_WINDOW, trace.rate))
+    if jolts := _find_jolts(filled, present, rate, floor, noise, factor):
         brief += jolts
         trace, _ = _at_scale(bridge(signal, present & ~covered(brief, signal.size)), present, rate, _WINDOW)
 
     outside = out_of_range(trace, options) & absolute
     saturated = outside & (trace.values > options.max_level) | clipped(trace)
-    departures, settling = _find_movements(trace, floor, outside | saturated)
+    departures, settling = _find_movements(trace, floor, noise, outside | saturated)
     moved = covered(departures, floor.size)
     if absolute and contradicts_unit(trace, moved, options):
         return find_artefacts(signal, present, rate, options, absolute=False)
@@ -119,23 +120,25 @@ def _lost_samples(signal: Floats, rate: float, options: Options) -> list[Span]:
     return [Span(start, stop, "dropout") for start, stop in np.column_stack([starts, stops])[lost].tolist()]
 
 
-def _find_jolts(filled: Floats, present: Bools, rate: float, floor: Floats, floor_factor: int) -> list[Span]:
-    """Return the brief pulses. `floor` is the smallest departure in µS, once in `floor_factor` samples."""
+def _find_jolts(filled: Floats, present: Bools, rate: float, floor: Floats, noise: Floats, every: int) -> list[Span]:
+    """Return the brief pulses, given the movements' smallest departure and noise in µS, once in `every` samples."""
     trace, factor = _at_scale(filled, present, rate, _JOLT_WINDOW)
     level, window = trace.values, samples(_JOLT_WINDOW, trace.rate)
     blur = int(window > 1)  # samples by which a filter widens a jolt, if the rate is high enough to show that
-    floor = floor.repeat(floor_factor)[: filled.size : factor] * (_FINE_SHARE if blur else 1)
-    if trace.rate * _LONGEST_JOLT < 1.5 or not np.any(level - shifted(level, window) > floor):
+    places = np.arange(0, filled.size, factor) // every
+    floor, noise = (floor[places] * _FINE_SHARE, np.zeros(level.size)) if blur else (floor[places], noise[places])
+    if trace.rate * _LONGEST_JOLT < 1.5 or not np.any(level - shifted(level, window) > np.maximum(floor, noise)):
         return []
-    noise = change_by_noise(trace, window)
-    falls = unexplained_fall(trace, window, noise, _WINDOW) if blur else unexplained_fall(trace, window, noise)
+    if blur:
+        falls, noise = sudden_falls(trace, window, floor, change_by_noise(trace, window), _WINDOW)
+    else:
+        falls, noise = sudden_falls(trace, window, floor, noise)
     departures = around_falls(level, falls > np.maximum(floor, noise), window)
     jolts = []
     for start, stop in np.column_stack(joined_runs(covered(departures, level.size), window * blur)).tolist():
         size = _excursion(level, start, stop, 2 * window * blur)
-        if stop - 1 - start <= _LONGEST_JOLT * trace.rate and abs(size) > max(
-            floor[start] / 2, 2 * noise[start] * blur
-        ):
+        is_brief = stop - 1 - start <= _LONGEST_JOLT * trace.rate
+        if is_brief and abs(size) > max(floor[start] / 2, 2 * noise[start] * blur):
             first, last = (start - blur) * factor, (stop - 1 + blur) * factor
             jolts.append(Span(first, min(last, filled.size), "spike" if size > 0 else "dropout"))
     return jolts
@@ -151,14 +154,13 @@ def _excursion(level: Floats, start: int, stop: int, margin: int) -> float:
     return float(up if up > down else -down)
 
 
-def _find_movements(trace: Trace, floor: Floats, not_skin: Bools) -> tuple[list[Departure], Floats]:
+def _find_movements(trace: Trace, floor: Floats, noise: Floats, not_skin: Bools) -> tuple[list[Departure], Floats]:
     """Return the departures, and at each sample the rise in µS that a settling contact may make; mostly 0."""
     level, window, reach = trace.values, samples(_WINDOW, trace.rate), samples(_SETTLES, trace.rate)
-    noise = change_by_noise(trace, window)
-    falls = unexplained_fall(trace, window, noise)
+    falls, noise = sudden_falls(trace, window, _LESSER_FALL * floor, noise)
     departures = around_falls(level, falls > np.maximum(floor, noise), window)
     if trace.rate >= 1 / _WINDOW:  # in a smaller rise than twice the noise, that could hide a recovery
-        known = not_skin | covered(departures, level.size)
+        known = not_skin | covered([each for each in departures if not each.is_pulse], level.size)
         departures += without_recovery(trace, window, np.maximum(floor, 2 * noise), known)
 
     moved, is_lesser_fall = not_skin | covered(departures, level.size), falls > np.maximum(_LESSER_FALL * floor, noise)

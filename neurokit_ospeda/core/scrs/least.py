@@ -54,11 +54,16 @@ class Least(NamedTuple):
 def least_amplitude(evidence: Evidence, threshold: float) -> Least:
     """Return the least amplitude within a trace, given the smallest in µS that is wanted."""
     rate, every = evidence.trace.rate, coarse_step(evidence.trace.rate)
-    noise = np.maximum(_Z_COLOURED * evidence.coloured, _Z_WHITE * evidence.white[::every])
     touch = np.minimum(_PER_RINGING * evidence.ringing(), _LARGEST_TOUCH)
     dip = _PER_DIP * highest(evidence.dips, samples(APPROACH, rate), samples(_EARLY, rate))
     movement = np.maximum(evidence.trace.settling, dip)
-    return Least(threshold, _as_amplitudes(evidence, noise), touch, movement, every)
+    return Least(threshold, above_noise(evidence, evidence.coloured), touch, movement, every)
+
+
+def above_noise(evidence: Evidence, coloured: Floats) -> Floats:
+    """Return the amplitude in µS of the typical response that just stands out from a noise, a row for each scale."""
+    white = evidence.white[:: coarse_step(evidence.trace.rate)]
+    return _as_amplitudes(evidence, np.maximum(_Z_COLOURED * coloured, _Z_WHITE * white))
 
 
 def steepness(scale: int, rate: float) -> float:
@@ -82,8 +87,8 @@ def stand_out(evidence: Evidence, bursts: Ints) -> Bools:
 
 def _as_amplitudes(evidence: Evidence, noise: Floats) -> Floats:
     """Return the typical responses that are as steep as a `noise` in µS, or as a converter's step, at each scale."""
-    trace = evidence.trace
+    trace, scales = evidence.trace, range(len(noise))
     steps = _STEPS * np.broadcast_to(trace.step, trace.values.size)[:: coarse_step(trace.rate)]
-    slope_per_step = np.array([gaussian(sd * trace.rate).max() * trace.rate for sd in SCALES])
-    slopes = np.maximum(noise * evidence.gains[:, None], np.outer(slope_per_step, steps))
-    return slopes / [[steepness(scale, trace.rate)] for scale in range(len(SCALES))]
+    slope_per_step = [gaussian(SCALES[scale] * trace.rate).max() * trace.rate for scale in scales]
+    slopes = np.maximum(noise * evidence.gains[scales, None], np.outer(slope_per_step, steps))
+    return slopes / [[steepness(scale, trace.rate)] for scale in scales]

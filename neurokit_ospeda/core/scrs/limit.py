@@ -8,17 +8,19 @@ course just before it, so that a response cannot raise the limit of its own tria
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import rank_filter
 
-from ..arrays import Bools, Floats, maxima, percentile, samples, scatter
+from ..arrays import Bools, Floats, Ints, cover, maxima, percentile, samples, scatter
 from ..evidence import Evidence
 from ..messages import option, warn
 from ..noise import WHITE_WINDOW
 from ..prepare.units import ARBITRARY
 from ..response import APPROACH, typical_response
-from ..slow_noise import FINEST, LONG, MIDDLE, SCALES
-from ..smoothing import highest, shifted
-from .least import Least, steepness
+from ..slow_noise import FINEST, LONG, MIDDLE, SCALES, noise_at_rest
+from ..smoothing import shifted
+from .least import Least, above_noise, steepness
 from .measures import Rises
+from .rises import is_apart
 from .steepest import DIP
 
 HIGH_LIMIT = 0.1  # µS; ten times the usual criterion, and as large as many a person's mean response
@@ -26,7 +28,8 @@ MATERIAL_SHARE = 0.25  # of the valid time; a limit that is high for longer than
 
 _NOISE_MARGIN = 1.8  # a response that is just as steep as the noise asks is missed half of the time
 _MARGIN = 1.4  # for the other parts, since shapes vary
-_SHOWN = 2.0  # times the largest rise that it makes, that noise may ask of a response
+_RECURRING = 6  # rises a minute that any noise makes, breathing too;
+_SHOWN = 3.0  # times their size, noise may ask of a response at the most
 _FITTED = 0.7  # share of a fall that hinders a fitted response, since the fit expects a recovery
 
 
@@ -75,32 +78,40 @@ def detection_limit(evidence: Evidence, least: Least, rises: Rises, of_rises: bo
     fall, climb = (np.maximum((way * course).max(axis=0) - chance, 0) for way in (-1, 1))
 
     slopes = np.array([typical_response(sd, rate) for sd in SCALES[:LONG]])[:, 1:]
-    touch = np.minimum(
-        least.touch[points], shifted(least.touch, -samples(APPROACH, rate))[points]
-    )  # a sharp onset rings too
+    touch = np.minimum(least.touch, shifted(least.touch, -samples(APPROACH, rate)))[points]  # an onset rings too
     to_outrun = np.maximum(touch, least.threshold) + fall * (1 if of_rises else _FITTED) / slopes
     to_part = climb * DIP / (1 - DIP) / slopes
-    of_noise = _NOISE_MARGIN * least.noise[:LONG]
-    limit = np.maximum(of_noise, _MARGIN * np.maximum(to_outrun, to_part)).min(axis=0)
+    of_course = _MARGIN * np.maximum(to_outrun, to_part)
+    limit = np.maximum(_NOISE_MARGIN * least.noise[:LONG], of_course).min(axis=0)
+    limit = np.maximum(limit, least.movement[points])
 
     settling = np.broadcast_to(evidence.trace.settling, evidence.white.size)[points]
-    of_noise = np.minimum(of_noise.min(axis=0), _NOISE_MARGIN * _SHOWN * _uncounted(evidence, rises)[points])
+    of_noise = _NOISE_MARGIN * np.minimum(
+        _at_rest(evidence, rises, points), _SHOWN * _uncounted(evidence, rises, points)
+    )
     of_noise = np.maximum(of_noise, np.maximum(settling, least.threshold))
-    times, noisy = points / rate, is_high(of_noise, least.threshold)
-    return Limit(times, np.maximum(limit, least.movement[points]), noisy), Limit(times, of_noise, noisy)
+    times, noisy = points / rate, is_high(np.minimum(of_noise, limit), least.threshold)
+    return Limit(times, limit, noisy), Limit(times, of_noise, noisy)
 
 
-def _uncounted(evidence: Evidence, rises: Rises) -> Floats:
-    """Return the size in µS of the largest rise around each sample that is no response.
+def _at_rest(evidence: Evidence, rises: Rises, points: Ints) -> Floats:
+    """Return the least amplitude in µS that the noise between the responses asks for, at the coarse rate."""
+    rate, margin = evidence.trace.rate, samples(APPROACH / 2, evidence.trace.rate)
+    onsets, peaks = (np.rint(marks * evidence.factor).astype(np.intp) for marks in (rises.onset, rises.peak))
+    between = evidence.trace.observed & ~cover(onsets - margin, peaks + margin, evidence.white.size)
+    return above_noise(evidence, noise_at_rest(evidence.jerks, between[points], rate)).min(axis=0)
+
+
+def _uncounted(evidence: Evidence, rises: Rises, points: Ints) -> Floats:
+    """Return the size in µS of the rises around some points that are no responses, and yet keep coming.
 
     Noise makes such rises. Without them, it is the responses themselves that were taken for noise.
     """
     slope, rate = evidence.slopes[FINEST], evidence.trace.rate
-    points, swings = maxima(slope, samples(APPROACH, rate))
-    onsets, peaks = rises.onset * evidence.factor, rises.peak * evidence.factor
-    is_outside = onsets.searchsorted(points, "right") == peaks.searchsorted(points)
-    reach = samples(WHITE_WINDOW / 2, rate)
-    return highest(scatter(points, swings * is_outside, slope.size), reach, reach) / steepness(FINEST, rate)
+    tops, swings = maxima(slope, samples(APPROACH, rate))
+    sizes = scatter(tops, swings * is_apart(tops, rises, evidence), slope.size) / steepness(FINEST, rate)
+    width = samples(WHITE_WINDOW, rate) | 1
+    return rank_filter(sizes, -_RECURRING, min(width, sizes.size - 1 | 1))[points]
 
 
 def is_high(limit: Floats, threshold: float) -> Bools:

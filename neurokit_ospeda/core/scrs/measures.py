@@ -55,7 +55,8 @@ def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, F
     still_rising = (lowest_near > _DRIFT) & (lowest_near > _SHOULDER * top_slope)
     start_slope = np.maximum(np.where(still_rising, before.min(axis=1), lowest_near), 0)
     lead = _steps_until(before, start_slope + ONSET_SLOPE * (top_slope - start_slope))
-    trough = steepest - _steps_until(before, start_slope + _LEVEL_SLOPE * (top_slope - start_slope))
+    to_trough = _steps_until(before, start_slope + _LEVEL_SLOPE * (top_slope - start_slope))
+    trough = steepest - np.minimum(to_trough, 2 * lead)  # a climbing level has none of its own
     sd = np.hypot(np.array(SCALES)[scales] * rate, 3**-0.5)  # the central difference smooths too
     sharpness = np.minimum(1, _SHARP_SDS * sd / np.maximum(lead, 1e-9))
     # Smoothing makes an onset early on a level, but not at the bottom of a fall that is as steep as the rise.

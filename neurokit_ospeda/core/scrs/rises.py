@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, samples
 from ..evidence import Evidence, examine
-from ..slow_noise import COARSE, SCALES
+from ..response import APPROACH
+from ..slow_noise import COARSE, FINEST, SCALES
 from ..trace import Trace
 from .least import Least, least_amplitude
 from .measures import Rises, half_recovery, measure
@@ -39,8 +40,10 @@ def find_rises(evidence: Evidence, threshold: float, dip: float = DIP) -> Search
     ]
     clear = [points[clearance > 1] for points, clearance in candidates]
     rises = _measured(evidence, clear, least)
-    nearly = [points[clearance <= 1] for points, clearance in candidates]
-    unsure = _measured(evidence, nearly, least._replace(threshold=max(_LARGE, threshold)))
+    large = max(_LARGE, threshold)
+    nearly = [points[(clearance <= 1) & is_apart(points, rises, evidence)] for points, clearance in candidates]
+    nearly = [points[_shown(evidence, scale, points) > large] for scale, points in enumerate(nearly)]
+    unsure = _measured(evidence, nearly, least._replace(threshold=large))
     is_plain = unsure.amplitude >= _Z_PLAIN * _at_onsets(evidence.white, unsure, evidence)
     return Search(rises, outdo_movement(rises, evidence, least), clear_of(unsure.where(is_plain), rises), least)
 
@@ -72,6 +75,18 @@ def _measured(evidence: Evidence, found: list[Ints], least: Least) -> Rises:
     recovery = half_recovery(evidence.levels, scales[kept], steepest[kept], peak[kept], half[kept], rate)
     marks = np.array([onset[kept], peak[kept], recovery]) / evidence.factor
     return Rises._make([*marks, (top - foot)[kept]])
+
+
+def is_apart(points: Ints, rises: Rises, evidence: Evidence) -> Bools:
+    """Tell which points lie in none of the rises."""
+    places = points / evidence.factor
+    return rises.onset.searchsorted(places, "right") == rises.peak.searchsorted(places)
+
+
+def _shown(evidence: Evidence, scale: int, points: Ints) -> Floats:
+    """Return the most that a rise around each steepest point can be, in µS."""
+    reach, level = samples(APPROACH + SCALES[scale], evidence.trace.rate), evidence.levels[FINEST]
+    return np.ptp(level.take(points + np.arange(-reach, reach + 1)[:, None], mode="clip"), axis=0)
 
 
 def _at_onsets(values: Floats, rises: Rises, evidence: Evidence) -> Floats:

@@ -56,7 +56,9 @@ def test_jolts(rate, first, samples, size, left, expected):
 
 
 def jolts(eda, rate, floor=0.15):
-    return _find_jolts(eda, np.ones(eda.size, dtype=bool), rate, np.broadcast_to(floor, eda.size), 1)
+    return _find_jolts(
+        eda, np.ones(eda.size, dtype=bool), rate, np.broadcast_to(floor, eda.size), np.zeros(eda.size), 1
+    )
 
 
 def test_a_jolt_must_stand_out_from_the_noise_and_from_a_bend():

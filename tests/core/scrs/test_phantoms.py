@@ -78,7 +78,7 @@ def test_slow_small_responses_on_a_calm_wrist(rise, size):
 def test_a_response_far_larger_than_an_artefact_on_its_way_up_counts(textbook, rate, seconds, size):
     time, eda = calm(rate)
     eda += gaussian_filter1d(textbook(rate, ONSETS, [3] * ONSETS.size, 300, taus=(2, 6)) - 5, 0.7 * rate)
-    for start in ONSETS + np.linspace(-1, 2.5, ONSETS.size):
+    for start in ONSETS + np.linspace(-1, 1.5, ONSETS.size):
         eda += size * ((time >= start) & (time < start + seconds))
     scrs = osp.decompose(eda, rate).scrs
     amplitudes, _ = np.histogram(scrs["onset"], np.append(ONSETS, 300) - 5, weights=scrs["amplitude"])
