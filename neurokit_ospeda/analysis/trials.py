@@ -31,6 +31,7 @@ LIMIT_TOO_HIGH = "high detection limit"
 _BASELINE = 1.0  # s before the stimulus
 _LONGEST_RISE = 10.0  # s; a gap later than this after a window hides none of its responses
 _SAME_ONSET = 1.0  # s; two estimates of one onset differ by less
+_EARLY = 0.3  # s by which smoothing may put the onset of a sudden rise too early
 _RISE_SMOOTHING = 0.25  # s; SD of the Gaussian for `rise`, which takes about 5% off the fastest response
 TRIAL_SCORES = [
     "latency", "amplitude", "magnitude", "n_scrs", "driver_integral", "impulse", "impulse_before", "tonic", "rise",
@@ -181,7 +182,7 @@ def score_window(recording: Scorable, onset: float, start: float, stop: float, r
     # have begun with a movement, and gone on as a response.
     last_that_matters = scrs[0, 0] - TOLERANCE if len(scrs) and response == "first" else stop
     hidden = np.append(recording.hidden, _cut_onset(recording, part))
-    for reason, onsets, early in (("peak hidden", hidden, 0), ("doubtful", recording.doubtful, _SAME_ONSET)):
+    for reason, onsets, early in (("peak hidden", hidden, 0), ("doubtful", recording.doubtful, _EARLY)):
         if np.any((onsets >= start - early) & (onsets <= last_that_matters)):
             return {"reason": reason, "detection_limit": limit}
     scores = {

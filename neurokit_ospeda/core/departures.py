@@ -40,7 +40,7 @@ _GONE = 0.05  # and still keeps at least this share
 
 # A pulse.
 _LONGEST = 16  # windows
-_LATEST = 120  # windows within which a step down may still be undone by a step up
+_LATEST = 60  # windows within which a step down may still be undone by a step up
 _PRESS = 5  # windows within which a fall undoes any rise; after more, only a sudden one
 _KNOCK = 2.5  # windows within which a knock reaches its top
 _OFF_COURSE = 0.4  # share of a fall by which the signal may be off its course, and count as on it
@@ -137,8 +137,10 @@ def _late_return(level: Floats, step: Departure, window: int) -> Departure | Non
     """Return the step by which the signal undoes a step down at last, if it is back at once and stays."""
     high, low, reach = level[step.start - 1], level[step.stop - 1], _PRESS * window
     margin, later = _OFF_COURSE * (high - low), level[step.stop : step.stop + _LATEST * window]
-    is_back = lowest(later, 0, 2 * reach) >= high - margin
-    if margin <= 0 or not is_back.any():
+    if not later.size:
+        return None
+    is_back = highest(np.abs(later - high), 0, 2 * reach) <= margin  # a response would overshoot, or recover
+    if not is_back.any() or margin <= 0:
         return None
     back = int(is_back.argmax())
     still_low = np.flatnonzero(later[:back] <= low + margin / 4)

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -55,15 +56,11 @@ class Evidence:
         return np.array([white_gain(sd, self.trace.rate) for sd in SCALES])
 
     @cached_property
-    def smallest_departure(self) -> Floats:
-        """In µS, at each sample."""
-        return smallest_at(self.levels[FINEST] + self.trace.offset)
-
-    @cached_property
     def dips(self) -> Floats:
         """How far the level has just sunk below its course, in µS; mostly 0."""
         depth = slow_dip(self.levels[FINEST], self.trace.rate)
-        return depth * (depth > np.maximum(_LEAST_DIP * self.smallest_departure, _Z_DIP * self.white))
+        smallest = smallest_at(self.levels[FINEST] + self.trace.offset)
+        return depth * (depth > np.maximum(_LEAST_DIP * smallest, _Z_DIP * self.white))
 
     def ringing(self) -> Floats:
         """Return the size in µS of what is too fast for skin, beyond the white noise. A slow trace shows none."""
@@ -86,8 +83,8 @@ class Evidence:
 
     def course(self, points: Ints) -> Floats:
         """Return a few rows of the slope in µS/s shortly before each point, where a rise from it does not yet show."""
-        earlier = np.array([[samples(seconds, self.trace.rate)] for seconds in _COURSE])
-        return self.slopes[MIDDLE].take(points - earlier, mode="clip")
+        earlier = [samples(seconds, self.trace.rate) for seconds in _COURSE]
+        return np.array([self.slopes[MIDDLE].take(points - back, mode="clip") for back in earlier])
 
     def white_per_sample(self) -> Floats:
         """Return the white noise per sample of the trace that was given."""
@@ -120,10 +117,7 @@ def _examine(traces: list[Trace]) -> Iterator[Evidence]:
     slopes = [derivative(level, rate) for level in levels]
     for trace, slope in zip(traces, slopes, strict=True):
         slope[:, 0] *= not trace.starts_at_rest  # smoothing would carry an early rise back to the start
-    variations = [
-        describe_variation(level, slope, trace.observed, rate)
-        for trace, level, slope in zip(traces, levels, slopes, strict=True)
-    ]
+    variations = list(map(describe_variation, traces, levels, slopes))
     floors = [variation.floors for variation in variations]
     noises = _cut_like(estimate_noise(variations, rate, factor > 1), floors)
 
@@ -143,8 +137,9 @@ def _interpolate(trace: Trace, factor: int) -> Trace:
     with np.errstate(over="ignore"):  # the harmonic mean of vanishing slopes
         values = PchipInterpolator(np.arange(trace.values.size), trace.values)(at)
     nearest = np.rint(at).astype(int)
-    held = {name: column[nearest] for name, column in vars(trace).items() if np.ndim(column)}
-    return replace(trace, **held | {"values": values, "rate": trace.rate * factor})
+    held: dict[str, Any] = {name: column[nearest] for name, column in vars(trace).items() if np.ndim(column)}
+    held |= {"values": values, "rate": trace.rate * factor}
+    return replace(trace, **held)
 
 
 def _cut_like(joined: Floats, parts: Sequence[Floats]) -> list[Floats]:

@@ -30,16 +30,16 @@ def noise_sd(differences: Floats, calm: float = 0.5, width: int | None = None, o
 
     The window skips what was not `observed`, and stops at the ends. By default it holds all samples.
     """
-    skips = observed is not None and observed.any() and not observed.all()
-    sizes = np.abs(differences[observed] if skips else differences)
+    if observed is not None and observed.any() and not observed.all():
+        return noise_sd(differences[observed], calm, width).take(observed.cumsum() - 1, mode="clip")
+    sizes = np.abs(differences)
     half = (min(width or sizes.size, sizes.size) - 1) // 2
     if sizes.size <= 2 * half + 2:
         quantiles = np.full(sizes.size, percentile(sizes, 100 * calm))
     else:
         quantiles = rank_filter(sizes, round(calm * 2 * half), 2 * half + 1)
         quantiles[:half], quantiles[sizes.size - half :] = quantiles[half], quantiles[-half - 1]
-    quantiles /= ndtri(0.5 + calm / 2)
-    return quantiles.take(np.cumsum(observed) - 1, mode="clip") if skips else quantiles
+    return quantiles / ndtri(0.5 + calm / 2)
 
 
 def unevenness(differences: Floats, width: int, observed: Bools, bursts: float) -> Floats:

@@ -24,6 +24,7 @@ _SHORTEST = 2.0  # s; less cannot show a rise with its trough and its peak
 # A fitted component has no noise by which to judge its rises. The errors of the fit take its place.
 _RIPPLE = 0.025  # µS; a smaller rise may be the noise that the fit took for driver,
 _GENTLEST = 0.016  # µS/s; and one that is less steep on average, a swing of the tonic
+_END = 1.5  # s before its end, in which a fit cannot yet tell a response from its own error
 _DIP = 0.25  # share by which the slope falls between two responses that a fit has smeared
 _AT_REST = 0.9  # share of its first peak below which a component starts, if that response is whole;
 _FALLEN = 0.1  # and the share that it then loses
@@ -46,7 +47,8 @@ def scrs_of_phasic(phasic: ArrayLike, rate: float, unit: str = "uS", **options: 
     for piece in pieces:
         trace = _from_rest(to_working_rate(piece, rate, settings))
         rises = rises_of(trace, max(settings.scr_threshold, _RIPPLE), _DIP)
-        rises = rises.where(rises.amplitude >= _GENTLEST * (rises.peak - rises.onset) / trace.rate)
+        is_steep = rises.amplitude >= _GENTLEST * (rises.peak - rises.onset) / trace.rate
+        rises = rises.where(is_steep & (rises.onset < trace.values.size - _END * trace.rate))
         found = in_sequence(place(rises, piece, rate, trace.rate)[0])
         found = found._replace(amplitude=found.amplitude * scale)
         parts.append(scr_columns(found, values[piece.part][found.peak.astype(int)], piece.part.start, rate))

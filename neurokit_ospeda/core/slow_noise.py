@@ -25,6 +25,7 @@ from .noise import WHITE_WINDOW, noise_sd, unevenness
 from .prepare.gaps import close_brief_gaps
 from .response import DECAY, RISE, rough_driver
 from .smoothing import derivative, gaussian, highest, mean_around, running_mean, running_median, smooth
+from .trace import Trace
 
 SCALES = (0.25, 0.5, 0.9, 1.6)  # s; SDs of the Gaussians: the finest parts neighbours, and the coarser beat the noise
 FINEST, MIDDLE, COARSE, LONG = range(len(SCALES))  # the last is for rises of 4 to 12 s
@@ -35,6 +36,7 @@ _COARSE_RATE = 2.0  # Hz; the driver is smooth, so its statistics need no more
 # Symmetry.
 _STRETCH = 10.0  # s; several bumps of noise, yet short enough to fit between responses
 _SKEW_LIMIT = 0.2  # skewness; a little above 0, for breathing that is not quite a sine
+_PLAIN_SKEW = 0.9  # the same of the changes between samples, which noise seldom reaches
 _SYMMETRIC_SHARES = (0.08, 0.48)  # of the time: crowded responses look so by chance, and noise alone is at the least
 _SHARE_BY_CHANCE = 0.06  # by which a few seconds of steady noise may fall short of that
 
@@ -64,19 +66,35 @@ class Variation(NamedTuple):
     usable: Bools  # observed, and clear of the ends
 
 
-def describe_variation(levels: Floats, slopes: Floats, observed: Bools, rate: float) -> Variation:
+def describe_variation(trace: Trace, levels: Floats, slopes: Floats) -> Variation:
     """Return how a trace varies, given its level and its slope under each of the `SCALES`."""
+    rate, step = trace.rate, coarse_step(trace.rate)
+    rows = [_describe_scale(level, slope, rate) for level, slope in zip(levels[:LONG], slopes, strict=False)]
+    floors, distances, symmetric, jerks = zip(*rows, strict=True)
+    # Responses that are too quick for the Gaussians still show their skew from sample to sample.
+    changes = np.diff(trace.values, prepend=trace.values[0])
+    is_even = _is_symmetric(changes - mean_around(changes, samples(_STRETCH / 2, rate)), rate, _PLAIN_SKEW)[::step]
+    usable = _interior(trace.observed[::step], rate / step)
+    return Variation(
+        np.array(floors), np.array(distances), np.array(symmetric) & is_even, np.array(jerks[:COARSE]), usable
+    )
+
+
+def _describe_scale(level: Floats, slope: Floats, rate: float) -> tuple[Floats, Floats, Bools, Floats]:
     step = coarse_step(rate)
-    rows = (_drivers(level, slope, rate)[:, ::step] for level, slope in zip(levels[:LONG], slopes, strict=False))
-    driver, sharpened, jerks = np.stack(list(rows), axis=1)
+    driver, sharpened, jerks = (row[::step].copy() for row in _drivers(level, slope, rate))
     rate /= step
     floor = running_median(driver, _FLOOR * rate)
     smooth_floor = mean_around(floor, samples(_FLOOR / 3, rate))  # on a slope, a median follows the noise
     bumps = sharpened - running_median(sharpened, _FLOOR / 2 * rate)  # narrow, so that crowded ones stay skewed
-    squares = bumps * bumps
-    second, third = (mean_around(power, samples(_STRETCH / 2, rate)) for power in (squares, squares * bumps))
-    symmetric = third <= _SKEW_LIMIT * second * np.sqrt(second)
-    return Variation(floor, np.abs(driver - smooth_floor), symmetric, jerks[:COARSE], _interior(observed[::step], rate))
+    return floor, np.abs(driver - smooth_floor), _is_symmetric(bumps, rate, _SKEW_LIMIT), jerks
+
+
+def _is_symmetric(values: Floats, rate: float, limit: float) -> Bools:
+    """Tell around which samples the values have an upward skewness of no more than `limit`."""
+    squares = values * values
+    second, third = (mean_around(power, samples(_STRETCH / 2, rate)) for power in (squares, squares * values))
+    return third <= limit * second * np.sqrt(second)
 
 
 def estimate_noise(variations: Sequence[Variation], rate: float, interpolated: bool) -> Floats:
@@ -125,11 +143,11 @@ def white_gain(sd: float, rate: float) -> float:
     return float(np.linalg.norm(np.convolve(gaussian(sd * rate), slope_plus_level)))
 
 
-def _drivers(level: Floats, slope: Floats, rate: float) -> Floats:
-    """Return rows of the rough driver, the same with a typical rise undone too, and the jerks of that."""
+def _drivers(level: Floats, slope: Floats, rate: float) -> tuple[Floats, Floats, Floats]:
+    """Return the rough driver, the same with a typical rise undone too, and the jerks of that."""
     driver = rough_driver(level, slope)
     sharpened = driver + RISE * derivative(driver, rate)
-    return np.array([driver, sharpened, np.diff(sharpened, prepend=sharpened[0]) * rate])
+    return driver, sharpened, np.diff(sharpened, prepend=sharpened[0]) * rate
 
 
 def _symmetric_spread(variation: Variation, steady: Bools, width: int) -> Floats:
@@ -142,7 +160,7 @@ def _symmetric_spread(variation: Variation, steady: Bools, width: int) -> Floats
     weight = np.interp(share, _SYMMETRIC_SHARES, [0, 1]) * (1 + lacking)
     held = round(width * _SYMMETRIC_SHARES[1])  # the symmetric samples in a window of noise
     spread = [noise_sd(row, 0.5, held, mask) for row, mask in zip(variation.distances, symmetric, strict=True)]
-    return spread * weight
+    return np.array(spread) * weight
 
 
 @lru_cache(maxsize=64)

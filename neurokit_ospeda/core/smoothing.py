@@ -50,10 +50,9 @@ def mean_around(rows: Floats, half: int) -> Floats:
     return centred(rows, np.full(2 * half + 1, 1 / (2 * half + 1)))
 
 
-def running_median(rows: Floats, width: float) -> Floats:
-    """Return the median of about `width` values around each, along the rows, which are mirrored at their ends."""
-    size = min(round(width), rows.shape[1]) // 2 * 2 + 1
-    return np.array([median_filter(row, size) for row in rows])  # SciPy's fast median is that of a single row
+def running_median(values: Floats, width: float) -> Floats:
+    """Return the median of about `width` values around each. They are mirrored at the ends."""
+    return median_filter(values, min(round(width), values.size) // 2 * 2 + 1)
 
 
 def shifted(values: Floats, by: int) -> Floats:

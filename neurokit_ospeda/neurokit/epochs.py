@@ -92,7 +92,8 @@ def _responses(epoch: pd.DataFrame, rate: float) -> Floats:
             rows.append([onset / rate, amplitudes[peak], peak / rate, rises[peak], np.append(recovered, np.nan)[0]])
     for onset in unfinished:  # the epoch ends before the response does
         ends_too_soon = signal.size - onset < _SHOWS_WITHIN * rate
-        if ends_too_soon or not np.fmax.reduce(signal[onset:]) <= signal[onset] + _SHOWS_BY:
+        is_no_trough = phasic[onset] > phasic[max(onset - 1, 0) : onset + 2].min()  # so no picker of NeuroKit's set it
+        if ends_too_soon or is_no_trough or not np.fmax.reduce(signal[onset:]) <= signal[onset] + _SHOWS_BY:
             rows.append([onset / rate, np.nan, signal.size / rate, np.nan, np.nan])
     return np.reshape(sorted(rows, key=lambda row: row[0]), (-1, 5))
 

@@ -10,9 +10,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from rises import score_rises
+from scipy.stats import halfnorm
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.core.evidence import examine
+from neurokit_ospeda.core.noise import noise_sd
 from neurokit_ospeda.core.smoothing import running_mean
 from neurokit_ospeda.core.trace import Trace
 from neurokit_ospeda.evaluation.scores import score_events
@@ -84,6 +86,19 @@ def test_scores_hang_little_on_what_is_far_away(lab):
     measure = runpy.run_path(str(BENCHMARKS / "locality.py"))["measure"]
     *_, (magnitudes, integrals) = measure([eda for eda, _ in lab], 20, method="ospeda_adaptive", scoring="model")
     assert magnitudes <= 0.07 and integrals <= 0.11
+
+
+@given(length=st.integers(1, 80), width=st.integers(1, 90), calm=st.sampled_from([0.15, 0.5]), gap=st.integers(0, 9))
+def test_the_noise_is_a_quantile_of_the_nearest_observed_sizes(length, width, calm, gap):
+    values, half = np.random.default_rng(length).normal(size=length + gap), (width - 1) // 2
+    observed = (np.arange(values.size) < length // 2) | (np.arange(values.size) >= length // 2 + gap)
+    sizes = np.abs(values[observed])
+    if length <= 2 * half + 2:
+        expected = np.full(length, np.quantile(sizes, calm))
+    else:
+        starts = np.clip(np.arange(length) - half, 0, length - 2 * half - 1)
+        expected = [np.sort(sizes[at : at + 2 * half + 1])[round(calm * 2 * half)] for at in starts]
+    np.testing.assert_allclose(noise_sd(values, calm, width, observed)[observed] * halfnorm.ppf(calm), expected)
 
 
 def test_white_noise_reads_the_same_at_every_scale():

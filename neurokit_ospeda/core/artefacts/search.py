@@ -91,7 +91,7 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
         if off[part].any() or saturated[part].any():
             reason, shift = _describe_range(trace, part, off, saturated, floor, options.max_gap)
         else:
-            reason, shift = _describe_movement(trace, part, stepped[part].any(), floor)
+            reason, shift = _describe_movement(trace, part, bool(stepped[part].any()), floor)
         spans.append(Span(part.start * factor, min(stop * factor, signal.size), reason, shift))
     unsettled = np.flatnonzero(settling > 0)
     rows = np.column_stack([unsettled * factor, (unsettled + 1) * factor, settling[unsettled]])

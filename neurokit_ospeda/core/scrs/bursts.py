@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import toeplitz
 
-from ..arrays import Floats, Ints, cover, maxima, samples
+from ..arrays import Floats, Ints, cover, maxima, samples, scatter
 from ..response import BURST, plain_deconvolution
 from ..smoothing import smooth
 from ..trace import Trace
@@ -48,9 +48,9 @@ def find_bursts(driver: Floats, trace: Trace, taps: Floats, pooling: float = BUR
     starts, shares = driver_shares(driver, peaks, rate)
 
     plain, gain = plain_deconvolution(trace.values, taps, rate)
-    plain = np.bincount(*maxima(plain, context), minlength=driver.size)
+    prominences = scatter(*maxima(plain, context), driver.size)
     near = np.arange(-samples(_PLAIN_NEAR, rate), samples(_PLAIN_NEAR, rate) + 1)
-    prominence = plain.take(peaks[:, None] + near, mode="clip").max(axis=1)
+    prominence = prominences.take(peaks[:, None] + near, mode="clip").max(axis=1)
     shown = prominence >= _SHOWN * pooled[peaks]
     return Bursts(peaks[shown], starts[shown], shares.sum(axis=1)[shown], prominence[shown] / gain)
 

@@ -21,8 +21,8 @@ from ..response import APPROACH, typical_response
 from ..slow_noise import LONG, SCALES, coarse_step
 from ..smoothing import gaussian, highest
 
-_Z_COLOURED = 4.7  # SDs; noise alone reaches this about once in one to two hours, given the error of its estimate
-_Z_WHITE = 3.6  # SDs; it decides only among other responses, which hide the colour, and make a faint one likelier
+_Z_COLOURED = 5.0  # SDs; noise alone reaches this about once in half an hour, given the error of its estimate
+_Z_WHITE = 3.3  # SDs; it decides only among other responses, which hide the colour, and make a faint one likelier
 _TESTED = 0.8  # share of the white noise's variance that a fit's own test has dealt with
 _STEPS = 1.25  # of a coarse converter, that a rise must exceed: one step may be rounding
 _LEFT_BY_NOISE = 2 / 3  # share of its amplitude that a response keeps at least, when it is measured in noise
@@ -89,6 +89,8 @@ def _as_amplitudes(evidence: Evidence, noise: Floats) -> Floats:
     """Return the typical responses that are as steep as a `noise` in µS, or as a converter's step, at each scale."""
     trace, scales = evidence.trace, range(len(noise))
     steps = _STEPS * np.broadcast_to(trace.step, trace.values.size)[:: coarse_step(trace.rate)]
-    slope_per_step = [gaussian(SCALES[scale] * trace.rate).max() * trace.rate for scale in scales]
-    slopes = np.maximum(noise * evidence.gains[scales, None], np.outer(slope_per_step, steps))
-    return slopes / [[steepness(scale, trace.rate)] for scale in scales]
+    amplitudes = noise * evidence.gains[scales, None]
+    for scale, row in enumerate(amplitudes):
+        slope_per_step = gaussian(SCALES[scale] * trace.rate).max() * trace.rate
+        row[:] = np.maximum(row, slope_per_step * steps) / steepness(scale, trace.rate)
+    return amplitudes

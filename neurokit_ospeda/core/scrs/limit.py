@@ -17,7 +17,6 @@ from ..noise import WHITE_WINDOW
 from ..prepare.units import ARBITRARY
 from ..response import APPROACH, typical_response
 from ..slow_noise import FINEST, LONG, MIDDLE, SCALES, noise_at_rest
-from ..smoothing import shifted
 from .least import Least, above_noise, steepness
 from .measures import Rises
 from .rises import is_apart
@@ -71,27 +70,31 @@ def detection_limit(evidence: Evidence, least: Least, rises: Rises, of_rises: bo
 
     `of_rises` says that a response must make the signal rise, which a fitted one need not.
     """
-    rate = evidence.trace.rate
     points = np.arange(0, evidence.white.size, least.every)
-    course = evidence.course(points)
-    chance = evidence.coloured[MIDDLE] * evidence.gains[MIDDLE]
-    fall, climb = (np.maximum((way * course).max(axis=0) - chance, 0) for way in (-1, 1))
-
-    slopes = np.array([typical_response(sd, rate) for sd in SCALES[:LONG]])[:, 1:]
-    touch = np.minimum(least.touch, shifted(least.touch, -samples(APPROACH, rate)))[points]  # an onset rings too
-    to_outrun = np.maximum(touch, least.threshold) + fall * (1 if of_rises else _FITTED) / slopes
-    to_part = climb * DIP / (1 - DIP) / slopes
-    of_course = _MARGIN * np.maximum(to_outrun, to_part)
-    limit = np.maximum(_NOISE_MARGIN * least.noise[:LONG], of_course).min(axis=0)
-    limit = np.maximum(limit, least.movement[points])
-
+    limit = np.maximum(_with_margins(evidence, least, points, 1 if of_rises else _FITTED), least.movement[points])
+    shown = _SHOWN * _uncounted(evidence, rises, points)
+    of_noise = _NOISE_MARGIN * np.minimum(_at_rest(evidence, rises, points), shown)
     settling = np.broadcast_to(evidence.trace.settling, evidence.white.size)[points]
-    of_noise = _NOISE_MARGIN * np.minimum(
-        _at_rest(evidence, rises, points), _SHOWN * _uncounted(evidence, rises, points)
-    )
     of_noise = np.maximum(of_noise, np.maximum(settling, least.threshold))
-    times, noisy = points / rate, is_high(np.minimum(of_noise, limit), least.threshold)
+    by_noise = np.maximum(_NOISE_MARGIN * np.minimum(least.noise[:LONG].min(axis=0), shown), settling)
+    times, noisy = points / evidence.trace.rate, is_high(by_noise, least.threshold)
     return Limit(times, limit, noisy), Limit(times, of_noise, noisy)
+
+
+def _with_margins(evidence: Evidence, least: Least, points: Ints, share_of_fall: float) -> Floats:
+    """Return the typical response that reaches the least amplitude from each point on, under one Gaussian at least."""
+    rate, course = evidence.trace.rate, evidence.course(points)
+    chance = evidence.coloured[MIDDLE] * evidence.gains[MIDDLE]
+    fall, climb = np.maximum(-course.min(axis=0) - chance, 0), np.maximum(course.max(axis=0) - chance, 0)
+    touch = np.minimum(least.touch[points], least.touch.take(points - samples(APPROACH, rate), mode="clip"))
+    limit = np.full(points.size, np.inf)
+    for scale in range(LONG):
+        _, slope = typical_response(SCALES[scale], rate)
+        to_outrun = np.maximum(touch, least.threshold) + share_of_fall * fall / slope
+        to_part = climb * DIP / (1 - DIP) / slope
+        needed = np.maximum(_NOISE_MARGIN * least.noise[scale], _MARGIN * np.maximum(to_outrun, to_part))
+        limit = np.minimum(limit, needed)
+    return limit
 
 
 def _at_rest(evidence: Evidence, rises: Rises, points: Ints) -> Floats:

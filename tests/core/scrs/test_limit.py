@@ -8,6 +8,7 @@ import neurokit2 as nk
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import mne_ospeda
 import neurokit_ospeda as osp
@@ -86,6 +87,17 @@ def test_max_limit_leaves_out_no_time_and_no_trial_for_a_response(textbook, meth
     assert np.mean(result.detection_limit > 0.05) > 0.2
     assert osp.score_intervals(result, window=60, max_limit=0.05).equals(osp.score_intervals(result, window=60))
     assert osp.score_trials(result, onsets + 1, (1, 3), max_limit=0.05)["valid"].all()
+
+
+@pytest.mark.parametrize("smoothing", [0.01, 2, 6])
+def test_the_same_noise_leaves_out_the_same_whether_or_not_the_person_responds(textbook, smoothing):
+    noise = gaussian_filter1d(np.random.default_rng(7001).normal(size=12_000), smoothing)
+    noise += np.random.default_rng(7002).normal(0, 0.3 * noise.std(), noise.size)
+    onsets, limits = np.arange(10, 590, 15), []
+    for size in (0, 0.3, 2):
+        eda = textbook(20, onsets, [size] * onsets.size, 600, taus=(0.7, 3)) + 0.03 * noise / noise.std()
+        limits.append(np.median(osp.decompose(eda, 20).noise_limit.values))
+    np.testing.assert_allclose(limits, limits[0], rtol=0.15)
 
 
 def test_max_limit_on_a_result_of_0_4_advises_to_redo_it():
