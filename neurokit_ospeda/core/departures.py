@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Bools, Floats, runs, samples
-from .noise import CALM, difference, noise_sd, resolution, unevenness
+from .noise import CALM, difference, noise_sd, unevenness
 from .response import DECAY, ONSET_SLOPE
 from .smoothing import highest, lowest, shifted
 from .trace import Trace
@@ -64,7 +64,7 @@ def smallest_at(level: Any) -> Any:
 def change_by_noise(trace: Trace, window: int) -> Floats:
     """Return the largest change within a window that the noise of calm times, or rounding, makes; in µS."""
     calm = noise_sd(difference(trace.values, 2, window), CALM, samples(_CALM_WITHIN, trace.rate), trace.observed)
-    return np.maximum(_Z * np.sqrt(2) * calm, _STEPS * resolution(trace.values))
+    return np.maximum(_Z * np.sqrt(2) * calm, _STEPS * trace.step)
 
 
 def sudden_falls(
@@ -136,11 +136,11 @@ def _around_fall(level: Floats, start: int, stop: int, window: int) -> Departure
 def _late_return(level: Floats, step: Departure, window: int) -> Departure | None:
     """Return the step by which the signal undoes a step down at last, if it is back at once and stays."""
     high, low, reach = level[step.start - 1], level[step.stop - 1], _PRESS * window
-    margin, later = _OFF_COURSE * (high - low), level[step.stop : step.stop + _LATEST * window]
-    if not later.size:
+    margin, later = _OFF_COURSE * (high - low), level[step.stop : step.stop + _LATEST * window + 2 * reach]
+    if margin <= 0 or later.size <= 2 * reach:
         return None
-    is_back = highest(np.abs(later - high), 0, 2 * reach) <= margin  # a response would overshoot, or recover
-    if not is_back.any() or margin <= 0:
+    is_back = highest(np.abs(later - high), 0, 2 * reach)[: -2 * reach] <= margin  # a response overshoots, or recovers
+    if not is_back.any():
         return None
     back = int(is_back.argmax())
     still_low = np.flatnonzero(later[:back] <= low + margin / 4)

@@ -59,7 +59,7 @@ def describe_method(result: Decomposition) -> str:
         text += f" Options other than the defaults: {', '.join(changed)}."
     if result.unit == ARBITRARY:
         text += " The signal was in arbitrary units, and was scaled so that its large responses counted as 1 µS."
-    rules = "values out of range, brief jolts, steps, and falls too fast for a recovery"
+    rules = "values out of range, brief jolts, knocks, steps, and falls too fast for a recovery"
     if options.artefacts:
         text += f" Artefacts ({rules}) were treated as missing."
     elif options.checks_artefacts and result.version != "0.1.0":

@@ -48,7 +48,7 @@ def scrs_of_phasic(phasic: ArrayLike, rate: float, unit: str = "uS", **options: 
         trace = _from_rest(to_working_rate(piece, rate, settings))
         rises = rises_of(trace, max(settings.scr_threshold, _RIPPLE), _DIP)
         is_steep = rises.amplitude >= _GENTLEST * (rises.peak - rises.onset) / trace.rate
-        rises = rises.where(is_steep & (rises.onset < trace.values.size - _END * trace.rate))
+        rises = rises.where(is_steep & (rises.onset < trace.values.size - 1 - _END * trace.rate))
         found = in_sequence(place(rises, piece, rate, trace.rate)[0])
         found = found._replace(amplitude=found.amplitude * scale)
         parts.append(scr_columns(found, values[piece.part][found.peak.astype(int)], piece.part.start, rate))

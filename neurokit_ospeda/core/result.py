@@ -15,6 +15,8 @@ from .version import __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_WITHOUT_LIMIT = ("0.1.", "0.2.", "0.3.")  # versions
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Decomposition:
@@ -79,6 +81,8 @@ class Decomposition:
         """The samples that scores may use: those that are `valid`, less any artefacts left in the components."""
         if self.artefacts.empty:
             return self.valid
+        if not self.limit.times.size and not self.version.startswith(_WITHOUT_LIMIT):
+            return np.zeros_like(self.valid)  # they left no stretch long enough to be searched
         starts, stops = np.rint(self.artefacts[["start", "stop"]].to_numpy().T * self.sampling_rate).astype(np.intp)
         return self.valid & ~cover(starts, stops, self.valid.size)
 

@@ -63,6 +63,7 @@ class Variation(NamedTuple):
     distances: Floats  # of the rough driver from its floor, µS/s
     symmetric: Bools
     jerks: Floats  # a row each for `FINEST` and `MIDDLE`, µS/s²
+    is_even: Bools  # whether the changes from sample to sample are symmetric
     usable: Bools  # observed, and clear of the ends
 
 
@@ -76,7 +77,7 @@ def describe_variation(trace: Trace, levels: Floats, slopes: Floats) -> Variatio
     is_even = _is_symmetric(changes - mean_around(changes, samples(_STRETCH / 2, rate)), rate, _PLAIN_SKEW)[::step]
     usable = _interior(trace.observed[::step], rate / step)
     return Variation(
-        np.array(floors), np.array(distances), np.array(symmetric) & is_even, np.array(jerks[:COARSE]), usable
+        np.array(floors), np.array(distances), np.array(symmetric), np.array(jerks[:COARSE]), is_even, usable
     )
 
 
@@ -157,6 +158,7 @@ def _symmetric_spread(variation: Variation, steady: Bools, width: int) -> Floats
     # Less signal than a window gives an unsure estimate, which is raised for safety: at most, it is doubled.
     lacking = max(0, 1 - variation.usable.size / width) ** 2
     share = count / np.maximum(possible, 1 / width) + _SHARE_BY_CHANCE * lacking * steady
+    share = np.minimum(share, running_mean(variation.is_even.astype(float), width))
     weight = np.interp(share, _SYMMETRIC_SHARES, [0, 1]) * (1 + lacking)
     held = round(width * _SYMMETRIC_SHARES[1])  # the symmetric samples in a window of noise
     spread = [noise_sd(row, 0.5, held, mask) for row, mask in zip(variation.distances, symmetric, strict=True)]

@@ -93,7 +93,8 @@ def clipped(trace: Trace) -> Bools:
     held = int(lowest(level, 0, shortest - 1)[: level.size - shortest + 1].argmax())  # no lone sample is the top
     top = percentile(level[held : held + shortest], 50)
     near = slice(max(held - samples(WHITE_WINDOW / 2, trace.rate), 0), held + samples(WHITE_WINDOW / 2, trace.rate))
-    noise = white_noise(Trace(level[near], trace.rate, trace.observed[near])).min()
+    step = np.broadcast_to(trace.step, level.size)[held]
+    noise = white_noise(Trace(level[near], trace.rate, trace.observed[near], step=step)).min()
     margin = _FLAT_Z * noise + _LEAST_STEEP / 100
     at_top = (np.abs(level - top) <= margin) & trace.observed
     starts, stops = runs(at_top)

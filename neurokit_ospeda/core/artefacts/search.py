@@ -5,12 +5,14 @@ bridged across them, such as a stimulator's burst. The coarser finds *movements*
 what lies outside the range of skin.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats, cover, joined_runs, runs, samples
 from ..departures import Departure, around_falls, change_by_noise, smallest_at, sudden_falls, without_recovery
+from ..noise import CALM, resolution
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, bridge
 from ..prepare.resampling import in_blocks
@@ -101,7 +103,8 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
 def _at_scale(filled: Floats, present: Bools, rate: float, window: float) -> tuple[Trace, int]:
     """Return a signal averaged in blocks that suit a window in s, and the number of samples in a block."""
     factor = max(1, round(rate * window / _PER_WINDOW))
-    return in_blocks(filled, present, rate, factor), factor
+    step = resolution(filled, np.arange(0, filled.size, factor), still=CALM)  # averaging would hide it
+    return replace(in_blocks(filled, present, rate, factor), step=step), factor
 
 
 def _smallest_without_level(trace: Trace) -> Floats:

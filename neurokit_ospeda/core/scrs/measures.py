@@ -36,10 +36,10 @@ class Rises(NamedTuple):
         return Rises._make(column[chosen] for column in self)
 
 
-def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the onset and the peak around each steepest point, and the signal's level at both.
+def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, Floats, Floats, Floats, Bools]:
+    """Return the onset and peak around each steepest point, the level at both, and whether the end may hide the peak.
 
-    A rise that an end of the trace cuts has the same level at both.
+    A rise that began before the trace, or is still steep at its end, has the same level at both.
     """
     trace, slopes = evidence.trace, evidence.slopes
     rate, length = trace.rate, trace.values.size
@@ -79,7 +79,9 @@ def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, F
     began_before = (steepest - lead < 1) & (start_slope > 0)
     is_last = steepest + room[1:] == length - 1
     rises_to_the_end = is_last & (room[1:] < steps[-1]) & (end_slope > 0)
-    return onset, peak, foot, np.where(began_before | rises_to_the_end | (peak > length - 2), foot, top)
+    is_cut = rises_to_the_end | (peak > length - 2)
+    is_unseen = began_before | (is_cut & (end_slope > _SHOULDER * top_slope))
+    return onset, peak, foot, np.where(is_unseen, foot, top), is_cut
 
 
 def _steps_until(slopes: Floats, level: Floats) -> Floats:

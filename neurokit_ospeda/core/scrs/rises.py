@@ -28,7 +28,7 @@ class Search(NamedTuple):
 
     rises: Rises
     sure: Bools  # False for those that a movement may have made
-    unsure: Rises  # large ones that only nearly stand out from the noise, and overlap none of the others
+    unsure: Rises  # large ones that only nearly stand out from the noise, and one whose peak the end may hide
     least: Least
 
 
@@ -39,13 +39,15 @@ def find_rises(evidence: Evidence, threshold: float, dip: float = DIP) -> Search
         find_candidates(evidence, scale, least, _NEARLY if scale >= COARSE else 1, dip) for scale in range(len(SCALES))
     ]
     clear = [points[clearance > 1] for points, clearance in candidates]
-    rises = _measured(evidence, clear, least)
+    measured, is_cut = _measured(evidence, clear, least)
+    rises = measured.where(~is_cut)
     large = max(_LARGE, threshold)
-    nearly = [points[(clearance <= 1) & is_apart(points, rises, evidence)] for points, clearance in candidates]
+    nearly = [points[(clearance <= 1) & is_apart(points, measured, evidence)] for points, clearance in candidates]
     nearly = [points[_shown(evidence, scale, points) > large] for scale, points in enumerate(nearly)]
-    unsure = _measured(evidence, nearly, least._replace(threshold=large))
+    unsure, _ = _measured(evidence, nearly, least._replace(threshold=large))
     is_plain = unsure.amplitude >= _Z_PLAIN * _at_onsets(evidence.white, unsure, evidence)
-    return Search(rises, outdo_movement(rises, evidence, least), clear_of(unsure.where(is_plain), rises), least)
+    unsure = Rises._make(np.hstack([clear_of(unsure.where(is_plain), measured), measured.where(is_cut)]))
+    return Search(rises, outdo_movement(rises, evidence, least), unsure, least)
 
 
 def rises_of(trace: Trace, threshold: float, dip: float = DIP) -> Rises:
@@ -63,18 +65,18 @@ def clear_of(rises: Rises, others: Rises) -> Rises:
     return rises.where(np.sort(others.onset).searchsorted(rises.peak) == np.sort(others.peak).searchsorted(rises.onset))
 
 
-def _measured(evidence: Evidence, found: list[Ints], least: Least) -> Rises:
-    """Measure the rises whose steepest points were `found` at each scale, and keep those of the least amplitude."""
+def _measured(evidence: Evidence, found: list[Ints], least: Least) -> tuple[Rises, Bools]:
+    """Measure the rises of the least amplitude among those `found` at each scale, and tell which the end cuts."""
     if not any(points.size for points in found):
-        return Rises._make(np.empty((4, 0)))
+        return Rises._make(np.empty((4, 0))), np.empty(0, dtype=bool)
     steepest, scales = merge_scales(evidence, found)
-    onset, peak, foot, top = measure(evidence, steepest, scales)
+    onset, peak, foot, top, is_cut = measure(evidence, steepest, scales)
     rate, half = evidence.trace.rate, (foot + top) / 2
     fall = np.maximum(-evidence.course(steepest)[0], 0)
     kept = (top > foot) & least.is_reached(steepest, top - foot, fall * (peak - onset) / rate)
     recovery = half_recovery(evidence.levels, scales[kept], steepest[kept], peak[kept], half[kept], rate)
     marks = np.array([onset[kept], peak[kept], recovery]) / evidence.factor
-    return Rises._make([*marks, (top - foot)[kept]])
+    return Rises._make([*marks, (top - foot)[kept]]), is_cut[kept]
 
 
 def is_apart(points: Ints, rises: Rises, evidence: Evidence) -> Bools:

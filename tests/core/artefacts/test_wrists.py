@@ -126,3 +126,10 @@ def test_the_tonic_of_real_wrists_stays_with_the_skin(recordings):
     for result in results:
         later = osp.decompose(result.eda[1:], 4).scored
         np.testing.assert_array_equal(later[1000:], osp.decompose(result.eda, 4).scored[1001:])
+
+
+@pytest.mark.parametrize(("rate", "size", "taus"), [(32, 0.15, (2, 6)), (4, 0.6, (0.8, 4)), (100, 0.3, (0.8, 4))])
+def test_the_flat_peaks_and_the_flicker_of_a_coarse_converter_are_no_artefact(textbook, rate, size, taus):
+    eda = textbook(rate, np.arange(20, 200, 40), [size] * 5, 220, noise=0.002, taus=taus) - 4.7
+    result = osp.decompose(np.round(eda / 0.03) * 0.03, rate, ADAPTIVE)
+    assert result.artefacts.empty and len(result.scrs) == 5

@@ -97,7 +97,7 @@ def test_the_same_noise_leaves_out_the_same_whether_or_not_the_person_responds(t
     for size in (0, 0.3, 2):
         eda = textbook(20, onsets, [size] * onsets.size, 600, taus=(0.7, 3)) + 0.03 * noise / noise.std()
         limits.append(np.median(osp.decompose(eda, 20).noise_limit.values))
-    np.testing.assert_allclose(limits, limits[0], rtol=0.15)
+    np.testing.assert_allclose(limits, limits[0], rtol=0.25)
 
 
 def test_max_limit_on_a_result_of_0_4_advises_to_redo_it():

@@ -39,3 +39,17 @@ def test_for_how_long_a_signal_has_been_rising_at_its_end(textbook, rate, risen)
     eda = textbook(rate, [20], [0.15], 20 + risen, noise=0.004, taus=(1, 4))
     assert rising_for(eda, rate) == pytest.approx(risen, abs=0.3)
     assert rising_for(eda[: 19 * rate], rate) == 0
+
+
+@pytest.mark.parametrize("rate", [4, 32])
+@pytest.mark.parametrize("join", np.arange(104.5, 108, 0.4))
+def test_a_join_near_a_peak_gives_no_zero(textbook, rate, join):
+    eda = textbook(rate, [102], [1], 200, noise=0.003, taus=(2.5, 8)) + (np.arange(200 * rate) >= round(join * rate))
+    [magnitude] = osp.score_trials(osp.decompose(eda, rate, boundaries=[join]), [100], (1, 4))["magnitude"]
+    assert np.isnan(magnitude) or magnitude == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
+def test_nothing_is_scored_where_artefacts_leave_too_little_to_search():
+    result = osp.decompose(np.r_[0, np.full(19, 5.0)], 4)
+    assert osp.score_intervals(result, max_limit=0.1)["n_scrs"].isna().all()
