@@ -45,7 +45,7 @@ _PRESS = 5  # windows within which a fall undoes any rise; after more, only a su
 _KNOCK = 2.5  # windows within which a knock reaches its top
 _OFF_COURSE = 0.4  # share of a fall by which the signal may be off its course, and count as on it
 _DIP_COURSE = 12.0  # s that show the course before a slow dip
-_CONTACT = 1.5  # times its level; a sensor that starts, or is put back, climbs more than this
+_CONTACT = 1.5  # times its level; a sensor that starts, is put back or is pressed climbs more than this
 
 
 class Departure(NamedTuple):
@@ -176,7 +176,7 @@ def without_recovery(trace: Trace, window: int, least: Floats, not_skin: Bools) 
         if top + tail >= level.size or not trace.observed[foot : top + tail].all():
             continue
         after_nothing = foot == 0 or not_skin[foot - 1 : foot + 1].any()
-        if top - foot <= _KNOCK * window and (back := _gone_at(trace, foot, top)):
+        if back := _gone_at(trace, foot, top, window):
             found.append(Departure(foot + 1, back + 1, True))
         elif jump := _jump_that_stays(level, foot, stop, window, tail, least):
             found.append(jump)
@@ -185,14 +185,19 @@ def without_recovery(trace: Trace, window: int, least: Floats, not_skin: Bools) 
     return found
 
 
-def _gone_at(trace: Trace, foot: int, top: int) -> int | None:
-    """Return where a rise is gone; None if it leaves a response's tail above the course that the signal had."""
+def _gone_at(trace: Trace, foot: int, top: int, window: int) -> int | None:
+    """Return where a knock or a press is gone; None if the rise is neither, or leaves a response's tail."""
     level, tail = trace.values, samples(_TAIL, trace.rate)
-    falling = (level[max(foot - tail, 0)] - level[foot]) / _TAIL
-    recovering = (level[foot] - level[max(foot - samples(_MEMORY, trace.rate), 0) : foot + 1].min()) / DECAY
-    course = level[foot] - max(falling, recovering) * (top + tail - foot) / trace.rate
+    if top - foot <= _KNOCK * window:  # a knock is small enough for the earlier course to matter
+        falling = (level[max(foot - tail, 0)] - level[foot]) / _TAIL
+        recovering = (level[foot] - level[max(foot - samples(_MEMORY, trace.rate), 0) : foot + 1].min()) / DECAY
+        course = level[foot] - max(falling, recovering) * (top + tail - foot) / trace.rate
+    elif top - foot <= tail and level[top] > _CONTACT * abs(level[foot]):  # a press is slower, but tall
+        course = level[foot]
+    else:
+        return None
     after, little = level[top : top + tail + 1], _GONE * (level[top] - level[foot])
-    return top + int(np.argmax(after <= after[-1] + little)) if after[-1] < course + little else None
+    return top + int(np.argmax(after <= after.min() + little)) if after.min() < course + little else None
 
 
 def _jump_that_stays(level: Floats, foot: int, stop: int, window: int, tail: int, least: Floats) -> Departure | None:

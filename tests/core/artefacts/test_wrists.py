@@ -133,3 +133,15 @@ def test_the_flat_peaks_and_the_flicker_of_a_coarse_converter_are_no_artefact(te
     eda = textbook(rate, np.arange(20, 200, 40), [size] * 5, 220, noise=0.002, taus=taus) - 4.7
     result = osp.decompose(np.round(eda / 0.03) * 0.03, rate, ADAPTIVE)
     assert result.artefacts.empty and len(result.scrs) == 5
+
+
+@pytest.mark.parametrize("level", [0.5, 2.0])
+def test_a_press_that_takes_a_second_to_build_up_is_no_response(level):
+    time = np.arange(0, 120, 0.25)
+    eda = (
+        level
+        + np.interp(time, [60, 61, 61.25, 62], [0, 2, 1.3, 0])
+        + np.random.default_rng(0).normal(0, 0.003, time.size)
+    )
+    result = osp.decompose(eda, 4, ADAPTIVE)
+    assert result.scrs.empty and list(result.artefacts.reason) == ["spike"]
