@@ -89,9 +89,8 @@ def assemble(fitted: Fitted) -> Decomposition:
 def _responses(fitted: Fitted) -> tuple[list[Piece], list[Scored]]:
     """Return the pieces in which SCRs are sought, and those of each."""
     segments = fitted.clean_segments
-    evidence = [each.fit.evidence for each in segments if each.fit.evidence] or examine(
-        [each.trace for each in segments]
-    )
+    from_fits = [each.fit.evidence for each in segments if each.fit.evidence]
+    evidence = from_fits or examine([each.trace for each in segments])
     parts = zip(segments, evidence, strict=True)
     scored = [score_responses(*segment, found, fitted.signal.rate, fitted.options) for segment, found in parts]
     return [segment.piece for segment in segments], scored

@@ -146,7 +146,8 @@ def _late_return(level: Floats, step: Departure, window: int) -> Departure | Non
     still_low = np.flatnonzero(later[:back] <= low + margin / 4)
     if not still_low.size or back - still_low[-1] > reach:
         return None
-    complete = back + int(np.argmax(later[back : back + reach] >= later[back : back + reach].max() - margin / 4))
+    returned = later[back : back + reach]
+    complete = back + int(np.argmax(returned >= returned.max() - margin / 4))
     return Departure(step.stop + int(still_low[-1]), step.stop + complete + 1, False)
 
 
@@ -157,13 +158,14 @@ def _foot_of_undone_rise(level: Floats, top: int, high: float, low: float, windo
     ago = int(np.argmax(earlier <= (high + low) / 2))  # when the signal last passed halfway
     if ago == 0 or earlier[:ago].max() >= high + margin:
         return None
-    jump = level[min(top - ago + window, level.size - 1)] - level[max(top - ago - window + 1, 0)]
+    halfway = top - ago
+    jump = level[min(halfway + window, level.size - 1)] - level[max(halfway - window + 1, 0)]
     if ago >= _PRESS * window and jump <= high - low - margin:
         return None
     rise = earlier[ago - 1 : ago + _PRESS * window]  # backward from the halfway mark
     gains = -np.diff(rise, append=np.inf)
     is_foot = (gains <= ONSET_SLOPE * gains[:window].max()) | (rise <= low - margin)
-    return top - ago + 1 - int(is_foot.argmax())
+    return halfway + 1 - int(is_foot.argmax())
 
 
 def without_recovery(trace: Trace, window: int, least: Floats, not_skin: Bools) -> list[Departure]:
@@ -197,7 +199,8 @@ def _gone_at(trace: Trace, foot: int, top: int, window: int) -> int | None:
     else:
         return None
     after, little = level[top : top + tail + 1], _GONE * (level[top] - level[foot])
-    return top + int(np.argmax(after <= after.min() + little)) if after.min() < course + little else None
+    bottom = after.min()
+    return top + int(np.argmax(after <= bottom + little)) if bottom < course + little else None
 
 
 def _jump_that_stays(level: Floats, foot: int, stop: int, window: int, tail: int, least: Floats) -> Departure | None:
@@ -211,7 +214,10 @@ def _jump_that_stays(level: Floats, foot: int, stop: int, window: int, tail: int
 
 def _is_contact(low: float, after: Floats) -> bool:
     """Tell whether the climb from `low` is that of a sensor which finds the skin: far, and to a level that stays."""
-    return bool(after[0] > _CONTACT * abs(low) and np.ptp(after) < _STAYS * (after[0] - low))
+    top = after[0]
+    is_far = top > _CONTACT * abs(low)
+    stays = np.ptp(after) < _STAYS * (top - low)
+    return bool(is_far and stays)
 
 
 def slow_dip(level: Floats, rate: float) -> Floats:

@@ -47,10 +47,7 @@ _TRUST = (1.5, 0.8)  # times what the jerks under `FINEST` and `MIDDLE` vouch fo
 _USUAL_SHARE = 0.47  # of what they vouch for, that the usual colours of noise cost a response
 
 # Smooth variation that is noise all the same, if it is steady.
-_FAINT = (
-    0.032,
-    0.043,
-)  # µS/s under `MIDDLE`, in full and not at all: noise of 0.05 µS, or a train of 0.1 µS SCRs
+_FAINT = (0.032, 0.043)  # µS/s under `MIDDLE`, in full and not at all: noise of 0.05 µS, or a train of 0.1 µS SCRs
 _BURSTS = 0.07  # share of the time that responses take at the least
 _Z_STEADY = 2.0  # standard errors by which steady noise may be less even than normal noise
 _FAINT_SLOPE = 0.008  # µS/s; SD of the slope under `LONG` that is granted to such noise and to the tonic level

@@ -30,7 +30,8 @@ def derivative(values: Floats, rate: float) -> Floats:
     """Return the central difference along the last axis, per second."""
     slope = np.empty(values.shape)  # as ``numpy.gradient``, which takes twice as long
     slope[..., 1:-1] = (values[..., 2:] - values[..., :-2]) * (rate / 2)
-    slope[..., 0], slope[..., -1] = (values[..., 1] - values[..., 0]) * rate, (values[..., -1] - values[..., -2]) * rate
+    slope[..., 0] = (values[..., 1] - values[..., 0]) * rate
+    slope[..., -1] = (values[..., -1] - values[..., -2]) * rate
     return slope
 
 

@@ -62,6 +62,11 @@ def covered(spans: list[Span] | list[Departure], length: int) -> Bools:
     return cover(starts, stops, length)
 
 
+def _in_steps(departures: list[Departure], length: int) -> Bools:
+    """Return the mask that is True within the departures from which the signal does not come back."""
+    return covered([each for each in departures if not each.is_pulse], length)
+
+
 def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options, absolute: bool) -> Found:
     """Search one take. If its level was thought to be `absolute` but does not behave so, the search starts over."""
     if np.count_nonzero(present) <= 2 * max(rate, 2):
@@ -86,7 +91,7 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
     starts, stops = runs(off | saturated)
     margin = np.where(stops - starts > options.max_gap * trace.rate, samples(_MAKING_CONTACT, trace.rate), 0)
     spoilt = (moved | cover(starts - margin, stops + margin, floor.size)) & trace.observed
-    stepped = covered([each for each in departures if not each.is_pulse], floor.size)
+    stepped = _in_steps(departures, floor.size)
     spans = []
     for start, stop in np.column_stack(joined_runs(spoilt, samples(_MERGE, trace.rate))).tolist():
         part = slice(start - (start > 0 and factor > 1), stop)  # the block before it may hold its first samples
@@ -163,7 +168,7 @@ def _find_movements(trace: Trace, floor: Floats, noise: Floats, not_skin: Bools)
     falls, noise = sudden_falls(trace, window, _LESSER_FALL * floor, noise)
     departures = around_falls(level, falls > np.maximum(floor, noise), window)
     if trace.rate >= 1 / _WINDOW:  # in a smaller rise than twice the noise, that could hide a recovery
-        known = not_skin | covered([each for each in departures if not each.is_pulse], level.size)
+        known = not_skin | _in_steps(departures, level.size)
         departures += without_recovery(trace, window, np.maximum(floor, 2 * noise), known)
 
     moved, is_lesser_fall = not_skin | covered(departures, level.size), falls > np.maximum(_LESSER_FALL * floor, noise)
