@@ -45,6 +45,7 @@ _PRESS = 5  # windows within which a fall undoes any rise; after more, only a su
 _KNOCK = 2.5  # windows within which a knock reaches its top
 _OFF_COURSE = 0.4  # share of a fall by which the signal may be off its course, and count as on it
 _DIP_COURSE = 12.0  # s that show the course before a slow dip
+_PRESSED_IN = 0.1  # share of a press that may stay, since it improves the contact
 _CONTACT = 1.5  # times its level; a sensor that starts, is put back or is pressed climbs more than this
 
 
@@ -190,15 +191,15 @@ def without_recovery(trace: Trace, window: int, least: Floats, not_skin: Bools) 
 def _gone_at(trace: Trace, foot: int, top: int, window: int) -> int | None:
     """Return where a knock or a press is gone; None if the rise is neither, or leaves a response's tail."""
     level, tail = trace.values, samples(_TAIL, trace.rate)
-    if top - foot <= _KNOCK * window:  # a knock is small enough for the earlier course to matter
+    if top - foot <= tail and level[top] > _CONTACT * abs(level[foot]):  # a press
+        course, share_left = level[foot], _PRESSED_IN
+    elif top - foot <= _KNOCK * window:  # a knock is small enough for the earlier course to matter
         falling = (level[max(foot - tail, 0)] - level[foot]) / _TAIL
         recovering = (level[foot] - level[max(foot - samples(_MEMORY, trace.rate), 0) : foot + 1].min()) / DECAY
-        course = level[foot] - max(falling, recovering) * (top + tail - foot) / trace.rate
-    elif top - foot <= tail and level[top] > _CONTACT * abs(level[foot]):  # a press is slower, but tall
-        course = level[foot]
+        course, share_left = level[foot] - max(falling, recovering) * (top + tail - foot) / trace.rate, _GONE
     else:
         return None
-    after, little = level[top : top + tail + 1], _GONE * (level[top] - level[foot])
+    after, little = level[top : top + tail + 1], share_left * (level[top] - level[foot])
     bottom = after.min()
     return top + int(np.argmax(after <= bottom + little)) if bottom < course + little else None
 

@@ -45,7 +45,7 @@ _LEAST_LEVEL = 1.5  # typical responses; a lower level may be that of a shifted 
 
 # Steps of the tonic in a gap.
 _SHIFT_DOUBT = 0.5  # share of an artefact's shift by which its estimate may be off
-_LOSS = 0.1  # share of the level; a contact that loses more loses the responses under way too
+_LOSS = 0.25  # share of the level; a contact that loses more loses the responses under way too
 _LEAST_DROP = 0.05  # µS beyond the drift; a smaller drop across any gap may be a recovery,
 _Z_DROP = 5.0  # and so may one of fewer noise SDs
 

@@ -135,13 +135,9 @@ def test_the_flat_peaks_and_the_flicker_of_a_coarse_converter_are_no_artefact(te
     assert result.artefacts.empty and len(result.scrs) == 5
 
 
-@pytest.mark.parametrize("level", [0.5, 2.0])
-def test_a_press_that_takes_a_second_to_build_up_is_no_response(level):
+@pytest.mark.parametrize(("level", "left", "fall_before"), [(0.5, 0, 0), (2, 0, 0), (0.3, 0.15, 0), (2, 0, 0.15)])
+def test_a_press_that_takes_a_second_to_build_up_is_no_response(level, left, fall_before):
     time = np.arange(0, 120, 0.25)
-    eda = (
-        level
-        + np.interp(time, [60, 61, 61.25, 62], [0, 2, 1.3, 0])
-        + np.random.default_rng(0).normal(0, 0.003, time.size)
-    )
-    result = osp.decompose(eda, 4, ADAPTIVE)
+    press = np.interp(time, [54, 60, 61, 61.25, 62, 80], [3 * fall_before, 0, 2, 1.3, left, 0])
+    result = osp.decompose(level + press + np.random.default_rng(0).normal(0, 0.003, time.size), 4, ADAPTIVE)
     assert result.scrs.empty and list(result.artefacts.reason) == ["spike"]
