@@ -9,11 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats, Ints
+from ..core.messages import warn
 from ..core.options import check_number
 from .source import TOLERANCE, Scorable, Source, check_max_limit, check_window, limit_without_responses, scorable
 from .trials import without_clashes
 
 _BATCH = 2**16  # samples that are summarised at a time, so that they stay in the processor's cache
+_IN_SAMPLES = 3.0  # times the recording's length; intervals that reach further were hardly given in seconds
 _OF_SAMPLES = ["valid_duration", "tonic_mean", "tonic_slope", "phasic_mean", "phasic_sd", "driver_mean"]
 INTERVAL_COLUMNS = [
     "start", "stop", "valid_duration", "n_scrs", "scrs_per_minute", "amplitude_mean", "tonic_mean", "tonic_slope",
@@ -59,6 +61,12 @@ def score_intervals(
     recording = scorable(result)
     recording = _below(recording, check_max_limit(max_limit, recording))
     edges, labels = _edges_and_labels([0, recording.duration] if intervals is None else intervals)
+    if edges.size and edges.max() > _IN_SAMPLES * recording.duration:
+        warn(
+            f"The intervals reach to {edges.max():g} s, and the recording to {recording.duration:g} s. Intervals are "
+            "in seconds, not samples.",
+            "late onsets",
+        )
     if window is not None:
         edges, owners = _slide(edges, window, window if step is None else step, recording.rate)
         labels = labels.iloc[owners].reset_index(drop=True)

@@ -271,6 +271,11 @@ def _stimuli(onsets: Events, conditions: ArrayLike | None, recording: Scorable) 
     if times.ndim != 1:
         raise ValueError(f"onsets must be one time per stimulus, in seconds, got shape {times.shape}.")
     duration = recording.duration
+    if times.size > duration and np.unique(times).size < times.size / 2:  # more than one a second, and mostly alike
+        raise ValueError(
+            f"The {times.size} onsets look like a marker channel. Give the times of its pulses in seconds, or the "
+            "dict from neurokit2.events_find."
+        )
     if (late := int(np.sum(times > duration))) > max(1, times.size / 2):
         warn(
             f"{late} of {times.size} onsets lie after the end at {duration:g} s. Onsets are in seconds, not samples.",

@@ -179,8 +179,8 @@ def without_recovery(trace: Trace, window: int, least: Floats, not_skin: Bools) 
         if top + tail >= level.size or not trace.observed[foot : top + tail].all():
             continue
         after_nothing = foot == 0 or not_skin[foot - 1 : foot + 1].any()
-        if back := _gone_at(trace, foot, top, window):
-            found.append(Departure(foot + 1, back + 1, True))
+        if falls_for := _knock_ends(trace, foot, top, window) or _press_ends(level, foot, top, tail):
+            found.append(Departure(foot + 1, top + falls_for + 1, True))
         elif jump := _jump_that_stays(level, foot, stop, window, tail, least):
             found.append(jump)
         elif after_nothing and _is_contact(level[foot], level[top : top + tail + 1]):
@@ -188,20 +188,29 @@ def without_recovery(trace: Trace, window: int, least: Floats, not_skin: Bools) 
     return found
 
 
-def _gone_at(trace: Trace, foot: int, top: int, window: int) -> int | None:
-    """Return where a knock or a press is gone; None if the rise is neither, or leaves a response's tail."""
-    level, tail = trace.values, samples(_TAIL, trace.rate)
-    if top - foot <= tail and level[top] > _CONTACT * abs(level[foot]):  # a press
-        course, share_left = level[foot], _PRESSED_IN
-    elif top - foot <= _KNOCK * window:  # a knock is small enough for the earlier course to matter
-        falling = (level[max(foot - tail, 0)] - level[foot]) / _TAIL
-        recovering = (level[foot] - level[max(foot - samples(_MEMORY, trace.rate), 0) : foot + 1].min()) / DECAY
-        course, share_left = level[foot] - max(falling, recovering) * (top + tail - foot) / trace.rate, _GONE
-    else:
+def _press_ends(level: Floats, foot: int, top: int, tail: int) -> int | None:
+    """Return the samples from its top to the end of a press: a tall rise that falls as quickly as it came."""
+    if top - foot > tail or level[top] <= _CONTACT * abs(level[foot]):
         return None
-    after, little = level[top : top + tail + 1], share_left * (level[top] - level[foot])
+    falls_for = _gone_at(level[top : top + tail + 1], level[foot], _PRESSED_IN * (level[top] - level[foot]))
+    return falls_for if falls_for and falls_for <= top - foot else None
+
+
+def _knock_ends(trace: Trace, foot: int, top: int, window: int) -> int | None:
+    """Return the samples from its top to the end of a knock: a rise at once that leaves no tail above the course."""
+    level, tail = trace.values, samples(_TAIL, trace.rate)
+    if top - foot > _KNOCK * window:
+        return None
+    falling = (level[max(foot - tail, 0)] - level[foot]) / _TAIL
+    recovering = (level[foot] - level[max(foot - samples(_MEMORY, trace.rate), 0) : foot + 1].min()) / DECAY
+    course = level[foot] - max(falling, recovering) * (top + tail - foot) / trace.rate
+    return _gone_at(level[top : top + tail + 1], course, _GONE * (level[top] - level[foot]))
+
+
+def _gone_at(after: Floats, course: float, little: float) -> int | None:
+    """Return after how many samples a fall is over, if it leaves only so `little` above the `course`."""
     bottom = after.min()
-    return top + int(np.argmax(after <= bottom + little)) if bottom < course + little else None
+    return int(np.argmax(after <= bottom + little)) if bottom < course + little else None
 
 
 def _jump_that_stays(level: Floats, foot: int, stop: int, window: int, tail: int, least: Floats) -> Departure | None:

@@ -72,7 +72,7 @@ def white_noise(*traces: Trace) -> Floats:
     fastest = np.concatenate([too_fast_for_skin(trace) for trace in traces])
     measured = louder_side(noise_sd(fastest, calm, width, observed), width)
     step = resolution(np.concatenate([trace.values for trace in traces]), still=calm)
-    of_input = np.concatenate([np.broadcast_to(trace.step, trace.values.size) for trace in traces])
+    of_input = np.concatenate([trace.step for trace in traces])
     # A signal that stands still hides its rounding error. That is at most half a step; filtered, it has its usual SD.
     return np.maximum(measured, np.maximum(step / 2, of_input / np.sqrt(12)))
 

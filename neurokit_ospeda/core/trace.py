@@ -1,20 +1,31 @@
 """What the stages work on: one unbroken stretch of a recording."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from .arrays import Bools, Floats
 
 
+def _nothing() -> Floats:
+    return np.zeros(1)
+
+
 @dataclass(frozen=True)
 class Trace:
-    """One unbroken stretch of a recording, at the working rate."""
+    """One unbroken stretch of a recording, at the working rate. A single value stands for all samples."""
 
     values: Floats  # µS, with brief gaps bridged
     rate: float  # Hz
     observed: Bools  # False where a value was bridged
     after_gap: float = math.inf  # s of missing samples since the last stretch; infinite after a join
-    step: Floats | float = 0.0  # µS; of a converter so coarse that the input mostly stands still
+    step: Floats = field(default_factory=_nothing)  # µS; of a converter so coarse that the input mostly stands still
     starts_at_rest: bool = False  # whether the input shows a level before its first rise, too briefly for this rate
-    settling: Floats | float = 0.0  # µS; the rise that the contact may make as it settles around a movement
-    offset: Floats | float = 0.0  # µS; the sum of the level's shifts so far, which was taken out of the values
+    settling: Floats = field(default_factory=_nothing)  # µS; the rise that a contact may make as it settles
+    offset: Floats = field(default_factory=_nothing)  # µS; the level's shifts so far, taken out of the values
+
+    def __post_init__(self) -> None:
+        for name in ("step", "settling", "offset"):
+            if np.size(given := getattr(self, name)) != self.values.size or not np.ndim(given):
+                object.__setattr__(self, name, np.broadcast_to(given, self.values.size))

@@ -8,17 +8,17 @@ import numpy as np
 from ..core.adaptive.fit import solve_joined
 from ..core.adaptive.joint import Model
 from ..core.adaptive.shape import between, estimate_shape, first_model
-from ..core.adaptive.survey import SMALLEST, Stretch, join, survey
+from ..core.adaptive.survey import SMALLEST, join, survey
 from ..core.arrays import Bools, Floats, read
 from ..core.artefacts.removal import Cleaned, add_shifts, remove_artefacts
 from ..core.assembly import scr_columns, to_traces
-from ..core.evidence import Evidence, examine
+from ..core.evidence import examine
 from ..core.messages import collect_warnings
 from ..core.options import AdaptiveOptions
 from ..core.prepare.gaps import Piece
 from ..core.prepare.inputs import Signal
 from ..core.scrs.measures import Rises
-from ..core.scrs.rises import Search, find_rises
+from ..core.scrs.rises import Search
 from ..core.scrs.table import in_sequence, place
 from ..core.slow_noise import FINEST, SCALES
 from ..core.trace import Trace
@@ -60,7 +60,7 @@ def learn(values: Floats, rate: float, options: AdaptiveOptions, person: Person,
     if not traces:
         return person
     model, evidence = person.model, examine(traces)
-    stretches, _ = _survey(traces, evidence, SMALLEST)
+    stretches, _ = survey(traces, evidence)
     plain = first_model(stretches, evidence, model.rate)
     prior = between(usual_person(model.rate).model, plain, min(1, elapsed / _PRIOR_FADES))
     found = estimate_shape(
@@ -79,7 +79,7 @@ def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Pe
     pieces, traces = pieces[past:], traces[past:]
     model = person.model
     evidence = [replace(each, coloured=np.maximum(each.coloured, person.noise)) for each in examine(traces)]
-    stretches, searches = _survey(traces, evidence, min(SMALLEST, options.scr_threshold))
+    stretches, searches = survey(traces, evidence, min(SMALLEST, options.scr_threshold))
     solutions = solve_joined(join(traces, stretches), model)
 
     scrs, closed = [np.empty((0, 7))], [np.empty(0, dtype=bool)]
@@ -98,11 +98,6 @@ def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Pe
     components[0] += shifts[wanted]
     noise = float(evidence[-1].noise_per_sample(FINEST)[-1]) if evidence else np.nan
     return Window(components, valid, np.vstack(scrs), np.concatenate(closed), noise)
-
-
-def _survey(traces: list[Trace], evidence: list[Evidence], smallest: float) -> tuple[list[Stretch], list[Search]]:
-    searches = [find_rises(each, smallest) for each in evidence]
-    return survey(traces, evidence, searches), searches
 
 
 def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Cleaned, list[Piece], list[Trace]]:

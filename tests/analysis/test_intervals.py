@@ -58,3 +58,11 @@ def test_a_table_of_intervals_keeps_its_labels(textbook):
     pd.testing.assert_frame_equal(plain, osp.score_intervals(result, plain[["stop", "start"]]))
     with pytest.raises(ValueError, match="start and stop"):
         osp.score_intervals(result, table.drop(columns="onset"))
+
+
+def test_times_that_are_not_in_seconds_are_questioned():
+    result = osp.decompose(osp.simulate(120, snr=40, seed=0).eda, 4)
+    with pytest.warns(osp.OspedaWarning, match="seconds, not samples"):
+        osp.score_intervals(result, [(0, 240), (240, 480)])
+    with pytest.raises(ValueError, match="marker channel"):
+        osp.score_trials(result, np.arange(480) % 80 == 0)

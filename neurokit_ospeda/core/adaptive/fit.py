@@ -12,7 +12,7 @@ from ..options import AdaptiveOptions
 from ..response import BURST
 from ..scrs.bursts import find_bursts, responses_to, share_with_sustained, sustained_spans
 from ..scrs.fit import Fit
-from ..scrs.rises import Search, find_rises
+from ..scrs.rises import Search
 from ..slow_noise import MIDDLE, SCALES
 from ..smoothing import gaussian, highest, running_mean, smooth
 from ..trace import Trace
@@ -53,8 +53,7 @@ def fit_adaptive(traces: list[Trace], options: AdaptiveOptions) -> list[Fit]:
     if not traces:
         return []
     evidence = examine(traces)
-    searches = [find_rises(each, SMALLEST) for each in evidence]
-    stretches = survey(traces, evidence, searches)
+    stretches, searches = survey(traces, evidence)
     model = first_model(stretches, evidence, traces[0].rate)
     joined = join(traces, stretches)
     model = estimate_shape([group.stretch for group in joined], model)

@@ -20,7 +20,7 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs
 from scipy.signal import lfilter
 
 from ..arrays import Floats, samples
-from ..response import RESPONSE_SPAN, inverse_kernel
+from ..response import RESPONSE_SPAN, RISE, inverse_kernel
 
 TAU_TAIL = 12.0  # s; a slower recovery cannot be told from the tonic
 FASTEST_DECAY = 1.2  # s
@@ -39,7 +39,7 @@ class Model:
     tau_decay: float = 3.0  # s
     tail: float = 0.05  # area of the long tail, relative to the rest of the response
     tonic_period: float = 22.0  # s; faster changes are kept out of the tonic
-    tau_rise: float = 0.7  # s
+    tau_rise: float = RISE  # s
     noisiness: float = 0.0  # 0 where the responses stand clear of the noise, and 1 where it hides most of them
 
     @cached_property

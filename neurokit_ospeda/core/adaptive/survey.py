@@ -15,7 +15,7 @@ from ..prepare.gaps import bridge
 from ..response import DECAY, plain_deconvolution
 from ..scrs.bursts import LONG_RISE
 from ..scrs.measures import Rises
-from ..scrs.rises import Search
+from ..scrs.rises import Search, find_rises
 from ..slow_noise import FINEST
 from ..smoothing import highest, lowest
 from ..trace import Trace
@@ -45,7 +45,7 @@ _LEAST_LEVEL = 1.5  # typical responses; a lower level may be that of a shifted 
 
 # Steps of the tonic in a gap.
 _SHIFT_DOUBT = 0.5  # share of an artefact's shift by which its estimate may be off
-_LOSS = 0.25  # share of the level; a contact that loses more loses the responses under way too
+_LOSS = 1 / 3  # share of the level; a contact that loses more loses the responses under way too
 _LEAST_DROP = 0.05  # µS beyond the drift; a smaller drop across any gap may be a recovery,
 _Z_DROP = 5.0  # and so may one of fewer noise SDs
 
@@ -148,13 +148,16 @@ def _fading(sizes: Floats, rate: float) -> Floats:
     return np.convolve(sizes, decay)[: sizes.size]
 
 
-def survey(traces: list[Trace], evidence: list[Evidence], searches: list[Search]) -> list[Stretch]:
-    """Survey each trace of a recording, given a search for its rises of at least `SMALLEST`."""
+def survey(
+    traces: list[Trace], evidence: list[Evidence], smallest: float = SMALLEST
+) -> tuple[list[Stretch], list[Search]]:
+    """Survey each trace of a recording. Return too the search for its rises of at least `smallest` µS."""
+    searches = [find_rises(each, smallest) for each in evidence]
     rises = [search.rises.where(search.sure) for search in searches]
     amplitudes = np.concatenate([np.empty(0), *(found.amplitude for found in rises)])
     # A geometric mean in which the faint ones, which come and go, count for less.
     typical = float(np.exp(np.average(np.log(amplitudes), weights=np.sqrt(amplitudes)))) if amplitudes.size else 0.0
-    return [_survey(*parts, typical) for parts in zip(traces, evidence, rises, strict=True)]
+    return [_survey(*parts, typical) for parts in zip(traces, evidence, rises, strict=True)], searches
 
 
 def _survey(trace: Trace, evidence: Evidence, rises: Rises, typical: float) -> Stretch:
@@ -179,7 +182,7 @@ def _survey(trace: Trace, evidence: Evidence, rises: Rises, typical: float) -> S
     held = np.arange(-lead, length).clip(0)
     observed = np.append(np.zeros(lead, bool), trace.observed)
     bursts = np.append(np.ones(lead, bool), bursts)
-    offset = np.broadcast_to(trace.offset, length)[held]
+    offset = trace.offset[held]
     return Stretch(
         trace.values[held], observed, noise[held], falls[held], activity[held], bursts, offset, 0 * offset, leeway[held]
     )

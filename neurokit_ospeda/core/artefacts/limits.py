@@ -20,6 +20,11 @@ _FLAT = 1.0  # s; for at least this long
 _STEEP = 12.0  # such margins below the top, half that time earlier; at a round peak it would be 4
 _LEAST_STEEP = 0.02  # µS, and no less than this
 _MOSTLY = 0.8  # share of the time; a top that is held longer is the resting level
+_FROZEN = 3.0  # s for which noise does not leave a signal still; below 4 Hz, as many samples as at 4 Hz
+_BESIDE = 10.0  # s on either side, in which noise shows:
+_TURNS = 8  # it turns the signal so often,
+_STANDS = 0.25  # repeats fewer than this share of the samples,
+_FLICKER = 2.5  # and spans more than so many steps of the converter
 
 
 def out_of_range(trace: Trace, options: Options) -> Bools:
@@ -93,8 +98,7 @@ def clipped(trace: Trace) -> Bools:
     held = int(lowest(level, 0, shortest - 1)[: level.size - shortest + 1].argmax())  # no lone sample is the top
     top = percentile(level[held : held + shortest], 50)
     near = slice(max(held - samples(WHITE_WINDOW / 2, trace.rate), 0), held + samples(WHITE_WINDOW / 2, trace.rate))
-    step = np.broadcast_to(trace.step, level.size)[held]
-    noise = white_noise(Trace(level[near], trace.rate, trace.observed[near], step=step)).min()
+    noise = white_noise(Trace(level[near], trace.rate, trace.observed[near], step=trace.step[held])).min()
     margin = _FLAT_Z * noise + _LEAST_STEEP / 100
     at_top = (np.abs(level - top) <= margin) & trace.observed
     starts, stops = runs(at_top)
@@ -109,6 +113,25 @@ def clipped(trace: Trace) -> Bools:
     plateaus = np.column_stack([starts, stops])[steep & comes_down]
     flat = any(_is_flat(level[start:stop], margin / _FLAT_Z, shortest) for start, stop in plateaus)
     return at_top if flat and at_top.mean() < _MOSTLY else nothing
+
+
+def frozen(trace: Trace) -> Bools:
+    """Mark where a noisy signal stands exactly still, as when a recorder freezes or a converter is at an end."""
+    level, rate = trace.values, max(trace.rate, Options.working_rate)
+    starts, stops = runs((level[1:] == level[:-1]) & trace.observed[1:])
+    still, reach = np.zeros(level.size, dtype=bool), samples(_BESIDE, rate)
+    for start, stop in np.column_stack([starts, stops + 1])[stops - starts >= _FROZEN * rate].tolist():
+        sides = [slice(max(start - reach, 0), start), slice(stop, stop + reach)]
+        noisy = [_is_noisy(level[side], trace.step[start]) for side in sides if level[side].size == reach]
+        still[start:stop] = bool(noisy) and all(noisy)
+    return still
+
+
+def _is_noisy(level: Floats, step: float) -> bool:
+    """Tell whether a signal keeps turning, and does more than flicker between the values of a coarse converter."""
+    changes = np.diff(level)
+    turns = np.count_nonzero(changes[1:] * changes[:-1] < 0)
+    return bool(turns >= _TURNS and np.mean(changes == 0) < _STANDS and np.ptp(level) > _FLICKER * step)
 
 
 def _is_flat(plateau: Floats, noise: float, shortest: int) -> bool:

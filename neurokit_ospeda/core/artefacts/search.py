@@ -19,7 +19,7 @@ from ..prepare.resampling import in_blocks
 from ..prepare.units import response_scale
 from ..smoothing import highest, shifted
 from ..trace import Trace
-from .limits import at_the_bottom, clipped, contradicts_unit, out_of_range
+from .limits import at_the_bottom, clipped, contradicts_unit, frozen, out_of_range
 
 _JOLT_WINDOW = 0.1  # s
 _WINDOW = 0.5  # s; experts judge a movement by about this much signal
@@ -81,7 +81,8 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
         trace, _ = _at_scale(bridge(signal, present & ~covered(brief, signal.size)), present, rate, _WINDOW)
 
     outside = out_of_range(trace, options) & absolute
-    saturated = outside & (trace.values > options.max_level) | clipped(trace)
+    too_high = outside & (trace.values > options.max_level)
+    saturated = too_high | clipped(trace) | (frozen(trace) & ~outside)
     departures, settling = _find_movements(trace, floor, noise, outside | saturated)
     moved = covered(departures, floor.size)
     if absolute and contradicts_unit(trace, moved, options):

@@ -88,7 +88,7 @@ def stand_out(evidence: Evidence, bursts: Ints) -> Bools:
 def _as_amplitudes(evidence: Evidence, noise: Floats) -> Floats:
     """Return the typical responses that are as steep as a `noise` in µS, or as a converter's step, at each scale."""
     trace, scales = evidence.trace, range(len(noise))
-    steps = _STEPS * np.broadcast_to(trace.step, trace.values.size)[:: coarse_step(trace.rate)]
+    steps = _STEPS * trace.step[:: coarse_step(trace.rate)]
     amplitudes = noise * evidence.gains[scales, None]
     for scale, row in enumerate(amplitudes):
         slope_per_step = gaussian(SCALES[scale] * trace.rate).max() * trace.rate

@@ -74,7 +74,7 @@ def detection_limit(evidence: Evidence, least: Least, rises: Rises, of_rises: bo
     limit = np.maximum(_with_margins(evidence, least, points, 1 if of_rises else _FITTED), least.movement[points])
     shown = _SHOWN * _uncounted(evidence, rises, points)
     of_noise = _NOISE_MARGIN * np.minimum(_at_rest(evidence, rises, points), shown)
-    settling = np.broadcast_to(evidence.trace.settling, evidence.white.size)[points]
+    settling = evidence.trace.settling[points]
     of_noise = np.maximum(of_noise, np.maximum(settling, least.threshold))
     by_noise = np.maximum(_NOISE_MARGIN * np.minimum(least.noise[:LONG].min(axis=0), shown), settling)
     times, noisy = points / evidence.trace.rate, is_high(by_noise, least.threshold)

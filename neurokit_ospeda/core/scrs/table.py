@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, runs
+from ..arrays import Bools, Floats, Ints, distance_to_nearest, runs
 from ..evidence import Evidence
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, Piece
@@ -41,9 +41,18 @@ def score_responses(piece: Piece, trace: Trace, fit: Fit, evidence: Evidence, ra
     responses = Modelled(rises.where(sure), found.margin[seen[sure]], found.curves[seen[sure]])
 
     of_noise = np.rint(clear_of(unsure, found.rises).onset * (rate / trace.rate))
-    doubtful = (np.append(of_noise, rises.onset[~sure]) + piece.part.start) / rate
+    across_gaps = _across_brief_gaps(np.delete(found.rises.onset, seen) * (rate / trace.rate), piece, rate)
+    doubtful = (np.concatenate([of_noise, across_gaps, rises.onset[~sure]]) + piece.part.start) / rate
     limits = detection_limit(evidence, least, visible, of_rises=fit.noise is None or not is_modelled)
     return Scored(responses, doubtful, *(each._replace(times=each.times + piece.part.start / rate) for each in limits))
+
+
+def _across_brief_gaps(onsets: Floats, piece: Piece, rate: float) -> Floats:
+    """Return the onsets that a brief gap follows, in which a rise may have been a step. No score heeds such a gap."""
+    if piece.present.all():
+        return np.empty(0)
+    starts, stops = runs(~piece.present)
+    return np.rint(onsets[distance_to_nearest(onsets, starts[stops - starts <= BRIEF_GAP * rate]) <= _NEAR * rate])
 
 
 def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple[Rises, Ints]:

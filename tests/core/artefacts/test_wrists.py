@@ -141,3 +141,26 @@ def test_a_press_that_takes_a_second_to_build_up_is_no_response(level, left, fal
     press = np.interp(time, [54, 60, 61, 61.25, 62, 80], [3 * fall_before, 0, 2, 1.3, left, 0])
     result = osp.decompose(level + press + np.random.default_rng(0).normal(0, 0.003, time.size), 4, ADAPTIVE)
     assert result.scrs.empty and list(result.artefacts.reason) == ["spike"]
+
+
+@pytest.mark.parametrize("rate", [2, 4, 32, 250])
+def test_a_frozen_sensor_is_no_time_without_responses(rate, textbook, method):
+    eda = textbook(rate, [30, 100, 160], [0.5] * 3, 200) + np.random.default_rng(0).normal(0, 0.003, 200 * rate)
+    eda[90 * rate : 130 * rate] = eda[90 * rate]
+    result = osp.decompose(eda, rate, method, artefacts=True)
+    assert osp.score_trials(result, [28, 98, 158]).reason.tolist() == ["", "artefact", ""]
+
+
+@pytest.mark.parametrize(("rate", "step", "noise"), [(4, 0.003, 0.002), (250, 0.01, 0.0005), (250, 0.05, 0.002)])
+def test_a_coarse_converter_that_rests_between_its_steps_is_not_frozen(rate, step, noise):
+    time = np.arange(900 * rate) / rate
+    eda = 5 + 0.1 * np.sin(time / 200) + np.random.default_rng(1).normal(0, noise, time.size)
+    assert osp.decompose(np.round(eda / step) * step, rate).artefacts.empty
+
+
+def test_a_rise_that_lost_samples_hide_is_doubtful_and_no_zero(method):
+    time = np.arange(0, 160, 0.25)
+    since = np.maximum(time - 102, 0)
+    eda = 5 + 0.8 * (np.exp(-since / 3) - np.exp(-since / 0.4)) + np.random.default_rng(0).normal(0, 0.002, time.size)
+    eda[409:411] = np.nan
+    assert osp.score_trials(osp.decompose(eda, 4, method), [100]).reason.item() == "doubtful"
