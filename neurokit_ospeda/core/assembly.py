@@ -61,8 +61,8 @@ def assemble(fitted: Fitted) -> Decomposition:
     rate, scale, spans = fitted.signal.rate, fitted.signal.scale, fitted.cleaned.spans
     pieces, scored = _responses(fitted)
     found = [_scaled(each.responses, scale) for each in scored]
-    scrs = _join([_scrs(piece, each.rises, fitted) for piece, each in zip(pieces, found, strict=True)], SCR_COLUMNS)
-    table, responses = _table(scrs, SCR_COLUMNS), None
+    columns = [_scrs(piece, each.rises, fitted) for piece, each in zip(pieces, found, strict=True)]
+    table, responses = stack(columns, SCR_COLUMNS), None
     if fitted.options.scoring == "model":
         table = _with_interval(table, found)
         responses = _curves(found, min(rate, fitted.options.working_rate))
@@ -126,14 +126,7 @@ def _labels(*names: str) -> pd.Index:
 
 def stack(parts: list[list[Floats]], columns: pd.Index) -> pd.DataFrame:
     """Join the columns that each segment gave."""
-    return _table(_join(parts, columns), columns)
-
-
-def _join(parts: list[list[Floats]], columns: pd.Index) -> Floats:
-    return np.hstack([np.empty((columns.size, 0)), *parts])
-
-
-def _table(rows: Floats, columns: pd.Index) -> pd.DataFrame:
+    rows = np.hstack([np.empty((columns.size, 0)), *parts])
     return pd.DataFrame(rows.T, columns=columns.copy(), copy=False)
 
 

@@ -63,5 +63,6 @@ def _from_rest(trace: Trace) -> Trace:
     """Mark a component that starts near zero and has a whole response at once, whose onset the fit has smeared."""
     early = trace.values[: samples(2 * APPROACH, trace.rate)]
     top = early[: early.size // 2].argmax()
-    is_whole = early[0] < _AT_REST * early[top] and early[top:].min() < (1 - _FALLEN) * early[top]
-    return replace(trace, starts_at_rest=bool(is_whole))
+    has_risen = early[0] < _AT_REST * early[top]
+    has_fallen = early[top:].min() < (1 - _FALLEN) * early[top]
+    return replace(trace, starts_at_rest=bool(has_risen and has_fallen))

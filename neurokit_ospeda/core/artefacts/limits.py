@@ -139,4 +139,5 @@ def _is_flat(plateau: Floats, noise: float, shortest: int) -> bool:
     side = max(1, plateau.size // 4)
     if plateau.size < 2 * shortest:
         return bool(np.ptp(plateau) <= noise)
-    return bool(np.median(plateau[side:-side]) - np.median(np.r_[plateau[:side], plateau[-side:]]) <= noise)
+    middle, sides = plateau[side:-side], np.append(plateau[:side], plateau[-side:])
+    return bool(np.median(middle) - np.median(sides) <= noise)

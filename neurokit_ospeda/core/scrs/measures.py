@@ -19,7 +19,6 @@ _SHOULDER = 0.3  # and more than this share of the steepest: then it is the same
 _Z_FALL = 1.5  # SDs of the white noise; the lowest slope before a rise lies about this far under the background's
 _LONGEST_RECOVERY = 60.0  # s
 _EARLY_SDS = 1.2  # SDs of the Gaussian by which smoothing makes a sharp onset early
-_SHARP_SDS = 2.5  # SDs before the steepest point; an onset further back is less sharp, and is moved less
 _EARLY_SHARE = 0.8  # of the time to the steepest point, by which an onset is moved at most
 
 
@@ -58,10 +57,9 @@ def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, F
     to_trough = _steps_until(before, start_slope + _LEVEL_SLOPE * (top_slope - start_slope))
     trough = steepest - np.minimum(to_trough, 2 * lead)  # a climbing level has none of its own
     sd = np.hypot(np.array(SCALES)[scales] * rate, 3**-0.5)  # the central difference smooths too
-    sharpness = np.minimum(1, _SHARP_SDS * sd / np.maximum(lead, 1e-9))
     # Smoothing makes an onset early on a level, but not at the bottom of a fall that is as steep as the rise.
     noise = evidence.white[steepest] * evidence.gains[scales]
-    sharpness *= np.clip(1 + (lowest_near + _Z_FALL * noise) / np.maximum(top_slope, 1e-100), 0, 1)
+    sharpness = np.clip(1 + (lowest_near + _Z_FALL * noise) / np.maximum(top_slope, 1e-100), 0, 1)
     onset = steepest - lead + np.minimum(_EARLY_SDS * sd * sharpness, _EARLY_SHARE * lead)
 
     # On a rising tonic the signal has no maximum: the response ends where the slope is back to the drift's.
