@@ -1,6 +1,7 @@
 """The flags of the ``ospeda`` command. The manual's reference is made from these."""
 
 import argparse
+import sys
 from typing import Any
 
 from .analysis.subjects import TRANSFORMS
@@ -19,6 +20,15 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
+class _Last(argparse.Action):
+    """Keeps the last of a flag's values, and says so if it had another."""
+
+    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, value: Any, flag: str | None = None) -> None:
+        if flag and (earlier := getattr(namespace, self.dest, value)) != value:
+            print(f"Note: {flag} takes one value, and was given twice. {value} counts, not {earlier}.", file=sys.stderr)
+        setattr(namespace, self.dest, value)
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Return the parser. A flag that is not given is left out, so that the functions' own defaults hold."""
     parser = argparse.ArgumentParser(prog="ospeda", description="Decompose electrodermal activity.")
@@ -29,7 +39,9 @@ def make_parser() -> argparse.ArgumentParser:
         ("run", _run, "Turn device files into a study's tables, and a report to inspect."),
         ("live", _live, "Follow an LSL stream or replay a file: print SCRs as they come, and publish the components."),
     ):
-        add_flags(commands.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS))
+        command = commands.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS)
+        command.register("action", None, _Last)
+        add_flags(command)
     return parser
 
 
@@ -62,17 +74,18 @@ def _run(command: argparse.ArgumentParser) -> None:
     group.add_argument("--artefacts", action=argparse.BooleanOptionalAction, help=help)
 
     add = command.add_argument_group("stimuli").add_argument
-    add("--event-column", metavar="NAME", help="the recording's pulses; a log is aligned with them")
+    help = "the recording's pulses, with which a log is aligned; repeat it for several lines"
+    add("--event-column", action="append", metavar="NAME", help=help)
     add("--event-code", action="extend", nargs="+", metavar="CODE", help="of the pulses that mark the stimuli")
-    add("--events", metavar="PATTERN", help="each recording's log of stimuli, such as '{stem}_events.csv'")
+    add("--events", metavar="PATTERN", help="each recording's log, such as '{stem}_events.csv', or one sheet for all")
     add("--event-onset", action=_Once, metavar="NAME", help="the log's column of onsets (default: onset)")
     add("--event-condition", action=_Once, metavar="NAME", help="the log's column of conditions (default: condition)")
-    add("--event-unit", metavar="UNIT", help="s or ms, of the log's times (default: s)")
+    add("--event-unit", metavar="UNIT", help="s, ms or min, of the log's times (default: s)")
     add("--event-zero", metavar="NAME", help="a column of the log whose first time is the recording's start")
     add("--event-offset", type=float, metavar="S", help="seconds to add to the log's onsets")
 
     add = command.add_argument_group("design").add_argument
-    help = "the events are blocks: each lasts its duration, or else until the next. Names label them; - skips one"
+    help = "the events are blocks: each lasts its duration, until its end, or the next. Names label them; - skips one"
     add("--blocks", nargs="*", metavar="NAME", help=help)
     add("--condition", metavar="REGEX", help="each file is one block, named by the first group in its path")
     add("--every", type=float, metavar="SECONDS", help="also score windows of this length, within any blocks")

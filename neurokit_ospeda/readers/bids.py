@@ -12,7 +12,7 @@ from scipy.interpolate import make_interp_spline
 from ..core.arrays import Floats
 from .columns import choose_column, eda_columns, find_column, other_columns, unit_in
 from .events import event_table
-from .logs import cells_of, read_table, seconds_in
+from .logs.sheet import cells_of, read_table, seconds_in
 from .recording import Hints, Recording, make_recording
 from .text.decoding import read_text
 from .text.markers import table_events
@@ -38,7 +38,9 @@ def read_bids(path: Path, hints: Hints) -> Recording:
         events = table_events(table, names, np.arange(len(table.body)) / sidecar.get("SamplingFrequency", 1), hints)
     elif files := _inherited(path, "events.tsv"):
         onsets, design = _read_events(files[-1], sidecar.get("StartTime"), hints.encoding)
-        events = event_table(onsets, design.get("trial_type", design.get("value", ["event"] * len(design))))
+        labels = design.get("trial_type", design.get("value", ["event"] * len(design)))
+        durations = pd.to_numeric(design["duration"], "coerce") if "duration" in design else None
+        events = event_table(onsets, labels, durations)
     elif own := _physioevents(path):
         events = _read_physioevents(own, sidecar, table)
     return make_recording(
@@ -61,7 +63,7 @@ def _read_events(path: Path, start: float | None, encoding: str | None) -> tuple
             raise ValueError("Give the sidecar a 'StartTime'.")
         table, names = read_table(path, "onset", encoding=encoding)
         place = find_column(names, "onset")
-        onsets = seconds_in(table, names, place, "s") - float(start)
+        onsets = seconds_in(table, names, place) - float(start)
     except ValueError as error:
         raise ValueError(f"The events of {path.name} cannot be timed. {error}") from error
     rows = cells_of(table, names, [index for index in range(len(names)) if index != place])
@@ -76,9 +78,7 @@ def bids_companions(path: Path) -> list[Path]:
 
 
 def lacks_eda(path: Path) -> bool:
-    """Tell whether a file is a BIDS recording whose sidecar names only other signals."""
-    if not path.name.lower().endswith(SUFFIXES):
-        return False
+    """Tell whether a BIDS recording's sidecar names only other signals."""
     try:
         sidecar = _sidecar(path, "physio.json")
         names = sidecar["Columns"]

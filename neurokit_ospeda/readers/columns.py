@@ -23,6 +23,14 @@ _LONGEST_NAME = 40  # characters of each
 _OTHER_UNITS = {"v", "mv", "uv", "volts", "adc", "counts", "au"}
 
 
+class NoEdaError(ValueError):
+    """None of a file's columns, which have these `names`, is the EDA."""
+
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = list(names)
+
+
 def words(name: str) -> list[str]:
     """Split a name into lower-case words."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", name).lower())
@@ -114,7 +122,7 @@ def choose_column(names: Sequence[str], units: Sequence[str | None], wanted: str
     if found:
         listing = _listing([name if index in found else "" for index, name in enumerate(names)])
         raise ValueError(f"Several columns may be the EDA ({listing}). Choose with --column.")
-    raise ValueError(f"No column is named as EDA. Give --column a name or a number from {_listing(names)}.")
+    raise NoEdaError(f"No column is named as EDA. Give --column a name or a number from {_listing(names)}.", names)
 
 
 def _listing(names: Sequence[str]) -> str:

@@ -3,8 +3,10 @@
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from ..core.messages import warn
 from .raw.channels import one_eda_channel
@@ -14,10 +16,14 @@ from .raw.signal import Channel, check_earlier_run, read_channel
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
 from .text.timing import unix_time
 
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
 SUFFIXES = (
     ".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".fif", ".fif.gz", ".set", ".cnt", ".mff", ".ds", ".sqd", ".con",
     ".cdt", ".nedf", ".snirf", ".nxe", ".lay", ".ns3", ".mefd",
 )  # fmt: skip
+_IN_UTC = (".fif", ".fif.gz", ".mff", ".snirf", ".ns3", ".mefd", ".nedf")
 _PARTS = {".vhdr": (".eeg", ".dat", ".vmrk"), ".ahdr": (".eeg", ".amrk"), ".set": (".fdt",), ".lay": (".dat",)}
 _LATER_PART = re.compile(r"(-\d+|_split-\d+_\w+)\.fif(\.gz)?$")  # how MNE and BIDS name the parts of a split file
 _CLIPPED = 0.1  # share of the samples at the top of the range, beyond which the header's scale is not believed
@@ -55,7 +61,6 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
             f"The header gives {name!r} in {channel.header.unit}, which is no conductance. Check the result, or "
             "give --unit."
         )
-    port = None if hints.event_column is None else raw.ch_names[hints.event_index(raw.ch_names)]
     return make_recording(
         channel.values,
         hints,
@@ -63,11 +68,17 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
         unit=channel.unit,
         format="MNE",
         column=name,
-        events=stimuli(raw, port),
+        events=stimuli(raw, hints.event_indices(raw.ch_names)),
         boundaries=tuple(channel.joins),
         others=channel.others,
-        start_time=unix_time(raw.info["meas_date"].timestamp() + raw.first_time) if raw.info["meas_date"] else None,
+        start_time=_start_of(raw, path),
     )
+
+
+def _start_of(raw: "BaseRaw", path: Path) -> pd.Timestamp | None:
+    """Return the time of the first sample. MNE calls it UTC, but most formats store the local time, without a zone."""
+    start = unix_time(raw.info["meas_date"].timestamp() + raw.first_time) if raw.info["meas_date"] else None
+    return start if start is None or path.name.lower().endswith(_IN_UTC) else start.tz_localize(None)
 
 
 def _check_range(channel: Channel, name: str) -> None:

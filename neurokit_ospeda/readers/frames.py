@@ -65,9 +65,10 @@ def read_parquet(path: Path, hints: Hints) -> Recording:
 
 def read_frame(frame: pd.DataFrame, hints: Hints, rate: float | None, format: str) -> Recording:
     """Read named columns that are already in memory."""
-    names, columns = [str(name) for name in frame.columns], {}
+    names, columns, start = [str(name) for name in frame.columns], {}, None
     for index, (_, cells) in enumerate(frame.items()):
         if cells.dtype.kind in "mM":
+            start = start or (cells.min() if cells.dtype.kind == "M" else None)
             names[index], cells = f"{names[index]} time (s)", (cells - cells.min()).dt.total_seconds()
         elif cells.dtype.kind in "biuf":
             cells = pd.Series(cells.to_numpy(dtype=float, na_value=np.nan))
@@ -75,4 +76,5 @@ def read_frame(frame: pd.DataFrame, hints: Hints, rate: float | None, format: st
             cells = cells.astype(object).map(str, na_action="ignore")
         columns[index] = cells.to_numpy()
     table = Table([], pd.DataFrame(columns, index=pd.RangeIndex(len(frame)) + 1), ".", 0)
-    return read_named(table, names, [unit_in(name) for name in names], hints, rate, format)
+    recording = read_named(table, names, [unit_in(name) for name in names], hints, rate, format)
+    return recording if start is None else replace(recording, start_time=start)

@@ -19,6 +19,7 @@ from .columns import choose_column, unit_in
 from .events import event_table, is_annotated_join
 from .frames import read_frame
 from .libraries import library
+from .lines import has_pulses, joined_events, mention_unread
 from .recording import Hints, Recording, check_size, make_recording
 from .triggers import line_events
 
@@ -80,10 +81,12 @@ def _records(value: Any, field: str = "time") -> list[Variables]:
 
 def _acqknowledge(file: Variables, hints: Hints) -> Recording:
     names, units = ([str(text).strip() for text in np.atleast_1d(file[key])] for key in ("labels", "units"))
-    data, rate, events = file["data"].reshape(len(file["data"]), -1), 1000 / file["isi"], None
-    index = choose_column(names, units, hints.column)
-    if hints.event_column is not None:
-        events = line_events(data[:, hints.event_index(names)], np.arange(len(data)) / rate)
+    data, rate = file["data"].reshape(len(file["data"]), -1), 1000 / file["isi"]
+    index, times = choose_column(names, units, hints.column), np.arange(len(data)) / rate
+    taken = hints.event_indices(names)
+    events = joined_events(names, taken, lambda line: line_events(data[:, line], times)) if taken else None
+    unread = (line for line in range(len(names)) if line not in taken and has_pulses(data[:, line]))
+    mention_unread(names, {line: line_events(data[:, line], times) for line in unread}, taken, bool(taken))
     return make_recording(
         data[:, index], hints, rate=rate, unit=units[index], format="BIOPAC", column=names[index], events=events
     )
@@ -120,19 +123,24 @@ def _pspm(channels: list[Variables], hints: Hints) -> Recording:
     """Read the channel of type ``scr``, and the first of type ``marker``, which holds times."""
     names = [str(c["header"].get("chantype", c["header"].get("channeltype"))) for c in channels]
     units = [c["header"]["units"] if isinstance(c["header"].get("units"), str) else "" for c in channels]
-    index, events = choose_column(names, units, hints.column), None
-    if hints.event_column is not None or "marker" in names:
-        marks = channels[hints.event_index(names) if hints.event_column else names.index("marker")]
-        times, about = np.ravel(marks["data"]), marks.get("markerinfo") or {}
-        listed = [np.ravel(about.get(key, [])).tolist() for key in ("name", "value")]
-        complete = [labels for labels in listed if len(labels) == times.size]
-        telling = [labels for labels in complete if len(set(map(str, labels))) > 1]
-        events = event_table(times, (telling or complete or [["marker"] * times.size])[0])
+    index, markers = choose_column(names, units, hints.column), [i for i, name in enumerate(names) if name == "marker"]
+    taken = markers[:1] if hints.event_column in (None, "marker") else hints.event_indices(names)
+    events = joined_events(names, taken, lambda line: _pspm_marks(channels[line])) if taken else None
+    unread = {line: _pspm_marks(channels[line]) for line in markers if line not in taken}
+    mention_unread(names, unread, taken, hints.event_column is not None)
     channel, unit = channels[index], None if units[index] == "unknown" else units[index]
     rate = channel["header"]["sr"]
     return make_recording(
         np.ravel(channel["data"]), hints, rate=rate, unit=unit, format="PsPM", column=names[index], events=events
     )
+
+
+def _pspm_marks(channel: Variables) -> pd.DataFrame:
+    times, about = np.ravel(channel["data"]), channel.get("markerinfo") or {}
+    listed = [np.ravel(about.get(key, [])).tolist() for key in ("name", "value")]
+    complete = [labels for labels in listed if len(labels) == times.size]
+    telling = [labels for labels in complete if len(set(map(str, labels))) > 1]
+    return event_table(times, (telling or complete or [["marker"] * times.size])[0])
 
 
 def _plain(file: Variables, hints: Hints) -> Recording:

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from ..core.messages import warn
 from .columns import choose_column, is_marker, other_columns
 from .events import event_table
 from .libraries import library
+from .lines import joined_events, mention_unread
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
 from .triggers import is_analogue, line_events
 
@@ -46,6 +47,10 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
         values = wfdb.rdrecord(name, channels=[index], smooth_frames=False).e_p_signal[0]
         return values, about.fs * about.samps_per_frame[index]
 
+    def read_line(index: int) -> pd.DataFrame:
+        codes, rate = signal(index)
+        return line_events(codes, np.arange(codes.size) / rate)
+
     column, events = choose_column(names, units, hints.column), event_table()
     ports = [index for index, text in enumerate(names) if is_marker(text)]
     if hints.event_column is None and header.with_suffix(".atr").is_file():
@@ -55,15 +60,12 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
         cardiac = [label in _CARDIAC or label.startswith("(") for label in labels]  # a rhythm is noted as "(N"
         kept = ~np.array(cardiac, dtype=bool)
         events = event_table(marks.sample[kept] / (marks.fs or about.fs), labels[kept])
-    if events.empty and (hints.event_column is not None or ports):
-        codes, rate = signal(ports[0] if hints.event_column is None else hints.event_index(names))
-        if hints.event_column is None and is_analogue(codes):
-            warn(
-                f"{names[ports[0]]!r} may mark events, but is analogue, so none were read. Choose with --event-column.",
-                "unread events",
-            )
-        else:
-            events = line_events(codes, np.arange(codes.size) / rate)
+    if events.empty:
+        coded = [port for port in ports if not is_analogue(signal(port)[0])]
+        taken = hints.event_indices(names) or coded[:1]
+        events = joined_events(names, taken, read_line) if taken else events
+        unread = {port: read_line(port) for port in ports if port not in taken}
+        mention_unread(names, unread, taken, hints.event_column is not None)
     values, rate = signal(column)
     return make_recording(
         values,

@@ -2,11 +2,14 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.messages import as_flags
+from ..core.messages import as_flags, collect_warnings, warn
 from . import bids, electrophysiology
+from .columns import NoEdaError
 from .frames import WORKBOOKS, choose_sheet, read_parquet
+from .lines import OTHER_LINES
 from .makers import biopac, biotrace, e4, embrace, imotions, labchart, opensignals, wearables
 from .matlab import read_mat
 from .physionet import read_wfdb, wfdb_companions
@@ -28,6 +31,7 @@ _UNREAD = {
     (".tdms",): ("LabVIEW", "CSV"),
     (".h5", ".hdf5", ".hdf"): ("general HDF5", "CSV, or from OpenSignals as text"),
 }
+_SPEAK_FOR_THEMSELVES = (PermissionError, IsADirectoryError, MemoryError, Warning)
 _HEAD = 100_000  # characters within which a format shows its signature
 _LIST_IN_CELL = re.compile(r"\[\s*(-?[\d.]+(e-?\d+)?[,\s]+){20}")
 
@@ -40,7 +44,7 @@ def read_recording(
     *,
     decimal: str | None = None,
     encoding: str | None = None,
-    event_column: str | int | None = None,
+    event_column: str | int | Sequence[str | int] | None = None,
     gain: float | None = None,
 ) -> Recording:
     """Read the EDA channel of a device file.
@@ -59,8 +63,9 @@ def read_recording(
         The decimal mark, if the numbers do not show it.
     encoding : str, optional
         The code page of a text that is neither Unicode nor Western European.
-    event_column : str or int, optional
-        The name or position of the column, channel or stream that marks the events.
+    event_column : str, int or list of them, optional
+        The name or position of the column, channel or stream that marks the events. Of several, each names a
+        condition; digital inputs that pulse together make one code.
     gain : float, optional
         The amplifier's µS per volt, for a channel that is stored as a voltage.
 
@@ -69,8 +74,12 @@ def read_recording(
     Recording
         The signal in µS, its rate in Hz, and any events.
     """
-    with as_flags():  # the manual describes the options of files by their flags
-        return read(Path(path), Hints(sampling_rate, column, unit, decimal, encoding, event_column, gain))
+    with as_flags(), collect_warnings() as notes:  # the manual describes the options of files by their flags
+        recording = read(Path(path), Hints(sampling_rate, column, unit, decimal, encoding, event_column, gain))
+    for note in notes:
+        if note.topic != OTHER_LINES:
+            warn(note, note.topic)
+    return recording
 
 
 def read(path: Path, hints: Hints) -> Recording:
@@ -82,7 +91,7 @@ def read(path: Path, hints: Hints) -> Recording:
     try:
         return reader(path, hints)
     except Exception as error:  # the formats' libraries raise all sorts
-        if type(error) is ValueError or isinstance(error, PermissionError | IsADirectoryError | MemoryError | Warning):
+        if type(error) in (ValueError, NoEdaError) or isinstance(error, _SPEAK_FOR_THEMSELVES):
             raise
         reason = f"{type(error).__name__}: {error}"[:160]
         raise ValueError(f"It could not be read as a {path.suffix} file ({reason}). Export the EDA as CSV.") from error

@@ -58,6 +58,7 @@ class Recording:
     durations: tuple[float, ...] = field(default=(), repr=False)
     start_time: pd.Timestamp | None = None
     _design: pd.DataFrame | None = field(default=None, repr=False)  # the file's other columns about each event
+    _time_of_day: float | None = field(default=None, repr=False)  # s from midnight, if the file tells no date
 
 
 @dataclass(frozen=True)
@@ -69,15 +70,19 @@ class Hints:
     unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    event_column: Any = None  # likewise
+    event_column: Any = None  # likewise; a tuple, if there are several
     gain: float | None = None  # µS per volt
 
-    def event_index(self, names: Sequence[str]) -> int:
-        """Return the place of the `event_column`, which must have been given, among a file's names."""
-        return find_column(names, self.event_column, "--event-column")
+    def event_indices(self, names: Sequence[str]) -> list[int]:
+        """Return the places among a file's names of each `event_column`. A name stands for all lines that have it."""
+        places: list[int] = []
+        for wanted in [self.event_column] if isinstance(self.event_column, str) else self.event_column or ():
+            same = [index for index, name in enumerate(names) if name.strip() == wanted.strip()]
+            places += same or [find_column(names, wanted, "--event-column")]
+        return sorted(set(places))
 
     def __post_init__(self) -> None:
-        for name, check in (("sampling_rate", check_rate), ("column", str), ("event_column", str)):
+        for name, check in (("sampling_rate", check_rate), ("column", str), ("event_column", _one_or_several)):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check(value))
         unit, gain = check_scale(self.unit, self.gain)
@@ -89,6 +94,11 @@ class Hints:
             "".encode(self.encoding or "ascii")
         except LookupError:
             raise ValueError(f"Unknown --encoding {self.encoding!r}. Try utf-8, cp1252 or cp1251.") from None
+
+
+def _one_or_several(columns: Any) -> str | tuple[str, ...] | None:
+    names = tuple(map(str, columns)) if isinstance(columns, list | tuple) else (str(columns),)
+    return names[0] if len(names) == 1 else names or None
 
 
 def check_size(size: int, path: Path, limit: int = MAX_BYTES) -> None:
@@ -120,6 +130,7 @@ def make_recording(
     counts: bool | None = None,
     others: Sequence[str] = (),
     start_time: pd.Timestamp | None = None,
+    time_of_day: float | None = None,
     design: pd.DataFrame | None = None,
 ) -> Recording:
     """Settle the rate and the unit, given those that the file states, and convert to µS.
@@ -162,6 +173,7 @@ def make_recording(
         _design=None if design is None else design.loc[stimuli.index].reset_index(drop=True),
         durations=tuple(stimuli.get("duration", [np.nan] * len(stimuli))),
         start_time=start_time,
+        _time_of_day=time_of_day,
         boundaries=tuple(sorted({float(time) for time in (*boundaries, *joins) if 0 < time < eda.size / rate})),
     )
 

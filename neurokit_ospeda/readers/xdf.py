@@ -11,6 +11,7 @@ from .clock import sample_evenly
 from .columns import choose_column, is_eda, is_marker, other_columns, unit_in
 from .events import event_table
 from .libraries import library
+from .lines import joined_events
 from .recording import Hints, Recording, make_recording
 from .scale import are_counts
 from .triggers import line_events, stream_events
@@ -41,14 +42,14 @@ def read_xdf(path: Path, hints: Hints) -> Recording:
 
     sources = [(s, 0) for s in streams if s is not stream and _is_markers(s)]
     if hints.event_column is None:
-        sources = [source for source in sources if not _is_ours(source[0])]
+        tables = [_markers(*source) for source in sources if not _is_ours(source[0])] or [event_table()]
+        events = pd.concat(tables).sort_values("onset", kind="stable", ignore_index=True)
     else:
         choices = {_text(s, "name"): (s, 0) for s in streams if _text(s, "channel_format") == "string"}
         choices |= {_text(s, "name"): (s, 0) for s, _ in sources}
         choices |= {name: channel[:2] for name, channel in zip(names, channels, strict=True)}
-        sources = [list(choices.values())[hints.event_index(list(choices))]]
-    tables = [_markers(*source) for source in sources]
-    events = pd.concat(tables).sort_values("onset", kind="stable", ignore_index=True) if tables else event_table()
+        titles = list(choices)
+        events = joined_events(titles, hints.event_indices(titles), lambda line: _markers(*choices[titles[line]]))
     return make_recording(
         values,
         hints,

@@ -10,21 +10,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ..readers.bids import lacks_eda
 from ..readers.electrophysiology import SUFFIXES as MNE_SUFFIXES
 from ..readers.makers.e4 import E4_OTHERS
+from ..readers.others import LOG, other_content
 from ..readers.read import companions, export_advice, is_readable
 from .outputs import is_summary, own_files, read_record
 from .settings import Settings
 
 _HIDDEN = re.compile(r"\.|~\$|__macosx", re.IGNORECASE)
 _OF_EMOTIBIT = re.compile(r"(_(?!ea)[a-z][a-z\d%]|_timesyncs|_timesyncmap)?\.csv")  # endings of its other files
+USED_LOG = "a log of events"
 _NOT_RAW = ("derivatives", "sourcedata")
 _BY_NAME = {
     r"(readme|licen[cs]e|changes)\b.*": "notes",
-    r"(.*_)?events\.(csv|tsv|txt|xlsx)": "a log of events, for --events",
+    r"(.*_)?events\.(csv|tsv|txt|xlsx)": LOG,
     r"exclusions( ?\(\d+\))?\.csv": "spans to exclude, for --exclude",
     r"corrections( ?\(\d+\))?\.csv": "corrections of trials, for --corrections",
+    r"(ospeda_)*design\.csv": "a table of the design, for --events",
     r"participants\.[ct]sv": "the table of participants",
     r".*_(physioevents|channels|electrodes|scans|sessions|beh|stim)\.tsv(\.gz)?": "a BIDS table",
 }
@@ -65,8 +67,8 @@ def find_recordings(paths: Iterable[Path], settings: Settings) -> Found:
     for file in reasons:
         if _is_ignored(names[file], settings.ignore):
             reasons[file] = "left out by --ignore"
-        elif file in walked and settings.hints.column is None and lacks_eda(file):
-            reasons[file] = "a BIDS recording of other signals"
+        elif file in walked and reasons[file] is None:
+            reasons[file] = other_content(file, settings.hints)
     recordings = {file: names[file] for file, reason in reasons.items() if reason is None}
     if not recordings:
         seen = "; ".join(f"{names[file]} is {reason}" for file, reason in list(reasons.items())[:3])
@@ -123,11 +125,14 @@ def logs_of(recording: Path, settings: Settings) -> list[Path]:
 def _belonging(candidates: list[Path], everything: list[Path], settings: Settings) -> Iterator[tuple[Path, str]]:
     """Yield the files that are read with another."""
     taken = {log for file in candidates for log in logs_of(file, settings)}
+    yield from ((file, USED_LOG) for file in taken)
     if settings.events is not None:
         anyones = re.sub(r"\{\w+\}", "*", Path(settings.events.pattern).name)
         if Path(anyones).stem.strip("*_-. "):  # more than an ending, so a log is known without its recording too
-            taken |= {file for file in everything if fnmatch.fnmatchcase(file.name, anyones)}
-        yield from ((file, "a log of events") for file in taken)
+            others = {file for file in everything if fnmatch.fnmatchcase(file.name, anyones)} - taken
+            is_one_sheet = anyones == Path(settings.events.pattern).name and not taken
+            yield from ((file, USED_LOG if is_one_sheet else "a log without a recording") for file in others)
+            taken |= others
     # A header claims its data, and the first file of a session the others.
     for file in sorted(candidates, key=lambda file: (file.suffix.lower() == ".dat", len(file.name), file.name)):
         with suppress(OSError, ValueError):  # which is reported when the file is read

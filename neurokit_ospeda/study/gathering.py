@@ -8,20 +8,22 @@ import pandas as pd
 from ..core.messages import counted, warn
 from ..core.prepare.units import ARBITRARY
 from . import figures
-from .discovery import Found, logs_of
-from .losses import Loss, find_losses
+from .comparison import compare_people, mention_spellings, twins
+from .design import COLUMNS, FAILED, LOST, lost_recordings, once_each
+from .discovery import Found
 from .methods import methods_paragraphs
 from .outputs import SUMMARY, SUMMARY_COLUMNS, all_or_none, csv_pieces, publish, withdraw
-from .participants import read_participants
+from .participants import read_participants, spelling
 from .people import cells_of_blocks, cells_of_trials, subject_table
 from .quality import flags, trial_shares
 from .report import Contents, write_report
 from .review import Correction, Exclusion, apply_corrections, remember_corrections
 from .settings import Settings
-from .stimuli import column_named, plain_code
-from .tables import in_order, joined_intervals, joined_scrs, joined_trials, once_each
+from .stimuli import column_named, unplaced_design
+from .tables import design_of, in_order, joined_intervals, joined_scrs, joined_trials
 
 _TEXTS = ("file", "status", "format", "column", "unit", "method", "folder", "message", "subject", "flags")
+_NUMBER = " number"  # of a row within its recording; no log's column begins with a space
 _OF_PEOPLE = ("subjects.csv", "subjects_key.csv")
 
 
@@ -32,7 +34,8 @@ class Study(NamedTuple):
     settings: Settings
     found: Found
     subjects: dict[str, str]  # by each recording's name
-    conditions: dict[str, str]  # likewise, if each file is one block
+    own: dict[str, Settings]  # likewise
+    logs: dict[str, Path]  # likewise, if it has one
     labels: pd.DataFrame  # a row for each recording's name, with the factors that its path gives
     exclusions: list[Exclusion]
     corrections: list[Correction]
@@ -40,31 +43,34 @@ class Study(NamedTuple):
 
 def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     """Write the study's files, given a record for each recording. Return the summary."""
-    out, settings = study.out, study.settings
-    names = list(study.found.recordings.values())
-    summaries = {name: record["summary"] for name, record in zip(names, records, strict=True)}
-    done = {name: out / row["folder"] for name, row in summaries.items() if "folder" in row}
-    logs = _aligned_logs(study)
+    out, settings, subjects = study.out, study.settings, study.subjects
+    by_name = dict(zip(subjects, records, strict=True))
+    done = {name: out / record["summary"]["folder"] for name, record in by_name.items() if "files" in record}
     _mention_edits(records)
-    trials = once_each(joined_trials(done, study.subjects), logs)
+    design = _design(study, done)
+    mention_spellings(design["condition"][~design["reason"].isin(LOST)])
+    trials = _as_designed(joined_trials(done, subjects), "trial", design, study.labels)
     trials, corrections = apply_corrections(trials, study.corrections)
-    blocks, windows = (joined_intervals(done, study.subjects, kind) for kind in ("blocks", "windows"))
-    trials, blocks, windows = (_with_labels(table, study.labels) for table in (trials, blocks, windows))
+    blocks = _as_designed(joined_intervals(done, subjects, "blocks"), "block", design, study.labels)
+    windows = _with_labels(joined_intervals(done, subjects, "windows"), study.labels)
     scores = blocks if settings.has_blocks else trials
-    _mention_spellings(scores["condition"])
-    has_design = len(scores) or settings.has_blocks or settings.events is not None
-    losses = find_losses(study.found.recordings, records, study.subjects, logs, set(scores["file"]), settings)
-    losses = [loss for loss in losses if has_design or loss.file not in done]
-    summary = _summary(names, records, trials, study.subjects)
+
+    topics = {name: record["topics"] for name, record in by_name.items()}
+    lost = lost_recordings(design, subjects, topics, settings.events is not None)
+    about = read_participants(study.found.participants, subjects)
+    described, doubts = _check_people(study, design, by_name, about)
+    summary = _summary(records, trials, subjects, doubts)
     passed_over = study.found.passed_over
+    is_input = any(log.resolve() == (out / "design.csv").resolve() for log in study.logs.values())
     tables = {
+        "ospeda_" * is_input + "design.csv": _with_labels(design.drop(columns=_NUMBER), study.labels),
         "trials.csv": in_order(trials),
         "blocks.csv": blocks if settings.has_blocks else None,
         "windows.csv": None if settings.every is None else windows,
         "passed_over.csv": pd.DataFrame(passed_over.items(), columns=["file", "reason"]) if passed_over else None,
     }
-    of_people, drawn = _of_people(study, scores, losses, summary)
-    methods = methods_paragraphs(records, scores, losses, settings)
+    of_people, drawn = _of_people(study, scores, about, summary["file"].isin(lost), summary)
+    methods = methods_paragraphs(records, design, scores, lost, settings)
 
     with all_or_none(out):
         summary_path = publish(out, SUMMARY, csv_pieces(summary))
@@ -78,17 +84,59 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
             withdraw(out, name)
         pictures = [publish(out, name, [text]) for name, text in drawn.items()]
         publish(out, "methods.txt", (f"{paragraph}\n" for paragraph in methods))
-        contents = Contents(summary, records, methods, pictures, study.exclusions, corrections, passed_over)
+        contents = Contents(
+            summary, records, design, described, methods, pictures, study.exclusions, corrections, passed_over
+        )
         report = write_report(out, contents, settings)
     remember_corrections(out, corrections, settings)
     summary.attrs = {"report": str(report), "summary": str(summary_path), "passed_over": passed_over}
+    summary.attrs["design"] = "\n".join(described)
     return summary
 
 
-def _aligned_logs(study: Study) -> dict[str, Path]:
-    """Return each recording's log, if the logs are aligned. The parts of a restarted session share one."""
-    found = {name: logs_of(path, study.settings) for path, name in study.found.recordings.items()}
-    return {name: logs[0].resolve() for name, logs in found.items() if len(logs) == 1 and study.settings.aligns}
+def _design(study: Study, done: dict[str, Path]) -> pd.DataFrame:
+    """Return the rows of all recordings, those that failed too."""
+    parts = []
+    for path, name in study.found.recordings.items():
+        rows = design_of(done[name]) if name in done else unplaced_design(path, study.own[name], FAILED)
+        parts += [rows.assign(file=name, subject=study.subjects[name], **{_NUMBER: rows.index + 1})] * bool(len(rows))
+    design = pd.concat(parts or [pd.DataFrame(columns=[*COLUMNS, _NUMBER])], ignore_index=True)
+    design = design[[*COLUMNS, *design.columns.drop(COLUMNS)]].astype({"onset": float, "duration": float})
+    return once_each(design, study.logs, study.settings.aligns)
+
+
+def _as_designed(scores: pd.DataFrame, number: str, design: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
+    """Return the scores of the rows that the study's design holds, with the factors of their paths."""
+    if len(scores):
+        designed = pd.MultiIndex.from_frame(design[["file", _NUMBER]])
+        scores = scores[pd.MultiIndex.from_frame(scores[["file", number]]).isin(designed)].reset_index(drop=True)
+    return _with_labels(scores, labels)
+
+
+def _check_people(
+    study: Study, design: pd.DataFrame, records: dict[str, dict[str, Any]], about: pd.DataFrame
+) -> tuple[list[str], dict[str, list[str]]]:
+    """Return the design in words, and for each recording the flags that only the whole study shows."""
+    subjects, noun = study.subjects, "block" if study.settings.has_blocks else "trial"
+    described, differences = compare_people(design, subjects.values(), noun)
+    told = {name for name, record in records.items() if not LOST.keys().isdisjoint(record["topics"])}
+    differences = {person: text for person, text in differences.items() if person not in map(subjects.get, told)}
+    copies = twins({name: record.get("samples") for name, record in records.items()})
+    namesakes = twins({person: spelling(person) for person in subjects.values()})
+    of_sheets = design["file"].isin([name for name, own in study.own.items() if own.own_lines])
+    placed = design.assign(log=design["file"].map(study.logs))[of_sheets & (design["reason"] == "")]
+    shared = set(placed["file"][placed.duplicated(["subject", "log", "source"], keep=False)])
+    doubts = {}
+    for name, person in subjects.items():
+        checks = {
+            f"design differs: {differences.get(person)}": person in differences,
+            f"same samples as {copies.get(name)}": name in copies and name not in told,
+            f"may be the same person as {namesakes.get(person)}": person in namesakes,
+            "not among the participants": not about.index.empty and person not in about.index,
+            "shares its rows with the person's other recording": name in shared,
+        }
+        doubts[name] = [flag for flag, holds in checks.items() if holds]
+    return described, doubts
 
 
 def _with_labels(table: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
@@ -98,21 +146,21 @@ def _with_labels(table: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
 
 
 def _summary(
-    names: list[str], records: list[dict[str, Any]], trials: pd.DataFrame, subjects: dict[str, str]
+    records: list[dict[str, Any]], trials: pd.DataFrame, subjects: dict[str, str], doubts: dict[str, list[str]]
 ) -> pd.DataFrame:
-    shares = trial_shares(trials)
+    names, shares = list(subjects), trial_shares(trials)
     summary = pd.DataFrame([record["summary"] for record in records], columns=SUMMARY_COLUMNS)
     summary = summary.assign(file=names, subject=[subjects[name] for name in names])
     summary["response_share"] = shares["response_share"].reindex(names).to_numpy()
     counts = trials.groupby("file")["trial"].nunique().reindex(names, fill_value=0).to_numpy()
     summary["n_trials"] = summary["n_trials"].where(summary["n_trials"].isna(), counts)
     summary = summary.astype({name: float for name in SUMMARY_COLUMNS if name not in _TEXTS})
-    listed = flags(summary, shares["valid_trial_share"], [record.get("topics", []) for record in records])
-    return summary.assign(flags=["; ".join(each) for each in listed])
+    listed = flags(summary, shares["valid_trial_share"], [record["topics"] for record in records])
+    return summary.assign(flags=["; ".join(own + doubts[name]) for name, own in zip(names, listed, strict=True)])
 
 
 def _of_people(
-    study: Study, scores: pd.DataFrame, losses: list[Loss], summary: pd.DataFrame
+    study: Study, scores: pd.DataFrame, about: pd.DataFrame, is_lost: pd.Series, summary: pd.DataFrame
 ) -> tuple[dict[str, pd.DataFrame | None], dict[str, str]]:
     """Return the table of people with its key, and the figures' texts; by their files' names. Both need scores."""
     settings = study.settings
@@ -129,21 +177,8 @@ def _of_people(
         drawn = figures.draw_blocks(cells.table, factors, unit)
     else:
         cells, drawn = cells_of_trials(scores, factors, settings), figures.draw_figures(scores, settings, unit)
-    is_lost = summary["file"].isin([loss.file for loss in losses]) | (summary["status"] != "ok")
     counts = is_lost.groupby(summary["subject"], sort=False).agg(n_recordings="size", n_recordings_lost="sum")
-    about = read_participants(study.found.participants, study.subjects)
     return dict(zip(_OF_PEOPLE, subject_table(cells, factors, about, counts, settings), strict=True)), drawn
-
-
-def _mention_spellings(conditions: pd.Series) -> None:
-    """Warn of conditions that may be one, and of trials without any."""
-    labels = pd.Series(conditions.unique(), dtype=object)
-    plain = labels.map(plain_code).str.casefold()
-    if len(alike := labels[plain.duplicated(keep=False)]):
-        first, second = alike[plain == plain[alike.index[0]]].iloc[:2]
-        warn(f"The conditions {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
-    if blank := int((conditions == "").sum()):
-        warn(f"The condition is empty for {counted(blank, 'row')} of the events. In subjects.csv it is called x.")
 
 
 def _mention_edits(records: list[dict[str, Any]]) -> None:

@@ -1,6 +1,7 @@
 """One recording, from its file to its folder of outputs."""
 
 import gc
+import hashlib
 import json
 import platform
 import shutil
@@ -15,7 +16,6 @@ import pandas as pd
 
 from ..analysis.intervals import score_intervals
 from ..analysis.plots import save_figure
-from ..analysis.trials import score_trials, without_clashes
 from ..core.assembly import assemble
 from ..core.description import describe, describe_method
 from ..core.messages import as_flags, collect_warnings
@@ -24,7 +24,7 @@ from ..core.prepare.units import ARBITRARY
 from ..core.result import Decomposition
 from ..core.version import __version__
 from ..readers.read import check_limit, companions
-from .blocks import score_blocks, score_windows
+from .design import FAILED
 from .discovery import logs_of
 from .outputs import (
     DATA_KINDS,
@@ -41,10 +41,11 @@ from .outputs import (
     write_texts,
 )
 from .quality import mean_responses, quality_figures
+from .scores import score_design
 from .settings import Settings
-from .stimuli import read_with_stimuli
-from .tables import OWN_COLUMNS, in_order, store_tables
-from .traces import write_trace, write_trial_traces
+from .stimuli import read_with_design
+from .tables import store_tables
+from .traces import invalid_spans, write_trace, write_trial_traces
 
 Digests = dict[str, list[str]]  # of each file in a recording's folder, as we wrote it
 
@@ -69,7 +70,7 @@ def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
         return record | {"edited": in_the_way}
     except Exception as error:  # one bad file must not stop the cohort
         message = str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
-        return {"summary": {"status": "failed", "message": message}}
+        return {"summary": {"status": FAILED, "message": message}, "topics": [FAILED]}
     finally:
         gc.collect(1)
 
@@ -90,27 +91,25 @@ def _is_current(folder: Path, old: dict[str, Any], provenance: dict[str, Any]) -
 
 def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) -> dict[str, Any]:
     with collect_warnings() as notes:
-        recording, stimuli, alignment = read_with_stimuli(path, settings)
+        recording, design, alignment = read_with_design(path, settings)
         unit = ARBITRARY if recording.source_unit == ARBITRARY else "uS"
         options = asdict(settings.options)
         fitted = fit_recording(
             recording.eda, recording.sampling_rate, settings.method, unit, recording.boundaries, **options
         )
         result = assemble(fitted)
-        blocks, stimuli = (stimuli, stimuli[:0]) if settings.has_blocks else (None, stimuli)
-        scores = {"scrs": result.scrs, "trials": _score(result, stimuli, settings)}
-        scores["blocks"] = None if blocks is None else score_blocks(result, blocks, settings)
-        scores["windows"] = None if settings.every is None else score_windows(result, blocks, recording, settings)
-    notes = [note for note in notes if note.topic != "late onsets"]  # which `read_with_stimuli` has counted
+        scores = {"design": design, "scrs": result.scrs, **score_design(result, design, recording, settings)}
+    notes = [note for note in notes if note.topic != "late onsets"]  # which the design's check has counted
+    trials = design[:0] if settings.has_blocks else design
     digests = _write_outputs(folder, path, result, scores, settings)
 
     [figures] = score_intervals(result, max_limit=settings.max_limit).to_dict("records")
     figures["duration"] = figures.pop("stop") - figures.pop("start")
     figures |= quality_figures(fitted, result) | alignment
     row = {
-        "status": "ok" if result.valid.any() else "failed",
+        "status": "ok" if result.valid.any() else FAILED,
         **{name: None if np.isnan(value) else float(value) for name, value in figures.items()},
-        "n_trials": len(stimuli),
+        "n_trials": 0,
         "sampling_rate": recording.sampling_rate,
         "format": recording.format,
         "column": recording.column,
@@ -123,32 +122,16 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
         "methods_text": describe(result),
         "study_methods_text": describe_method(replace(result, options=replace(result.options, exclude=()))),
         "estimates": result.estimates,
-        "mean_responses": mean_responses(result, stimuli, settings.windows),
+        "mean_responses": mean_responses(result, trials, settings.windows),
+        "samples": hashlib.sha256(np.ascontiguousarray(recording.eda).data).hexdigest(),
+        "invalid": invalid_spans(result),
         "files": list(digests),
         "digests": digests,
-        "topics": list(dict.fromkeys(note.topic for note in notes)),
+        "topics": list(dict.fromkeys([FAILED] * (row["status"] == FAILED) + [note.topic for note in notes])),
         "summary": row,
     }
     write_record(record, folder)
     return record
-
-
-def _score(result: Decomposition, stimuli: pd.DataFrame, settings: Settings) -> pd.DataFrame | None:
-    """Return a row per stimulus and window, with the log's other columns; None without stimuli."""
-    if stimuli.empty:
-        return None
-    own = stimuli[["onset", "condition"]]
-    of_alignment = stimuli[stimuli.columns.intersection(["reason", "has_pulse"])]
-    design = without_clashes(stimuli.drop(columns=[*own, *of_alignment]), OWN_COLUMNS)
-    reasons = of_alignment.get("reason", pd.Series("", stimuli.index))
-    timed = own.assign(onset=own["onset"].where(reasons == ""))
-    tables = []
-    for start, stop in settings.windows:
-        scores = score_trials(result, timed, (start, stop), response=settings.response, max_limit=settings.max_limit)
-        scores = scores.assign(onset=own["onset"], reason=scores["reason"].where(reasons == "", reasons))
-        scores = scores.assign(trial=scores.index + 1, window_start=start, window_stop=stop)
-        tables.append(in_order(pd.concat([scores, design, of_alignment.filter(["has_pulse"])], axis=1)))
-    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
 
 def _write_outputs(

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -10,11 +11,10 @@ from ..analysis.trials import LIMIT_TOO_HIGH
 from ..core.messages import counted
 from ..core.prepare.units import ARBITRARY
 from ..core.scrs.limit import MATERIAL_SHARE
-from .losses import Loss
+from .design import AFTER_PAUSE, LOST, NO_END, NO_ONSET, NO_PULSE, OUTSIDE, WRONG_CODE
 from .people import non_responders
 from .review import REVIEWED
 from .settings import Settings
-from .stimuli import NO_PULSE, WRONG_CODE
 
 _TRANSFORMS = {
     None: "Magnitudes were not transformed.",
@@ -23,42 +23,50 @@ _TRANSFORMS = {
     "z": "Magnitudes were z-transformed over all of a person's valid trials before averaging.",
     "range": "Magnitudes were range corrected before averaging: divided by the person's largest.",
 }
-# How each reason for a missing trial ends the phrase "because ...".
+_NO_TIME = "no valid time"
+# How each reason for a missing trial or block ends the phrase "because ...".
 _BECAUSE = {
+    _NO_TIME: "no time in the block was valid",
     "artefact": "of an artefact",
     "excluded": "of an excluded span",
     "gap": "of a gap in the signal",
     "join": "the recording was paused in the window",
-    "no onset": "the stimulus had no known time",
+    NO_ONSET: "the stimulus had no known time",
+    NO_END: "the block had no known end",
+    AFTER_PAUSE: "a pause of the recording left the time unknown",
     NO_PULSE: "no marker pulse vouched for the stimulus's time",
     WRONG_CODE: "the marker's code contradicted the log",
-    "outside the recording": "the window lay outside the recording",
+    OUTSIDE: "the window lay outside the recording",
     "peak hidden": "the response's peak was hidden",
     "doubtful": "the rise may have been caused by a movement or by noise",
     LIMIT_TOO_HIGH: "the detection limit was too high",
     REVIEWED: "of the reviewer's decision",
+    **LOST,
 }
 
 
 def methods_paragraphs(
-    records: list[dict[str, Any]], scores: pd.DataFrame, losses: list[Loss], settings: Settings
+    records: list[dict[str, Any]], design: pd.DataFrame, scores: pd.DataFrame, lost: dict[str, str], settings: Settings
 ) -> list[str]:
-    """Return the paragraph, given the trials or the blocks; several, if the recordings were not all treated alike."""
+    """Return the paragraph; several, if the recordings were not all treated alike. `lost` has each one's reason."""
     done = [record for record in records if "study_methods_text" in record]
     rates = sorted(record["summary"]["sampling_rate"] for record in done) or [0]
     extremes = dict.fromkeys(f"{rate:.4g}" for rate in (rates[0], rates[-1]))
     sampled = f"sampled at {' to '.join(extremes)} Hz"
     texts = Counter(re.sub(r"sampled at \S+ Hz", sampled, record["study_methods_text"]) for record in done)
-    sentences = [*_of_exclusions(done), *_of_limits(done, settings)]
+    sentences = [*_of_exclusions(done), *_of_limits(done, scores, settings)]
+    unscored = design["reason"][design["reason"].isin(LOST)].tolist()  # the rows that are in no table of scores
     if settings.has_blocks:
-        sentences += [*_of_blocks(settings), *_of_losses(losses, len(records), "blocks")]
-        sentences.append(_of_missing_blocks(scores, losses))
-    elif len(scores) or any(loss.designed for loss in losses):
+        sentences += [*_of_blocks(settings), *_of_losses(lost, design, len(records), "blocks")]
+        sentences.append(_of_missing_blocks(scores, unscored))
+    elif len(design):
         sentences += [*_of_scoring(settings), *_of_corrections(scores, settings)]
-        sentences += [*_of_losses(losses, len(records), "trials"), _of_missing_trials(scores, losses, settings)]
-        sentences += _of_people(scores, settings)
+        sentences += _of_losses(lost, design, len(records), "trials")
+        unscored *= len(settings.windows)
+        reasons = [*scores["reason"][~scores["valid"]], *unscored]
+        sentences += [_of_missing(len(scores) + len(unscored), reasons, _noun(settings)), *_of_people(scores, settings)]
     else:
-        sentences += _of_losses(losses, len(records), "scores")
+        sentences += _of_losses(lost, design, len(records), "scores")
     if settings.every is not None:
         within = "each block" if settings.has_blocks else "each recording"
         sentences.append(f"Scores were also taken in consecutive windows of {settings.every:g} s within {within}.")
@@ -76,11 +84,13 @@ def _of_exclusions(records: list[dict[str, Any]]) -> list[str]:
     return [f"On inspection, we excluded {counted(sum(spans), 'span')} in {counted(len(spans), 'recording')}."]
 
 
-def _of_limits(records: list[dict[str, Any]], settings: Settings) -> list[str]:
+def _of_limits(records: list[dict[str, Any]], scores: pd.DataFrame, settings: Settings) -> list[str]:
     summaries = pd.DataFrame([record["summary"] for record in records], columns=["detection_limit", "unit"])
     unit = ARBITRARY if summaries["unit"].eq(ARBITRARY).any() else "µS"
     sentences = []
-    if len(limits := summaries["detection_limit"].dropna()):
+    scored = scores[scores["valid"]] if "valid" in scores else scores
+    limits = scored.groupby("file")["detection_limit"].median() if len(scores) else summaries["detection_limit"]
+    if len(limits := limits.dropna()):
         spread = f" (from {limits.min():.2g} to {limits.max():.2g} between recordings)" if len(limits) > 1 else ""
         sentences.append(
             "The detection limit, the smallest typical response that would have been found, had a median of "
@@ -129,12 +139,11 @@ def _of_blocks(settings: Settings) -> list[str]:
     ]
 
 
-def _of_losses(losses: list[Loss], recordings: int, what: str) -> list[str]:
-    if not losses:
+def _of_losses(lost: dict[str, str], design: pd.DataFrame, recordings: int, what: str) -> list[str]:
+    if not lost:
         return []
-    causes = [f"{number} because {because}" for because, number in Counter(loss.because for loss in losses).items()]
-    sentences = [f"Of {counted(recordings, 'recording')}, {len(losses)} gave no {what}: {_listed(causes, 'and')}."]
-    if what != "scores" and (unknown := sum(loss.designed is None for loss in losses)):
+    sentences = [f"Of {counted(recordings, 'recording')}, {len(lost)} gave no {what}: {_causes(lost.values())}."]
+    if what != "scores" and (unknown := len(set(lost) - set(design["file"]))):
         sentences.append(
             f"For {unknown} of those, the number of {what} is not known, and is not in the following count."
         )
@@ -148,14 +157,9 @@ def _of_corrections(trials: pd.DataFrame, settings: Settings) -> list[str]:
     return [f"On review, {count} of {counted(len(trials), _noun(settings))} {_were(count)} corrected by hand."]
 
 
-def _of_missing_trials(trials: pd.DataFrame, losses: list[Loss], settings: Settings) -> str:
-    causes = Counter(_BECAUSE[reason] for reason in trials.loc[~trials["valid"], "reason"])
-    return _of_missing(len(trials), causes, losses * len(settings.windows), _noun(settings))
-
-
-def _of_missing_blocks(blocks: pd.DataFrame, losses: list[Loss]) -> str:
-    causes = Counter({"no time in the block was valid": int(blocks["n_scrs"].isna().sum())})
-    sentence = _of_missing(len(blocks), causes, losses, "block")
+def _of_missing_blocks(blocks: pd.DataFrame, unscored: list[str]) -> str:
+    reasons = [reason or _NO_TIME for reason in blocks["reason"][blocks["n_scrs"].isna()]] if len(blocks) else []
+    sentence = _of_missing(len(blocks) + len(unscored), reasons + unscored, "block")
     scored = blocks.dropna(subset="n_scrs")
     if scored.empty:
         return sentence
@@ -163,15 +167,16 @@ def _of_missing_blocks(blocks: pd.DataFrame, losses: list[Loss]) -> str:
     return f"{sentence} Of the time in the scored blocks, {min(share, 1):.1%} was valid."
 
 
-def _of_missing(rows: int, causes: Counter[str], losses: list[Loss], noun: str) -> str:
-    """Count what is missing among a table's `rows` by its `causes`, together with what never reached the table."""
-    total, causes = rows + sum(loss.designed or 0 for loss in losses), causes.copy()
-    for loss in losses:
-        causes[loss.because] += loss.designed or 0
-    if not (count := causes.total()):
+def _of_missing(total: int, reasons: list[str], noun: str) -> str:
+    if not (count := len(reasons)):
         return f"None of the {counted(total, noun)} was missing."
-    listing = _listed([f"{number} because {because}" for because, number in causes.most_common() if number], "and")
-    return f"Of {counted(total, noun)}, {count} ({count / total:.1%}) {_were(count)} missing: {listing}."
+    return f"Of {counted(total, noun)}, {count} ({count / total:.1%}) {_were(count)} missing: {_causes(reasons)}."
+
+
+def _causes(reasons: Iterable[str]) -> str:
+    """Count the reasons. One that is not ours was typed into the design."""
+    causes = Counter(_BECAUSE.get(reason, f"of the reason “{reason}”") for reason in reasons)
+    return _listed([f"{number} because {because}" for because, number in causes.most_common()], "and")
 
 
 def _of_people(trials: pd.DataFrame, settings: Settings) -> list[str]:

@@ -28,7 +28,7 @@ SUMMARY_COLUMNS = [
     "detection_limit", "high_limit_share",
 ]  # fmt: skip
 # The endings of each recording's files in `REPORT_FILES`.
-DATA_KINDS = ("js", "trials.js", "scrs.json", "trials.json", "blocks.json", "windows.json")
+DATA_KINDS = ("js", "trials.js", "design.json", "scrs.json", "trials.json", "blocks.json", "windows.json")
 _LOCK = ".lock"
 _ROWS = 100_000  # that are turned into text at a time
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?")

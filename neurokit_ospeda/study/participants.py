@@ -1,6 +1,7 @@
 """What each recording's path says of its person and its condition, and what the tables of participants add."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,11 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..core.messages import counted, warn
-from ..readers.logs import cells_of, read_table
+from ..readers.columns import words
+from ..readers.logs.sheet import cells_of, read_table
+from ..readers.text.table import Table
 from .settings import check_pattern
 
 # BIDS allows no hyphen in a label, but labs write HC-01 and 02-117. A hyphen before a word ends it, as in 01-rest.
 _BIDS_LABEL = r"(?:^|[/_])sub-((?:[A-Za-z]+-(?=[A-Za-z-]*\d))*[A-Za-z0-9]+(?:-\d+)*)"
+_PERSON = {"subject", "subj", "sub", "participant", "person", "patient", "proband", "pid", "pp", "ppt", "vp", "vpn"}
+_LABEL = {"id", "nr", "no", "number", "num", "code", "name", "label"}
 _BIDS_ENTITIES = {"session": "ses", "ses": "ses", "task": "task", "run": "run"}
 
 
@@ -69,12 +74,11 @@ def read_participants(paths: list[Path], subjects: dict[str, str]) -> pd.DataFra
     parts = []
     for path in paths:
         try:
-            table, names = read_table(path, None)
-            rows = cells_of(table, names, [index for index, name in enumerate(names) if name or not index])
+            rows = _under_headings(*read_table(path, None))
         except (ValueError, OSError) as error:
             warn(f"{path.name} was not joined to the people's scores. {error}")
             continue
-        named = [_people_named(column, subjects.values()) for _, column in rows.items()]
+        named = [_people_named(column, subjects) for _, column in rows.items()]
         place = int(np.argmax([people.nunique() for people in named]))
         if (people := named[place]).isna().all():
             first = next(iter(subjects.values()))
@@ -95,17 +99,50 @@ def read_participants(paths: list[Path], subjects: dict[str, str]) -> pd.DataFra
     return joined.groupby(level=0).agg(agreed)
 
 
-def _people_named(labels: pd.Series, people: Iterable[str]) -> pd.Series:
-    """Return the person whom each label means: the same text, or else the only one that differs in spelling alone."""
-    exact = set(people)
-    spelt: dict[str, list[str]] = {}
-    for person in exact:
-        spelt.setdefault(_spelling(person), []).append(person)
-    sole = {spelling: found[0] for spelling, found in spelt.items() if len(found) == 1}
-    return labels.map(lambda label: label if label in exact else sole.get(_spelling(label), np.nan))
+def _under_headings(table: Table, names: list[str]) -> pd.DataFrame:
+    """Return a table's columns. If headings leave several without a name, the names are in the row below."""
+    rows = cells_of(table, [*names, *[""] * table.width], list(range(table.width)))
+    if (rows.columns[1:] == "").any() and len(rows) > 1 and not rows.iloc[0].str.fullmatch(r"[\d.]+").any():
+        rows = rows.iloc[1:].set_axis([below or above for above, below in rows.iloc[0].items()], axis=1)
+    return rows
 
 
-def _spelling(label: str) -> str:
-    """Return a label without case, folders, a file's ending, BIDS's prefix or leading zeros."""
-    name = re.sub(r"(\.[a-z][a-z0-9]*)+$", "", label.lower().rpartition("/")[2])
-    return name.removeprefix("sub-").lstrip("0") or "0"
+def _people_named(labels: pd.Series, subjects: dict[str, str]) -> pd.Series:
+    named = recordings_named(labels.unique(), subjects, is_about_people(str(labels.name)))
+    return labels.map({label: subjects[names[0]] for label, names in named.items()})
+
+
+def is_about_people(column: str) -> bool:
+    """Tell whether a column's name says that it holds the people's labels."""
+    parts = set(words(column))
+    return parts == {"id"} or (bool(parts & _PERSON) and parts <= _PERSON | _LABEL)
+
+
+def recordings_named(labels: Iterable[str], subjects: dict[str, str], by_number: bool) -> dict[str, list[str]]:
+    """Return the recordings that each label means, if they are one person's. `subjects` has each recording's.
+
+    The closest likeness counts: a file's or a person's label as it stands; in another spelling; the file's name
+    alone; one of its folders; and last, `by_number`, the person's number alone.
+    """
+    tiers: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(7)]
+    for name, person in subjects.items():
+        *folders, file = spelling(name).split("/")
+        numbers = re.findall(r"\d+", spelling(person))
+        aliases = [[name], [person], [spelling(person)], [spelling(name)], [file], folders, numbers[:by_number]]
+        for tier, own in zip(tiers, aliases if len(numbers) == 1 else aliases[:-1], strict=False):
+            for alias in set(own):
+                tier[alias].append(name)
+    named = {}
+    for label in labels:
+        plain = spelling(label)
+        keys = [label, label, plain, plain, plain.rpartition("/")[2], plain, plain]
+        names = next((tier[key] for tier, key in zip(tiers, keys, strict=True) if key in tier), [])
+        if len({subjects[name] for name in names}) == 1:
+            named[label] = names
+    return named
+
+
+def spelling(label: str) -> str:
+    """Return a label without letter case, a file's ending, BIDS's prefix or leading zeros."""
+    plain = re.sub(r"(\.[a-z][a-z0-9]*)+$|\.0$", "", label.strip().lower().replace("\\", "/"))
+    return re.sub(r"(?<![^/])sub-|(?<!\d)0+(?=\d)", "", plain)

@@ -13,6 +13,7 @@ from ..core.assembly import Fitted
 from ..core.messages import collect_warnings
 from ..core.noise import white_noise
 from ..core.result import Decomposition
+from .design import LOST
 from .settings import Window
 
 _BEFORE = 2.0  # s that are shown before a stimulus
@@ -35,18 +36,15 @@ _FLAGS = {
     "two clocks": None,
     "placed": None,
     "far apart": None,
-    "like blocks": "blocks scored as trials",
-    "markers do not fit": "markers do not fit the blocks",
-    "no markers": "no markers",
-    "no condition": "no condition",
-    "clocks step": "the clocks step",
-    "codes": "codes contradict the log",
-    "no code": "no event has the code",
-    "no log": "no log of events",
-    "not aligned": "log not aligned",
-    "log contradicted": "log contradicts the pulses",
+    "other lines": None,
+    "outside": "onsets outside the recording",
     "shared responses": "trials share responses",
 }
+_OWN_FLAGS = (
+    *LOST, "blocks scored as trials", "the clocks step", "log contradicts the pulses", "rows not placed",
+    "implausible times", "blocks cut", "blocks overlap", "time zone unsure",
+)  # fmt: skip
+_FLAGS |= {topic: topic for topic in _OWN_FLAGS}
 
 
 def quality_figures(fitted: Fitted, result: Decomposition) -> dict[str, float]:
@@ -70,8 +68,7 @@ def response_times(windows: Sequence[Window]) -> Floats:
 
 def mean_responses(result: Decomposition, trials: pd.DataFrame, windows: Sequence[Window]) -> dict[str, Any]:
     """Return each condition's number of whole trials, and their mean change of the signal since the stimulus."""
-    if "reason" in trials:
-        trials = trials[trials["reason"] == ""]
+    trials = trials[trials["reason"] == ""]
     if trials.empty:
         return {}
     times, labels = response_times(windows), trials["condition"]

@@ -19,7 +19,7 @@ from .quality import response_times
 from .review import Correction, Exclusion
 from .settings import Settings
 
-_SCRIPTS = ("marks.js", "traces.js", "trials.js", "study.js")
+_SCRIPTS = ("marks.js", "traces.js", "trials.js", "timeline.js", "study.js")
 
 
 class Contents(NamedTuple):
@@ -27,6 +27,8 @@ class Contents(NamedTuple):
 
     summary: pd.DataFrame
     records: list[dict[str, Any]]
+    design: pd.DataFrame
+    described: list[str]
     methods: list[str]
     figures: list[Path]
     exclusions: list[Exclusion]
@@ -48,6 +50,7 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
         "colours": COLOURS,
         "windows": settings.windows,
         "recordings": [dict(zip(summary, _with_nulls(row), strict=True)) for row in summary.to_numpy(dtype=object)],
+        "timeline": _timeline(contents),
         "responses": _mean_responses(contents.records, summary["subject"], settings),
         "figures": [path.name for path in contents.figures],
         "methods": contents.methods,
@@ -63,6 +66,20 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
     scripts = "\n".join((source / name).read_text("utf-8") for name in _SCRIPTS)
     data_element = f'<script id="data" type="application/json">{data}</script>\n'
     return publish(out, "report.html", [before, data_element, f'<script type="module">\n{scripts}</script>', after])
+
+
+def _timeline(contents: Contents) -> dict[str, Any]:
+    """Return the conditions, and for each recording its rows of the design and its invalid time."""
+    design = contents.design.assign(placed=contents.design["reason"] == "")
+    design["kind"], conditions = pd.factorize(design["condition"])
+    cells = design[["onset", "duration", "kind", "placed"]].round(2)
+    rows = {name: list(map(_with_nulls, own.to_numpy(dtype=object))) for name, own in cells.groupby(design["file"])}
+    return {
+        "described": contents.described,
+        "conditions": conditions.tolist(),
+        "rows": [rows.get(name, []) for name in contents.summary["file"]],
+        "invalid": [record.get("invalid", []) for record in contents.records],
+    }
 
 
 def _with_nulls(row: Iterable[Any]) -> list[Any]:

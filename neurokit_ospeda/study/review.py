@@ -12,7 +12,7 @@ import pandas as pd
 from ..core.artefacts.removal import EXCLUDED
 from ..core.messages import counted, warn
 from ..readers.columns import plain_name
-from ..readers.logs import read_table, seconds_in, texts_in
+from ..readers.logs.sheet import read_table, seconds_in, texts_in
 from ..readers.text.decoding import to_numbers
 from ..readers.text.table import Table
 from .outputs import REPORT_FILES, SUMMARY, read_json, write_text
@@ -74,7 +74,7 @@ def _exclusions_in(path: Path, recordings: dict[Path, str]) -> list[Exclusion]:
     """Return the rows of a table of ``file``, ``start``, ``stop`` and perhaps ``reason``."""
     try:
         table, names, files, reasons = _read(path, ("start", "stop"), recordings)
-        starts, stops = (seconds_in(table, names, _index(names, name), None) for name in ("start", "stop"))
+        starts, stops = (seconds_in(table, names, _index(names, name)) for name in ("start", "stop"))
         if (wrong := ~(starts < stops)).any():
             raise ValueError(f"Line {table.body.index[wrong.argmax()]} needs a start, and a later stop, in seconds.")
     except ValueError as error:

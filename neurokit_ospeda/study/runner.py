@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 from ..core.messages import counted, warn
 from ..core.options import check_number
 from ..core.pipeline import resolve_method
-from ..readers.logs import LogFormat
+from ..readers.logs.log import LogFormat
 from ..readers.recording import Hints
-from .discovery import find_recordings, folder_name
+from .discovery import find_recordings, folder_name, logs_of
 from .gathering import Study, gather
 from .job import process
 from .outputs import SUMMARY, exclusive_use, is_summary, own_files, read_record, remove_stale_data
 from .participants import name_conditions, name_subjects
 from .review import Exclusion, corrections_before, read_corrections, read_exclusions
 from .settings import Settings, as_texts, check_where, check_windows
-from .stimuli import check_logs
+from .sheets import check_logs, own_lines, with_sheet_found, without_sources
 
 AnyPath = str | os.PathLike[str]
 
@@ -47,7 +47,7 @@ def run(
     signals: bool = False,
     jobs: int = 1,
     progress: bool = True,
-    event_column: str | int | None = None,
+    event_column: str | int | Sequence[str | int] | None = None,
     event_code: str | int | Iterable[str | int] = (),
     events: AnyPath | None = None,
     event_onset: str = "onset",
@@ -102,11 +102,13 @@ def run(
     events : str, optional
         Each recording's log of stimuli, relative to its folder, such as ``"{stem}_events.csv"``.
         ``{stem}`` is its name without the ending, ``{folder}`` its folder's name, and ``*`` any text.
+        One sheet for all gives each its own rows, by a column that names the person or the file; ``design.csv`` is one.
         With `event_column`, the log is aligned with that column's pulses, as by `align_events`.
     event_onset, event_condition : str
         The log's columns. By default, the condition is taken from ``condition`` if there is one.
-    event_unit : {"s", "ms"}, optional
+    event_unit : {"s", "ms", "min"}, optional
         The unit of the log's times, if the column's name does not give it; by default s.
+        Of a time such as ``10:01``, it is that of the last part.
     event_zero : str, optional
         A column of the log whose first time is the start of the recording.
     event_offset : float
@@ -116,8 +118,8 @@ def run(
     by : str or iterable of str
         Further factors of ``subjects.csv``: columns of the log, or named groups of `subject`.
     blocks : bool or iterable of str, optional
-        If true, the events are blocks. Each lasts its ``duration``, or else until the next. Names label them in
-        order, and ``"-"`` skips one.
+        If true, the events are blocks. Each lasts its ``duration``, until its ``end``, or else until the next.
+        Names label them in order, and ``"-"`` skips one.
     condition : str, optional
         A regular expression. Each file is one block, named by the first group in its path.
     every : float, optional
@@ -135,7 +137,7 @@ def run(
     DataFrame
         The summary: a row per recording, in µS and s. A bad file has the ``status`` "failed" and its
         reason under ``message``; it raises no error. Its ``attrs`` hold the paths of the ``report``
-        and the ``summary``, and the reason for each file that was ``passed_over``.
+        and the ``summary``, the reason for each file that was ``passed_over``, and the ``design`` in words.
     """
     log = LogFormat(os.fspath(events or ""), event_onset, event_condition, event_unit, event_zero, event_offset)
     if events is None and log != LogFormat(""):
@@ -194,13 +196,24 @@ def _tables(given: Any) -> tuple[Path, ...]:
 def _plan(paths: list[Path], out: Path, settings: Settings) -> Study:
     """Find the recordings, and read the tables that go with them. A bad call ends here."""
     found = find_recordings(paths, settings)
+    settings = with_sheet_found(settings, paths, found.recordings)
+    found = without_sources(found, settings)
     subjects, labels = name_subjects(found.recordings, settings.subject, settings.by)
-    check_logs(found.recordings, settings, [name for name in settings.by if name not in labels])
+    candidates = {name: logs_of(path, settings) for path, name in found.recordings.items()}
+    logs = {name: files[0].resolve() for name, files in candidates.items() if len(files) == 1}
+    check_logs(dict.fromkeys(logs.values()), settings, [name for name in settings.by if name not in labels])
+    lines = own_lines(logs, subjects, labels, settings)
     conditions = name_conditions(found.recordings, settings.condition)
     exclusions = read_exclusions(settings.exclude, found.recordings)
     exclusions += [Exclusion(name, *span, "") for name in subjects for span in settings.options.exclude]
     corrections = read_corrections(settings.corrections, found.recordings)
-    return Study(out, settings, found, subjects, conditions, labels, exclusions, corrections)
+    spans, own = defaultdict(list), {}
+    for exclusion in exclusions:
+        spans[exclusion.file].append((exclusion.start, exclusion.stop))
+    for name in subjects:
+        options = replace(settings.options, exclude=tuple(spans[name]))
+        own[name] = replace(settings, options=options, own_condition=conditions.get(name), own_lines=lines.get(name))
+    return Study(out, settings, found, subjects, own, logs, labels, exclusions, corrections)
 
 
 def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: bool) -> list[dict[str, Any]]:
@@ -208,13 +221,7 @@ def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: b
     from joblib import Parallel, delayed
     from tqdm import tqdm
 
-    spans, settings, tasks = defaultdict(list), study.settings, []
-    for exclusion in study.exclusions:
-        spans[exclusion.file].append((exclusion.start, exclusion.stop))
-    for path, name in study.found.recordings.items():
-        options = replace(settings.options, exclude=tuple(spans[name]))
-        own = replace(settings, options=options, own_condition=study.conditions.get(name))
-        tasks.append(delayed(process)(path, folders[path], own))
+    tasks = [delayed(process)(path, folders[path], study.own[name]) for path, name in study.found.recordings.items()]
     try:
         parallel = Parallel(jobs, return_as="generator")
     except ValueError:  # the back end returns its results only all at once

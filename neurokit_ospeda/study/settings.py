@@ -13,7 +13,7 @@ from ..analysis.source import check_max_limit, check_window
 from ..analysis.subjects import check_transform
 from ..analysis.trials import check_response
 from ..core.options import Options, check_number
-from ..readers.logs import LogFormat
+from ..readers.logs.log import LogFormat
 from ..readers.recording import Hints
 
 Window = tuple[float, float]
@@ -37,6 +37,7 @@ class Settings:
     where: tuple[tuple[str, str], ...]  # a column of the stimuli, and a value that it may have
     blocks: tuple[str, ...] | None  # their names, if the events are blocks; empty if they have their own
     own_condition: str | None = None  # of the recording at hand: what `condition` found in its path
+    own_lines: tuple[int, ...] | None = None  # of that recording, in a log that names the person or the file
     every: float | None  # s
     condition: str | None  # the pattern, if each file is one block
     subject: str | None

@@ -23,7 +23,6 @@ _OF_TRIAL = ["trial", "window_start", "window_stop"]
 _OF_CORRECTION = ["corrected", "magnitude_automatic", "correction_reason"]
 _LAST = ["has_pulse", "detection_limit"]  # after the log's columns, which keep the places that they had without these
 OWN_COLUMNS = ["file", *_SCORES, "amplitude_low", "amplitude_high", "subject", *_OF_TRIAL, *_OF_CORRECTION, *_LAST]
-_ELSEWHERE = ("outside the recording", "no pulse", "no onset")  # reasons for which a trial may lie in another file
 _NOT_NUMBERS = {"condition": object, "reason": object, "valid": bool, "has_pulse": bool, "trial": int}
 
 
@@ -65,29 +64,15 @@ def joined_intervals(folders: dict[str, Path], subjects: dict[str, str], kind: s
     return table.astype(dict.fromkeys(INTERVAL_COLUMNS, float))
 
 
+def design_of(folder: Path) -> pd.DataFrame:
+    """Return the rows of the design of the recording whose outputs are in a folder."""
+    return _load(folder, "design")
+
+
 def _joined(folders: dict[str, Path], subjects: dict[str, str], kind: str) -> pd.DataFrame:
     tables = {name: _load(folder, kind) for name, folder in folders.items()}
     parts = [table.assign(file=name, subject=subjects[name]) for name, table in tables.items() if len(table)]
     return pd.concat(parts or [pd.DataFrame()], ignore_index=True)
-
-
-def once_each(trials: pd.DataFrame, logs: dict[str, Path]) -> pd.DataFrame:
-    """Return the trials without their copies in the other parts of a restarted session.
-
-    `logs` names each recording's log. Those that share one are such parts, if no trial lies in two of them: either
-    among them all, or among one person's.
-    """
-    copies: list[int] = []
-    for _, shared in trials.groupby(trials["file"].map(logs)):
-        for parts in [shared] if _are_parts(shared) else (own for _, own in shared.groupby("subject")):
-            if _are_parts(parts):
-                own_first = parts.sort_values("reason", key=lambda reasons: reasons.isin(_ELSEWHERE), kind="stable")
-                copies += own_first.index[own_first.duplicated(["trial", "window_start"])].tolist()
-    return trials.drop(index=copies).reset_index(drop=True)
-
-
-def _are_parts(trials: pd.DataFrame) -> bool:
-    return not trials[~trials["reason"].isin(_ELSEWHERE)].duplicated(["trial", "window_start"]).any()
 
 
 def in_order(trials: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..analysis.plots import signal_at, thinned_limit
-from ..core.arrays import Floats
+from ..core.arrays import Floats, joined_runs
 from ..core.artefacts.removal import EXCLUDED
 from ..core.result import Decomposition
 from .outputs import data_path, write_text
@@ -24,6 +24,7 @@ _RATE = 10.0  # Hz that show a single response well
 _MOST_POINTS = 1_000_000  # a day at that rate; longer recordings are thinned further, down to
 _LEAST_RATE = 2.0  # Hz
 _MEASURING_RATE = 50.0  # Hz; the page averages over 0.1 s when it measures, so finer samples would change nothing
+_TIMELINE_STEPS = 500  # of a recording
 _LONGEST_RISE = 4.0  # s
 
 
@@ -52,6 +53,12 @@ def write_trace(result: Decomposition, trials: pd.DataFrame | None, blocks: pd.D
         "blocks": _columns(blocks, ["start", "stop", "condition"]),
     }
     _write_script("ospedaTrace", trace, folder, "js")
+
+
+def invalid_spans(result: Decomposition) -> list[list[float]]:
+    """Return the spans in s that were not scored, joining those that the report's timeline could not tell apart."""
+    edges = np.column_stack(joined_runs(~result.scored, result.eda.size / _TIMELINE_STEPS))
+    return np.round(edges / result.sampling_rate, 2).tolist()
 
 
 def write_trial_traces(

@@ -9,7 +9,8 @@ import pytest
 from scipy.io import savemat
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.readers.logs import LogFormat, read_log
+from neurokit_ospeda.readers.logs.log import LogFormat, open_log, rows_of
+from neurokit_ospeda.readers.recording import Hints
 
 TIME = np.arange(6000) / 100
 EDA = 5 + TIME / 100
@@ -134,7 +135,7 @@ def test_heartbeats_are_no_trials_and_an_ecgs_unit_is_its_own(tmp_path):
 )
 def test_logs(tmp_path, text, onset, conditions):
     (tmp_path / "log.csv").write_text(text)
-    events = read_log(tmp_path / "log.csv", LogFormat("", onset), None, None)
+    events, _ = rows_of(open_log(tmp_path / "log.csv", LogFormat("", onset), Hints()))
     assert events["onset"].tolist() == [10, 20, 30] and events["condition"].tolist() == conditions
 
 
@@ -148,7 +149,7 @@ def test_logs(tmp_path, text, onset, conditions):
 def test_a_doubtful_log_gets_a_note(tmp_path, content, note):
     (tmp_path / "log.csv").write_bytes(content)
     with pytest.warns(osp.OspedaWarning, match=note):
-        read_log(tmp_path / "log.csv", LogFormat(""), None, None)
+        rows_of(open_log(tmp_path / "log.csv", LogFormat(""), Hints()))
 
 
 @pytest.mark.parametrize("labels", [["CS+", "CS+", "CS-", "CS-"], [1.0, 1.0, 2.0, 1.0]])

@@ -290,3 +290,17 @@ def test_blocks_are_shaded_and_named(page, rerun):
     assert {"tone", HOSTILE[:30], "Detection limit"} <= set(page.locator("#plot .legendtext").all_text_contents())
     page.keyboard.press("b")
     assert "tone" not in page.text_content("#plot .legend")
+
+
+def test_the_report_opens_with_the_design(page, rerun):
+    assert page.locator("#timeline .line").count() == 5 and "1 × 'tone'" in page.inner_text("#described")
+    assert page.locator("#timeline .designed").count() == 6 and page.is_visible("#by-trial")
+    page.keyboard.press("b")
+    assert "tone" not in page.text_content("#timeline") + page.text_content("#timeline-key") + page.inner_text(
+        "#described"
+    )
+    page.locator("#timeline .line", has_text="p1.csv").click()
+    assert page.inner_text("#name").startswith("p1.csv")
+    rerun(blocks=True)
+    reload(page)
+    assert not page.is_visible("#by-trial") and not page.is_visible("#save-corrections")

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...core.messages import warn
-from ..columns import choose_column
+from ..columns import choose_column, is_marker, may_mark_events
 from ..events import event_table, is_annotated_join
 from ..libraries import library
+from ..lines import has_pulses, joined_events, mention_unread
 from ..recording import Hints, Recording, check_size, make_recording
 from ..text.delimited import read_column
 from ..text.table import parse_rows, separator_of, split_cells
@@ -64,16 +65,22 @@ def read_acq(path: Path, hints: Hints) -> Recording:
         if headers is None or not headers.channels:
             raise ValueError("bioread cannot read this file. Save it again in AcqKnowledge, or export it as text.")
         names, units = zip(*[(channel.name, channel.units) for channel in headers.channels], strict=True)
-        wanted = [choose_column(names, units, hints.column)]
-        if hints.event_column is not None:
-            wanted.append(hints.event_index(names))
-        check_size(sum(8 * headers.channels[index].point_count for index in wanted), path)
+        column, taken = choose_column(names, units, hints.column), hints.event_indices(names)
+        others = [line for line, name in enumerate(names) if is_marker(name) or may_mark_events(name)]
+        wanted = sorted({column, *taken, *others})
+        check_size(sum(8 * headers.channels[index].point_count for index in {column, *taken}), path)
         stream.seek(0)
         file = bioread.read(stream, channel_indexes=wanted)
-    channel = file.channels[wanted[0]]
+
+    def read_line(line: int) -> pd.DataFrame:
+        port = file.channels[line]
+        return line_events(port.data, np.arange(port.point_count) / port.samples_per_second)
+
+    channel = file.channels[column]
     events, joins = _markers(file, channel.point_count / channel.samples_per_second)
-    for port in (file.channels[index] for index in wanted[1:]):
-        events = line_events(port.data, np.arange(port.point_count) / port.samples_per_second)
+    events = joined_events(names, taken, read_line) if taken else events
+    unread = (line for line in others if line not in taken and has_pulses(file.channels[line].data))
+    mention_unread(names, {line: read_line(line) for line in unread}, taken, bool(taken))
     return make_recording(
         channel.data,
         hints,

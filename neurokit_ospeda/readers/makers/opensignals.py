@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 
 from ..columns import choose_column
 from ..recording import Hints, Recording, make_recording
@@ -52,5 +53,9 @@ def read_opensignals(text: str, hints: Hints) -> Recording:
     even[slots] = values
     label = device["column"][first + index]
     rate = device["sampling rate"]
-    events = table_events(table, device["column"], slots / rate, hints) if hints.event_column else None
-    return make_recording(even, hints, rate=rate, unit=unit, format="OpenSignals", column=label, events=events)
+    events = table_events(table, device["column"], slots / rate, hints)
+    start = pd.to_datetime(f"{device.get('date')} {device.get('time')}", errors="coerce")
+    start = None if pd.isna(start) else start
+    return make_recording(
+        even, hints, rate=rate, unit=unit, format="OpenSignals", column=label, events=events, start_time=start
+    )

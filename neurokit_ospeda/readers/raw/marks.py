@@ -9,6 +9,7 @@ import pandas as pd
 from ...core.arrays import Bools, Floats, cover
 from ...core.messages import warn
 from ..events import PAUSED, event_table, is_annotated_join, is_annotated_stimulus
+from ..lines import joined_events, mention_unread
 from ..triggers import is_analogue, line_events
 from . import edf
 from .headers import source_files
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 SKIPPED = ("bad",)
 JOIN = "EDA_join"
+_COMPOSITE = ("STI101", "STI 014")  # the channels that sum all others
 _TRIGGER_BITS = 2**16 - 1  # BioSemi keeps its status above these
 _NEW_EPOCH = 2**16  # the bit of that status which rises when saving starts or resumes
 _INSTANT = 1.5  # samples; BrainVision gives each marker a length of one
@@ -84,22 +86,29 @@ def join_times(raw: "BaseRaw", channel: str) -> list[float]:
     return sorted({float(time) for time in times if 0 < time < raw.n_times / raw.info["sfreq"]})
 
 
-def stimuli(raw: "BaseRaw", port: str | None = None) -> pd.DataFrame:
-    """Return the annotations that mark stimuli, and the triggers that are not annotated too; or one `port`'s."""
-    if port is not None:
-        return _triggers(raw, port)
+def stimuli(raw: "BaseRaw", chosen: Sequence[int] = ()) -> pd.DataFrame:
+    """Return the annotations that mark stimuli, and the triggers that are not annotated too; or `chosen` channels'."""
+    names = raw.ch_names
+    ports = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
+    composite = [names.index(name) for name in _COMPOSITE if name in names and names.index(name) in ports][:1]
+    taken = list(chosen) or composite or ports[:1]
+    triggers = joined_events(names, taken, lambda index: _triggers(raw, names[index])) if taken else event_table()
+    if not composite:
+        unread = {index: _triggers(raw, names[index]) for index in ports if index not in taken}
+        mention_unread(names, unread, taken, bool(chosen))
+    return triggers if chosen else _with_annotations(raw, triggers)
+
+
+def _with_annotations(raw: "BaseRaw", triggers: pd.DataFrame) -> pd.DataFrame:
     marks, rate = true_annotations(raw), raw.info["sfreq"]
     rows = list(zip(marks.onset - raw.first_time, marks.duration * rate, map(str, marks.description), strict=True))
     events = [row for row in rows if is_annotated_stimulus(row[2]) and not _is_bad(row[2], row[1])]
     lengths = {length for _, length, _ in events}
     if alike := [text for _, length, text in rows if _is_bad(text, length) and length in lengths and "BAD" not in text]:
         warn(f"As in MNE, {alike[0]!r} marks bad data and no stimulus. If it is a condition, rename it.")
-    ports = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"]
-    if ports:
-        triggers = _triggers(raw, next((name for name in ("STI101", "STI 014") if name in ports), ports[0]))
-        taken = {round(onset * rate) + step for onset, _, _ in events for step in (-1, 0, 1)}
-        pulses = triggers.reindex(columns=["onset", "duration", "condition"]).to_numpy().tolist()
-        events += [(onset, held * rate, code) for onset, held, code in pulses if round(onset * rate) not in taken]
+    taken = {round(onset * rate) + step for onset, _, _ in events for step in (-1, 0, 1)}
+    pulses = triggers.reindex(columns=["onset", "duration", "condition"]).to_numpy().tolist()
+    events += [(onset, held * rate, code) for onset, held, code in pulses if round(onset * rate) not in taken]
     events.sort(key=lambda event: event[0])
     onsets = [np.nan if text.startswith(PAUSED) else onset for onset, _, text in events]
     labels = [text.removeprefix(PAUSED) for *_, text in events]

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from ...core.arrays import Floats
 from ...core.messages import warn
@@ -15,7 +14,7 @@ from .header import read_header, stated_rate
 from .markers import table_events
 from .table import Table
 from .time_columns import row_times
-from .timing import date_in, is_time, mend_stamps
+from .timing import date_in, is_time, mend_stamps, time_of_day_in
 
 _NAMELESS = {"column", "value", "values", "data", "signal", "raw", "sensor", "reading"}
 _NO_SAMPLE = 3.0  # times the next values; a number this large that lacks a time is a setting
@@ -106,6 +105,7 @@ def read_column(
         if rate and not np.isclose(rate, sampled.rate, rtol=0.02):
             warn(f"The header gives {rate:g} Hz, but the time column {sampled.rate:g} Hz, which was used.")
         rate = sampled.rate
+    stamps = [str(cell).strip() for name, cell in zip(names, table.body.iloc[first_row], strict=False) if is_time(name)]
     return make_recording(
         values,
         hints,
@@ -117,10 +117,6 @@ def read_column(
         boundaries=tuple(time - start for time in joins),
         counts=are_counts(stored),
         others=others,
-        start_time=_date_of(table, names, first_row),
+        start_time=next(filter(None, map(date_in, stamps)), None),
+        time_of_day=next(filter(None, map(time_of_day_in, stamps)), None),
     )
-
-
-def _date_of(table: Table, names: list[str], row: int) -> pd.Timestamp | None:
-    cells = (cell for name, cell in zip(names, table.body.iloc[row], strict=False) if is_time(name))
-    return next(filter(None, (date_in(str(cell).strip()) for cell in cells)), None)

@@ -1,12 +1,15 @@
 """The events of a table."""
 
+from functools import cache
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
-from ...core.messages import warn
 from ..columns import is_eda, is_marker, may_mark_events
 from ..events import event_table, held_for
+from ..lines import has_pulses, joined_events, mention_unread
 from ..recording import Hints
 from ..triggers import is_analogue, line_events
 from .decoding import MISSING, as_texts, to_numbers
@@ -18,33 +21,40 @@ _GLANCE = 2000  # rows that tell a measurement from marks
 
 
 def table_events(table: Table, names: list[str], times: Floats, hints: Hints, usual: int | None = None) -> pd.DataFrame:
-    """Return the events of the column that the user names, or else of the format's `usual` one, or else by name."""
-    if hints.event_column is not None:
-        return column_events(table, hints.event_index(names), times)
-    if usual is not None:
-        return column_events(table, usual, times)
-    found = {}
+    """Return the events of the columns that the user names, or else of the format's `usual` one, or else by name."""
+    read_line = cache(lambda index: column_events(table, index, times))
+    if usual is not None and hints.event_column is None:
+        return read_line(usual)
+    lines = _possible_lines(table, names)
+    by_name = (index for index, coded in lines.items() if coded and is_marker(names[index]) and len(read_line(index)))
+    taken = hints.event_indices(names) or list(islice(by_name, 1))
+    events = joined_events(names, taken, read_line) if taken else event_table()
+
+    def is_rival(index: int) -> bool:
+        onsets = read_line(index)["onset"]
+        looks_like_events = (onsets > 0).any() and len(onsets) * _SPARSE <= len(times)
+        is_likely = not taken or is_marker(names[index]) or has_pulses(table.any_numbers(index))
+        return looks_like_events and is_likely and not onsets.isin(events["onset"]).all()
+
+    unread = {index: read_line(index) for index in lines if index not in taken and is_rival(index)}
+    mention_unread(names, unread, taken, hints.event_column is not None)
+    return events
+
+
+def _possible_lines(table: Table, names: list[str]) -> dict[int, bool]:
+    """Return the columns that may mark events by their names or their pulses, and whether each holds codes."""
+    lines = {}
     for index, name in enumerate(names):
-        is_candidate = is_marker(name) or may_mark_events(name)
-        if is_candidate and not (is_time(name) or is_eda(name)):
+        if is_time(name) or is_eda(name):
+            continue
+        if is_marker(name) or may_mark_events(name):
             glance = to_numbers(table.body[index].iloc[:_GLANCE], table.decimal)[0]
             analogue = is_analogue(glance) or is_analogue(table.any_numbers(index))
             if is_marker(name) or not analogue:
-                found[index] = (column_events(table, index, times), analogue)
-    coded = [index for index, (events, analogue) in found.items() if len(events) and not analogue]
-    taken = next((index for index in coded if is_marker(names[index])), None)
-    passed = {}
-    for index, (events, _) in found.items():
-        onsets = events["onset"]
-        looks_like_events = (onsets > 0).any() and len(events) * _SPARSE <= len(times)
-        is_rival = taken is None or (is_marker(names[index]) and not onsets.equals(found[taken][0]["onset"]))
-        if looks_like_events and is_rival:
-            passed[names[index]] = onsets.to_numpy()
-    if passed:
-        source = "none were read" if taken is None else f"those of {names[taken]!r} were read"
-        listing = ", ".join(map(repr, list(passed)[:4]))
-        warn(f"{listing} may mark events, but {source}. Choose with --event-column.", "unread events", onsets=passed)
-    return event_table() if taken is None else found[taken][0]
+                lines[index] = not analogue
+        elif name and pd.api.types.is_numeric_dtype(table.body[index]) and has_pulses(table.any_numbers(index)):
+            lines[index] = True
+    return lines
 
 
 def column_events(table: Table, index: int, times: Floats) -> pd.DataFrame:

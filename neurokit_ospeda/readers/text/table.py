@@ -154,7 +154,7 @@ def _read_body(
     # A remark at the end of a row may hold the separator. An extra number means that the cells have shifted.
     spare = body.iloc[:, width:].dropna(how="all")
     last_and_extra = body.loc[spare.index, [width - 1, width]].astype(str)
-    shifted = [line for line, *cells in last_and_extra.itertuples() if all(map(_is_value, map(str, cells)))]
+    shifted = [line for line, *cells in last_and_extra.itertuples() if all(map(is_value, map(str, cells)))]
     if shifted:
         raise ValueError(f"Line {shifted[0]} has more cells than the others. Check it for a stray separator.")
     line_count = body.index[-1] - body.index[0] + 1
@@ -168,12 +168,13 @@ def split_cells(line: str, separator: str) -> list[str]:
     return [bare(cell) for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])]
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
+    """Tell whether a cell is a number or a time."""
     return bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
 
 
 def _is_name(cell: str) -> bool:
-    return bool(cell) and not _is_value(cell)
+    return bool(cell) and not is_value(cell)
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
@@ -181,12 +182,12 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     body = lines[len(lines) // 2 :]
     for separator in SEPARATORS:
         rows = [split_cells(line, separator) for line in body]
-        split_rows = sum(len(row) > 1 and any(map(_is_value, row)) for row in rows)
+        split_rows = sum(len(row) > 1 and any(map(is_value, row)) for row in rows)
         if split_rows < 0.8 * len(rows):
             continue
         like_one_number = sum(bool(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", line.strip())) for line in body)
         if separator == "," and like_one_number > len(body) / 2:
-            names = [line for line in lines[: len(lines) // 2] if not _is_value(line.strip())]
+            names = [line for line in lines[: len(lines) // 2] if not is_value(line.strip())]
             counts = np.diff([int(row[0]) for row in rows if row[0].isdecimal()])
             if decimal is None and not names and (counts > 0).all():
                 raise ValueError(
@@ -205,14 +206,14 @@ def _separator(lines: list[str], decimal: str | None) -> str:
 def _body_start(rows: list[list[str]]) -> tuple[int, int]:
     """Return the index of the first row of data, and the number of its columns."""
     lower = rows[len(rows) // 2 :]
-    counts = Counter(index for row in lower for index, cell in enumerate(row) if _is_value(cell))
+    counts = Counter(index for row in lower for index, cell in enumerate(row) if is_value(cell))
     numeric = [index for index, count in counts.items() if count >= len(lower) / 2]
     usual = Counter(map(len, lower)).most_common(1)[0][0] if lower else 0
 
     def is_data(row: list[str]) -> bool:
         cells = [row[index] if index < len(row) else "" for index in numeric]
-        no_words = all(_is_value(cell) or cell.lower() in MISSING for cell in cells)
-        return any(map(_is_value, cells)) and no_words
+        no_words = all(is_value(cell) or cell.lower() in MISSING for cell in cells)
+        return any(map(is_value, cells)) and no_words
 
     flags = [is_data(row) and len(row) > max(numeric) for row in rows]
     first = next((index for index in range(len(rows)) if all(flags[index : index + 3])), None)
@@ -224,7 +225,7 @@ def _body_start(rows: list[list[str]]) -> tuple[int, int]:
         as_wide = len(row) == len(above) == usual
         under_table = as_wide and (flags[first - 2] or all(map(_is_name, above)))
         all_missing = all(cell.lower() in MISSING - {"-"} for cell in row)
-        is_mistyped = under_table and any(map(_is_value, row))
+        is_mistyped = under_table and any(map(is_value, row))
         if not (is_data(row) or all_missing or is_mistyped):
             break
         first -= 1
@@ -235,7 +236,7 @@ def _body_start(rows: list[list[str]]) -> tuple[int, int]:
 
 def _drop_remarks(body: pd.DataFrame, first_row: list[str], footer: bool) -> pd.DataFrame:
     """Drop comment lines, and perhaps a `footer` such as a row of totals."""
-    if not _is_value(first_row[0]) or pd.api.types.is_numeric_dtype(body[0]):
+    if not is_value(first_row[0]) or pd.api.types.is_numeric_dtype(body[0]):
         return body
     leading = body[0].astype(object).fillna("NaN").astype(str).str.strip()
     is_comment = leading.str.match(r"#(\s|$)|//|```")

@@ -12,6 +12,7 @@ from ...core.messages import warn
 from ..columns import words
 from .decoding import as_texts
 
+DAY = 86400.0  # s
 _TIME_WORDS = {"time", "timestamp", "timestamps", "datetime", "date", "zeit", "temps", "tiempo", "elapsed", "unix"}
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
@@ -46,21 +47,32 @@ def clock_seconds(cells: pd.Series) -> Floats:
         parts = text.str.split(":", expand=True).apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
         seconds = parts @ 60.0 ** np.arange(parts.shape[1])[::-1]
         known = np.isfinite(seconds)
-        turn = 86400 if parts.shape[1] == 3 else 3600  # midnight, or the full hour
+        turn = DAY if parts.shape[1] == 3 else 3600  # midnight, or the full hour
         wrapped = np.diff(seconds[known], prepend=0) < -turn * 0.9
         seconds[known] += turn * np.cumsum(wrapped)
         return seconds
+    readings = [(stamps - stamps.min()).dt.total_seconds().to_numpy() for stamps in date_readings(text)]
+    return min(readings, key=np.nanmax)  # the wrong order turns a midnight into a month
+
+
+def date_readings(text: pd.Series) -> list[pd.Series]:
+    """Return a column's dates; twice, if the day may come first or second. Those without a zone are given UTC."""
     readings = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas remarks on the order of day and month; both are tried
         for style, dayfirst in (("ISO8601", False), (None, False), (None, True), ("mixed", False), ("mixed", True)):
             stamps = pd.to_datetime(text, format=style, dayfirst=dayfirst, utc=True, errors="coerce")
             if (stamps.notna() == (text != "")).all():
-                readings.append((stamps - stamps.min()).dt.total_seconds().to_numpy())
+                readings.append(stamps)
             if readings and (style == "ISO8601" or dayfirst):
-                return min(readings, key=np.nanmax)  # the wrong order turns a midnight into a month
+                return readings
     line = text.index[(stamps.isna() & (text != "")).argmax()]
     raise ValueError(f"Line {line}: {text[line][:40]!r} is not a time. Correct it, or write the times in seconds.")
+
+
+def unix_tick(number: float) -> float | None:
+    """Return the seconds per unit by which a number is a Unix time of our times; None if it is none."""
+    return next((tick for tick in (1, 1e-3, 1e-6, 1e-9) if _OUR_TIMES[0] < number * tick < _OUR_TIMES[1]), None)
 
 
 def unix_time(seconds: float) -> pd.Timestamp | None:
@@ -69,12 +81,21 @@ def unix_time(seconds: float) -> pd.Timestamp | None:
 
 
 def date_in(cell: str) -> pd.Timestamp | None:
-    """Return the date and time in a cell, if it is a Unix time in s or ms, or begins with the year."""
+    """Return the date and time in a cell, if it is a Unix time or begins with the year."""
     if re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:.*", cell):
         date = pd.to_datetime(cell, errors="coerce")
         return None if pd.isna(date) else date
     number = pd.to_numeric(cell, errors="coerce")
-    return unix_time(number) or unix_time(number / 1000)
+    return unix_time(number * (unix_tick(number) or 0))
+
+
+def time_of_day_in(cell: str) -> float | None:
+    """Return the seconds since midnight in a cell. Under an hour, it may be the time since the start, and is None."""
+    found = re.search(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)(?: ?([AP])M)?", cell)
+    if not found:
+        return None
+    hours = int(found[1]) % 12 + 12 * (found[4] == "P") if found[4] else int(found[1])
+    return 3600 * hours + 60 * int(found[2]) + float(found[3].replace(",", ".")) if 0 < hours < 24 else None
 
 
 def check_interval(stated: float, times: Floats) -> float:

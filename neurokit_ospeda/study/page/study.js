@@ -19,6 +19,7 @@ const COLOURS = study.colours;
 const concernOf = (row) => (row.status !== "ok" ? 99 : row.flags ? row.flags.split("; ").length : 0);
 const rows = study.recordings.map((row, index) => ({ ...row, index, concern: concernOf(row) }));
 const order = [...rows]; // as the table shows them, which is how the keys step
+const hasTrials = rows.some((row) => row.n_trials > 0);
 let sorting, current, byTrial = false;
 
 function buildTable() {
@@ -130,7 +131,7 @@ function show(always = false) {
 }
 
 function switchView() {
-  byTrial = !byTrial;
+  byTrial = !byTrial && hasTrials;
   show(true);
 }
 
@@ -138,6 +139,7 @@ function switchBlinding() {
   blinding.store.write((blinding.on = !blinding.on));
   $("blind").setAttribute("aria-pressed", blinding.on);
   dispatchEvent(new Event("marks"));
+  dispatchEvent(new Event("blinding"));
 }
 
 const inTrials = () => Boolean(current) && byTrial;
@@ -199,6 +201,9 @@ addEventListener("keydown", (event) => {
 });
 addEventListener("hashchange", show);
 $("blind").setAttribute("aria-pressed", blinding.on);
+for (const id of ["by-trial", "correction-status", "save-corrections"]) $(id).hidden = !hasTrials && !study.corrections.length;
+addEventListener("blinding", () => drawTimeline(rows, go));
 describeStudy();
+drawTimeline(rows, go);
 buildTable();
 show(true);

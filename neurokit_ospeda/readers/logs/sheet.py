@@ -1,0 +1,148 @@
+"""A table that a person or a spreadsheet has laid out: its names, and its cells as text."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats
+from ..columns import find_column, plain_name
+from ..frames import WORKBOOKS, sheets_as_text
+from ..text.decoding import MISSING, as_texts, bare, read_text
+from ..text.table import SEPARATORS, Table, parse_under, separator_of, split_cells
+from ..text.timing import seconds_per
+from .cells import Reading, named_unit, readings
+
+FAILED_FORMULA = r"#[\w/¡]+[!?]?|Err:\d+"  # what a spreadsheet shows for one
+_NOTES = 100  # lines that may stand above the names
+_TOTALS = {"total", "sum", "mean", "average"}  # how a spreadsheet's last row begins
+_NO_NUMBER = ("n/a", "NA", "NaN", "nan", "None")  # what programs write for a missing number
+
+
+class MissingColumnError(ValueError):
+    """A table lacks a column that was asked for."""
+
+
+def cells_of(table: Table, names: list[str], indices: list[int]) -> pd.DataFrame:
+    """Return columns as text. A column of numbers gets decimal points, and an empty cell for a missing one."""
+    columns = []
+    for index in indices:
+        cells = pd.Series(texts_in(table, index), dtype=object)
+        numbers = cells.mask(cells.isin(_NO_NUMBER), "")
+        if (numbers != "").any() and numbers.str.fullmatch(rf"(-?\d+([{table.decimal}]\d+)?([eE][-+]?\d+)?)?").all():
+            cells = numbers.str.replace(",", ".")
+        columns.append(cells.rename(names[index]))
+    return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=pd.RangeIndex(len(table.body)))
+
+
+def needed_column(names: list[str], wanted: str, flag: str) -> int:
+    """Return the place of a column that a flag names."""
+    try:
+        return find_column(names, wanted, flag)
+    except ValueError as error:
+        raise MissingColumnError(str(error)) from None
+
+
+def read_table(
+    path: Path, known: str | None, decimal: str | None = None, encoding: str | None = None, advice: str = ""
+) -> tuple[Table, list[str]]:
+    """Return a table as text, and its names: those in the first line that has the `known` one.
+
+    If none is known, they are in the first line that is as wide as the table.
+    """
+    is_workbook = path.suffix.lower() in WORKBOOKS
+    texts = [text for _, text in sheets_as_text(path)] if is_workbook else [read_text(path, encoding)]
+    for text in texts:
+        if not re.search(r"[\t;,|]", text):
+            text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
+        at, lines = 0, text.split("\n", _NOTES)[:_NOTES]
+        separators = (_separator_for(known, line) for line in lines) if known else _separators_if_wide(lines)
+        for line, separator in zip(lines, separators, strict=True):
+            if separator:
+                names = split_cells(line, separator)
+                if not text[at + len(line) :].strip(' \t\n;,"'):
+                    return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
+                table, names = parse_under(text, at, decimal, as_text=True, separator=separator)
+                return _without_footer(table), names
+            at += len(line) + 1
+    if known is None:
+        raise ValueError("It holds no table.")
+    first = next((line for text in texts for line in text.split("\n") if line.strip()), "")
+    listing = ", ".join(filter(None, split_cells(first, separator_of(first))))[:200]
+    raise MissingColumnError(f"No column is called {known!r}; its first line has: {listing}. {advice}".strip())
+
+
+def _separator_for(known: str, line: str) -> str | None:
+    """Return the separator under which a line has the `known` name; of several, the one that gives the most cells."""
+    splits = {mark: split_cells(line, mark) for mark in SEPARATORS[:-1]}
+    # A name such as "onset (s)" hides whatever follows its bracket, so its cell must end there.
+    whole = re.compile(r"[^(\[]*([(\[][^)\]]*[)\]])?")
+
+    def is_known(name: str) -> bool:
+        return name == known or (plain_name(name) == plain_name(known) and bool(whole.fullmatch(name)))
+
+    fitting = [mark for mark, names in splits.items() if any(map(is_known, names))]
+    return max(fitting, key=lambda mark: len(splits[mark]), default=None)
+
+
+def _separators_if_wide(lines: list[str]) -> Iterator[str | None]:
+    """Yield the table's separator for each line that fills its width, and None for the others, such as a title."""
+    rows = [line for line in lines if line.strip() and not re.match(r'"?sep=', line)]
+    separator = max(SEPARATORS[:-1], key=lambda mark: sum(mark in row for row in rows))
+    sizes = {row: (len(cells := split_cells(row, separator)), sum(map(bool, cells))) for row in rows}
+    width, filled = np.median([sizes[row] for row in rows] or [(1, 1)], axis=0)
+    least_named = max(filled - 1, min(width, 2))  # a column of the rows' numbers may have no name
+    for cell_count, named in (sizes.get(line, (0, 0)) for line in lines):
+        yield separator if cell_count >= width and named >= least_named else None
+
+
+def _without_footer(table: Table) -> Table:
+    """Drop a spreadsheet's totals, and lone remarks, from a table's end."""
+    end = len(table.body)
+    numbered = str(table.body.iloc[0, 0])[:1].isdecimal()  # else "average" may be a condition
+    while end > 1:
+        cells = [cell for cell in table.body.iloc[end - 1] if isinstance(cell, str) and cell.strip()]
+        is_total = bool(cells) and cells[0].lower().strip(": ") in _TOTALS and numbered
+        lone_cell = cells[0].strip() if len(cells) == 1 else ""
+        is_remark = " " in lone_cell and lone_cell[0].isalpha()
+        if not (is_total or is_remark):
+            break
+        end -= 1
+    return replace(table, body=table.body.iloc[:end])
+
+
+def texts_in(table: Table, index: int) -> np.ndarray:
+    """Return a column's cells, without the marks by which a spreadsheet keeps them as text."""
+    return as_texts(table.body[index]).map(bare).to_numpy()
+
+
+def times_in(
+    table: Table, names: list[str], index: int, unit: str | None = None, decimal: str | None = None
+) -> tuple[list[Reading], pd.Series]:
+    """Return the ways to read a column of times, and its cells that are no times.
+
+    Its unit may be given, or stand in its name or in a row of units.
+    """
+    cells = pd.Series(texts_in(table, index), index=table.body.index, dtype=object)
+    first_cell = cells.iloc[0].strip("()[]") if len(cells) else ""
+    if first_cell.isalpha() and seconds_per(first_cell):
+        unit, cells.iloc[0] = unit or named_unit(names[index]) or first_cell, ""
+    cells[cells.str.lower().isin(MISSING) | cells.str.fullmatch(FAILED_FORMULA)] = ""
+    found = readings(cells, names[index], unit, (decimal, table.decimal))
+    return found, cells[(cells != "") & np.isnan(found[0].seconds)]
+
+
+def not_a_time(cells: pd.Series) -> str:
+    """Name the first of some cells that are no times."""
+    return f"Line {cells.index[0]}: {cells.iloc[0][:40]!r} is not a time."
+
+
+def seconds_in(table: Table, names: list[str], index: int) -> Floats:
+    """Return a column of times in s, read literally. A cell that is none raises an error."""
+    found, others = times_in(table, names, index)
+    if len(others):
+        raise ValueError(not_a_time(others))
+    return found[0].seconds

@@ -1,0 +1,242 @@
+"""Times and names as labs keep them, and the design as it was understood."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import neurokit_ospeda as osp
+from neurokit_ospeda.cli import main
+
+START = pd.Timestamp("2024-03-01 10:00:00")
+BLOCKS = [[60, 60], [120, 180], [360, 60]]
+
+
+@pytest.fixture
+def record(tmp_path, textbook):
+    """Write ten minutes that start at `START`, or at no known time, with other samples in each file."""
+
+    def write(name, start=None, **columns):
+        (path := tmp_path / "s" / name).parent.mkdir(parents=True, exist_ok=True)
+        eda = textbook(4, np.arange(32, 580, 30), [0.4] * 19, duration=600) + len(list(tmp_path.rglob("*"))) / 100
+        times = np.arange(eda.size) / 4
+        times = times if start is None else start + pd.to_timedelta(times, unit="s")
+        pd.DataFrame({"time": times, "EDA": eda, **columns}).to_csv(path, index=False)
+
+    return write
+
+
+def run(tmp_path, sheet=None, out="o", **options):
+    if sheet is not None:
+        (tmp_path / "s/times.csv").write_text(sheet.replace("|", "\n"))
+    options = {"events": "times.csv", "subject": r"([pP]\d+)", "blocks": True} | options
+    summary = osp.run(tmp_path / "s", tmp_path / out, **options)
+    empty = {"onset": "", "duration": ""}
+    return summary, pd.read_csv(tmp_path / out / "design.csv", keep_default_na=False, na_values=empty)
+
+
+def spans(design):
+    return design[["onset", "duration"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "onset,end|60,120|120,300|360,420",
+        "onset (min),duration|1,1|2,3|6,1",
+        "onset,stop_time|1:00,2:00|2:00,5:00|6:00,7:00",
+        "onset,duration|01:00:00,01:00:00|02:00:00,03:00:00|06:00:00,01:00:00",
+        "onset,end|10:01,10:02|10:02,10:05|10:06,10:07",
+        "onset,duration|10:01:00 AM,1:00|10:02:00 AM,3:00|10:06:00 AM,1:00",
+        "onset,duration|10:01,0:01|10:02,0:03|10:06,0:01",
+        "onset,duration|2024-03-01 10:01:00,60|2024-03-01 10:02:00,180|2024-03-01 10:06:00,60",
+        "onset;duration|01.03.2024 10:01;60|01.03.2024 10:02;180|01.03.2024 10:06;60",
+        "onset,duration|3/1/24 10:01,60|3/1/24 10:02,180|3/1/24 10:06,60",
+        "onset,offset|1709287260000,1709287320000|1709287320000,1709287500000|1709287560000,1709287620000",
+    ],
+)
+def test_any_way_to_write_the_same_blocks(tmp_path, record, sheet):
+    record("p1.csv", START)
+    summary, design = run(tmp_path, sheet)
+    assert spans(design) == BLOCKS and summary["flags"][0] == ""
+
+
+def test_a_workbook_with_the_types_of_a_spreadsheet(tmp_path, record):
+    record("p1.csv", START)
+    cells = {
+        "onset": [dt.time(10, 1), dt.time(10, 2), dt.time(10, 6)],
+        "duration": [dt.time(1), dt.time(3), dt.time(1)],
+    }
+    pd.DataFrame(cells).to_excel(tmp_path / "s/times.xlsx", index=False)
+    assert spans(run(tmp_path, events="times.xlsx")[1]) == BLOCKS
+
+
+def test_times_of_day_across_midnight_and_by_a_noted_start(tmp_path, record):
+    record("p1.csv", pd.Timestamp("2024-03-01 23:57:00"))
+    sheet = "onset,end,began|23:58,23:59,23:57|23:59,0:02,|0:03,0:04,"
+    assert spans(run(tmp_path, sheet)[1]) == BLOCKS
+    record("p1.csv")
+    assert "--event-zero" in run(tmp_path, "onset|10:01|10:02|10:06")[0]["message"][0]
+    assert spans(run(tmp_path, sheet, event_zero="began")[1]) == BLOCKS
+
+
+@pytest.mark.parametrize(("hour", "offset"), [("11", -3600), ("8", 7200), ("22", -43200)])
+def test_times_that_miss_by_whole_hours(tmp_path, record, hour, offset):
+    record("p1.csv", START)
+    sheet = f"onset,duration|{hour}:01,60|{hour}:02,180|{hour}:06,60"
+    summary, design = run(tmp_path, sheet)
+    assert f"--event-offset {offset}" in summary["message"][0] and set(design["reason"]) == {"outside the recording"}
+    assert pd.read_csv(tmp_path / "o/subjects.csv")["n_recordings_lost"].item() == 1
+    assert spans(run(tmp_path, sheet, event_offset=offset)[1]) == BLOCKS
+
+
+def test_we_ask_where_the_recording_does_not_decide(tmp_path, record):
+    record("p1.csv")
+    summary, design = run(tmp_path, "onset|0:01|0:03|0:06", blocks=None)
+    assert "--event-unit min" in summary["message"][0] and set(design["reason"]) == {"times are unclear"}
+    assert run(tmp_path, blocks=None, event_unit="min")[1]["onset"].tolist() == [60, 180, 360]
+    assert run(tmp_path, blocks=None, event_unit="s")[1]["onset"].tolist() == [1, 3, 6]
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "Participant,onset,duration|P1,60,60|p001,120,180|p2,360,60",
+        "subject,onset,duration|1,60,60|1,120,180|2,360,60",
+        "who,onset,duration|p01,60,60|,120,180|p02,360,60",
+        "file,onset,duration|a/p01.csv,60,60|p01,120,180|b\\p02.csv,360,60",
+    ],
+)
+def test_one_sheet_for_all(tmp_path, record, sheet):
+    record("a/p01.csv"), record("b/p02.csv")
+    design = run(tmp_path, sheet)[1]
+    assert spans(design) == BLOCKS and design["subject"].tolist() == ["p01", "p01", "p02"]
+    assert design["source"].tolist() == [f"times.csv, line {line}" for line in (2, 3, 4)]
+
+
+def test_rows_of_nobody_and_people_without_rows(tmp_path, record):
+    record("p1.csv"), record("p2.csv")
+    with pytest.warns(osp.OspedaWarning, match="nobody of this run is named by 1 row: 'p9'"):
+        summary, design = run(tmp_path, "subject,onset|p1,60|p9,60")
+    assert summary["flags"][1] == "no rows in the log" and len(design) == 1
+    with pytest.raises(ValueError, match="--subject"):
+        run(tmp_path, "subject,onset|anna,60|ben,60")
+    assert len(run(tmp_path, "id,onset|1,60|2,120|3,360")[1]) == 6  # those are the trials' numbers
+
+
+def test_two_sessions_in_one_sheet(tmp_path, record):
+    record("p1_1.csv"), record("p1_2.csv")
+    sheet = "subject,session,onset|p1,1,60|p1,2,120"
+    assert run(tmp_path, sheet)[0]["flags"].str.contains("shares its rows").all()
+    design = run(tmp_path, sheet, subject=r"(p\d)_(?P<session>\d)", by="session")[1]
+    assert design[["file", "onset"]].to_numpy().tolist() == [["p1_1.csv", 60], ["p1_2.csv", 120]]
+
+
+@pytest.mark.parametrize("cell", ["", "NA", "forgot"])
+def test_a_row_without_an_onset_stays_and_lengthens_no_other(tmp_path, record, cell):
+    record("p1.csv")
+    summary, design = run(tmp_path, f"onset,condition|60,rest|{cell},task|360,end")
+    assert design["reason"].tolist() == ["no end", "no onset", ""] and "rows not placed" in summary["flags"][0]
+    assert pd.read_csv(tmp_path / "o/blocks.csv")["valid_duration"].tolist() == [0, 0, 240]
+
+
+@pytest.mark.parametrize(
+    ("rows", "flag"),
+    [("60,200|120,60", "blocks overlap"), ("60,60|500,300", "blocks cut"), ("60,2|300,3", "implausible times")],
+)
+def test_blocks_that_are_not_plausible(tmp_path, record, rows, flag):
+    record("p1.csv")
+    assert run(tmp_path, f"onset,duration|{rows}")[0]["flags"][0] == flag
+
+
+def test_who_differs_is_flagged_and_printed(tmp_path, record, capsys):
+    rows = ["subject,onset,duration,condition"]
+    for person in range(1, 6):
+        record(f"p{person}.csv")
+        rows += [f"p{person},60,{30 if person == 4 else 120},rest", *[f"p{person},200,180,task"] * (person != 5)]
+    (tmp_path / "s/participants.csv").write_text(",Demographics,\nid,age,sex\np1,1,f\np2,2,f\np4,4,m\np5,5,m\n")
+    (tmp_path / "s/times.csv").write_text("\n".join(rows))
+    flags = ["--events", "times.csv", "--blocks", "--subject", r"(p\d)"]
+    assert main(["run", str(tmp_path / "s"), "--out", str(tmp_path / "o"), *flags]) == 0
+    printed = capsys.readouterr()
+    assert "1 × 'rest' of 120 s, 1 × 'task' of 180 s" in printed.out and "p5: no 'task'" in printed.out
+    assert "times.csv" not in printed.err
+    assert pd.read_csv(tmp_path / "o/summary.csv")["flags"].fillna("").tolist()[1:] == [
+        "",
+        "not among the participants",
+        "design differs: 'rest' of 30 s",
+        "design differs: no 'task'",
+    ]
+    assert pd.read_csv(tmp_path / "o/subjects.csv")["age"].sum() == 12
+
+
+def test_groups_with_their_own_conditions_are_no_mistake(tmp_path, record):
+    for person in range(4):
+        record(f"p{person}.csv")
+    summary, _ = run(tmp_path, "subject,onset,condition|p0,60,cold|p1,60,cold|p2,60,warm|p3,60,warm")
+    assert not summary["flags"].any()
+
+
+def test_copies_and_namesakes(tmp_path, record):
+    record("p1_a.csv"), record("P01_b.csv")
+    (tmp_path / "s/p2.csv").write_bytes((tmp_path / "s/p1_a.csv").read_bytes())
+    assert run(tmp_path, "onset|60")[0]["flags"].tolist() == [
+        "may be the same person as p1",
+        "same samples as p2.csv; may be the same person as P01",
+        "same samples as p1_a.csv",
+    ]
+
+
+@pytest.mark.parametrize("blocks", [None, True])
+def test_the_design_fed_back_gives_the_same_scores(tmp_path, record, blocks):
+    record("p1.csv", START), record("p2.csv", START), record("p3.csv")
+    times = ["10:00:30", "10:01:30", "", "10:04:00", "10:06:30", "10:30:00"]
+    rows = [
+        f"p{person},{time},{'007' if at % 2 else '=A'},x,{at}" for person in (1, 2, 3) for at, time in enumerate(times)
+    ]
+    run(tmp_path, "|".join(["subject,onset,condition,source,rating", *rows]), blocks=blocks)
+    run(tmp_path, out="again", events=tmp_path / "o/design.csv", blocks=blocks)
+    for name in ("design.csv", "subjects.csv", "blocks.csv" if blocks else "trials.csv", "methods.txt"):
+        assert (tmp_path / "o" / name).read_bytes() == (tmp_path / "again" / name).read_bytes(), name
+
+
+def test_an_edited_design_mends_a_person(tmp_path, record, monkeypatch):
+    presses = [[240, 480, 1440], [240, 1440]]
+    for person, places in enumerate(presses):
+        record(f"p{person}.csv", marker=np.isin(np.arange(2400), places).astype(int))
+    assert "add -" in run(tmp_path, events=None, blocks=["rest", "task"])[0]["message"][0]
+    design = run(tmp_path, events=None, blocks=["rest", "task", "-"])[1]
+    design.loc[design["subject"] == "p1", ["onset", "duration"]] = BLOCKS[:2]
+    design.to_csv(tmp_path / "mended.csv", index=False, sep=";", decimal=",")
+    monkeypatch.chdir(tmp_path)
+    design = run(tmp_path, events="mended.csv", blocks=["rest", "task", "-"])[1]
+    assert spans(design) == [[60, 60], [120, 240], *BLOCKS[:2]] and not design["reason"].any()
+
+
+def test_other_sensors_are_passed_over_but_not_what_may_be_eda(tmp_path, record):
+    record("p1_eda.csv")
+    for name, header in (("p1_temp", "value"), ("p1_a", "ACC x,ACC y"), ("p1_b", "ch1,ch2"), ("p1_c", "ECG,A2")):
+        rows = "".join(f"{time},32{',1' * header.count(',')}\n" for time in range(9))
+        (tmp_path / f"s/{name}.csv").write_text(f"time,{header}\n{rows}")
+    summary = osp.run(tmp_path / "s", tmp_path / "o")
+    assert list(summary.attrs["passed_over"]) == ["p1_a.csv", "p1_temp.csv"] and len(summary) == 3
+    assert osp.run(tmp_path / "s/p1_a.csv", tmp_path / "o")["status"][0] == "failed"
+
+
+@pytest.mark.parametrize(
+    ("names", "together", "labels"),
+    [
+        (["low", "high"], False, ["low", "high", "low", "high"]),
+        (["D0", "D1"], True, ["1", "3", "1", "2"]),
+        (["cue", "shock"], True, ["cue", "cue+shock", "cue", "shock"]),
+    ],
+)
+def test_several_lines(tmp_path, record, names, together, labels, capsys):
+    places = [[120, 360, *[240] * together], [240, 480]]
+    record("p1.csv", **{name: 5 * np.isin(np.arange(2400), at) for name, at in zip(names, places, strict=True)})
+    flags = [word for name in names for word in ("--event-column", name)]
+    main(["run", str(tmp_path / "s"), "--out", str(tmp_path / "o"), *flags, "--jobs", "2", "--jobs", "1"])
+    assert pd.read_csv(tmp_path / "o/design.csv", dtype=str)["condition"].tolist() == labels
+    assert "--jobs takes one value" in capsys.readouterr().err
+    assert repr(names[1]) in osp.run(tmp_path / "s", tmp_path / "o", event_column=names[0])["message"][0]
