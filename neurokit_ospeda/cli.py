@@ -15,7 +15,7 @@ from .core.pipeline import decompose
 from .evaluation.conditioning import SHOCK_DELAY, write_study
 from .evaluation.simulation import simulate
 from .live.command import follow
-from .study.discovery import USED_LOG
+from .study.discovery import PARTICIPANTS, USED_LOG
 from .study.runner import run
 
 _LISTED = 5  # files that are named for each reason to pass them over
@@ -74,7 +74,8 @@ def _run(settings: dict) -> int:
     by_reason = defaultdict(list)
     for file, reason in summary.attrs["passed_over"].items():
         by_reason["read with another file" if reason.startswith("read with") else reason].append(file)
-    by_reason.pop(USED_LOG, None)
+    for used in (USED_LOG, PARTICIPANTS):
+        by_reason.pop(used, None)
     for reason, files in by_reason.items():
         more = f" and {len(files) - _LISTED} more (see passed_over.csv)" if files[_LISTED:] else ""
         print(f"Passed over ({reason}): {', '.join(files[:_LISTED])}{more}", file=sys.stderr)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats, runs
+from ..core.prepare.units import shown_unit
 from ..core.result import Decomposition
 from .source import COMPONENTS, Source, check_window
 from .trials import Events, cut_trials
@@ -102,7 +103,9 @@ def plot_trials(
         axes.fill_between(times, mean - error, mean + error, color=lines[-1].get_color(), alpha=0.2, lw=0)
         labels.append(f" {label} (n = {len(epochs)})".replace("$", r"\$"))
     axes.axvline(0, color="0.5", lw=0.8)
-    axes.set(xlabel="Time from stimulus (s)", ylabel=f"{component.capitalize()} (µS)", xlim=(start, stop))
+    decomposition = getattr(result[1], "result", None) if isinstance(result, tuple | list) else result
+    unit = shown_unit(getattr(decomposition, "unit", "uS"))
+    axes.set(xlabel="Time from stimulus (s)", ylabel=f"{component.capitalize()} ({unit})", xlim=(start, stop))
     axes.legend(lines, labels, frameon=False)
     return figure
 
@@ -111,9 +114,13 @@ def plot_trials(
 def _sheet(thread: int) -> tuple[Any, list["Axes"], dict[tuple[str, ...], Any]]:
     """Return what a thread uses again and again, since it is slow to make: a canvas, its axes, and legends' pixels."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg  # not pyplot, which keeps every figure
+    from matplotlib.colors import to_rgba
     from matplotlib.figure import Figure
 
     canvas = FigureCanvasAgg(Figure(dpi=_DPI))
+    # A transparent background would let the last figure show through.
+    if to_rgba(canvas.figure.get_facecolor())[3] < 1:
+        canvas.figure.set_facecolor("white")
     return canvas, _panels(canvas.figure), {}
 
 
@@ -129,6 +136,8 @@ def _wipe(figure: "Figure", panels: list["Axes"]) -> None:
 def _draw(result: Decomposition, figure: "Figure", panels: list["Axes"], columns: int) -> None:
     top, middle, bottom = panels
     rate = result.sampling_rate
+    for axes, label in zip(panels, ("Conductance", "Phasic", "Driver"), strict=True):
+        axes.set_ylabel(f"{label} ({shown_unit(result.unit)})")
     top.plot(*envelope(result.eda, rate, columns), color="0.2", lw=0.8, label="Signal")
     top.plot(*envelope(result.tonic, rate, columns), color="C0", lw=1.5, label="Tonic")
     for column, marker, colour in (("onset", "^", "C2"), ("peak", "v", "C3")):
@@ -198,8 +207,7 @@ def _panels(figure: "Figure") -> list["Axes"]:
     figure.set_size_inches(*_SIZE)
     figure.set_layout_engine("none")
     panels = list(figure.subplots(3, sharex=True, height_ratios=[2, 1, 1], gridspec_kw=_MARGINS))
-    for axes, label, ticks in zip(panels, ("Conductance", "Phasic", "Driver"), (5, 3, 3), strict=True):
-        axes.set_ylabel(f"{label} (µS)")
+    for axes, ticks in zip(panels, (5, 3, 3), strict=True):
         axes.yaxis.set_label_coords(-0.055, 0.5)
         axes.yaxis.get_major_locator().set_params(nbins=ticks)
         axes.xaxis.set_visible(axes is panels[-1])

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.ndimage import minimum_filter1d
 
 from ..core.arrays import Bools, Floats, Ints, runs
-from ..core.messages import warn
+from ..core.messages import named, warn
 from ..core.options import OspedaOptions, check_number
 from ..core.prepare.gaps import bridge, close_brief_gaps
 from ..core.result import Decomposition
@@ -189,7 +189,7 @@ def check_window(window: Any, name: str = "window") -> tuple[float, float]:
     edges = np.asarray(window, dtype=float)
     is_pair = edges.shape == (2,) and np.isfinite(edges).all()
     if not is_pair or edges[0] >= edges[1]:
-        raise ValueError(f"{name} must be (start, stop) in seconds with start < stop, got {window}.")
+        raise ValueError(f"{named(name)} must be (start, stop) in seconds with start < stop, got {window}.")
     return float(edges[0]), float(edges[1])
 
 

@@ -9,7 +9,7 @@ from .components import Segment
 from .messages import option, warn
 from .options import Options
 from .prepare.inputs import Signal
-from .prepare.units import ARBITRARY
+from .prepare.units import shown_unit
 
 _NEGATIVE_SHARE = 0.005  # of the time; a tonic that is negative for less changes no mean
 _MUCH_ARTEFACT = 0.07  # share of a recording that is worth a warning, whatever it does to the fit
@@ -43,7 +43,7 @@ def mention_artefacts(signal: Signal, spans: list[Span], fitted: list[Segment], 
     times, errors = _tonic_errors(fitted, without, signal.rate)
     bent = times[errors > _BENT]
     if without and bent.size > _BENT_FOR * without[0].trace.rate:
-        size = f"{errors.max() * signal.scale:.2g} {ARBITRARY if signal.unit == ARBITRARY else 'µS'}"
+        size = f"{errors.max() * signal.scale:.2g} {shown_unit(signal.unit)}"
         warn(
             f"{_how_much(found, signal)} It is kept out of the SCRs, but distorts the published method's components, "
             f"by up to {size} between {bent[0]:.0f} and {bent[-1]:.0f} s. That affects tonic_mean and every other "
@@ -51,6 +51,8 @@ def mention_artefacts(signal: Signal, spans: list[Span], fitted: list[Segment], 
             "without it.",
             "distorted components",
         )
+    elif not without:
+        warn(f"{_how_much(found, signal)} No stretch of skin is left, so nothing can be scored.")
     elif _share(found, signal) > _MUCH_ARTEFACT:
         warn(
             f"{_how_much(found, signal)} It is kept out of the SCRs and scores. "

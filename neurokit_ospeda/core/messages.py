@@ -51,6 +51,16 @@ def option(name: str, value: object = None) -> str:
     return flag if value is None or value is True else f"{flag} {value}"
 
 
+def named(name: str) -> str:
+    """Spell an option's name, and any unit after it: ``max_limit (µS)``, or within `as_flags` ``--max-limit (µS)``."""
+    return option(name) if _as_flags.get() and not name.startswith("-") else name
+
+
+def in_scripts(advice: str) -> str:
+    """Return advice that only a script can follow; within `as_flags`, nothing."""
+    return "" if _as_flags.get() else advice
+
+
 @contextmanager
 def as_flags() -> Iterator[None]:
     """Let messages name the command line's flags instead of keywords."""

@@ -8,6 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from .messages import named
+
 SCORINGS = ("trough_to_peak", "model")
 Spans = tuple[tuple[float, float], ...]
 
@@ -190,6 +192,7 @@ def check_number(
     name: str, value: Any, low: float = 0, high: float = math.inf, *, strict: bool = False, whole: bool = False
 ) -> float:
     """Return `value` as a plain number, or raise an error that names it and its range."""
+    name = named(name)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, float | int | Real):

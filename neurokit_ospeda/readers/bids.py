@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from ..core.arrays import Floats
-from .columns import choose_column, eda_columns, find_column, other_columns, unit_in
+from .columns import choose_column, eda_columns, other_columns, unit_in
 from .events import event_table
-from .logs.sheet import cells_of, read_table, seconds_in
 from .recording import Hints, Recording, make_recording
-from .text.decoding import read_text
+from .text.decoding import MISSING, read_text
 from .text.markers import table_events
 from .text.table import Table, parse_table
 
@@ -37,10 +35,7 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     if hints.event_column is not None:
         events = table_events(table, names, np.arange(len(table.body)) / sidecar.get("SamplingFrequency", 1), hints)
     elif files := _inherited(path, "events.tsv"):
-        onsets, design = _read_events(files[-1], sidecar.get("StartTime"), hints.encoding)
-        labels = design.get("trial_type", design.get("value", ["event"] * len(design)))
-        durations = pd.to_numeric(design["duration"], "coerce") if "duration" in design else None
-        events = event_table(onsets, labels, durations)
+        events, design = _read_events(files[-1], sidecar.get("StartTime"), hints.encoding)
     elif own := _physioevents(path):
         events = _read_physioevents(own, sidecar, table)
     return make_recording(
@@ -56,18 +51,32 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     )
 
 
-def _read_events(path: Path, start: float | None, encoding: str | None) -> tuple[Floats, pd.DataFrame]:
-    """Return the onsets of an ``events.tsv`` in s from the recording's `start`, and its other columns as text."""
-    try:
-        if start is None:
-            raise ValueError("Give the sidecar a 'StartTime'.")
-        table, names = read_table(path, "onset", encoding=encoding)
-        place = find_column(names, "onset")
-        onsets = seconds_in(table, names, place) - float(start)
-    except ValueError as error:
-        raise ValueError(f"The events of {path.name} cannot be timed. {error}") from error
-    rows = cells_of(table, names, [index for index in range(len(names)) if index != place])
-    return onsets[np.isfinite(onsets)], rows[np.isfinite(onsets)].reset_index(drop=True)
+def _read_table(path: Path, encoding: str | None, names: list[str] | None = None) -> pd.DataFrame:
+    """Return a table of events as text, under its own header or else the `names`. Nothing is guessed."""
+    rows = pd.read_csv(
+        io.StringIO(read_text(path, encoding)), sep="\t", dtype=object, keep_default_na=False, header=None
+    )
+    rows = rows.fillna("").map(str.strip)
+    if "onset" in rows.iloc[0].tolist():
+        return rows.set_axis(rows.iloc[0].tolist(), axis=1).iloc[1:].reset_index(drop=True)
+    if "onset" not in (names or ()):
+        raise ValueError(f"{path.name} has no column 'onset'. It needs tabs, and names in its header or its sidecar.")
+    return rows.set_axis(names, axis=1)
+
+
+def _read_events(path: Path, start: float | None, encoding: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the events of an ``events.tsv`` in s from the recording's `start`, and its other columns."""
+    if start is None:
+        raise ValueError(f"The events of {path.name} cannot be timed. Give the sidecar a 'StartTime'.")
+    rows = _read_table(path, encoding)
+    rows = rows[~rows["onset"].str.lower().isin(MISSING)].reset_index(drop=True)
+    onsets = pd.to_numeric(rows["onset"], errors="coerce")
+    if onsets.isna().any():
+        cell = rows["onset"][onsets.isna()].iloc[0][:40]
+        raise ValueError(f"In {path.name}, the onset {cell!r} is not a time. Write seconds, with a decimal point.")
+    labels = rows.get("trial_type", rows.get("value", ["event"] * len(rows)))
+    durations = pd.to_numeric(rows["duration"], errors="coerce") if "duration" in rows else None
+    return event_table(onsets - float(start), labels, durations), rows.drop(columns="onset").replace("n/a", "")
 
 
 def bids_companions(path: Path) -> list[Path]:
@@ -102,13 +111,7 @@ def _physioevents(path: Path) -> Path | None:
 def _read_physioevents(path: Path, physio: dict[str, Any], samples: Table) -> pd.DataFrame:
     """Read the device's own events. They are timed by its column of timestamps, or else as `StartTime` is."""
     about = _sidecar(path, "physioevents.json")
-    rows = pd.read_csv(io.StringIO(read_text(path)), sep="\t", dtype=str, keep_default_na=False, header=None)
-    if rows.iloc[0, 0] == "onset":
-        rows = rows.set_axis(rows.iloc[0], axis=1).iloc[1:]
-    elif "onset" in about.get("Columns", ()):
-        rows = rows.set_axis(about["Columns"], axis=1)
-    else:
-        raise ValueError(f"No sidecar names the column 'onset' of {path.name}. Add one, with 'Columns'.")
+    rows = _read_table(path, None, about.get("Columns"))
     onsets = pd.to_numeric(rows["onset"], errors="coerce").to_numpy()
     source, rate = about.get("OnsetSource", "timestamp"), physio["SamplingFrequency"]
     if source in physio["Columns"]:

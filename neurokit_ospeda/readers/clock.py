@@ -100,12 +100,24 @@ def _agrees(times: Floats, stamps: Floats, regular: Bools, offsets: Floats, peri
 
 
 def _at_own_stamps(stamps: Floats, regular: Bools, values: Floats, period: float, origin: float) -> Sampled:
-    warn("The timestamps do not fit an even rate, so each sample was placed at its own. Check the rate.")
-    times = np.maximum.accumulate(stamps)
+    warn("The timestamps do not fit an even rate, so each sample was placed at its own.")
+    times = _spread(np.maximum.accumulate(stamps), period)
     steps = np.diff(times)
     breaks = steps > max(_SHORTEST_BREAK, _SLIGHT_DRIFT * period)
     rate = float(f"{1 / steps[regular if regular.any() else ~breaks].mean():.4g}")
     return Sampled(_interpolate(times, values, rate, breaks), rate, origin, times)
+
+
+def _spread(stamps: Floats, period: float) -> Floats:
+    """Give samples that share a timestamp times of their own: after a whole second, or before a packet's arrival."""
+    distinct, firsts, counts = np.unique(stamps, return_index=True, return_counts=True)
+    places, steps = np.arange(stamps.size) - firsts.repeat(counts), np.diff(distinct)
+    if np.allclose(steps, np.rint(steps)):
+        return stamps + places / counts.repeat(counts) * steps.min()
+    before = np.append(np.inf, steps)
+    room = np.where(before > _SHORTEST_BREAK, np.minimum(before, counts * period), before)
+    spread = stamps - (counts.repeat(counts) - 1 - places) * (room / counts).repeat(counts)
+    return np.maximum(spread, 0)
 
 
 def _regular_steps(stamps: Floats) -> Bools:

@@ -2,7 +2,6 @@
 
 import fnmatch
 import glob
-import hashlib
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -19,7 +18,7 @@ from .settings import Settings
 
 _HIDDEN = re.compile(r"\.|~\$|__macosx", re.IGNORECASE)
 _OF_EMOTIBIT = re.compile(r"(_(?!ea)[a-z][a-z\d%]|_timesyncs|_timesyncmap)?\.csv")  # endings of its other files
-USED_LOG = "a log of events"
+USED_LOG, PARTICIPANTS = "a log of events", "the table of participants"
 _NOT_RAW = ("derivatives", "sourcedata")
 _BY_NAME = {
     r"(readme|licen[cs]e|changes)\b.*": "notes",
@@ -27,7 +26,7 @@ _BY_NAME = {
     r"exclusions( ?\(\d+\))?\.csv": "spans to exclude, for --exclude",
     r"corrections( ?\(\d+\))?\.csv": "corrections of trials, for --corrections",
     r"(ospeda_)*design\.csv": "a table of the design, for --events",
-    r"participants\.[ct]sv": "the table of participants",
+    r"participants\.[ct]sv": PARTICIPANTS,
     r".*_(physioevents|channels|electrodes|scans|sessions|beh|stim)\.tsv(\.gz)?": "a BIDS table",
 }
 
@@ -87,7 +86,7 @@ def _is_ignored(name: str, patterns: Iterable[str]) -> bool:
 
 def _participants(roots: list[Path], reasons: dict[Path, str | None]) -> list[Path]:
     """Return the tables of participants in the folders that were searched, or atop the BIDS dataset that holds them."""
-    found = [file for file, reason in reasons.items() if reason == _BY_NAME[r"participants\.[ct]sv"]]
+    found = [file for file, reason in reasons.items() if reason == PARTICIPANTS]
     datasets = (top for root in roots for top in root.parents[:3] if (top / "dataset_description.json").is_file())
     found += [top / "participants.tsv" for top in datasets if (top / "participants.tsv").is_file()]
     return list(dict.fromkeys(found))
@@ -96,13 +95,6 @@ def _participants(roots: list[Path], reasons: dict[Path, str | None]) -> list[Pa
 def stem_of(path: Path) -> str:
     """Return a file's name without its ending, or its two if it is gzipped."""
     return Path(path.name.removesuffix(".gz")).stem
-
-
-def folder_name(path: Path) -> str:
-    """Return a readable name for a recording's outputs, which no other file shares."""
-    stem = f"{path.parent.name}_{stem_of(path)}" if stem_of(path).lower() == "eda" else stem_of(path)
-    readable = re.sub(r"[^\w-]+", "_", stem).strip("-")[:60]
-    return f"{readable}-{hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:10]}"
 
 
 def log_name(recording: Path, pattern: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..core.messages import counted, warn
-from ..core.prepare.units import ARBITRARY
+from ..core.prepare.units import shown_unit
 from . import figures
 from .comparison import compare_people, mention_spellings, twins
 from .design import COLUMNS, FAILED, LOST, lost_recordings, once_each
@@ -17,7 +17,7 @@ from .participants import read_participants, spelling
 from .people import cells_of_blocks, cells_of_trials, subject_table
 from .quality import flags, trial_shares
 from .report import Contents, write_report
-from .review import Correction, Exclusion, apply_corrections, remember_corrections
+from .review import Correction, Exclusion, apply_corrections, remember_corrections, too_large
 from .settings import Settings
 from .stimuli import column_named, unplaced_design
 from .tables import design_of, in_order, joined_intervals, joined_scrs, joined_trials
@@ -59,7 +59,10 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     lost = lost_recordings(design, subjects, topics, settings.events is not None)
     about = read_participants(study.found.participants, subjects)
     described, doubts = _check_people(study, design, by_name, about)
+    questions = too_large(trials, {name: by_name[name]["trial_ranges"] for name in done})
+    doubts |= {name: [*doubts[name], "a correction is too large"] for name in questions}
     summary = _summary(records, trials, subjects, doubts)
+    summary["message"] = [f"{row.message} {questions.get(row.file, '')}".strip() for row in summary.itertuples()]
     passed_over = study.found.passed_over
     is_input = any(log.resolve() == (out / "design.csv").resolve() for log in study.logs.values())
     tables = {
@@ -170,7 +173,7 @@ def _of_people(
     if unknown := [wanted for wanted, column in columns.items() if column is None]:
         warn(f"--by {unknown[0]} was left out, since it is no column of the events, nor a named group of --subject.")
     factors = [name for name in columns.values() if name and name not in ("condition", "subject", "window_start")]
-    unit = ARBITRARY if summary["unit"].eq(ARBITRARY).any() else "µS"
+    unit = shown_unit(*summary["unit"])
     scores = scores.fillna(dict.fromkeys(factors, ""))
     if settings.has_blocks:
         cells = cells_of_blocks(scores, factors)

@@ -8,7 +8,7 @@ import shutil
 from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ from .outputs import (
     write_record,
     write_texts,
 )
-from .quality import mean_responses, quality_figures
+from .quality import mean_responses, quality_figures, trial_ranges
 from .scores import score_design
 from .settings import Settings
 from .stimuli import read_with_design
@@ -60,7 +60,9 @@ def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
         try:
             record = _provenance(path, settings)
             if _is_current(folder, old, record):
-                return old | {"edited": _edited(folder, old)}
+                if not record.items() <= old.items():  # it has moved
+                    write_record(old | record, folder)
+                return old | record | {"edited": _edited(folder, old)}
         except Exception:
             _clear(folder, path, old)
             raise
@@ -86,7 +88,15 @@ def _provenance(path: Path, settings: Settings) -> dict[str, Any]:
 
 def _is_current(folder: Path, old: dict[str, Any], provenance: dict[str, Any]) -> bool:
     outputs = [*(data_path(folder, kind) for kind in DATA_KINDS), *(folder / name for name in old.get("files", ()))]
-    return "summary" in old and all(file.is_file() for file in outputs) and provenance.items() <= old.items()
+    is_whole = "summary" in old and all(file.is_file() for file in outputs)
+    return is_whole and _wherever(provenance).items() <= _wherever(old).items()
+
+
+def _wherever(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a record without the folders of its files."""
+    inputs = [(PureWindowsPath(file).name, content) for file, content in record["inputs"].items()]
+    log = record.get("events") and record["events"] | {"pattern": PureWindowsPath(record["events"]["pattern"]).name}
+    return record | {"source": None, "inputs": inputs, "events": log}
 
 
 def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) -> dict[str, Any]:
@@ -124,6 +134,7 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
         "estimates": result.estimates,
         "mean_responses": mean_responses(result, trials, settings.windows),
         "samples": hashlib.sha256(np.ascontiguousarray(recording.eda).data).hexdigest(),
+        "trial_ranges": trial_ranges(result, trials, settings.windows),
         "invalid": invalid_spans(result),
         "files": list(digests),
         "digests": digests,

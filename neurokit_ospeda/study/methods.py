@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..analysis.trials import LIMIT_TOO_HIGH
 from ..core.messages import counted
-from ..core.prepare.units import ARBITRARY
+from ..core.prepare.units import shown_unit
 from ..core.scrs.limit import MATERIAL_SHARE
 from .design import AFTER_PAUSE, LOST, NO_END, NO_ONSET, NO_PULSE, OUTSIDE, WRONG_CODE
 from .people import non_responders
@@ -86,7 +86,7 @@ def _of_exclusions(records: list[dict[str, Any]]) -> list[str]:
 
 def _of_limits(records: list[dict[str, Any]], scores: pd.DataFrame, settings: Settings) -> list[str]:
     summaries = pd.DataFrame([record["summary"] for record in records], columns=["detection_limit", "unit"])
-    unit = ARBITRARY if summaries["unit"].eq(ARBITRARY).any() else "µS"
+    unit = shown_unit(*summaries["unit"])
     sentences = []
     scored = scores[scores["valid"]] if "valid" in scores else scores
     limits = scored.groupby("file")["detection_limit"].median() if len(scores) else summaries["detection_limit"]

@@ -1,6 +1,7 @@
 """Writing: atomically, never over what a user has edited, and so that text stays text in a spreadsheet."""
 
 import hashlib
+import inspect
 import json
 import os
 import re
@@ -147,7 +148,10 @@ def exclusive_use(out: Path) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     (out / REPORT_FILES).mkdir(parents=True, exist_ok=True)
-    lock = FileLock(out / REPORT_FILES / _LOCK, timeout=0)
+    # A marker file in place of a lock would outlive a killed run. Older releases of filelock never fall back to one.
+    may_fall_back = "fallback_to_soft" in inspect.signature(FileLock.__init__).parameters
+    options: dict[str, Any] = {"fallback_to_soft": False} if may_fall_back else {}
+    lock = FileLock(out / REPORT_FILES / _LOCK, timeout=0, **options)
     try:
         lock.acquire()
     except Timeout:

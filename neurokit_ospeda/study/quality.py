@@ -83,6 +83,13 @@ def mean_responses(result: Decomposition, trials: pd.DataFrame, windows: Sequenc
     }
 
 
+def trial_ranges(result: Decomposition, trials: pd.DataFrame, windows: Sequence[Window]) -> list[float | None]:
+    """Return the range of the signal in µS around each trial; None where none was recorded."""
+    edges = np.nan_to_num(trials["onset"].to_numpy()[:, None] + response_times(windows)[[0, -1]]) * result.sampling_rate
+    pieces = (result.eda[start:stop] for start, stop in edges.clip(0, result.eda.size).astype(int))
+    return [round(float(np.nanmax(each) - np.nanmin(each)), 6) if np.isfinite(each).any() else None for each in pieces]
+
+
 def trial_shares(trials: pd.DataFrame) -> pd.DataFrame:
     """Return for each file the share of its trials that are valid, and the share of those with a response."""
     responded = (trials["magnitude"] > 0).astype(float).where(trials["valid"])

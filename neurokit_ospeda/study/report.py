@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+import re
+import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from importlib.resources import files
@@ -14,11 +16,12 @@ import pandas as pd
 
 from ..core.version import __version__
 from .figures import COLOURS, MOST_CONDITIONS
-from .outputs import REPORT_FILES, digest, publish, write_text
+from .outputs import REPORT_FILES, digest, publish, read_json, write_text
 from .quality import response_times
 from .review import Correction, Exclusion
 from .settings import Settings
 
+_PLACE = "place.json"  # among the report's data: where the folder lay at the last run
 _SCRIPTS = ("marks.js", "traces.js", "trials.js", "timeline.js", "study.js")
 
 
@@ -41,9 +44,16 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
     from plotly.offline import get_plotlyjs
 
     summary = contents.summary
-    storage_key = hashlib.sha256(os.fsencode(out.resolve())).hexdigest()[:16]  # for the browser's unsaved marks
+    key, *earlier_keys = _storage_keys(out)
+    run = {
+        "number": max(time.time_ns() // 10**6, read_json(out / REPORT_FILES / _PLACE).get("run", 0) + 1),
+        "spans": {"rows": contents.exclusions, "stamp": _stamp(settings.exclude)},
+        "corrections": {"rows": list(map(_with_nulls, contents.corrections)), "stamp": _stamp(settings.corrections)},
+    }
     study = {
-        "key": storage_key,
+        "key": key,
+        "earlierKeys": earlier_keys,
+        "run": run,
         "title": out.resolve().name,
         "version": __version__,
         "files": REPORT_FILES,
@@ -54,9 +64,6 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
         "responses": _mean_responses(contents.records, summary["subject"], settings),
         "figures": [path.name for path in contents.figures],
         "methods": contents.methods,
-        "spans": contents.exclusions,
-        "corrections": [_with_nulls(row) for row in contents.corrections],
-        "stamps": {"spans": _stamp(settings.exclude), "corrections": _stamp(settings.corrections)},
         "passedOver": list(contents.passed_over.items()),
     }
     write_text(out / REPORT_FILES / "plotly.min.js", get_plotlyjs())
@@ -65,7 +72,24 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
     data = json.dumps(study, allow_nan=False).replace("<", "\\u003c")  # no text can close its element
     scripts = "\n".join((source / name).read_text("utf-8") for name in _SCRIPTS)
     data_element = f'<script id="data" type="application/json">{data}</script>\n'
-    return publish(out, "report.html", [before, data_element, f'<script type="module">\n{scripts}</script>', after])
+    page = publish(out, "report.html", [before, data_element, f'<script type="module">\n{scripts}</script>', after])
+    write_text(out / REPORT_FILES / "applied.js", f"ospedaRun({json.dumps(key)}, {json.dumps(run)});\n")
+    place = {"home": _hash_of(out.resolve()), "keys": [key, *earlier_keys], "run": run["number"]}
+    write_text(out / REPORT_FILES / _PLACE, json.dumps(place))
+    return page
+
+
+def _storage_keys(out: Path) -> list[str]:
+    """Return the key under which the browser keeps the marks, and then those of the folder's earlier places."""
+    home, place = _hash_of(out.resolve()), read_json(out / REPORT_FILES / _PLACE)
+    if not place:  # releases up to 0.4 noted the key only in the page
+        page = (out / "report.html").read_bytes() if (out / "report.html").is_file() else b""
+        return list(dict.fromkeys([home, *map(bytes.decode, re.findall(rb'\{"key": "(\w{16})"', page))]))
+    return place["keys"] if place["home"] == home else [_hash_of(home + place["keys"][0]), *place["keys"]]
+
+
+def _hash_of(text: str | Path) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]
 
 
 def _timeline(contents: Contents) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from .settings import Settings
 
 REVIEWED = "marked missing on review"
 _HISTORY = "review.json"  # among the report's data: the corrections of the last run, and its scoring
+_TIMES_RANGE = 2.0  # times the range of a trial's signal; a response on a steep recovery is larger than its rise
 _SAME_TIME = 0.051  # s; a spreadsheet may round a time to one decimal
 # The other measures of a response. A reviewer who overrules one measure has not confirmed these.
 _OVERRULED = ["latency", "amplitude_low", "amplitude_high", "driver_integral", "impulse", "rise", "peak_minus_baseline"]
@@ -135,9 +136,37 @@ def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tu
     return trials, placed
 
 
-def corrections_before(out: Path) -> int:
-    """Return how many corrections the last run into a folder was given."""
-    return read_json(out / REPORT_FILES / _HISTORY).get("corrections", 0)
+def mention_dropped(out: Path, corrections: list[Correction]) -> None:
+    """Warn if the last run into a folder had corrections that this one lacks."""
+    history = read_json(out / REPORT_FILES / _HISTORY)
+    count, given = history.get("corrections", 0), defaultdict(list)
+    for correction in corrections:
+        given[correction.file].append(correction)
+    earlier = (Correction(file, onset, start, np.nan, "") for file, onset, start in history.get("trials", ()))
+    lacking = [old for old in earlier if not any(_of_one_trial(old, new) for new in given[old.file])]
+    if count and not corrections:
+        warn(
+            f"The last run had {counted(count, 'correction')}, and this one has none. To keep them, give --corrections."
+        )
+    elif lacking or len(corrections) < count:
+        example = f", such as that of {lacking[0].file} at {lacking[0].onset:g} s" if lacking else ""
+        warn(
+            f"This run lacks {len(lacking) or count - len(corrections)} of the last run's "
+            f"{counted(count, 'correction')}{example}. Unless you took them back, check the file of --corrections."
+        )
+
+
+def too_large(trials: pd.DataFrame, ranges: dict[str, list[float | None]]) -> dict[str, str]:
+    """Question, for each file, a correction that its signal cannot hold, given the `ranges` of each trial's signal."""
+    questions = {}
+    for row in trials.loc[trials["corrected"], ["file", "trial", "onset", "magnitude"]].itertuples():
+        span = ranges[row.file][row.trial - 1]
+        if span is not None and row.magnitude > _TIMES_RANGE * span:
+            questions[row.file] = (
+                f"The correction at {row.onset:g} s is {row.magnitude:g}, but the signal there spans only {span:.2g}. "
+                "It was applied. Check its decimal mark, and its trial."
+            )
+    return questions
 
 
 def remember_corrections(out: Path, corrections: list[Correction], settings: Settings) -> None:
@@ -163,6 +192,7 @@ def remember_corrections(out: Path, corrections: list[Correction], settings: Set
             f"{outdated[0].file} at {outdated[0].onset:g} s. It was applied all the same. Check it in the report."
         )
     history = {"corrections": len(corrections), "scoring": scoring, "made_for": made_for}
+    history["trials"] = [correction[:3] for correction in corrections]
     write_text(out / REPORT_FILES / _HISTORY, json.dumps(history))
 
 

@@ -10,17 +10,18 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.messages import counted, warn
+from ..core.messages import counted, named, warn
 from ..core.options import check_number
 from ..core.pipeline import resolve_method
 from ..readers.logs.log import LogFormat
 from ..readers.recording import Hints
-from .discovery import find_recordings, folder_name, logs_of
+from .discovery import find_recordings, logs_of
+from .folders import output_folders
 from .gathering import Study, gather
 from .job import process
 from .outputs import SUMMARY, exclusive_use, is_summary, own_files, read_record, remove_stale_data
 from .participants import name_conditions, name_subjects
-from .review import Exclusion, corrections_before, read_corrections, read_exclusions
+from .review import Exclusion, mention_dropped, read_corrections, read_exclusions
 from .settings import Settings, as_texts, check_where, check_windows
 from .sheets import check_logs, own_lines, with_sheet_found, without_sources
 
@@ -145,7 +146,7 @@ def run(
             "Apart from --event-column and --event-code, the --event flags describe a log. Name the logs with --events."
         )
     if check_number("jobs", jobs, -1, whole=True) == 0:
-        raise ValueError("jobs must be 1 or more, or -1 for all cores.")
+        raise ValueError(f"{named('jobs')} must be 1 or more, or -1 for all cores.")
     exclusions = _tables(exclude)
     method, chosen = resolve_method(method, options if exclusions else {**options, "exclude": exclude})
     settings = Settings(
@@ -171,7 +172,7 @@ def run(
     )
     given = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     study = _plan(given, Path(out).absolute(), settings)
-    folders = {path: study.out / folder_name(path) for path in study.found.recordings}
+    folders = output_folders(study.found.recordings, study.out)
     _check_out(study.out, folders)
     with exclusive_use(study.out):
         _mention_dropped_review(study, folders.values(), exclude is None)
@@ -243,14 +244,11 @@ def _check_out(out: Path, folders: dict[Path, Path]) -> None:
 
 
 def _mention_dropped_review(study: Study, folders: Iterable[Path], lacks_exclusions: bool) -> None:
-    """Warn if the last run into the folder had exclusions or corrections, and this one has none."""
+    """Warn if the last run into the folder had exclusions or corrections that this one lacks."""
     last_options = (read_record(folder).get("options", {}) for folder in folders)
     if lacks_exclusions and (with_spans := sum(bool(options.get("exclude")) for options in last_options)):
         warn(
             f"The last run excluded spans of {counted(with_spans, 'recording')}, and this one does not. "
             "To keep them, give --exclude."
         )
-    if not study.settings.corrections and (count := corrections_before(study.out)):
-        warn(
-            f"The last run had {counted(count, 'correction')}, and this one has none. To keep them, give --corrections."
-        )
+    mention_dropped(study.out, study.corrections)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
@@ -71,3 +72,57 @@ def test_right_or_refused(tmp_path_factory, rate, marks, clocks, name, extras, n
         return
     assert np.isclose(read.sampling_rate, rate, rtol=1e-3) and read.events.empty
     np.testing.assert_allclose(read.eda, eda, atol=1e-6)
+
+
+@pytest.mark.parametrize("width", [1, 2, 3])
+@pytest.mark.parametrize("index", [False, True])
+def test_the_header_that_pandas_gives_an_array_is_no_sample(tmp_path, textbook, width, index):
+    eda = textbook(4, noise=0.002)
+    pd.DataFrame(np.tile(eda[:, None], width)).to_csv(tmp_path / "a.csv", index=index)
+    np.testing.assert_allclose(osp.read_recording(tmp_path / "a.csv", 4, column=width + index).eda, eda)
+
+
+@pytest.mark.parametrize("stamped", [np.floor, lambda times: np.ceil(times / 0.8) * 0.8])
+def test_samples_that_share_a_stamp_at_an_uneven_rate_are_all_used(tmp_path, stamped):
+    counts = np.round(50 + 25 * np.sin(np.arange(200) / 15)).astype(int)
+    times = np.concatenate([second + np.arange(count) / count for second, count in enumerate(counts)])
+    pd.DataFrame({"time (s)": stamped(times), "EDA": 5 + np.sin(3 * times)}).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.warns(osp.OspedaWarning, match="even rate"):
+        recording = osp.read_recording(tmp_path / "a.csv")
+    true = 5 + np.sin(3 * np.arange(recording.eda.size) / recording.sampling_rate)
+    assert recording.sampling_rate > 40 and np.quantile(np.abs(recording.eda - true), 0.95) < 0.1
+
+
+@pytest.mark.parametrize("start", [0, 600_000])
+def test_a_first_row_without_a_sample_starts_no_clock(tmp_path, textbook, start):
+    rows = "".join(f"{start + 250 * index},{value:.4f},31\n" for index, value in enumerate(textbook(4)))
+    (tmp_path / "a.csv").write_text(f"Time (ms),EDA,Temp\n120,,\n{rows}")
+    np.testing.assert_allclose(osp.read_recording(tmp_path / "a.csv").eda, textbook(4), atol=1e-4)
+
+
+def test_only_a_decimal_mark_is_blamed_on_the_decimal_mark(tmp_path):
+    (tmp_path / "a.csv").write_text("EDA\n" + "5.1\n" * 30 + "5.2'\n")
+    with pytest.raises(ValueError, match="Correct it"):
+        osp.read_recording(tmp_path / "a.csv", 4)
+
+
+def test_bids_events_are_read_to_the_letter(tmp_path, textbook):
+    np.savetxt(path := tmp_path / "sub-1_physio.tsv.gz", textbook(4))
+    (tmp_path / "sub-1_physio.json").write_text('{"Columns": ["eda"], "SamplingFrequency": 4, "StartTime": 0}')
+    rows = ["onset duration trial_type", "10 30 None", "50 n/a 1,2", "n/a 1 x", "90 2 007"]
+    (tmp_path / "sub-1_events.tsv").write_text("\n".join(rows).replace(" ", "\t"))
+    recording = osp.read_recording(path)
+    assert recording.events.to_numpy().tolist() == [[10, "None"], [50, "1,2"], [90, "007"]]
+    np.testing.assert_array_equal(recording.durations, [30, np.nan, 2])
+
+
+def test_the_start_of_an_edf_is_local_time(tmp_path, textbook):
+    edfio = pytest.importorskip("edfio")
+    channel, day = (
+        edfio.EdfSignal(textbook(4), 4, label="EDA", physical_dimension="uS"),
+        pd.Timestamp("2024-07-01 09:30"),
+    )
+    edfio.Edf([channel], starttime=day.time(), recording=edfio.Recording(startdate=day.date())).write(
+        tmp_path / "a.edf"
+    )
+    assert osp.read_recording(tmp_path / "a.edf").start_time == day

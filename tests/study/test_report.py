@@ -304,3 +304,67 @@ def test_the_report_opens_with_the_design(page, rerun):
     rerun(blocks=True)
     reload(page)
     assert not page.is_visible("#by-trial") and not page.is_visible("#save-corrections")
+
+
+@pytest.mark.filterwarnings("ignore:.*last run")
+@pytest.mark.parametrize("seed", range(4))
+def test_any_sequence_keeps_every_mark(page, rerun, tmp_path, seed):
+    """Whichever tab saves, the file holds what a plain dict of the marks holds."""
+    rng, tabs, files = np.random.default_rng(seed), [page], []
+    marks, undoable, applied = {}, [], 0  # `undoable` has each step's trial, and what was there
+    open_trials(page, "p1.csv")
+
+    def settled(tab):
+        """Wait until the browser has told this tab of the others' steps."""
+        stored = last.evaluate("JSON.stringify(Object.entries(localStorage).sort())")
+        tab.wait_for_function("known => JSON.stringify(Object.entries(localStorage).sort()) === known", arg=stored)
+        tab.bring_to_front()
+        return tab
+
+    last = page
+    for action in [*rng.choice(["mark"] * 4 + ["undo", "save", "save", "rerun", "reload", "tab"], 30), "save"]:
+        last = tab = settled(tabs[rng.integers(len(tabs))])
+        if action == "mark":
+            trial, key = int(rng.integers(2)), str(rng.choice(["0", "m", "r"]))
+            tab.evaluate("dispatchEvent(new Event('marks'))")
+            for each in ["ArrowRight" if trial else "ArrowLeft", key]:
+                tab.keyboard.press(each)
+            if key != "r" or marks.get(trial):
+                undoable.append((trial, marks.get(trial)))
+                marks[trial] = None if key == "r" else key
+        elif action == "undo" and undoable:
+            tab.keyboard.press("u")
+            trial, before = undoable.pop()
+            marks[trial] = before
+        elif action == "save":
+            files.append(tmp_path / f"{len(files)}.csv")
+            saved = save_corrections(tab, files[-1])
+            found = {int(row.onset > 30): "0" if row.magnitude == 0 else "m" for row in saved.itertuples()}
+            assert found == {trial: key for trial, key in marks.items() if key}
+        elif action == "rerun" and files:
+            applied = int(rng.integers(applied, len(files)))  # perhaps not the latest file
+            rerun(corrections=files[applied])
+            undoable.clear()  # what a run has applied cannot be undone
+        elif action in ("reload", "tab"):
+            if action == "tab" and len(tabs) < 3:
+                tabs.append(last := page.context.new_page())
+            last.goto("about:blank")
+            last.goto((tmp_path / "out/report.html").as_uri())
+            open_trials(last, "p1.csv")
+
+
+def test_a_tab_of_an_earlier_run_saves_what_was_typed_into_the_file_since(page, rerun, tmp_path):
+    open_trials(page, "p1.csv")
+    (typed := tmp_path / "typed.csv").write_text("file,onset,magnitude\nflat.csv,18,\n")
+    rerun(corrections=typed)
+    page.keyboard.press("m")
+    assert save_corrections(page, typed)["file"].tolist() == ["flat.csv", "p1.csv"]
+
+
+def test_a_moved_study_keeps_its_marks(page, rerun, tmp_path):
+    open_trials(page, "p1.csv")
+    page.keyboard.press("m")
+    (tmp_path / "out").rename(tmp_path / "moved")
+    osp.run(tmp_path / "study", tmp_path / "moved", events="{stem}_log.csv")
+    page.goto((tmp_path / "moved/report.html").as_uri())
+    page.wait_for_selector("#correction-status:text-is('1 change not saved')")

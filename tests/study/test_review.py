@@ -1,7 +1,10 @@
 """Corrections; and outputs, which are never inputs."""
 
+import errno
+import shutil
 import subprocess
 import sys
+from unittest import mock
 
 import joblib
 import numpy as np
@@ -135,3 +138,30 @@ def test_one_bad_exclusion_among_good_ones_is_named(tmp_path):
     (path := tmp_path / "spans.csv").write_text("file,start,stop\na.csv,1,2\na.csv,5,4\n")
     with pytest.raises(ValueError, match="Line 3"):
         review.read_exclusions([path], {})
+
+
+def test_a_run_with_fewer_corrections_says_so_and_an_impossible_one_is_questioned(rerun, tmp_path):
+    (path := tmp_path / "c.csv").write_text("file,onset,magnitude\np1.csv,18,0.45\np1.csv,48,9.5\n")
+    row = rerun(corrections=path).loc["p1.csv"]
+    assert "a correction is too large" in row["flags"] and "at 48 s is 9.5" in row["message"]
+    path.write_text("file,onset,magnitude\np1.csv,18,0.45\n")
+    with pytest.warns(osp.OspedaWarning, match="lacks 1 of the last run's 2 corrections, such as that of p1.csv at 48"):
+        assert not rerun(corrections=path)["message"].any()
+
+
+@pytest.mark.parametrize("carry", [shutil.move, shutil.copytree])
+def test_a_study_in_another_place_is_not_done_again(rerun, tmp_path, monkeypatch, carry):
+    before = rerun()
+    monkeypatch.setattr(stimuli, "read", None)
+    for name in ("study", "out"):
+        carry(tmp_path / name, tmp_path / "elsewhere" / name)
+    after = osp.run(tmp_path / "elsewhere/study", out := tmp_path / "elsewhere/out").set_index("file")
+    pd.testing.assert_frame_equal(after, before)
+    assert len(list(out.glob("*/record.json"))) == 2 and "elsewhere" in next(out.glob("*/record.json")).read_text()
+
+
+def test_a_drive_without_flock_gets_no_marker_that_would_outlive_the_run(rerun, monkeypatch):
+    fcntl = pytest.importorskip("fcntl")
+    monkeypatch.setattr(fcntl, "flock", mock.Mock(side_effect=OSError(errno.ENOSYS, "Not implemented")))
+    with pytest.warns(osp.OspedaWarning, match="cannot be locked"):
+        assert len(rerun()) == 2

@@ -1,11 +1,13 @@
 import json
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.analysis import plots
 from neurokit_ospeda.analysis.plots import save_figure
 from neurokit_ospeda.cli import main
 from neurokit_ospeda.study import stimuli
@@ -137,3 +139,18 @@ def test_a_figure_does_not_depend_on_the_one_before(tmp_path, textbook):
     for name, result in (("first", small), ("between", large), ("again", small)):
         save_figure(result, tmp_path / name)
     assert (tmp_path / "first").read_bytes() == (tmp_path / "again").read_bytes() != (tmp_path / "between").read_bytes()
+
+
+def test_a_transparent_figure_shows_only_its_own_recording(tmp_path, textbook):
+    results = [osp.decompose(textbook(4, onsets), 4) for onsets in ((20, 50, 80), (30, 60, 90))]
+    with matplotlib.rc_context({"figure.facecolor": "none", "axes.facecolor": "none"}):
+        plots._sheet.cache_clear()
+        for name, result in zip("abc", [*results, results[0]], strict=True):
+            save_figure(result, tmp_path / name)
+    plots._sheet.cache_clear()
+    assert (tmp_path / "a").read_bytes() == (tmp_path / "c").read_bytes()
+
+
+def test_figures_name_an_arbitrary_unit(textbook):
+    result = osp.decompose(400 * textbook(4), 4, unit="a.u.")
+    assert all("a.u." in axes.get_ylabel() for axes in [*result.plot().axes, *osp.plot_trials(result, [18]).axes])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, percentile, runs, samples
-from ..messages import option, warn
+from ..arrays import Bools, Floats, Ints, percentile, runs, samples
+from ..messages import in_scripts, option, warn
 from ..noise import WHITE_WINDOW, white_noise
 from ..options import Options
 from ..scrs.rises import rises_of
@@ -15,6 +15,7 @@ _LIVELY = 2  # signs of life, mostly responses, that show a signal to be alive,
 _SMALLEST_SIGN = 0.02  # µS; if they are this large
 _EDGE = 1.0  # s; a rise this close to a movement is no sign of life
 _NEAR_BOTTOM = 0.1  # share of a drop, within which a sensor that is off the skin stays
+_HANDLED = 0.2  # share of the usual response; loose leads make smaller rises when they are handled
 _FLAT_Z = 4.0  # noise SDs below its top within which a clipped signal stays,
 _FLAT = 1.0  # s; for at least this long
 _STEEP = 12.0  # such margins below the top, half that time earlier; at a round peak it would be 4
@@ -43,7 +44,7 @@ def contradicts_unit(trace: Trace, moved: Bools, options: Options) -> bool:
         return False
     negative = trace.values[outside & (trace.values < -options.min_level)]
     wanders = negative.size > _MUCH * outside.size and np.ptp(np.percentile(negative, [25, 75])) > Options.scr_threshold
-    within = outside[_responses(trace, moved)]
+    within = outside[_responses(trace, moved)[0]]
     crossings = np.flatnonzero(outside[1:] != outside[:-1])
     drifts = crossings.size > 0 and not _near(moved, trace.rate)[crossings].any()  # a sensor comes off with a jerk
     is_alive = wanders or (within.sum() + drifts >= _LIVELY and within.any() and within.mean() >= share / 2)
@@ -55,7 +56,7 @@ def contradicts_unit(trace: Trace, moved: Bools, options: Options) -> bool:
         advice = f"If it was standardised or scaled, pass {option('unit', 'a.u.')}."
         warn(f"{found}, yet it varies as skin does. {advice}", "not in microsiemens")
     elif drifts:
-        advice = f"For dry skin, lower {option('min_level')}; for a scaled signal, pass {option('unit', 'a.u.')}."
+        advice = f"For a scaled signal, pass {option('unit', 'a.u.')}.{in_scripts(' For dry skin, lower min_level=.')}"
         warn(f"{found}. That counts as artefact, though it drifts there without a movement. {advice}")
     return bool(is_alive)
 
@@ -72,17 +73,20 @@ def at_the_bottom(trace: Trace, moved: Bools) -> Bools:
     height = trace.values - trace.values[~moved].min()
     tops, lows = (function.reduceat(np.where(moved, np.nan, height), starts) for function in (np.fmax, np.fmin))
     beside = np.minimum(np.append(np.inf, lows[:-1]), np.append(lows[1:], np.inf))
-    responses = np.diff(_responses(trace, moved).searchsorted([starts, stops]), axis=0)[0]
+    onsets, amplitudes = _responses(trace, moved)
+    onsets = onsets[amplitudes >= _HANDLED * np.median(amplitudes)] if onsets.size else onsets
+    responses = np.diff(onsets.searchsorted([starts, stops]), axis=0)[0]
     for start, stop in np.column_stack([starts, stops])[(tops < _NEAR_BOTTOM * beside) & (responses < _LIVELY)]:
         off[start:stop] = True
     return off & trace.observed
 
 
-def _responses(trace: Trace, moved: Bools) -> np.ndarray:
-    """Return the onsets of the rises that no movement touches."""
+def _responses(trace: Trace, moved: Bools) -> tuple[Ints, Floats]:
+    """Return the onsets and amplitudes of the rises that no movement touches."""
     rises = rises_of(Trace(trace.values, trace.rate, trace.observed & ~moved), _SMALLEST_SIGN)
     onsets, peaks, near_movement = rises.onset.astype(int), rises.peak.astype(int), _near(moved, trace.rate)
-    return onsets[~near_movement[onsets] & ~near_movement[peaks]]
+    calm = ~near_movement[onsets] & ~near_movement[peaks]
+    return onsets[calm], rises.amplitude[calm]
 
 
 def _near(moved: Bools, rate: float) -> Bools:

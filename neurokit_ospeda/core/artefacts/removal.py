@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..messages import option, warn
+from ..messages import in_scripts, option, warn
 from ..options import Options
 from ..prepare.gaps import Piece, takes
 from ..prepare.holds import undo_holds
@@ -85,12 +85,10 @@ def check_coverage(signal: Signal, spans: list[Span], pieces: list[Piece]) -> No
     if not pieces and not spans:
         raise ValueError(
             f"The EDA signal is too short between its gaps: no stretch lasts {MIN_DURATION:g} s. Check the "
-            "channel and the rate, or raise max_gap."
+            f"channel and the rate{in_scripts(', or raise max_gap')}."
         )
     fitted = sum(np.count_nonzero(piece.present) for piece in pieces)
     if fitted < _LITTLE_LEFT * signal.values.size and fitted < _LITTLE_LEFT * np.isfinite(signal.values).sum():
         reasons = ", ".join(sorted({span.reason for span in spans})) or "stretches too short to fit"
-        warn(
-            f"Most of the recording was left out ({reasons}). Check {option('unit')}, "
-            "and see result.artefacts and result.valid."
-        )
+        advice = f" Check {option('unit')}, and see result.artefacts and result.valid."
+        warn(f"Most of the recording was left out ({reasons}).{in_scripts(advice) or ' Look at its figure.'}")

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
+from ..messages import in_scripts
 from ..options import check_number
 from .units import ARBITRARY, NOMINAL_LEVEL, check_magnitude, parse_unit, response_scale, to_microsiemens
 
@@ -101,7 +102,7 @@ def _check_duration(size: int, rate: float) -> None:
     if duration < MIN_DURATION:
         raise ValueError(
             f"The EDA signal is too short: {described} {duration:.3g} s, and at least {MIN_DURATION:g} s "
-            "are needed. Check the rate, and decompose before cutting epochs."
+            f"are needed. Check the rate{in_scripts(', and decompose before cutting epochs')}."
         )
     if duration > MAX_DURATION:
         raise ValueError(

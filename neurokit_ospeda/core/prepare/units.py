@@ -58,6 +58,11 @@ def parse_unit(unit: str) -> str:
     raise ValueError(f"Unknown unit {unit!r}. Pass {option('unit')} as one of: {known}.")
 
 
+def shown_unit(*units: str) -> str:
+    """Return the unit of the results from inputs in some units: µS, unless one is arbitrary."""
+    return ARBITRARY if ARBITRARY in units else "µS"
+
+
 def compact(unit: str) -> str:
     """Return a unit's name without spaces or hyphens, and with one form of each letter."""
     return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", unit))

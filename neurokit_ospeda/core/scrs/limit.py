@@ -14,7 +14,7 @@ from ..arrays import Bools, Floats, Ints, cover, maxima, percentile, samples, sc
 from ..evidence import Evidence
 from ..messages import option, warn
 from ..noise import WHITE_WINDOW
-from ..prepare.units import ARBITRARY
+from ..prepare.units import shown_unit
 from ..response import APPROACH, typical_response
 from ..slow_noise import FINEST, LONG, MIDDLE, SCALES, noise_at_rest
 from .least import Least, above_noise, steepness
@@ -126,7 +126,7 @@ def how_high(limit: Limit, unit: str) -> str:
     """Say how high noise makes the limit, and for how long; nothing if that is not for a `MATERIAL_SHARE`."""
     if limit.noisy_share < MATERIAL_SHARE:
         return ""
-    height = f"{percentile(limit.values[limit.noisy], 50):.2g} {ARBITRARY if unit == ARBITRARY else 'µS'}"
+    height = f"{percentile(limit.values[limit.noisy], 50):.2g} {shown_unit(unit)}"
     return f"Noise raised the detection limit to about {height} for {limit.noisy_share:.0%} of the time"
 
 

@@ -1,8 +1,7 @@
 """A table that a person or a spreadsheet has laid out: its names, and its cells as text."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +11,13 @@ from ...core.arrays import Floats
 from ..columns import find_column, plain_name
 from ..frames import WORKBOOKS, sheets_as_text
 from ..text.decoding import MISSING, as_texts, bare, read_text
-from ..text.table import SEPARATORS, Table, parse_under, separator_of, split_cells
+from ..text.table import Table, parse_under, separator_of, split_cells
 from ..text.timing import seconds_per
 from .cells import Reading, named_unit, readings
 
 FAILED_FORMULA = r"#[\w/¡]+[!?]?|Err:\d+"  # what a spreadsheet shows for one
 _NOTES = 100  # lines that may stand above the names
-_TOTALS = {"total", "sum", "mean", "average"}  # how a spreadsheet's last row begins
+_ONE_NAME = re.compile(r"[^(\[]*([(\[][^)\]]*[)\]])?")  # "onset (s)" hides what follows, so its cell must end there
 _NO_NUMBER = ("n/a", "NA", "NaN", "nan", "None")  # what programs write for a missing number
 
 
@@ -59,14 +58,12 @@ def read_table(
         if not re.search(r"[\t;,|]", text):
             text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
         at, lines = 0, text.split("\n", _NOTES)[:_NOTES]
-        separators = (_separator_for(known, line) for line in lines) if known else _separators_if_wide(lines)
-        for line, separator in zip(lines, separators, strict=True):
-            if separator:
-                names = split_cells(line, separator)
+        separator, is_header = _layout(lines, known)
+        for line in lines:
+            if is_header(names := split_cells(line, separator)):
                 if not text[at + len(line) :].strip(' \t\n;,"'):
                     return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
-                table, names = parse_under(text, at, decimal, as_text=True, separator=separator)
-                return _without_footer(table), names
+                return parse_under(text, at, decimal, as_text=True, separator=separator)
             at += len(line) + 1
     if known is None:
         raise ValueError("It holds no table.")
@@ -75,43 +72,21 @@ def read_table(
     raise MissingColumnError(f"No column is called {known!r}; its first line has: {listing}. {advice}".strip())
 
 
-def _separator_for(known: str, line: str) -> str | None:
-    """Return the separator under which a line has the `known` name; of several, the one that gives the most cells."""
-    splits = {mark: split_cells(line, mark) for mark in SEPARATORS[:-1]}
-    # A name such as "onset (s)" hides whatever follows its bracket, so its cell must end there.
-    whole = re.compile(r"[^(\[]*([(\[][^)\]]*[)\]])?")
+def _layout(lines: list[str], known: str | None) -> tuple[str, Callable[[list[str]], bool]]:
+    """Return a table's separator, and a test for its line of names: it has the `known` one, or fills the width."""
+    if known is not None:
 
-    def is_known(name: str) -> bool:
-        return name == known or (plain_name(name) == plain_name(known) and bool(whole.fullmatch(name)))
+        def has_known(names: list[str]) -> bool:
+            whole = (name for name in names if _ONE_NAME.fullmatch(name))
+            return known in names or plain_name(known) in map(plain_name, whole)
 
-    fitting = [mark for mark, names in splits.items() if any(map(is_known, names))]
-    return max(fitting, key=lambda mark: len(splits[mark]), default=None)
-
-
-def _separators_if_wide(lines: list[str]) -> Iterator[str | None]:
-    """Yield the table's separator for each line that fills its width, and None for the others, such as a title."""
+        return separator_of(*lines, fits=has_known), has_known
     rows = [line for line in lines if line.strip() and not re.match(r'"?sep=', line)]
-    separator = max(SEPARATORS[:-1], key=lambda mark: sum(mark in row for row in rows))
-    sizes = {row: (len(cells := split_cells(row, separator)), sum(map(bool, cells))) for row in rows}
-    width, filled = np.median([sizes[row] for row in rows] or [(1, 1)], axis=0)
+    separator = separator_of(*rows)
+    sizes = [(len(cells), sum(map(bool, cells))) for cells in (split_cells(row, separator) for row in rows)]
+    width, filled = np.median(sizes or [(1, 1)], axis=0)
     least_named = max(filled - 1, min(width, 2))  # a column of the rows' numbers may have no name
-    for cell_count, named in (sizes.get(line, (0, 0)) for line in lines):
-        yield separator if cell_count >= width and named >= least_named else None
-
-
-def _without_footer(table: Table) -> Table:
-    """Drop a spreadsheet's totals, and lone remarks, from a table's end."""
-    end = len(table.body)
-    numbered = str(table.body.iloc[0, 0])[:1].isdecimal()  # else "average" may be a condition
-    while end > 1:
-        cells = [cell for cell in table.body.iloc[end - 1] if isinstance(cell, str) and cell.strip()]
-        is_total = bool(cells) and cells[0].lower().strip(": ") in _TOTALS and numbered
-        lone_cell = cells[0].strip() if len(cells) == 1 else ""
-        is_remark = " " in lone_cell and lone_cell[0].isalpha()
-        if not (is_total or is_remark):
-            break
-        end -= 1
-    return replace(table, body=table.body.iloc[:end])
+    return separator, lambda names: len(names) >= width and sum(map(bool, names)) >= least_named and names[0] != "sep="
 
 
 def texts_in(table: Table, index: int) -> np.ndarray:

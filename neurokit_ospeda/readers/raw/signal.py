@@ -57,12 +57,11 @@ def read_channel(
     values[skipped] = np.nan
 
     stated, factor = _stated_unit(raw, name, header, values), 1.0
-    noted = _noted_scale(raw, name) if unit is None and gain is None else None
-    if noted and _is_like_earlier_run(raw, name, values, [noted]):  # or else a script has converted it since
-        stated, factor = "uS", noted
+    if gain is None and (earlier := _earlier_scale(raw, name, header, values, unit, stated)):
+        stated, factor = "uS", earlier
     elif gain is not None and unit is None and stated is None:
         stated = "V"  # which is how MNE delivers any voltage
-    elif (undone := _factor_to_undo(raw, name, header, values, unit, stated)) != 1:
+    elif (undone := _factor_to_undo(raw, header, values, unit, stated)) != 1:
         factor = 1 / undone
     elif header.factor == 1e-6 and stated == "uS" and is_plausible(values, "S"):
         stated = "S"
@@ -101,9 +100,18 @@ def check_earlier_run(raw: "BaseRaw", name: str, channel: Channel) -> None:
         raise ValueError(f"An earlier run read it on another scale. Give the same {option('gain')} or unit again.")
 
 
-def _noted_scale(raw: "BaseRaw", name: str) -> float | None:
+def _earlier_scale(
+    raw: "BaseRaw", name: str, header: Header, values: Floats, unit: str | None, stated: str | None
+) -> float | None:
+    """Return the µS per unit at which an earlier run read a channel; None if a script has converted it since.
+
+    Releases before 0.4 left no note, and undid only MNE's factors for volts. Their tonic channel tells which.
+    """
     noted = re.search(f"(?m)^{re.escape(_NOTE.format(name))}([-+.e0-9]+)$", raw.info["description"] or "")
-    return float(noted[1]) if noted else None
+    scales = [float(noted[1])] if noted and unit is None else []
+    if _earlier_level(raw, name) and header.factor == 1 and stated is None and unit in (None, "uS"):
+        scales += [1e3, 1e6]
+    return next((scale for scale in scales if _is_like_earlier_run(raw, name, values, [scale])), None)
 
 
 def channel_scale(raw: "BaseRaw", name: str, channel: Channel, unit: str | None, gain: float | None) -> Scale:
@@ -129,12 +137,9 @@ def channel_scale(raw: "BaseRaw", name: str, channel: Channel, unit: str | None,
     return scale
 
 
-def _factor_to_undo(
-    raw: "BaseRaw", name: str, header: Header, values: Floats, unit: str | None, stated: str | None
-) -> float:
+def _factor_to_undo(raw: "BaseRaw", header: Header, values: Floats, unit: str | None, stated: str | None) -> float:
     """Return MNE's factor, or 1 if the values are already those that the header and the user describe."""
-    is_described = header.factor != 1 or known_unit(header.unit)
-    factor = header.factor if is_described else _earlier_factor(raw, name, values)
+    factor = header.factor
     if factor == 1 or voltage_unit(unit or stated) or _is_skin(values / factor, unit or stated):
         return factor
     # A script may have converted loaded data, and one who says "S" may mean what MNE delivers.
@@ -189,9 +194,3 @@ def _is_like_earlier_run(raw: "BaseRaw", name: str, values: Floats, scales: Sequ
     if not earlier:
         return True
     return any(1 / _SAME_LEVEL < level * scale / earlier < _SAME_LEVEL for scale in scales)
-
-
-def _earlier_factor(raw: "BaseRaw", name: str, values: Floats) -> float:
-    """Return MNE's factor for volts, if an earlier run's tonic channel shows that it was undone."""
-    level, earlier = typical_level(values), _earlier_level(raw, name)
-    return next((f for f in (1e-3, 1e-6) if earlier / _SAME_LEVEL < level / f < earlier * _SAME_LEVEL), 1.0)

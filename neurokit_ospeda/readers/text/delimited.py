@@ -1,6 +1,7 @@
 """A plain table with a column of EDA, and what the makers' tables share with it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..clock import sample_evenly
 from ..columns import choose_column, other_columns, words
 from ..recording import Hints, Recording, make_recording
 from ..scale import are_counts
+from .decoding import to_numbers
 from .header import read_header, stated_rate
 from .markers import table_events
 from .table import Table
@@ -18,6 +20,7 @@ from .timing import date_in, is_time, mend_stamps, time_of_day_in
 
 _NAMELESS = {"column", "value", "values", "data", "signal", "raw", "sensor", "reading"}
 _NO_SAMPLE = 3.0  # times the next values; a number this large that lacks a time is a setting
+_FIRST_ROWS = 20  # that show the usual step of the times; the first may be as many times longer
 _SPARSE = 0.45  # share of empty cells; a channel with more is slower than the rows
 
 
@@ -42,6 +45,7 @@ def read_named(
     only_name = names[measured[0]] if len(measured) == 1 else None
     alone = only_name is not None and not hints.column and _NAMELESS.issuperset(words(only_name))
     column = measured[0] if alone else choose_column(names, units, hints.column)
+    table = _from_first_sample(table, names, column)
     times = row_times(table, names, units, column, noted, hints.sampling_rate)
     if times is None and not (noted or hints.sampling_rate):
         _refuse_unnamed_time(table, names, column)
@@ -49,6 +53,17 @@ def read_named(
     return read_column(
         table, names, column, hints, unit=units[column], times=times, rate=noted, format=format, others=others
     )
+
+
+def _from_first_sample(table: Table, names: list[str], column: int) -> Table:
+    """Drop a first row that holds only a number far from the times, such as the length of a logger's block."""
+    head = table.body.iloc[:_FIRST_ROWS]
+    filled = np.flatnonzero(head.iloc[0].notna())
+    if filled.size != 1 or filled[0] == column or filled[0] >= len(names) or not is_time(names[filled[0]]):
+        return table
+    first, *steps = np.diff(to_numbers(head[filled[0]], table.decimal)[0])
+    is_a_time = 0 <= first <= _FIRST_ROWS * np.mean(steps)
+    return table if is_a_time or np.isnan(first) else replace(table, body=table.body.iloc[1:])
 
 
 def _refuse_unnamed_time(table: Table, names: list[str], eda: int) -> None:

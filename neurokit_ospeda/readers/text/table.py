@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +14,14 @@ import pandas as pd
 from ...core.arrays import Floats
 from ...core.messages import warn
 from ..columns import is_marker
-from .decoding import MISSING, NUMBER, bare, decimal_mark, to_numbers
+from .decoding import MISSING, NUMBER, as_texts, bare, decimal_mark, to_numbers
 
 _SAMPLE = 600  # lines with content from which the layout is judged
 _HEAD = 500_000  # characters that hold those lines
 _SPARE = 3  # columns that show rows which are too long
-SEPARATORS = ("\t", ";", "|", ",", " ")
+_SEPARATORS = ("\t", ";", "|", ",")  # in their order of precedence
+_THROUGHOUT = 0.8  # share of the lines; a separator that fits as many is not outdone by a later one
+_TOTALS = {"total", "sum", "mean", "average"}  # how a spreadsheet's last row begins
 CLOCK = re.compile(r"(\d.*[ T])?\d+:\d\d.*")
 # A quoted cell with line breaks.
 _BROKEN_CELL = re.compile(r'(?<![^\t;,|\n])"(?![\t;,|\n])(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,5}"(?=[\t;,|\n]|$)')
@@ -55,8 +57,11 @@ class Table:
         if bad.any():
             line = self.body.index[bad.argmax()]
             cell = self.body[column][line]
-            looks_like_number = NUMBER.fullmatch(str(cell))
-            remedy = "Give the decimal mark with --decimal." if looks_like_number else "Correct it, or leave it empty."
+            other = "." if self.decimal == "," else ","
+            would_help = not to_numbers(self.body[column], other)[1].any()
+            remedy = (
+                f"Give the decimal mark with --decimal '{other}'." if would_help else "Correct it, or leave it empty."
+            )
             raise ValueError(f"Line {line}, column {column + 1}: {str(cell)[:40]!r} is not a number. {remedy}")
         return values
 
@@ -78,6 +83,8 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
     separator = declared[1].replace("\\t", "\t") if declared else _separator(lines, decimal)
     rows = [split_cells(line, separator) for line in lines]
     first, width = _body_start(rows)
+    if first == 0 and _numbers_the_columns(*rows[:2]):
+        head, rows = head[1:], rows[1:]
     decimal = decimal or _decimal_of(rows[first:])
     worded = {index for row in rows[max(first - 2, 0) : first] for index, name in enumerate(row) if is_marker(name)}
     above = head[first][0]
@@ -108,9 +115,24 @@ def parse_rows(
     return Table([], body, decimal, skipped)
 
 
-def separator_of(line: str) -> str:
-    """Return the separator of a line of names."""
-    return next((mark for mark in SEPARATORS[:-1] if mark in line), "\t")
+def separator_of(*lines: str, fits: Callable[[list[str]], bool] = lambda cells: len(cells) > 1, more: str = "") -> str:
+    """Return the separator under which the cells of the most lines fit; a tab if none does. `more` are tried last."""
+
+    def share(mark: str) -> float:
+        return min(sum(fits(split_cells(line, mark)) for line in lines) / max(len(lines), 1), _THROUGHOUT)
+
+    return max([*_SEPARATORS, *more], key=share)
+
+
+def _numbers_the_columns(row: list[str], following: list[str] | None = None) -> bool:
+    """Tell whether a first row is the header 0, 1, 2 that pandas gives to an array, perhaps beside its index."""
+    numbers = row[1:] if row[:1] == [""] else row
+    if numbers != [str(number) for number in range(len(numbers))] or not following:
+        return False
+    if len(numbers) > 2 or len(numbers) < len(row):
+        return True
+    value = pd.to_numeric(following[-1].replace(",", "."), errors="coerce")  # with so few, it may be a sample
+    return bool(value % 1 and abs(value - len(numbers) + 1) > 0.1)
 
 
 def _decimal_of(rows: list[list[str]]) -> str:
@@ -150,7 +172,7 @@ def _read_body(
         lines = [*text.split("\n"), ""]
         void_lines = {number: lines[number - above - 1] for number in void}
         body = body.drop([number for number, line in void_lines.items() if line != '""' and not line.strip(' \t;,|"')])
-    body = _drop_remarks(body, first_row, footer=not as_text)
+    body = _drop_remarks(body, first_row, as_text)
     # A remark at the end of a row may hold the separator. An extra number means that the cells have shifted.
     spare = body.iloc[:, width:].dropna(how="all")
     last_and_extra = body.loc[spare.index, [width - 1, width]].astype(str)
@@ -178,29 +200,29 @@ def _is_name(cell: str) -> bool:
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
-    """Return the separator that the lower half of the sample, which is past any notes, has throughout."""
+    """Return the separator of the lower half of the sample, which is past any notes, minding decimal commas."""
+
+    def has_values(cells: list[str]) -> bool:
+        return len(cells) > 1 and any(map(is_value, cells))
+
     body = lines[len(lines) // 2 :]
-    for separator in SEPARATORS:
-        rows = [split_cells(line, separator) for line in body]
-        split_rows = sum(len(row) > 1 and any(map(is_value, row)) for row in rows)
-        if split_rows < 0.8 * len(rows):
-            continue
-        like_one_number = sum(bool(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", line.strip())) for line in body)
-        if separator == "," and like_one_number > len(body) / 2:
-            names = [line for line in lines[: len(lines) // 2] if not is_value(line.strip())]
-            counts = np.diff([int(row[0]) for row in rows if row[0].isdecimal()])
-            if decimal is None and not names and (counts > 0).all():
-                raise ValueError(
-                    f"A line such as {body[0]!r} may be one number with a decimal comma, or two. Say which with "
-                    "--decimal ',' or --decimal '.'."
-                )
-            names_have_commas = names and "," in names[-1]
-            if decimal == "," or (decimal is None and not names_have_commas):
-                break
-        if separator == "," and all(re.fullmatch(r"\s*(-?\d+(,\d+)?\s+)+-?\d+(,\d+)?\s*", line) for line in body):
-            continue  # decimal commas between spaces
+    separator = separator_of(*body, fits=has_values, more=" ")
+    if np.mean([has_values(split_cells(line, separator)) for line in body]) < _THROUGHOUT:
+        return "\t"  # a single column
+    if separator != ",":
         return separator
-    return "\t"  # a single column
+    if sum(bool(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", line.strip())) for line in body) > len(body) / 2:
+        names = [line for line in lines[: len(lines) // 2] if not is_value(line.strip())]
+        counts = np.diff([int(whole) for line in body if (whole := line.partition(",")[0].strip()).isdecimal()])
+        if decimal is None and not names and (counts > 0).all():
+            raise ValueError(
+                f"A line such as {body[0]!r} may be one number with a decimal comma, or two. Say which with "
+                "--decimal ',' or --decimal '.'."
+            )
+        if decimal == "," or (decimal is None and not (names and "," in names[-1])):
+            return "\t"
+    between_spaces = all(re.fullmatch(r"\s*(-?\d+(,\d+)?\s+)+-?\d+(,\d+)?\s*", line) for line in body)
+    return " " if between_spaces else ","
 
 
 def _body_start(rows: list[list[str]]) -> tuple[int, int]:
@@ -234,19 +256,24 @@ def _body_start(rows: list[list[str]]) -> tuple[int, int]:
     return first, max(len(row) for row in rows[max(first - 1, 0) :] if row not in remarks)
 
 
-def _drop_remarks(body: pd.DataFrame, first_row: list[str], footer: bool) -> pd.DataFrame:
-    """Drop comment lines, and perhaps a `footer` such as a row of totals."""
-    if not is_value(first_row[0]) or pd.api.types.is_numeric_dtype(body[0]):
+def _drop_remarks(body: pd.DataFrame, first_row: list[str], is_sheet: bool) -> pd.DataFrame:
+    """Drop comment lines, and a footer such as a row of totals."""
+    if pd.api.types.is_numeric_dtype(body[0]):
         return body
-    leading = body[0].astype(object).fillna("NaN").astype(str).str.strip()
-    is_comment = leading.str.match(r"#(\s|$)|//|```")
-    is_blank = (leading == "") & body.iloc[:, 1:].isna().all(axis=1)
-    body = body[~(is_comment | is_blank)]
+    if numbered := is_value(first_row[0]):
+        leading = body[0].astype(object).fillna("NaN").astype(str).str.strip()
+        is_comment = leading.str.match(r"#(\s|$)|//|```")
+        body = body[~(is_comment | (leading == "") & body.iloc[:, 1:].isna().all(axis=1))]
     end = len(body)
-    while footer and end > 1 and _is_remark(leading[body.index[end - 1]]):
+    while end > 1 and _is_footer(as_texts(body.iloc[end - 1]).str.strip().tolist(), numbered, is_sheet):
         end -= 1
     return body.iloc[:end]
 
 
-def _is_remark(cell: str) -> bool:
-    return bool(re.match(r"[^\W\d]|[<*=]\D", cell)) and cell.lower() not in MISSING
+def _is_footer(row: list[str], numbered: bool, is_sheet: bool) -> bool:
+    """Tell whether a last row is a remark. Under `numbered` rows, any word begins one; but a sheet's may be a slip."""
+    if not is_sheet:
+        return numbered and bool(re.match(r"[^\W\d]|[<*=]\D", row[0])) and row[0].lower() not in MISSING
+    first, *others = [cell for cell in row if cell] or [""]
+    is_sentence = not others and " " in first and first[0].isalpha()
+    return is_sentence or (numbered and first.lower().strip(": ") in _TOTALS)

@@ -7,6 +7,12 @@ function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }
 
+function shape(tag, attributes) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  return node;
+}
+
 const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 const near = (a, b) => a === b || (a !== null && b !== null && Math.abs(a - b) < 1e-3);
 
@@ -45,13 +51,31 @@ function browserStore(key) {
   };
 }
 
+/** Run one of the scripts that lie beside the report. */
+function loadScript(name, query = "") {
+  return new Promise((resolve, reject) => {
+    const script = Object.assign(document.createElement("script"), { src: `${study.files}/${encodeURIComponent(name)}${query}` });
+    script.onload = () => resolve(script.remove());
+    script.onerror = () => reject(new Error(`${study.files}/${name} is missing. Keep that folder beside the report.`));
+    document.head.append(script);
+  });
+}
+
+// What the latest run applied. This page may be older, so the disk is asked before each save.
+let latestRun = study.run;
+window.ospedaRun = (key, run) => {
+  if (key === study.key && run.number > latestRun.number) latestRun = run;
+};
+const askDisk = () => loadScript("applied.js", `?${Date.now()}`).catch(() => {});
+
 /**
  * A list of rows, each [file, ...numbers, reason], that the reviewer changes and saves. Its first three cells name a mark.
  *
- * It is the rows that the run `applied`, followed by the reviewer's steps, which the browser keeps. A step that was saved
- * is forgotten once a run applies another version of the file, as its `stamp` tells: from then on, the file decides.
+ * All tabs share one state: the rows that the latest known run applied, and the reviewer's steps since. The list, and so
+ * every saved file, is those rows with those steps. A step notes the first `save` that held it. It is forgotten only when a
+ * run applies that save or a later one: from then on, the file decides.
  */
-function reviewList({ name, storageKey, applied, stamp, header, noun, flag, status }) {
+function reviewList({ kind, name, storageName, header, noun, flag, status }) {
   const sameValue = (a, b) => (typeof a === "number" ? a === b || (b !== null && Math.abs(a - b) < 1e-6) : (a || null) === (b || null));
   const same = (a, b) => header.every((_, i) => sameValue(a[i], b[i]));
   const sameMark = (a, b) => a[0] === b[0] && near(a[1], b[1]) && near(a[2], b[2]);
@@ -60,48 +84,73 @@ function reviewList({ name, storageKey, applied, stamp, header, noun, flag, stat
     for (const row of others) byFile.get(row[0])?.push(row) ?? byFile.set(row[0], [row]);
     return rows.filter((row) => !byFile.get(row[0])?.some((other) => alike(row, other)));
   };
-  const store = browserStore(storageKey);
-  let rows, steps, saved, ofOtherRuns;
+  const after = (applied, steps) => steps.reduce((list, { removed, added }) => [...without(list, [...removed, ...added], sameMark), ...added], applied);
+  const differences = (one, other) => new Set([...without(one, other), ...without(other, one)].map((row) => JSON.stringify(row.slice(0, 3)))).size;
+  const store = browserStore(`${storageName}-${study.key}`);
+  let state, rows;
 
-  /** Release 0.3 kept only how the rows differed. A mark that it saved yields to the applied file's own. */
-  function fromDifference({ added, removed, saved: wasSaved }) {
-    const kept = wasSaved ? without(added, without(applied, removed), sameMark) : without(added, applied);
-    const changes = [
-      ...without(removed, added, sameMark).map((row) => ({ removed: [row], added: [] })),
-      ...kept.map((row) => ({ removed: [], added: [row] })),
-    ];
-    return { steps: changes.map((step) => ({ ...step, at: 0, savedOn: wasSaved ? stamp : undefined })), saved: wasSaved };
+  /** Bring what releases 0.3 and 0.4 kept into today's form. Their saved marks yield to the applied file's own. */
+  function upgraded({ steps, added, removed, saved }, run) {
+    if (!steps) {
+      const kept = saved ? without(added, without(run.rows, removed), sameMark) : without(added, run.rows);
+      const changes = [...without(removed, added, sameMark).map((row) => [[row], []]), ...kept.map((row) => [[], [row]])];
+      steps = changes.map(([removed, added]) => ({ removed, added, at: 0, savedOn: saved ? run.stamp : undefined }));
+    }
+    const pending = steps.filter(({ savedOn }) => savedOn === undefined || savedOn === run.stamp || !run.stamp);
+    return { run, steps: pending.map(({ savedOn, ...step }) => ({ ...step, save: savedOn === undefined ? undefined : 1 })) };
   }
 
-  /** Read the steps anew, since another tab may have added some. */
+  /** Return the steps that are still to be applied after a new run. */
+  function stepsAfter(run, { run: last, steps }) {
+    const saves = [...new Set(steps.map((step) => step.save).filter(Number.isFinite))];
+    if (run.stamp === last.stamp) return steps;
+    // A run without any file takes nothing back: the earlier rows wait to be applied again.
+    if (!run.stamp) return [{ removed: [], added: last.rows, save: (saves[0] ?? 1) - 1 }, ...steps];
+    // The file may be an older save, or edited. It stands for the version that shares the most marks, and differs least.
+    const versions = [-Infinity, ...saves].map((save) => {
+      const version = after(last.rows, steps.filter((step) => step.save <= save));
+      return { save, lacking: without(run.rows, version, sameMark).length, distance: differences(version, run.rows) };
+    });
+    const [{ save }] = versions.sort((a, b) => a.lacking - b.lacking || a.distance - b.distance);
+    return steps.filter((step) => !(step.save <= save));
+  }
+
+  /** Read the state anew, since another tab may have changed it. A moved study takes over that of its earlier place. */
   function refresh() {
-    const stored = store.read() ?? { steps: [], saved: false };
-    ({ steps, saved } = stored.steps ? stored : fromDifference(stored));
-    if (!stored.steps) store.write({ steps, saved });
-    ofOtherRuns = steps.filter(({ savedOn }) => savedOn !== undefined && savedOn !== stamp && stamp);
-    steps = steps.filter((step) => !ofOtherRuns.includes(step));
-    rows = steps.reduce((list, { removed, added }) => [...without(list, [...removed, ...added], sameMark), ...added], applied);
-    const pending = countPending();
+    const run = { number: latestRun.number, ...latestRun[kind] };
+    const stored = store.read();
+    state = stored ?? study.earlierKeys.map((key) => browserStore(`${storageName}-${key}`).read()).find(Boolean) ?? { steps: [] };
+    if (!state.run) state = upgraded(state, run);
+    else if (run.number > state.run.number || !stored) state = { run, steps: stepsAfter(run, state) };
+    if (state !== stored) store.write(state);
+    rows = after(state.run.rows, state.steps);
+    const pending = differences(rows, state.run.rows);
     let text = counted(rows.length, noun);
-    if (pending && saved) text = `${counted(pending, "change")} saved. To apply, repeat ospeda run with ${flag} ${name}`;
+    if (pending && isSaved()) text = `${counted(pending, "change")} saved. To apply, repeat ospeda run with ${flag} ${name}`;
     else if (pending) text = `${counted(pending, "change")} not saved${store.works() ? "" : "; this browser will not keep them"}`;
     $(status).textContent = text;
   }
 
-  function countPending() {
-    const changed = [...without(rows, applied), ...without(applied, rows)];
-    return new Set(changed.map((row) => JSON.stringify(row.slice(0, 3)))).size;
-  }
+  const isSaved = () => state.steps.every((step) => step.save !== undefined);
+  const lastToUndo = () => state.steps.findLast((step) => step.at !== undefined);
 
   /** Replace the steps by what a function makes of the latest ones. */
-  function change(update, isSaved = false) {
+  function change(update) {
     refresh();
-    store.write({ steps: [...ofOtherRuns, ...update(steps)], saved: isSaved }); // this tab may show an older run
+    store.write({ ...state, steps: update(state.steps) });
     refresh();
     dispatchEvent(new Event("marks"));
   }
 
-  function save() {
+  /** Take back the latest step. One that a file holds already is answered by its opposite. */
+  function withoutLatest(steps) {
+    const step = lastToUndo();
+    if (step?.save === undefined) return steps.filter((other) => other !== step);
+    return [...steps.map((other) => (other === step ? { ...step, at: undefined } : other)), { removed: step.added, added: step.removed }];
+  }
+
+  async function save() {
+    await askDisk();
     refresh();
     const sorted = [...rows].sort((a, b) => a[0].localeCompare(b[0]) || a[1] - b[1]);
     const width = header.length - (rows.some((row) => row[header.length - 1]) ? 0 : 1); // reasons, if there are any
@@ -109,33 +158,33 @@ function reviewList({ name, storageKey, applied, stamp, header, noun, flag, stat
     const text = `${[header.slice(0, width).join(","), ...lines].join("\n")}\n`;
     const mark = /[^\0-\x7f]/.test(text) ? "\ufeff" : ""; // by which a spreadsheet knows UTF-8
     const href = URL.createObjectURL(new Blob([mark + text], { type: "text/csv" }));
+    const number = 1 + (state.steps.findLast((step) => step.save !== undefined)?.save ?? 0);
+    change((steps) => steps.map((step) => ({ ...step, save: step.save ?? number })));
     Object.assign(document.createElement("a"), { href, download: name }).click();
-    change((all) => all.map((step) => ({ ...step, savedOn: stamp })), true);
   }
 
-  addEventListener("beforeunload", (event) => !store.works() && !saved && countPending() && event.preventDefault());
-  addEventListener("storage", (event) => event.key === storageKey && (refresh(), dispatchEvent(new Event("marks"))));
+  addEventListener("beforeunload", (event) => !store.works() && !isSaved() && event.preventDefault());
+  addEventListener("storage", (event) => event.key === `${storageName}-${study.key}` && (refresh(), dispatchEvent(new Event("marks"))));
   refresh();
-  store.write({ steps, saved }); // a page that has just been loaded shows the latest run
   return {
     save,
     of: (file) => rows.filter((row) => row[0] === file).sort((a, b) => a[1] - b[1]),
-    isApplied: (row) => applied.some((other) => same(row, other)),
+    count: () => rows.length,
+    isApplied: (row) => state.run.rows.some((other) => same(row, other)),
     /** Remove the `old` rows and add the `added` ones, in one step that can be undone. */
-    replace: (old, added) => change((all) => [...all, { removed: old, added, at: Date.now() }]),
-    undo: () => change((all) => all.slice(0, -1)),
+    replace: (old, added) => change((steps) => [...steps, { removed: old, added, at: Date.now() }]),
+    undo: () => change(withoutLatest),
     /** When the latest step was made, in ms; -1 without one. */
-    latest: () => (refresh(), steps.at(-1)?.at ?? -1),
+    latest: () => (refresh(), lastToUndo()?.at ?? -1),
   };
 }
 
 const exclusions = reviewList({
-  name: "exclusions.csv", storageKey: `ospeda-marks-${study.key}`, applied: study.spans, stamp: study.stamps.spans,
+  kind: "spans", name: "exclusions.csv", storageName: "ospeda-marks",
   header: ["file", "start", "stop", "reason"], noun: "excluded span", flag: "--exclude", status: "status",
 });
 const corrections = reviewList({
-  name: "corrections.csv", storageKey: `ospeda-corrections-${study.key}`, applied: study.corrections,
-  stamp: study.stamps.corrections,
+  kind: "corrections", name: "corrections.csv", storageName: "ospeda-corrections",
   header: ["file", "onset", "window_start", "magnitude", "reason"], noun: "correction", flag: "--corrections",
   status: "correction-status",
 });

@@ -1,15 +1,16 @@
 // The study's table and mean responses, and moving between them and the recordings.
 const fixed = (digits) => (value) => value.toFixed(digits);
 const percent = (value) => `${(100 * value).toFixed(value > 0 && value < 0.1 ? 1 : 0)}%`;
+const UNIT = study.recordings.some((row) => row.unit === "a.u.") ? "a.u." : "µS";
 const FIGURES = [
   ["duration", "Minutes", (value) => (value / 60).toFixed(1)],
   ["n_scrs", "SCRs", fixed(0)],
   ["scrs_per_minute", "SCRs/min", fixed(1)],
-  ["amplitude_mean", "Amplitude (µS)", fixed(3)],
-  ["tonic_mean", "Tonic (µS)", fixed(2)],
+  ["amplitude_mean", `Amplitude (${UNIT})`, fixed(3)],
+  ["tonic_mean", `Tonic (${UNIT})`, fixed(2)],
   ["artefact_share", "Artefact", percent],
-  ["noise", "Noise (µS)", fixed(4)],
-  ["detection_limit", "Limit (µS)", fixed(3)],
+  ["noise", `Noise (${UNIT})`, fixed(4)],
+  ["detection_limit", `Limit (${UNIT})`, fixed(3)],
   ["n_trials", "Trials", fixed(0)],
   ["response_share", "With response", percent],
 ];
@@ -72,7 +73,7 @@ async function drawResponses() {
   ]);
   Plotly.newPlot("responses", data, {
     margin: { l: 65, r: 10, t: 10, b: 45 }, showlegend: true,
-    xaxis: { title: { text: "Time from stimulus (s)" } }, yaxis: { title: { text: "Change (µS)" } },
+    xaxis: { title: { text: "Time from stimulus (s)" } }, yaxis: { title: { text: `Change (${UNIT})` } },
     shapes: study.windows.map(([x0, x1]) => ({ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor: "rgba(40,150,90,0.08)", line: { width: 0 }, layer: "below" })),
   }, PLOT_CONFIG);
 }
@@ -201,7 +202,7 @@ addEventListener("keydown", (event) => {
 });
 addEventListener("hashchange", show);
 $("blind").setAttribute("aria-pressed", blinding.on);
-for (const id of ["by-trial", "correction-status", "save-corrections"]) $(id).hidden = !hasTrials && !study.corrections.length;
+for (const id of ["by-trial", "correction-status", "save-corrections"]) $(id).hidden = !hasTrials && !corrections.count();
 addEventListener("blinding", () => drawTimeline(rows, go));
 describeStudy();
 drawTimeline(rows, go);

@@ -1,25 +1,20 @@
 // The design at a glance: a row per recording, with its blocks or trials by condition, and its invalid time.
 const NEUTRAL = "#8a929a";
 
-function svgElement(tag, attributes, title) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  if (title) node.append(Object.assign(svgElement("title", {}), { textContent: title }));
-  return node;
-}
-
 /** One recording's strip, in which x counts seconds. */
 function timelineStrip(row, end, colourOf) {
   const { conditions, rows, invalid } = study.timeline;
-  const strip = svgElement("svg", { viewBox: `0 0 ${end} 10`, preserveAspectRatio: "none" });
+  const strip = shape("svg", { viewBox: `0 0 ${end} 10`, preserveAspectRatio: "none" });
   const boxes = (spans, top, bottom) => spans.map(([start, stop]) => `M${start} ${top}H${stop}V${bottom}H${start}Z`).join("");
-  strip.append(svgElement("path", { d: boxes([[0, row.duration ?? 0]], 0, 10), class: "recorded" }));
+  strip.append(shape("path", { d: boxes([[0, row.duration ?? 0]], 0, 10), class: "recorded" }));
   conditions.forEach((condition, index) => {
     const spans = rows[row.index].filter(([, , kind, placed]) => placed && kind === index).map(([onset, length]) => [onset, onset + length]);
-    const [colour, title] = [colourOf(index), blinding.on ? "" : condition];
-    if (spans.length) strip.append(svgElement("path", { d: boxes(spans, 1, 7), fill: colour, stroke: colour, class: "designed" }, title));
+    if (!spans.length) return;
+    const path = shape("path", { d: boxes(spans, 1, 7), fill: colourOf(index), stroke: colourOf(index), class: "designed" });
+    path.append(Object.assign(shape("title", {}), { textContent: blinding.on ? "" : condition }));
+    strip.append(path);
   });
-  strip.append(svgElement("path", { d: boxes(invalid[row.index], 8, 10), class: "invalid" }));
+  strip.append(shape("path", { d: boxes(invalid[row.index], 8, 10), class: "invalid" }));
   return strip;
 }
 
@@ -29,7 +24,7 @@ function drawTimeline(recordings, open) {
   const end = recordings.reduce((longest, row) => Math.max(longest, row.duration ?? 0), 1);
   $("described").textContent = blinding.on ? "" : described.join("\n");
   const keys = blinding.on ? [] : conditions.slice(0, colours.length).map((name, index) => [name.slice(0, 40), colours[index]]);
-  $("timeline-key").replaceChildren(...[...keys, ["invalid time (below)", "#d1301f"]].map(([name, colour]) => {
+  $("timeline-key").replaceChildren(...[...keys, ["invalid time (below)", "#1d2329"]].map(([name, colour]) => {
     const key = element("span", name);
     key.style.borderColor = colour;
     return key;

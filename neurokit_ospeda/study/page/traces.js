@@ -2,14 +2,6 @@
 const COLUMNS = 1500, MOST_SCRS = 1500, MOST_LABELS = 30, SHORTEST_SPAN = 0.05;
 const PLOT_CONFIG = { displayModeBar: false, responsive: true, showTips: false };
 
-function loadScript(name) {
-  return new Promise((resolve, reject) => {
-    const script = Object.assign(document.createElement("script"), { src: `${study.files}/${encodeURIComponent(name)}` });
-    script.onload = () => resolve(script.remove());
-    script.onerror = () => reject(new Error(`${study.files}/${name} is missing. Keep that folder beside the report.`));
-    document.head.append(script);
-  });
-}
 let library;
 const plotlyReady = () => (library ??= loadScript("plotly.min.js"));
 
@@ -130,7 +122,7 @@ const viewer = (() => {
       xaxis: { title: { text: "Time (s)" }, range: [...range], zeroline: false, exponentformat: "none", anchor: "y3" },
       yaxis: { title: { text: `Conductance (${unitOf(row)})` }, autorange: true, fixedrange: true, zeroline: false, overlaying: "y2", tickmode: "auto" },
       yaxis2: { range: [0, 1], visible: false, fixedrange: true, domain: [0.2, 1] },
-      yaxis3: { title: { text: "Limit" }, type: "log", dtick: 1, fixedrange: true, domain: [0, 0.16] },
+      yaxis3: { title: { text: `Limit (${unitOf(row)})` }, rangemode: "tozero", nticks: 4, fixedrange: true, domain: [0, 0.16] },
     };
     Plotly.react("plot", data, layout, { ...PLOT_CONFIG, scrollZoom: true, doubleClick: false });
     listSpans(mine);

@@ -11,12 +11,6 @@ const trialView = (() => {
     if (folder === recording?.folder) data = content;
   };
 
-  function shape(tag, attributes) {
-    const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-    return node;
-  }
-
   /** The mean of a trial's signal between two times in s from its stimulus; NaN if none was recorded there. */
   function meanLevel({ signal, start }, from, to) {
     const [first, last] = [from, to].map((time) => Math.round((time - start) * data.rate));

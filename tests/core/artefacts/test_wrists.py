@@ -164,3 +164,12 @@ def test_a_rise_that_lost_samples_hide_is_doubtful_and_no_zero(method):
     eda = 5 + 0.8 * (np.exp(-since / 3) - np.exp(-since / 0.4)) + np.random.default_rng(0).normal(0, 0.002, time.size)
     eda[409:411] = np.nan
     assert osp.score_trials(osp.decompose(eda, 4, method), [100]).reason.item() == "doubtful"
+
+
+def test_loose_leads_that_are_handled_are_still_off_the_skin(textbook):
+    time = np.arange(0, 600, 0.25)
+    handled = sum(0.2 * np.exp(-(((time - at) / 1.3) ** 2)) for at in (560, 580))
+    eda = np.where(time < 540, 75 + textbook(4, np.arange(10, 530, 20), [5] * 26, 600), 0.3 + handled)
+    with pytest.warns(osp.OspedaWarning, match="range of skin"):
+        result = osp.decompose(eda + np.random.default_rng(0).normal(0, 0.01, time.size), 4, ADAPTIVE)
+    assert result.valid[time < 535].all() and not result.valid[time > 545].any()
