@@ -42,7 +42,7 @@ def save_figure(result: Decomposition, path: Path) -> None:
         labels = tuple(label for axes in panels for label in axes.get_legend_handles_labels()[1])
         if labels not in legends:
             figure.draw_artist(legend := figure.legend(**_LEGEND))
-            legends[labels] = canvas.copy_from_bbox(legend.get_window_extent())
+            legends[labels] = canvas.copy_from_bbox(legend.get_window_extent().padded(2))
         canvas.restore_region(legends[labels])
         for artist in (*panels, *figure.texts):
             figure.draw_artist(artist)

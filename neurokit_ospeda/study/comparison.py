@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -61,7 +62,7 @@ def _listed(items: list[str]) -> str:
     return ", ".join(items[:_MOST_LISTED]) + f" and {len(items) - _MOST_LISTED} more" * (len(items) > _MOST_LISTED)
 
 
-def twins(keys: dict[str, str | None]) -> dict[str, str]:
+def twins(keys: dict[str, Any]) -> dict[str, str]:
     """Return for each name another that has the same key."""
     names = defaultdict(list)
     for name, key in keys.items():
@@ -69,9 +70,10 @@ def twins(keys: dict[str, str | None]) -> dict[str, str]:
     return {name: same[name == same[0]] for key, same in names.items() if key and same[1:] for name in same}
 
 
-def mention_spellings(conditions: pd.Series) -> None:
-    """Warn of conditions that may be one, and of rows without any."""
-    for first, second in list(twins({label: f"_{plain_code(label).casefold()}" for label in conditions}).items())[:1]:
-        warn(f"The conditions {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
-    if blank := int((conditions == "").sum()):
-        warn(f"The condition is empty for {counted(blank, 'row')} of the events. In subjects.csv it is called x.")
+def mention_spellings(labels: pd.Series) -> None:
+    """Warn of conditions, or levels of another factor, that may be one; and of rows without any."""
+    name = str(labels.name).removeprefix("log_")
+    for first, second in list(twins({label: f"_{plain_code(label).casefold()}" for label in labels}).items())[:1]:
+        warn(f"In {name!r}, {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
+    if blank := int((labels == "").sum()):
+        warn(f"{name!r} is empty for {counted(blank, 'row')} of the events. In subjects.csv it is called x.")

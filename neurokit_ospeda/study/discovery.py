@@ -109,9 +109,17 @@ def logs_of(recording: Path, settings: Settings) -> list[Path]:
     if "*" not in (pattern := settings.events.pattern):
         matches = [recording.parent / log_name(recording, pattern)]
     else:
-        wild = "*".join(glob.escape(log_name(recording, part)) for part in pattern.split("*"))
-        matches = [recording.parent / name for name in sorted(glob.glob(wild, root_dir=recording.parent))]  # noqa: PTH207
+        parts = [log_name(recording, part) for part in pattern.split("*")]
+        wild = "*".join(map(glob.escape, parts))
+        names = sorted(glob.glob(wild, root_dir=recording.parent))  # noqa: PTH207
+        matches = [recording.parent / name for name in names if not _is_of_another(name, recording, pattern)]
     return [file for file in matches if file.is_file() and file.resolve() != recording.resolve()]
+
+
+def _is_of_another(log: str, recording: Path, pattern: str) -> bool:
+    """Tell whether a star has carried on the number in a recording's name, as in the log of p10 for p1."""
+    stem = re.escape(stem_of(recording))
+    return "{stem}" in pattern and not re.search(rf"(?:(?<!\d)|(?!\d)){stem}(?:(?!\d)|(?<!\d))", log)
 
 
 def _belonging(candidates: list[Path], everything: list[Path], settings: Settings) -> Iterator[tuple[Path, str]]:

@@ -48,7 +48,6 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     done = {name: out / record["summary"]["folder"] for name, record in by_name.items() if "files" in record}
     _mention_edits(records)
     design = _design(study, done)
-    mention_spellings(design["condition"][~design["reason"].isin(LOST)])
     trials = _as_designed(joined_trials(done, subjects), "trial", design, study.labels)
     trials, corrections = apply_corrections(trials, study.corrections)
     blocks = _as_designed(joined_intervals(done, subjects, "blocks"), "block", design, study.labels)
@@ -126,9 +125,9 @@ def _check_people(
     differences = {person: text for person, text in differences.items() if person not in map(subjects.get, told)}
     copies = twins({name: record.get("samples") for name, record in records.items()})
     namesakes = twins({person: spelling(person) for person in subjects.values()})
-    of_sheets = design["file"].isin([name for name, own in study.own.items() if own.own_lines])
-    placed = design.assign(log=design["file"].map(study.logs))[of_sheets & (design["reason"] == "")]
-    shared = set(placed["file"][placed.duplicated(["subject", "log", "source"], keep=False)])
+    same_lines = twins({name: own.own_lines and (study.logs[name], own.own_lines) for name, own in study.own.items()})
+    placed = design[design["file"].isin(same_lines) & (design["reason"] == "")]
+    shared = set(placed["file"][placed.duplicated(["subject", "source"], keep=False)])
     doubts = {}
     for name, person in subjects.items():
         checks = {
@@ -175,6 +174,8 @@ def _of_people(
     factors = [name for name in columns.values() if name and name not in ("condition", "subject", "window_start")]
     unit = shown_unit(*summary["unit"])
     scores = scores.fillna(dict.fromkeys(factors, ""))
+    for factor in ("condition", *factors):
+        mention_spellings(scores[factor].astype(str))
     if settings.has_blocks:
         cells = cells_of_blocks(scores, factors)
         drawn = figures.draw_blocks(cells.table, factors, unit)

@@ -42,7 +42,7 @@ _FLAGS = {
 }
 _OWN_FLAGS = (
     *LOST, "blocks scored as trials", "the clocks step", "log contradicts the pulses", "rows not placed",
-    "implausible times", "blocks cut", "blocks overlap", "time zone unsure",
+    "implausible times", "blocks cut", "blocks overlap", "time zone unsure", "tabs not read",
 )  # fmt: skip
 _FLAGS |= {topic: topic for topic in _OWN_FLAGS}
 

@@ -7,12 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..core.messages import collect_warnings, counted, warn
 from ..readers.columns import words
 from ..readers.logs.log import Log, open_log, rows_of
-from ..readers.logs.sheet import MissingColumnError
+from ..readers.logs.sheet import MissingColumnError, needed_column, times_in
 from .discovery import USED_LOG, Found, logs_of
 from .participants import is_about_people, recordings_named, spelling
 from .settings import Settings
@@ -113,6 +114,7 @@ def _owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
     """Return the recordings that each line names; None if the log is the same for all who use it."""
     namings = sorted(_namings(log, subjects), key=lambda each: (not each.recordings, not _is_of_files(each.name)))
     if not namings:
+        _mention_restarts(log, subjects)
         return None
     name, labels, named = namings[0]
     if not named:
@@ -147,6 +149,19 @@ def _namings(log: Log, subjects: dict[str, str]) -> Iterator[_Naming]:
         are_trials = words(name) == ["id"] and (not named or len(distinct) == len(labels) > len(named))
         if (is_about_people(name) and not are_trials) or by_content or (_is_of_files(name) and named):
             yield _Naming(name, labels, named)
+
+
+def _mention_restarts(log: Log, subjects: dict[str, str]) -> None:
+    """Warn if a shared log's times start again only where a column changes, as they would with each person."""
+    with suppress(ValueError):
+        onsets = times_in(log.table, log.names, needed_column(log.names, log.format.onset, ""))[0][0].seconds
+        restarts = np.diff(onsets) < 0
+        for index, name in enumerate(log.names if len(set(subjects.values())) > 1 and restarts.any() else ()):
+            labels = log.column(index).to_numpy()
+            changes = labels[1:] != labels[:-1]
+            is_grouped = changes.sum() == len(set(labels)) - 1 < changes.size / 2
+            if is_grouped and changes[restarts].all() and name not in (log.format.condition, "condition"):
+                warn(f"Every recording got all rows of {log.name}. If {name!r} names the people, call it 'subject'.")
 
 
 def _is_of_files(column: str) -> bool:

@@ -135,10 +135,12 @@ def logged(path: Path, settings: Settings, clock: Clock | None = None) -> pd.Dat
 
 def _fed_back(rows: pd.DataFrame, others: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Return the rows of a ``design.csv``. A reason holds until the time that was missing has been filled in."""
-    has_times = rows["onset"].notna() & (rows["duration"].notna() | (not settings.has_blocks))
-    is_mended = (others["reason"] == design.OUTSIDE) | (others["reason"].isin(_NEED_TIMES) & has_times)
+    reasons = others["reason"]
+    can_end = rows["duration"].notna() | (reasons.shift(-1) == design.NO_ONSET)  # then it is checked anew
+    has_times = rows["onset"].notna() & (can_end | (reasons != design.NO_END))
+    is_mended = (reasons == design.OUTSIDE) | (reasons.isin(_NEED_TIMES) & has_times)
     sources = others["source"].where(others["source"] != "", rows["source"])
-    rows = rows.assign(source=sources, reason=others["reason"].mask(is_mended, ""))
+    rows = rows.assign(source=sources, reason=reasons.mask(is_mended, ""))
     if "has_pulse" in others:
         rows["has_pulse"] = others["has_pulse"].str.lower() == "true"
     return pd.concat([rows, others.drop(columns=_OURS, errors="ignore")], axis=1)

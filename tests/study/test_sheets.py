@@ -240,3 +240,43 @@ def test_several_lines(tmp_path, record, names, together, labels, capsys):
     assert pd.read_csv(tmp_path / "o/design.csv", dtype=str)["condition"].tolist() == labels
     assert "--jobs takes one value" in capsys.readouterr().err
     assert repr(names[1]) in osp.run(tmp_path / "s", tmp_path / "o", event_column=names[0])["message"][0]
+
+
+def test_a_column_of_dates_tells_sessions_apart(tmp_path, record):
+    record("p1_a.csv", START), record("p1_b.csv", START + pd.Timedelta(days=7))
+    design = run(tmp_path, "date,onset,end|1.3.2024,10:01,10:02|,10:02,10:05|8.3.2024,10:06,10:07")[1]
+    assert spans(design) == BLOCKS and design["file"].tolist() == ["p1_a.csv", "p1_a.csv", "p1_b.csv"]
+
+
+@pytest.mark.parametrize("zone", ["+01:00", " GMT+1", " UTC+01:00", "+0100"])
+def test_a_stated_zone(tmp_path, record, zone):
+    record("p1.csv", START.tz_localize("UTC"))
+    summary, design = run(tmp_path, f"onset,duration|2024-03-01 11:01:00{zone},60")
+    assert spans(design) == BLOCKS[:1] and summary["message"][0] == ""
+
+
+@pytest.mark.parametrize(
+    ("sheet", "note"), [("onset,bis|60,100|120,300", "If 'bis' tells otherwise"), ("onset|60|0|120", "has the onset 0")]
+)
+def test_a_likely_slip_gets_a_note(tmp_path, record, sheet, note):
+    record("p1.csv")
+    assert note in run(tmp_path, sheet)[0]["message"][0]
+
+
+def test_what_may_be_another_persons_is_not_taken_in_silence(tmp_path, record):
+    record("p1.csv"), record("p10.csv")
+    with pytest.warns(osp.OspedaWarning, match="If 'Code' names the people"):
+        run(tmp_path, "Code,onset|AK,60|AK,300|BM,90|BM,400")
+    (tmp_path / "s/times.csv").rename(tmp_path / "s/p10_log.csv")
+    assert run(tmp_path, events="{stem}*log.csv")[0]["flags"][0] == "no log of events"
+    with pd.ExcelWriter(tmp_path / "s/tabs.xlsx") as book:
+        for name in ("p1", "p10"):
+            pd.DataFrame({"onset": [60]}).to_excel(book, sheet_name=name, index=False)
+    assert run(tmp_path, events="tabs.xlsx", ignore="*log*")[0]["flags"].str.contains("tabs not read").all()
+
+
+def test_a_filled_in_onset_mends_its_block_and_the_one_before(tmp_path, record):
+    record("p1.csv")
+    design = run(tmp_path, "onset,condition|60,rest|,task|360,end")[1]
+    design.fillna({"onset": 120}).to_csv(tmp_path / "mended.csv", index=False)
+    assert spans(run(tmp_path, events=tmp_path / "mended.csv")[1]) == [[60, 60], [120, 240], [360, 240]]

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.signal import find_peaks
 
 from ..arrays import Floats, samples
 from ..messages import option, warn
@@ -47,7 +48,16 @@ def _is_upside_down(trace: Trace) -> bool:
         return False
     if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, trace.rate), slope.size) | 1)):
         return False
+    # Where responses are few, their recoveries fill the extreme share of the time, and their rises do not.
+    if _steepest(slope) >= _steepest(-slope):
+        return False
     return rises_of(Trace(-trace.values, trace.rate, trace.observed), _SMALLEST).onset.size >= _ENOUGH
+
+
+def _steepest(slope: Floats) -> float:
+    """Return the slope in µS/s that `_ENOUGH` separate rises reach."""
+    tops = np.sort(slope[find_peaks(slope)[0]])
+    return float(tops[-_ENOUGH]) if tops.size >= _ENOUGH else 0.0
 
 
 def _is_lopsided(slope: Floats) -> bool:

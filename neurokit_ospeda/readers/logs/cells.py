@@ -24,6 +24,7 @@ _CLOCK = re.compile(
 )
 _DATED = r"\d+[-./]\w+[-./]\d+.*\d:\d\d.*"
 _ZONED = r".*:\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d:?(\d\d)?)"
+_NAMED_ZONE = r" ?(?:GMT|UTC)([-+])(\d\d?):?(\d\d)?$"  # whose sign the libraries would reverse
 
 
 class Reading(NamedTuple):
@@ -43,7 +44,8 @@ def readings(cells: pd.Series, name: str, unit: str | None, marks: tuple[str | N
     if filled.str.match(_CLOCK).sum() > filled.size / 3:
         return _clock_readings(cells, _stated_form(name, unit))
     if filled.str.fullmatch(_DATED).sum() > filled.size / 2:
-        clock = UTC if filled.str.fullmatch(_ZONED).any() else LOCAL
+        cells = cells.str.replace(_NAMED_ZONE, lambda zone: f"{zone[1]}{int(zone[2]):02}:{zone[3] or '00'}", regex=True)
+        clock = UTC if cells.str.fullmatch(_ZONED).any() else LOCAL
         dates = date_readings(cells.where(cells.str.fullmatch(_DATED), ""))
         since_1970 = [(each - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy() for each in dates]
         return [Reading(seconds, clock, f"date {index}") for index, seconds in enumerate(since_1970)]

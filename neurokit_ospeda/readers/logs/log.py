@@ -2,28 +2,31 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Bools
+from ...core.arrays import Bools, Floats
 from ...core.messages import counted, warn
 from ...core.options import check_number
-from ..columns import words
+from ..columns import plain_name, words
 from ..events import event_table
 from ..recording import Hints
 from ..text.table import Table
 from ..text.timing import seconds_per
-from .cells import Reading, named_unit
+from .cells import LOCAL, OF_DAY, Reading, named_unit, readings
 from .placing import Clock, Times, as_written, place
 from .sheet import FAILED_FORMULA, cells_of, needed_column, not_a_time, read_table, texts_in, times_in
 
 _MOST_LOST = 0.25  # share of a log's trials whose onset may be empty; more such rows are of another kind
 _FEW_BLOCKS = 8  # rows; a sheet of blocks may lack so many onsets in any case, since it was filled in by hand
 _CONDITIONS = ("condition", "trial_type")  # the second is BIDS's
-_ENDS = {"end", "stop", "offset", "stopped", "ended"}
+_ENDS = {"end", "stop", "offset", "stopped", "ended", "finish", "ende"}
+_DURATIONS = ("duration", "dur", "dauer")
+_DATES = ("date", "datum")
 _OF_TIMES = {"time", "block", "phase", "trial", "in", "hh", "mm", "ss", "m"}  # other words in the name of an end
 _OF_DESIGN = {"file", "onset", "duration", "source", "reason"}  # the columns by which our own design.csv is known
 _LAYOUT = (
@@ -126,9 +129,43 @@ def _times(log: Log, onset: int, are_blocks: bool) -> Times:
             return _readings(log, index, named_unit(name) or unit or named_unit(onset_name), are_blocks)
         return _readings(log, index, unit if index == end else None, are_blocks)
 
-    duration = next((index for index, name in enumerate(log.names) if words(name)[:1] == ["duration"]), None)
+    duration = next((index for index, name in enumerate(log.names) if "".join(words(name)[:1]) in _DURATIONS), None)
     end = None if log.is_design else _end_column(log.names, onset_name)
-    return Times(onsets, lengths(end), lengths(duration), zeros, log.format.offset)
+    if are_blocks and end is None and duration is None:
+        _mention_likely_end(log, onset, onsets[0])
+    _mention_zero(log, onsets[0].seconds)
+    return Times(onsets, lengths(end), lengths(duration), zeros, _days(log, onsets), log.format.offset)
+
+
+def _days(log: Log, onsets: list[Reading]) -> list[Reading]:
+    """Return the readings of a column of dates beside times of day; nothing without one."""
+    index = next((index for index, name in enumerate(log.names) if plain_name(name) in _DATES), None)
+    if index is None or all(each.clock != OF_DAY for each in onsets):
+        return []
+    cells = log.column(index).str.replace(r"[ T].*", "", regex=True)
+    midnights = cells.mask(cells == "").ffill().fillna("") + " 00:00"
+    with suppress(ValueError):
+        return [each for each in readings(midnights, "", None, (None, ".")) if each.clock == LOCAL]
+    return []
+
+
+def _mention_likely_end(log: Log, onset: int, onsets: Reading) -> None:
+    """Name a column whose times all lie between one onset and the next, or which is called a length."""
+    for index, name in enumerate(log.names):
+        with suppress(ValueError):
+            times = times_in(log.table, log.names, index, log.format.unit, log.decimal)[0][0].seconds
+            lies_between = np.all(onsets.seconds < times) and np.all(times[:-1] <= onsets.seconds[1:])
+            if index != onset and times.size > 1 and (lies_between or plain_name(name) == "length"):
+                warn(f"Each block lasted until the next. If {name!r} tells otherwise, call it 'end' or 'duration'.")
+
+
+def _mention_zero(log: Log, onsets: Floats) -> None:
+    """Question an onset of 0 amid rising ones, which is what a formula makes of an empty cell."""
+    later = np.flatnonzero(onsets[1:] == 0) + 1
+    if later.size and onsets[0] > 0 and np.all(np.diff(onsets[onsets > 0]) > 0):
+        warn(
+            f"Line {log.table.body.index[later[0]]} of {log.name} has the onset 0. If it is not known, leave it empty."
+        )
 
 
 def _end_column(names: list[str], onset: str) -> int | None:

@@ -38,6 +38,7 @@ class Times(NamedTuple):
     ends: list[Reading]
     durations: list[Reading]
     zeros: list[Reading]  # the first of these times is the recording's start
+    days: list[Reading]  # of a column that dates the onsets, if those are times of day
     offset: float  # s to add to the onsets
 
 
@@ -92,6 +93,11 @@ def place(times: Times, clock: Clock, are_blocks: bool) -> Placed:
 def _placements(times: Times, clock: Clock, origin: float | None = None) -> Iterator[Placed]:
     """Yield each combination of a reading of the onsets, an origin, and a reading of the ends or the durations."""
     for reading in times.onsets:
+        if reading.clock == OF_DAY and times.days and clock.start is not None and not times.zeros:
+            for day in times.days:
+                onsets = day.seconds + reading.seconds - _starts(LOCAL, clock)[0][0] + times.offset
+                yield from (Placed(onsets.round(6), each.round(6), reading, True) for each in _lengths(reading, times))
+            continue
         if times.zeros:
             origins = [(_first_of(zero.seconds), zero.clock == OF_DAY) for zero in _alike(reading, times.zeros)]
         else:
@@ -170,8 +176,9 @@ def _off_by_hours(times: Times, clock: Clock, chosen: Placed | None) -> Placed |
         own = times._replace(onsets=[reading])
         if (placed := chosen or next(_placements(own, clock), None)) is None:
             continue
-        shifted = (next(_placements(own._replace(offset=times.offset + 3600 * hours), clock)) for hours in _ZONES)
-        counts, now = [_within(each.onsets, clock) for each in shifted], _within(placed.onsets, clock)
+        shifted = (_placements(own._replace(offset=times.offset + 3600 * hours), clock) for hours in _ZONES)
+        counts = [max(_within(each.onsets, clock) for each in placements) for placements in shifted]
+        now = _within(placed.onsets, clock)
         hours, is_zoned = _ZONES[int(np.argmax(counts))], clock.start is not None and clock.start.tz is not None
         flag = f"--event-offset {times.offset + 3600 * hours:g}"
         if max(counts) > now:
@@ -196,7 +203,7 @@ def _which(one: Placed, other: Placed | None) -> str:
         return f"Its durations {both}. Name their column 'duration (mm:ss)' or 'duration (hh:mm)'."
     if one.reading.form in _IN_MINUTES:
         return f"Its times {both}. Say which with --event-unit s or --event-unit min."
-    if one.reading.clock == LOCAL:
+    if one.by_start and other is not None and other.by_start:
         return "Its dates fit with the day first, and with the month first. Write them as in 2024-03-01 10:01:00."
     return "Its times fit as times of day, and as times since the start. Write them with their dates, or in seconds."
 

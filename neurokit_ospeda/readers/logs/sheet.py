@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
+from ...core.messages import warn
 from ..columns import find_column, plain_name
 from ..frames import WORKBOOKS, sheets_as_text
 from ..text.decoding import MISSING, as_texts, bare, read_text
@@ -52,24 +53,36 @@ def read_table(
 
     If none is known, they are in the first line that is as wide as the table.
     """
-    is_workbook = path.suffix.lower() in WORKBOOKS
-    texts = [text for _, text in sheets_as_text(path)] if is_workbook else [read_text(path, encoding)]
-    for text in texts:
-        if not re.search(r"[\t;,|]", text):
-            text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
-        at, lines = 0, text.split("\n", _NOTES)[:_NOTES]
-        separator, is_header = _layout(lines, known)
-        for line in lines:
-            if is_header(names := split_cells(line, separator)):
-                if not text[at + len(line) :].strip(' \t\n;,"'):
-                    return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
-                return parse_under(text, at, decimal, as_text=True, separator=separator)
-            at += len(line) + 1
+    tabs = dict(sheets_as_text(path)) if path.suffix.lower() in WORKBOOKS else {"": read_text(path, encoding)}
+    found = {name: table for name, text in tabs.items() if (table := _table_in(text, known, decimal))}
+    if found:
+        first, *others = found
+        if others and known is not None:
+            warn(
+                f"Only the tab {first!r} of {path.name} was read, and not {others[0]!r}. Put all rows into one tab, "
+                "with a column that names the person.",
+                "tabs not read",
+            )
+        return found[first]
     if known is None:
         raise ValueError("It holds no table.")
-    first = next((line for text in texts for line in text.split("\n") if line.strip()), "")
-    listing = ", ".join(filter(None, split_cells(first, separator_of(first))))[:200]
+    line = next((line for text in tabs.values() for line in text.split("\n") if line.strip()), "")
+    listing = ", ".join(filter(None, split_cells(line, separator_of(line))))[:200]
     raise MissingColumnError(f"No column is called {known!r}; its first line has: {listing}. {advice}".strip())
+
+
+def _table_in(text: str, known: str | None, decimal: str | None) -> tuple[Table, list[str]] | None:
+    if not re.search(r"[\t;,|]", text):
+        text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
+    at, lines = 0, text.split("\n", _NOTES)[:_NOTES]
+    separator, is_header = _layout(lines, known)
+    for line in lines:
+        if is_header(names := split_cells(line, separator)):
+            if not text[at + len(line) :].strip(' \t\n;,"'):
+                return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
+            return parse_under(text, at, decimal, as_text=True, separator=separator)
+        at += len(line) + 1
+    return None
 
 
 def _layout(lines: list[str], known: str | None) -> tuple[str, Callable[[list[str]], bool]]:

@@ -173,3 +173,8 @@ def test_loose_leads_that_are_handled_are_still_off_the_skin(textbook):
     with pytest.warns(osp.OspedaWarning, match="range of skin"):
         result = osp.decompose(eda + np.random.default_rng(0).normal(0, 0.01, time.size), 4, ADAPTIVE)
     assert result.valid[time < 535].all() and not result.valid[time > 545].any()
+
+
+def test_a_few_responses_in_a_long_recording_are_not_upside_down(textbook):
+    eda = textbook(4, np.arange(250, 430, 30), [0.5] * 6, duration=1500, noise=0.002, taus=(0.7, 3))
+    assert len(osp.decompose(eda, 4).scrs) == 6
