@@ -11,6 +11,8 @@ import crowded
 import field
 import locality
 import overlap
+import phantoms
+import quick
 import real
 import report
 import simulated
@@ -25,6 +27,7 @@ PARTS = [
     "field",
     "sustained",
     "crowded",
+    "phantoms",
     "locality",
     "overlap",
     "artefacts",
@@ -42,7 +45,11 @@ def main():
     parser.add_argument("--signals", type=int, default=100, help="simulated signals per noise level")
     parser.add_argument("--jobs", type=int, default=-1, help="processes for the accuracy; speed is measured alone")
     parser.add_argument("--out", type=Path, default=report.DOCS, help="folder for the page and its figures")
+    parser.add_argument("--quick", action="store_true", help="only print our own figures beside the recorded ones")
+    parser.add_argument("--record", action="store_true", help="with --quick: make today's figures the recorded ones")
     arguments = parser.parse_args()
+    if arguments.quick:
+        raise SystemExit(quick.run(arguments.jobs, arguments.record))
     recordings = os.environ.get("OSPEDA_RECORDINGS")
     (arguments.out / "figures").mkdir(parents=True, exist_ok=True)
     parts = {
@@ -51,6 +58,7 @@ def main():
         "field": lambda: field.run(Path(recordings), arguments.jobs),
         "sustained": lambda: sustained.run(arguments.jobs),
         "crowded": lambda: crowded.run(Path(recordings), arguments.jobs),
+        "phantoms": lambda: phantoms.run(arguments.jobs),
         "locality": lambda: locality.run(Path(recordings)),
         "overlap": lambda: overlap.run(Path(recordings), arguments.jobs),
         "artefacts": lambda: artefacts.run(Path(recordings)),

@@ -15,13 +15,8 @@ FIRST_SEED = 2000  # the methods were developed on lower ones
 TITLES = {
     "tonic_rmse": "Tonic RMSE (µS)",
     "phasic_rmse": "Phasic RMSE (µS)",
-    "phasic_corr": "Phasic correlation",
-    "r2": "R²",
     "f1": "Impulse F1",
-    "precision": "Precision",
-    "recall": "Recall",
     "onset_f1": "SCR onset F1",
-    "ends": "Tonic RMSE, ends ÷ interior",
 }
 
 
@@ -50,24 +45,17 @@ def cell(values, best=(), digits=3):
 
 
 def tables(scores, means, published):
-    failures = scores.groupby("method")["failed"].sum()
-    texts = []
-    for columns in (
-        ["tonic_rmse", "phasic_rmse", "phasic_corr", "r2"],
-        ["f1", "precision", "recall"],
-        ["onset_f1", "ends"],
-    ):
-        rows = []
-        for name in METHODS:
-            row = [name + (f" (failed on {failures[name]})" if failures[name] else "")]
-            for column in columns:
-                best = means[column].groupby("level").agg("min" if "rmse" in column else "max").tolist()
-                row.append(cell(means.loc[name, column].to_numpy(), *([(), 1] if column == "ends" else [best])))
-            rows.append(row)
-        for name, figures in published.items() if "ends" not in columns else ():
-            rows.append([f"*{name}, published*", *(cell(figures[column]) for column in columns)])
-        texts.append(table(["Method", *map(TITLES.get, columns)], rows))
-    return "\n\n".join(texts)
+    failures, rows = scores.groupby("method")["failed"].sum(), []
+    best = {name: means[name].groupby("level").agg("min" if "rmse" in name else "max").tolist() for name in TITLES}
+    for name in METHODS:
+        title = name + (f" (failed on {failures[name]})" if failures[name] else "")
+        rows.append([title, *(cell(means.loc[name, column].to_numpy(), best[column]) for column in TITLES)])
+    for name, figures in published.items():
+        rows.append([f"*{name}, published*", *(cell(figures.get(column, [np.nan])) for column in TITLES)])
+    ours = means.loc[[("ospeda", 2), ("ospeda_adaptive", 2)]]
+    ends, recall = (" and ".join(f"{value:.2f}" for value in ours[column]) for column in ("ends", "recall"))
+    text = f"At 20 dB, our two methods' tonic RMSE at the ends is {ends} times the interior's."
+    return f"{table(['Method', *TITLES.values()], rows)}\n\n{text} Their impulses' recall is {recall}."
 
 
 def run(folder, count, jobs):

@@ -1,7 +1,5 @@
 """How often `level_effect` rejects when there is no effect."""
 
-from itertools import product
-
 import numpy as np
 import pandas as pd
 from peers import quietly
@@ -32,11 +30,9 @@ def rejects(subjects, levels, slopes, balanced, seed):
 
 
 def run(count, jobs):
-    designs = list(product((1, 0), (True, False)))
+    designs = [(1, True), (1, False)]
     cases = [(*shape, *design, seed) for shape in SHAPES for design in designs for seed in range(count)]
     rates = np.reshape(each(rejects, cases, "null studies", jobs), (len(SHAPES), len(designs), count, 2)).mean(axis=2)
-    titles = [
-        f"{'Random' if slopes else 'No'} slopes, {'balanced' if even else 'unbalanced'}" for slopes, even in designs
-    ]
+    titles = ["Balanced", "Unbalanced"]
     rows = [[f"{s} × {k}", *(f"{a:.1%} ({b:.1%})" for a, b in row)] for (s, k), row in zip(SHAPES, rates, strict=True)]
     return {"size": table([f"Subjects × levels, {count} studies each", *titles], rows)}

@@ -20,18 +20,25 @@ import neurokit_ospeda as osp
 LIMIT = 20  # s for one call
 TURNS = 9  # that each side of a ratio takes
 TURN = 0.2  # s of calls in one turn
-SIZES = [("5 min", 300, 4), ("1 h", 3600, 4), ("1 day", 86400, 4), ("1 week", 604800, 4)]
-SIZES += [("5 min", 300, 1000), ("1 h", 3600, 1000), ("1 day", 86400, 1000)]
+SIZES = [("1 h", 3600, 4), ("1 day", 86400, 4), ("1 week", 604800, 4), ("1 h", 3600, 1000), ("1 day", 86400, 1000)]
+SCALED = ["ospeda", "ospeda_adaptive", "cvxEDA", "Ledalab CDA", "high-pass"]
+CVXEDA = ("cvxEDA in NeuroKit", 1542, 4)
+RATIOS = {
+    "`nk.eda_phasic`, 25 min at 4 Hz: cvxEDA ÷ ospeda": (CVXEDA, ("phasic", 1542, 4)),
+    "The same with `check_artefacts=False`": (CVXEDA, ("unchecked", 1542, 4)),
+    "The same cvxEDA ÷ `decompose`, which also finds the SCRs": (CVXEDA, ("ospeda", 1542, 4)),
+    "The same cvxEDA ÷ `decompose` with ospeda_adaptive": (CVXEDA, ("ospeda_adaptive", 1542, 4)),
+    "`nk.eda_process`, 25 min at 1000 Hz: default ÷ ospeda": (("process default", 1500, 1000), ("process", 1500, 1000)),
+    "ospeda at 4 Hz: a day ÷ a tenth of it": (("ospeda", 86400, 4), ("ospeda", 8640, 4)),
+    "ospeda_adaptive: the same": (("ospeda_adaptive", 86400, 4), ("ospeda_adaptive", 8640, 4)),
+}
 CALLS = {
     **METHODS,
     "cvxEDA in NeuroKit": lambda eda, rate: nk.eda_phasic(eda, rate, method="cvxeda"),
     "phasic": lambda eda, rate: nk.eda_phasic(eda, rate, method="ospeda"),
     "unchecked": lambda eda, rate: nk.eda_phasic(eda, rate, method="ospeda", check_artefacts=False),
-    "with an artefact": METHODS["ospeda"],
     "process": lambda eda, rate: nk.eda_process(eda, rate, method="ospeda"),
     "process default": nk.eda_process,
-    "windows": lambda eda, rate: osp.score_intervals(osp.decompose(eda, rate), window=60),
-    "copy": lambda eda, rate: eda.copy(),
 }
 
 
@@ -44,8 +51,6 @@ def status(key):
 def prepared(name, duration, rate):
     """Return a call on its signal, with the imports done and the caches filled."""
     eda = osp.simulate(duration, snr=20, seed=1000).eda
-    if name == "with an artefact":
-        eda[eda.size // 2 :] -= 1.5
     if rate != 4:
         eda = np.interp(np.arange(0, eda.size, 4 / rate), np.arange(eda.size), eda)
     CALLS[name](osp.simulate(90).eda, 4)
@@ -135,85 +140,28 @@ def folder_over_fits(count=12):
 
 
 def scaling():
-    ladders = each(ladder, [(name, rate) for name in METHODS for rate in (4, 1000)], "time and memory", 1)
-    results = {name: ladders[2 * index] + ladders[2 * index + 1] for index, name in enumerate(METHODS)}
-    texts = {}
-    for at, (key, unit) in enumerate((("time", "s"), ("memory", "MiB"))):
-        rows = [
-            [
-                f"ospeda, {unit}",
-                *(x if isinstance(x, str) else f"{x[at]:.{2 if at == 0 else 4}g}" for x in results["ospeda"]),
-            ]
-        ]
-        for name in list(METHODS)[1:]:
-            pairs = zip(results[name], results["ospeda"], strict=True)
-            rows.append(
-                [
-                    name,
-                    *(
-                        x if isinstance(x, str) else "runs" if isinstance(base, str) else f"{x[at] / base[at]:.3g}×"
-                        for x, base in pairs
-                    ),
-                ]
-            )
-        texts[key] = table(["Method", *(f"{label}, {rate} Hz" for label, _, rate in SIZES)], rows)
-    return texts
+    def cell(result):
+        return result if isinstance(result, str) else f"{result[0]:.2g} s, {result[1]:.0f} MiB"
+
+    ladders = each(ladder, [(name, rate) for name in SCALED for rate in (4, 1000)], "time and memory", 1)
+    rows = [[name, *map(cell, ladders[2 * index] + ladders[2 * index + 1])] for index, name in enumerate(SCALED)]
+    return {"scaling": table(["Method", *(f"{label}, {rate} Hz" for label, _, rate in SIZES)], rows)}
 
 
 def ratios():
-    texts = {}
-    pairs = [
-        (
-            "`nk.eda_phasic`, 6,168 samples at 4 Hz: cvxEDA ÷ ospeda",
-            ("cvxEDA in NeuroKit", 1542, 4),
-            ("phasic", 1542, 4),
-        ),
-        ("The same with `check_artefacts=False`", ("cvxEDA in NeuroKit", 1542, 4), ("unchecked", 1542, 4)),
-        (
-            "The same cvxEDA ÷ `decompose`, which also finds the SCRs",
-            ("cvxEDA in NeuroKit", 1542, 4),
-            ("ospeda", 1542, 4),
-        ),
-        (
-            "The same cvxEDA ÷ `decompose` with ospeda_adaptive",
-            ("cvxEDA in NeuroKit", 1542, 4),
-            ("ospeda_adaptive", 1542, 4),
-        ),
-        (
-            "`nk.eda_process`, 25 min at 1000 Hz: default ÷ ospeda",
-            ("process default", 1500, 1000),
-            ("process", 1500, 1000),
-        ),
-        ("A day at 4 Hz: `decompose` and 60 s windows ÷ `decompose`", ("windows", 86400, 4), ("ospeda", 86400, 4)),
-        ("`decompose`, 2 h at 1000 Hz: ospeda ÷ copying the input", ("ospeda", 7200, 1000), ("copy", 7200, 1000)),
-        (
-            "ospeda at 1000 Hz, with an artefact in each: a day ÷ an hour",
-            ("with an artefact", 86400, 1000),
-            ("with an artefact", 3600, 1000),
-        ),
-        *(
-            (f"{name} at 4 Hz: {label} ÷ a tenth of it", (name, duration, 4), (name, duration // 10, 4))
-            for name in ("ospeda", "ospeda_adaptive")
-            for label, duration in (("17 hours", 60480), ("a week", 604800))
-        ),
-    ]
-    cases = list(dict.fromkeys(case for _, *both in pairs for case in both))
+    cases = list(dict.fromkeys(case for pair in RATIOS.values() for case in pair))
     memory = {case: mib for case, (_, mib) in zip(cases, each(measure, cases, "memory", 1), strict=True)}
-    times = each(time_ratio, [both for _, *both in pairs], "times", 1)
+    times = each(time_ratio, list(RATIOS.values()), "times", 1)
     rows = [
         [title, f"{ratio:.1f}", f"{memory[top] / memory[bottom]:.1f}"]
-        for (title, top, bottom), ratio in zip(pairs, times, strict=True)
+        for (title, (top, bottom)), ratio in zip(RATIOS.items(), times, strict=True)
     ]
-    rows.append(
-        ["`ospeda run` on E4 files of an hour ÷ reading and fitting them, adaptive", f"{folder_over_fits():.1f}", ""]
-    )
+    rows.append(["`ospeda run` on E4 files of an hour ÷ reading and fitting them", f"{folder_over_fits():.1f}", ""])
     few, many = each(cohort, [(40,), (400,)], "cohorts", 2)
-    texts["ratios"] = table(
-        ["Ratio", "Time", "Memory"], [*rows, ["`ospeda run`: 400 files ÷ 40 files", "", f"{many / few:.2f}"]]
-    )
+    rows.append(["`ospeda run`: 400 files ÷ 40 files", "", f"{many / few:.2f}"])
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "neurokit2", "cvxeda", "ledapy"))
-    texts["machine"] = f"Measured on one {platform.machine()} core with Python {platform.python_version()}, {packages}."
-    return texts
+    machine = f"Measured on one {platform.machine()} core with Python {platform.python_version()}, {packages}."
+    return {"ratios": f"{table(['Ratio', 'Time', 'Memory'], rows)}\n\n{machine}"}
 
 
 if __name__ == "__main__":

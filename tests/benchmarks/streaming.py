@@ -91,18 +91,11 @@ def a_day():
     )
 
 
-def run(recordings, jobs, count=5):
+def run(recordings, jobs):
     lab = [np.load(path)["eda"].astype(float) for path in sorted((recordings / "lab").glob("*.npz"))]
     rows = [
         [f"{delay} s", *summarise(each(against_offline, [(x, 20, delay) for x in lab], "live", jobs))]
         for delay in (1, 3)
     ]
     header = ["Delay", "Phasic correlation: pooled / median / mean", "Alerted", "Onset to alert", "False alerts"]
-    texts = {"live": table([*header, "SCRs reported", "Share of a core", "Longest push"], rows), "live-day": a_day()}
-    rows = []
-    for model in ("paper", "hard"):
-        cases = [(model, snr, 2000 + seed) for snr in (None, 30, 20, 10) for seed in range(count)]
-        means = np.reshape(each(against_truth, cases, f"live, {model}", jobs), (4, count, 3)).mean(axis=1)
-        rows.append([model, *(" / ".join(f"{value:.3f}" for value in column) for column in means.T)])
-    texts["live-simulated"] = table(["Simulation", "Phasic RMSE (µS)", "Alerts' F1", "SCR onset F1"], rows)
-    return texts
+    return {"live": f"{table([*header, 'SCRs reported', 'Share of a core', 'Longest push'], rows)}\n\n{a_day()}"}

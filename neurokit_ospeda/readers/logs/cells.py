@@ -22,7 +22,7 @@ _CLOCK = re.compile(
     r"^(?:(?P<days>\d+) days?,? |1900-01-(?P<day>\d\d) |1899-12-3[01] )?"
     r"(?P<first>\d+):(?P<second>\d\d)(?::(?P<third>\d\d))?(?:[.,:](?P<fraction>\d+))? ?(?P<half>[AaPp])?\.?[Mm]?\.?$"
 )
-_DATED = r"\d+[-./]\w+[-./]\d+.*\d:\d\d.*"
+_DATED = r"\w+[-./, ]+\w+[-./, ]+\d+.*\d:\d\d.*"
 _ZONED = r".*:\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d:?(\d\d)?)"
 _NAMED_ZONE = r" ?(?:GMT|UTC)([-+])(\d\d?):?(\d\d)?$"  # whose sign the libraries would reverse
 
@@ -75,7 +75,7 @@ def _number_readings(cells: pd.Series, name: str, unit: str | None, marks: tuple
     if unix := unix_tick(largest):
         found.append(Reading(values * unix, UTC, "Unix"))
     elif _SERIAL_DAYS[0] < largest < _SERIAL_DAYS[1] and np.nansum(values % 1) and tick == 1:
-        found.append(Reading((values - _SERIAL_1970) * DAY, LOCAL, "serial"))
+        found.append(Reading(((values - _SERIAL_1970) * DAY).round(3), LOCAL, "serial"))
     return found
 
 

@@ -21,7 +21,7 @@ _HEAD = 500_000  # characters that hold those lines
 _SPARE = 3  # columns that show rows which are too long
 _SEPARATORS = ("\t", ";", "|", ",")  # in their order of precedence
 _THROUGHOUT = 0.8  # share of the lines; a separator that fits as many is not outdone by a later one
-_TOTALS = {"total", "sum", "mean", "average"}  # how a spreadsheet's last row begins
+_TOTALS, _MEANS = ("total", "sum"), ("mean", "average")  # how a sheet's last row begins; a mean may be a condition
 CLOCK = re.compile(r"(\d.*[ T])?\d+:\d\d.*")
 # A quoted cell with line breaks.
 _BROKEN_CELL = re.compile(r'(?<![^\t;,|\n])"(?![\t;,|\n])(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,5}"(?=[\t;,|\n]|$)')
@@ -276,4 +276,5 @@ def _is_footer(row: list[str], numbered: bool, is_sheet: bool) -> bool:
         return numbered and bool(re.match(r"[^\W\d]|[<*=]\D", row[0])) and row[0].lower() not in MISSING
     first, *others = [cell for cell in row if cell] or [""]
     is_sentence = not others and " " in first and first[0].isalpha()
-    return is_sentence or (numbered and first.lower().strip(": ") in _TOTALS)
+    word = first.lower().strip(": ")
+    return is_sentence or word in _TOTALS or (numbered and word in _MEANS)
