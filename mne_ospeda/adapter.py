@@ -9,11 +9,16 @@ from mne.io import BaseRaw
 from mne.utils import logger
 
 from neurokit_ospeda import Decomposition, decompose
-from neurokit_ospeda.core.prepare.gaps import bridge
-from neurokit_ospeda.readers.raw.channels import derived_names
-from neurokit_ospeda.readers.raw.marks import SKIPPED, Prefixes
-from neurokit_ospeda.readers.raw.signal import Channel, channel_scale, read_channel
-from neurokit_ospeda.readers.scale import check_scale
+from neurokit_ospeda.for_mne import (
+    SKIPPED,
+    Channel,
+    Prefixes,
+    bridge,
+    channel_scale,
+    check_scale,
+    derived_names,
+    read_channel,
+)
 
 from .channels import pick_eda
 

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from neurokit_ospeda.readers.raw.channels import eda_channels, is_derived
+from neurokit_ospeda.for_mne import eda_channels, is_derived
 
 
 def pick_eda(raw: BaseRaw, picks: Any) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from neurokit_ospeda import Update
-from neurokit_ospeda.live.lsl import as_raw, follow_channel
+from neurokit_ospeda.for_mne import as_raw, follow_channel
 
 from .channels import pick_eda
 
@@ -44,6 +44,14 @@ def follow_eda(
     ------
     ConnectionResetError
         If the source is lost, after a last update with whatever was left.
+
+    Examples
+    --------
+    >>> import mne_ospeda
+    >>> def print_alerts(stream):  # a connected mne_lsl.stream.StreamLSL
+    ...     for update in mne_ospeda.follow_eda(stream):
+    ...         for onset in update.alerts:
+    ...             print(f"A response began at {onset:.1f} s")
     """
     if len(names := pick_eda(as_raw(stream), picks)) > 1:
         raise ValueError(f"follow_eda follows one channel. Choose with picks=, from: {', '.join(names)}.")

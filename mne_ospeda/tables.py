@@ -10,8 +10,7 @@ from mne.io import BaseRaw
 from numpy.typing import ArrayLike
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.arrays import distance_to_nearest
-from neurokit_ospeda.readers.raw.marks import true_onsets
+from neurokit_ospeda.for_mne import distance_to_nearest, true_onsets
 
 from .adapter import Unit, check_same_fit, decompose_channels
 
@@ -41,6 +40,15 @@ def find_scrs(
         A row per SCR: ``channel``; ``onset``, ``peak`` and ``recovery`` in s, as in ``raw.times``;
         ``amplitude`` and ``height`` in µS; ``rise_time`` and ``recovery_time`` in s; and with
         ``scoring="model"``, ``amplitude_low`` and ``amplitude_high`` in µS.
+
+    Examples
+    --------
+    >>> import mne, mne_ospeda
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> raw = mne.io.RawArray([eda * 1e-6], mne.create_info(["EDA"], 4, "gsr"))
+    >>> mne_ospeda.find_scrs(raw)["channel"].unique().tolist()
+    ['EDA']
     """
     tables = {name: result.scrs for name, result in _results(raw, picks, method, unit, options)}
     return pd.concat(tables, names=["channel"]).reset_index("channel").reset_index(drop=True)
@@ -86,6 +94,16 @@ def score_trials(
     DataFrame
         A row per event, with the columns of `neurokit_ospeda.score_trials` (µS and s). With several
         channels, each score is prefixed by its channel's name.
+
+    Examples
+    --------
+    >>> import mne, mne_ospeda
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> raw = mne.io.RawArray([eda * 1e-6], mne.create_info(["EDA"], 4, "gsr"))
+    >>> trials = mne_ospeda.score_trials(raw, [[80, 0, 1], [240, 0, 2]], event_id={"shock": 1, "tone": 2})
+    >>> trials["condition"].tolist(), trials["onset"].tolist()
+    (['shock', 'tone'], [20.0, 60.0])
     """
     log = _in_raw_times(raw, events) if isinstance(events, pd.DataFrame) else _as_log(raw, events, event_id)
     tables = {

@@ -7,11 +7,17 @@ import mne
 import numpy as np
 from mne.io import BaseRaw, RawArray
 
-from neurokit_ospeda.core.messages import one_warning
-from neurokit_ospeda.core.prepare.units import ARBITRARY, to_microsiemens, typical_level
-from neurokit_ospeda.readers.raw.channels import derived_names
-from neurokit_ospeda.readers.raw.marks import SKIPPED, true_annotations
-from neurokit_ospeda.readers.raw.signal import FIFF_RESISTANCES, note_scale
+from neurokit_ospeda.for_mne import (
+    ARBITRARY,
+    FIFF_RESISTANCES,
+    SKIPPED,
+    derived_names,
+    note_scale,
+    one_warning,
+    to_microsiemens,
+    true_annotations,
+    typical_level,
+)
 
 from .adapter import Unit, components, decompose_channels
 from .annotations import add_marks, remove_marks
@@ -64,6 +70,15 @@ def decompose_eda(
         A loaded copy with ``<name>_tonic``, ``<name>_phasic`` and ``<name>_driver``, of type ``gsr``, in
         siemens. In gaps the tonic is interpolated and the others are 0. An earlier run's are replaced.
         A source that was read as ``eeg`` in a unit other than S becomes ``misc``, with the same values.
+
+    Examples
+    --------
+    >>> import mne, mne_ospeda
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> raw = mne.io.RawArray([eda * 1e-6], mne.create_info(["EDA"], 4, "gsr"))
+    >>> mne_ospeda.decompose_eda(raw).ch_names
+    ['EDA', 'EDA_tonic', 'EDA_phasic', 'EDA_driver']
     """
     options |= {"gain": gain, "skip_by_annotation": skip_by_annotation}
     with one_warning():

@@ -25,6 +25,15 @@ def plot_scalings(raw: BaseRaw) -> dict[str, float]:
     -------
     dict
         The scale of the ``gsr`` type, in siemens.
+
+    Examples
+    --------
+    >>> import mne, mne_ospeda
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> raw = mne.io.RawArray([eda * 1e-6], mne.create_info(["EDA"], 4, "gsr"))
+    >>> out = mne_ospeda.decompose_eda(raw)
+    >>> figure = out.plot(scalings=mne_ospeda.plot_scalings(out), show=False)
     """
     phasic = [index for index, name in enumerate(raw.ch_names) if name.endswith("_phasic")]
     if not phasic:
@@ -52,6 +61,15 @@ def plot_eda(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import mne, mne_ospeda
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> raw = mne.io.RawArray([eda * 1e-6], mne.create_info(["EDA"], 4, "gsr"))
+    >>> len(mne_ospeda.plot_eda(raw).axes)
+    3
     """
     if len(channels := pick_eda(raw, picks)) > 1:
         raise ValueError(f"plot_eda shows one channel at a time. Choose with picks=, from: {', '.join(channels)}.")

@@ -1,9 +1,14 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import ast
+import doctest
+import inspect
 import re
 import textwrap
+import tomllib
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 
@@ -46,6 +51,38 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("package", [osp, mne_ospeda])
-def test_every_public_name_has_a_docstring_for_the_reference(package):
-    assert all(getattr(package, name).__doc__ for name in package.__all__)
+PUBLIC = [getattr(package, name) for package in (osp, mne_ospeda) for name in package.__all__ if name[0] != "_"]
+
+
+@pytest.mark.parametrize("public", [*filter(inspect.isfunction, PUBLIC), osp.Live], ids=lambda each: each.__qualname__)
+def test_each_docstring_has_an_example_that_holds(public, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, public.__name__, None, None)
+    with mne.use_log_level("warning"):
+        outcome = doctest.DocTestRunner(verbose=False).run(example)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"auto\w+:: (\S+)", (ROOT / "docs/reference.md").read_text("utf-8"))
+    names = [
+        f"{package.__name__}.{name}" for package in (osp, mne_ospeda) for name in package.__all__ if name[0] != "_"
+    ]
+    assert sorted(listed) == sorted(names) and all(public.__doc__ for public in PUBLIC)
+
+
+@pytest.mark.parametrize("options", [osp.OspedaOptions, osp.AdaptiveOptions])
+def test_the_docstrings_of_the_options_have_each_with_its_default(options):
+    described = {}
+    for names, defaults in re.findall(r"(?m)^ +([\w, ]+) : .*?(?:default (.*))?$", options.__doc__):
+        values = map(ast.literal_eval, re.split(", | and ", defaults)) if defaults else [None]
+        described |= dict(zip(names.split(", "), values, strict=True))
+    assert described == vars(options()) | {"scoring": None, "exclude": None}
+
+
+def test_the_oldest_run_pins_each_floor_and_the_citation_the_version():
+    floors = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    pins = (ROOT / ".ci/oldest.txt").read_text("utf-8")
+    for floor in floors:
+        assert re.search(rf"(?m)^{re.escape(floor.replace('>=', '=='))}(\.0)*$", pins), floor
+    assert f"version: {osp.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

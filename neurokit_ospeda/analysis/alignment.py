@@ -70,6 +70,12 @@ def align_events(log_onsets: ArrayLike, pulses: ArrayLike) -> Floats:
     ValueError
         If no alignment is good, or several are nearly equally so: as when evenly spaced stimuli lack their first
         pulse, or each trial has several pulses.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> osp.align_events([0, 13, 31, 42, 60], [5, 100, 113, 131, 142, 160]).tolist()
+    [100.0, 113.0, 131.0, 142.0, 160.0]
     """
     found, marks = find_alignment(log_onsets, pulses), _times(pulses, "pulses")
     onsets, unplaced = found.onsets, np.isnan(found.onsets) & np.isfinite(found.guesses)

@@ -57,6 +57,13 @@ def score_intervals(
         (µS/min), ``phasic_mean``, ``phasic_sd`` (µS), ``phasic_area`` (µS·s), ``driver_mean``,
         ``amplitude_sum``, ``amplitude_max`` and the median ``detection_limit`` (µS).
         An SCR counts where its onset lies.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> result = osp.decompose(osp.simulate(duration=120, snr=40, seed=1).eda, 4)
+    >>> osp.score_intervals(result, window=60)["start"].tolist()
+    [0.0, 60.0]
     """
     recording = scorable(result)
     recording = _below(recording, check_max_limit(max_limit, recording))

@@ -85,6 +85,14 @@ def plot_trials(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> result = osp.decompose(osp.simulate(duration=120, snr=40, seed=1).eda, 4)
+    >>> figure = osp.plot_trials(result, [20, 40, 60, 80], conditions=["shock", "tone"] * 2)
+    >>> figure.axes[0].get_ylabel()
+    'Phasic (µS)'
     """
     import matplotlib.pyplot as plt
 

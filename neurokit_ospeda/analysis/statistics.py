@@ -81,6 +81,14 @@ def stack_windows(trials: pd.DataFrame, *, level: str = "condition", baseline: A
     -------
     DataFrame
         Twice the rows, with ``level`` and ``value`` (the largest impulse, µS).
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> result = osp.decompose(osp.simulate(duration=120, snr=40, seed=1).eda, 4)
+    >>> trials = osp.score_trials(result, [20, 60], conditions=[1, 2]).assign(subject="p01")
+    >>> sorted(osp.stack_windows(trials)["level"])
+    [0, 0, 1, 2]
     """
     _require(trials, level, "impulse", "impulse_before")
     if (trials[level] == baseline).any():
@@ -117,6 +125,17 @@ def auroc(
     Returns
     -------
     Auroc
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> import neurokit_ospeda as osp
+    >>> table = pd.DataFrame({"subject": np.repeat(range(8), 20), "level": [0, 1] * 80})
+    >>> rng = np.random.default_rng(0)
+    >>> slopes, levels = rng.normal([2, 0], 0.5, (8, 2))[table["subject"]].T
+    >>> table["value"] = rng.normal(levels + slopes * table["level"], 0.3)
+    >>> bool(osp.auroc(table, n_boot=0).mean > 0.9)
+    True
     """
     areas = {}
     for name, rows in _tidy(table, value, level, subject).groupby("subject", observed=True):
@@ -170,6 +189,17 @@ def level_effect(
     Returns
     -------
     LevelEffect
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> import neurokit_ospeda as osp
+    >>> table = pd.DataFrame({"subject": np.repeat(range(8), 20), "level": [0, 1] * 80})
+    >>> rng = np.random.default_rng(0)
+    >>> slopes, levels = rng.normal([2, 0], 0.5, (8, 2))[table["subject"]].T
+    >>> table["value"] = rng.normal(levels + slopes * table["level"], 0.3)
+    >>> bool(osp.level_effect(table, n_boot=0).p < 0.001)
+    True
     """
     from joblib import Parallel, delayed
     from tqdm.auto import tqdm

@@ -48,6 +48,14 @@ def summarise_trials(
         A row per person and cell that has trials: ``mean``, ``n_valid`` and ``n_responses``. The mean is NaN
         without a valid trial, or if the transform is undefined: for ``"z"`` and ``"range"``, in someone who
         never responded.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import neurokit_ospeda as osp
+    >>> trials = pd.DataFrame({"subject": "p01", "condition": "shock", "magnitude": [0.25, 0, 1]})
+    >>> osp.summarise_trials(trials, transform="sqrt")["mean"].tolist()
+    [0.5]
     """
     cells = [by] if isinstance(by, str) else list(by)
     keys = list(dict.fromkeys([subject, *cells]))

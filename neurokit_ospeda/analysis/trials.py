@@ -85,6 +85,14 @@ def score_trials(
         - ``peak_minus_baseline``: the largest level in the window, less the mean of the second before the stimulus.
         - ``detection_limit``: a typical response this large would have been found. It is the median from the window's
           start to its first response, or else to its end.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> result = osp.decompose(osp.simulate(duration=120, snr=40, seed=1).eda, 4)
+    >>> trials = osp.score_trials(result, [20, 60, 200], conditions=["shock", "tone", "shock"])
+    >>> trials["reason"].tolist()
+    ['', '', 'outside the recording']
     """
     check_response(response)
     recording = scorable(result)

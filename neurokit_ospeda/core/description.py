@@ -8,16 +8,18 @@ from .result import Decomposition
 from .scrs.limit import how_high
 
 CITATION = (
-    "Lee, Y., Kong, Y., & Chon, K. H. ospEDA: Orthogonal Subspace Projection for Electrodermal Activity Decomposition."
+    "Lee, Y., Kong, Y., & Chon, K. H. (2026). ospEDA: Orthogonal Subspace Projection for Electrodermal Activity "
+    "Decomposition. arXiv:2604.07521."
 )
+_PAPER = "Lee, Kong and Chon, 2026, arXiv:2604.07521"
 _FITS = {
     "ospeda": (
-        "ospEDA (Lee, Kong and Chon): a spline through the valleys of the signal was refined by orthogonal "
+        f"ospEDA ({_PAPER}): a spline through the valleys of the signal was refined by orthogonal "
         "subspace projection to give the tonic level, and the driver was found by ridge-regularised "
         "non-negative deconvolution"
     ),
     "ospeda_adaptive": (
-        "ospeda_adaptive, an extension of ospEDA (Lee, Kong and Chon) that is not part of the published "
+        f"ospeda_adaptive, an extension of ospEDA ({_PAPER}) that is not part of the published "
         "method: a smooth tonic level and a sparse non-negative driver were fitted together, with the "
         "response shape and the noise estimated from the recording"
     ),
@@ -35,11 +37,19 @@ def describe(result: Decomposition) -> str:
     Returns
     -------
     str
-        The method, the version, and every option that differs from its default; and the detection limit, if noise
-        made it high.
+        The method, the version, and every option that differs from its default; the detection limit, if noise
+        made it high; and the paper's reference.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> result = osp.decompose(osp.simulate(duration=120, snr=40, seed=1).eda, 4)
+    >>> osp.describe(result)[:59]
+    'Skin conductance, sampled at 4 Hz, was decomposed at 4 Hz b'
     """
     high = how_high(result.limit, result.unit)
-    return describe_method(result) + (f" {high}; smaller responses may have been missed." if high else "")
+    limit = f" {high}; smaller responses may have been missed." if high else ""
+    return f"{describe_method(result)}{limit} Reference: {CITATION}"
 
 
 def describe_method(result: Decomposition) -> str:

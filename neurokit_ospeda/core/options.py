@@ -20,29 +20,7 @@ def _number(default: float, low: float = 0, high: float = math.inf, *, strict: b
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Options of the stages that both methods share.
-
-    Attributes
-    ----------
-    scr_threshold : float
-        Smallest SCR amplitude, in µS. Noise raises it.
-    scoring : {"trough_to_peak", "model"}
-        Whether SCRs are measured on the signal, or each on its own, as the fit separates them.
-    max_gap : float
-        Longest gap that is bridged, in s. After a longer one, the published fit and the search for SCRs restart.
-    artefacts : bool
-        Whether to find artefacts and treat them as gaps.
-    exclude : sequence of (float, float)
-        Start and stop, in s, of spans to treat as gaps.
-    fill_gaps : bool
-        Whether the components are bridged in gaps and artefacts, instead of NaN.
-    min_level, max_level : float
-        The range of skin, in µS. Outside it, the sensor is off the skin or saturated.
-    working_rate : float
-        Rate of the fit, in Hz. Slower input is fitted at its own rate.
-    filter_order, filter_cutoff, filter_ripple : int, float, float
-        The Chebyshev I anti-alias filter: order, cutoff in Hz, ripple in dB.
-    """
+    """Options of the stages that both methods share. Each method's own class describes them."""
 
     scr_threshold: float = _number(0.01)
     max_gap: float = _number(5.0, high=60)
@@ -106,27 +84,46 @@ class OspedaOptions(Options):
 
     Attributes
     ----------
-    detrend_order : int
+    scr_threshold : float, default 0.01
+        Smallest SCR amplitude, in µS. Noise and a coarse converter raise it; the size of other responses does not.
+    scoring : {"trough_to_peak", "model"}
+        Whether SCRs are measured on the signal, or each on its own, as the fit separates them.
+    exclude : sequence of (float, float)
+        Start and stop, in s, of spans to treat as gaps.
+    fill_gaps : bool, default False
+        Fill gaps and artefacts, instead of NaN. The tonic goes straight across. The phasic component and the driver
+        are the fit's own, or 0 in a long gap.
+    max_gap : float, default 5
+        Longest gap that is bridged, in s. After a longer one, the published fit and the search for SCRs restart.
+    min_level, max_level : float, default 0.05 and 60
+        The range of skin, in µS. Outside it, the sensor is off the skin or saturated.
+    working_rate : float, default 4
+        Rate of the fit, in Hz. Slower input is fitted at its own rate.
+    filter_order, filter_cutoff, filter_ripple : int, float, float, default 8, 1.6 and 0.05
+        The Chebyshev I anti-alias filter: order, cutoff in Hz, ripple in dB.
+    artefacts : bool, default False
+        Whether to find artefacts and treat them as gaps.
+    detrend_order : int, default 2
         Degree of the polynomial removed before valleys are sought.
-    valley_prominence, valley_distance : float
+    valley_prominence, valley_distance : float, default 0.05 and 20
         Least prominence of a valley, in µS, and least distance between two, in s.
-    control_interval : float
-        A window of this length, in s, without a valley gets its minimum as a control point.
-    control_spacing : float
+    control_interval : float, default 20
+        A window of this length, in s, without a valley gets its minimum as a control point; 0 for none.
+    control_spacing : float, default 5
         Least distance between control points, in s.
-    max_lag : float
+    max_lag : float, default 1
         Longest delay in the lag matrix, in s.
-    rcond_limit, projection_ridge : float
+    rcond_limit, projection_ridge : float, default 1e-8 and 0.01
         Below this reciprocal condition number, the projection takes this ridge (Eq. 4).
-    baseline_percentile : float
+    baseline_percentile : float, default 5
         Percentile of (signal − tonic) that is added to the tonic.
-    tau_rise, tau_decay : float
+    tau_rise, tau_decay : float, default 0.7 and 2
         Time constants of the kernel, in s (Eq. 11).
-    driver_ridge : float
+    driver_ridge : float, default 0.01
         λ of the deconvolution (Eq. 13).
-    impulse_threshold, impulse_distance : float
+    impulse_threshold, impulse_distance : float, default 0.01 and 5
         Least height of an impulse, in µS, and least distance between two, in s.
-    check_artefacts : bool
+    check_artefacts : bool, default True
         Without ``artefacts``: whether to seek them all the same, to warn of them and to keep them out of the SCRs.
     """
 
@@ -163,9 +160,26 @@ class AdaptiveOptions(Options):
 
     Attributes
     ----------
-    artefacts : bool
-        On by default.
-    impulse_threshold : float
+    scr_threshold : float, default 0.01
+        Smallest SCR amplitude, in µS. Noise and a coarse converter raise it; the size of other responses does not.
+    scoring : {"trough_to_peak", "model"}
+        Whether SCRs are measured on the signal, or each on its own, as the fit separates them.
+    exclude : sequence of (float, float)
+        Start and stop, in s, of spans to treat as gaps.
+    fill_gaps : bool, default False
+        Fill gaps and artefacts, instead of NaN. The tonic goes straight across. The phasic component and the driver
+        are the fit's own, or 0 in a long gap.
+    max_gap : float, default 5
+        Longest gap that is bridged, in s. After a longer one, the published fit and the search for SCRs restart.
+    min_level, max_level : float, default 0.05 and 60
+        The range of skin, in µS. Outside it, the sensor is off the skin or saturated.
+    working_rate : float, default 4
+        Rate of the fit, in Hz. Slower input is fitted at its own rate.
+    filter_order, filter_cutoff, filter_ripple : int, float, float, default 8, 1.6 and 0.05
+        The Chebyshev I anti-alias filter: order, cutoff in Hz, ripple in dB.
+    artefacts : bool, default True
+        Whether to find artefacts and treat them as gaps.
+    impulse_threshold : float, default 0.01
         Least amplitude of an impulse, in µS. Noise raises it.
     """
 

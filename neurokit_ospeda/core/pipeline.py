@@ -80,7 +80,7 @@ def decompose(
 
     Notes
     -----
-    ``"ospeda"`` departs from the text of Lee, Kong and Chon where the text does not give their tables:
+    ``"ospeda"`` departs from the text of the paper [1]_ where the text does not give their tables:
 
     - the tonic is shifted by the 5th percentile of (signal − tonic) after the projection;
     - control points lie at least 5 s apart, and the spline has natural ends;
@@ -89,6 +89,19 @@ def decompose(
     - the anti-alias filter has a gain of 1 at 0 Hz, and input at 4 Hz or less is not filtered.
 
     The SCR table is an addition: the paper's impulses are in ``impulses``.
+
+    References
+    ----------
+    .. [1] Lee, Y., Kong, Y., & Chon, K. H. (2026). ospEDA: Orthogonal Subspace Projection for Electrodermal Activity
+       Decomposition. arXiv:2604.07521.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> result = osp.decompose(eda, sampling_rate=4)
+    >>> result.tonic.shape, result.scrs.columns[:4].tolist()
+    ((480,), ['onset', 'peak', 'recovery', 'amplitude'])
     """
     return assemble(fit_recording(eda, sampling_rate, method, unit, boundaries, scr_threshold=scr_threshold, **options))
 

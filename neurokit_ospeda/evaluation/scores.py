@@ -23,6 +23,13 @@ def score_simulation(result: Decomposition, truth: Simulation) -> dict[str, floa
     dict
         ``tonic_rmse`` and ``phasic_rmse`` (µS), ``phasic_corr``, ``r2``; the impulses' ``f1``,
         ``precision`` and ``recall``; and ``onset_f1`` of the SCR table.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> truth = osp.simulate(snr=30, seed=1)
+    >>> bool(osp.score_simulation(osp.decompose(truth.eda, 4), truth)["r2"] > 0.95)
+    True
     """
     of_impulses = score_events(result.impulses["time"], result.impulses["amplitude"], truth.impulses["time"])
     of_onsets = score_events(result.scrs["onset"], result.scrs["amplitude"], truth.impulses["onset"])

@@ -45,6 +45,14 @@ def search_parameters(
         The winning options, ready for ``decompose(..., **best)``.
     table : DataFrame
         A row per combination: ``stage``, the options, and the mean of every score.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> simulations = [osp.simulate(snr=20, seed=seed) for seed in range(3)]
+    >>> best, scores = osp.search_parameters(simulations, [({"driver_ridge": [0.01, 1]}, "f1")])
+    >>> list(best)
+    ['driver_ridge']
     """
     if simulations is None:
         simulations = [simulate(snr=20, seed=seed) for seed in range(100)]

@@ -68,6 +68,13 @@ def simulate(
     -------
     Simulation
         The signal and its ground truth.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> truth = osp.simulate(duration=60, snr=20, seed=1)
+    >>> truth.eda.size, truth.sampling_rate
+    (240, 4.0)
     """
     duration = check_number("duration (s)", duration, MIN_DURATION, MAX_DURATION)
     rate = check_rate(sampling_rate)

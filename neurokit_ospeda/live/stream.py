@@ -95,6 +95,14 @@ class Live:
     **options
         The fields of `AdaptiveOptions`, such as ``scr_threshold`` (µS) and ``artefacts``; but not
         ``scoring``, ``exclude`` or ``fill_gaps``.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> live = osp.Live(sampling_rate=4, delay=3)
+    >>> update = live.push(osp.simulate(duration=60, snr=40, seed=1).eda)
+    >>> update.phasic.size + live.close().phasic.size
+    240
     """
 
     def __init__(self, sampling_rate: float, unit: str = "uS", delay: float = 3.0, **options: Any) -> None:

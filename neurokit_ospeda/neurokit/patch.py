@@ -56,6 +56,16 @@ def register(default: bool | str = False) -> None:
         True also makes ospEDA the default of ``eda_phasic``, ``eda_peaks``, ``eda_findpeaks``,
         ``eda_process`` and ``bio_process``; a method's name makes that method the default. Calls that
         name a method keep it.
+
+    Examples
+    --------
+    >>> import neurokit2 as nk
+    >>> import neurokit_ospeda as osp
+    >>> osp.register(default=True)
+    >>> signals, info = nk.eda_process(osp.simulate(snr=40, seed=1).eda, sampling_rate=4)
+    >>> info.result.method
+    'ospeda'
+    >>> osp.register(default=False)
     """
     if isinstance(default, str):
         _choose(resolve_method(default, {})[0])
@@ -64,7 +74,14 @@ def register(default: bool | str = False) -> None:
 
 
 def unregister() -> None:
-    """Restore NeuroKit's own behaviour. This package's functions keep working."""
+    """Restore NeuroKit's own behaviour. This package's functions keep working.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> osp.unregister()  # NeuroKit as it was
+    >>> osp.register()  # the state after import
+    """
     _choose(_OFF)
 
 

@@ -62,6 +62,14 @@ def eda_peaks(
         NeuroKit's ``SCR_*`` columns, in µS and s.
     info : dict
         The same as arrays with an entry per SCR, empty if there is none; and ``sampling_rate``.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> marks, info = osp.eda_peaks(osp.eda_phasic(eda, sampling_rate=4), sampling_rate=4)
+    >>> len(marks) == len(eda)
+    True
     """
     if not is_ours(method):
         return _stock("eda_peaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
@@ -107,6 +115,14 @@ def eda_findpeaks(
     -------
     dict
         ``SCR_Onsets`` and ``SCR_Peaks`` (samples), and ``SCR_Height`` (µS).
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> info = osp.eda_findpeaks(osp.eda_phasic(eda, sampling_rate=4), sampling_rate=4)
+    >>> bool((info["SCR_Onsets"] < info["SCR_Peaks"]).all())
+    True
     """
     if not is_ours(method):
         return _stock("eda_findpeaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)

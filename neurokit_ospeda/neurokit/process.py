@@ -53,6 +53,13 @@ def eda_phasic(
     DataFrame
         ``EDA_Tonic``, ``EDA_Phasic``, ``EDA_Driver`` and ``EDA_Residual``, in µS; and ``EDA_Quality``
         (1 or 0) if artefacts were sought, spans excluded or gaps filled.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> osp.eda_phasic(eda, sampling_rate=4).columns[:2].tolist()
+    ['EDA_Tonic', 'EDA_Phasic']
     """
     if not is_ours(method):
         return original("eda_phasic")(eda_signal, host_rate(sampling_rate), method, **kwargs)
@@ -96,6 +103,14 @@ def eda_process(
         ``SCR_Doubtful``, ``SCR_Masked`` and ``EDA_Join`` tell what the scores leave out.
     info : dict
         NeuroKit's keys. Its attribute ``result`` is the `Decomposition`.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> signals, info = osp.eda_process(eda, sampling_rate=4)
+    >>> bool(signals["SCR_Peaks"].sum() == len(info["SCR_Amplitude"]))
+    True
     """
     phasic = kwargs.get("method_phasic", "default")
     phasic = method if phasic == "default" else phasic
@@ -167,6 +182,14 @@ def bio_process(
     -------
     signals : DataFrame
     info : dict
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> signals, info = osp.bio_process(eda=eda, sampling_rate=4)
+    >>> "EDA_Driver" in signals
+    True
     """
     if isinstance(ecg, pd.DataFrame):
         eda, ecg = ecg.get("EDA"), ecg.drop(columns="EDA", errors="ignore")

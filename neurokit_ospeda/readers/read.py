@@ -73,6 +73,16 @@ def read_recording(
     -------
     Recording
         The signal in µS, its rate in Hz, and any events.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> pd.DataFrame({"EDA (uS)": eda}).to_csv("p01.csv", index=False)
+    >>> recording = osp.read_recording("p01.csv", sampling_rate=4)
+    >>> recording.column, recording.eda.size
+    ('EDA (uS)', 480)
     """
     with as_flags(), collect_warnings() as notes:  # the manual describes the options of files by their flags
         recording = read(Path(path), Hints(sampling_rate, column, unit, decimal, encoding, event_column, gain))

@@ -139,6 +139,17 @@ def run(
         The summary: a row per recording, in µS and s. A bad file has the ``status`` "failed" and its
         reason under ``message``; it raises no error. Its ``attrs`` hold the paths of the ``report``
         and the ``summary``, the reason for each file that was ``passed_over``, and the ``design`` in words.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> pd.DataFrame({"EDA (uS)": eda}).to_csv("p01.csv", index=False)
+    >>> pd.DataFrame({"onset": [0, 60], "condition": ["rest", "task"]}).to_csv("times.csv", index=False)
+    >>> summary = osp.run("p01.csv", "results", sampling_rate=4, events="times.csv", blocks=True)
+    >>> print(summary.attrs["design"])
+    Design: 1 participant. The usual blocks: 1 × 'rest' of 60 s, 1 × 'task' of 60 s.
     """
     log = LogFormat(os.fspath(events or ""), event_onset, event_condition, event_unit, event_zero, event_offset)
     if events is None and log != LogFormat(""):

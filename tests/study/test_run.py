@@ -112,6 +112,7 @@ def test_a_bad_call_stops_before_any_work(study, tmp_path, flags):
 
 
 def test_processes_and_a_dask_cluster_give_the_same_summary(study, python):
+    pytest.importorskip("distributed")
     script = """
 import joblib, neurokit_ospeda as osp
 from dask.distributed import Client

@@ -154,6 +154,12 @@ def infer_unit(signal: ArrayLike) -> str:
     ------
     ValueError
         If the level fits several units, or none.
+
+    Examples
+    --------
+    >>> import neurokit_ospeda as osp
+    >>> osp.infer_unit([4.2e-6, 4.3e-6, 4.1e-6])
+    'S'
     """
     level = typical_level(np.asarray(signal, dtype=float))
     if not level:
