@@ -12,7 +12,7 @@ from ..core.messages import warn
 from .raw.channels import one_eda_channel
 from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source_files
 from .raw.marks import stimuli
-from .raw.signal import Channel, check_earlier_run, read_channel
+from .raw.signal import Channel, check_earlier_run, read_channel, too_fast_for_mne
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
 from .text.timing import unix_time
 
@@ -50,6 +50,9 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
 
     check_size(sum(file.stat().st_size for file in [path, *mne_companions(path)]), path, MAX_LAZY_BYTES)
     raw = mne.io.read_raw(path, verbose="error")
+    if fast := too_fast_for_mne(raw):
+        raw = mne.io.read_raw(path, stim_channel=None, verbose="error")
+        raw.set_channel_types(dict.fromkeys(fast, "stim"), on_unit_change="ignore", verbose="error")
     name = one_eda_channel(raw, hints.column)
     check_samples(raw.n_times * min(1, channel_headers(raw)[name].rate / raw.info["sfreq"]))
     channel = read_channel(raw, name, hints.unit, hints.gain)

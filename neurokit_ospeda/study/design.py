@@ -71,10 +71,6 @@ def checked(rows: pd.DataFrame, length: float, settings: Settings) -> pd.DataFra
     }
     reasons = rows["reason"].where(rows["reason"] != "", np.select(list(faults.values()), list(faults), ""))
     rows = rows.assign(onset=onsets.where(np.isfinite(onsets)), reason=reasons)
-    if len(outside := rows[rows["reason"] == OUTSIDE]):
-        advice = " Check --event-unit and --event-offset." * (settings.events is not None and not settings.aligns)
-        share = f"{len(outside)} of {onsets.count()} onsets"
-        warn(f"{share} lie outside the recording of {length:.0f} s.{advice}", "outside")
     for reason, unplaced in rows[rows["reason"].isin([AFTER_PAUSE, NO_ONSET, NO_END])].groupby("reason"):
         warn(f"{_some(unplaced)} could not be placed: {reason}.", "rows not placed")
     placed = rows[rows["reason"] == ""]
@@ -115,6 +111,16 @@ def _some(rows: pd.DataFrame) -> str:
     """Name the first of some rows, and count the others."""
     others = f", like {counted(len(rows) - 1, 'other')}," * (len(rows) > 1)
     return f"The row {rows['condition'].iloc[0]!r} ({rows['source'].iloc[0]}){others}"
+
+
+def outside_notes(design: pd.DataFrame, lengths: dict[str, float], settings: Settings) -> dict[str, str]:
+    """Say for each recording how many rows lie outside it. This waits until a person's sessions have shared theirs."""
+    advice = " Check --event-unit and --event-offset." * (settings.events is not None and not settings.aligns)
+    timed, outside = design.groupby("file")["onset"].count(), design["file"][design["reason"] == OUTSIDE].value_counts()
+    return {
+        str(name): f"{count} of {timed[name]} onsets lie outside the recording of {lengths[str(name)]:.0f} s.{advice}"
+        for name, count in outside.items()
+    }
 
 
 def once_each(design: pd.DataFrame, logs: dict[str, Path], across_people: bool) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from ..core.messages import counted, warn
 from ..core.prepare.units import shown_unit
 from . import figures
 from .comparison import compare_people, mention_spellings, twins
-from .design import COLUMNS, FAILED, LOST, lost_recordings, once_each
+from .design import COLUMNS, FAILED, LOST, lost_recordings, once_each, outside_notes
 from .discovery import Found
 from .methods import methods_paragraphs
 from .outputs import SUMMARY, SUMMARY_COLUMNS, all_or_none, csv_pieces, publish, withdraw
@@ -58,10 +58,12 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     lost = lost_recordings(design, subjects, topics, settings.events is not None)
     about = read_participants(study.found.participants, subjects)
     described, doubts = _check_people(study, design, by_name, about)
-    questions = too_large(trials, {name: by_name[name]["trial_ranges"] for name in done})
-    doubts |= {name: [*doubts[name], "a correction is too large"] for name in questions}
-    summary = _summary(records, trials, subjects, doubts)
-    summary["message"] = [f"{row.message} {questions.get(row.file, '')}".strip() for row in summary.itertuples()]
+    lengths = {name: by_name[name]["summary"]["duration"] for name in done}
+    remarks = {  # by their flags, the notes on single recordings that only the study's tables give
+        "onsets outside the recording": outside_notes(design, lengths, settings),
+        "a correction is too large": too_large(trials, {name: by_name[name]["trial_ranges"] for name in done}),
+    }
+    summary = _summary(records, trials, subjects, doubts, remarks)
     passed_over = study.found.passed_over
     is_input = any(log.resolve() == (out / "design.csv").resolve() for log in study.logs.values())
     tables = {
@@ -148,7 +150,11 @@ def _with_labels(table: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
 
 
 def _summary(
-    records: list[dict[str, Any]], trials: pd.DataFrame, subjects: dict[str, str], doubts: dict[str, list[str]]
+    records: list[dict[str, Any]],
+    trials: pd.DataFrame,
+    subjects: dict[str, str],
+    doubts: dict[str, list[str]],
+    remarks: dict[str, dict[str, str]],
 ) -> pd.DataFrame:
     names, shares = list(subjects), trial_shares(trials)
     summary = pd.DataFrame([record["summary"] for record in records], columns=SUMMARY_COLUMNS)
@@ -158,7 +164,12 @@ def _summary(
     summary["n_trials"] = summary["n_trials"].where(summary["n_trials"].isna(), counts)
     summary = summary.astype({name: float for name in SUMMARY_COLUMNS if name not in _TEXTS})
     listed = flags(summary, shares["valid_trial_share"], [record["topics"] for record in records])
-    return summary.assign(flags=["; ".join(own + doubts[name]) for name, own in zip(names, listed, strict=True)])
+    messages = []
+    for name, own, message in zip(names, listed, summary["message"], strict=True):
+        notes = {flag: texts[name] for flag, texts in remarks.items() if name in texts}
+        own += [*notes, *doubts[name]]
+        messages.append(" ".join([message, *notes.values()]).strip())
+    return summary.assign(flags=["; ".join(own) for own in listed], message=messages)
 
 
 def _of_people(

@@ -37,7 +37,7 @@ _FLAGS = {
     "placed": None,
     "far apart": None,
     "other lines": None,
-    "outside": "onsets outside the recording",
+    "outside": None,  # the rows themselves are flagged
     "shared responses": "trials share responses",
 }
 _OWN_FLAGS = (

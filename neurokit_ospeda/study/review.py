@@ -20,6 +20,7 @@ from .settings import Settings
 
 REVIEWED = "marked missing on review"
 _HISTORY = "review.json"  # among the report's data: the corrections of the last run, and its scoring
+_SAME_SAVE = 2.0  # s; a copy to another drive may round the time of a file by so much
 _TIMES_RANGE = 2.0  # times the range of a trial's signal; a response on a steep recovery is larger than its rise
 _SAME_TIME = 0.051  # s; a spreadsheet may round a time to one decimal
 # The other measures of a response. A reviewer who overrules one measure has not confirmed these.
@@ -136,9 +137,12 @@ def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tu
     return trials, placed
 
 
-def mention_dropped(out: Path, corrections: list[Correction]) -> None:
-    """Warn if the last run into a folder had corrections that this one lacks."""
+def mention_dropped(out: Path, corrections: list[Correction], settings: Settings) -> None:
+    """Warn if the last run into a folder had corrections that this one lacks, or newer files of a reviewer."""
     history = read_json(out / REPORT_FILES / _HISTORY)
+    for flag, saved in _saved_at(settings).items():
+        if saved and saved < history.get("saved_at", {}).get(flag, 0) - _SAME_SAVE:
+            warn(f"The file of {flag} is older than the last run's. Marks that were saved since are not applied.")
     count, given = history.get("corrections", 0), defaultdict(list)
     for correction in corrections:
         given[correction.file].append(correction)
@@ -154,6 +158,12 @@ def mention_dropped(out: Path, corrections: list[Correction]) -> None:
             f"This run lacks {len(lacking) or count - len(corrections)} of the last run's "
             f"{counted(count, 'correction')}{example}. Unless you took them back, check the file of --corrections."
         )
+
+
+def _saved_at(settings: Settings) -> dict[str, float]:
+    """Return for each flag when its newest file was saved, in Unix time; 0 without one."""
+    tables = {"--exclude": settings.exclude, "--corrections": settings.corrections}
+    return {flag: max((path.stat().st_mtime for path in paths), default=0) for flag, paths in tables.items()}
 
 
 def too_large(trials: pd.DataFrame, ranges: dict[str, list[float | None]]) -> dict[str, str]:
@@ -192,6 +202,7 @@ def remember_corrections(out: Path, corrections: list[Correction], settings: Set
             f"{outdated[0].file} at {outdated[0].onset:g} s. It was applied all the same. Check it in the report."
         )
     history = {"corrections": len(corrections), "scoring": scoring, "made_for": made_for}
+    history["saved_at"] = _saved_at(settings)
     history["trials"] = [correction[:3] for correction in corrections]
     write_text(out / REPORT_FILES / _HISTORY, json.dumps(history))
 

@@ -262,4 +262,4 @@ def _mention_dropped_review(study: Study, folders: Iterable[Path], lacks_exclusi
             f"The last run excluded spans of {counted(with_spans, 'recording')}, and this one does not. "
             "To keep them, give --exclude."
         )
-    mention_dropped(study.out, study.corrections)
+    mention_dropped(study.out, study.corrections, study.settings)

@@ -1,5 +1,6 @@
 """The logs, before any recording is read: whether they fit the call, and whose rows are whose."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -95,11 +96,16 @@ def own_lines(
             continue
         owners = owners.explode().dropna()  # a recording's name, by each of its lines
         for factor in labels.columns.intersection(log.names):
-            levels = log.column(log.names.index(factor))[owners.index].map(spelling)
-            owners = owners[levels.to_numpy() == labels[factor][owners].map(spelling).to_numpy()]
+            levels = log.column(log.names.index(factor))[owners.index].map(_level)
+            owners = owners[levels.to_numpy() == labels[factor][owners].map(_level).to_numpy()]
         own = {name: tuple(rows.index.tolist()) for name, rows in owners.groupby(owners.to_numpy())}
         lines |= {name: own.get(name, ()) for name in people}
     return lines
+
+
+def _level(label: str) -> str:
+    """Return a factor's level in one spelling: ``s01``, ``ses-1`` and ``1`` are the same."""
+    return re.sub(r"^(s|ses|session|run|day|t)[-_ ]?(?=\d+$)", "", spelling(label))
 
 
 class _Naming(NamedTuple):

@@ -126,3 +126,53 @@ def test_the_start_of_an_edf_is_local_time(tmp_path, textbook):
         tmp_path / "a.edf"
     )
     assert osp.read_recording(tmp_path / "a.edf").start_time == day
+
+
+@pytest.mark.parametrize("name", ["Trigger", "Status"])
+def test_an_edf_whose_fastest_channel_is_its_trigger(tmp_path, textbook, name):
+    edfio = pytest.importorskip("edfio")
+    codes = 3.0 * np.isin(np.arange(120 * 40) // 4, [180, 480])
+    signals = [
+        edfio.EdfSignal(textbook(10), 10, label="EDA", physical_dimension="uS"),
+        edfio.EdfSignal(codes, 40, label=name),
+    ]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    recording = osp.read_recording(tmp_path / "a.edf")
+    np.testing.assert_allclose(recording.eda, textbook(10), atol=1e-3)
+    assert recording.sampling_rate == 10 and recording.events.to_numpy().tolist() == [[18, "3"], [48, "3"]]
+
+
+def test_a_counter_shows_lost_rows(tmp_path, textbook):
+    pd.DataFrame({"sample": range(480), "EDA": textbook(4)}).drop(range(100, 140)).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    with pytest.warns(osp.OspedaWarning, match="'sample' jumps by 41 steps at line 102"):
+        osp.read_recording(tmp_path / "a.csv", 4)
+
+
+def test_markers_in_rows_of_their_own_and_labels_that_look_like_none(tmp_path, textbook):
+    rows = [f"{index / 4},{value:.4f}," for index, value in enumerate(textbook(4))]
+    for place, label in ((313, "NA"), (193, "PA"), (73, "none")):
+        rows.insert(place, f",,{label}")
+    (tmp_path / "a.csv").write_text("\n".join(["time,EDA,marker", *rows]))
+    recording = osp.read_recording(tmp_path / "a.csv")
+    assert recording.eda.size == 480 and recording.events.to_numpy().tolist() == [[18, "none"], [48, "PA"], [78, "NA"]]
+    (tmp_path / "a.csv").write_text("\n".join(["EDA,marker", *(row.partition(",")[2] for row in rows)]))
+    with pytest.warns(osp.OspedaWarning, match="row without a sample"):
+        osp.read_recording(tmp_path / "a.csv", 4)
+
+
+def test_odd_clocks(tmp_path, textbook):
+    def read(stamps, *rate):
+        pd.DataFrame({"time": stamps, "EDA": textbook(4, duration=240)}).to_csv(tmp_path / "a.csv", index=False)
+        return osp.read_recording(tmp_path / "a.csv", *rate)
+
+    since = pd.to_timedelta(np.arange(960) / 4, unit="s")
+    stamps = pd.Timestamp("2024-03-01 12:58:40") + since
+    assert read(stamps.strftime("%I:%M:%S.%f")).eda.size == read(since).eda.size == 960
+    with pytest.raises(ValueError, match="oldest first"):
+        read(stamps[::-1], 4)
+    with pytest.raises(ValueError, match="whole minutes"):
+        read(stamps.floor("min"))
+    with pytest.warns(osp.OspedaWarning, match="evenly spaced"):
+        assert read(stamps.floor("min"), 4).eda.size == 960

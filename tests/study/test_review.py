@@ -1,6 +1,7 @@
 """Corrections; and outputs, which are never inputs."""
 
 import errno
+import os
 import shutil
 import subprocess
 import sys
@@ -165,3 +166,14 @@ def test_a_drive_without_flock_gets_no_marker_that_would_outlive_the_run(rerun, 
     monkeypatch.setattr(fcntl, "flock", mock.Mock(side_effect=OSError(errno.ENOSYS, "Not implemented")))
     with pytest.warns(osp.OspedaWarning, match="cannot be locked"):
         assert len(rerun()) == 2
+
+
+@pytest.mark.parametrize(
+    ("option", "text"), [("exclude", "start,stop\np1.csv,1,2"), ("corrections", "onset,magnitude\np1.csv,18,0")]
+)
+def test_an_older_file_than_the_last_runs_is_questioned(rerun, tmp_path, option, text):
+    (path := tmp_path / "marks.csv").write_text(f"file,{text}\n")
+    rerun(**{option: path})
+    os.utime(path, (1e9, 1e9))
+    with pytest.warns(osp.OspedaWarning, match=f"--{option} is older"):
+        rerun(**{option: path})

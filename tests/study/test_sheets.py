@@ -78,6 +78,7 @@ def test_times_of_day_across_midnight_and_by_a_noted_start(tmp_path, record):
     record("p1.csv", pd.Timestamp("2024-03-01 23:57:00"))
     sheet = "onset,end,began|23:58,23:59,23:57|23:59,0:02,|0:03,0:04,"
     assert spans(run(tmp_path, sheet)[1]) == BLOCKS
+    assert spans(run(tmp_path, "date,onset,end|2024-03-01,23:58,23:59|,23:59,0:02|,0:03,0:04")[1]) == BLOCKS
     record("p1.csv")
     assert "--event-zero" in run(tmp_path, "onset|10:01|10:02|10:06")[0]["message"][0]
     assert spans(run(tmp_path, sheet, event_zero="began")[1]) == BLOCKS
@@ -246,7 +247,8 @@ def test_several_lines(tmp_path, record, names, together, labels, capsys):
 
 def test_a_column_of_dates_tells_sessions_apart(tmp_path, record):
     record("p1_a.csv", START), record("p1_b.csv", START + pd.Timedelta(days=7))
-    design = run(tmp_path, "date,onset,end|1.3.2024,10:01,10:02|,10:02,10:05|8.3.2024,10:06,10:07")[1]
+    summary, design = run(tmp_path, "date,onset,end|1.3.2024,10:01,10:02|,10:02,10:05|8.3.2024,10:06,10:07")
+    assert not summary["flags"].any() and not summary["message"].any()
     assert spans(design) == BLOCKS and design["file"].tolist() == ["p1_a.csv", "p1_a.csv", "p1_b.csv"]
 
 
@@ -258,7 +260,12 @@ def test_a_stated_zone(tmp_path, record, zone):
 
 
 @pytest.mark.parametrize(
-    ("sheet", "note"), [("onset,bis|60,100|120,300", "If 'bis' tells otherwise"), ("onset|60|0|120", "has the onset 0")]
+    ("sheet", "note"),
+    [
+        ("onset,bis|60,100|120,300", "If 'bis' tells otherwise"),
+        ("onset|60|0|120", "has the onset 0"),
+        ("onset,end,duration|60,360,5", "disagree"),
+    ],
 )
 def test_a_likely_slip_gets_a_note(tmp_path, record, sheet, note):
     record("p1.csv")

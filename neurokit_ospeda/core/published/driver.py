@@ -1,4 +1,13 @@
-"""The driver: ridge-regularised non-negative deconvolution in linear time (Section III-C)."""
+"""The driver: ridge-regularised non-negative deconvolution in linear time (Section III-C).
+
+The paper's cost is quadratic because its matrices are dense. But the kernel is a second-order recursion, so the driver
+of a phasic signal y is A y, with A tridiagonal. The dual of Eq. 13 is
+
+    minimise  ½‖Aᵀu‖² − uᵀA y + ‖max(u, 0)‖² / 2λ,      and then  p = max(u, 0) / λ.
+
+Each Newton step is one pentadiagonal solve, and a handful reach the exact solution. Undamped steps can cycle in theory,
+so an exact line search takes over. Long signals are solved in blocks, whose margins make the join exact to rounding.
+"""
 
 import math
 

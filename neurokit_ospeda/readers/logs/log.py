@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,9 @@ from ..columns import plain_name, words
 from ..events import event_table
 from ..recording import Hints
 from ..text.table import Table
-from ..text.timing import seconds_per
+from ..text.timing import DAY, seconds_per
 from .cells import LOCAL, OF_DAY, Reading, named_unit, readings
-from .placing import Clock, Times, as_written, place
+from .placing import SLACK, Clock, Times, as_written, place
 from .sheet import FAILED_FORMULA, cells_of, needed_column, not_a_time, read_table, texts_in, times_in
 
 _MOST_LOST = 0.25  # share of a log's trials whose onset may be empty; more such rows are of another kind
@@ -133,8 +134,17 @@ def _times(log: Log, onset: int, are_blocks: bool) -> Times:
     end = None if log.is_design else _end_column(log.names, onset_name)
     if are_blocks and end is None and duration is None:
         _mention_likely_end(log, onset, onsets[0])
+    ends, durations = lengths(end), lengths(duration)
+    if are_blocks and ends and durations and not _agree(onsets, ends, durations):
+        warn(f"In {log.name}, the ends and the durations disagree. The durations were used.", "implausible times")
     _mention_zero(log, onsets[0].seconds)
-    return Times(onsets, lengths(end), lengths(duration), zeros, _days(log, onsets), log.format.offset)
+    return Times(onsets, ends, durations, zeros, _days(log, onsets), log.format.offset)
+
+
+def _agree(onsets: list[Reading], ends: list[Reading], durations: list[Reading]) -> bool:
+    """Tell whether the three columns can be read so that each block ends after its duration."""
+    errors = (end.seconds - onset.seconds - lasts.seconds for onset, end, lasts in product(onsets, ends, durations))
+    return any(not np.any(np.abs((error + DAY / 2) % DAY - DAY / 2) > SLACK) for error in errors)
 
 
 def _days(log: Log, onsets: list[Reading]) -> list[Reading]:

@@ -95,7 +95,8 @@ def _placements(times: Times, clock: Clock, origin: float | None = None) -> Iter
     for reading in times.onsets:
         if reading.clock == OF_DAY and times.days and clock.start is not None and not times.zeros:
             for day in times.days:
-                onsets = day.seconds + reading.seconds - _starts(LOCAL, clock)[0][0] + times.offset
+                dated = _past_midnight(day.seconds, reading.seconds)
+                onsets = dated - _starts(LOCAL, clock)[0][0] + times.offset
                 yield from (Placed(onsets.round(6), each.round(6), reading, True) for each in _lengths(reading, times))
             continue
         if times.zeros:
@@ -109,6 +110,12 @@ def _placements(times: Times, clock: Clock, origin: float | None = None) -> Iter
                 onsets = (onsets + before) % DAY - before
             by_start = reading.clock != ELAPSED and not times.zeros and origin is None
             yield from (Placed(onsets.round(6), each.round(6), reading, by_start) for each in _lengths(reading, times))
+
+
+def _past_midnight(days: Floats, times_of_day: Floats) -> Floats:
+    """Return dated times. The rows of a session that goes past midnight may keep the date of its start."""
+    went_back = pd.Series(times_of_day).ffill().groupby(days).diff() < -DAY / 2
+    return days + times_of_day + DAY * went_back.groupby(days).cumsum().to_numpy(dtype=float)
 
 
 def _starts(kind: str, clock: Clock) -> list[tuple[float, bool]]:

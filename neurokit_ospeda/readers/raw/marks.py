@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...core.arrays import Bools, Floats, cover
 from ...core.messages import warn
+from ..columns import is_marker
 from ..events import PAUSED, event_table, is_annotated_join, is_annotated_stimulus
 from ..lines import joined_events, mention_unread
 from ..triggers import is_analogue, line_events
@@ -25,6 +26,7 @@ _COMPOSITE = ("STI101", "STI 014")  # the channels that sum all others
 _TRIGGER_BITS = 2**16 - 1  # BioSemi keeps its status above these
 _NEW_EPOCH = 2**16  # the bit of that status which rises when saving starts or resumes
 _INSTANT = 1.5  # samples; BrainVision gives each marker a length of one
+_ROUNDED = 0.01  # by which the scaling of an EDF may miss a whole code
 _SAME_TIME = 1e-4  # s
 
 Prefixes = str | Sequence[str] | None
@@ -94,7 +96,8 @@ def stimuli(raw: "BaseRaw", chosen: Sequence[int] = ()) -> pd.DataFrame:
     taken = list(chosen) or composite or ports[:1]
     triggers = joined_events(names, taken, lambda index: _triggers(raw, names[index])) if taken else event_table()
     if not composite:
-        unread = {index: _triggers(raw, names[index]) for index in ports if index not in taken}
+        others = sorted({*ports, *(index for index, name in enumerate(names) if is_marker(name))})
+        unread = {index: _triggers(raw, names[index]) for index in others if index not in taken}
         mention_unread(names, unread, taken, bool(chosen))
     return triggers if chosen else _with_annotations(raw, triggers)
 
@@ -123,6 +126,8 @@ def _is_bad(text: str, length: float) -> bool:
 
 def _triggers(raw: "BaseRaw", port: str) -> pd.DataFrame:
     values = read_samples(raw, port)
+    if np.nanmax(np.abs(values - np.rint(values)), initial=0) < _ROUNDED and np.nanmax(np.abs(values)) > _ROUNDED:
+        values = np.rint(values)
     is_voltage = np.any(values % 1 > 0) and is_analogue(values)
     if raw.get_channel_types([port]) != ["stim"] or is_voltage:
         return line_events(values, raw.times)

@@ -45,6 +45,10 @@ def read_channel(
     raw: "BaseRaw", name: str, unit: str | None = None, gain: float | None = None, skip: Prefixes = SKIPPED
 ) -> Channel:
     """Read a channel's numbers as they were stored, given the user's `unit` or `gain` (µS per volt), if any."""
+    if fast := too_fast_for_mne(raw):
+        raise ValueError(
+            f"MNE stretches this file's times, as {fast[0]!r} is its fastest. Read it with stim_channel=None."
+        )
     headers = channel_headers(raw)
     header = headers[name]
     rate = min(raw.info["sfreq"], header.rate, _earlier_rate(raw, name))
@@ -72,6 +76,12 @@ def read_channel(
     joins = [min(time, values.size / rate) for time in join_times(raw, name)]
     others = other_columns(raw.ch_names, [about.unit for about in headers.values()], raw.ch_names.index(name))
     return Channel(values, rate, stated, skipped, joins, header, others, factor)
+
+
+def too_fast_for_mne(raw: "BaseRaw") -> list[str]:
+    """Return the trigger channels of an EDF that outrun all others. MNE takes their samples, and the others' rate."""
+    rates = {} if raw.preload else {name: header.rate for name, header in channel_headers(raw).items()}
+    return [name for name, rate in rates.items() if np.isfinite(rate) and rate > raw.info["sfreq"] * (1 + 1e-6)]
 
 
 def note_scale(raw: "BaseRaw", name: str, microsiemens: float) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Floats
 from ...core.messages import warn
@@ -21,6 +22,7 @@ from .timing import date_in, is_time, mend_stamps, time_of_day_in
 _NAMELESS = {"column", "value", "values", "data", "signal", "raw", "sensor", "reading"}
 _NO_SAMPLE = 3.0  # times the next values; a number this large that lacks a time is a setting
 _FIRST_ROWS = 20  # that show the usual step of the times; the first may be as many times longer
+_LOST_ROWS = 3.5  # steps of a counter or a clock; fewer may be jitter
 _SPARSE = 0.45  # share of empty cells; a channel with more is slower than the rows
 
 
@@ -49,6 +51,8 @@ def read_named(
     times = row_times(table, names, units, column, noted, hints.sampling_rate)
     if times is None and not (noted or hints.sampling_rate):
         _refuse_unnamed_time(table, names, column)
+    elif times is None:
+        mention_lost_rows(table, names, column)
     others = other_columns(names, units, column)
     return read_column(
         table, names, column, hints, unit=units[column], times=times, rate=noted, format=format, others=others
@@ -77,6 +81,22 @@ def _refuse_unnamed_time(table: Table, names: list[str], eda: int) -> None:
             )
 
 
+def mention_lost_rows(table: Table, names: list[str], eda: int) -> None:
+    """Warn if a column that counts up evenly shows a gap, which rows that are taken as evenly spaced close."""
+    for index, name in enumerate(names):
+        steps = np.diff(to_numbers(table.body[index].iloc[:_FIRST_ROWS], table.decimal)[0])
+        if index == eda or not np.all(np.abs(steps - np.median(steps)) < np.median(steps) / 2):
+            continue
+        jumps = np.diff(table.any_numbers(index)) / np.median(steps)
+        if (jumps > _LOST_ROWS).any():
+            at = int(np.argmax(jumps > _LOST_ROWS))
+            warn(
+                f"{name!r} jumps by {jumps[at]:.0f} steps at line {table.body.index[at + 1]}. If rows were lost there, "
+                "all later times are too early. Put NaN in their place, or give a plain table a column 'time (s)'."
+            )
+            return
+
+
 def read_column(
     table: Table,
     names: list[str],
@@ -98,7 +118,7 @@ def read_column(
     a row without a value belongs to another sensor, and is no lost sample. `others` may be the EDA too.
     """
     stored = values = table.numbers(column)
-    first_row = 0
+    first_row, is_counted = 0, times is None
     if times is None:
         table.mention_skipped()
         times, start = np.arange(values.size) / (rate or hints.sampling_rate or 1), 0.0
@@ -121,6 +141,12 @@ def read_column(
             warn(f"The header gives {rate:g} Hz, but the time column {sampled.rate:g} Hz, which was used.")
         rate = sampled.rate
     stamps = [str(cell).strip() for name, cell in zip(names, table.body.iloc[first_row], strict=False) if is_time(name)]
+    times = pd.Series(times).ffill(limit_area="inside").to_numpy()  # a marker may have a row of its own
+    events = table_events(table, names, times, hints, marks)
+    if is_counted and len(events) and np.isin(events["onset"], times[np.isnan(stored)]).all():
+        warn(
+            "Each marker stands in a row without a sample, which counted as a lost one. If it is none, times run late."
+        )
     return make_recording(
         values,
         hints,
@@ -128,7 +154,7 @@ def read_column(
         unit=unit,
         format=format,
         column=names[column],
-        events=table_events(table, names, times, hints, marks),
+        events=events,
         boundaries=tuple(time - start for time in joins),
         counts=are_counts(stored),
         others=others,

@@ -17,6 +17,7 @@ from .table import Table
 from .timing import is_time
 
 _SPARSE = 10  # rows per change, at the least, in a column that marks events
+_LABEL_OR_NOTHING = ("na", "none", "null")
 _GLANCE = 2000  # rows that tell a measurement from marks
 
 
@@ -65,10 +66,12 @@ def column_events(table: Table, index: int, times: Floats) -> pd.DataFrame:
     if pd.api.types.is_numeric_dtype(cells):
         return line_events(codes, times)
     text = as_texts(cells).str.strip()
-    if not (worded.any() or pd.Series(text.unique()).str.match(r"0\d").any()):
+    # Where the cells are mostly empty, "none" is a label and no way to say that there is none.
+    is_word = text.str.lower().isin(_LABEL_OR_NOTHING).to_numpy() & (np.mean(text == "") > 0.5)
+    if not (worded.any() or is_word.any() or pd.Series(text.unique()).str.match(r"0\d").any()):
         return line_events(codes, times)
     labels = text.to_numpy()
     is_empty = text.str.lower().isin(MISSING | {"false"}).to_numpy()
-    active = ~is_empty & (codes != 0)
+    active = (is_word | ~is_empty) & (codes != 0)
     starts = np.flatnonzero(active & np.r_[True, labels[1:] != labels[:-1]])
     return event_table(times[starts], labels[starts], held_for(labels, starts, times))

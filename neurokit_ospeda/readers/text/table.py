@@ -22,6 +22,7 @@ _SPARE = 3  # columns that show rows which are too long
 _SEPARATORS = ("\t", ";", "|", ",")  # in their order of precedence
 _THROUGHOUT = 0.8  # share of the lines; a separator that fits as many is not outdone by a later one
 _TOTALS, _MEANS = ("total", "sum"), ("mean", "average")  # how a sheet's last row begins; a mean may be a condition
+_NO_VALUE = ["", "NaN", "nan", "NA", "n/a"]
 CLOCK = re.compile(r"(\d.*[ T])?\d+:\d\d.*")
 # A quoted cell with line breaks.
 _BROKEN_CELL = re.compile(r'(?<![^\t;,|\n])"(?![\t;,|\n])(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,5}"(?=[\t;,|\n]|$)')
@@ -162,7 +163,7 @@ def _read_body(
                 skip_blank_lines=False,
                 skipinitialspace=separator != "\t",
                 keep_default_na=False,
-                na_values=[""] if as_text else ["", "NaN", "nan", "NA", "n/a"],
+                na_values={index: [""] if index in worded or as_text else _NO_VALUE for index in range(width + _SPARE)},
             )
     except pd.errors.ParserError as error:
         raise ValueError(f"The rows after line {above} differ in their cells ({str(error).strip()}).") from error

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.messages import warn
-from ..columns import words
+from ..columns import plain_name, words
 from .decoding import bare, to_numbers
 from .table import CLOCK, Table
 from .timing import clock_seconds, is_time, seconds_per, shared_clock
@@ -139,6 +139,11 @@ def _time_columns(
             continue
         rows = np.flatnonzero(np.isfinite(values))
         steps = np.diff(values[rows])
+        if np.all(steps <= 0) and plain_name(name) in ("time", "timestamp", "datetime"):
+            raise ValueError(f"The times in {name!r} run backwards. Sort the rows, with the oldest first.")
+        if clock and np.all(steps % 60 == 0) and np.mean(steps == 0) > 0.9:
+            faults.append(ValueError(f"The times in {name!r} are whole minutes. Give --sampling-rate."))
+            continue
         if np.sum(steps < 0) >= 0.1 * np.count_nonzero(steps):
             faults.append(
                 ValueError(f"The times in {name!r} are out of order. Sort the rows, or give --sampling-rate.")

@@ -41,15 +41,16 @@ def seconds_per(label: str) -> float | None:
 
 def clock_seconds(cells: pd.Series) -> Floats:
     """Return dates and clock times as seconds; NaN where a cell is empty."""
-    text = as_texts(cells).str.strip(" '")
+    text = as_texts(cells).str.strip(" '").str.removeprefix("0 days ")
     text = text.str.replace(r"(:\d\d),(\d)|(:\d\d:\d\d):(\d{3})$", r"\1\3.\2\4", regex=True)  # marks before a fraction
     if re.fullmatch(r"\d+:\d\d(:\d\d)?(\.\d+)?", text[text != ""].iloc[0]):
         parts = text.str.split(":", expand=True).apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
         seconds = parts @ 60.0 ** np.arange(parts.shape[1])[::-1]
         known = np.isfinite(seconds)
         turn = DAY if parts.shape[1] == 3 else 3600  # midnight, or the full hour
-        wrapped = np.diff(seconds[known], prepend=0) < -turn * 0.9
-        seconds[known] += turn * np.cumsum(wrapped)
+        back = -np.diff(seconds[known], prepend=0) / turn
+        at_noon = (turn == DAY) & (np.abs(back - 0.5) < 0.01)  # a 12-hour clock goes from 12:59 to 1:00
+        seconds[known] += turn * np.cumsum((back > 0.9) + at_noon / 2)
         return seconds
     readings = [(stamps - stamps.min()).dt.total_seconds().to_numpy() for stamps in date_readings(text)]
     return min(readings, key=np.nanmax)  # the wrong order turns a midnight into a month
