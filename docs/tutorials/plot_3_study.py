@@ -32,7 +32,7 @@ pd.read_csv(data / "p01_log.csv").head()
 # One run
 # -------
 # The log has the labels, but its clock started at another moment than the recording's. Name both the log and the
-# pulses, and they are matched by the pattern of their intervals. We score two windows: one for the cue, and one for
+# pulses, and they are matched by the pattern of their intervals. We score two response windows: for the cue, and for
 # the shock. The shock's response rides on the cue's, so we choose the adaptive method, and score by its model.
 settings = {
     "events": "{stem}_log.csv",  # the log of p01.csv is p01_log.csv

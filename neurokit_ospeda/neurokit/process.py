@@ -257,7 +257,7 @@ def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float |
 def _report(
     file: str, signals: pd.DataFrame, info: Info, cleaner: str | None, picker: str | None, fraction: float | None
 ) -> None:
-    text = describe(info.result)
+    text = describe(info.result).partition(" Reference: ")[0]  # the report lists it apart
     if cleaner not in (None, "none"):
         text = f"The signal was first cleaned with NeuroKit2's {cleaner} method. {text}"
     if picker is not None:

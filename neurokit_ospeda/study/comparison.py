@@ -7,6 +7,9 @@ from typing import Any
 import pandas as pd
 
 from ..core.messages import counted, warn
+from .design import LOST
+from .participants import spelling
+from .plan import Study
 from .stimuli import plain_code
 
 _VARIED = 2.0  # times more or fewer than the median, from which a count is odd although most people's differ
@@ -16,7 +19,33 @@ _GROUP = 1 / 3  # share of the people; as many with the same other conditions ar
 _MOST_LISTED = 8  # conditions, or kinds of difference
 
 
-def compare_people(design: pd.DataFrame, people: Iterable[str], noun: str) -> tuple[list[str], dict[str, str]]:
+def check_people(
+    study: Study, design: pd.DataFrame, records: dict[str, dict[str, Any]], about: pd.DataFrame
+) -> tuple[list[str], dict[str, list[str]]]:
+    """Return the design in words, and for each recording the flags that only the whole study shows."""
+    subjects, noun = study.subjects, "block" if study.settings.has_blocks else "trial"
+    described, differences = _compare(design, subjects.values(), noun)
+    told = {name for name, record in records.items() if not LOST.keys().isdisjoint(record["topics"])}
+    people_told = {subjects[name] for name in told}
+    copies = _twins({name: record.get("samples") for name, record in records.items()})
+    namesakes = _twins({person: spelling(person) for person in subjects.values()})
+    same_lines = _twins({name: own.own_lines and (study.logs[name], own.own_lines) for name, own in study.own.items()})
+    placed = design[design["file"].isin(same_lines) & (design["reason"] == "")]
+    shared = set(placed["file"][placed.duplicated(["subject", "source"], keep=False)])
+    doubts = {}
+    for name, person in subjects.items():
+        checks = {
+            f"design differs: {differences.get(person)}": person in differences and person not in people_told,
+            f"same samples as {copies.get(name)}": name in copies and name not in told,
+            f"may be the same person as {namesakes.get(person)}": person in namesakes,
+            "not among the participants": not about.index.empty and person not in about.index,
+            "shares its rows with the person's other recording": name in shared,
+        }
+        doubts[name] = [flag for flag, holds in checks.items() if holds]
+    return described, doubts
+
+
+def _compare(design: pd.DataFrame, people: Iterable[str], noun: str) -> tuple[list[str], dict[str, str]]:
     """Return the lines that describe a design, and how each person differs who should be looked at."""
     if design.empty:
         return [f"Design: no {noun}s."], {}
@@ -62,7 +91,7 @@ def _listed(items: list[str]) -> str:
     return ", ".join(items[:_MOST_LISTED]) + f" and {len(items) - _MOST_LISTED} more" * (len(items) > _MOST_LISTED)
 
 
-def twins(keys: dict[str, Any]) -> dict[str, str]:
+def _twins(keys: dict[str, Any]) -> dict[str, str]:
     """Return for each name another that has the same key."""
     names = defaultdict(list)
     for name, key in keys.items():
@@ -73,7 +102,7 @@ def twins(keys: dict[str, Any]) -> dict[str, str]:
 def mention_spellings(labels: pd.Series) -> None:
     """Warn of conditions, or levels of another factor, that may be one; and of rows without any."""
     name = str(labels.name).removeprefix("log_")
-    for first, second in list(twins({label: f"_{plain_code(label).casefold()}" for label in labels}).items())[:1]:
+    for first, second in list(_twins({label: f"_{plain_code(label).casefold()}" for label in labels}).items())[:1]:
         warn(f"In {name!r}, {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
     if blank := int((labels == "").sum()):
         warn(f"{name!r} is empty for {counted(blank, 'row')} of the events. In subjects.csv it is called x.")

@@ -71,7 +71,7 @@ def checked(rows: pd.DataFrame, length: float, settings: Settings) -> pd.DataFra
     }
     reasons = rows["reason"].where(rows["reason"] != "", np.select(list(faults.values()), list(faults), ""))
     rows = rows.assign(onset=onsets.where(np.isfinite(onsets)), reason=reasons)
-    for reason, unplaced in rows[rows["reason"].isin([AFTER_PAUSE, NO_ONSET, NO_END])].groupby("reason"):
+    for reason, unplaced in rows[rows["reason"].isin([AFTER_PAUSE, NO_ONSET, NO_END, *LOST])].groupby("reason"):
         warn(f"{_some(unplaced)} could not be placed: {reason}.", "rows not placed")
     placed = rows[rows["reason"] == ""]
     if settings.events is not None and not settings.aligns and len(placed) > 1 and 60 * onsets.max() <= length:
@@ -130,7 +130,8 @@ def once_each(design: pd.DataFrame, logs: dict[str, Path], across_people: bool) 
     person's, or `across_people` among them all.
     """
     copies: list[int] = []
-    for _, shared in design.groupby(design["file"].map(logs)):
+    for log, rows in design.groupby(design["file"].map(logs)):
+        shared = rows[rows["source"].str.startswith(f"{log.name}, ")]  # a design that is fed back has no copies left
         as_one = across_people and _are_parts(shared) and not shared["reason"].isin(LOST).any()
         for parts in [shared] if as_one else (own for _, own in shared.groupby("subject")):
             if _are_parts(parts):

@@ -1,44 +1,29 @@
 """From the records of the recordings to the study's tables, figures and report."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from ..core.messages import counted, warn
 from ..core.prepare.units import shown_unit
 from . import figures
-from .comparison import compare_people, mention_spellings, twins
-from .design import COLUMNS, FAILED, LOST, lost_recordings, once_each, outside_notes
-from .discovery import Found
+from .comparison import check_people, mention_spellings
+from .design import COLUMNS, FAILED, lost_recordings, once_each, outside_notes
 from .methods import methods_paragraphs
 from .outputs import SUMMARY, SUMMARY_COLUMNS, all_or_none, csv_pieces, publish, withdraw
-from .participants import read_participants, spelling
+from .participants import read_participants
 from .people import cells_of_blocks, cells_of_trials, subject_table
+from .plan import Study
 from .quality import flags, trial_shares
 from .report import Contents, write_report
-from .review import Correction, Exclusion, apply_corrections, remember_corrections, too_large
-from .settings import Settings
+from .review import apply_corrections, remember_corrections, too_large
 from .stimuli import column_named, unplaced_design
 from .tables import design_of, in_order, joined_intervals, joined_scrs, joined_trials
 
 _TEXTS = ("file", "status", "format", "column", "unit", "method", "folder", "message", "subject", "flags")
 _NUMBER = " number"  # of a row within its recording; no log's column begins with a space
 _OF_PEOPLE = ("subjects.csv", "subjects_key.csv")
-
-
-class Study(NamedTuple):
-    """What is known of a study before any recording is read."""
-
-    out: Path
-    settings: Settings
-    found: Found
-    subjects: dict[str, str]  # by each recording's name
-    own: dict[str, Settings]  # likewise
-    logs: dict[str, Path]  # likewise, if it has one
-    labels: pd.DataFrame  # a row for each recording's name, with the factors that its path gives
-    exclusions: list[Exclusion]
-    corrections: list[Correction]
 
 
 def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
@@ -57,7 +42,7 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     topics = {name: record["topics"] for name, record in by_name.items()}
     lost = lost_recordings(design, subjects, topics, settings.events is not None)
     about = read_participants(study.found.participants, subjects)
-    described, doubts = _check_people(study, design, by_name, about)
+    described, doubts = check_people(study, design, by_name, about)
     lengths = {name: by_name[name]["summary"]["duration"] for name in done}
     remarks = {  # by their flags, the notes on single recordings that only the study's tables give
         "onsets outside the recording": outside_notes(design, lengths, settings),
@@ -67,7 +52,7 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     passed_over = study.found.passed_over
     is_input = any(log.resolve() == (out / "design.csv").resolve() for log in study.logs.values())
     tables = {
-        "ospeda_" * is_input + "design.csv": _with_labels(design.drop(columns=_NUMBER), study.labels),
+        "ospeda_design.csv" if is_input else "design.csv": _with_labels(design.drop(columns=_NUMBER), study.labels),
         "trials.csv": in_order(trials),
         "blocks.csv": blocks if settings.has_blocks else None,
         "windows.csv": None if settings.every is None else windows,
@@ -103,7 +88,8 @@ def _design(study: Study, done: dict[str, Path]) -> pd.DataFrame:
     parts = []
     for path, name in study.found.recordings.items():
         rows = design_of(done[name]) if name in done else unplaced_design(path, study.own[name], FAILED)
-        parts += [rows.assign(file=name, subject=study.subjects[name], **{_NUMBER: rows.index + 1})] * bool(len(rows))
+        if len(rows):
+            parts.append(rows.assign(file=name, subject=study.subjects[name], **{_NUMBER: rows.index + 1}))
     design = pd.concat(parts or [pd.DataFrame(columns=[*COLUMNS, _NUMBER])], ignore_index=True)
     design = design[[*COLUMNS, *design.columns.drop(COLUMNS)]].astype({"onset": float, "duration": float})
     return once_each(design, study.logs, study.settings.aligns)
@@ -115,32 +101,6 @@ def _as_designed(scores: pd.DataFrame, number: str, design: pd.DataFrame, labels
         designed = pd.MultiIndex.from_frame(design[["file", _NUMBER]])
         scores = scores[pd.MultiIndex.from_frame(scores[["file", number]]).isin(designed)].reset_index(drop=True)
     return _with_labels(scores, labels)
-
-
-def _check_people(
-    study: Study, design: pd.DataFrame, records: dict[str, dict[str, Any]], about: pd.DataFrame
-) -> tuple[list[str], dict[str, list[str]]]:
-    """Return the design in words, and for each recording the flags that only the whole study shows."""
-    subjects, noun = study.subjects, "block" if study.settings.has_blocks else "trial"
-    described, differences = compare_people(design, subjects.values(), noun)
-    told = {name for name, record in records.items() if not LOST.keys().isdisjoint(record["topics"])}
-    differences = {person: text for person, text in differences.items() if person not in map(subjects.get, told)}
-    copies = twins({name: record.get("samples") for name, record in records.items()})
-    namesakes = twins({person: spelling(person) for person in subjects.values()})
-    same_lines = twins({name: own.own_lines and (study.logs[name], own.own_lines) for name, own in study.own.items()})
-    placed = design[design["file"].isin(same_lines) & (design["reason"] == "")]
-    shared = set(placed["file"][placed.duplicated(["subject", "source"], keep=False)])
-    doubts = {}
-    for name, person in subjects.items():
-        checks = {
-            f"design differs: {differences.get(person)}": person in differences,
-            f"same samples as {copies.get(name)}": name in copies and name not in told,
-            f"may be the same person as {namesakes.get(person)}": person in namesakes,
-            "not among the participants": not about.index.empty and person not in about.index,
-            "shares its rows with the person's other recording": name in shared,
-        }
-        doubts[name] = [flag for flag, holds in checks.items() if holds]
-    return described, doubts
 
 
 def _with_labels(table: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:

@@ -66,7 +66,7 @@ def check_against_pulses(onsets: Floats, sources: dict[str, Floats]) -> None:
     contradictions = []
     for column, pulses in sources.items():
         pulses = pulses[np.isfinite(pulses)]
-        if pulses.size < 2:
+        if pulses.size < 2 or not onsets.size:
             continue
         remedy = f"To take the times from the pulses, add --event-column {column or 'with their column'}"
         agrees = np.mean(np.abs(onsets[:, None] - pulses).min(axis=1) <= TOLERANCE) >= _AGREEING

@@ -1,9 +1,7 @@
 """`run`: a folder of device files in, a study's tables out."""
 
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +13,13 @@ from ..core.options import check_number
 from ..core.pipeline import resolve_method
 from ..readers.logs.log import LogFormat
 from ..readers.recording import Hints
-from .discovery import find_recordings, logs_of
 from .folders import output_folders
-from .gathering import Study, gather
+from .gathering import gather
 from .job import process
 from .outputs import SUMMARY, exclusive_use, is_summary, own_files, read_record, remove_stale_data
-from .participants import name_conditions, name_subjects
-from .review import Exclusion, mention_dropped, read_corrections, read_exclusions
+from .plan import Study, plan_study
+from .review import mention_dropped
 from .settings import Settings, as_texts, check_where, check_windows
-from .sheets import check_logs, own_lines, with_sheet_found, without_sources
 
 AnyPath = str | os.PathLike[str]
 
@@ -182,7 +178,7 @@ def run(
         ignore=as_texts(ignore),
     )
     given = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    study = _plan(given, Path(out).absolute(), settings)
+    study = plan_study(given, Path(out).absolute(), settings)
     folders = output_folders(study.found.recordings, study.out)
     _check_out(study.out, folders)
     with exclusive_use(study.out):
@@ -203,29 +199,6 @@ def _tables(given: Any) -> tuple[Path, ...]:
     """Return the paths among what was given for a reviewer's tables: one, several, or none."""
     items = given if isinstance(given, list | tuple) else [given]
     return tuple(dict.fromkeys(Path(item) for item in items if isinstance(item, str | os.PathLike)))
-
-
-def _plan(paths: list[Path], out: Path, settings: Settings) -> Study:
-    """Find the recordings, and read the tables that go with them. A bad call ends here."""
-    found = find_recordings(paths, settings)
-    settings = with_sheet_found(settings, paths, found.recordings)
-    found = without_sources(found, settings)
-    subjects, labels = name_subjects(found.recordings, settings.subject, settings.by)
-    candidates = {name: logs_of(path, settings) for path, name in found.recordings.items()}
-    logs = {name: files[0].resolve() for name, files in candidates.items() if len(files) == 1}
-    check_logs(dict.fromkeys(logs.values()), settings, [name for name in settings.by if name not in labels])
-    lines = own_lines(logs, subjects, labels, settings)
-    conditions = name_conditions(found.recordings, settings.condition)
-    exclusions = read_exclusions(settings.exclude, found.recordings)
-    exclusions += [Exclusion(name, *span, "") for name in subjects for span in settings.options.exclude]
-    corrections = read_corrections(settings.corrections, found.recordings)
-    spans, own = defaultdict(list), {}
-    for exclusion in exclusions:
-        spans[exclusion.file].append((exclusion.start, exclusion.stop))
-    for name in subjects:
-        options = replace(settings.options, exclude=tuple(spans[name]))
-        own[name] = replace(settings, options=options, own_condition=conditions.get(name), own_lines=lines.get(name))
-    return Study(out, settings, found, subjects, own, logs, labels, exclusions, corrections)
 
 
 def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: bool) -> list[dict[str, Any]]:

@@ -141,9 +141,8 @@ def _fed_back(rows: pd.DataFrame, others: pd.DataFrame, settings: Settings) -> p
     is_mended = (reasons == design.OUTSIDE) | (reasons.isin(_NEED_TIMES) & has_times)
     sources = others["source"].where(others["source"] != "", rows["source"])
     rows = rows.assign(source=sources, reason=reasons.mask(is_mended, ""))
-    if "has_pulse" in others:
-        rows["has_pulse"] = others["has_pulse"].str.lower() == "true"
-    return pd.concat([rows, others.drop(columns=_OURS, errors="ignore")], axis=1)
+    of_pulses = others.filter(["has_pulse"]).map(lambda cell: {"true": True, "false": False}.get(cell.lower()))
+    return pd.concat([rows, others.drop(columns=_OURS, errors="ignore"), of_pulses], axis=1)
 
 
 def chosen_rows(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:

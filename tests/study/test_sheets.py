@@ -210,6 +210,7 @@ def test_an_edited_design_mends_a_person(tmp_path, record, monkeypatch):
         record(f"p{person}.csv", marker=np.isin(np.arange(2400), places).astype(int))
     assert "add -" in run(tmp_path, events=None, blocks=["rest", "task"])[0]["message"][0]
     design = run(tmp_path, events=None, blocks=["rest", "task", "-"])[1]
+    pd.testing.assert_frame_equal(run(tmp_path, out="again", events=tmp_path / "o/design.csv")[1], design)
     design.loc[design["subject"] == "p1", ["onset", "duration"]] = BLOCKS[:2]
     design.to_csv(tmp_path / "mended.csv", index=False, sep=";", decimal=",")
     monkeypatch.chdir(tmp_path)
