@@ -16,6 +16,7 @@ ReadLine = Callable[[int], pd.DataFrame]  # the events of the line at a place am
 OTHER_LINES = "other lines"  # the topic of a note that only a study passes on
 _TOGETHER = 0.051  # s; lines of one port switch within a sample, and no two stimuli this close can be told apart
 _RARELY = 0.05  # share of the samples at which a line of pulses changes, at the most
+_ZERO = 0.01  # share of a pulse by which a scaled line may miss 0
 _GLANCE = 2000  # samples that tell a measurement from pulses
 _MOST_LISTED = 8  # lines in a message
 
@@ -47,8 +48,10 @@ def has_pulses(values: Floats) -> bool:
     """Tell whether a line switches now and then between 0 and one other level, whatever its name."""
     if np.unique(values[:_GLANCE]).size > 2:
         return False
-    switches = np.count_nonzero(np.diff(values != 0))
-    return bool(2 < switches < _RARELY * values.size and np.unique(values).size == 2)
+    switches = np.count_nonzero(np.diff(values))
+    if not 2 < switches < _RARELY * values.size or (levels := np.abs(np.unique(values))).size != 2:
+        return False
+    return bool(levels.min() < _ZERO * levels.max())
 
 
 def mention_unread(names: Sequence[str], unread: dict[int, pd.DataFrame], read: Iterable[int], chosen: bool) -> None:

@@ -10,7 +10,8 @@ from ..core.messages import counted, warn
 from .design import LOST
 from .participants import spelling
 from .plan import Study
-from .stimuli import plain_code
+from .stimuli import column_named, plain_code
+from .tables import with_labels
 
 _VARIED = 2.0  # times more or fewer than the median, from which a count is odd although most people's differ
 _LONGER = 0.25  # share of the usual duration by which a person's may differ,
@@ -24,7 +25,10 @@ def check_people(
 ) -> tuple[list[str], dict[str, list[str]]]:
     """Return the design in words, and for each recording the flags that only the whole study shows."""
     subjects, noun = study.subjects, "block" if study.settings.has_blocks else "trial"
-    described, differences = _compare(design, subjects.values(), noun)
+    labelled, cells = with_labels(design, study.labels), design["condition"]
+    for factor in filter(None, (column_named(labelled, name) for name in study.settings.by)):
+        cells = cells + " " + labelled[factor].fillna("").astype(str)
+    described, differences = _compare(design.assign(condition=cells), subjects.values(), noun)
     told = {name for name, record in records.items() if not LOST.keys().isdisjoint(record["topics"])}
     people_told = {subjects[name] for name in told}
     copies = _twins({name: record.get("samples") for name, record in records.items()})

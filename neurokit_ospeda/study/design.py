@@ -150,13 +150,15 @@ def lost_recordings(
 ) -> dict[str, str]:
     """Return the reason for each recording that has no placed row, and should. `topics` are those of its notes."""
     placed, reasons = set(design["file"][design["reason"] == ""]), design.groupby("file")["reason"].first()
-    lost, with_rows = {}, set(design["subject"])
+    lost, with_rows, with_placed = {}, set(design["subject"]), {subjects[name] for name in placed}
     for name, person in subjects.items():
         noted = next((topic for topic in topics[name] if topic in LOST), None)
         if name in placed and noted != FAILED:
             continue
         if noted or name in reasons:
             lost[name] = noted or reasons[name]
+        elif has_logs and person in with_rows and person not in with_placed:  # its rows stand with another recording
+            lost[name] = OUTSIDE
         elif has_logs and person not in with_rows:  # else --where may have chosen the person's other recordings
             lost[name] = NO_ROWS
         elif not has_logs and with_rows:  # else the study has no design

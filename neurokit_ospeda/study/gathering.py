@@ -19,7 +19,7 @@ from .quality import flags, trial_shares
 from .report import Contents, write_report
 from .review import apply_corrections, remember_corrections, too_large
 from .stimuli import column_named, unplaced_design
-from .tables import design_of, in_order, joined_intervals, joined_scrs, joined_trials
+from .tables import design_of, in_order, joined_intervals, joined_scrs, joined_trials, with_labels
 
 _TEXTS = ("file", "status", "format", "column", "unit", "method", "folder", "message", "subject", "flags")
 _NUMBER = " number"  # of a row within its recording; no log's column begins with a space
@@ -36,7 +36,7 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     trials = _as_designed(joined_trials(done, subjects), "trial", design, study.labels)
     trials, corrections = apply_corrections(trials, study.corrections)
     blocks = _as_designed(joined_intervals(done, subjects, "blocks"), "block", design, study.labels)
-    windows = _with_labels(joined_intervals(done, subjects, "windows"), study.labels)
+    windows = with_labels(joined_intervals(done, subjects, "windows"), study.labels)
     scores = blocks if settings.has_blocks else trials
 
     topics = {name: record["topics"] for name, record in by_name.items()}
@@ -52,14 +52,14 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     passed_over = study.found.passed_over
     is_input = any(log.resolve() == (out / "design.csv").resolve() for log in study.logs.values())
     tables = {
-        "ospeda_design.csv" if is_input else "design.csv": _with_labels(design.drop(columns=_NUMBER), study.labels),
+        "ospeda_design.csv" if is_input else "design.csv": with_labels(design.drop(columns=_NUMBER), study.labels),
         "trials.csv": in_order(trials),
         "blocks.csv": blocks if settings.has_blocks else None,
         "windows.csv": None if settings.every is None else windows,
         "passed_over.csv": pd.DataFrame(passed_over.items(), columns=["file", "reason"]) if passed_over else None,
     }
     of_people, drawn = _of_people(study, scores, about, summary["file"].isin(lost), summary)
-    methods = methods_paragraphs(records, design, scores, lost, settings)
+    methods = methods_paragraphs(by_name, design, scores, lost, settings)
 
     with all_or_none(out):
         summary_path = publish(out, SUMMARY, csv_pieces(summary))
@@ -100,13 +100,7 @@ def _as_designed(scores: pd.DataFrame, number: str, design: pd.DataFrame, labels
     if len(scores):
         designed = pd.MultiIndex.from_frame(design[["file", _NUMBER]])
         scores = scores[pd.MultiIndex.from_frame(scores[["file", number]]).isin(designed)].reset_index(drop=True)
-    return _with_labels(scores, labels)
-
-
-def _with_labels(table: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
-    """Add the factors that each row's file has by its path, unless a log has a column of that name."""
-    new = labels.drop(columns=table.columns, errors="ignore")
-    return table.join(new, on="file") if new.columns.size else table
+    return with_labels(scores, labels)
 
 
 def _summary(

@@ -46,10 +46,15 @@ _BECAUSE = {
 
 
 def methods_paragraphs(
-    records: list[dict[str, Any]], design: pd.DataFrame, scores: pd.DataFrame, lost: dict[str, str], settings: Settings
+    records: dict[str, dict[str, Any]],
+    design: pd.DataFrame,
+    scores: pd.DataFrame,
+    lost: dict[str, str],
+    settings: Settings,
 ) -> list[str]:
     """Return the paragraph; several, if the recordings were not all treated alike. `lost` has each one's reason."""
-    done = [record for record in records if "study_methods_text" in record]
+    done = [record for record in records.values() if "study_methods_text" in record]
+    lengths = {name: record["summary"].get("duration") for name, record in records.items()}
     rates = sorted(record["summary"]["sampling_rate"] for record in done) or [0]
     extremes = dict.fromkeys(f"{rate:.4g}" for rate in (rates[0], rates[-1]))
     sampled = f"sampled at {' to '.join(extremes)} Hz"
@@ -58,7 +63,7 @@ def methods_paragraphs(
     unscored = design["reason"][design["reason"].isin(LOST)].tolist()  # the rows that are in no table of scores
     if settings.has_blocks:
         sentences += [*_of_blocks(settings), *_of_losses(lost, design, len(records), "blocks")]
-        sentences.append(_of_missing_blocks(scores, unscored))
+        sentences.append(_of_missing_blocks(scores, unscored, lengths))
     elif len(design):
         sentences += [*_of_scoring(settings), *_of_corrections(scores, settings)]
         sentences += _of_losses(lost, design, len(records), "trials")
@@ -157,14 +162,15 @@ def _of_corrections(trials: pd.DataFrame, settings: Settings) -> list[str]:
     return [f"On review, {count} of {counted(len(trials), _noun(settings))} {_were(count)} corrected by hand."]
 
 
-def _of_missing_blocks(blocks: pd.DataFrame, unscored: list[str]) -> str:
+def _of_missing_blocks(blocks: pd.DataFrame, unscored: list[str], lengths: dict[str, float]) -> str:
     reasons = [reason or _NO_TIME for reason in blocks["reason"][blocks["n_scrs"].isna()]] if len(blocks) else []
     sentence = _of_missing(len(blocks) + len(unscored), reasons + unscored, "block")
     scored = blocks.dropna(subset="n_scrs")
     if scored.empty:
         return sentence
-    share = scored["valid_duration"].sum() / (scored["stop"] - scored["start"]).sum()
-    return f"{sentence} Of the time in the scored blocks, {min(share, 1):.1%} was valid."
+    recorded = scored["stop"].clip(upper=scored["file"].map(lengths)) - scored["start"].clip(lower=0)
+    share = scored["valid_duration"].sum() / recorded.sum()
+    return f"{sentence} Of the recorded time in the scored blocks, {min(share, 1):.1%} was valid."
 
 
 def _of_missing(total: int, reasons: list[str], noun: str) -> str:

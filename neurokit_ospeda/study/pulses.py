@@ -31,6 +31,7 @@ def aligned(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) -> tuple[p
     onsets = np.where(is_outside & ~has_pulse, found.guesses, found.onsets)
     is_unplaced = np.isnan(onsets) & np.isfinite(found.guesses)
     _mention_placing(found, int(is_unplaced.sum()))
+    _mention_surplus(pulses, found.pulses[has_pulse])
     reasons = np.select([contradicted, is_unplaced], [WRONG_CODE, NO_PULSE], "")
     return log.assign(onset=onsets, reason=reasons, has_pulse=has_pulse), figures
 
@@ -45,6 +46,14 @@ def _contradicted(log: pd.DataFrame, codes: np.ndarray, figures: dict[str, float
     if trials.any():
         warn(f"{note} {advice if is_general else 'Those trials are missing.'}", WRONG_CODES)
     return pd.Series(trials & (not is_general), log.index)
+
+
+def _mention_surplus(pulses: pd.DataFrame, matched: np.ndarray) -> None:
+    """Note pulses like the stimuli's that go on after the log's last row."""
+    onsets = pulses["onset"].to_numpy()[matched]
+    after = pulses["onset"] > onsets.max() + np.ptp(onsets) / onsets.size / 2
+    if (count := int((after & pulses["condition"].isin(pulses["condition"].to_numpy()[matched])).sum())) > 1:
+        warn(f"{count} more pulses follow the log's last row. If they are trials, the log is incomplete.", "placed")
 
 
 def _mention_placing(found: Alignment, unplaced: int) -> None:

@@ -95,12 +95,39 @@ def own_lines(
         if (log := _opened(path, settings)) is None or (owners := _owners(log, people)) is None:
             continue
         owners = owners.explode().dropna()  # a recording's name, by each of its lines
-        for factor in labels.columns.intersection(log.names):
-            levels = log.column(log.names.index(factor))[owners.index].map(_level)
-            owners = owners[levels.to_numpy() == labels[factor][owners].map(_level).to_numpy()]
+        if log.is_design:
+            _mention_other_people(log, owners, subjects)
+        else:
+            for factor in labels.columns.intersection(log.names):
+                owners = _of_their_level(owners, log, labels[factor])
         own = {name: tuple(rows.index.tolist()) for name, rows in owners.groupby(owners.to_numpy())}
         lines |= {name: own.get(name, ()) for name in people}
     return lines
+
+
+def _mention_other_people(log: Log, owners: pd.Series, subjects: dict[str, str]) -> None:
+    """Warn if a design gives a file to another person than this run does."""
+    stated = log.column(log.names.index("subject"))[owners.index] if "subject" in log.names else owners[:0]
+    for label, name in zip(stated, owners, strict=False):
+        if label and spelling(label) != spelling(subjects[name]):
+            warn(
+                f"{log.name} gives {name} to {label!r}, but by its path it counts as {subjects[name]!r}. "
+                "Give the same --subject as before, or rename the file."
+            )
+            return
+
+
+def _of_their_level(owners: pd.Series, log: Log, of_paths: pd.Series) -> pd.Series:
+    """Keep each line for the recordings whose path has its level of a factor. An empty cell repeats the one above."""
+    cells = log.column(log.names.index(str(of_paths.name)))
+    cells = cells.mask(cells == "").ffill().fillna("")
+    kept = owners[cells[owners.index].map(_level).to_numpy() == of_paths[owners].map(_level).to_numpy()]
+    if len(stray := owners.index.difference(kept.index)):
+        warn(
+            f"In {log.name}, no recording of the person has the {of_paths.name} of {counted(len(stray), 'row')}, "
+            f"such as {cells[stray[0]]!r} in line {stray[0]}."
+        )
+    return kept
 
 
 def _level(label: str) -> str:

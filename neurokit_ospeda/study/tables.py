@@ -75,6 +75,19 @@ def _joined(folders: dict[str, Path], subjects: dict[str, str], kind: str) -> pd
     return pd.concat(parts or [pd.DataFrame()], ignore_index=True)
 
 
+def with_labels(table: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
+    """Add the factors that each row's file has by its path. A log's column of that name comes first, where filled."""
+    table = table.copy()
+    for factor, of_paths in labels.items():
+        last: dict[str, str] = {}  # by file; an empty cell repeats the one above
+        levels = []
+        for file, cell in zip(table["file"], table.get(factor, [""] * len(table)), strict=True):
+            last[file] = cell if isinstance(cell, str) and cell else last.get(file, of_paths[file])
+            levels.append(last[file])
+        table[factor] = pd.Series(levels, table.index, dtype=object)
+    return table
+
+
 def in_order(trials: pd.DataFrame) -> pd.DataFrame:
     """Return the trials with our columns first, each in its released place, and then the log's."""
     closing = ["subject", *_OF_TRIAL, *_OF_CORRECTION]

@@ -290,3 +290,39 @@ def test_a_filled_in_onset_mends_its_block_and_the_one_before(tmp_path, record):
     design = run(tmp_path, "onset,condition|60,rest|,task|360,end")[1]
     design.fillna({"onset": 120}).to_csv(tmp_path / "mended.csv", index=False)
     assert spans(run(tmp_path, events=tmp_path / "mended.csv")[1]) == [[60, 60], [120, 240], [360, 240]]
+
+
+def test_sessions_in_merged_cells_or_mistyped_and_labels_that_cancel(tmp_path, record):
+    for name in ("p1_s1", "p1_s2", "p2_s1", "p2_s2", "p3_s1", "p3_s2"):
+        record(f"{name}.csv")
+    options = {"subject": r"(p\d)_(?P<session>s\d)", "by": "session"}
+    rows = "p{0},1,60,{1}|p{0},,200,{2}|p{0},2,60,{3}|p{0},,200,{4}"
+    sheet = "|".join(["subject,session,onset,condition", *map(rows.format, "123", "aaa", "bba", "aab", "bbb")])
+    summary, design = run(tmp_path, sheet, **options)
+    assert len(design) == 12 and summary["flags"].str.contains("design differs").tolist() == [False] * 4 + [True] * 2
+    with pytest.warns(osp.OspedaWarning, match="such as '3' in line 14"):
+        run(tmp_path, f"{sheet}|p1,3,400,a", **options)
+    design.assign(subject="p9").to_csv(tmp_path / "mended.csv", index=False)
+    with pytest.warns(osp.OspedaWarning, match="gives p1_s1.csv to 'p9'"):
+        run(tmp_path, events=tmp_path / "mended.csv", **options)
+
+
+def test_the_methods_count_each_lost_session_and_only_recorded_time(tmp_path, record):
+    record("p1_a.csv", START), record("p1_b.csv", START), record("p2.csv", START)
+    run(tmp_path, "subject,onset,end|p1,11:01,11:02|p2,10:05,10:30")
+    assert pd.read_csv(tmp_path / "o/subjects.csv")["n_recordings_lost"].tolist() == [2, 0]
+    assert "100.0% was valid" in (tmp_path / "o/methods.txt").read_text("utf-8")
+
+
+def test_pulses_that_outlast_their_log_and_an_unread_line_of_an_edf(tmp_path, record):
+    onsets = np.array([20, 51, 95, 120, 171, 200, 262, 301, 330, 390])
+    record("p1.csv", TTL=np.isin(np.arange(2400) / 4, onsets).astype(int))
+    sheet = "|".join(["onset", *map(str, onsets[:7] + 5)])
+    assert "3 more pulses" in run(tmp_path, sheet, blocks=None, event_column="TTL")[0]["message"][0]
+    edfio, table = pytest.importorskip("edfio"), pd.read_csv(tmp_path / "s/p1.csv")
+    lines = [
+        edfio.EdfSignal(table["EDA"].to_numpy(), 4, label="EDA", physical_dimension="uS"),
+        edfio.EdfSignal(5.0 * table["TTL"].to_numpy(), 4, label="CSplus"),
+    ]
+    edfio.Edf(lines).write(tmp_path / "p2.edf")
+    assert "'CSplus' may mark events" in osp.run(tmp_path / "p2.edf", tmp_path / "edf")["message"][0]

@@ -20,7 +20,8 @@ _SERIAL_1970 = 25569  # and its number of 1 January 1970
 # A spreadsheet writes a time of 24 hours or more with its days, or as a date early in 1900.
 _CLOCK = re.compile(
     r"^(?:(?P<days>\d+) days?,? |1900-01-(?P<day>\d\d) |1899-12-3[01] )?"
-    r"(?P<first>\d+):(?P<second>\d\d)(?::(?P<third>\d\d))?(?:[.,:](?P<fraction>\d+))? ?(?P<half>[AaPp])?\.?[Mm]?\.?$"
+    r"(?P<first>\d+):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?"
+    r"(?:[.,:](?P<fraction>\d+))? ?(?P<half>[AaPp])?\.?[Mm]?\.?$"
 )
 _DATED = r"\w+[-./, ]+\w+[-./, ]+\d+.*\d:\d\d.*"
 _ZONED = r".*:\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d:?(\d\d)?)"

@@ -190,7 +190,8 @@ def _off_by_hours(times: Times, clock: Clock, chosen: Placed | None) -> Placed |
         flag = f"--event-offset {times.offset + 3600 * hours:g}"
         if max(counts) > now:
             cause = "on a 12-hour clock" if abs(hours) == 12 else "in another time zone"
-            warn(f"The log's times miss the recording by {hours:+g} h, as {cause}. If so, give {flag}.", "outside")
+            remedy = f"If everyone's do, give {flag}; if not, correct these rows."
+            warn(f"The log's times miss the recording by {hours:+g} h, as {cause}. {remedy}", "outside")
             return placed
         if max(counts) == now > 0 and is_zoned != (reading.clock == UTC) and not times.offset:
             warn(

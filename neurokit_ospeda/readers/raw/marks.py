@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...core.arrays import Bools, Floats, cover
 from ...core.messages import warn
-from ..columns import is_marker
+from ..columns import is_eda, is_marker
 from ..events import PAUSED, event_table, is_annotated_join, is_annotated_stimulus
-from ..lines import joined_events, mention_unread
+from ..lines import has_pulses, joined_events, mention_unread
 from ..triggers import is_analogue, line_events
 from . import edf
 from .headers import source_files
@@ -26,6 +26,7 @@ _COMPOSITE = ("STI101", "STI 014")  # the channels that sum all others
 _TRIGGER_BITS = 2**16 - 1  # BioSemi keeps its status above these
 _NEW_EPOCH = 2**16  # the bit of that status which rises when saving starts or resumes
 _INSTANT = 1.5  # samples; BrainVision gives each marker a length of one
+_FEW_CHANNELS = 16
 _ROUNDED = 0.01  # by which the scaling of an EDF may miss a whole code
 _SAME_TIME = 1e-4  # s
 
@@ -96,10 +97,16 @@ def stimuli(raw: "BaseRaw", chosen: Sequence[int] = ()) -> pd.DataFrame:
     taken = list(chosen) or composite or ports[:1]
     triggers = joined_events(names, taken, lambda index: _triggers(raw, names[index])) if taken else event_table()
     if not composite:
-        others = sorted({*ports, *(index for index, name in enumerate(names) if is_marker(name))})
+        others = [index for index, name in enumerate(names) if index in ports or _may_be_a_line(raw, name)]
         unread = {index: _triggers(raw, names[index]) for index in others if index not in taken}
         mention_unread(names, unread, taken, bool(chosen))
     return triggers if chosen else _with_annotations(raw, triggers)
+
+
+def _may_be_a_line(raw: "BaseRaw", name: str) -> bool:
+    """Tell whether a channel's name or its pulses suggest events. The many channels of an EEG are not read for that."""
+    is_worth_reading = len(raw.ch_names) <= _FEW_CHANNELS and not is_eda(name)
+    return is_marker(name) or (is_worth_reading and has_pulses(read_samples(raw, name)))
 
 
 def _with_annotations(raw: "BaseRaw", triggers: pd.DataFrame) -> pd.DataFrame:
