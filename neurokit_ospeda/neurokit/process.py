@@ -142,9 +142,9 @@ def eda_process(
     columns = {"EDA_Raw": _as_given(raw, eda_signal), "EDA_Clean": clean}
     if rate <= _UNFILTERED and cleaner in (None, "neurokit"):
         columns["EDA_Clean"] = _as_given(clean, eda_signal)
-    signals = pd.DataFrame(columns | component_columns(result, result.options))
-    signals = pd.concat([signals, pd.DataFrame(scr_columns(scrs, raw.size), copy=False)], axis=1)
-    signals = signals.assign(**validity_columns(result))
+    columns |= component_columns(result, result.options)
+    columns = {name: values.copy() for name, values in columns.items()}  # an edit must reach neither input nor result
+    signals = frame(columns | scr_columns(scrs, raw.size) | validity_columns(result))
     info = Info(scrs, sampling_rate=rate)
     info.result = result
     if report is not None:
