@@ -228,4 +228,5 @@ def test_a_level_that_falls_in_stages_is_not_upside_down():
 def test_the_rises_of_a_restless_contact_are_no_sign_of_life(textbook):
     trace = whole(textbook(4, [20, 50, 80], noise=0.001), 4)
     moved = np.isin(np.arange(480), [77, 78, 208, 209])  # just before one onset, and just after a peak
-    assert _responses(trace, moved).tolist() == [pytest.approx(320, abs=1)]
+    onsets, _ = _responses(trace, moved)
+    assert onsets.tolist() == [pytest.approx(320, abs=1)]
