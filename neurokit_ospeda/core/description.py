@@ -47,9 +47,14 @@ def describe(result: Decomposition) -> str:
     >>> osp.describe(result)[:59]
     'Skin conductance, sampled at 4 Hz, was decomposed at 4 Hz b'
     """
+    return f"{describe_without_reference(result)} Reference: {CITATION}"
+
+
+def describe_without_reference(result: Decomposition) -> str:
+    """Return the paragraph for a report that lists its references apart."""
     high = how_high(result.limit, result.unit)
     limit = f" {high}; smaller responses may have been missed." if high else ""
-    return f"{describe_method(result)}{limit} Reference: {CITATION}"
+    return describe_method(result) + limit
 
 
 def describe_method(result: Decomposition) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Bools, Floats
 from ..core.assembly import SCR_COLUMNS, frame
-from ..core.description import CITATION, describe
+from ..core.description import CITATION, describe_without_reference
 from ..core.messages import one_warning, warn
 from ..core.options import Options
 from ..core.pipeline import fit_recording
@@ -257,7 +257,7 @@ def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float |
 def _report(
     file: str, signals: pd.DataFrame, info: Info, cleaner: str | None, picker: str | None, fraction: float | None
 ) -> None:
-    text = describe(info.result).partition(" Reference: ")[0]  # the report lists it apart
+    text = describe_without_reference(info.result)
     if cleaner not in (None, "none"):
         text = f"The signal was first cleaned with NeuroKit2's {cleaner} method. {text}"
     if picker is not None:
