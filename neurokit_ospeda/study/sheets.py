@@ -14,7 +14,7 @@ import pandas as pd
 from ..core.messages import collect_warnings, counted, warn
 from ..readers.columns import words
 from ..readers.logs.log import Log, open_log, rows_of
-from ..readers.logs.sheet import MissingColumnError, needed_column, times_in
+from ..readers.logs.sheet import MissingColumnError, filled_down, needed_column, times_in
 from .discovery import USED_LOG, Found, logs_of
 from .participants import is_about_people, recordings_named, spelling
 from .settings import Settings
@@ -119,8 +119,7 @@ def _mention_other_people(log: Log, owners: pd.Series, subjects: dict[str, str])
 
 def _of_their_level(owners: pd.Series, log: Log, of_paths: pd.Series) -> pd.Series:
     """Keep each line for the recordings whose path has its level of a factor. An empty cell repeats the one above."""
-    cells = log.column(log.names.index(str(of_paths.name)))
-    cells = cells.mask(cells == "").ffill().fillna("")
+    cells = filled_down(log.column(log.names.index(str(of_paths.name))))
     kept = owners[cells[owners.index].map(_level).to_numpy() == of_paths[owners].map(_level).to_numpy()]
     if len(stray := owners.index.difference(kept.index)):
         warn(
@@ -159,7 +158,7 @@ def _owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
     for other in namings[1:]:  # a row without a file is its person's
         labels, named = labels.where(labels != "", other.labels), other.recordings | named
     if not labels[labels != ""].duplicated().any():  # as when a person's cells are merged
-        labels = labels.where(labels != "").ffill().fillna("")
+        labels = filled_down(labels)
     if len(stray := labels[~labels.isin(named)]):
         listing = ", ".join(map(repr, stray.unique()[:_MOST_LISTED]))
         warn(f"In {log.name}, nobody of this run is named by {counted(len(stray), 'row')}: {listing}.")

@@ -20,7 +20,7 @@ from ..text.table import Table
 from ..text.timing import DAY, seconds_per
 from .cells import LOCAL, OF_DAY, Reading, named_unit, readings
 from .placing import SLACK, Clock, Times, as_written, place
-from .sheet import FAILED_FORMULA, cells_of, needed_column, not_a_time, read_table, texts_in, times_in
+from .sheet import FAILED_FORMULA, cells_of, filled_down, needed_column, not_a_time, read_table, texts_in, times_in
 
 _MOST_LOST = 0.25  # share of a log's trials whose onset may be empty; more such rows are of another kind
 _FEW_BLOCKS = 8  # rows; a sheet of blocks may lack so many onsets in any case, since it was filled in by hand
@@ -153,7 +153,7 @@ def _days(log: Log, onsets: list[Reading]) -> list[Reading]:
     if index is None or all(each.clock != OF_DAY for each in onsets):
         return []
     cells = log.column(index).str.replace(r"[ T].*", "", regex=True)
-    midnights = cells.mask(cells == "").ffill().fillna("") + " 00:00"
+    midnights = filled_down(cells) + " 00:00"
     with suppress(ValueError):
         return [each for each in readings(midnights, "", None, (None, ".")) if each.clock == LOCAL]
     return []

@@ -107,6 +107,11 @@ def texts_in(table: Table, index: int) -> np.ndarray:
     return as_texts(table.body[index]).map(bare).to_numpy()
 
 
+def filled_down(cells: pd.Series) -> pd.Series:
+    """Let each empty cell repeat the one above, as where a sheet's cells were merged."""
+    return cells.mask(cells == "").ffill().fillna("")
+
+
 def times_in(
     table: Table, names: list[str], index: int, unit: str | None = None, decimal: str | None = None
 ) -> tuple[list[Reading], pd.Series]:
