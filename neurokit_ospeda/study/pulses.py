@@ -6,7 +6,7 @@ import pandas as pd
 from ..analysis.alignment import Alignment, AlignmentError, find_alignment
 from ..analysis.codes import contradiction
 from ..analysis.matching import TOLERANCE
-from ..core.arrays import Floats
+from ..core.arrays import Floats, distance_to_nearest
 from ..core.messages import counted, warn
 from .design import NO_PULSE, NOT_ALIGNED, WRONG_CODE, WRONG_CODES, LostDesignError
 
@@ -78,7 +78,7 @@ def check_against_pulses(onsets: Floats, sources: dict[str, Floats]) -> None:
         if pulses.size < 2 or not onsets.size:
             continue
         remedy = f"To take the times from the pulses, add --event-column {column or 'with their column'}"
-        agrees = np.mean(np.abs(onsets[:, None] - pulses).min(axis=1) <= TOLERANCE) >= _AGREEING
+        agrees = np.mean(distance_to_nearest(onsets, pulses) <= TOLERANCE) >= _AGREEING
         try:
             found = find_alignment(onsets, pulses)
         except AlignmentError as error:
@@ -96,5 +96,6 @@ def check_against_pulses(onsets: Floats, sources: dict[str, Floats]) -> None:
             contradictions.append(f"by {found.offset:+.2f} s. {remedy}; or add that to --event-offset.")
         else:
             contradictions.append(f"by {shifts[0]:+.2f} s at first, and {shifts[-1]:+.2f} s at last. {remedy}.")
-    for how in contradictions[:1]:
-        warn(f"The recording's own pulses differ from the log's onsets {how}", "log contradicts the pulses")
+    if contradictions:
+        note = f"The recording's own pulses differ from the log's onsets {contradictions[0]}"
+        warn(note, "log contradicts the pulses")
