@@ -100,13 +100,20 @@ def _twins(keys: dict[str, Any]) -> dict[str, str]:
     names = defaultdict(list)
     for name, key in keys.items():
         names[key].append(name)
-    return {name: same[name == same[0]] for key, same in names.items() if key and same[1:] for name in same}
+    twins = {}
+    for key, (first, *others) in names.items():
+        if key and others:
+            twins[first] = others[0]
+            twins |= dict.fromkeys(others, first)
+    return twins
 
 
 def mention_spellings(labels: pd.Series) -> None:
     """Warn of conditions, or levels of another factor, that may be one; and of rows without any."""
     name = str(labels.name).removeprefix("log_")
-    for first, second in list(_twins({label: f"_{plain_code(label).casefold()}" for label in labels}).items())[:1]:
+    spellings = {label: f"_{plain_code(label).casefold()}" for label in labels}  # an empty key would have no twin
+    if twins := _twins(spellings):
+        first, second = next(iter(twins.items()))
         warn(f"In {name!r}, {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
     if blank := int((labels == "").sum()):
         warn(f"{name!r} is empty for {counted(blank, 'row')} of the events. In subjects.csv it is called x.")

@@ -41,7 +41,11 @@ _NAME_THE_UNIT = "If the times are in minutes, say so in their column's name, as
 
 
 class LostDesignError(Exception):
-    """None of a recording's rows can be placed. The arguments are the note, the reason, and any figures."""
+    """None of a recording's rows can be placed, for a `reason` among `LOST`. `figures` are those of an alignment."""
+
+    def __init__(self, note: str, reason: str, figures: dict[str, float] | None = None) -> None:
+        super().__init__(note)
+        self.reason, self.figures = reason, figures or {}
 
 
 def named_rows(conditions: Sequence[str], source: str) -> pd.DataFrame:

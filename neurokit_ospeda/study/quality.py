@@ -13,6 +13,7 @@ from ..core.assembly import Fitted
 from ..core.messages import collect_warnings
 from ..core.noise import white_noise
 from ..core.result import Decomposition
+from ..readers.lines import OTHER_LINES
 from .design import LOST
 from .settings import Window
 
@@ -36,7 +37,7 @@ _FLAGS = {
     "two clocks": None,
     "placed": None,
     "far apart": None,
-    "other lines": None,
+    OTHER_LINES: None,
     "outside": None,  # the rows themselves are flagged
     "shared responses": "trials share responses",
 }

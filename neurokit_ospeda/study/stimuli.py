@@ -50,9 +50,8 @@ def read_with_design(path: Path, settings: Settings) -> tuple[Recording, pd.Data
             check_against_pulses(rows["onset"][np.isfinite(rows["onset"])].to_numpy(), pulses)
         rows = chosen_rows(with_ends(rows, length) if settings.has_blocks else rows, settings)
     except LostDesignError as loss:
-        note, reason, *rest = loss.args
-        warn(note, reason)
-        return recording, unplaced_design(path, settings, reason), dict(*rest)
+        warn(str(loss), loss.reason)
+        return recording, unplaced_design(path, settings, loss.reason), loss.figures
     return recording, checked(rows, length, settings).reset_index(drop=True), figures
 
 

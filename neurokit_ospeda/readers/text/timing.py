@@ -95,8 +95,10 @@ def time_of_day_in(cell: str) -> float | None:
     found = re.search(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)(?: ?([AP])M)?", cell)
     if not found:
         return None
-    hours = int(found[1]) % 12 + 12 * (found[4] == "P") if found[4] else int(found[1])
-    return 3600 * hours + 60 * int(found[2]) + float(found[3].replace(",", ".")) if 0 < hours < 24 else None
+    hours, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups()[:3])
+    if half := found[4]:
+        hours = hours % 12 + 12 * (half == "P")
+    return 3600 * hours + 60 * minutes + seconds if 0 < hours < 24 else None
 
 
 def check_interval(stated: float, times: Floats) -> float:
