@@ -19,7 +19,8 @@ import mne_ospeda
 import neurokit_ospeda as osp
 from neurokit_ospeda import cli
 
-FOLDERS = {"0.1.0": "format1", "0.2.0": "format1-0.2.0", "0.3.0": "format1-0.3.0", "0.4.0": "format1-0.4.0"}
+LATER_RELEASES = ["0.2.0", "0.3.0", "0.4.0", "0.5.0"]
+FOLDERS = {"0.1.0": "format1"} | {version: f"format1-{version}" for version in LATER_RELEASES}
 RECIPE = runpy.run_path(str(Path(__file__).with_name("make_fixtures.py")))
 
 pytestmark = pytest.mark.filterwarnings("ignore:::neurokit2")
@@ -61,7 +62,8 @@ def test_every_flag_is_still_offered():
     [command] = entry_points(group="console_scripts", name="ospeda")
     assert command.load() is cli.main
     current = RECIPE["flags"]()
-    for name, released in json.loads((Path(__file__).with_name(FOLDERS["0.4.0"]) / "flags.json").read_text()).items():
+    latest = Path(__file__).with_name(FOLDERS[LATER_RELEASES[-1]])
+    for name, released in json.loads((latest / "flags.json").read_text()).items():
         assert set(released) <= set(current[name]), name
 
 
@@ -94,7 +96,7 @@ def test_a_pickled_decomposition(load, version):
     assert pickle.loads(pickle.dumps(result)).scrs.equals(result.scrs)
 
 
-@pytest.mark.parametrize("version", ["0.2.0", "0.3.0", "0.4.0"])
+@pytest.mark.parametrize("version", LATER_RELEASES)
 def test_a_pickled_decomposition_scored_by_the_model(load):
     result = load("modelled")
     assert result.options == osp.AdaptiveOptions(scoring="model", exclude=[(50, 52)])
@@ -114,7 +116,7 @@ def test_a_pickled_recording_and_simulation(load, stored):
     assert osp.score_simulation(result, truth)["r2"] > 0.95
 
 
-@pytest.mark.parametrize("version", ["0.2.0", "0.3.0", "0.4.0"])
+@pytest.mark.parametrize("version", LATER_RELEASES)
 def test_a_pickled_stream_goes_on(load):
     rest = osp.simulate(120, 40, seed=5).eda[240:]
     resumed, unbroken = (live.push(rest) for live in (load("live"), RECIPE["stream"]()))

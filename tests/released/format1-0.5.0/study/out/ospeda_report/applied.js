@@ -1,0 +1,1 @@
+ospedaRun("c47c629edd2dc1d7", {"number": 1798729078773, "spans": {"rows": [["p01.csv", 50.0, 52.0, ""]], "stamp": "7fe7f8cd7911@1798729076642888924"}, "corrections": {"rows": [["p01.csv", 10.0, 1.0, 0.25, "by eye"]], "stamp": "bdb61acb8bf0@1798729076642944417"}});
