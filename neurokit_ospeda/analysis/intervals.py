@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.messages import warn
 from ..core.options import check_number
 from .source import TOLERANCE, Scorable, Source, check_max_limit, check_window, limit_without_responses, scorable
@@ -31,7 +31,7 @@ def score_intervals(
     step: float | None = None,
     max_limit: float | None = None,
 ) -> pd.DataFrame:
-    """Summarise stretches of a recording, leaving out their gaps.
+    """Summarise stretches of a recording, leaving out their lasting gaps and disturbances.
 
     Parameters
     ----------
@@ -66,6 +66,8 @@ def score_intervals(
     [0.0, 60.0]
     """
     recording = scorable(result)
+    if recording.unsettled is not None:
+        recording = _only_in(recording, recording.seen & ~recording.unsettled)
     recording = _below(recording, check_max_limit(max_limit, recording))
     edges, labels = _edges_and_labels([0, recording.duration] if intervals is None else intervals)
     if edges.size and edges.max() > _IN_SAMPLES * recording.duration:
@@ -115,6 +117,11 @@ def _below(recording: Scorable, max_limit: float) -> Scorable:
     if np.isinf(max_limit):
         return recording
     seen = limit_without_responses(recording).per_sample(recording.seen, recording.rate) <= max_limit
+    return _only_in(recording, seen)
+
+
+def _only_in(recording: Scorable, seen: Bools) -> Scorable:
+    """Return the recording with only some of its time, and only the SCRs that begin in that time."""
     kept = seen.take(np.rint(recording.scrs[:, 0] * recording.rate).astype(np.intp), mode="clip")
     return replace(recording, seen=seen, scrs=recording.scrs[kept], peaks=recording.peaks[kept])
 

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.ndimage import minimum_filter1d
 
-from ..core.arrays import Bools, Floats, Ints, runs
+from ..core.arrays import Bools, Floats, Ints, cover, runs
 from ..core.messages import named, warn
-from ..core.options import OspedaOptions, check_number
+from ..core.options import check_number
 from ..core.prepare.gaps import bridge, close_brief_gaps
+from ..core.prepare.repair import LONGEST_PULSE, interpolate
 from ..core.result import Decomposition
 from ..core.scrs.limit import UNKNOWN, Limit
 
@@ -23,11 +25,14 @@ _RECOVERED = 120  # moments of a limit, or a minute, within which it is back fro
 COMPONENTS = ("phasic", "driver", "tonic")
 # Columns of our NeuroKit frames. Those stored by earlier versions may lack some.
 QUALITY = "EDA_Quality"  # 1 where the samples may be scored
-LEFT_OUT = "EDA_LeftOut"  # s that were left out so far; unlike a flag, its growth survives a baseline correction
 DOUBTFUL = "SCR_Doubtful"  # 1 at the onset of a doubtful rise
-MASKED = "SCR_Masked"  # at the onset of a response that a brief span kept out of the table, its amplitude; -1 if hidden
+MASKED = "SCR_Masked"  # at the onset of a doubtful rise, its amplitude
+# The next two count seconds from the start. Unlike a flag, their growth survives a baseline correction.
+LEFT_OUT = "EDA_LeftOut"  # it grows in the time that no score uses
+UNSCORABLE = "EDA_Unscorable"  # it grows where a response window makes its trial missing
 JOIN = "EDA_Join"  # 1 where the level need not be continuous
 SCR_COLUMNS = ["onset", "amplitude", "amplitude_low", "amplitude_high"]
+_LONGEST_REPAIR = LONGEST_PULSE + 0.5  # s; no longer gap in a frame can have been repaired
 
 
 class Artefact(NamedTuple):
@@ -44,19 +49,22 @@ class Scorable:
 
     rate: float
     signals: dict[str, Floats]  # the `COMPONENTS` and ``eda``, in µS, bridged across gaps
-    seen: Bools  # valid, or in a gap too brief to hide anything
+    seen: Bools  # valid, or in a gap that was repaired
     scrs: Floats  # a row of `SCR_COLUMNS` for each, in time order
     peaks: Floats  # s; of each SCR
     has_interval: bool
     limit: Limit = UNKNOWN
     noise_limit: Limit = UNKNOWN
+    trial_limit: Limit = UNKNOWN
     joins: Floats = field(default_factory=lambda: np.empty(0))  # s; where the level need not be continuous
     impulses: Floats | None = None  # rows of time (s) and amplitude (µS)
-    doubtful: Floats = field(default_factory=lambda: np.empty(0))  # s; onsets of rises that may be movements
+    # Rows of onset (s) and amplitude (µS). The amplitude is NaN in a result that was stored before version 0.6.
+    doubtful: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    cut_short: Floats = field(default_factory=lambda: np.empty(0))  # s; the onsets of those whose peak was not seen
     artefacts: list[Artefact] = field(default_factory=list)
+    unsettled: Bools | None = None  # where the level may be returning from a sudden fall
+    unscorable: Bools | None = None  # what a frame lists; an epoch cannot see the disturbances beyond its ends
     goes_on: bool = False  # whether the recording goes on after these samples, as after an epoch
-    threshold: float = OspedaOptions.scr_threshold  # µS; the smallest SCR
-    hidden: Floats = field(default_factory=lambda: np.empty(0))  # s; onsets of responses whose peak is masked
 
     @property
     def duration(self) -> float:
@@ -78,13 +86,17 @@ class Scorable:
         index = starts.searchsorted(sample, side="right") - 1
         return slice(starts[index], stops[index])
 
+    def samples_of(self, start: float, stop: float) -> slice:
+        """Return the samples of a window that lies within the recording; at least one."""
+        first = min(round(start * self.rate), self.seen.size - 1)
+        return slice(first, min(max(first + 1, round(stop * self.rate)), self.seen.size))
+
     def span(self, start: float, stop: float) -> slice | None:
         """Return the samples of a window; None if it meets a gap, a join or an end."""
         if not (start >= -TOLERANCE and stop <= self.duration + TOLERANCE):
             return None
-        first = min(round(start * self.rate), self.seen.size - 1)
-        last = min(max(first + 1, round(stop * self.rate)), self.seen.size)
-        return slice(first, last) if self.seen[first] and last <= self.stretch_of(first).stop else None
+        part = self.samples_of(start, stop)
+        return part if self.seen[part.start] and part.stop <= self.stretch_of(part.start).stop else None
 
 
 def scorable(source: Source) -> Scorable:
@@ -92,7 +104,9 @@ def scorable(source: Source) -> Scorable:
     if isinstance(source, Decomposition):
         signals = {name: getattr(source, name) for name in (*COMPONENTS, "eda")}
         scrs = source.scrs.reindex(columns=[*SCR_COLUMNS, "peak"]).to_numpy()
-        recording = _gathered(source.sampling_rate, signals, source.scored, scrs, "amplitude_low" in source.scrs)
+        repaired = mask_of(source.repaired, source.sampling_rate, source.eda.size)
+        has_interval = "amplitude_low" in source.scrs
+        recording = _gathered(source.sampling_rate, signals, source.scored, repaired, scrs, has_interval)
         return _with_details(recording, source)
     if not (isinstance(source, tuple | list) and len(source) == 2 and "EDA_Phasic" in source[0]):
         raise TypeError("result must be the output of decompose, or NeuroKit's pair (signals, info).")
@@ -103,7 +117,18 @@ def scorable(source: Source) -> Scorable:
         raise ValueError("signals was cut after processing and no longer matches info. Pass it whole.")
     scrs = _listed(info if "SCR_Amplitude" in info else _marked(frame, rate), rate)
     recording = of_frame(frame, rate, scrs, "SCR_AmplitudeLow" in frame or "SCR_AmplitudeLow" in info, result)
-    return recording if result is None else _with_details(recording, result)
+    if result is None:
+        return recording
+    detailed = _with_details(recording, result)
+    # The frame knows which doubtful rises the user's choice of peak finder and `amplitude_min` have left.
+    return replace(detailed, doubtful=recording.doubtful) if UNSCORABLE in frame else detailed
+
+
+def timeline_of(result: Decomposition) -> Scorable:
+    """Return only where a result's gaps and disturbances lie, without the cost of its signals."""
+    rate = result.sampling_rate
+    seen = close_brief_gaps(result.scored | mask_of(result.repaired, rate, result.eda.size), rate)
+    return _with_details(Scorable(rate, {}, seen, np.empty((0, 4)), np.empty(0), False), result)
 
 
 def of_frame(
@@ -116,8 +141,42 @@ def of_frame(
     if "EDA_Residual" in frame:  # in µS, and as it was decomposed
         signals["eda"] = signals["tonic"] + signals["phasic"] + frame["EDA_Residual"].to_numpy()
     valid = np.isfinite(signals["phasic"]) & _of_good_quality(frame) & (result.scored if result else True)
-    joins, doubtful = (marks_of(frame, name) / rate for name in (JOIN, DOUBTFUL))
-    return replace(_gathered(rate, signals, valid, scrs, has_interval), joins=joins, doubtful=doubtful)
+    left_out = _growing(frame, LEFT_OUT)
+    repaired = _repaired_in(valid, left_out, rate)
+    if result is not None:
+        repaired |= mask_of(result.repaired, rate, valid.size)
+    return replace(
+        _gathered(rate, signals, valid, repaired, scrs, has_interval),
+        joins=marks_of(frame, JOIN) / rate,
+        doubtful=_doubtful_in(frame, rate),
+        unsettled=None if left_out is None else left_out & (valid | repaired),
+        unscorable=_growing(frame, UNSCORABLE),
+    )
+
+
+def _growing(frame: pd.DataFrame, column: str) -> Bools | None:
+    """Mark the rows at which a column of seconds grows; None if the frame lacks it."""
+    if column not in frame or len(frame) < 2:
+        return None
+    grows = np.diff(frame[column].to_numpy(dtype=float)) > 0
+    return np.append(grows[0], grows)
+
+
+def _repaired_in(valid: Bools, left_out: Bools | None, rate: float) -> Bools:
+    """Mark a frame's repaired gaps, which are the brief ones that it does not count as left out."""
+    if left_out is None or valid.all():
+        return np.zeros(valid.size, dtype=bool)
+    return close_brief_gaps(valid, rate, _LONGEST_REPAIR) & ~valid & ~left_out
+
+
+def _doubtful_in(frame: pd.DataFrame, rate: float) -> Floats:
+    """Return the onset (s) and the amplitude (µS) of a frame's doubtful rises."""
+    rows = marks_of(frame, DOUBTFUL)
+    if UNSCORABLE not in frame or MASKED not in frame:  # it was stored before version 0.6
+        return np.column_stack([rows / rate, np.full(rows.size, np.nan)])
+    column = frame[MASKED].to_numpy(dtype=float)
+    amplitudes = column[rows] - np.fmin.reduce(column, initial=np.inf)  # a baseline correction shifts the zeros too
+    return np.column_stack([rows / rate, amplitudes])[amplitudes > 0]
 
 
 def marks_of(frame: pd.DataFrame, column: str) -> Ints:
@@ -133,35 +192,46 @@ def joins_of(result: Decomposition) -> Floats:
     return np.union1d(starts[1:][starts[1:] - stops[:-1] <= result.options.max_gap], shifts)
 
 
-def _gathered(rate: float, signals: dict[str, Floats], valid: Bools, scrs: Floats, has_interval: bool) -> Scorable:
-    bridged = {name: bridge(values, valid) for name, values in signals.items()}
-    return Scorable(rate, bridged, close_brief_gaps(valid, rate), scrs[:, :-1], scrs[:, -1], has_interval)
+def _gathered(
+    rate: float, signals: dict[str, Floats], valid: Bools, repaired: Bools, scrs: Floats, has_interval: bool
+) -> Scorable:
+    filled = {name: bridge(signals[name], valid) for name in COMPONENTS}
+    filled["eda"] = interpolate(signals["eda"], valid & ~repaired, repaired, rate)
+    return Scorable(rate, filled, close_brief_gaps(valid | repaired, rate), scrs[:, :-1], scrs[:, -1], has_interval)
+
+
+def mask_of(spans: ArrayLike, rate: float, length: int) -> Bools:
+    """Return the mask that is True within any of the spans, which are pairs of start and stop in s."""
+    starts, stops = np.rint(np.reshape(spans, (-1, 2)).T * rate).astype(np.intp)
+    return cover(starts, stops, length)
 
 
 def _with_details(recording: Scorable, result: Decomposition) -> Scorable:
+    onsets = np.array(result.doubtful)
+    unknown = np.full(onsets.size, np.nan)
+    peaks = np.array(result.doubtful_peaks)
+    length = recording.seen.size
     return replace(
         recording,
         joins=joins_of(result),
         limit=result.limit,
         noise_limit=result.noise_limit,
         impulses=result.impulses.to_numpy(),
-        doubtful=np.array(result.doubtful),
+        trial_limit=result.trial_limit if result.trial_limit.times.size else result.limit,
+        doubtful=np.column_stack([onsets, result.doubtful_amplitudes or unknown]),
+        cut_short=onsets[np.flatnonzero(np.isnan(peaks))],
+        unsettled=mask_of(result.unsettled, recording.rate, length) if result.unsettled else None,
         artefacts=[Artefact(*row) for row in result.artefacts.itertuples(index=False)],
-        threshold=result.options.scr_threshold,
     )
 
 
 def _of_good_quality(frame: pd.DataFrame) -> Bools:
     """Mark the rows that may be scored. A baseline correction leaves only the changes of a column their meaning."""
-    good = np.ones(len(frame), dtype=bool)
-    if QUALITY in frame:
-        quality = frame[QUALITY].to_numpy(dtype=float)
-        is_corrected = "Label" in frame and not np.any(quality == 1)
-        good = ~(quality < (np.fmax.reduce(quality) if is_corrected else 1) - 0.5)
-    if LEFT_OUT in frame and len(frame) > 1:
-        growth = np.diff(frame[LEFT_OUT].to_numpy(dtype=float))
-        good &= not np.all(growth > 0)
-    return good
+    if QUALITY not in frame:
+        return np.ones(len(frame), dtype=bool)
+    quality = frame[QUALITY].to_numpy(dtype=float)
+    is_corrected = "Label" in frame and not np.any(quality == 1)
+    return ~(quality < (np.fmax.reduce(quality) if is_corrected else 1) - 0.5)
 
 
 def _marked(frame: pd.DataFrame, rate: float) -> dict[str, Floats]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.messages import warn
+from .missing import warn_if_unequal
 
 # Each takes one person's valid values.
 TRANSFORMS: dict[str, Callable[[pd.Series], pd.Series]] = {
@@ -68,6 +69,9 @@ def summarise_trials(
     trials = trials.reset_index(drop=True)
     scores = transformed(trials, subject, value, transform)
     valid = _valid(trials)
+    for name in cells:
+        if name not in (subject, "window_start"):
+            _check_missing(trials, valid, name)
     measured = valid & trials[value].notna()
     responded = trials.get("magnitude", trials[value]) > 0
     parts = pd.DataFrame({"mean": scores, "n_responses": valid & responded, "undefined": measured & scores.isna()})
@@ -95,6 +99,13 @@ def check_transform(transform: str | None) -> None:
 
 def _valid(trials: pd.DataFrame) -> pd.Series:
     return trials["valid"].isin([True, "True", "TRUE"]) if "valid" in trials else pd.Series(True, trials.index)
+
+
+def _check_missing(trials: pd.DataFrame, valid: pd.Series, factor: str) -> None:
+    """Compare the missing trials between the levels of a factor, in each response window on its own."""
+    windows = trials["window_start"] if "window_start" in trials else pd.Series(0, trials.index)
+    for _, of_window in valid.groupby(windows, dropna=False):
+        warn_if_unequal(of_window, trials.loc[of_window.index, factor])
 
 
 def _check_one_window_each(trials: pd.DataFrame) -> None:

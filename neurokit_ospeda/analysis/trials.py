@@ -1,6 +1,7 @@
 """Scores per stimulus."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,11 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
-from ..core.arrays import Floats, read, samples
-from ..core.artefacts.removal import EXCLUDED
-from ..core.messages import warn
-from ..core.scrs.cut import rising_for
-from .masks import across_masks
+from ..core.arrays import Bools, Floats, distance_to_nearest, read, samples
+from ..core.messages import counted, warn
+from .missing import PEAK_HIDDEN, UNSETTLED, unscorable_samples, warn_if_unequal, why_missing
 from .source import (
     TOLERANCE,
     Scorable,
@@ -29,9 +28,6 @@ Events: TypeAlias = ArrayLike | Mapping[str, Any] | pd.DataFrame
 RESPONSES = ("first", "largest")
 LIMIT_TOO_HIGH = "high detection limit"
 _BASELINE = 1.0  # s before the stimulus
-_LONGEST_RISE = 10.0  # s; a gap later than this after a window hides none of its responses
-_SAME_ONSET = 1.0  # s; two estimates of one onset differ by less
-_EARLY = 0.3  # s by which smoothing may put the onset of a sudden rise too early
 _RISE_SMOOTHING = 0.25  # s; SD of the Gaussian for `rise`, which takes about 5% off the fastest response
 TRIAL_SCORES = [
     "latency", "amplitude", "magnitude", "n_scrs", "driver_integral", "impulse", "impulse_before", "tonic", "rise",
@@ -71,7 +67,9 @@ def score_trials(
     Returns
     -------
     DataFrame
-        A row per stimulus, in µS and s. A trial that is not ``valid`` has NaN for its scores, and a ``reason``.
+        A row per stimulus, in µS and s. A trial that is not ``valid`` has NaN for its scores, and a ``reason``. That
+        depends only on the lasting disturbances near its window, and never on its response. In a valid trial, the
+        doubtful rises count as responses too.
 
         - ``onset``, and ``condition`` if given.
         - ``latency`` and ``amplitude`` of the response; NaN without one.
@@ -99,11 +97,12 @@ def score_trials(
     highest = check_max_limit(max_limit, recording)
     table = _stimuli(onsets, conditions, recording)
     windows = _windows(window, len(table))
-    bridged = across_masks(recording)
+    unscorable = unscorable_samples(recording)
+    recording = with_doubtful_rises(recording)
     trials = list(zip(table["onset"], windows, strict=True))
     too_noisy = _too_noisy(recording, trials, highest)
     rows = [
-        _score_trial(recording, bridged, *trial, response, noisy)
+        _score_trial(recording, unscorable, *trial, response, noisy)
         for trial, noisy in zip(trials, too_noisy, strict=True)
     ]
     names = TRIAL_SCORES + (_INTERVAL if recording.has_interval else [])
@@ -113,6 +112,9 @@ def score_trials(
     for name in ("peak_minus_baseline", "detection_limit"):
         scores[name] = np.array([row.get(name, np.nan) for row in rows])
     _mention_shared(table["onset"] + scores["latency"])
+    _warn_of_unmeasured(recording, table["onset"] + scores["latency"], rows)
+    if "condition" in table:
+        warn_if_unequal(scores["valid"], table["condition"])
     leading = [name for name in ("onset", "condition") if name in table]
     carried = without_clashes(table.drop(columns=leading), [*leading, *scores])
     limits = scores.pop("detection_limit")  # last, so that the log's columns keep their places
@@ -157,6 +159,36 @@ def _mention_shared(response_onsets: pd.Series) -> None:
         )
 
 
+def _warn_of_unmeasured(recording: Scorable, response_onsets: pd.Series, rows: list[dict[str, Any]]) -> None:
+    """Warn of scored responses whose peak was not seen, and of rises that an earlier version did not measure."""
+    onsets = response_onsets.dropna().to_numpy()
+    cut = onsets[distance_to_nearest(onsets, recording.cut_short) < 1 / recording.rate]
+    if cut.size:
+        warn(
+            f"The amplitude is too small in {counted(cut.size, 'trial')} whose response was still rising at a gap or "
+            f"at the end, as at {cut[0]:.0f} s. Look at such trials before you use them.",
+            "responses cut short",
+        )
+    if unmeasured := sum(row.get("is_unmeasured", False) for row in rows):
+        warn(
+            f"This result is from before version 0.6, and leaves {counted(unmeasured, 'trial')} missing because of a "
+            "doubtful rise, which biases the mean. Decompose the signal again."
+        )
+
+
+def with_doubtful_rises(recording: Scorable) -> Scorable:
+    """Return the recording with its measured doubtful rises among the SCRs, as trials count them.
+
+    Leaving them out would turn the responses near a disturbance into zeros.
+    """
+    is_measured = np.isfinite(recording.doubtful[:, 1])
+    unknown = np.full(np.count_nonzero(is_measured), np.nan)
+    scrs = np.vstack([recording.scrs, np.column_stack([recording.doubtful[is_measured], unknown, unknown])])
+    order = scrs[:, 0].argsort(kind="stable")
+    peaks = np.append(recording.peaks, unknown)
+    return replace(recording, scrs=scrs[order], peaks=peaks[order], doubtful=recording.doubtful[~is_measured])
+
+
 def _too_noisy(recording: Scorable, trials: list[tuple[float, tuple[float, float]]], max_limit: float) -> list[bool]:
     """Tell in which windows noise takes the limit above `max_limit`. No response has a say in that."""
     if np.isinf(max_limit):
@@ -166,12 +198,12 @@ def _too_noisy(recording: Scorable, trials: list[tuple[float, tuple[float, float
 
 
 def _score_trial(
-    recording: Scorable, bridged: Scorable, onset: float, window: tuple[float, float], response: str, noisy: bool
+    recording: Scorable, unscorable: Bools, onset: float, window: tuple[float, float], response: str, noisy: bool
 ) -> dict[str, Any]:
-    """Return one trial's scores. The baselines must have been seen whole; the window may be `bridged`."""
+    """Return one trial's scores. Those of a baseline are NaN if it meets a gap that was not repaired."""
     start, stop = window
-    scores = score_window(bridged, onset, onset + start, onset + stop, response)
-    if noisy and "detection_limit" in scores:
+    scores = score_window(recording, unscorable, onset, onset + start, onset + stop, response)
+    if noisy and not scores["reason"]:
         scores = {"reason": LIMIT_TOO_HIGH, "detection_limit": scores["detection_limit"]}
     scores["impulse_before"] = _largest_impulse(recording, onset - (stop - start), onset)
     if (baseline := recording.span(onset - _BASELINE, onset)) is not None:
@@ -180,19 +212,22 @@ def _score_trial(
     return scores
 
 
-def score_window(recording: Scorable, onset: float, start: float, stop: float, response: str) -> dict[str, Any]:
-    """Return the scores of one window; only a reason if it, or the response to be scored, cannot be measured."""
-    if (part := recording.span(start, stop)) is None:
-        return {"reason": _why_broken(recording, start, stop)}
+def score_window(
+    recording: Scorable, unscorable: Bools, onset: float, start: float, stop: float, response: str
+) -> dict[str, Any]:
+    """Return the scores of one response window in s, or the reason why it has none.
+
+    The `recording` comes from `with_doubtful_rises`, and `unscorable` from `unscorable_samples`.
+    """
+    if reason := why_missing(recording, unscorable, start, stop):
+        if reason in (UNSETTLED, PEAK_HIDDEN):  # the window itself was recorded
+            return {"reason": reason, "detection_limit": recording.limit.median(start, stop)}
+        return {"reason": reason}
+    if len(within(recording.doubtful, start, stop)):
+        return {"reason": UNSETTLED, "is_unmeasured": True}
+    part = recording.samples_of(start, stop)
     scrs = within(recording.scrs, start, stop)
-    limit = recording.limit.median(start, scrs[0, 0] if len(scrs) else stop)
-    # A response that was not measured matters, unless an earlier one is the one to be scored. A doubtful rise may
-    # have begun with a movement, and gone on as a response.
-    last_that_matters = scrs[0, 0] - TOLERANCE if len(scrs) and response == "first" else stop
-    hidden = np.append(recording.hidden, _cut_onset(recording, part))
-    for reason, onsets, early in (("peak hidden", hidden, 0), ("doubtful", recording.doubtful, _EARLY)):
-        if np.any((onsets >= start - early) & (onsets <= last_that_matters)):
-            return {"reason": reason, "detection_limit": limit}
+    limit = recording.trial_limit.median(start, scrs[0, 0] if len(scrs) else stop)
     scores = {
         "reason": "",
         "detection_limit": limit,
@@ -201,39 +236,13 @@ def score_window(recording: Scorable, onset: float, start: float, stop: float, r
         "driver_integral": recording.signals["driver"][part].sum() / recording.rate,
         "impulse": _largest_impulse(recording, start, stop),
         "rise": _largest_rise(recording, part),
+        "peak_level": recording.signals["eda"][part.start : part.stop + 1].max(),
     }
-    if not np.any((recording.hidden >= start) & (recording.hidden <= stop)):
-        last = min(part.stop + 1, recording.stretch_of(part.start).stop)
-        scores["peak_level"] = recording.signals["eda"][part.start : last].max()
     if len(scrs):
         time, amplitude, low, high = scrs[0 if response == "first" else scrs[:, 1].argmax()]
         scores |= {"latency": time - onset, "amplitude": amplitude, "magnitude": amplitude}
         scores |= {"amplitude_low": low, "amplitude_high": high}
     return scores
-
-
-def _why_broken(recording: Scorable, start: float, stop: float) -> str:
-    """Name what a window meets."""
-    if np.isnan(start):
-        return "no onset"
-    if start < -TOLERANCE or stop > recording.duration + TOLERANCE:
-        return "outside the recording"
-    met = {span.reason for span in recording.artefacts if span.start <= stop and span.stop >= start}
-    if not met and recording.seen[round(start * recording.rate) : round(stop * recording.rate) + 1].all():
-        return "join"
-    return EXCLUDED if EXCLUDED in met else "artefact" if met else "gap"
-
-
-def _cut_onset(recording: Scorable, part: slice) -> float:
-    """Return the onset of a response that the next gap, join or end kept out of the table; NaN if there is none."""
-    stretch = recording.stretch_of(part.start)
-    is_cut = stretch.stop < recording.seen.size or not recording.goes_on
-    if not is_cut or stretch.stop - part.stop > _LONGEST_RISE * recording.rate:
-        return np.nan
-    rising = rising_for(recording.signals["eda"][stretch], recording.rate)
-    onset = stretch.stop / recording.rate - rising
-    measured = len(within(recording.scrs, onset - _SAME_ONSET, stretch.stop / recording.rate))
-    return onset if rising and not measured else np.nan
 
 
 def _largest_impulse(recording: Scorable, start: float, stop: float) -> float:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .arrays import Floats
+from .arrays import Floats, Ints, runs
 from .artefacts.removal import Cleaned
 from .artefacts.search import Span
 from .components import Components, Segment
 from .evidence import examine
-from .options import Options
-from .prepare.gaps import Piece, close_brief_gaps, split_at_gaps
+from .options import Options, Spans
+from .prepare.gaps import Piece, bridge, close_brief_gaps, split_at_gaps
 from .prepare.inputs import MIN_DURATION, Signal
 from .prepare.resampling import to_working_rate
 from .result import Decomposition
@@ -44,7 +44,9 @@ def to_traces(
     source: Cleaned, signal: Signal, options: Options, shortest: float = MIN_DURATION
 ) -> tuple[list[Piece], list[Trace]]:
     """Split a signal at its long gaps and joins, and bring each piece of `shortest` seconds to the working rate."""
-    pieces = split_at_gaps(source.values, source.present, signal.rate, options.max_gap, signal.joins, shortest)
+    pieces = split_at_gaps(
+        source.values, source.present, signal.rate, options.max_gap, signal.joins, shortest, source.repaired
+    )
     traces = [to_working_rate(piece, signal.rate, options) for piece in pieces]
     shifting = [span for span in source.spans if span.shift]
     if shifting or source.settling.size:
@@ -52,7 +54,8 @@ def to_traces(
         for index, (piece, trace) in enumerate(zip(pieces, traces, strict=True)):
             places = piece.part.start + np.arange(trace.values.size) * (signal.rate / trace.rate)
             offset = totals[starts.searchsorted(places, "right")]
-            traces[index] = replace(trace, offset=offset, settling=source.settling_at(places))
+            settling = source.settling_at(places)
+            traces[index] = replace(trace, offset=offset, settling=settling.rise, by_movement=settling.by_movement)
     return pieces, traces
 
 
@@ -66,17 +69,24 @@ def assemble(fitted: Fitted) -> Decomposition:
     if fitted.options.scoring == "model":
         table = _with_interval(table, found)
         responses = _curves(found, min(rate, fitted.options.working_rate))
-    limit = _joined_limit([each.limit for each in scored], scale)
+    limit = _joined_limit([each.limits.limit for each in scored], scale)
     mention_limit(limit, fitted.signal.unit)
+    doubtful = Rises._make(np.hstack([np.empty((4, 0)), *(each.doubtful for each in scored)]))
+    doubtful = doubtful.where(doubtful.onset.argsort())
     return Decomposition(
         eda=fitted.signal.values,
         **fitted.components._asdict(),
         impulses=stack([_impulses(segment, rate, scale) for segment in fitted.segments], _IMPULSES),
         scrs=table,
         responses=responses,
-        doubtful=tuple(np.sort(np.concatenate([[], *(each.unsure for each in scored)])).tolist()),
+        doubtful=tuple(doubtful.onset.tolist()),
+        doubtful_peaks=tuple(doubtful.peak.tolist()),
+        doubtful_amplitudes=tuple((doubtful.amplitude * scale).tolist()),
+        repaired=_in_seconds(_repaired_spans(fitted.cleaned), rate),
+        unsettled=_in_seconds(np.vstack([fitted.cleaned.unsettled, *(each.unsettled for each in scored)]), rate),
         limit=limit,
-        noise_limit=_joined_limit([each.noise_limit for each in scored], scale),
+        noise_limit=_joined_limit([each.limits.noise_limit for each in scored], scale),
+        trial_limit=_joined_limit([each.limits.trial_limit for each in scored], scale),
         artefacts=_artefact_table(spans, rate) if spans else _NO_ARTEFACTS.copy(),
         segments=_segment_table(fitted.segments, rate, scale),
         sampling_rate=rate,
@@ -94,6 +104,16 @@ def _responses(fitted: Fitted) -> tuple[list[Piece], list[Scored]]:
     parts = zip(segments, evidence, strict=True)
     scored = [score_responses(*segment, found, fitted.signal.rate, fitted.options) for segment, found in parts]
     return [segment.piece for segment in segments], scored
+
+
+def _repaired_spans(cleaned: Cleaned) -> Ints:
+    if cleaned.repaired is None:
+        return np.empty((0, 2), dtype=np.intp)
+    return np.column_stack(runs(cleaned.repaired))
+
+
+def _in_seconds(spans: Ints, rate: float) -> Spans:
+    return tuple((start, stop) for start, stop in sorted((spans / rate).tolist()))
 
 
 def _joined_limit(limits: list[Limit], scale: float) -> Limit:
@@ -131,7 +151,7 @@ def stack(parts: list[list[Floats]], columns: pd.Index) -> pd.DataFrame:
 
 
 def _impulses(segment: Segment, rate: float, scale: float) -> list[Floats]:
-    (part, _, present, _), trace, fit = segment
+    (part, _, _, _, present), trace, fit = segment
     at = np.minimum(np.rint(fit.impulses * (rate / trace.rate)).astype(int) + part.start, part.stop - 1)
     seen = close_brief_gaps(present, rate)[at - part.start]
     return [at[seen] / rate, fit.amplitudes[seen] * scale]
@@ -144,7 +164,10 @@ def _scaled(found: Modelled, scale: float) -> Modelled:
 
 
 def _scrs(piece: Piece, found: Rises, fitted: Fitted) -> list[Floats]:
-    height = fitted.components.phasic[piece.part][found.peak.astype(int)]
+    phasic = fitted.components.phasic[piece.part]
+    height = phasic[found.peak.astype(int)]
+    if np.isnan(height).any():  # a peak in a repaired gap
+        height = bridge(phasic, np.isfinite(phasic))[found.peak.astype(int)]
     return scr_columns(found, height, piece.part.start, fitted.signal.rate)
 
 

@@ -29,6 +29,8 @@ _WHITE = 1.2  # times the SD of its fastest part, that it may have within the wi
 _BURSTS = 0.03  # share of that time that movements take at the least
 _Z_STEADY = 3.0  # standard errors by which it may be less even than normal noise
 _STEPS = 2.5  # steps of a coarse converter that are no departure
+# A dip or a pulse under this many µS, the highest criterion for a response in common use, spoils no trial.
+SMALLEST_DISTURBANCE = 0.05
 
 # A recovery.
 _MEMORY = 10.0  # s; it can only give back what was gained within this time,
@@ -46,6 +48,10 @@ _KNOCK = 2.5  # windows within which a knock reaches its top
 _OFF_COURSE = 0.4  # share of a fall by which the signal may be off its course, and count as on it
 _DIP_COURSE = 12.0  # s that show the course before a slow dip
 _PRESSED_IN = 0.1  # share of a press that may stay, since it improves the contact
+# A knock is over within `_TAIL`. If the signal falls on steadily, by this share of the height, it is a quick response
+# in an AC-coupled recording, whose high-pass filter takes away the tail.
+_UNDERSHOOT = 0.12
+_DEEPEST_UNDERSHOOT = 0.5  # share of the height; the usual filter of 0.05 Hz takes a response no further below its foot
 _CONTACT = 1.5  # times its level; a sensor that starts, is put back or is pressed climbs more than this
 
 
@@ -204,7 +210,13 @@ def _knock_ends(trace: Trace, foot: int, top: int, window: int) -> int | None:
     falling = (level[max(foot - tail, 0)] - level[foot]) / _TAIL
     recovering = (level[foot] - level[max(foot - samples(_MEMORY, trace.rate), 0) : foot + 1].min()) / DECAY
     course = level[foot] - max(falling, recovering) * (top + tail - foot) / trace.rate
-    return _gone_at(level[top : top + tail + 1], course, _GONE * (level[top] - level[foot]))
+    height = level[top] - level[foot]
+    sinks_on = level[top + tail] - level[top + tail : top + 2 * tail + 1].min() > _UNDERSHOOT * height
+    falls_smoothly = np.all(np.diff(level[top : top + tail + window + 1 : window]) < 0)
+    undershoot = level[foot] - level[top : top + 2 * tail + 1].min()
+    if sinks_on and falls_smoothly and undershoot < _DEEPEST_UNDERSHOOT * height:
+        return None
+    return _gone_at(level[top : top + tail + 1], course, _GONE * height)
 
 
 def _gone_at(after: Floats, course: float, little: float) -> int | None:

@@ -3,6 +3,7 @@
 from dataclasses import fields
 
 from .messages import counted
+from .prepare.repair import LONGEST_GAP, LONGEST_PULSE
 from .prepare.units import ARBITRARY
 from .result import Decomposition
 from .scrs.limit import how_high
@@ -12,6 +13,7 @@ CITATION = (
     "Decomposition. arXiv:2604.07521."
 )
 _PAPER = "Lee, Kong and Chon, 2026, arXiv:2604.07521"
+_BEFORE_REPAIR = ("0.1.", "0.2.", "0.3.", "0.4.", "0.5.")  # versions
 _FITS = {
     "ospeda": (
         f"ospEDA ({_PAPER}): a spline through the valleys of the signal was refined by orthogonal "
@@ -37,8 +39,9 @@ def describe(result: Decomposition) -> str:
     Returns
     -------
     str
-        The method, the version, and every option that differs from its default; the detection limit, if noise
-        made it high; and the paper's reference.
+        The method, the version, and every option that differs from its default; how responses were found, and
+        how disturbances and doubtful rises were treated; the detection limit, if noise made it high; and the
+        paper's reference.
 
     Examples
     --------
@@ -65,6 +68,11 @@ def describe_method(result: Decomposition) -> str:
         f"{min(result.sampling_rate, options.working_rate):g} Hz by {_FITS[result.method]}. "
         f"We used neurokit-ospeda {result.version}, an independent implementation."
     )
+    if result.method == "ospeda":
+        text += (
+            " It differs from the text of the paper where that text does not reproduce the paper's results, chiefly "
+            "in shifting the tonic level by a low percentile of the remaining signal."
+        )
     changed = [
         f"{f.name}={getattr(options, f.name)}"
         for f in fields(options)
@@ -74,21 +82,42 @@ def describe_method(result: Decomposition) -> str:
         text += f" Options other than the defaults: {', '.join(changed)}."
     if result.unit == ARBITRARY:
         text += " The signal was in arbitrary units, and was scaled so that its large responses counted as 1 µS."
-    rules = "values out of range, brief jolts, knocks, steps, and falls too fast for a recovery"
+    rules = "values out of range, brief pulses, knocks, steps, and falls too fast for a recovery"
     if options.artefacts:
         text += f" Artefacts ({rules}) were treated as missing."
     elif options.checks_artefacts and result.version != "0.1.0":
         text += f" Artefacts ({rules}) were left in the components, but excluded when responses were scored."
     if options.exclude:
         text += f" The analyst also excluded {counted(len(options.exclude), 'span')}."
-    if options.scoring == "model":
+    return " ".join([text, _describe_responses(result), *_describe_disturbances(result)])
+
+
+def _describe_responses(result: Decomposition) -> str:
+    threshold = f"{result.options.scr_threshold:g} µS"
+    text = "Skin conductance responses were found by the package's own detector, which is not part of the paper."
+    if result.options.scoring == "model":
         interval = ", with a 95% interval" if result.method == "ospeda_adaptive" else ""
-        return text + (
-            f" Each burst of the driver that caused a response of at least {options.scr_threshold:g} µS was taken as a "
-            "skin conductance response. Its amplitude was that of the response alone, corrected by the model for "
-            f"overlap with its neighbours{interval}."
+        return (
+            f"{text} Each burst of the driver that caused a response of at least {threshold} was counted. Its "
+            "amplitude was that of the response alone, corrected by the model for overlap with its "
+            f"neighbours{interval}."
         )
-    return text + (
-        f" Rises of at least {options.scr_threshold:g} µS that stood out from the local noise were marked as "
-        "skin conductance responses, and their amplitudes were measured trough to peak."
+    return (
+        f"{text} Rises of at least {threshold} that stood out from the local noise were counted, and their "
+        "amplitudes were measured trough to peak."
     )
+
+
+def _describe_disturbances(result: Decomposition) -> list[str]:
+    """Say how brief and lasting disturbances, and doubtful rises, were treated."""
+    doubtful = "Rises that a movement or noise may have caused were classed as doubtful, and left out of the counts"
+    if result.version.startswith(_BEFORE_REPAIR):
+        return [f"{doubtful} of responses."] if result.doubtful else []
+    pulses = f" and pulse artefacts of up to {LONGEST_PULSE:g} s" if result.options.checks_artefacts else ""
+    longest_gap = min(LONGEST_GAP, result.options.max_gap)
+    return [
+        f"Gaps of up to {longest_gap:g} s{pulses} were interpolated before responses were measured.",
+        f"{doubtful} and rates of responses.",
+        "In trial scores they counted as responses; instead, a trial was missing if a longer disturbance lay in or "
+        "near its response window, whether or not it held a response.",
+    ]

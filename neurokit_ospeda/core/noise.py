@@ -12,7 +12,7 @@ from scipy.ndimage import rank_filter
 from scipy.special import ndtri
 
 from .arrays import Bools, Floats, Ints, percentile, samples
-from .smoothing import lowest, shifted
+from .smoothing import highest, lowest, shifted
 from .trace import Trace
 
 SLOW_RATE = 3.0  # Hz; below this, responses reach the highest frequencies that the samples hold
@@ -20,6 +20,8 @@ CALM = 0.15  # share of the time that is calm even amid movements, or in a crowd
 WHITE_WINDOW = 60.0  # s that give the white noise to within about a tenth
 
 _PROBE = np.convolve([1.0, -4, 6, -4, 1], [1.0, 2, 1])  # a fourth difference, blind to what the anti-alias filter took
+_PROBE_REACH = 2  # samples on either side that carry nearly all of its weight
+_ENOUGH_CLEAR = 0.25  # share of the observed samples; if fewer are clear of gaps, all of them are used
 _QUANTILE_ERROR = 1.4  # relative SD of a ratio of two quantiles, times the root of the number of samples
 _STANDING = 0.05  # share of the samples that equal the last; with fewer, no part of a signal is coarsely quantised
 _CHANGES = 10  # on either side, the smallest of which is a converter's step
@@ -67,6 +69,10 @@ def too_fast_for_skin(trace: Trace) -> Floats:
 def white_noise(*traces: Trace) -> Floats:
     """Return the SD in µS of the white noise that would explain the fastest changes, per sample of all the traces."""
     rate, observed = traces[0].rate, np.concatenate([trace.observed for trace in traces])
+    repaired = np.concatenate([trace.repaired for trace in traces])
+    if repaired.any():  # a difference that reaches into an interpolated gap is too small
+        clear = observed & ~highest(repaired, _PROBE_REACH, _PROBE_REACH)
+        observed = clear if clear.sum() > _ENOUGH_CLEAR * observed.sum() else observed
     calm = 0.5 if rate >= SLOW_RATE else CALM  # at a slow rate, only the rests between responses show the noise
     width = samples(WHITE_WINDOW, max(rate, SLOW_RATE))
     fastest = np.concatenate([too_fast_for_skin(trace) for trace in traces])

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from .adaptive.fit import fit_adaptive
 from .artefacts.polarity import check_polarity
-from .artefacts.removal import Cleaned, as_recorded, check_coverage, is_too_faint, remove_artefacts
+from .artefacts.removal import Cleaned, as_recorded, check_coverage, is_too_faint, remove_artefacts, repair
 from .assembly import Fitted, assemble, to_traces
 from .components import Segment, compose
-from .distortion import mention_artefacts, mention_negative_tonic
+from .distortion import mention_artefacts, warn_of_baseline
 from .messages import one_warning
 from .options import AdaptiveOptions, Options, OspedaOptions
 from .prepare.inputs import Signal, check_input
@@ -26,11 +26,12 @@ class Method(NamedTuple):
     options: type[Options]
     fit: Callable[[list[Trace], Any], list[Fit]]
     floored: bool = False  # whether the tonic of a non-negative signal is kept from going negative
+    fits_repaired: bool = False  # whether the components are those of the repaired signal
 
 
 METHODS = {
     "ospeda": Method(OspedaOptions, fit_ospeda),
-    "ospeda_adaptive": Method(AdaptiveOptions, fit_adaptive, floored=True),
+    "ospeda_adaptive": Method(AdaptiveOptions, fit_adaptive, floored=True, fits_repaired=True),
 }
 
 
@@ -115,19 +116,28 @@ def fit_recording(
     recorded = as_recorded(signal, settings)
     checks = settings.checks_artefacts or is_too_faint(signal, settings)
     cleaned = remove_artefacts(recorded, signal, settings) if checks else recorded
-    is_changed = cleaned.values is not recorded.values or cleaned.present is not recorded.present
-    fitted = recorded if is_changed and not settings.artefacts else cleaned
+    repaired = repair(cleaned, signal, settings)
+    has_artefacts_left_in = not settings.artefacts and (
+        cleaned.values is not recorded.values or cleaned.present is not recorded.present
+    )
+    if has_artefacts_left_in:
+        fitted = recorded
+    elif METHODS[method].fits_repaired:
+        fitted = repaired
+    else:
+        fitted = cleaned
     segments = _fit_segments(fitted, signal, method, settings)
     check_coverage(signal, fitted.spans, [segment.piece for segment in segments])
     check_polarity(recorded, signal)
     clean_segments = segments
-    if fitted is not cleaned:
-        clean_segments = _fit_segments(cleaned, signal, method, settings)
+    if fitted is not repaired:  # the SCRs are always measured on the repaired signal
+        clean_segments = _fit_segments(repaired, signal, method, settings)
+    if has_artefacts_left_in:
         mention_artefacts(signal, cleaned.spans, segments, clean_segments)
-    if cleaned.absolute and not METHODS[method].floored:
-        mention_negative_tonic(signal, segments)
+    if not METHODS[method].floored:
+        warn_of_baseline(signal, segments, cleaned)
     components = compose(signal, segments, fitted.spans, METHODS[method].floored, settings.fill_gaps)
-    return Fitted(signal, method, settings, components, segments, cleaned, clean_segments)
+    return Fitted(signal, method, settings, components, segments, repaired, clean_segments)
 
 
 def _fit_segments(source: Cleaned, signal: Signal, method: str, options: Options) -> list[Segment]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Bools, Floats, cover
-from .options import Options
+from .options import Options, Spans
 from .scrs.limit import UNKNOWN, Limit
 from .version import __version__
 
@@ -50,7 +50,14 @@ class Decomposition:
     responses : DataFrame or None
         With ``scoring="model"``, each SCR's course in µS: a row for each, and a column per time from its onset (s).
     doubtful : tuple of float
-        Onsets in s of the rises that are not in `scrs`, because a movement or noise may have caused them.
+        Onsets in s of the rises that are not in `scrs`, because a movement or noise may have caused them, or because
+        a gap or the end cuts them short.
+    doubtful_peaks, doubtful_amplitudes : tuple of float
+        The peak (s) and the amplitude (µS) of each. A rise that is cut short has NaN and the height that it reached.
+    repaired : tuple of (float, float)
+        Start and stop in s of the brief gaps and pulses across which the signal was interpolated to measure the SCRs.
+    unsettled : tuple of (float, float)
+        Start and stop in s of the times after a sudden fall in which the level may come back. Scores leave them out.
     detection_limit : ndarray, shape (n_samples,)
         In µS: a typical response this large would be found there. NaN where nothing is `scored`, and throughout in a
         result that was stored before version 0.4.
@@ -75,6 +82,12 @@ class Decomposition:
     doubtful: tuple[float, ...] = ()
     limit: Limit = UNKNOWN  # `detection_limit` in a compact form
     noise_limit: Limit = UNKNOWN  # what noise and movement alone would make it; unknown before version 0.5
+    # The next five are empty in a result that was stored before version 0.6.
+    trial_limit: Limit = UNKNOWN  # the limit of a trial, which counts doubtful rises too
+    doubtful_peaks: tuple[float, ...] = ()
+    doubtful_amplitudes: tuple[float, ...] = ()
+    repaired: Spans = ()
+    unsettled: Spans = ()
 
     @cached_property
     def scored(self) -> Bools:

@@ -32,6 +32,7 @@ FINEST, MIDDLE, COARSE, LONG = range(len(SCALES))  # the last is for rises of 4 
 NOISE_WINDOW = 240.0  # s that give the spread to within about a tenth; it reaches across gaps
 _FLOOR = 14.0  # s; a running median this long passes under a brief response, and follows a drift
 _COARSE_RATE = 2.0  # Hz; the driver is smooth, so its statistics need no more
+_SCARCE = 0.15  # share of a window; with fewer samples clear of gaps, those beside the gaps are used too
 
 # Symmetry.
 _STRETCH = 10.0  # s; several bumps of noise, yet short enough to fit between responses
@@ -62,6 +63,7 @@ class Variation(NamedTuple):
     jerks: Floats  # a row each for `FINEST` and `MIDDLE`, µS/s²
     is_even: Bools  # whether the changes from sample to sample are symmetric
     usable: Bools  # observed, and clear of the ends
+    observed: Bools
 
 
 def describe_variation(trace: Trace, levels: Floats, slopes: Floats) -> Variation:
@@ -72,9 +74,11 @@ def describe_variation(trace: Trace, levels: Floats, slopes: Floats) -> Variatio
     # Responses that are too quick for the Gaussians still show their skew from sample to sample.
     changes = np.diff(trace.values, prepend=trace.values[0])
     is_even = _is_symmetric(changes - mean_around(changes, samples(_STRETCH / 2, rate)), rate, _PLAIN_SKEW)[::step]
-    usable = _interior(trace.observed[::step], rate / step)
+    observed = trace.observed[::step]
+    usable = _interior(observed, trace.repaired[::step], rate / step)
+    rows_of_jerks = np.array(jerks[:COARSE])
     return Variation(
-        np.array(floors), np.array(distances), np.array(symmetric), np.array(jerks[:COARSE]), is_even, usable
+        np.array(floors), np.array(distances), np.array(symmetric), rows_of_jerks, is_even, usable, observed
     )
 
 
@@ -100,6 +104,10 @@ def estimate_noise(variations: Sequence[Variation], rate: float, interpolated: b
     joined = Variation._make(map(np.hstack, zip(*variations, strict=True))) if variations[1:] else variations[0]
     coarse_rate = rate / coarse_step(rate)
     width, gains = samples(NOISE_WINDOW, coarse_rate), [[white_gain(sd, rate)] for sd in SCALES]
+    if not joined.observed.all():
+        # Where gaps are so frequent that hardly a sample is clear of them, the noise would be taken for zero.
+        is_scarce = running_mean(joined.usable.astype(float), width) < _SCARCE
+        joined = joined._replace(usable=joined.usable | (joined.observed & is_scarce))
     uneven = unevenness(joined.jerks[FINEST], width, joined.usable, _BURSTS)
     steady = (uneven < _Z_STEADY) | interpolated  # interpolated samples have no jerks of their own
     spread, vouched = _symmetric_spread(joined, steady, width), _vouched(joined, rate)
@@ -174,9 +182,9 @@ def _per_jerk(jerk_sd: float, rate: float) -> Floats:
     return np.linalg.norm(slopes, axis=1) / np.linalg.norm(jerks)
 
 
-def _interior(observed: Bools, rate: float) -> Bools:
-    """Return the samples that are clear of gaps and ends, near which smoothing, floor and contact are unsure."""
+def _interior(observed: Bools, repaired: Bools, rate: float) -> Bools:
+    """Return the samples clear of lasting gaps and ends, near which smoothing, floor and contact are unsure."""
     margin = min(samples(_STRETCH / 2, rate), observed.size // 4)
-    long_gaps = ~close_brief_gaps(observed, rate)
+    long_gaps = ~close_brief_gaps(observed | repaired, rate)
     long_gaps[[0, -1]] = True
     return observed & ~highest(long_gaps, margin, margin)

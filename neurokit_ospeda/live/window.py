@@ -10,7 +10,7 @@ from ..core.adaptive.joint import Model
 from ..core.adaptive.shape import between, estimate_shape, first_model
 from ..core.adaptive.survey import SMALLEST, join, survey
 from ..core.arrays import Bools, Floats, read
-from ..core.artefacts.removal import Cleaned, add_shifts, remove_artefacts
+from ..core.artefacts.removal import Cleaned, add_shifts, remove_artefacts, repair
 from ..core.assembly import scr_columns, to_traces
 from ..core.evidence import examine
 from ..core.messages import collect_warnings
@@ -106,6 +106,7 @@ def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Clean
     if options.artefacts:
         with collect_warnings():  # they would come with every window; `Update.valid` tells
             cleaned = remove_artefacts(cleaned, signal, options)
+    cleaned = repair(cleaned, signal, options)
     return cleaned, *to_traces(cleaned, signal, options, shortest=max(_SHORTEST, _FEWEST / rate))
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.masks import across_masks
-from ..analysis.source import MASKED, marks_of, of_frame
-from ..analysis.trials import score_window
+from ..analysis.missing import unscorable_samples
+from ..analysis.source import marks_of, of_frame
+from ..analysis.trials import score_window, with_doubtful_rises
 from ..core.arrays import Floats
 from .frames import PARTS
 from .patch import original
@@ -52,8 +52,9 @@ def _first_response(epoch: pd.DataFrame) -> list[float]:
     rate = times.size / np.ptp(times).item()  # NeuroKit spreads the samples over an interval too many
     responses = _responses(epoch, rate)
     scrs = np.column_stack([responses[:, :2], np.full((len(responses), 2), np.nan), responses[:, 2]])
-    recording = across_masks(replace(of_frame(epoch, rate, scrs), goes_on=True), _masked(epoch, rate))
-    scores = score_window(recording, 0, max(MIN_LATENCY - times[0], 0), recording.duration, "first")
+    recording = with_doubtful_rises(replace(of_frame(epoch, rate, scrs), goes_on=True))
+    start = max(MIN_LATENCY - times[0], 0)
+    scores = score_window(recording, unscorable_samples(recording), 0, start, recording.duration, "first")
     if scores["reason"]:
         return [np.nan, *unmeasured]
     if not scores["n_scrs"]:
@@ -61,16 +62,7 @@ def _first_response(epoch: pd.DataFrame) -> list[float]:
     for onset, amplitude, peak, rise_time, recovery_time in responses.tolist():
         if onset == scores["latency"] and np.isfinite(amplitude):
             return [1.0, amplitude, times[round(peak * rate)], rise_time, recovery_time]
-    return [1.0, scores["amplitude"], *unmeasured[1:]]  # it was measured across a mask, or the epoch ends in its rise
-
-
-def _masked(epoch: pd.DataFrame, rate: float) -> Floats:
-    """Return the `masked_responses` that the frame lists."""
-    if MASKED not in epoch:
-        return np.empty((0, 2))
-    amplitudes = (epoch[MASKED] - epoch[MASKED].median()).to_numpy()
-    onsets = np.flatnonzero(np.abs(amplitudes) > 0)
-    return np.column_stack([onsets / rate, np.where(amplitudes[onsets] > 0, amplitudes[onsets], np.nan)])
+    return [1.0, scores["amplitude"], *unmeasured[1:]]  # it is a doubtful rise, or the epoch ends in its rise
 
 
 def _responses(epoch: pd.DataFrame, rate: float) -> Floats:

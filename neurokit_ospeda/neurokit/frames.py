@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.masks import masked_responses
-from ..analysis.source import DOUBTFUL, JOIN, LEFT_OUT, MASKED, QUALITY, joins_of, scorable
+from ..analysis.missing import unscorable_samples
+from ..analysis.source import DOUBTFUL, JOIN, LEFT_OUT, MASKED, QUALITY, UNSCORABLE, joins_of, timeline_of
 from ..core.components import Components
 from ..core.options import Options
 from ..core.result import Decomposition
@@ -55,19 +55,28 @@ def component_columns(result: Decomposition | Components, options: Options) -> d
     return columns
 
 
-def validity_columns(result: Decomposition) -> dict[str, np.ndarray]:
-    """Return columns for whatever the scores leave out, so that a copy, an epoch or a saved frame keeps it."""
+def validity_columns(result: Decomposition, smallest: float = 0) -> dict[str, np.ndarray]:
+    """Return columns for whatever the scores leave out, so that a copy, an epoch or a saved frame keeps it.
+
+    Trials count the doubtful rises of at least `smallest` µS.
+    """
+    rate = result.sampling_rate
     columns = nothing_left_out(result.eda.size)
+    timeline = timeline_of(result)
     if not result.scored.all():
         columns[QUALITY] = result.scored.astype(np.float64)
-        columns[LEFT_OUT] = np.cumsum(~result.scored) / result.sampling_rate
-    masked = np.empty((0, 2)) if result.scored.all() else masked_responses(scorable(result))
+    left_out = ~timeline.seen if timeline.unsettled is None else ~timeline.seen | timeline.unsettled
+    for name, mask in ((LEFT_OUT, left_out), (UNSCORABLE, unscorable_samples(timeline))):
+        if mask.any():
+            first = int(mask.argmax())
+            columns[name][first:] = np.cumsum(mask[first:]) / rate
+    amplitudes = np.array(result.doubtful_amplitudes)
     for name, times, values in (
         (DOUBTFUL, np.array(result.doubtful), 1),
-        (MASKED, masked[:, 0], np.nan_to_num(masked[:, 1], nan=-1)),
+        (MASKED, np.array(result.doubtful), np.where(amplitudes >= smallest, amplitudes, 0)),
         (JOIN, joins_of(result), 1),
     ):
-        columns[name].put(np.rint(times * result.sampling_rate).astype(np.intp), values, mode="clip")
+        columns[name].put(np.rint(times * rate).astype(np.intp), values, mode="clip")
     return columns
 
 
@@ -79,6 +88,7 @@ def nothing_left_out(length: int) -> dict[str, np.ndarray]:
         DOUBTFUL: np.zeros(length, dtype=np.int64),
         MASKED: np.zeros(length),
         JOIN: np.zeros(length, dtype=np.int64),
+        UNSCORABLE: np.zeros(length),
     }
 
 

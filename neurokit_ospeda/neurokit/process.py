@@ -100,7 +100,7 @@ def eda_process(
     -------
     signals : DataFrame
         NeuroKit's columns and those of `eda_phasic`, in µS and s. ``EDA_Quality``, ``EDA_LeftOut``,
-        ``SCR_Doubtful``, ``SCR_Masked`` and ``EDA_Join`` tell what the scores leave out.
+        ``SCR_Doubtful``, ``SCR_Masked``, ``EDA_Join`` and ``EDA_Unscorable`` tell what the scores leave out.
     info : dict
         NeuroKit's keys. Its attribute ``result`` is the `Decomposition`.
 
@@ -144,7 +144,9 @@ def eda_process(
         columns["EDA_Clean"] = _as_given(clean, eda_signal)
     columns |= component_columns(result, result.options)
     columns = {name: values.copy() for name, values in columns.items()}  # an edit must reach neither input nor result
-    signals = frame(columns | scr_columns(scrs, raw.size) | validity_columns(result))
+    # Another peak finder has no doubtful rises, and `amplitude_min` drops the small ones as it drops the small SCRs.
+    smallest = np.inf if picker else (amplitude_min or 0) * np.max(scrs["SCR_Amplitude"], initial=0)
+    signals = frame(columns | scr_columns(scrs, raw.size) | validity_columns(result, smallest))
     info = Info(scrs, sampling_rate=rate)
     info.result = result
     if report is not None:
@@ -216,9 +218,8 @@ def _mention_missing(raw: Floats, valid: Bools, options: Options) -> None:
     has_holes = leaves_out and not options.fill_gaps and not valid.all()
     if has_holes and (lost := np.isfinite(raw) & ~valid).any():
         warn(
-            f"{lost.sum():,} samples ({lost.mean():.1%}) were left out as artefacts or excluded, so the components "
-            "are NaN there. Skipping each window with a NaN loses more of those in which people move, as under stress. "
-            "Pass fill_gaps=True to bridge them, and judge a window by its mean EDA_Quality instead."
+            f"The components are NaN in {lost.sum():,} samples ({lost.mean():.1%}) that were left out as artefacts or "
+            "excluded. If your script cannot handle NaN, pass fill_gaps=True."
         )
 
 

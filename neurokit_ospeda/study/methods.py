@@ -23,6 +23,7 @@ _TRANSFORMS = {
     "z": "Magnitudes were z-transformed over all of a person's valid trials before averaging.",
     "range": "Magnitudes were range corrected before averaging: divided by the person's largest.",
 }
+_MOST_CONDITIONS = 12  # with more, as when each picture has its name, only the range of their losses is given
 _NO_TIME = "no valid time"
 # How each reason for a missing trial or block ends the phrase "because ...".
 _BECAUSE = {
@@ -37,8 +38,8 @@ _BECAUSE = {
     NO_PULSE: "no marker pulse vouched for the stimulus's time",
     WRONG_CODE: "the marker's code contradicted the log",
     OUTSIDE: "the window lay outside the recording",
-    "peak hidden": "the response's peak was hidden",
-    "doubtful": "the rise may have been caused by a movement or by noise",
+    "peak hidden": "a gap, an artefact or the recording's end followed the window too closely",
+    "doubtful": "the level had just fallen suddenly, as after a movement",
     LIMIT_TOO_HIGH: "the detection limit was too high",
     REVIEWED: "of the reviewer's decision",
     **LOST,
@@ -69,7 +70,8 @@ def methods_paragraphs(
         sentences += _of_losses(lost, design, len(records), "trials")
         unscored *= len(settings.windows)
         reasons = [*scores["reason"][~scores["valid"]], *unscored]
-        sentences += [_of_missing(len(scores) + len(unscored), reasons, _noun(settings)), *_of_people(scores, settings)]
+        sentences.append(_of_missing(len(scores) + len(unscored), reasons, _noun(settings)))
+        sentences += [*_of_missing_by_condition(scores, design, settings), *_of_people(scores, settings)]
     else:
         sentences += _of_losses(lost, design, len(records), "scores")
     if settings.every is not None:
@@ -177,6 +179,21 @@ def _of_missing(total: int, reasons: list[str], noun: str) -> str:
     if not (count := len(reasons)):
         return f"None of the {counted(total, noun)} was missing."
     return f"Of {counted(total, noun)}, {count} ({count / total:.1%}) {_were(count)} missing: {_causes(reasons)}."
+
+
+def _of_missing_by_condition(trials: pd.DataFrame, design: pd.DataFrame, settings: Settings) -> list[str]:
+    """Count the missing trials of each condition, those of recordings that gave no scores included."""
+    unscored = design.loc[design["reason"].isin(LOST), "condition"].tolist() * len(settings.windows)
+    totals = Counter([*trials["condition"], *unscored])
+    missing = Counter([*trials["condition"][~trials["valid"].astype(bool)], *unscored])
+    if len(totals) < 2 or not missing:
+        return []
+    shares = {condition: missing[condition] / total for condition, total in totals.items()}
+    if len(totals) > _MOST_CONDITIONS:
+        lowest, highest = min(shares.values()), max(shares.values())
+        return [f"In the {len(totals)} conditions, {lowest:.1%} to {highest:.1%} were missing."]
+    counts = [f"{missing[name]} of {total} ({shares[name]:.1%}) in “{name}”" for name, total in totals.items()]
+    return [f"By condition, the missing {_noun(settings)}s were {_listed(counts, 'and')}."]
 
 
 def _causes(reasons: Iterable[str]) -> str:

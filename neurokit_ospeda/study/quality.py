@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.missing import UNEQUAL_MISSING
 from ..analysis.trials import cut_trials
 from ..core.arrays import Floats
 from ..core.artefacts.removal import EXCLUDED
@@ -32,6 +33,7 @@ _FLAGS = {
     "artefacts left in": None,
     "distorted components": "artefacts distort the tonic, phasic and driver scores",
     "high limit": "high detection limit",
+    "high phasic": "phasic component is high at rest",
     "negative tonic": "negative tonic level",
     "not in microsiemens": "may not be in µS",
     "two clocks": None,
@@ -40,6 +42,8 @@ _FLAGS = {
     OTHER_LINES: None,
     "outside": None,  # the rows themselves are flagged
     "shared responses": "trials share responses",
+    "responses cut short": "a response is cut short",
+    UNEQUAL_MISSING: "conditions differ in missing trials",
 }
 _OWN_FLAGS = (
     *LOST, "blocks scored as trials", "the clocks step", "log contradicts the pulses", "rows not placed",

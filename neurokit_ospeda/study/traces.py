@@ -25,7 +25,6 @@ _MOST_POINTS = 1_000_000  # a day at that rate; longer recordings are thinned fu
 _LEAST_RATE = 2.0  # Hz
 _MEASURING_RATE = 50.0  # Hz; the page averages over 0.1 s when it measures, so finer samples would change nothing
 _TIMELINE_STEPS = 500  # of a recording
-_LONGEST_RISE = 4.0  # s
 
 
 def write_trace(result: Decomposition, trials: pd.DataFrame | None, blocks: pd.DataFrame | None, folder: Path) -> None:
@@ -89,16 +88,10 @@ def write_trial_traces(
 
 
 def _scored_peaks(result: Decomposition, onsets: pd.Series) -> Floats:
-    """Return the time of each scored response's peak. One that was measured across a masked span is in no table."""
+    """Return the time of each scored response's peak; NaN without one, or if it was not seen."""
     listed = dict(zip(result.scrs["onset"].round(4), result.scrs["peak"], strict=True))
-    peaks, rate = np.full(onsets.size, np.nan), result.sampling_rate
-    for index, onset in enumerate(onsets.round(4)):
-        if onset in listed:
-            peaks[index] = listed[onset]
-        elif np.isfinite(onset):
-            following = result.eda[round(onset * rate) : round((onset + _LONGEST_RISE) * rate)]
-            peaks[index] = onset + np.nan_to_num(following, nan=-np.inf).argmax() / rate
-    return peaks
+    listed |= dict(zip(np.round(result.doubtful, 4), result.doubtful_peaks, strict=True))
+    return np.array([listed.get(onset, np.nan) for onset in onsets.round(4)], dtype=float)
 
 
 def _write_script(receiver: str, content: dict[str, Any], folder: Path, kind: str) -> None:

@@ -87,7 +87,7 @@ def test_result_plot_marks_scrs_and_shades_what_is_left_out(signal):
 
 
 @pytest.mark.parametrize("rate", [4, 100])
-@pytest.mark.parametrize("length", [1, 3, 20, None])
+@pytest.mark.parametrize("length", [3, 20, None])
 @pytest.mark.parametrize("seen", [0.5, 0.8])
 def test_a_response_whose_peak_is_hidden_is_missing(textbook, method, rate, length, seen):
     signal = textbook(rate, (20, 49.75), (0.5, 1), noise=0.003)
@@ -99,10 +99,11 @@ def test_a_response_whose_peak_is_hidden_is_missing(textbook, method, rate, leng
     np.testing.assert_allclose(trials["magnitude"], [0.5, 0, np.nan], atol=0.03)
 
 
-def test_a_gap_after_a_quiet_window_costs_nothing(textbook):
+def test_a_gap_just_after_a_window_costs_even_a_quiet_trial(textbook):
     signal = textbook(20, noise=0.01) + np.arange(2400) / 20 * 0.03
     signal[35 * 20 : 45 * 20] = np.nan
-    assert osp.score_trials(osp.decompose(signal, 20), [29.9])["magnitude"].tolist() == [0]
+    trials = osp.score_trials(osp.decompose(signal, 20), [28, 29.9])
+    assert trials["reason"].tolist() == ["", "peak hidden"] and trials["magnitude"][0] == 0
 
 
 @pytest.mark.parametrize("lost", [0.01, 0.2])
@@ -148,15 +149,13 @@ def test_one_scr_for_several_stimuli_warns(textbook):
 
 @pytest.mark.parametrize("rate", [8, 100])
 @pytest.mark.parametrize(
-    ("mask", "expected"),
-    [((18.2, 19.6), 0.5), ((19.3, 20.4), 0.5), ((20.05, 20.75), 0.5), ((22, 23.4), 0.5), ((20.7, 22.1), np.nan)],
+    "mask",
+    [(18.2, 19.6), (19.3, 20.4), (20.05, 20.75), (22, 23.4), (20.7, 22.1)],
     ids=["before", "the onset", "the rise", "the fall", "the peak"],
 )
-def test_a_brief_mask_voids_a_trial_only_if_it_hides_the_peak(textbook, method, rate, mask, expected):
+def test_a_brief_mask_costs_no_trial(textbook, method, rate, mask):
     result = osp.decompose(textbook(rate, noise=0.002), rate, method, exclude=[mask, (32, 33.5)])
-    trials = osp.score_trials(result, [18, 30])
-    np.testing.assert_allclose(trials["magnitude"], [expected, 0], atol=0.04)
-    assert trials["reason"].tolist() == ["peak hidden" if np.isnan(expected) else "", ""]
+    np.testing.assert_allclose(osp.score_trials(result, [18, 30])["magnitude"], [0.5, 0], atol=0.04)
 
 
 def test_an_impulse_at_a_windows_end_belongs_to_the_next(textbook):

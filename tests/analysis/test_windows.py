@@ -9,9 +9,10 @@ import pytest
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.analysis import intervals
+from neurokit_ospeda.analysis.missing import unscorable_samples
 from neurokit_ospeda.analysis.plots import envelope
 from neurokit_ospeda.analysis.source import check_window, marks_of, of_frame
-from neurokit_ospeda.analysis.trials import _score_trial, cut_trials, score_window, without_clashes
+from neurokit_ospeda.analysis.trials import _score_trial, cut_trials, score_window, with_doubtful_rises, without_clashes
 from neurokit_ospeda.core.scrs.limit import Limit
 
 from .made import RATE, recording
@@ -20,7 +21,7 @@ NO_SCRS = np.empty((0, 5))
 
 
 def score(made, start=11, stop=15, response="first"):
-    return score_window(made, 10, start, stop, response)
+    return score_window(with_doubtful_rises(made), unscorable_samples(made), 10, start, stop, response)
 
 
 @pytest.mark.parametrize(("onset", "count"), [(10.99, 0), (11 - 1e-9, 1), (15, 1), (15 + 1e-9, 1), (15.01, 0)])
@@ -28,42 +29,33 @@ def test_both_edges_belong_to_the_window(onset, count):
     assert score(recording(scrs=[(onset, 1, onset + 2)]))["n_scrs"] == count
 
 
-@pytest.mark.parametrize(("kind", "reason"), [("doubtful", "doubtful"), ("hidden", "peak hidden")])
-@pytest.mark.parametrize(("time", "response", "is_missing"), [
-    (10.5, "first", False), (12, "first", True), (13, "first", False), (14, "first", False), (14, "largest", True),
-    (15.5, "largest", False),
+@pytest.mark.parametrize(("time", "response", "magnitude"), [
+    (10.5, "first", 0.5), (12, "first", 0.7), (14, "first", 0.5), (14, "largest", 0.7), (15.5, "largest", 0.5),
 ])  # fmt: skip
-def test_an_unmeasured_rise_matters_unless_an_earlier_response_is_scored(kind, reason, time, response, is_missing):
-    scores = score(recording(scrs=[(13, 0.5, 14)], **{kind: [time]}), response=response)
-    assert scores["reason"] == (reason if is_missing else "")
-    hides_the_top = kind == "hidden" and 11 <= time <= 15
-    assert ("peak_level" in scores) == (not is_missing and not hides_the_top)
+def test_a_doubtful_rise_counts_like_any_response(time, response, magnitude):
+    made = recording(scrs=[(13, 0.5, 14)], doubtful=[[time, 0.7]])
+    assert score(made, response=response)["magnitude"] == magnitude
 
 
-@pytest.mark.parametrize(("gap", "onset", "scrs", "goes_on", "reason"), [
-    ((16, 30), 14, [], False, "peak hidden"),
-    ((16, 30), 14, [], True, "peak hidden"),
-    ((16, 30), 15.3, [], False, ""),
-    ((16, 30), 14, [(13.5, 1, 15.9)], False, ""),
-    ((16, 30), 14, [(12, 1, 13), (40, 1, 42)], False, "peak hidden"),
-    ((22, 30), 14, [], False, "peak hidden"),
+@pytest.mark.parametrize(("gap", "reason"), [
+    ((5, 10), ""), ((5, 10.1), "gap"), ((14.95, 20), "gap"), ((15, 20), "peak hidden"), ((16.9, 20), "peak hidden"),
+    ((17, 20), ""),
 ])  # fmt: skip
-def test_a_rise_into_a_gap_voids_the_window_in_which_it_began(gap, onset, scrs, goes_on, reason):
-    made = recording([(onset, 0), (gap[0], 1)], [gap], scrs, goes_on=goes_on)
-    assert score(made, response="largest")["reason"] == reason
+@pytest.mark.parametrize("scrs", [[], [(12, 1, 13)]])
+def test_a_gap_near_the_window_costs_the_trial_whatever_it_holds(gap, reason, scrs):
+    assert score(recording(gaps=[gap], scrs=scrs))["reason"] == reason
 
 
-def test_a_rise_at_the_end_of_an_epoch_is_not_cut():
-    made = recording([(58, 0), (60, 1)])
+def test_the_end_of_an_epoch_hides_no_peak():
+    made = recording()
     assert [score(replace(made, goes_on=each), 55, 60)["reason"] for each in (False, True)] == ["peak hidden", ""]
 
 
 @pytest.mark.parametrize(("start", "stop", "fields", "reason"), [
-    (0, 4, {}, ""), (56, 60 + 1e-9, {}, ""), (60, 60, {}, ""), (56, 60.01, {}, "outside the recording"),
+    (0, 4, {}, ""), (54, 58, {}, ""), (56, 60 + 1e-9, {}, "peak hidden"), (56, 60.01, {}, "outside the recording"),
     (-0.01, 4, {}, "outside the recording"), (56, 60 + 1e-9, {"joins": [58]}, "join"),
-    (11, 15, {"joins": [0, 15, 60]}, ""),
-    (11, 15, {"gaps": [(15, 20)], "joins": [15, 20]}, ""), (11, 15, {"gaps": [(14.95, 20)]}, "gap"),
-    (11, 15, {"gaps": [(5, 11)], "joins": [11]}, ""), (21, 25, {"gaps": [(5, 11)], "joins": [8, 23]}, "join"),
+    (11, 15, {"joins": [0, 11, 17, 60]}, ""), (11, 15, {"joins": [15]}, "peak hidden"),
+    (21, 25, {"gaps": [(5, 11)], "joins": [8, 23]}, "join"),
 ])  # fmt: skip
 def test_a_window_lies_within_one_stretch(start, stop, fields, reason):
     assert score(recording(**fields), start, stop)["reason"] == reason
@@ -76,7 +68,7 @@ def test_joins_split_only_what_was_seen_on_both_sides():
 
 def test_scores_of_a_ramp():
     made = recording([(0, 0), (30, 3)], impulses=np.array([[5.9, 9], [6.1, 0.2], [10.5, 8], [12, 0.3]]))
-    scores = _score_trial(made, made, 10, (1, 5), "first", noisy=False)
+    scores = _score_trial(made, unscorable_samples(made), 10, (1, 5), "first", noisy=False)
     expected = {"rise": 0.4, "peak_minus_baseline": 0.5525, "tonic": 9.475, "driver_integral": 4, "impulse": 0.3}
     assert {name: scores[name] for name in expected} == pytest.approx(expected)
     assert scores["impulse_before"] == 0.2
@@ -116,7 +108,7 @@ def test_quality_is_read_through_a_baseline_correction(quality, label, seen):
 def test_a_frames_marks_are_times():
     frame = pd.DataFrame({"EDA_Phasic": 0.0, "EDA_Join": [0, 0, 1, 0], "SCR_Doubtful": [-0.2, 0.8, -0.2 + 1e-15, -0.2]})
     made = of_frame(frame, 2, NO_SCRS)
-    assert made.joins.tolist() == [1] and made.doubtful.tolist() == [0.5] and not marks_of(frame, "absent").size
+    assert made.joins.tolist() == [1] and made.doubtful[:, 0].tolist() == [0.5] and not marks_of(frame, "absent").size
 
 
 def test_frames_and_infos(textbook):

@@ -8,6 +8,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="Agg
 
 import artefacts
 import crowded
+import disturbed
 import field
 import locality
 import overlap
@@ -28,6 +29,7 @@ PARTS = [
     "sustained",
     "crowded",
     "phantoms",
+    "disturbed",
     "locality",
     "overlap",
     "artefacts",
@@ -36,7 +38,7 @@ PARTS = [
     "ratios",
     "scaling",
 ]
-NEED_RECORDINGS = ["real", "field", "crowded", "locality", "overlap", "artefacts", "live"]
+NEED_RECORDINGS = ["real", "field", "crowded", "disturbed", "locality", "overlap", "artefacts", "live"]
 
 
 def main():
@@ -59,6 +61,7 @@ def main():
         "sustained": lambda: sustained.run(arguments.jobs),
         "crowded": lambda: crowded.run(Path(recordings), arguments.jobs),
         "phantoms": lambda: phantoms.run(arguments.jobs),
+        "disturbed": lambda: disturbed.run(Path(recordings), arguments.jobs),
         "locality": lambda: locality.run(Path(recordings)),
         "overlap": lambda: overlap.run(Path(recordings), arguments.jobs),
         "artefacts": lambda: artefacts.run(Path(recordings)),

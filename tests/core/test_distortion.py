@@ -77,3 +77,12 @@ def test_only_a_signal_that_falls_in_its_responses_is_advised_to_be_ohms(skin):
         with collect_warnings() as notes:
             osp.decompose(values[:6000], 20)
         assert ("would fit unit='ohm'" in notes[0]) == is_advised
+
+
+@pytest.mark.parametrize(("size", "is_high"), [(4, True), (0.3, False)])
+def test_a_phasic_component_that_stays_high_at_rest_is_named(textbook, size, is_high):
+    eda = textbook(4, np.arange(450, 850, 60), [size] * 7, 900, noise=0.002, taus=(0.7, 8))
+    with collect_warnings() as notes:
+        published, adaptive = (osp.decompose(eda, 4, method) for method in ("ospeda", "ospeda_adaptive"))
+    assert (np.median(published.phasic[:1600]) > 0.1) == is_high and np.median(adaptive.phasic[:1600]) < 0.01
+    assert ["ospeda_adaptive" in note for note in notes] == [True] * is_high

@@ -12,6 +12,7 @@ SIGNAL = osp.simulate(120, 40, sampling_rate=RATE).eda
 RESULT = osp.decompose(SIGNAL, RATE)
 GAPPED = np.where((np.arange(SIGNAL.size) // RATE // 10 == 5) | (np.arange(SIGNAL.size) < 9), np.nan, SIGNAL)
 OURS = ["EDA_Driver", "EDA_Residual", "EDA_Quality", "EDA_LeftOut", "SCR_Doubtful", "SCR_Masked", "EDA_Join"]
+OURS += ["EDA_Unscorable"]
 
 # The host warns about its own use of pandas, NumPy and matplotlib.
 pytestmark = pytest.mark.filterwarnings("ignore:::neurokit2")

@@ -180,7 +180,7 @@ def _survey(trace: Trace, evidence: Evidence, rises: Rises, typical: float) -> S
 
     lead = samples(LEAD, rate)
     held = np.arange(-lead, length).clip(0)
-    observed = np.append(np.zeros(lead, bool), trace.observed)
+    observed = np.append(np.zeros(lead, bool), trace.observed | trace.repaired)
     bursts = np.append(np.ones(lead, bool), bursts)
     offset = trace.offset[held]
     return Stretch(
@@ -189,7 +189,7 @@ def _survey(trace: Trace, evidence: Evidence, rises: Rises, typical: float) -> S
 
 
 def _leeway(trace: Trace, typical: float) -> Floats:
-    unseen, reach = ~trace.observed, samples(_NEAR_GAP, trace.rate)
+    unseen, reach = ~(trace.observed | trace.repaired), samples(_NEAR_GAP, trace.rate)
     unseen[0] = True
     level = np.maximum(trace.values + trace.offset, _LEAST_LEVEL * max(typical, SMALLEST))
     return np.where(highest(unseen, reach, reach), _LEEWAY_AT_GAPS, _LEEWAY) * level

@@ -20,6 +20,8 @@ _FLAT_Z = 4.0  # noise SDs below its top within which a clipped signal stays,
 _FLAT = 1.0  # s; for at least this long
 _STEEP = 12.0  # such margins below the top, half that time earlier; at a round peak it would be 4
 _LEAST_STEEP = 0.02  # µS, and no less than this
+_RECURRING = 3  # noisy plateaus at one level that show it to be a rail; two responses may be as high by chance
+_FINEST_STEP = 2e-4  # µS; about the resolution of a 16-bit converter over the range of skin
 _MOSTLY = 0.8  # share of the time; a top that is held longer is the resting level
 _FROZEN = 3.0  # s for which noise does not leave a signal still; below 4 Hz, as many samples as at 4 Hz
 _BESIDE = 10.0  # s on either side, in which noise shows:
@@ -103,7 +105,7 @@ def clipped(trace: Trace) -> Bools:
     top = percentile(level[held : held + shortest], 50)
     near = slice(max(held - samples(WHITE_WINDOW / 2, trace.rate), 0), held + samples(WHITE_WINDOW / 2, trace.rate))
     noise = white_noise(Trace(level[near], trace.rate, trace.observed[near], step=trace.step[held])).min()
-    margin = _FLAT_Z * noise + _LEAST_STEEP / 100
+    margin = _FLAT_Z * noise + _FINEST_STEP
     at_top = (np.abs(level - top) <= margin) & trace.observed
     starts, stops = runs(at_top)
     lead = np.clip((stops - starts) // 2, 1, shortest)
@@ -115,8 +117,13 @@ def clipped(trace: Trace) -> Bools:
     lowest_from = np.minimum.accumulate(level[::-1])[::-1]
     comes_down = top - lowest_from[starts] > least  # or else it is a step
     plateaus = np.column_stack([starts, stops])[steep & comes_down]
-    flat = any(_is_flat(level[start:stop], margin / _FLAT_Z, shortest) for start, stop in plateaus)
-    return at_top if flat and at_top.mean() < _MOSTLY else nothing
+    parts = [level[start:stop] for start, stop in plateaus]
+    flat = [part for part in parts if _is_flat(part, margin / _FLAT_Z, shortest)]
+    # One noisy plateau may be the round top of the largest response. Only a rail is reached again and again, or is
+    # flat to the converter's resolution.
+    resolution = max(trace.step[held], _FINEST_STEP)
+    is_rail = len(parts) >= _RECURRING or any(np.ptp(np.percentile(part, [25, 75])) < resolution for part in flat)
+    return at_top if flat and is_rail and at_top.mean() < _MOSTLY else nothing
 
 
 def frozen(trace: Trace) -> Bools:

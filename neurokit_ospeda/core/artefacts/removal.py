@@ -1,18 +1,21 @@
 """Take the artefacts out of a signal, and say so if they, or their removal, weigh on the result."""
 
+from collections.abc import Iterable
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..messages import in_scripts, option, warn
 from ..options import Options
 from ..prepare.gaps import Piece, takes
 from ..prepare.holds import undo_holds
 from ..prepare.inputs import MIN_DURATION, Signal
+from ..prepare.repair import find_repairable, interpolate
 from ..prepare.units import ARBITRARY, PLAUSIBLE, typical_level
 from .search import Span, covered, find_artefacts
+from .settling import Settling
 
 EXCLUDED = "excluded"
 _LITTLE_LEFT = 0.2  # share of a recording
@@ -24,14 +27,18 @@ class Cleaned(NamedTuple):
     values: Floats  # µS, less the level shifts
     present: Bools  # False in gaps and artefacts
     spans: list[Span]
-    settling: Floats = np.empty((0, 3))  # as in `Found`
     absolute: bool = True  # unless the search found that the level cannot be that of skin
+    # The next three are as in `Found`.
+    small_pulses: tuple[Span, ...] = ()
+    settling: Floats = np.empty((0, 4))
+    unsettled: Ints = np.empty((0, 2), dtype=np.intp)
+    repaired: Bools | None = None  # the samples whose values were interpolated, if there are any
 
-    def settling_at(self, places: Floats) -> Floats:
+    def settling_at(self, places: Floats) -> Settling:
         """Return the rise in µS that a settling contact may make from each of some input samples; mostly 0."""
-        starts, stops, rises = np.vstack([self.settling, [np.inf, np.inf, 0]]).T
+        starts, stops, *rises = np.vstack([self.settling, [np.inf, np.inf, 0, 0]]).T
         row = stops.searchsorted(places, side="right")
-        return np.where(starts[row] <= places, rises[row], 0)
+        return Settling._make(np.where(starts[row] <= places, each[row], 0) for each in rises)
 
 
 def as_recorded(signal: Signal, options: Options) -> Cleaned:
@@ -59,17 +66,44 @@ def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cle
     if is_too_faint(signal, options):
         return Cleaned(recorded.values, np.zeros_like(recorded.present), [Span(0, signal.values.size, "off skin")])
     values = undo_holds(recorded.values, signal.rate)
-    spans, settling, absolute = [], [], True
+    spans, small_pulses, settling, unsettled = [], [], [], []
+    absolute = True
     for first, last in takes(signal.joins, values.size):  # a step at a join is no artefact
         found = find_artefacts(values[first:last], recorded.present[first:last], signal.rate, options, signal.absolute)
-        spans += [span._replace(start=span.start + first, stop=span.stop + first) for span in found.spans]
-        settling.append(np.add(found.settling, [first, first, 0]))
+        spans += _moved_by(first, found.spans)
+        small_pulses += _moved_by(first, found.small_pulses)
+        settling.append(np.add(found.settling, [first, first, 0, 0]))
+        unsettled.append(found.unsettled + first)
         absolute &= found.absolute
     present = recorded.present & ~covered(spans, values.size) if spans else recorded.present
     if any(span.shift for span in spans):
         values = values.copy()
         add_shifts(values, spans, sign=-1)
-    return Cleaned(values, present, sorted(recorded.spans + spans), np.vstack(settling), absolute)
+    spans = sorted(recorded.spans + spans)
+    return Cleaned(values, present, spans, absolute, tuple(small_pulses), np.vstack(settling), np.vstack(unsettled))
+
+
+def _moved_by(offset: int, spans: Iterable[Span]) -> list[Span]:
+    return [span._replace(start=span.start + offset, stop=span.stop + offset) for span in spans]
+
+
+def repair(cleaned: Cleaned, signal: Signal, options: Options) -> Cleaned:
+    """Interpolate across the brief gaps and pulses. In a signal without any, `Cleaned.repaired` stays None."""
+    if cleaned.present.all() and not cleaned.small_pulses:
+        return cleaned
+    length = cleaned.present.size
+    in_small_pulse = covered(list(cleaned.small_pulses), length)
+    in_pulse = in_small_pulse | covered([span for span in cleaned.spans if span.is_brief], length)
+    in_movement = covered([span for span in cleaned.spans if not span.is_brief and span.reason != EXCLUDED], length)
+    known = cleaned.present & ~in_small_pulse
+    repaired = np.zeros(length, dtype=bool)
+    values = cleaned.values.copy()
+    for first, last in takes(signal.joins, length):  # the level may differ across a join
+        part = slice(first, last)
+        repaired[part] = find_repairable(known[part], signal.rate, in_pulse[part], in_movement[part], options.max_gap)
+        interpolated = interpolate(values[part], known[part], repaired[part], signal.rate)
+        np.copyto(values[part], interpolated, where=repaired[part])
+    return cleaned._replace(values=values, repaired=repaired) if repaired.any() else cleaned
 
 
 def add_shifts(values: Floats, spans: list[Span], sign: int = 1) -> None:

@@ -1,8 +1,8 @@
 """The search for artefacts.
 
-`departures` is applied once at each of two time scales. The finer finds *jolts*: pulses so brief that the signal can be
-bridged across them, such as a stimulator's burst. The coarser finds *movements* in the bridged signal. `limits` adds
-what lies outside the range of skin.
+Brief artefacts are sought first, because the signal can be repaired across them: lost samples, spikes of under half a
+second such as a stimulator's burst, and `pulses` of up to 2 s. Then `departures` finds the movements in the repaired
+signal, and `limits` adds what lies outside the range of skin.
 """
 
 from dataclasses import replace
@@ -10,16 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, cover, joined_runs, runs, samples
-from ..departures import Departure, around_falls, change_by_noise, smallest_at, sudden_falls, without_recovery
+from ..arrays import Bools, Floats, Ints, cover, joined_runs, runs, samples
+from ..departures import (
+    SMALLEST_DISTURBANCE,
+    Departure,
+    around_falls,
+    change_by_noise,
+    smallest_at,
+    sudden_falls,
+    without_recovery,
+)
 from ..noise import CALM, resolution
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, bridge
 from ..prepare.resampling import in_blocks
 from ..prepare.units import response_scale
-from ..smoothing import highest, shifted
+from ..smoothing import shifted
 from ..trace import Trace
 from .limits import at_the_bottom, clipped, contradicts_unit, frozen, out_of_range
+from .pulses import end_of_ringing, find_pulses
+from .settling import Disturbances, settling_rises, unsettled_time
 
 _JOLT_WINDOW = 0.1  # s
 _WINDOW = 0.5  # s; experts judge a movement by about this much signal
@@ -31,12 +41,12 @@ _SURELY_SKIN = 4.0  # times `min_level`; noise does not reach zero from there
 _MERGE = 1.0  # s; artefacts this close are one
 _MAKING_CONTACT = 2.0  # s on either side of a long stretch out of range
 
-# Around a movement the contact settles, with small rises and falls of its own.
-_SETTLES = 6.0  # s on either side
-_LESSER_FALL = 0.6  # share of the smallest departure from which a fall unsettles the contact too
-_TIMES_FALLS = 4.0  # times the falls there, that a response must reach;
-_TIMES_BESIDE = 20.0  # the same beside a movement, on top of the way back to the recent level,
-_FAR_LARGER = 6.0  # but no more than so many smallest departures: a far larger rise is a response
+_LONGEST_RINGING = 1.0  # s from the start of a spike; a filter that lets a spike stay so brief has settled by then
+
+# A pulse or a sudden fall that is smaller than a movement can still pass for a response, or hide one. It matters from
+# this share of the smallest movement on, but not below `SMALLEST_DISTURBANCE`.
+_SMALL_SHARE = 0.35
+_ROUNDING = 1e-9  # µS; a smaller difference between two means of the same samples is rounding error
 
 
 class Span(NamedTuple):
@@ -46,14 +56,17 @@ class Span(NamedTuple):
     stop: int
     reason: str
     shift: float = 0.0  # µS; the lasting change of level across it
+    is_brief: bool = False  # whether it is a pulse, a spike or a few lost samples, across which the signal is repaired
 
 
 class Found(NamedTuple):
     """What a search found."""
 
     spans: list[Span]
-    settling: Floats  # rows of a first sample, the exclusive last, and the rise in µS that the contact may make there
     absolute: bool  # whether the level was taken to be that of skin
+    small_pulses: tuple[Span, ...] = ()  # smaller than a movement; they are repaired, but not listed as artefacts
+    settling: Floats = np.empty((0, 4))  # rows of a first sample, the exclusive last, and the fields of `Settling`
+    unsettled: Ints = np.empty((0, 2), dtype=np.intp)  # rows of the first and exclusive last sample; `unsettled_time`
 
 
 def covered(spans: list[Span] | list[Departure], length: int) -> Bools:
@@ -70,20 +83,39 @@ def _in_steps(departures: list[Departure], length: int) -> Bools:
 def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options, absolute: bool) -> Found:
     """Search one take. If its level was thought to be `absolute` but does not behave so, the search starts over."""
     if np.count_nonzero(present) <= 2 * max(rate, 2):
-        return Found([], np.empty((0, 3)), absolute)
+        return Found([], absolute)
     brief = _lost_samples(signal, rate, options) if absolute else []
     filled = bridge(signal, present & ~covered(brief, signal.size) if brief else present)
     trace, factor = _at_scale(filled, present, rate, _WINDOW)
+    with_brief_artefacts = trace.values
     floor = smallest_at(trace.values) if absolute else _smallest_without_level(trace)
-    noise = change_by_noise(trace, samples(_WINDOW, trace.rate))
+    small = np.maximum(_SMALL_SHARE * floor, np.minimum(floor, SMALLEST_DISTURBANCE))
+    window = samples(_WINDOW, trace.rate)
+    noise = change_by_noise(trace, window)
     if jolts := _find_jolts(filled, present, rate, floor, noise, factor):
         brief += jolts
-        trace, _ = _at_scale(bridge(signal, present & ~covered(brief, signal.size)), present, rate, _WINDOW)
+        trace = _without(brief, signal, present, rate)
+    small_pulses = []
+    pulse_heights = np.zeros(floor.size)
+    # A spike of one or two samples in a slow signal is often only the top of a pulse, which should be judged whole.
+    searched = replace(trace, values=with_brief_artefacts) if rate * _LONGEST_JOLT < 3 else trace
+    for start, stop, height in find_pulses(searched, window, small, floor, noise):
+        pulse_heights[start:stop] = abs(height)
+        margin = factor // 2  # the mean of a block beside the pulse may hide a few of its samples
+        reason = "spike" if height > 0 else "dropout"
+        span = Span(start * factor - margin, min(stop * factor + margin, signal.size), reason, is_brief=True)
+        if abs(height) > floor[start]:
+            brief.append(span)
+        else:
+            small_pulses.append(span)
+    if pulse_heights.any():
+        trace = _without(brief + small_pulses, signal, present, rate)
 
     outside = out_of_range(trace, options) & absolute
     too_high = outside & (trace.values > options.max_level)
     saturated = too_high | clipped(trace) | (frozen(trace) & ~outside)
-    departures, settling = _find_movements(trace, floor, noise, outside | saturated)
+    falls, noise = sudden_falls(trace, window, small, noise)
+    departures = _find_movements(trace, falls, floor, noise, outside | saturated)
     moved = covered(departures, floor.size)
     if absolute and contradicts_unit(trace, moved, options):
         return find_artefacts(signal, present, rate, options, absolute=False)
@@ -101,9 +133,24 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
         else:
             reason, shift = _describe_movement(trace, part, bool(stepped[part].any()), floor)
         spans.append(Span(part.start * factor, min(stop * factor, signal.size), reason, shift))
-    unsettled = np.flatnonzero(settling > 0)
-    rows = np.column_stack([unsettled * factor, (unsettled + 1) * factor, settling[unsettled]])
-    return Found(_combine(spans + brief), rows, absolute)
+
+    heights = np.abs(with_brief_artefacts - trace.values)
+    found = Disturbances(moved | outside | saturated, falls, pulse_heights, heights * (heights > _ROUNDING))
+    settling = settling_rises(trace, window, found, floor, noise)
+    at = np.flatnonzero(settling.rise > 0)
+    unsettled = unsettled_time(trace, window, found, np.maximum(small, noise), np.maximum(floor, noise))
+    return Found(
+        spans=_combine(spans + brief),
+        absolute=absolute,
+        small_pulses=tuple(small_pulses),
+        settling=np.column_stack([at * factor, (at + 1) * factor, settling.rise[at], settling.by_movement[at]]),
+        unsettled=np.minimum(np.column_stack(runs(unsettled)) * factor, signal.size),
+    )
+
+
+def _without(brief: list[Span], signal: Floats, present: Bools, rate: float) -> Trace:
+    """Return the trace in which movements are sought, with a straight line across each brief artefact."""
+    return _at_scale(bridge(signal, present & ~covered(brief, signal.size)), present, rate, _WINDOW)[0]
 
 
 def _at_scale(filled: Floats, present: Bools, rate: float, window: float) -> tuple[Trace, int]:
@@ -126,7 +173,9 @@ def _lost_samples(signal: Floats, rate: float, options: Options) -> list[Span]:
     neighbours = np.minimum(signal.take(starts - 1, mode="clip"), signal.take(stops, mode="clip"))
     amid_skin = (neighbours > _SURELY_SKIN * options.min_level) & (options.min_level > 0)
     lost = (stops - starts <= BRIEF_GAP * rate) & amid_skin
-    return [Span(start, stop, "dropout") for start, stop in np.column_stack([starts, stops])[lost].tolist()]
+    return [
+        Span(start, stop, "dropout", is_brief=True) for start, stop in np.column_stack([starts, stops])[lost].tolist()
+    ]
 
 
 def _find_jolts(filled: Floats, present: Bools, rate: float, floor: Floats, noise: Floats, every: int) -> list[Span]:
@@ -148,8 +197,9 @@ def _find_jolts(filled: Floats, present: Bools, rate: float, floor: Floats, nois
         size = _excursion(level, start, stop, 2 * window * blur)
         is_brief = stop - 1 - start <= _LONGEST_JOLT * trace.rate
         if is_brief and abs(size) > max(floor[start] / 2, 2 * noise[start] * blur):
-            first, last = (start - blur) * factor, (stop - 1 + blur) * factor
-            jolts.append(Span(first, min(last, filled.size), "spike" if size > 0 else "dropout"))
+            end = end_of_ringing(level, start - blur, stop - 1 + blur, start + samples(_LONGEST_RINGING, trace.rate))
+            reason = "spike" if size > 0 else "dropout"
+            jolts.append(Span((start - blur) * factor, min(end * factor, filled.size), reason, is_brief=True))
     return jolts
 
 
@@ -163,25 +213,14 @@ def _excursion(level: Floats, start: int, stop: int, margin: int) -> float:
     return float(up if up > down else -down)
 
 
-def _find_movements(trace: Trace, floor: Floats, noise: Floats, not_skin: Bools) -> tuple[list[Departure], Floats]:
-    """Return the departures, and at each sample the rise in µS that a settling contact may make; mostly 0."""
-    level, window, reach = trace.values, samples(_WINDOW, trace.rate), samples(_SETTLES, trace.rate)
-    falls, noise = sudden_falls(trace, window, _LESSER_FALL * floor, noise)
+def _find_movements(trace: Trace, falls: Floats, floor: Floats, noise: Floats, not_skin: Bools) -> list[Departure]:
+    """Return the departures around the sudden `falls`, and those among the sudden rises."""
+    level, window = trace.values, samples(_WINDOW, trace.rate)
     departures = around_falls(level, falls > np.maximum(floor, noise), window)
     if trace.rate >= 1 / _WINDOW:  # in a smaller rise than twice the noise, that could hide a recovery
         known = not_skin | _in_steps(departures, level.size)
         departures += without_recovery(trace, window, np.maximum(floor, 2 * noise), known)
-
-    moved, is_lesser_fall = not_skin | covered(departures, level.size), falls > np.maximum(_LESSER_FALL * floor, noise)
-    if not (moved.any() or is_lesser_fall.any()):
-        return departures, np.zeros(level.size)
-    elsewhere = ~highest(moved, window, window)
-    falls_nearby = highest(falls * elsewhere, reach, reach)
-    beside_one = highest(moved, reach, reach)
-    unsettled = beside_one | highest(is_lesser_fall & elsewhere, reach, reach)
-    way_back = highest(level, 2 * reach, 0) - level
-    beside = beside_one * (way_back + np.clip(_TIMES_BESIDE * falls_nearby, floor, _FAR_LARGER * floor))
-    return departures, unsettled * np.maximum(_TIMES_FALLS * falls_nearby, beside)
+    return departures
 
 
 def _describe_range(
@@ -221,6 +260,8 @@ def _combine(spans: list[Span]) -> list[Span]:
         if combined and span.start <= combined[-1].stop:
             earlier = combined.pop()
             longer = max(earlier, span, key=lambda one: one.stop - one.start)
-            span = Span(earlier.start, max(earlier.stop, span.stop), longer.reason, earlier.shift + span.shift)
+            stop = max(earlier.stop, span.stop)
+            shift = earlier.shift + span.shift
+            span = Span(earlier.start, stop, longer.reason, shift, earlier.is_brief and span.is_brief)
         combined.append(span)
     return combined

@@ -19,20 +19,28 @@ class Piece(NamedTuple):
     values: Floats  # µS, with brief gaps bridged
     present: Bools
     after_gap: float  # s since the last stretch of the same take; infinite for its first
+    usable: Bools  # present, or repaired
 
 
 def split_at_gaps(
-    signal: Floats, present: Bools, rate: float, max_gap: float, boundaries: Ints, shortest: float = MIN_DURATION
+    signal: Floats,
+    present: Bools,
+    rate: float,
+    max_gap: float,
+    boundaries: Ints,
+    shortest: float = MIN_DURATION,
+    repaired: Bools | None = None,
 ) -> list[Piece]:
-    """Return the stretches that last at least `shortest` seconds."""
+    """Return the stretches that last at least `shortest` seconds. Samples that were `repaired` keep their values."""
+    usable = present if repaired is None else present | repaired
     pieces = []
     for first, last in takes(boundaries, present.size):
         previous = -math.inf
         for start, stop in np.column_stack(joined_runs(present[first:last], max_gap * rate)).tolist():
             if stop - start >= shortest * rate:
                 part = slice(first + start, first + stop)
-                bridged = bridge(signal[part], present[part])
-                pieces.append(Piece(part, bridged, present[part], (start - previous) / rate))
+                bridged = bridge(signal[part], usable[part])
+                pieces.append(Piece(part, bridged, present[part], (start - previous) / rate, usable[part]))
                 previous = stop
     return pieces
 

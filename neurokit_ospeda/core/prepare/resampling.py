@@ -8,7 +8,7 @@ from scipy import signal as dsp
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import map_coordinates
 
-from ..arrays import Bools, Floats, samples
+from ..arrays import Bools, Floats, Ints, samples
 from ..noise import resolution
 from ..options import Options
 from ..response import ONSET_SLOPE
@@ -23,9 +23,11 @@ _CACHED = 2**16  # samples that are resampled at a time, so that they stay in th
 
 def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
     """Low-pass and decimate one segment. Input at or below the working rate passes unchanged."""
-    (_, values, present, after_gap), target = piece, options.working_rate
+    (_, values, present, after_gap, usable), target = piece, options.working_rate
     if rate <= target * (1 + 1e-6):
-        return Trace(values, rate, present, after_gap, resolution(values))
+        return Trace(
+            values, rate, present, after_gap, _resolution(piece, np.arange(values.size)), repaired=usable & ~present
+        )
     duration = (values.size - 1) / rate
     times = np.arange(math.ceil(duration * target - 1e-9) + 1) / target
     factor = max(1, int(rate // _STAGE_RATE))
@@ -49,8 +51,17 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
         decimated = map_coordinates(filtered, [positions], order=3, mode="mirror")  # a cubic spline
     nearest = np.minimum(np.rint(times * rate).astype(int), values.size - 1)
     observed = close_brief_gaps(present, rate, 0.5 / target)[nearest]
-    step = resolution(values, nearest)
-    return Trace(decimated + values[0], target, observed, after_gap, step, _starts_at_rest(values, rate))
+    step = _resolution(piece, nearest)
+    starts_at_rest = _starts_at_rest(values, rate)
+    repaired = usable[nearest] & ~observed
+    return Trace(decimated + values[0], target, observed, after_gap, step, starts_at_rest, repaired=repaired)
+
+
+def _resolution(piece: Piece, at: Ints) -> Floats:
+    """Return the converter's step in µS at some samples. Interpolated values would hide it, so they are skipped."""
+    if piece.present.all():
+        return resolution(piece.values, at)
+    return resolution(piece.values[piece.present], piece.present.cumsum()[at] - 1)
 
 
 def _starts_at_rest(values: Floats, rate: float) -> bool:

@@ -1,15 +1,41 @@
-"""Rises that a gap or an end cuts short: their onset is known, and their size is not."""
+"""Rises that a gap or an end cuts short: their onset is known, and their full size is not."""
 
 import numpy as np
 
-from ..arrays import Floats, samples
+from ..arrays import Floats, runs, samples
 from ..noise import difference, noise_sd
+from ..prepare.gaps import Piece
 from ..response import ONSET_SLOPE
+from .measures import Rises
 
 _BLOCK = 0.25  # s; the slope is taken between means of this length
 _CONTEXT = 20.0  # s; this much signal tells its drift and its noise
 _MIN_SLOPE = 0.02  # µS/s above the drift; the rise of an SCR of about 0.02 µS
 _Z = 3.0  # noise SDs that the slope must reach too
+# A trial is scored only if the signal goes on for this many seconds after its response window. By then, a typical
+# response that began at the window's very end has reached its peak. So only a longer rise can be cut short in a trial.
+TIME_TO_PEAK = 2.0
+_ONSET_ERROR = 0.5  # s by which the onset of a rise that is cut short may be off
+
+
+def cut_short(piece: Piece, rate: float, measured: Rises, threshold: float) -> Rises:
+    """Return the long rises that run into a gap or into the segment's end, and are not among those `measured`.
+
+    Positions are in the segment's samples. A rise has no peak, and its amplitude is what it had reached, in µS.
+    """
+    rows = []
+    width = samples(_BLOCK, rate)
+    for start, stop in np.column_stack(runs(piece.usable)).tolist():
+        duration = rising_for(piece.values[start:stop], rate)
+        if duration < TIME_TO_PEAK - _ONSET_ERROR:
+            continue
+        onset = max(stop - round(duration * rate), start)
+        trough = piece.values[max(onset - width, start) : onset + 1].mean()
+        amplitude = piece.values[stop - width : stop].mean() - trough
+        is_measured = np.any((measured.onset < stop) & (measured.peak > onset + 2 * _ONSET_ERROR * rate))
+        if amplitude >= threshold and not is_measured:
+            rows.append([onset, np.nan, np.nan, amplitude])
+    return Rises._make(np.reshape(rows, (-1, 4)).T)
 
 
 def rising_for(values: Floats, rate: float) -> float:

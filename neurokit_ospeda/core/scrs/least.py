@@ -71,6 +71,15 @@ def steepness(scale: int, rate: float) -> float:
     return typical_response(SCALES[scale], rate)[scale == LONG]
 
 
+def exceed_resolution(evidence: Evidence, bursts: Ints) -> Bools:
+    """Tell which bursts are more than a step of a coarse converter. They count in samples of the given trace."""
+    rate, every = evidence.trace.rate, coarse_step(evidence.trace.rate)
+    points = np.minimum(bursts * evidence.factor + 1, evidence.white.size - 1)
+    least = _as_amplitudes(evidence, np.zeros_like(evidence.coloured))[:, points // every]
+    exceeds = [evidence.bumps(scale, points) > least[scale] * steepness(scale, rate) for scale in range(LONG)]
+    return np.any(exceeds, axis=0) | (evidence.trace.step[points] == 0)
+
+
 def stand_out(evidence: Evidence, bursts: Ints) -> Bools:
     """Tell which bursts stand out from the noise, given that they have passed a fit's test against white noise.
 

@@ -65,20 +65,29 @@ class Limit(NamedTuple):
 UNKNOWN = Limit(np.empty(0), np.empty(0), np.empty(0, dtype=bool))
 
 
-def detection_limit(evidence: Evidence, least: Least, rises: Rises, of_rises: bool) -> tuple[Limit, Limit]:
-    """Return the limit within a trace, and what noise and movement alone would make it.
+class Limits(NamedTuple):
+    """The limits within a trace. Each is a field of `Decomposition`."""
+
+    limit: Limit  # of the SCR table
+    noise_limit: Limit  # what noise and movement alone would make it
+    trial_limit: Limit  # of a trial, which counts the rises that a movement makes doubtful too
+
+
+def detection_limits(evidence: Evidence, least: Least, rises: Rises, of_rises: bool) -> Limits:
+    """Return the limits within a trace.
 
     `of_rises` says that a response must make the signal rise, which a fitted one need not.
     """
     points = np.arange(0, evidence.white.size, least.every)
-    limit = np.maximum(_with_margins(evidence, least, points, 1 if of_rises else _FITTED), least.movement[points])
+    of_trials = _with_margins(evidence, least, points, 1 if of_rises else _FITTED)
+    limit = np.maximum(of_trials, least.movement[points])
     shown = _SHOWN * _uncounted(evidence, rises, points)
     of_noise = _NOISE_MARGIN * np.minimum(_at_rest(evidence, rises, points), shown)
     settling = evidence.trace.settling[points]
-    of_noise = np.maximum(of_noise, np.maximum(settling, least.threshold))
+    of_noise = np.maximum(of_noise, np.maximum(evidence.trace.by_movement[points], least.threshold))
     by_noise = np.maximum(_NOISE_MARGIN * np.minimum(least.noise[:LONG].min(axis=0), shown), settling)
     times, noisy = points / evidence.trace.rate, is_high(by_noise, least.threshold)
-    return Limit(times, limit, noisy), Limit(times, of_noise, noisy)
+    return Limits(Limit(times, limit, noisy), Limit(times, of_noise, noisy), Limit(times, of_trials, noisy))
 
 
 def _with_margins(evidence: Evidence, least: Least, points: Ints, share_of_fall: float) -> Floats:
@@ -134,7 +143,6 @@ def mention_limit(limit: Limit, unit: str) -> None:
     """Warn if noise hides responses of an ordinary size for a material share of the time."""
     if text := how_high(limit, unit):
         warn(
-            f"{text}, so smaller responses may be missed there. Compare detection_limit between your conditions, "
-            f"or leave such time out of the scores with {option('max_limit')}.",
+            f"{text}, so smaller responses may be missed. To leave such time out, score with {option('max_limit')}.",
             "high limit",
         )

@@ -17,7 +17,7 @@ from ..smoothing import centred, gaussian, smooth
 from ..trace import Trace
 from .bursts import LONG_RISE, find_bursts, responses_to, share_with_sustained, sustained_spans
 from .fit import Fit
-from .least import stand_out
+from .least import exceed_resolution, stand_out
 from .measures import Rises
 
 # A driver that stays up longer than this is making up for the shape or the tonic:
@@ -88,7 +88,8 @@ def _plain_bursts(trace: Trace, driver: Floats, taps: Floats, evidence: Evidence
     found = find_bursts(driver, trace, taps)
     noise = evidence.noise_per_sample(MIDDLE)[found.peak]
     in_a_rise = visible.onset.searchsorted(found.peak + 1) > visible.peak.searchsorted(found.peak)
-    return found.peak[in_a_rise | (found.contrast > _Z_UNTESTED * noise)]
+    is_clear = (found.contrast > _Z_UNTESTED * noise) & exceed_resolution(evidence, found.peak)
+    return found.peak[in_a_rise | is_clear]
 
 
 def _background(driver: Floats, longest: float, rate: float) -> Floats:

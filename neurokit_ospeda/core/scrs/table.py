@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, distance_to_nearest, runs
+from ..arrays import Bools, Floats, Ints, runs, samples
+from ..departures import SMALLEST_DISTURBANCE
 from ..evidence import Evidence
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, Piece
+from ..response import APPROACH
+from ..smoothing import highest
 from ..trace import Trace
-from .cut import rising_for
+from .cut import cut_short, rising_for
 from .fit import Fit
-from .limit import Limit, detection_limit
+from .limit import Limits, detection_limits
 from .measures import Rises
 from .modelled import Modelled, as_measured, model_responses
 from .rises import clear_of, find_rises, outdo_movement
@@ -19,15 +22,21 @@ from .rises import clear_of, find_rises, outdo_movement
 _UNSEEN = 0.8  # share of a rise; if this much happens across one gap, it may be a step
 _HARDLY = 0.2  # share of a rise that may be unseen at its start
 _NEAR = 0.75  # s; a peak this close before a gap may be no more than where the bridge begins
+# A response loses at least this share of its amplitude within `_RECOVERS_WITHIN` seconds of its peak. A step does not.
+_RECOVERED = 0.1
+_RECOVERS_WITHIN = 4.0
+_LEVEL_WINDOW = 0.5  # s over which the level is averaged for that comparison
+_USUAL_RISE_TIME = 2.0  # s; assumed if no other response of the segment shows the participant's own
+_SMOOTHED_ONSET = 0.25  # s by which smoothing may put an onset before the gap in which it lies
 
 
 class Scored(NamedTuple):
     """What was found in one segment. Times are in s from the start of the recording."""
 
     responses: Modelled  # on the segment's own samples, at the input's rate
-    unsure: Floats  # the onsets of rises that noise or a movement may have made
-    limit: Limit
-    noise_limit: Limit
+    doubtful: Rises  # in s; rises that noise or a movement may have made, and those that a gap cuts short
+    unsettled: Ints  # rows of the first and the exclusive last input sample in which a slow dip may return
+    limits: Limits
 
 
 def score_responses(piece: Piece, trace: Trace, fit: Fit, evidence: Evidence, rate: float, options: Options) -> Scored:
@@ -36,28 +45,71 @@ def score_responses(piece: Piece, trace: Trace, fit: Fit, evidence: Evidence, ra
     visible, _, unsure, least = fit.rises.get(threshold) or find_rises(evidence, threshold)
     found = model_responses(trace, fit, evidence, visible, threshold) if is_modelled else as_measured(visible)
     rises, seen = place(found.rises, piece, rate, trace.rate)
+    rises = _with_hidden_onsets(rises, piece, rate)
     rises = rises if is_modelled else in_sequence(rises)
-    sure = outdo_movement(found.rises, evidence, least)[seen]
-    responses = Modelled(rises.where(sure), found.margin[seen[sure]], found.curves[seen[sure]])
+    is_sure = outdo_movement(found.rises, evidence, least)[seen] & ~_may_be_steps(rises, piece, rate)
+    responses = Modelled(rises.where(is_sure), found.margin[seen[is_sure]], found.curves[seen[is_sure]])
 
-    of_noise = np.rint(clear_of(unsure, found.rises).onset * (rate / trace.rate))
-    across_gaps = _across_brief_gaps(np.delete(found.rises.onset, seen) * (rate / trace.rate), piece, rate)
-    doubtful = (np.concatenate([of_noise, across_gaps, rises.onset[~sure]]) + piece.part.start) / rate
-    limits = detection_limit(evidence, least, visible, of_rises=fit.noise is None or not is_modelled)
-    return Scored(responses, doubtful, *(each._replace(times=each.times + piece.part.start / rate) for each in limits))
+    # The doubtful rises are measured too. A trial that is scored at all must count whatever rise it holds.
+    of_noise, _ = place(clear_of(unsure, found.rises), piece, rate, trace.rate)
+    cut = cut_short(piece, rate, Rises._make(np.hstack([rises, of_noise])), threshold)
+    doubtful = np.hstack([rises.where(~is_sure), of_noise, cut])
+    doubtful[:3] = (doubtful[:3] + piece.part.start) / rate
+    unsettled = _after_slow_dips(evidence, rate) + piece.part.start
+    limits = detection_limits(evidence, least, visible, of_rises=fit.noise is None or not is_modelled)
+    limits = Limits._make(each._replace(times=each.times + piece.part.start / rate) for each in limits)
+    return Scored(responses, Rises._make(doubtful), np.minimum(unsettled, piece.part.stop), limits)
 
 
-def _across_brief_gaps(onsets: Floats, piece: Piece, rate: float) -> Floats:
-    """Return the onsets that a brief gap follows, in which a rise may have been a step. No score heeds such a gap."""
+def _after_slow_dips(evidence: Evidence, rate: float) -> Ints:
+    """Return rows of the first and the exclusive last sample at `rate` in which the level may rise out of a dip."""
+    in_dip = evidence.dips > SMALLEST_DISTURBANCE
+    spans = np.column_stack(runs(highest(in_dip, samples(APPROACH, evidence.trace.rate), 0)))
+    return np.rint(spans * (rate / evidence.trace.rate)).astype(np.intp)
+
+
+def _with_hidden_onsets(rises: Rises, piece: Piece, rate: float) -> Rises:
+    """Estimate again each onset that lies in a repaired gap.
+
+    The interpolation spreads a rise over the whole gap, so its onset comes too early. The participant's usual rise time
+    gives a second estimate, and we take the mean of the two.
+    """
+    if piece.present.all() or not rises.onset.size:
+        return rises
+    starts, stops = runs(piece.usable & ~piece.present)
+    is_long = stops - starts > BRIEF_GAP * rate
+    if not is_long.any():
+        return rises
+    starts, stops = starts[is_long], stops[is_long]
+    gap = np.minimum(stops.searchsorted(rises.onset, "right"), stops.size - 1)
+    is_hidden = (rises.onset >= starts[gap] - _SMOOTHED_ONSET * rate) & (rises.onset < stops[gap])
+    seen_rise_times = (rises.peak - rises.onset)[~is_hidden]
+    rise_time = np.median(seen_rise_times) if seen_rise_times.size else _USUAL_RISE_TIME * rate
+    from_peak = np.clip(rises.peak - rise_time, rises.onset, stops[gap])
+    onset = np.where(is_hidden, np.floor((rises.onset + from_peak) / 2), rises.onset)
+    # Modelled responses may overlap, but their onsets must stay in order.
+    next_onset = np.append(rises.onset[1:], np.inf)
+    return rises._replace(onset=np.minimum(onset, next_onset - 1))
+
+
+def _may_be_steps(rises: Rises, piece: Piece, rate: float) -> Bools:
+    """Tell which rises happen almost wholly within one gap and do not recover, as a step of the contact would."""
     if piece.present.all():
-        return np.empty(0)
+        return np.zeros(rises.onset.size, dtype=bool)
     starts, stops = runs(~piece.present)
-    return np.rint(onsets[distance_to_nearest(onsets, starts[stops - starts <= BRIEF_GAP * rate]) <= _NEAR * rate])
+    may_be_step = _largest_jump(piece.values, starts, stops, rises.onset, rises.peak) > _UNSEEN * rises.amplitude
+    width = samples(_LEVEL_WINDOW, rate)
+    for index in np.flatnonzero(may_be_step).tolist():
+        peak = int(rises.peak[index])
+        after_peak = piece.values[peak : peak + samples(_RECOVERS_WITHIN, rate)]
+        lost = after_peak[:width].mean() - after_peak[-width:].mean()
+        may_be_step[index] = lost < _RECOVERED * rises.amplitude[index]
+    return may_be_step
 
 
 def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple[Rises, Ints]:
-    """Move responses to the input's samples, dropping those that a gap hides. Return which were kept too."""
-    signal, present, last = piece.values, piece.present, piece.values.size - 1
+    """Move responses to the input's samples, dropping those that a lasting gap hides. Return which were kept too."""
+    signal, present, last = piece.values, piece.usable, piece.values.size - 1
     onset, peak, recovery = np.rint(np.array(rises[:3]) * (rate / working_rate))
     peak = np.minimum(np.maximum(peak, onset + 1), last)
     recovery[recovery > last] = np.nan

@@ -60,7 +60,7 @@ def test_clean_recordings_are_left_alone(lab):
 
 def test_a_wrist_recording_half_off_the_skin(recordings):
     signal = np.loadtxt(recordings / "devices/e4_long_4h6/EDA.csv")[2:]
-    with pytest.warns(osp.OspedaWarning, match="48% of the recording"):
+    with pytest.warns(osp.OspedaWarning, match="49% of the recording"):
         osp.decompose(signal, 4)
     result = osp.decompose(signal, 4, "ospeda_adaptive")
     assert np.nanmin(result.tonic) >= 0

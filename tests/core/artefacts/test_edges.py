@@ -52,7 +52,7 @@ def test_jolts(rate, first, samples, size, left, expected):
     eda = level(rate, noise=1e-4)
     eda[first : first + samples] += size
     eda[first + samples :] += left
-    assert jolts(eda, rate) == ([Span(*expected)] if expected else [])
+    assert jolts(eda, rate) == ([Span(*expected, is_brief=True)] if expected else [])
 
 
 def jolts(eda, rate, floor=0.15):
@@ -116,7 +116,7 @@ def test_out_of_range(value, seconds, reason, margin):
 def test_zeros_are_lost_samples_only_amid_skin(before, after, is_lost):
     eda = np.r_[level(100, 30, height=before), 0, 0, level(100, 30, height=after)]
     spans, *_ = search(eda, 100)
-    assert (spans == [Span(3000, 3002, "dropout")]) == is_lost
+    assert (spans == [Span(3000, 3002, "dropout", is_brief=True)]) == is_lost
 
 
 @pytest.mark.parametrize(("inside", "after", "slopes", "reason", "shift"), [

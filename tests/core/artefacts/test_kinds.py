@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.signal import butter, lfilter
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.core.messages import collect_warnings
 
 ONSETS = np.arange(15, 290, 20.0)
 ADAPTIVE = "ospeda_adaptive"
@@ -128,8 +129,10 @@ def test_the_default_method_says_so_and_reports_no_impossible_scr(make, fault):
     assert osp.score_trials(result, [123])["valid"][0] == (fault == "zeros")
 
 
-def test_clean_recordings_get_no_warning(lab):
-    assert all(osp.decompose(eda, rate).valid.all() for eda, rate in lab)
+def test_clean_recordings_get_no_warning_of_artefacts(lab):
+    with collect_warnings() as notes:
+        assert all(osp.decompose(eda, rate).scored.all() for eda, rate in lab)
+    assert {note.topic for note in notes} <= {"high phasic"}
 
 
 @pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
@@ -186,8 +189,32 @@ def test_one_deep_dropout_that_sinks_the_published_tonic_is_mentioned(textbook):
         osp.decompose(eda, 4)
 
 
-def test_the_warning_gives_the_share_of_each_kind(textbook):
+def test_the_warning_gives_the_share_and_the_kind(textbook):
     eda = textbook(4, duration=400, noise=0.002)
     eda[800:944] = 0
-    with pytest.warns(osp.OspedaWarning, match=r"^10% of the recording is artefact \(off skin, as at 198 s\)\. "):
+    with pytest.warns(osp.OspedaWarning, match=r"^10% of the recording is artefact \(off skin\), "):
         osp.decompose(eda, 4)
+
+
+@pytest.mark.parametrize("cutoff", [0.04, 0.06])
+@pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
+def test_quick_responses_in_an_ac_coupled_signal_are_no_knocks(textbook, cutoff):
+    eda = textbook(50, ONSETS, [2] * 14, 300, 0.002, (0.5, 1.5))
+    result = osp.decompose(lfilter(*butter(1, cutoff, "high", fs=50), eda - 5), 50)
+    assert result.artefacts.empty and osp.score_trials(result, ONSETS - 2)["magnitude"].gt(1).all()
+
+
+@pytest.mark.parametrize(("noise", "is_saturated"), [(0, True), (0.003, False)])
+def test_a_single_top_is_saturated_only_if_it_is_flat_to_the_resolution(textbook, noise, is_saturated):
+    eda = np.minimum(textbook(20, [50], [1], noise=0.003, taus=(1, 6)), 5.7)
+    eda += np.random.default_rng(1).normal(0, noise, eda.size)
+    result = osp.decompose(eda, 20, ADAPTIVE)
+    assert result.artefacts["reason"].tolist() == ["saturation"] * is_saturated
+    assert len(result.scrs) == 1 - is_saturated
+
+
+@pytest.mark.parametrize("rate", [4, 51.2])
+def test_the_model_makes_no_response_of_a_flickering_last_digit(method, rate):
+    flips = np.random.default_rng(0).uniform(0, 100, 20)
+    eda = 0.4 + 0.01 * ((np.arange(round(100 * rate))[:, None] / rate > flips).sum(axis=1) % 2)
+    assert osp.decompose(eda, rate, method, scoring="model").scrs["amplitude"].le(0.015).all()

@@ -158,12 +158,12 @@ def test_a_coarse_converter_that_rests_between_its_steps_is_not_frozen(rate, ste
     assert osp.decompose(np.round(eda / step) * step, rate).artefacts.empty
 
 
-def test_a_rise_that_lost_samples_hide_is_doubtful_and_no_zero(method):
+def test_a_rise_that_lost_samples_hide_is_measured(method):
     time = np.arange(0, 160, 0.25)
     since = np.maximum(time - 102, 0)
     eda = 5 + 0.8 * (np.exp(-since / 3) - np.exp(-since / 0.4)) + np.random.default_rng(0).normal(0, 0.002, time.size)
     eda[409:411] = np.nan
-    assert osp.score_trials(osp.decompose(eda, 4, method), [100]).reason.item() == "doubtful"
+    assert osp.score_trials(osp.decompose(eda, 4, method), [100])["magnitude"].item() == pytest.approx(0.51, abs=0.03)
 
 
 def test_loose_leads_that_are_handled_are_still_off_the_skin(textbook):

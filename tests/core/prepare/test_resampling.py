@@ -15,7 +15,9 @@ def test_resampling_keeps_level_and_timing_and_removes_mains(rate):
     time = np.arange(int(60 * rate)) / rate
     signal = 10 + np.sin(2 * np.pi * 0.1 * time) + (rate > 100) * 0.5 * np.sin(2 * np.pi * 50 * time)
     trace = resampling.to_working_rate(
-        Piece(slice(None), signal, np.ones(time.size, bool), np.inf), rate, osp.OspedaOptions()
+        Piece(slice(None), signal, np.ones(time.size, bool), np.inf, np.ones(time.size, bool)),
+        rate,
+        osp.OspedaOptions(),
     )
     expected = 10 + np.sin(2 * np.pi * 0.1 * np.arange(trace.values.size) / 4)
     np.testing.assert_allclose(trace.values[20:-20], expected[20:-20], atol=0.006)

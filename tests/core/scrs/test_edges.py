@@ -52,13 +52,14 @@ def test_a_response_beside_a_gap(gap, course, expected):
     knots = sorted([(100, 0), (130, 1), (190, 0), *(course or [])])
     values, present = 5 + 2 * np.interp(np.arange(300), *zip(*knots, strict=True)), np.ones(300, dtype=bool)
     present[slice(*gap)] = False
-    found, kept = place(one_rise(40, 52, 64, 2), Piece(slice(0, 300), bridge(values, present), present, np.inf), 10, 4)
+    piece = Piece(slice(0, 300), bridge(values, present), present, np.inf, present)
+    found, kept = place(one_rise(40, 52, 64, 2), piece, 10, 4)
     np.testing.assert_array_equal(np.ravel(found[:3]), expected or [])
     assert kept.size == bool(expected)
 
 
 def test_marks_stay_within_the_piece_and_in_order():
-    piece = Piece(slice(0, 100), np.full(100, 5.0), np.ones(100, dtype=bool), np.inf)
+    piece = Piece(slice(0, 100), np.full(100, 5.0), np.ones(100, dtype=bool), np.inf, np.ones(100, dtype=bool))
     np.testing.assert_array_equal(np.ravel(place(one_rise(90, 101, 102), piece, 4, 4)[0]), [90, 99, np.nan, 1])
     np.testing.assert_array_equal(np.ravel(place(one_rise(50, 50.2, 51), piece, 4, 4)[0]), [50, 51, np.nan, 1])
 

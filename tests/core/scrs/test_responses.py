@@ -92,7 +92,9 @@ def test_invariants(seed, rate, duration, snr, method, gaps):
     assert (result.phasic[valid] >= 0).all() and (result.driver[valid] >= 0).all()
     marks = scrs[["onset", "peak", "recovery"]].to_numpy().ravel()
     marks = marks[np.isfinite(marks)]
-    assert (np.diff(marks) >= 0).all() and valid[np.rint(marks * rate).astype(int)].all()
+    assert (np.diff(marks) >= 0).all() and np.isfinite(scrs["height"]).all()
+    for mark in marks:
+        assert valid[round(mark * rate)] or any(start <= mark < stop for start, stop in result.repaired)
     assert (scrs["rise_time"] > 0).all() and (scrs["amplitude"] >= 0.01).all()
 
 

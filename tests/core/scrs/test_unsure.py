@@ -24,7 +24,7 @@ def test_a_large_rise_that_nearly_stands_out_is_doubtful(textbook, rate):
     doubtful = np.array(result.doubtful)
     assert doubtful.size >= 2 and np.median(np.abs(doubtful[:, None] - ONSETS).min(axis=1)) < 2.5  # half a breath
     trials = osp.score_trials(result, ONSETS - 3, (0, 6))
-    assert "doubtful" in set(trials["reason"]) and not trials["magnitude"][sizes > 0.6].eq(0).any()
+    assert trials["valid"].all() and not trials["magnitude"][sizes > 0.6].eq(0).any()
 
     later = osp.decompose(np.r_[np.full(30 * rate, np.nan), eda], rate, check_artefacts=False)
     assert later.doubtful == pytest.approx(doubtful + 30)

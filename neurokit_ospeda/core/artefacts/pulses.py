@@ -1,0 +1,274 @@
+"""Brief pulses, such as a shock artefact or a twitch: the signal leaves its trend, and is back on it within 2 s.
+
+Such a pulse can be repaired, because a response takes longer than that to rise and recover. The search must find a
+pulse whether or not it rides on a response. It therefore measures a pulse against the trend on both of its sides, and
+never against a flat baseline.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from ..arrays import Bools, Floats, Ints, cover, runs, samples
+from ..departures import around_falls, sudden_falls
+from ..noise import SLOW_RATE
+from ..prepare.gaps import bridge
+from ..prepare.repair import LONGEST_GAP, LONGEST_PULSE
+from ..smoothing import highest, shifted
+from ..trace import Trace
+
+# Slopes and curvatures are taken between samples this far apart, in s. It is one sample of a wristband at 4 Hz.
+_LAG = 0.25
+# A possible apex stands out from the samples this long before and after it, in s: half the width of a typical pulse.
+_HALF_WIDTH = 0.75
+
+# A pulse must exceed the median curvature of the signal within `_SURROUNDINGS` seconds by this factor. Otherwise it is
+# one wave of a ripple, such as walking causes. Tuned on real recordings.
+_ABOVE_RIPPLE = 12.0
+_SURROUNDINGS = 4.0
+
+# A pulse is part of a longer movement if the signal also falls suddenly within `_ISOLATED_FOR` seconds of it, by more
+# than this share of the pulse's height. The ringing of a hardware filter stays below it.
+_OTHER_FALLS = 0.2
+_ISOLATED_FOR = 3.0
+
+# A span grows until the curvature beside it is down to this share of the largest change that noise makes (about 3 SDs),
+_CALM_SHARE = 0.4
+# unless a second more would remove less curvature than this share of the pulse's height.
+_COST_PER_SECOND = 0.02
+
+# A second-order Butterworth filter, as in most amplifiers, undershoots by about 4% of a pulse's height, for about twice
+# as long as the pulse took to fall. That tail belongs to the pulse if it is as large as the smallest SCR, 0.01 µS.
+_RINGING_SHARE = 0.04
+_RINGING_PER_FALL_TIME = 2.0
+_SMALLEST_RINGING = 0.01
+
+
+class Pulse(NamedTuple):
+    """One pulse, in samples of the trace that was searched."""
+
+    start: int
+    stop: int  # exclusive
+    height: float  # µS; negative for a pulse downward
+
+
+class _Shape(NamedTuple):
+    """Limits within which an excursion is a pulse. All but `reach` are shares of its height."""
+
+    reach: float  # s from the apex to either edge, at the most
+    symmetry: float  # its height as seen from the one side, over that seen from the other, at the least
+    corner_up: float  # the least curvature at the foot of an upward pulse's fall
+    corner_down: float  # the least curvature at the start of a downward pulse's fall
+    side_curvature: float  # the largest curvature of the signal beside it
+
+
+# A response is far higher than the signal before it, and hardly higher than its own recovery traced backward, so it is
+# not symmetric. The trough between two responses is symmetric, but its fall has no corner. The sharper or the more
+# symmetric an excursion is, the less is asked of it otherwise. Tuned on real recordings with added pulses.
+_SHAPES = (
+    _Shape(reach=1.0, symmetry=0.4, corner_up=0.7, corner_down=0.7, side_curvature=0.5),  # sharp, on a steep response
+    _Shape(reach=1.0, symmetry=0.7, corner_up=0.1, corner_down=0.35, side_curvature=0.3),  # through a 1 Hz filter
+    _Shape(reach=1.3, symmetry=0.85, corner_up=0.1, corner_down=0.35, side_curvature=0.3),  # through a slower filter
+)
+# The corner must also be this share of the smallest pulse, or else a small, quick response would pass.
+_SMALLEST_CORNER = 0.5
+# The signal itself must fall by this share of the height. The shoulder between two responses only seems to fall.
+_SMALLEST_FALL = 0.3
+# An upward pulse falls from 50% to 15% of its height within this many seconds. The quickest recovery takes 0.5 s for
+# that (see `departures`), and a shock through a first-order filter of 0.5 Hz takes 0.38 s.
+_LONGEST_TAIL = 0.39
+
+
+class _Side(NamedTuple):
+    """One side of each apex, for each possible edge. The arrays are in µS, with the shape (n_apexes, n_edges)."""
+
+    level: Floats  # at the edge
+    tangent: Floats  # the trend outside the edge, continued to the time of the apex
+    curvature: Floats  # just outside the edge; infinite if the trace ends there
+    far_curvature: Floats  # one lag further out
+    corner: Floats  # the largest upward curvature between the apex and the edge
+
+
+def find_pulses(trace: Trace, window: int, smallest: Floats, movement: Floats, noise: Floats) -> list[Pulse]:
+    """Find the brief pulses that are no part of a longer movement.
+
+    Parameters
+    ----------
+    trace : Trace
+        The signal, at about 4 to 12 Hz. Below 3 Hz, a pulse cannot be told from a response, and none is returned.
+    window : int
+        The number of samples within which a fall counts as sudden.
+    smallest, movement, noise : ndarray, shape (n_samples,)
+        In µS: the smallest pulse, the smallest fall that is a movement, and the largest change that noise makes.
+
+    Returns
+    -------
+    list of Pulse
+        In time order. They do not overlap.
+    """
+    if trace.rate < SLOW_RATE:
+        return []
+    # Two searches propose pulses. The first places the edges well. The second finds those that ride on a curve so
+    # steep that they have no symmetry, and which would otherwise make a trial missing because it has a response.
+    by_shape = _above_trend(trace, np.maximum(smallest, noise), noise)
+    by_shape.sort(key=lambda pulse: -abs(pulse.height))
+    taken = np.zeros(trace.values.size, dtype=bool)
+    pulses = []
+    for pulse in by_shape + _undone_falls(trace, window, movement, noise):
+        if not taken[pulse.start - 1 : pulse.stop + 1].any():
+            taken[pulse.start : pulse.stop] = True
+            pulses.append(pulse)
+    if not pulses:
+        return []
+
+    # Keep those around which the signal is calm once all of them are taken out.
+    without_pulses = replace(trace, values=bridge(trace.values, ~taken))
+    falls, noise = sudden_falls(without_pulses, window, smallest, noise)
+    reach = samples(_ISOLATED_FOR, trace.rate)
+    falls_nearby = highest(np.where(falls > noise / 2, falls, 0), reach, reach)
+    isolated = []
+    for pulse in sorted(pulses):
+        size = abs(pulse.height)
+        if size > noise[pulse.start] and falls_nearby[pulse.start : pulse.stop].max() < _OTHER_FALLS * size:
+            isolated.append(pulse)
+    return isolated
+
+
+def end_of_ringing(level: Floats, start: int, stop: int, latest: int) -> int:
+    """Return the `stop` of a pulse, moved past the ringing that a filter leaves, but no further than `latest`.
+
+    A rectangular pulse falls within one sample, so it has passed no filter and its `stop` stays.
+    """
+    if start < 1 or stop >= level.size:
+        return stop
+    excess = _above_chord(level, start, stop)
+    apex = int(np.abs(excess).argmax())
+    if _RINGING_SHARE * abs(excess[apex]) < _SMALLEST_RINGING:
+        return stop
+    # The fall time runs from 90% of the height to 5%.
+    share_left = excess[apex:] / excess[apex]
+    last_high = int(np.flatnonzero(share_left >= 0.9)[-1])
+    first_low = last_high + int(np.argmax(share_left[last_high:] < 0.05))
+    ringing = round(_RINGING_PER_FALL_TIME * (first_low - last_high - 1))
+    end = start - 1 + apex + first_low + ringing
+    return max(stop, min(end, latest, level.size - 1))
+
+
+def _above_chord(level: Floats, start: int, stop: int) -> Floats:
+    """Return how far the samples from ``start - 1`` to ``stop`` lie above the line between those two."""
+    return level[start - 1 : stop + 1] - np.linspace(level[start - 1], level[stop], stop - start + 2)
+
+
+def _undone_falls(trace: Trace, window: int, movement: Floats, noise: Floats) -> list[Pulse]:
+    """Return the movements with a sudden fall that last no longer than a gap which can be repaired."""
+    level = trace.values
+    falls, noise = sudden_falls(trace, window, movement, noise)
+    movements = around_falls(level, falls > np.maximum(movement, noise), window)
+    starts, stops = np.array([each[:2] for each in movements], dtype=np.intp).reshape(-1, 2).T
+    pulses = []
+    for start, stop in np.column_stack(runs(cover(starts, stops, level.size))).tolist():
+        if start > 0 and stop < level.size and stop - start <= LONGEST_GAP * trace.rate + 1:
+            excess = _above_chord(level, start, stop)
+            pulses.append(Pulse(start, stop, float(excess[np.abs(excess).argmax()])))
+    return pulses
+
+
+def _above_trend(trace: Trace, threshold: Floats, noise: Floats) -> list[Pulse]:
+    """Return the excursions of either sign that have one of the `_SHAPES`. They may overlap."""
+    level = trace.values
+    half_width = samples(_HALF_WIDTH, trace.rate)
+    above_neighbours = level - (shifted(level, -half_width) + shifted(level, half_width)) / 2
+    pulses = []
+    for sign in (1, -1):
+        apexes, _ = find_peaks(np.where(trace.observed, sign * above_neighbours, 0), height=threshold / 2)
+        if apexes.size:
+            pulses += _pulses_at(level, trace.rate, sign, apexes, threshold[apexes], noise[apexes])
+    return pulses
+
+
+def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold: Floats, noise: Floats) -> list[Pulse]:
+    """Try every pair of edges around each apex, and return a pulse for each apex at which one pair fits.
+
+    Any smooth curve between two edges stays below the highest of three lines: the trend before, the trend after and
+    the chord. The height of a pulse is how far its apex lies above all three. Downward pulses have the `sign` -1.
+    """
+    level = sign * recorded
+    lag = samples(_LAG, rate)
+    # Curvature grows with the square of the lag, which is not exactly `_LAG` at every rate.
+    curvature = (shifted(level, lag) - 2 * level + shifted(level, -lag)) * (_LAG * rate / lag) ** 2
+    longest = int(LONGEST_PULSE * rate)
+    distances = np.arange(1, longest + 1)
+
+    # From here on, the axes are the apex, the distance to the edge before it, and that to the edge after it.
+    before = _Side._make(each[:, :, None] for each in _side(level, curvature, apexes, -distances, lag))
+    after = _Side._make(each[:, None, :] for each in _side(level, curvature, apexes, distances, lag))
+    back = distances[:, None]
+    ahead = distances[None, :]
+    width = back + ahead - 1
+    chord = (before.level * ahead + after.level * back) / (back + ahead)
+    apex = level[apexes, None, None]
+    height = apex - np.maximum(chord, np.maximum(before.tangent, after.tangent))
+    largest_height = apex - np.minimum(chord, np.minimum(before.tangent, after.tangent))
+    is_high = (width <= longest) & (height > threshold[:, None, None])
+
+    corner = after.corner if sign > 0 else before.corner
+    side_curvature = np.maximum(before.curvature, after.curvature)
+    has_shape = np.zeros_like(is_high)
+    for shape in _SHAPES:
+        fits: Bools = height >= shape.symmetry * largest_height
+        fits &= np.maximum(back, ahead) <= round(shape.reach * rate)
+        fits &= corner >= (shape.corner_up if sign > 0 else shape.corner_down) * height
+        fits &= side_curvature <= shape.side_curvature * height
+        has_shape |= fits
+    has_shape &= is_high & (corner >= _SMALLEST_CORNER * threshold[:, None, None])
+
+    pulses = []
+    around = samples(_SURROUNDINGS, rate)
+    for row in np.flatnonzero(has_shape.any(axis=(1, 2))).tolist():
+        size = float(height[row][has_shape[row]].max())
+        # Of the edges that hold most of the pulse, take those that leave the least curvature outside for their width.
+        cost = _COST_PER_SECOND * size * width / rate
+        for side in (before, after):
+            cost = cost + np.maximum(side.curvature[row], side.far_curvature[row]).clip(_CALM_SHARE * noise[row])
+        cost[~is_high[row] | (height[row] < 0.7 * size)] = np.inf
+        steps_back, steps_ahead = np.unravel_index(cost.argmin(), cost.shape)
+        start = int(apexes[row] - steps_back)
+        stop = end_of_ringing(level, start, int(apexes[row] + steps_ahead + 1), start + longest)
+        beside = np.concatenate([curvature[max(start - around, 0) : start], curvature[stop : stop + around]])
+        pulse = Pulse(start, stop, sign * size)
+        if size > _ABOVE_RIPPLE * np.median(np.abs(beside)) and _falls_unlike_skin(recorded, rate, pulse):
+            pulses.append(pulse)
+    return pulses
+
+
+def _falls_unlike_skin(level: Floats, rate: float, pulse: Pulse) -> bool:
+    """Tell whether a pulse has a real fall, and one that ends sooner than a recovery would."""
+    inside = level[pulse.start - 1 : pulse.stop + 1]
+    if np.max(np.maximum.accumulate(inside) - inside) < _SMALLEST_FALL * abs(pulse.height):
+        return False
+    if pulse.height < 0:
+        return True
+    excess = _above_chord(level, pulse.start, pulse.stop)
+    share_left = np.minimum.accumulate(excess[excess.argmax() :]) / excess.max()
+    at_half, nearly_gone = np.interp([-0.5, -0.15], -share_left, np.arange(share_left.size) / rate)
+    return bool(nearly_gone - at_half <= _LONGEST_TAIL)
+
+
+def _side(level: Floats, curvature: Floats, apexes: Ints, offsets: Ints, lag: int) -> _Side:
+    """Describe the edges that lie `offsets` samples from each apex. The offsets have one sign, and grow in size."""
+    direction = int(np.sign(offsets[0]))
+    edges = apexes[:, None] + offsets
+    outside = edges + direction * lag
+    further_out = outside + direction * lag
+    at_edge = level.take(edges, mode="clip")
+    slope_inward = (at_edge - level.take(outside, mode="clip")) / lag
+    is_recorded = (further_out >= 0) & (further_out < level.size)
+    return _Side(
+        level=at_edge,
+        tangent=at_edge + slope_inward * np.abs(offsets),
+        curvature=np.where(is_recorded, np.abs(curvature.take(outside, mode="clip")), np.inf),
+        far_curvature=np.abs(curvature.take(further_out, mode="clip")),
+        corner=np.maximum.accumulate(curvature.take(edges - direction, mode="clip"), axis=1),
+    )
