@@ -208,7 +208,7 @@ def mask_of(spans: ArrayLike, rate: float, length: int) -> Bools:
 
 def _with_details(recording: Scorable, result: Decomposition) -> Scorable:
     onsets = np.array(result.doubtful)
-    unknown = np.full(onsets.size, np.nan)
+    doubtful = np.column_stack([onsets, result.doubtful_amplitudes or np.full(onsets.size, np.nan)])
     peaks = np.array(result.doubtful_peaks)
     length = recording.seen.size
     return replace(
@@ -218,7 +218,7 @@ def _with_details(recording: Scorable, result: Decomposition) -> Scorable:
         noise_limit=result.noise_limit,
         impulses=result.impulses.to_numpy(),
         trial_limit=result.trial_limit if result.trial_limit.times.size else result.limit,
-        doubtful=np.column_stack([onsets, result.doubtful_amplitudes or unknown]),
+        doubtful=doubtful[~(doubtful[:, 1] < result.smallest_doubtful)],
         cut_short=onsets[np.flatnonzero(np.isnan(peaks))],
         unsettled=mask_of(result.unsettled, recording.rate, length) if result.unsettled else None,
         artefacts=[Artefact(*row) for row in result.artefacts.itertuples(index=False)],

@@ -69,7 +69,7 @@ def score_trials(
     DataFrame
         A row per stimulus, in µS and s. A trial that is not ``valid`` has NaN for its scores, and a ``reason``. That
         depends only on the lasting disturbances near its window, and never on its response. In a valid trial, the
-        doubtful rises count as responses too.
+        doubtful rises of at least 0.05 µS count as responses too.
 
         - ``onset``, and ``condition`` if given.
         - ``latency`` and ``amplitude`` of the response; NaN without one.

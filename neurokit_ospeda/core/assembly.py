@@ -11,6 +11,7 @@ from .arrays import Floats, Ints, runs
 from .artefacts.removal import Cleaned
 from .artefacts.search import Span
 from .components import Components, Segment
+from .departures import SMALLEST_DISTURBANCE
 from .evidence import examine
 from .options import Options, Spans
 from .prepare.gaps import Piece, bridge, close_brief_gaps, split_at_gaps
@@ -82,6 +83,7 @@ def assemble(fitted: Fitted) -> Decomposition:
         doubtful=tuple(doubtful.onset.tolist()),
         doubtful_peaks=tuple(doubtful.peak.tolist()),
         doubtful_amplitudes=tuple((doubtful.amplitude * scale).tolist()),
+        smallest_doubtful=SMALLEST_DISTURBANCE * scale,
         repaired=_in_seconds(_repaired_spans(fitted.cleaned), rate),
         unsettled=_in_seconds(np.vstack([fitted.cleaned.unsettled, *(each.unsettled for each in scored)]), rate),
         limit=limit,

@@ -29,7 +29,8 @@ _WHITE = 1.2  # times the SD of its fastest part, that it may have within the wi
 _BURSTS = 0.03  # share of that time that movements take at the least
 _Z_STEADY = 3.0  # standard errors by which it may be less even than normal noise
 _STEPS = 2.5  # steps of a coarse converter that are no departure
-# A dip or a pulse under this many µS, the highest criterion for a response in common use, spoils no trial.
+# A dip or a pulse under this many µS, the highest criterion for a response in common use, spoils no trial. Nor does a
+# trial count a doubtful rise that is smaller, since such a disturbance may have made it.
 SMALLEST_DISTURBANCE = 0.05
 
 # A recovery.

@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 
+from .departures import SMALLEST_DISTURBANCE
 from .messages import counted
 from .prepare.repair import LONGEST_GAP, LONGEST_PULSE
 from .prepare.units import ARBITRARY
@@ -118,6 +119,6 @@ def _describe_disturbances(result: Decomposition) -> list[str]:
     return [
         f"Gaps of up to {longest_gap:g} s{pulses} were interpolated before responses were measured.",
         f"{doubtful} and rates of responses.",
-        "In trial scores they counted as responses; instead, a trial was missing if a longer disturbance lay in or "
-        "near its response window, whether or not it held a response.",
+        f"In trial scores they counted as responses from {SMALLEST_DISTURBANCE:g} µS. A trial was missing if a longer "
+        "disturbance was detected in or near its response window, regardless of its score.",
     ]

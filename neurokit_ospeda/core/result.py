@@ -82,10 +82,11 @@ class Decomposition:
     doubtful: tuple[float, ...] = ()
     limit: Limit = UNKNOWN  # `detection_limit` in a compact form
     noise_limit: Limit = UNKNOWN  # what noise and movement alone would make it; unknown before version 0.5
-    # The next five are empty in a result that was stored before version 0.6.
+    # The next six have their defaults in a result that was stored before version 0.6.
     trial_limit: Limit = UNKNOWN  # the limit of a trial, which counts doubtful rises too
     doubtful_peaks: tuple[float, ...] = ()
     doubtful_amplitudes: tuple[float, ...] = ()
+    smallest_doubtful: float = 0.0  # µS; trials count no smaller doubtful rise
     repaired: Spans = ()
     unsettled: Spans = ()
 

@@ -58,7 +58,7 @@ def component_columns(result: Decomposition | Components, options: Options) -> d
 def validity_columns(result: Decomposition, smallest: float = 0) -> dict[str, np.ndarray]:
     """Return columns for whatever the scores leave out, so that a copy, an epoch or a saved frame keeps it.
 
-    Trials count the doubtful rises of at least `smallest` µS.
+    Trials count no doubtful rise under `smallest` µS.
     """
     rate = result.sampling_rate
     columns = nothing_left_out(result.eda.size)
@@ -70,6 +70,7 @@ def validity_columns(result: Decomposition, smallest: float = 0) -> dict[str, np
         if mask.any():
             first = int(mask.argmax())
             columns[name][first:] = np.cumsum(mask[first:]) / rate
+    smallest = max(smallest, result.smallest_doubtful)
     amplitudes = np.array(result.doubtful_amplitudes)
     for name, times, values in (
         (DOUBTFUL, np.array(result.doubtful), 1),

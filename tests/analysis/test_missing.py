@@ -55,6 +55,22 @@ def test_a_response_is_measured_through_a_pulse(method, rate, delay, length, siz
         np.testing.assert_allclose(trials["magnitude"], amplitude, atol=0.05)
 
 
+@pytest.mark.parametrize("latency", [1.5, 1.7, 2])
+@pytest.mark.parametrize(("length", "size"), [(0.5, 0.3), (1, 0.3), (0.5, 2)])
+def test_a_response_just_after_a_shock_keeps_its_own_onset(latency, length, size):
+    eda = recorded(responses(0.8, latency) + shape([0, length], [size, size]), 100, (2, 1))
+    trials = scores(eda, 100)
+    np.testing.assert_allclose(trials["magnitude"], 0.8, atol=0.08)
+    np.testing.assert_allclose(trials["latency"], latency, atol=0.35)
+
+
+def test_a_small_dip_is_seen_on_a_recovery_too():
+    dips = shape([5, 5.15, 7.5, 7.7], [0, -0.15, -0.15, 0])
+    for size in (0, 0.5):
+        result = osp.decompose(recorded(responses(size, 1.5) + dips, 20), 20)
+        assert not osp.score_trials(result, STIMULI, (1, 6))["valid"].any()
+
+
 @given(
     start=st.floats(-12, 12),
     length=st.floats(0.2, 8),

@@ -5,6 +5,7 @@ pulse whether or not it rides on a response. It therefore measures a pulse again
 never against a flat baseline.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,10 +13,10 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from ..arrays import Bools, Floats, Ints, cover, runs, samples
-from ..departures import around_falls, sudden_falls
+from ..departures import Departure, around_falls, sudden_falls
 from ..noise import SLOW_RATE
 from ..prepare.gaps import bridge
-from ..prepare.repair import LONGEST_GAP, LONGEST_PULSE
+from ..prepare.repair import LONGEST_GAP, LONGEST_PULSE, interpolate
 from ..smoothing import highest, shifted
 from ..trace import Trace
 
@@ -24,15 +25,15 @@ _LAG = 0.25
 # A possible apex stands out from the samples this long before and after it, in s: half the width of a typical pulse.
 _HALF_WIDTH = 0.75
 
-# A pulse must exceed the median curvature of the signal within `_SURROUNDINGS` seconds by this factor. Otherwise it is
-# one wave of a ripple, such as walking causes. Tuned on real recordings.
-_ABOVE_RIPPLE = 12.0
-_SURROUNDINGS = 4.0
+# A ripple, such as walking causes, is measured from this many seconds away from the apex to that many, on both sides.
+_SURROUNDINGS = (1.0, 5.0)
 
 # A pulse is part of a longer movement if the signal also falls suddenly within `_ISOLATED_FOR` seconds of it, by more
 # than this share of the pulse's height. The ringing of a hardware filter stays below it.
 _OTHER_FALLS = 0.2
 _ISOLATED_FOR = 3.0
+# The weight of a candidate that begins within one of the other sign. Tuned on pulses just before a response.
+_AFTER_ANOTHER = 0.5
 
 # A span grows until the curvature beside it is down to this share of the largest change that noise makes (about 3 SDs),
 _CALM_SHARE = 0.4
@@ -62,15 +63,21 @@ class _Shape(NamedTuple):
     corner_up: float  # the least curvature at the foot of an upward pulse's fall
     corner_down: float  # the least curvature at the start of a downward pulse's fall
     side_curvature: float  # the largest curvature of the signal beside it
+    ripple: float  # the largest median curvature in its surroundings; with more, it is one wave of a ripple
 
 
 # A response is far higher than the signal before it, and hardly higher than its own recovery traced backward, so it is
 # not symmetric. The trough between two responses is symmetric, but its fall has no corner. The sharper or the more
 # symmetric an excursion is, the less is asked of it otherwise. Tuned on real recordings with added pulses.
 _SHAPES = (
-    _Shape(reach=1.0, symmetry=0.4, corner_up=0.7, corner_down=0.7, side_curvature=0.5),  # sharp, on a steep response
-    _Shape(reach=1.0, symmetry=0.7, corner_up=0.1, corner_down=0.35, side_curvature=0.3),  # through a 1 Hz filter
-    _Shape(reach=1.3, symmetry=0.85, corner_up=0.1, corner_down=0.35, side_curvature=0.3),  # through a slower filter
+    # Sharp, on a steep response.
+    _Shape(reach=1.0, symmetry=0.4, corner_up=0.7, corner_down=0.7, side_curvature=0.5, ripple=0.05),
+    # Through a filter of 1 Hz.
+    _Shape(reach=1.0, symmetry=0.7, corner_up=0.1, corner_down=0.35, side_curvature=0.3, ripple=0.05),
+    # Through a slower filter.
+    _Shape(reach=1.3, symmetry=0.85, corner_up=0.1, corner_down=0.35, side_curvature=0.3, ripple=0.05),
+    # Wide, with a flat top, or just before a response.
+    _Shape(reach=2.0, symmetry=0.5, corner_up=0.35, corner_down=0.5, side_curvature=0.5, ripple=0.03),
 )
 # The corner must also be this share of the smallest pulse, or else a small, quick response would pass.
 _SMALLEST_CORNER = 0.5
@@ -110,21 +117,29 @@ def find_pulses(trace: Trace, window: int, smallest: Floats, movement: Floats, n
     """
     if trace.rate < SLOW_RATE:
         return []
-    # Two searches propose pulses. The first places the edges well. The second finds those that ride on a curve so
+    # Two searches propose pulses. The first goes by their shape. The second finds those that ride on a curve so
     # steep that they have no symmetry, and which would otherwise make a trial missing because it has a response.
-    by_shape = _above_trend(trace, np.maximum(smallest, noise), noise)
-    by_shape.sort(key=lambda pulse: -abs(pulse.height))
-    taken = np.zeros(trace.values.size, dtype=bool)
-    pulses = []
-    for pulse in by_shape + _undone_falls(trace, window, movement, noise):
-        if not taken[pulse.start - 1 : pulse.stop + 1].any():
-            taken[pulse.start : pulse.stop] = True
-            pulses.append(pulse)
+    candidates = _above_trend(trace, np.maximum(smallest, noise), noise)
+    signs = np.zeros(trace.values.size)
+    for start, stop, height in sorted(candidates, reverse=True):  # where they overlap, the earliest stays
+        signs[start:stop] = np.sign(height)
+    for pulse in _undone_falls(trace, window, movement, noise):
+        if np.sign(pulse.height) not in signs[pulse.start : pulse.stop]:
+            candidates.append(pulse)
+            signs[pulse.start : pulse.stop] = np.sign(pulse.height)
+    candidates = [_before_next_rise(trace, pulse, noise[pulse.start]) for pulse in set(candidates)]
+    # Of overlapping candidates, take the one whose repair removes the most curvature from the signal. The trough
+    # between a pulse and a response looks like a pulse of the other sign, so what follows another counts for less.
+    scores = {pulse: _curvature_removed(trace, pulse) for pulse in candidates}
+    for pulse in candidates:
+        if -np.sign(pulse.height) == signs[pulse.start - 1]:
+            scores[pulse] *= _AFTER_ANOTHER
+    pulses = _best_apart(scores)
     if not pulses:
         return []
 
     # Keep those around which the signal is calm once all of them are taken out.
-    without_pulses = replace(trace, values=bridge(trace.values, ~taken))
+    without_pulses = replace(trace, values=bridge(trace.values, ~_within(pulses, trace.values.size)))
     falls, noise = sudden_falls(without_pulses, window, smallest, noise)
     reach = samples(_ISOLATED_FOR, trace.rate)
     falls_nearby = highest(np.where(falls > noise / 2, falls, 0), reach, reach)
@@ -161,17 +176,63 @@ def _above_chord(level: Floats, start: int, stop: int) -> Floats:
     return level[start - 1 : stop + 1] - np.linspace(level[start - 1], level[stop], stop - start + 2)
 
 
+def _best_apart(scores: dict[Pulse, float]) -> list[Pulse]:
+    """Return the pulses that touch none with a higher score."""
+    taken: set[int] = set()
+    kept = []
+    for pulse in sorted(scores, key=lambda pulse: (-scores[pulse], pulse)):
+        if taken.isdisjoint(range(pulse.start - 1, pulse.stop + 1)):
+            taken.update(range(pulse.start, pulse.stop))
+            kept.append(pulse)
+    return kept
+
+
+def _within(spans: Sequence[Pulse | Departure], length: int) -> Bools:
+    starts, stops = np.array([span[:2] for span in spans], dtype=np.intp).reshape(-1, 2).T
+    return cover(starts, stops, length)
+
+
+def _before_next_rise(trace: Trace, pulse: Pulse, noise: float) -> Pulse:
+    """End a pulse where a response begins in its tail. Otherwise the repair would move that onset to its start."""
+    level = trace.values
+    start, stop, height = pulse
+    lag = samples(_LAG, trace.rate)
+    # The sample just before the pulse may already be part of it.
+    earlier, earliest = level.take([start - 2, start - 2 - 2 * lag], mode="clip")
+    trend = earlier + (earlier - earliest) / (2 * lag) * np.arange(2, stop - start + 3)
+    above_trend = level[start : stop + 1] - trend
+    tolerance = _CALM_SHARE * noise + _RINGING_SHARE * abs(height)
+    share_of_height = _above_chord(level, start, stop)[1:] / height
+    past_pulse = int(np.flatnonzero(share_of_height >= share_of_height.max() / 2)[-1]) + 1
+    end = stop - start
+    while end > past_pulse and above_trend[end] > tolerance and above_trend[end] > above_trend[end - 1]:
+        if height < 0 and above_trend[end - 1] < -tolerance:
+            break
+        end -= 1
+    return Pulse(start, start + end, height)
+
+
+def _curvature_removed(trace: Trace, pulse: Pulse) -> float:
+    """Return by how much a repair lowers the sum of squared second differences, in µS²."""
+    margin = samples(2 * _LAG, trace.rate)
+    first = max(pulse.start - margin, 0)
+    around = trace.values[first : pulse.stop + margin]
+    inside = cover(np.array([pulse.start - first]), np.array([pulse.stop - first]), around.size)
+    repaired = interpolate(around, ~inside, inside, trace.rate)
+    return float(np.sum(np.diff(around, 2) ** 2) - np.sum(np.diff(repaired, 2) ** 2))
+
+
 def _undone_falls(trace: Trace, window: int, movement: Floats, noise: Floats) -> list[Pulse]:
     """Return the movements with a sudden fall that last no longer than a gap which can be repaired."""
     level = trace.values
     falls, noise = sudden_falls(trace, window, movement, noise)
     movements = around_falls(level, falls > np.maximum(movement, noise), window)
-    starts, stops = np.array([each[:2] for each in movements], dtype=np.intp).reshape(-1, 2).T
     pulses = []
-    for start, stop in np.column_stack(runs(cover(starts, stops, level.size))).tolist():
+    for start, stop in np.column_stack(runs(_within(movements, level.size))).tolist():
         if start > 0 and stop < level.size and stop - start <= LONGEST_GAP * trace.rate + 1:
             excess = _above_chord(level, start, stop)
-            pulses.append(Pulse(start, stop, float(excess[np.abs(excess).argmax()])))
+            end = end_of_ringing(level, start, stop, start + int(LONGEST_PULSE * trace.rate))
+            pulses.append(Pulse(start, end, float(excess[np.abs(excess).argmax()])))
     return pulses
 
 
@@ -215,17 +276,20 @@ def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold
 
     corner = after.corner if sign > 0 else before.corner
     side_curvature = np.maximum(before.curvature, after.curvature)
+    away = np.arange(*(samples(seconds, rate) for seconds in _SURROUNDINGS))
+    surroundings = curvature.take(apexes[:, None] + np.concatenate([-away, away]), mode="clip")
+    ripple = np.median(np.abs(surroundings), axis=1)[:, None, None]
     has_shape = np.zeros_like(is_high)
     for shape in _SHAPES:
         fits: Bools = height >= shape.symmetry * largest_height
         fits &= np.maximum(back, ahead) <= round(shape.reach * rate)
         fits &= corner >= (shape.corner_up if sign > 0 else shape.corner_down) * height
         fits &= side_curvature <= shape.side_curvature * height
+        fits &= ripple <= shape.ripple * height
         has_shape |= fits
     has_shape &= is_high & (corner >= _SMALLEST_CORNER * threshold[:, None, None])
 
     pulses = []
-    around = samples(_SURROUNDINGS, rate)
     for row in np.flatnonzero(has_shape.any(axis=(1, 2))).tolist():
         size = float(height[row][has_shape[row]].max())
         # Of the edges that hold most of the pulse, take those that leave the least curvature outside for their width.
@@ -236,9 +300,8 @@ def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold
         steps_back, steps_ahead = np.unravel_index(cost.argmin(), cost.shape)
         start = int(apexes[row] - steps_back)
         stop = end_of_ringing(level, start, int(apexes[row] + steps_ahead + 1), start + longest)
-        beside = np.concatenate([curvature[max(start - around, 0) : start], curvature[stop : stop + around]])
         pulse = Pulse(start, stop, sign * size)
-        if size > _ABOVE_RIPPLE * np.median(np.abs(beside)) and _falls_unlike_skin(recorded, rate, pulse):
+        if _falls_unlike_skin(recorded, rate, pulse):
             pulses.append(pulse)
     return pulses
 

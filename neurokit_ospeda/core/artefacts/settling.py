@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, runs, samples
-from ..smoothing import highest, lowest
+from ..smoothing import highest, lowest, shifted
 from ..trace import Trace
 
 # The contact settles within this many seconds on either side of a movement.
@@ -28,7 +28,7 @@ _FAR_LARGER = 6.0
 _RESTLESS_FALL = 0.2
 _ALONE_FOR = 3.0
 # Otherwise it leaves only a residue: this share of its height, and at most `_LARGEST_RESIDUE` of the smallest movement.
-_RESIDUE = 0.15
+_RESIDUE = 0.3
 _LARGEST_RESIDUE = 0.5
 # A rise that begins this many seconds before a pulse is still under way in it, and may be that residue.
 _LEAD = 2.0
@@ -42,6 +42,9 @@ _RETURN_AFTER_SMALL_FALL = 4.0
 # A small fall counts only as far as it takes the level below that of the last seconds. The fall between two closely
 # spaced responses does not, and must not make a trial missing.
 _RECENT = 3.0
+# A fall is abrupt if its corner, and its excess over the changes on both sides, are this share of it. The fall between
+# two responses has a corner of about 0.4.
+_ABRUPT = 0.55
 
 
 class Disturbances(NamedTuple):
@@ -70,6 +73,7 @@ def unsettled_time(trace: Trace, window: int, found: Disturbances, small: Floats
     falls = np.where(found.falls > _ringing(found.brief, window), found.falls, 0)
     below_recent = lowest(level, samples(_RECENT, trace.rate), 0) - lowest(level, 0, window)
     is_small_fall = np.minimum(falls, below_recent) > small
+    is_small_fall |= _abrupt_falls(trace, window, _ringing(found.brief, window)) > small
     after_small_fall = highest(is_small_fall, samples(_RETURN_AFTER_SMALL_FALL, trace.rate), 0)
     return after_small_fall | highest(falls > large, samples(_RETURN_AFTER_MOVEMENT, trace.rate), 0)
 
@@ -84,12 +88,13 @@ def settling_rises(trace: Trace, window: int, found: Disturbances, floor: Floats
     reach = samples(_SETTLES, trace.rate)
     moved = found.moved
     falls = found.falls
+    restless_heights = np.zeros(level.size)
     residue = residue_and_return = np.zeros(level.size)
     if found.pulses.any():
         # A pulse on a restless contact is treated like any other movement.
-        restless_pulses = np.where(_is_restless(found, trace.rate, window, floor, noise), found.pulses, 0)
-        moved = moved | (restless_pulses > floor)
-        falls = np.maximum(falls, restless_pulses)
+        restless_heights = np.where(_is_restless(found, trace.rate, window, floor, noise), found.pulses, 0)
+        moved = moved | (restless_heights > floor)
+        falls = np.maximum(falls, restless_heights)
         # Any pulse leaves a residue at its edges. If the level sinks after it, as after a knock, it comes back too.
         lead = samples(_LEAD, trace.rate)
         residue = np.minimum(_RESIDUE * highest(found.pulses, window, lead), _LARGEST_RESIDUE * floor)
@@ -107,11 +112,28 @@ def settling_rises(trace: Trace, window: int, found: Disturbances, floor: Floats
     by_falls = np.where(near_any_fall, _TIMES_FALLS * falls_nearby, 0)
     by_movement = np.where(near_movement, np.clip(_TIMES_BESIDE * falls_nearby, floor, _FAR_LARGER * floor), 0)
     # Beside a movement, the level may also climb back to where it recently was.
-    way_back = np.where(near_movement, highest(level, 2 * reach, 0) - level, 0)
+    way_back = np.where(near_movement, highest(level + restless_heights, 2 * reach, 0) - level, 0)
     return Settling(
         rise=np.maximum.reduce([residue_and_return, by_falls, by_movement + way_back]),
         by_movement=np.maximum.reduce([residue, by_falls, by_movement]),
     )
+
+
+def _abrupt_falls(trace: Trace, window: int, ringing: Floats) -> Floats:
+    """Return the falls in µS that stand out from the windows on both sides; mostly 0.
+
+    On a response's recovery, a small fall passes for part of that recovery. But it begins with a corner, and the level
+    neither has just risen nor rises again at once, as it would between two closely spaced responses.
+    """
+    level = trace.values
+    lost = level - shifted(level, window)
+    lost_after = shifted(lost, window)
+    excess = lost - np.maximum.reduce([np.abs(shifted(lost, -window)), lost_after, ringing])
+    lag = max(window // 2, 1)
+    bend = (2 * level - shifted(level, lag) - shifted(level, -lag)) * (window / 2 / lag) ** 2
+    is_abrupt = np.minimum(excess, highest(bend, 0, window)) > _ABRUPT * lost
+    rise_beside = -np.minimum(shifted(lost, -2 * window), 2 * lost_after)
+    return np.where(is_abrupt & (rise_beside < lost / 2), excess, 0)
 
 
 def _ringing(heights: Floats, window: int) -> Floats:

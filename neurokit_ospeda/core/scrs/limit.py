@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import rank_filter
 
 from ..arrays import Bools, Floats, Ints, cover, maxima, percentile, samples, scatter
+from ..departures import SMALLEST_DISTURBANCE
 from ..evidence import Evidence
 from ..messages import option, warn
 from ..noise import WHITE_WINDOW
@@ -79,8 +80,9 @@ def detection_limits(evidence: Evidence, least: Least, rises: Rises, of_rises: b
     `of_rises` says that a response must make the signal rise, which a fitted one need not.
     """
     points = np.arange(0, evidence.white.size, least.every)
-    of_trials = _with_margins(evidence, least, points, 1 if of_rises else _FITTED)
-    limit = np.maximum(of_trials, least.movement[points])
+    calm = _with_margins(evidence, least, points, 1 if of_rises else _FITTED)
+    limit = np.maximum(calm, least.movement[points])
+    of_trials = np.maximum(calm, np.minimum(least.movement[points], SMALLEST_DISTURBANCE))
     shown = _SHOWN * _uncounted(evidence, rises, points)
     of_noise = _NOISE_MARGIN * np.minimum(_at_rest(evidence, rises, points), shown)
     settling = evidence.trace.settling[points]

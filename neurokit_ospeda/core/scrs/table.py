@@ -27,6 +27,7 @@ _RECOVERED = 0.1
 _RECOVERS_WITHIN = 4.0
 _LEVEL_WINDOW = 0.5  # s over which the level is averaged for that comparison
 _USUAL_RISE_TIME = 2.0  # s; assumed if no other response of the segment shows the participant's own
+_FROM_PEAK = 0.5  # weight of that estimate; tuned on real recordings with gaps at both edges of a response window
 _SMOOTHED_ONSET = 0.25  # s by which smoothing may put an onset before the gap in which it lies
 
 
@@ -72,7 +73,7 @@ def _with_hidden_onsets(rises: Rises, piece: Piece, rate: float) -> Rises:
     """Estimate again each onset that lies in a repaired gap.
 
     The interpolation spreads a rise over the whole gap, so its onset comes too early. The participant's usual rise time
-    gives a second estimate, and we take the mean of the two.
+    gives a second estimate, and we take a weighted mean of the two.
     """
     if piece.present.all() or not rises.onset.size:
         return rises
@@ -86,7 +87,7 @@ def _with_hidden_onsets(rises: Rises, piece: Piece, rate: float) -> Rises:
     seen_rise_times = (rises.peak - rises.onset)[~is_hidden]
     rise_time = np.median(seen_rise_times) if seen_rise_times.size else _USUAL_RISE_TIME * rate
     from_peak = np.clip(rises.peak - rise_time, rises.onset, stops[gap])
-    onset = np.where(is_hidden, np.floor((rises.onset + from_peak) / 2), rises.onset)
+    onset = np.where(is_hidden, np.floor(rises.onset + _FROM_PEAK * (from_peak - rises.onset)), rises.onset)
     # Modelled responses may overlap, but their onsets must stay in order.
     next_onset = np.append(rises.onset[1:], np.inf)
     return rises._replace(onset=np.minimum(onset, next_onset - 1))
