@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import fisher_exact
 
-from ..core.arrays import Bools, cover, runs
+from ..core.arrays import Bools, cover, runs, samples
 from ..core.artefacts.removal import EXCLUDED
 from ..core.messages import warn
 from ..core.scrs.cut import TIME_TO_PEAK
@@ -21,6 +21,8 @@ UNEQUAL_MISSING = "unequal missing"  # the topic of a warning
 
 # A response is found only if this many seconds of signal show the level from which it rises.
 _TIME_BEFORE_ONSET = 1.0
+# After a join, which leaves no edge of an artefact behind, this many seconds are enough.
+_TIME_AFTER_JOIN = 0.25
 # The shares of missing trials in two conditions differ clearly if they are this far apart, and chance would seldom
 # make them so: Fisher's exact test at this level, divided by the number of comparisons.
 _CLEAR_DIFFERENCE = 0.15
@@ -32,7 +34,7 @@ def unscorable_samples(recording: Scorable) -> Bools:
 
     A trial is missing if its response window holds any of them. They are:
 
-    - the gaps and artefacts that were not repaired, and the second after each;
+    - the gaps and artefacts that were not repaired, and the second after each; and a moment after a join;
     - the time after a sudden fall, in which the returning level would look like a response;
     - the `TIME_TO_PEAK` before such a gap or artefact, before a join and before the end, which could hide a peak.
     """
@@ -40,10 +42,11 @@ def unscorable_samples(recording: Scorable) -> Bools:
     before = round(TIME_TO_PEAK * rate)
     gap_starts, gap_stops = runs(~recording.seen)
     mask = cover(gap_starts - before, gap_stops + round(_TIME_BEFORE_ONSET * rate), length)
-    ends = np.rint(recording.joins * rate).astype(np.intp)
+    joins = np.rint(recording.joins * rate).astype(np.intp)
+    joins = joins[joins > 0]
+    mask |= cover(joins - before, joins + samples(_TIME_AFTER_JOIN, rate), length)
     if not recording.goes_on:
-        ends = np.append(ends, length)
-    mask |= cover(ends - before, ends, length)
+        mask[max(length - before, 0) :] = True
     for listed in (recording.unsettled, recording.unscorable):
         if listed is not None:
             mask |= listed
@@ -65,7 +68,7 @@ def why_missing(recording: Scorable, unscorable: Bools, start: float, stop: floa
 
     earliest = max(start - _TIME_BEFORE_ONSET, 0)
     meets_gap = not recording.seen[recording.samples_of(earliest, stop)].all()
-    if meets_gap or recording.span(start, stop) is None:
+    if meets_gap or np.any((recording.joins > start - 2 * _TIME_AFTER_JOIN) & (recording.joins < stop)):
         met = {span.reason for span in recording.artefacts if span.start <= stop and span.stop >= earliest}
         if met:
             return EXCLUDED if EXCLUDED in met else "artefact"
@@ -75,8 +78,8 @@ def why_missing(recording: Scorable, unscorable: Bools, start: float, stop: floa
     return PEAK_HIDDEN
 
 
-def warn_if_unequal(valid: pd.Series, conditions: pd.Series) -> None:
-    """Warn if one condition has lost clearly more of its trials than another."""
+def warn_if_unequal(valid: pd.Series, conditions: pd.Series, scope: str = "") -> None:
+    """Warn if one condition has lost clearly more of its trials than another. `scope` says which trials these are."""
     counts = (~valid).groupby(conditions.to_numpy(), sort=False).agg(["sum", "size"])
     if len(counts) < 2 or not counts["sum"].any():
         return
@@ -93,7 +96,7 @@ def warn_if_unequal(valid: pd.Series, conditions: pd.Series) -> None:
         if is_more and fisher_exact(table).pvalue < _SIGNIFICANCE / comparisons:
             best = shares.idxmin()
             warn(
-                f"{lost} of {total} trials are missing in {str(worst)!r}, but {counts.loc[best, 'sum']} of "
+                f"{lost} of {total} trials{scope} are missing in {str(worst)!r}, but {counts.loc[best, 'sum']} of "
                 f"{counts.loc[best, 'size']} in {str(best)!r}, so the means of these conditions may not be comparable. "
                 "Look at the column 'reason', and report the missing trials by condition.",
                 UNEQUAL_MISSING,

@@ -104,8 +104,9 @@ def _valid(trials: pd.DataFrame) -> pd.Series:
 def _check_missing(trials: pd.DataFrame, valid: pd.Series, factor: str) -> None:
     """Compare the missing trials between the levels of a factor, in each response window on its own."""
     windows = trials["window_start"] if "window_start" in trials else pd.Series(0, trials.index)
-    for _, of_window in valid.groupby(windows, dropna=False):
-        warn_if_unequal(of_window, trials.loc[of_window.index, factor])
+    for start, of_window in valid.groupby(windows, dropna=False):
+        scope = f" with window_start {start}" if windows.nunique() > 1 else ""
+        warn_if_unequal(of_window, trials.loc[of_window.index, factor], scope)
 
 
 def _check_one_window_each(trials: pd.DataFrame) -> None:

@@ -4,6 +4,7 @@ from dataclasses import fields
 
 from .departures import SMALLEST_DISTURBANCE
 from .messages import counted
+from .noise import SLOW_RATE
 from .prepare.repair import LONGEST_GAP, LONGEST_PULSE
 from .prepare.units import ARBITRARY
 from .result import Decomposition
@@ -114,7 +115,8 @@ def _describe_disturbances(result: Decomposition) -> list[str]:
     doubtful = "Rises that a movement or noise may have caused were classed as doubtful, and left out of the counts"
     if result.version.startswith(_BEFORE_REPAIR):
         return [f"{doubtful} of responses."] if result.doubtful else []
-    pulses = f" and pulse artefacts of up to {LONGEST_PULSE:g} s" if result.options.checks_artefacts else ""
+    finds_pulses = result.options.checks_artefacts and result.sampling_rate >= SLOW_RATE
+    pulses = f" and pulse artefacts of up to {LONGEST_PULSE:g} s" if finds_pulses else ""
     longest_gap = min(LONGEST_GAP, result.options.max_gap)
     return [
         f"Gaps of up to {longest_gap:g} s{pulses} were interpolated before responses were measured.",

@@ -112,7 +112,7 @@ def fit_recording(
 ) -> Fitted:
     """Run the stages up to the components; `assemble` adds the tables."""
     method, settings = resolve_method(method, options)
-    signal = check_input(eda, sampling_rate, unit, boundaries)
+    signal = check_input(eda, sampling_rate, unit, boundaries, settings.exclude)
     recorded = as_recorded(signal, settings)
     checks = settings.checks_artefacts or is_too_faint(signal, settings)
     cleaned = remove_artefacts(recorded, signal, settings) if checks else recorded

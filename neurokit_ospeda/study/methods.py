@@ -183,17 +183,23 @@ def _of_missing(total: int, reasons: list[str], noun: str) -> str:
 
 def _of_missing_by_condition(trials: pd.DataFrame, design: pd.DataFrame, settings: Settings) -> list[str]:
     """Count the missing trials of each condition, those of recordings that gave no scores included."""
-    unscored = design.loc[design["reason"].isin(LOST), "condition"].tolist() * len(settings.windows)
-    totals = Counter([*trials["condition"], *unscored])
-    missing = Counter([*trials["condition"][~trials["valid"].astype(bool)], *unscored])
-    if len(totals) < 2 or not missing:
-        return []
-    shares = {condition: missing[condition] / total for condition, total in totals.items()}
-    if len(totals) > _MOST_CONDITIONS:
-        lowest, highest = min(shares.values()), max(shares.values())
-        return [f"In the {len(totals)} conditions, {lowest:.1%} to {highest:.1%} were missing."]
-    counts = [f"{missing[name]} of {total} ({shares[name]:.1%}) in “{name}”" for name, total in totals.items()]
-    return [f"By condition, the missing {_noun(settings)}s were {_listed(counts, 'and')}."]
+    unscored = design.loc[design["reason"].isin(LOST), "condition"].tolist()
+    sentences = []
+    for start, stop in settings.windows:
+        of_window = trials[(trials["window_start"] == start) & (trials["window_stop"] == stop)]
+        totals = Counter([*of_window["condition"], *unscored])
+        missing = Counter([*of_window["condition"][~of_window["valid"].astype(bool)], *unscored])
+        if len(totals) < 2 or not missing:
+            continue
+        scope = f" for {start:g} to {stop:g} s" if len(settings.windows) > 1 else ""
+        shares = {name: missing[name] / total for name, total in totals.items()}
+        if len(totals) > _MOST_CONDITIONS:
+            counts = f"{min(shares.values()):.1%} to {max(shares.values()):.1%}"
+        else:
+            each = [f"{missing[name]} of {total} ({shares[name]:.1%}) in “{name}”" for name, total in totals.items()]
+            counts = _listed(each, "and")
+        sentences.append(f"By condition, the missing trials{scope} were {counts}.")
+    return sentences
 
 
 def _causes(reasons: Iterable[str]) -> str:

@@ -54,7 +54,8 @@ def test_the_end_of_an_epoch_hides_no_peak():
 @pytest.mark.parametrize(("start", "stop", "fields", "reason"), [
     (0, 4, {}, ""), (54, 58, {}, ""), (56, 60 + 1e-9, {}, "peak hidden"), (56, 60.01, {}, "outside the recording"),
     (-0.01, 4, {}, "outside the recording"), (56, 60 + 1e-9, {"joins": [58]}, "join"),
-    (11, 15, {"joins": [0, 11, 17, 60]}, ""), (11, 15, {"joins": [15]}, "peak hidden"),
+    (11, 15, {"joins": [0, 10.7, 17, 60]}, ""), (11, 15, {"joins": [15]}, "peak hidden"),
+    (11, 15, {"joins": [11]}, "join"),
     (21, 25, {"gaps": [(5, 11)], "joins": [8, 23]}, "join"),
 ])  # fmt: skip
 def test_a_window_lies_within_one_stretch(start, stop, fields, reason):

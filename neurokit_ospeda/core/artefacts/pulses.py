@@ -128,6 +128,7 @@ def find_pulses(trace: Trace, window: int, smallest: Floats, movement: Floats, n
             candidates.append(pulse)
             signs[pulse.start : pulse.stop] = np.sign(pulse.height)
     candidates = [_before_next_rise(trace, pulse, noise[pulse.start]) for pulse in set(candidates)]
+    candidates = [pulse for pulse in candidates if not _hides_step(trace, pulse)]
     # Of overlapping candidates, take the one whose repair removes the most curvature from the signal. The trough
     # between a pulse and a response looks like a pulse of the other sign, so what follows another counts for less.
     scores = {pulse: _curvature_removed(trace, pulse) for pulse in candidates}
@@ -210,6 +211,13 @@ def _before_next_rise(trace: Trace, pulse: Pulse, noise: float) -> Pulse:
             break
         end -= 1
     return Pulse(start, start + end, height)
+
+
+def _hides_step(trace: Trace, pulse: Pulse) -> bool:
+    """Tell whether the level falls across a pulse by more than the pulse's height and the fall that was under way."""
+    width = pulse.stop - pulse.start + 1
+    earlier, before, after = trace.values.take([pulse.start - 1 - width, pulse.start - 1, pulse.stop], mode="clip")
+    return bool(before - after > abs(pulse.height) + max(earlier - before, 0))
 
 
 def _curvature_removed(trace: Trace, pulse: Pulse) -> float:

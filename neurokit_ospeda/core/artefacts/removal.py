@@ -11,7 +11,7 @@ from ..messages import in_scripts, option, warn
 from ..options import Options
 from ..prepare.gaps import Piece, takes
 from ..prepare.holds import undo_holds
-from ..prepare.inputs import MIN_DURATION, Signal
+from ..prepare.inputs import MIN_DURATION, Signal, excluded_samples
 from ..prepare.repair import find_repairable, interpolate
 from ..prepare.units import ARBITRARY, PLAUSIBLE, typical_level
 from .search import Span, covered, find_artefacts
@@ -46,8 +46,7 @@ def as_recorded(signal: Signal, options: Options) -> Cleaned:
     values, duration = signal.standardised(), signal.values.size / signal.rate
     if late := [span for span in options.exclude if span[0] >= duration]:
         warn(f"The excluded span {late[0]} begins after the end at {duration:g} s. Spans are in seconds, not samples.")
-    edges = np.reshape(options.exclude, (-1, 2)) * signal.rate - 1e-6
-    edges = np.ceil(edges.clip(0, values.size)).astype(np.intp)
+    edges = excluded_samples(options.exclude, signal.rate, values.size)
     spans = [Span(start, stop, EXCLUDED) for start, stop in edges.tolist() if stop > start]
     if spans:
         values = np.where(covered(spans, values.size), np.nan, values)
@@ -95,13 +94,15 @@ def repair(cleaned: Cleaned, signal: Signal, options: Options) -> Cleaned:
     in_small_pulse = covered(list(cleaned.small_pulses), length)
     in_pulse = in_small_pulse | covered([span for span in cleaned.spans if span.is_brief], length)
     in_movement = covered([span for span in cleaned.spans if not span.is_brief and span.reason != EXCLUDED], length)
-    known = cleaned.present & ~in_small_pulse
     repaired = np.zeros(length, dtype=bool)
     values = cleaned.values.copy()
     for first, last in takes(signal.joins, length):  # the level may differ across a join
         part = slice(first, last)
-        repaired[part] = find_repairable(known[part], signal.rate, in_pulse[part], in_movement[part], options.max_gap)
-        interpolated = interpolate(values[part], known[part], repaired[part], signal.rate)
+        present = cleaned.present[part]
+        # A small pulse is repaired along with a gap that it touches, unless that would make the gap too long.
+        for known in (present, present & ~in_small_pulse[part]):
+            repaired[part] |= find_repairable(known, signal.rate, in_pulse[part], in_movement[part], options.max_gap)
+        interpolated = interpolate(values[part], present & ~repaired[part], repaired[part], signal.rate)
         np.copyto(values[part], interpolated, where=repaired[part])
     return cleaned._replace(values=values, repaired=repaired) if repaired.any() else cleaned
 

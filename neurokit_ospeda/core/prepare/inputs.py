@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, cover
 from ..messages import in_scripts
-from ..options import check_number
+from ..options import Spans, check_number
 from .units import ARBITRARY, NOMINAL_LEVEL, check_magnitude, parse_unit, response_scale, to_microsiemens
 
 MIN_DURATION = 5.0  # s
@@ -31,8 +31,11 @@ class Signal(NamedTuple):
         return np.round((self.values - self.offset) / self.scale, 9) if self.unit == ARBITRARY else self.values
 
 
-def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: ArrayLike) -> Signal:
-    """Check the arguments of `decompose` that describe the signal, and convert it to µS."""
+def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: ArrayLike, exclude: Spans = ()) -> Signal:
+    """Check the arguments of `decompose` that describe the signal, and convert it to µS.
+
+    The spans to `exclude`, in s, have no say in the scale of a signal in an arbitrary unit.
+    """
     rate = check_rate(sampling_rate)
     given = as_signal(eda, rate)
     values = to_microsiemens(given, unit)
@@ -44,10 +47,18 @@ def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: Arr
     if parse_unit(unit) != ARBITRARY:
         absolute = check_magnitude(given, values, unit, rate)
         return Signal(values, rate, parse_unit(unit), joins.astype(np.intp), absolute)
-    scale = response_scale(values, rate)
-    scale = scale if scale > 1e-12 * np.nanmax(np.abs(values)) else 1.0  # a flat signal has none
-    offset = float(np.nanmedian(values)) - NOMINAL_LEVEL * scale
+    kept = np.where(cover(*excluded_samples(exclude, rate, values.size).T, values.size), np.nan, values)
+    kept = kept if np.isfinite(kept).any() else values
+    scale = response_scale(kept, rate)
+    scale = scale if scale > 1e-12 * np.nanmax(np.abs(kept)) else 1.0  # a flat signal has none
+    offset = float(np.nanmedian(kept)) - NOMINAL_LEVEL * scale
     return Signal(values, rate, ARBITRARY, joins.astype(np.intp), False, scale, offset)
+
+
+def excluded_samples(exclude: Spans, rate: float, length: int) -> Ints:
+    """Return a row of the first and the exclusive last sample of each span, which is given in s."""
+    edges = np.reshape(exclude, (-1, 2)) * rate - 1e-6  # a span that starts on a sample includes it
+    return np.ceil(edges.clip(0, length)).astype(np.intp)
 
 
 def check_rate(sampling_rate: Any) -> float:

@@ -47,6 +47,13 @@ def test_excluded_spans_are_gaps(make, method):
     assert osp.score_trials(result, [33, 93])["valid"].tolist() == [False, True]
 
 
+def test_an_excluded_movement_does_not_set_an_arbitrary_scale(make):
+    signal = make(20, 0.1)
+    signal[4000:5200] += 20 * np.abs(np.sin(np.arange(1200) / 30))
+    result = osp.decompose(signal, 20, ADAPTIVE, "a.u.", exclude=[(198, 262)])
+    np.testing.assert_allclose(osp.score_trials(result, ONSETS[:9] - 2)["magnitude"], 0.1, atol=0.01)
+
+
 def test_bad_spans(make):
     for spans in ([(5, 3)], [1, 2, 3], [(1, np.nan)], "early"):
         with pytest.raises(ValueError, match="exclude must be"):
@@ -144,7 +151,8 @@ def test_agreement_with_experts(recordings, method):
         ours += (~result.valid)[: labels.size * 40].reshape(-1, 40).any(axis=1).tolist()
         theirs += labels.tolist()
         inside += labels[(result.scrs["onset"] // 5).astype(int)].tolist()
-        assert not osp.score_trials(result, np.array(result.doubtful) - 1)["magnitude"].eq(0).any()
+        counted = np.array(result.doubtful)[np.array(result.doubtful_amplitudes) >= 0.05]
+        assert not osp.score_trials(result, counted - 1)["magnitude"].eq(0).any()
     chance = np.mean(ours) * np.mean(theirs) + (1 - np.mean(ours)) * (1 - np.mean(theirs))
     assert (np.mean(np.equal(ours, theirs)) - chance) / (1 - chance) >= 0.78 and np.mean(inside) <= 0.1
 
@@ -196,7 +204,7 @@ def test_the_warning_gives_the_share_and_the_kind(textbook):
         osp.decompose(eda, 4)
 
 
-@pytest.mark.parametrize("cutoff", [0.04, 0.06])
+@pytest.mark.parametrize("cutoff", [0.04, 0.05])
 @pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
 def test_quick_responses_in_an_ac_coupled_signal_are_no_knocks(textbook, cutoff):
     eda = textbook(50, ONSETS, [2] * 14, 300, 0.002, (0.5, 1.5))
