@@ -101,9 +101,9 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
     searched = replace(trace, values=with_brief_artefacts) if rate * _LONGEST_JOLT < 3 else trace
     for start, stop, height in find_pulses(searched, window, small, floor, noise):
         pulse_heights[start:stop] = abs(height)
-        margin = factor // 2  # the mean of a block beside the pulse may hide a few of its samples
+        spare = factor // 2  # the mean of a block beside the pulse may hide a few of its samples
         reason = "spike" if height > 0 else "dropout"
-        span = Span(start * factor - margin, min(stop * factor + margin, signal.size), reason, is_brief=True)
+        span = Span(start * factor - spare, min(stop * factor + spare, signal.size), reason, is_brief=True)
         if abs(height) > floor[start]:
             brief.append(span)
         else:

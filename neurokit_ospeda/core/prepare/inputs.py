@@ -47,7 +47,8 @@ def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: Arr
     if parse_unit(unit) != ARBITRARY:
         absolute = check_magnitude(given, values, unit, rate)
         return Signal(values, rate, parse_unit(unit), joins.astype(np.intp), absolute)
-    kept = np.where(cover(*excluded_samples(exclude, rate, values.size).T, values.size), np.nan, values)
+    starts, stops = excluded_samples(exclude, rate, values.size).T
+    kept = np.where(cover(starts, stops, values.size), np.nan, values)
     kept = kept if np.isfinite(kept).any() else values
     scale = response_scale(kept, rate)
     scale = scale if scale > 1e-12 * np.nanmax(np.abs(kept)) else 1.0  # a flat signal has none
