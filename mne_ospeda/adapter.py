@@ -13,10 +13,10 @@ from neurokit_ospeda.for_mne import (
     SKIPPED,
     Channel,
     Prefixes,
-    bridge,
     channel_scale,
     check_scale,
     derived_names,
+    interpolate_linearly,
     read_channel,
 )
 
@@ -84,7 +84,7 @@ def _differs(stored: np.ndarray, fitted: np.ndarray) -> bool:
 
 def components(result: Decomposition, raw: BaseRaw) -> np.ndarray:
     """Return tonic, phasic and driver in siemens, without the NaN that would stop a filter or an export."""
-    data = np.nan_to_num([bridge(result.tonic, result.valid), result.phasic, result.driver]) * 1e-6
+    data = np.nan_to_num([interpolate_linearly(result.tonic, result.valid), result.phasic, result.driver]) * 1e-6
     if result.sampling_rate == raw.info["sfreq"]:
         return data
     return np.array([np.interp(raw.times, np.arange(row.size) / result.sampling_rate, row) for row in data])

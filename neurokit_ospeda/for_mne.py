@@ -6,7 +6,7 @@ not there, because `read_recording` must read a file to the same numbers.
 
 from .core.arrays import distance_to_nearest
 from .core.messages import one_warning
-from .core.prepare.gaps import bridge
+from .core.prepare.gaps import interpolate_linearly
 from .core.prepare.units import ARBITRARY, to_microsiemens, typical_level
 from .live.lsl import as_raw, follow_channel
 from .readers.raw.channels import derived_names, eda_channels, is_derived
@@ -24,5 +24,5 @@ __all__ = [  # noqa: RUF022 (they are grouped by job)
     # Streams.
     "as_raw", "follow_channel",
     # Arrays and warnings.
-    "bridge", "distance_to_nearest", "one_warning",
+    "interpolate_linearly", "distance_to_nearest", "one_warning",
 ]  # fmt: skip

@@ -13,8 +13,8 @@ from scipy.ndimage import minimum_filter1d
 from ..core.arrays import Bools, Floats, Ints, cover, runs
 from ..core.messages import named, warn
 from ..core.options import check_number
-from ..core.prepare.gaps import bridge, close_brief_gaps
-from ..core.prepare.repair import LONGEST_PULSE, interpolate
+from ..core.prepare.gaps import close_brief_gaps, interpolate_linearly
+from ..core.prepare.repair import LONGEST_PULSE, interpolate_smoothly
 from ..core.result import Decomposition
 from ..core.scrs.limit import UNKNOWN, Limit
 
@@ -195,8 +195,8 @@ def joins_of(result: Decomposition) -> Floats:
 def _gathered(
     rate: float, signals: dict[str, Floats], valid: Bools, repaired: Bools, scrs: Floats, has_interval: bool
 ) -> Scorable:
-    filled = {name: bridge(signals[name], valid) for name in COMPONENTS}
-    filled["eda"] = interpolate(signals["eda"], valid & ~repaired, repaired, rate)
+    filled = {name: interpolate_linearly(signals[name], valid) for name in COMPONENTS}
+    filled["eda"] = interpolate_smoothly(signals["eda"], valid & ~repaired, repaired, rate)
     return Scorable(rate, filled, close_brief_gaps(valid | repaired, rate), scrs[:, :-1], scrs[:, -1], has_interval)
 
 

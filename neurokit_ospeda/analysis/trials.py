@@ -111,7 +111,7 @@ def score_trials(
     scores["reason"] = pd.Series([row["reason"] for row in rows], table.index, dtype=object)
     for name in ("peak_minus_baseline", "detection_limit"):
         scores[name] = np.array([row.get(name, np.nan) for row in rows])
-    _mention_shared(table["onset"] + scores["latency"])
+    _warn_of_shared(table["onset"] + scores["latency"])
     _warn_of_unmeasured(recording, table["onset"] + scores["latency"], rows)
     if "condition" in table:
         warn_if_unequal(scores["valid"], table["condition"])
@@ -149,7 +149,7 @@ def _windows(window: ArrayLike, count: int) -> list[tuple[float, float]]:
     return [check_window(row, f"The window of trial {number}") for number, row in enumerate(edges.tolist(), 1)]
 
 
-def _mention_shared(response_onsets: pd.Series) -> None:
+def _warn_of_shared(response_onsets: pd.Series) -> None:
     counts = response_onsets.dropna().round(4).value_counts()
     if len(shared := counts[counts > 1]):
         warn(

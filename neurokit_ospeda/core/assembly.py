@@ -10,19 +10,19 @@ import pandas as pd
 from .arrays import Floats, Ints, runs
 from .artefacts.removal import Cleaned
 from .artefacts.search import Span
-from .components import Components, Segment
-from .departures import SMALLEST_DISTURBANCE
-from .evidence import examine
+from .components import Components, FittedSegment
+from .movements import SMALLEST_DISTURBANCE
+from .multiscale import analyse_scales
 from .options import Options, Spans
-from .prepare.gaps import Piece, bridge, close_brief_gaps, split_at_gaps
+from .prepare.gaps import InputSegment, close_brief_gaps, interpolate_linearly, split_at_gaps
 from .prepare.inputs import MIN_DURATION, Signal
 from .prepare.resampling import to_working_rate
 from .result import Decomposition
-from .scrs.limit import UNKNOWN, Limit, mention_limit
+from .scrs.limit import UNKNOWN, Limit, warn_of_limit
 from .scrs.measures import Rises
 from .scrs.modelled import Modelled
 from .scrs.table import Scored, score_responses
-from .trace import Trace
+from .segment import Segment
 
 _NO_ARTEFACTS = pd.DataFrame({"start": [0.0], "stop": [0.0], "reason": [""]})[:0]
 _IMPULSES = pd.Index(["time", "amplitude"])
@@ -36,48 +36,52 @@ class Fitted(NamedTuple):
     method: str
     options: Options
     components: Components
-    segments: list[Segment]
+    segments: list[FittedSegment]
     cleaned: Cleaned
-    clean_segments: list[Segment]  # those of the cleaned signal, in which SCRs are sought
+    clean_segments: list[FittedSegment]  # those of the cleaned signal, in which SCRs are sought
 
 
-def to_traces(
+def to_segments(
     source: Cleaned, signal: Signal, options: Options, shortest: float = MIN_DURATION
-) -> tuple[list[Piece], list[Trace]]:
+) -> tuple[list[InputSegment], list[Segment]]:
     """Split a signal at its long gaps and joins, and bring each piece of `shortest` seconds to the working rate."""
-    pieces = split_at_gaps(
+    input_segments = split_at_gaps(
         source.values, source.present, signal.rate, options.max_gap, signal.joins, shortest, source.repaired
     )
-    traces = [to_working_rate(piece, signal.rate, options) for piece in pieces]
+    working_segments = [to_working_rate(input_segment, signal.rate, options) for input_segment in input_segments]
     shifting = [span for span in source.spans if span.shift]
     if shifting or source.settling.size:
         starts, totals = np.array([span.start for span in shifting]), np.cumsum([0, *(span.shift for span in shifting)])
-        for index, (piece, trace) in enumerate(zip(pieces, traces, strict=True)):
-            places = piece.part.start + np.arange(trace.values.size) * (signal.rate / trace.rate)
+        for index, (input_segment, segment) in enumerate(zip(input_segments, working_segments, strict=True)):
+            places = input_segment.part.start + np.arange(segment.values.size) * (signal.rate / segment.rate)
             offset = totals[starts.searchsorted(places, "right")]
             settling = source.settling_at(places)
-            traces[index] = replace(trace, offset=offset, settling=settling.rise, by_movement=settling.by_movement)
-    return pieces, traces
+            working_segments[index] = replace(
+                segment, offset=offset, settling=settling.rise, by_movement=settling.by_movement
+            )
+    return input_segments, working_segments
 
 
 def assemble(fitted: Fitted) -> Decomposition:
     """Find the SCRs, and gather everything in a result."""
     rate, scale, spans = fitted.signal.rate, fitted.signal.scale, fitted.cleaned.spans
-    pieces, scored = _responses(fitted)
+    input_segments, scored = _responses(fitted)
     found = [_scaled(each.responses, scale) for each in scored]
-    columns = [_scrs(piece, each.rises, fitted) for piece, each in zip(pieces, found, strict=True)]
+    columns = [
+        _scrs(input_segment, each.rises, fitted) for input_segment, each in zip(input_segments, found, strict=True)
+    ]
     table, responses = stack(columns, SCR_COLUMNS), None
     if fitted.options.scoring == "model":
         table = _with_interval(table, found)
         responses = _curves(found, min(rate, fitted.options.working_rate))
     limit = _joined_limit([each.limits.limit for each in scored], scale)
-    mention_limit(limit, fitted.signal.unit)
+    warn_of_limit(limit, fitted.signal.unit)
     doubtful = Rises._make(np.hstack([np.empty((4, 0)), *(each.doubtful for each in scored)]))
     doubtful = doubtful.where(doubtful.onset.argsort())
     return Decomposition(
         eda=fitted.signal.values,
         **fitted.components._asdict(),
-        impulses=stack([_impulses(segment, rate, scale) for segment in fitted.segments], _IMPULSES),
+        impulses=stack([_impulses(fitted_segment, rate, scale) for fitted_segment in fitted.segments], _IMPULSES),
         scrs=table,
         responses=responses,
         doubtful=tuple(doubtful.onset.tolist()),
@@ -98,14 +102,16 @@ def assemble(fitted: Fitted) -> Decomposition:
     )
 
 
-def _responses(fitted: Fitted) -> tuple[list[Piece], list[Scored]]:
+def _responses(fitted: Fitted) -> tuple[list[InputSegment], list[Scored]]:
     """Return the pieces in which SCRs are sought, and those of each."""
     segments = fitted.clean_segments
-    from_fits = [each.fit.evidence for each in segments if each.fit.evidence]
-    evidence = from_fits or examine([each.trace for each in segments])
-    parts = zip(segments, evidence, strict=True)
-    scored = [score_responses(*segment, found, fitted.signal.rate, fitted.options) for segment, found in parts]
-    return [segment.piece for segment in segments], scored
+    from_fits = [each.fit.multiscale for each in segments if each.fit.multiscale]
+    multiscale = from_fits or analyse_scales([each.segment for each in segments])
+    parts = zip(segments, multiscale, strict=True)
+    scored = [
+        score_responses(*fitted_segment, found, fitted.signal.rate, fitted.options) for fitted_segment, found in parts
+    ]
+    return [fitted_segment.input_segment for fitted_segment in segments], scored
 
 
 def _repaired_spans(cleaned: Cleaned) -> Ints:
@@ -123,8 +129,8 @@ def _joined_limit(limits: list[Limit], scale: float) -> Limit:
     return Limit(times, values * scale, noisy)
 
 
-def _segment_table(segments: list[Segment], rate: float, scale: float) -> pd.DataFrame:
-    columns = {edge: [getattr(each.piece.part, edge) / rate for each in segments] for edge in ("start", "stop")}
+def _segment_table(segments: list[FittedSegment], rate: float, scale: float) -> pd.DataFrame:
+    columns = {edge: [getattr(each.input_segment.part, edge) / rate for each in segments] for edge in ("start", "stop")}
     for name in segments[0].fit.details if segments else ():
         columns[name] = [each.fit.details[name] * (scale if name == "noise" else 1) for each in segments]
     return frame({name: np.array(column) for name, column in columns.items()})
@@ -152,9 +158,9 @@ def stack(parts: list[list[Floats]], columns: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(rows.T, columns=columns.copy(), copy=False)
 
 
-def _impulses(segment: Segment, rate: float, scale: float) -> list[Floats]:
-    (part, _, _, _, present), trace, fit = segment
-    at = np.minimum(np.rint(fit.impulses * (rate / trace.rate)).astype(int) + part.start, part.stop - 1)
+def _impulses(fitted_segment: FittedSegment, rate: float, scale: float) -> list[Floats]:
+    (part, _, _, _, present), segment, fit = fitted_segment
+    at = np.minimum(np.rint(fit.impulses * (rate / segment.rate)).astype(int) + part.start, part.stop - 1)
     seen = close_brief_gaps(present, rate)[at - part.start]
     return [at[seen] / rate, fit.amplitudes[seen] * scale]
 
@@ -165,12 +171,12 @@ def _scaled(found: Modelled, scale: float) -> Modelled:
     )
 
 
-def _scrs(piece: Piece, found: Rises, fitted: Fitted) -> list[Floats]:
-    phasic = fitted.components.phasic[piece.part]
+def _scrs(input_segment: InputSegment, found: Rises, fitted: Fitted) -> list[Floats]:
+    phasic = fitted.components.phasic[input_segment.part]
     height = phasic[found.peak.astype(int)]
     if np.isnan(height).any():  # a peak in a repaired gap
-        height = bridge(phasic, np.isfinite(phasic))[found.peak.astype(int)]
-    return scr_columns(found, height, piece.part.start, fitted.signal.rate)
+        height = interpolate_linearly(phasic, np.isfinite(phasic))[found.peak.astype(int)]
+    return scr_columns(found, height, input_segment.part.start, fitted.signal.rate)
 
 
 def _with_interval(scrs: pd.DataFrame, found: list[Modelled]) -> pd.DataFrame:

@@ -7,19 +7,19 @@ import numpy as np
 from .arrays import Bools, Floats
 from .artefacts.removal import add_shifts
 from .artefacts.search import Span
-from .prepare.gaps import Piece, bridge
+from .prepare.gaps import InputSegment, interpolate_linearly
 from .prepare.inputs import Signal
 from .prepare.resampling import to_input_rate
 from .prepare.units import ARBITRARY
 from .scrs.fit import Fit
-from .trace import Trace
+from .segment import Segment
 
 
-class Segment(NamedTuple):
+class FittedSegment(NamedTuple):
     """One unbroken stretch: at the input's rate, at the working rate, and fitted."""
 
-    piece: Piece
-    trace: Trace
+    input_segment: InputSegment
+    segment: Segment
     fit: Fit
 
 
@@ -33,7 +33,7 @@ class Components(NamedTuple):
     valid: Bools
 
 
-def compose(signal: Signal, segments: list[Segment], spans: list[Span], floored: bool, fill: bool) -> Components:
+def compose(signal: Signal, segments: list[FittedSegment], spans: list[Span], floored: bool, fill: bool) -> Components:
     """Join the segments, with NaN wherever no sample was fitted, unless those are to be filled.
 
     The level shifts of the `spans` were taken out before the fit; they belong to the tonic. With
@@ -41,16 +41,20 @@ def compose(signal: Signal, segments: list[Segment], spans: list[Span], floored:
     """
     tonic, phasic, driver = (np.zeros(signal.values.size) for _ in range(3))
     valid = np.zeros(signal.values.size, dtype=bool)
-    for piece, trace, fit in segments:
-        valid[piece.part] = piece.present
+    for input_segment, segment, fit in segments:
+        valid[input_segment.part] = input_segment.present
         for whole, component in ((tonic, fit.tonic), (phasic, fit.phasic), (driver, fit.driver)):
-            to_input_rate(component, trace.rate, signal.rate, out=whole[piece.part])
+            to_input_rate(component, segment.rate, signal.rate, out=whole[input_segment.part])
     add_shifts(tonic, spans)
     if signal.unit == ARBITRARY:
         tonic, phasic, driver = tonic * signal.scale + signal.offset, phasic * signal.scale, driver * signal.scale
     whole_signal = valid.all()
     if not whole_signal and fill:  # in a brief gap, the fit itself is the bridge of the other two
-        tonic = bridge(tonic, valid) if segments else bridge(signal.values, np.isfinite(signal.values)).copy()
+        tonic = (
+            interpolate_linearly(tonic, valid)
+            if segments
+            else interpolate_linearly(signal.values, np.isfinite(signal.values)).copy()
+        )
     elif not whole_signal:
         tonic[~valid] = phasic[~valid] = driver[~valid] = np.nan
     if floored and signal.unit != ARBITRARY and signal.values.min(initial=0, where=valid) >= 0:

@@ -2,8 +2,8 @@
 
 from dataclasses import fields
 
-from .departures import SMALLEST_DISTURBANCE
 from .messages import counted
+from .movements import SMALLEST_DISTURBANCE
 from .noise import SLOW_RATE
 from .prepare.repair import LONGEST_GAP, LONGEST_PULSE
 from .prepare.units import ARBITRARY

@@ -5,12 +5,12 @@ import numpy as np
 from .arrays import Floats, samples
 from .artefacts.removal import EXCLUDED, Cleaned
 from .artefacts.search import Span
-from .components import Segment
+from .components import FittedSegment
 from .messages import option, warn
 from .options import Options
 from .prepare.inputs import Signal
 from .prepare.units import shown_unit
-from .smoothing import highest, lowest, mean_around
+from .smoothing import mean_around, rolling_max, rolling_min
 
 _NEGATIVE_SHARE = 0.005  # of the time; a tonic that is negative for less changes no mean
 _MUCH_ARTEFACT = 0.07  # share of a recording that is worth a warning, whatever it does to the fit
@@ -29,7 +29,7 @@ _HIGH_FOR = 20.0
 _HIGH_SHARE = 0.5
 
 
-def warn_of_baseline(signal: Signal, segments: list[Segment], cleaned: Cleaned) -> None:
+def warn_of_baseline(signal: Signal, segments: list[FittedSegment], cleaned: Cleaned) -> None:
     """Warn if the published method has put the tonic level too low, and so the phasic component too high.
 
     It shifts its baseline once for the whole recording, so large responses in one part lower it in all others.
@@ -43,37 +43,39 @@ def warn_of_baseline(signal: Signal, segments: list[Segment], cleaned: Cleaned) 
         warn(f"The phasic component stays at about {size} where nothing happens. {remedy}", "high phasic")
 
 
-def _share_of_negative_tonic(segments: list[Segment]) -> float:
+def _share_of_negative_tonic(segments: list[FittedSegment]) -> float:
     """Return the share of the time in which the tonic is negative, although the signal is not."""
     negative = total = 0
-    for _, trace, fit in segments:
-        on_skin = trace.values + trace.offset > Options.min_level
-        negative += int(np.count_nonzero(on_skin & (fit.tonic + trace.offset < -Options.min_level)))
-        total += trace.values.size
+    for _, segment, fit in segments:
+        on_skin = segment.values + segment.offset > Options.min_level
+        negative += int(np.count_nonzero(on_skin & (fit.tonic + segment.offset < -Options.min_level)))
+        total += segment.values.size
     return negative / max(total, 1)
 
 
-def _high_phasic_at_rest(segments: list[Segment], cleaned: Cleaned, rate: float) -> float:
+def _high_phasic_at_rest(segments: list[FittedSegment], cleaned: Cleaned, rate: float) -> float:
     """Return the median of the phasic component in µS where it is high at rest; 0 if that is seldom."""
     high = [np.empty(0)]
     seconds_high = seconds_at_rest = 0.0
-    for piece, trace, fit in segments:
-        level = mean_around(trace.values, samples(_SMOOTHING, trace.rate))
-        rise = level - lowest(level, samples(_LONGEST_RISE, trace.rate), 0)
-        memory = samples(_RESTS_AFTER, trace.rate)
-        recent_rise = highest(rise, memory, samples(2 * _SMOOTHING, trace.rate))
+    for input_segment, segment, fit in segments:
+        level = mean_around(segment.values, samples(_SMOOTHING, segment.rate))
+        rise = level - rolling_min(level, samples(_LONGEST_RISE, segment.rate), 0)
+        memory = samples(_RESTS_AFTER, segment.rate)
+        recent_rise = rolling_max(rise, memory, samples(2 * _SMOOTHING, segment.rate))
         at_rest = recent_rise < np.maximum(fit.phasic / 3, _HIGH_AT_REST / 2)
         at_rest[:memory] = False  # a response may have come just before the start
-        input_samples = (np.arange(level.size) * (rate / trace.rate)).astype(np.intp)
-        at_rest &= cleaned.present[piece.part].take(input_samples, mode="clip")
+        input_samples = (np.arange(level.size) * (rate / segment.rate)).astype(np.intp)
+        at_rest &= cleaned.present[input_segment.part].take(input_samples, mode="clip")
         high.append(fit.phasic[at_rest & (fit.phasic > _HIGH_AT_REST)])
-        seconds_high += high[-1].size / trace.rate
-        seconds_at_rest += np.count_nonzero(at_rest) / trace.rate
+        seconds_high += high[-1].size / segment.rate
+        seconds_at_rest += np.count_nonzero(at_rest) / segment.rate
     is_often = seconds_high > max(_HIGH_FOR, _HIGH_SHARE * seconds_at_rest)
     return float(np.median(np.concatenate(high))) if is_often else 0.0
 
 
-def mention_artefacts(signal: Signal, spans: list[Span], fitted: list[Segment], without: list[Segment]) -> None:
+def warn_of_artefacts(
+    signal: Signal, spans: list[Span], fitted: list[FittedSegment], without: list[FittedSegment]
+) -> None:
     """Warn of artefacts that stay in the fit, if they are many, or if a fit `without` them has another tonic."""
     found = [span for span in spans if span.reason != EXCLUDED]
     if not found:
@@ -88,7 +90,7 @@ def mention_artefacts(signal: Signal, spans: list[Span], fitted: list[Segment], 
     remedy = f"Pass {option('artefacts', True)} to fit without it."
     if not without:
         warn(f"{how_much}, so nothing can be scored. Check the channel and the sensor's contact.")
-    elif bent.size > _BENT_FOR * without[0].trace.rate:
+    elif bent.size > _BENT_FOR * without[0].segment.rate:
         size = f"{errors.max() * signal.scale:.2g} {shown_unit(signal.unit)}"
         warn(
             f"{how_much}, which distorts the published method's components, and so tonic_mean, by up to {size} "
@@ -99,18 +101,18 @@ def mention_artefacts(signal: Signal, spans: list[Span], fitted: list[Segment], 
         warn(f"{how_much}, which stays in the tonic and phasic components. {remedy}", "artefacts left in")
 
 
-def _tonic_errors(fitted: list[Segment], without: list[Segment], rate: float) -> tuple[Floats, Floats]:
+def _tonic_errors(fitted: list[FittedSegment], without: list[FittedSegment], rate: float) -> tuple[Floats, Floats]:
     """Return the times in s that both fits have seen, and the distance in µS between their tonic levels."""
     times, tonic = _tonic(without, rate)
     return times, np.abs(np.interp(times, *_tonic(fitted, rate)) - tonic) if times.size else times
 
 
-def _tonic(segments: list[Segment], rate: float) -> Floats:
+def _tonic(segments: list[FittedSegment], rate: float) -> Floats:
     """Return a row of the observed times in s, and a row of the tonic level there."""
     parts = [np.empty((2, 0))]
-    for piece, trace, fit in segments:
-        times = piece.part.start / rate + np.arange(trace.values.size) / trace.rate
-        parts.append(np.array([times, fit.tonic + trace.offset])[:, trace.observed])
+    for input_segment, segment, fit in segments:
+        times = input_segment.part.start / rate + np.arange(segment.values.size) / segment.rate
+        parts.append(np.array([times, fit.tonic + segment.offset])[:, segment.observed])
     return np.hstack(parts)
 
 

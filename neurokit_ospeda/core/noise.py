@@ -12,8 +12,8 @@ from scipy.ndimage import rank_filter
 from scipy.special import ndtri
 
 from .arrays import Bools, Floats, Ints, percentile, samples
-from .smoothing import highest, lowest, shifted
-from .trace import Trace
+from .segment import Segment
+from .smoothing import rolling_max, rolling_min, shifted
 
 SLOW_RATE = 3.0  # Hz; below this, responses reach the highest frequencies that the samples hold
 CALM = 0.15  # share of the time that is calm even amid movements, or in a crowd of responses
@@ -61,24 +61,24 @@ def difference(values: Floats, order: int, lag: int = 1) -> Floats:
     return _filtered(values, taps)
 
 
-def too_fast_for_skin(trace: Trace) -> Floats:
+def too_fast_for_skin(segment: Segment) -> Floats:
     """Return the part of a trace that no response reaches, scaled so that white noise keeps its SD."""
-    return _filtered(trace.values, _PROBE) if trace.rate >= SLOW_RATE else difference(trace.values, 3)
+    return _filtered(segment.values, _PROBE) if segment.rate >= SLOW_RATE else difference(segment.values, 3)
 
 
-def white_noise(*traces: Trace) -> Floats:
+def white_noise(*segments: Segment) -> Floats:
     """Return the SD in µS of the white noise that would explain the fastest changes, per sample of all the traces."""
-    rate, observed = traces[0].rate, np.concatenate([trace.observed for trace in traces])
-    repaired = np.concatenate([trace.repaired for trace in traces])
+    rate, observed = segments[0].rate, np.concatenate([segment.observed for segment in segments])
+    repaired = np.concatenate([segment.repaired for segment in segments])
     if repaired.any():  # a difference that reaches into an interpolated gap is too small
-        clear = observed & ~highest(repaired, _PROBE_REACH, _PROBE_REACH)
+        clear = observed & ~rolling_max(repaired, _PROBE_REACH, _PROBE_REACH)
         observed = clear if clear.sum() > _ENOUGH_CLEAR * observed.sum() else observed
     calm = 0.5 if rate >= SLOW_RATE else CALM  # at a slow rate, only the rests between responses show the noise
     width = samples(WHITE_WINDOW, max(rate, SLOW_RATE))
-    fastest = np.concatenate([too_fast_for_skin(trace) for trace in traces])
+    fastest = np.concatenate([too_fast_for_skin(segment) for segment in segments])
     measured = louder_side(noise_sd(fastest, calm, width, observed), width)
-    step = resolution(np.concatenate([trace.values for trace in traces]), still=calm)
-    of_input = np.concatenate([trace.step for trace in traces])
+    step = resolution(np.concatenate([segment.values for segment in segments]), still=calm)
+    of_input = np.concatenate([segment.step for segment in segments])
     # A signal that stands still hides its rounding error. That is at most half a step; filtered, it has its usual SD.
     return np.maximum(measured, np.maximum(step / 2, of_input / np.sqrt(12)))
 
@@ -98,7 +98,7 @@ def resolution(signal: Floats, at: Ints | None = None, still: float = 0.5) -> Fl
     if not 1 < np.count_nonzero(moving) < moving.size * (1 - _STANDING):
         return np.zeros(at.size)
     changes = np.flatnonzero(moving)
-    steps = lowest(np.abs(signal[changes + 1] - signal[changes]), _CHANGES, _CHANGES)
+    steps = rolling_min(np.abs(signal[changes + 1] - signal[changes]), _CHANGES, _CHANGES)
     index = np.arange(changes.size)
     first, last = np.maximum(index - _CHANGES, 0), np.minimum(index + _CHANGES, changes.size - 1)
     stands = (last - first) < (changes[last] - changes[first]) * (1 - still)

@@ -18,7 +18,7 @@ from .prepare.units import ARBITRARY, parse_unit, response_scale, to_microsiemen
 from .response import APPROACH
 from .scrs.rises import rises_of
 from .scrs.table import in_sequence, place
-from .trace import Trace
+from .segment import Segment
 
 _SHORTEST = 2.0  # s; less cannot show a rise with its trough and its peak
 # A fitted component has no noise by which to judge its rises. The errors of the fit take its place.
@@ -40,29 +40,33 @@ def scrs_of_phasic(phasic: ArrayLike, rate: float, unit: str = "uS", **options: 
     needs_scale = parse_unit(unit) == ARBITRARY and np.isfinite(values).any()
     scale = (response_scale(values, rate) or 1) if needs_scale else 1
     present = np.isfinite(values)
-    pieces = split_at_gaps(values / scale, present, rate, settings.max_gap, np.empty(0, dtype=np.intp), _SHORTEST)
-    if not pieces:
+    input_segments = split_at_gaps(
+        values / scale, present, rate, settings.max_gap, np.empty(0, dtype=np.intp), _SHORTEST
+    )
+    if not input_segments:
         warn(f"No stretch of the phasic component lasts {_SHORTEST:g} s without NaN, so no SCR could be measured.")
     parts = []
-    for piece in pieces:
-        trace = _from_rest(to_working_rate(piece, rate, settings))
-        rises = rises_of(trace, max(settings.scr_threshold, _RIPPLE), _DIP)
-        is_steep = rises.amplitude >= _GENTLEST * (rises.peak - rises.onset) / trace.rate
-        rises = rises.where(is_steep & (rises.onset < trace.values.size - 1 - _END * trace.rate))
-        found = in_sequence(place(rises, piece, rate, trace.rate)[0])
+    for input_segment in input_segments:
+        segment = _from_rest(to_working_rate(input_segment, rate, settings))
+        rises = rises_of(segment, max(settings.scr_threshold, _RIPPLE), _DIP)
+        is_steep = rises.amplitude >= _GENTLEST * (rises.peak - rises.onset) / segment.rate
+        rises = rises.where(is_steep & (rises.onset < segment.values.size - 1 - _END * segment.rate))
+        found = in_sequence(place(rises, input_segment, rate, segment.rate)[0])
         found = found._replace(amplitude=found.amplitude * scale)
-        parts.append(scr_columns(found, values[piece.part][found.peak.astype(int)], piece.part.start, rate))
+        parts.append(
+            scr_columns(found, values[input_segment.part][found.peak.astype(int)], input_segment.part.start, rate)
+        )
     scrs = stack(parts, SCR_COLUMNS)
-    tiny = scrs.empty and pieces and _SIEMENS[0] < np.ptp(values[present]) < _SIEMENS[1]
+    tiny = scrs.empty and input_segments and _SIEMENS[0] < np.ptp(values[present]) < _SIEMENS[1]
     if tiny and len(scrs_of_phasic(values * 1e6, rate, **options)) > 2:
         warn("The phasic component looks as if it were in siemens, but thresholds are in µS. Pass unit='S'.")
     return scrs
 
 
-def _from_rest(trace: Trace) -> Trace:
+def _from_rest(segment: Segment) -> Segment:
     """Mark a component that starts near zero and has a whole response at once, whose onset the fit has smeared."""
-    early = trace.values[: samples(2 * APPROACH, trace.rate)]
+    early = segment.values[: samples(2 * APPROACH, segment.rate)]
     top = early[: early.size // 2].argmax()
     has_risen = early[0] < _AT_REST * early[top]
     has_fallen = early[top:].min() < (1 - _FALLEN) * early[top]
-    return replace(trace, starts_at_rest=bool(has_risen and has_fallen))
+    return replace(segment, starts_at_rest=bool(has_risen and has_fallen))

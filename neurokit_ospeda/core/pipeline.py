@@ -8,23 +8,23 @@ from numpy.typing import ArrayLike
 from .adaptive.fit import fit_adaptive
 from .artefacts.polarity import check_polarity
 from .artefacts.removal import Cleaned, as_recorded, check_coverage, is_too_faint, remove_artefacts, repair
-from .assembly import Fitted, assemble, to_traces
-from .components import Segment, compose
-from .distortion import mention_artefacts, warn_of_baseline
+from .assembly import Fitted, assemble, to_segments
+from .components import FittedSegment, compose
+from .distortion import warn_of_artefacts, warn_of_baseline
 from .messages import one_warning
 from .options import AdaptiveOptions, Options, OspedaOptions
 from .prepare.inputs import Signal, check_input
 from .published.fit import fit_ospeda
 from .result import Decomposition
 from .scrs.fit import Fit
-from .trace import Trace
+from .segment import Segment
 
 
 class Method(NamedTuple):
     """A method's options and its fit; all other stages are shared."""
 
     options: type[Options]
-    fit: Callable[[list[Trace], Any], list[Fit]]
+    fit: Callable[[list[Segment], Any], list[Fit]]
     floored: bool = False  # whether the tonic of a non-negative signal is kept from going negative
     fits_repaired: bool = False  # whether the components are those of the repaired signal
 
@@ -127,19 +127,19 @@ def fit_recording(
     else:
         fitted = cleaned
     segments = _fit_segments(fitted, signal, method, settings)
-    check_coverage(signal, fitted.spans, [segment.piece for segment in segments])
+    check_coverage(signal, fitted.spans, [fitted_segment.input_segment for fitted_segment in segments])
     check_polarity(recorded, signal)
     clean_segments = segments
     if fitted is not repaired:  # the SCRs are always measured on the repaired signal
         clean_segments = _fit_segments(repaired, signal, method, settings)
     if has_artefacts_left_in:
-        mention_artefacts(signal, cleaned.spans, segments, clean_segments)
+        warn_of_artefacts(signal, cleaned.spans, segments, clean_segments)
     if not METHODS[method].floored:
         warn_of_baseline(signal, segments, cleaned)
     components = compose(signal, segments, fitted.spans, METHODS[method].floored, settings.fill_gaps)
     return Fitted(signal, method, settings, components, segments, repaired, clean_segments)
 
 
-def _fit_segments(source: Cleaned, signal: Signal, method: str, options: Options) -> list[Segment]:
-    pieces, traces = to_traces(source, signal, options)
-    return list(map(Segment, pieces, traces, METHODS[method].fit(traces, options)))
+def _fit_segments(source: Cleaned, signal: Signal, method: str, options: Options) -> list[FittedSegment]:
+    input_segments, working_segments = to_segments(source, signal, options)
+    return list(map(FittedSegment, input_segments, working_segments, METHODS[method].fit(working_segments, options)))

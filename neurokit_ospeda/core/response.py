@@ -34,7 +34,7 @@ def plain_deconvolution(values: Floats, taps: Floats, rate: float) -> tuple[Floa
     return centred(values, weights), float(np.linalg.norm(weights))
 
 
-def rough_driver(level: Floats, slope: Floats) -> Floats:
+def approximate_driver(level: Floats, slope: Floats) -> Floats:
     """Undo a typical recovery, but not the rise, which would cost too much noise; in µS/s."""
     return slope + level / DECAY
 
@@ -46,4 +46,4 @@ def typical_response(sd: float, rate: float) -> tuple[float, float]:
     shape = smooth(np.exp(-since / DECAY) - np.exp(-since / RISE), BURST * rate)
     level = smooth(shape / shape.max(), sd * rate)
     slope = derivative(level, rate)
-    return float(rough_driver(level, slope).max()), float(slope.max())
+    return float(approximate_driver(level, slope).max()), float(slope.max())

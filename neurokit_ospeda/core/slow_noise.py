@@ -23,9 +23,9 @@ from scipy.signal import lfilter
 from .arrays import Bools, Floats, samples
 from .noise import WHITE_WINDOW, noise_sd, unevenness
 from .prepare.gaps import close_brief_gaps
-from .response import DECAY, RISE, rough_driver
-from .smoothing import derivative, gaussian, highest, mean_around, running_mean, running_median, smooth
-from .trace import Trace
+from .response import DECAY, RISE, approximate_driver
+from .segment import Segment
+from .smoothing import derivative, gaussian, mean_around, rolling_max, running_mean, running_median, smooth
 
 SCALES = (0.25, 0.5, 0.9, 1.6)  # s; SDs of the Gaussians: the finest parts neighbours, and the coarser beat the noise
 FINEST, MIDDLE, COARSE, LONG = range(len(SCALES))  # the last is for rises of 4 to 12 s
@@ -66,16 +66,16 @@ class Variation(NamedTuple):
     observed: Bools
 
 
-def describe_variation(trace: Trace, levels: Floats, slopes: Floats) -> Variation:
+def describe_variation(segment: Segment, levels: Floats, slopes: Floats) -> Variation:
     """Return how a trace varies, given its level and its slope under each of the `SCALES`."""
-    rate, step = trace.rate, coarse_step(trace.rate)
+    rate, step = segment.rate, coarse_step(segment.rate)
     rows = [_describe_scale(level, slope, rate) for level, slope in zip(levels[:LONG], slopes, strict=False)]
     floors, distances, symmetric, jerks = zip(*rows, strict=True)
     # Responses that are too quick for the Gaussians still show their skew from sample to sample.
-    changes = np.diff(trace.values, prepend=trace.values[0])
+    changes = np.diff(segment.values, prepend=segment.values[0])
     is_even = _is_symmetric(changes - mean_around(changes, samples(_STRETCH / 2, rate)), rate, _PLAIN_SKEW)[::step]
-    observed = trace.observed[::step]
-    usable = _interior(observed, trace.repaired[::step], rate / step)
+    observed = segment.observed[::step]
+    usable = _interior(observed, segment.repaired[::step], rate / step)
     rows_of_jerks = np.array(jerks[:COARSE])
     return Variation(
         np.array(floors), np.array(distances), np.array(symmetric), rows_of_jerks, is_even, usable, observed
@@ -151,7 +151,7 @@ def white_gain(sd: float, rate: float) -> float:
 
 def _drivers(level: Floats, slope: Floats, rate: float) -> tuple[Floats, Floats, Floats]:
     """Return the rough driver, the same with a typical rise undone too, and the jerks of that."""
-    driver = rough_driver(level, slope)
+    driver = approximate_driver(level, slope)
     sharpened = driver + RISE * derivative(driver, rate)
     return driver, sharpened, np.diff(sharpened, prepend=sharpened[0]) * rate
 
@@ -187,4 +187,4 @@ def _interior(observed: Bools, repaired: Bools, rate: float) -> Bools:
     margin = min(samples(_STRETCH / 2, rate), observed.size // 4)
     long_gaps = ~close_brief_gaps(observed | repaired, rate)
     long_gaps[[0, -1]] = True
-    return observed & ~highest(long_gaps, margin, margin)
+    return observed & ~rolling_max(long_gaps, margin, margin)

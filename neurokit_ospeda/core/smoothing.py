@@ -64,11 +64,11 @@ def shifted(values: Floats, by: int) -> Floats:
     return np.concatenate([values[:1].repeat(count), values[:-count]])
 
 
-def highest(values: np.ndarray, back: int, ahead: int) -> np.ndarray:
+def rolling_max(values: np.ndarray, back: int, ahead: int) -> np.ndarray:
     """Return the largest value from `back` samples before each one to `ahead` samples after it."""
     return maximum_filter1d(values, back + ahead + 1, mode="nearest", origin=(back - ahead) // 2)
 
 
-def lowest(values: Floats, back: int, ahead: int) -> Floats:
+def rolling_min(values: Floats, back: int, ahead: int) -> Floats:
     """Return the smallest value from `back` samples before each one to `ahead` samples after it."""
     return minimum_filter1d(values, back + ahead + 1, mode="nearest", origin=(back - ahead) // 2)

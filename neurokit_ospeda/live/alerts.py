@@ -5,7 +5,7 @@ from collections import deque
 from itertools import islice, pairwise
 
 from ..core.arrays import samples
-from ..core.departures import smallest_at
+from ..core.movements import smallest_at
 from ..core.response import APPROACH, ONSET_SLOPE
 
 _SUSTAINED = 1.0  # s for which the signal must rise; a step or a stimulator's burst is over sooner

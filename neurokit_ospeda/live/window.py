@@ -6,22 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.adaptive.fit import solve_joined
+from ..core.adaptive.initial_estimate import SMALLEST, initial_estimate, join
 from ..core.adaptive.joint import Model
 from ..core.adaptive.shape import between, estimate_shape, first_model
-from ..core.adaptive.survey import SMALLEST, join, survey
 from ..core.arrays import Bools, Floats, read
 from ..core.artefacts.removal import Cleaned, add_shifts, remove_artefacts, repair
-from ..core.assembly import scr_columns, to_traces
-from ..core.evidence import examine
+from ..core.assembly import scr_columns, to_segments
 from ..core.messages import collect_warnings
+from ..core.multiscale import analyse_scales
 from ..core.options import AdaptiveOptions
-from ..core.prepare.gaps import Piece
+from ..core.prepare.gaps import InputSegment
 from ..core.prepare.inputs import Signal
 from ..core.scrs.measures import Rises
 from ..core.scrs.rises import Search
 from ..core.scrs.table import in_sequence, place
+from ..core.segment import Segment
 from ..core.slow_noise import FINEST, SCALES
-from ..core.trace import Trace
 
 _SHORTEST = 3.0  # s; until a stretch is this long, all of it is tonic
 _FEWEST = 5  # samples that a fit needs
@@ -56,62 +56,66 @@ def usual_person(rate: float) -> Person:
 
 def learn(values: Floats, rate: float, options: AdaptiveOptions, person: Person, elapsed: float) -> Person:
     """Return the noise of some minutes of signal, and the model moved toward what they show."""
-    *_, traces = _clean(values, rate, options)
-    if not traces:
+    *_, segments = _clean(values, rate, options)
+    if not segments:
         return person
-    model, evidence = person.model, examine(traces)
-    stretches, _ = survey(traces, evidence)
-    plain = first_model(stretches, evidence, model.rate)
+    model, multiscale = person.model, analyse_scales(segments)
+    stretches, _ = initial_estimate(segments, multiscale)
+    plain = first_model(stretches, multiscale, model.rate)
     prior = between(usual_person(model.rate).model, plain, min(1, elapsed / _PRIOR_FADES))
     found = estimate_shape(
         stretches, replace(model, tonic_period=plain.tonic_period, noisiness=plain.noisiness), prior, _LEARNING_STEPS
     )
-    return Person(between(model, found, _LEARNING_SHARE), evidence[-1].coloured[:, -1:].copy())
+    return Person(between(model, found, _LEARNING_SHARE), multiscale[-1].coloured[:, -1:].copy())
 
 
 def fit_window(values: Floats, rate: float, options: AdaptiveOptions, person: Person, wanted: slice) -> Window:
     """Fit the stretches at the end of a window, and return the components on the `wanted` samples."""
-    cleaned, pieces, traces = _clean(values, rate, options)
+    cleaned, input_segments, segments = _clean(values, rate, options)
     at = np.arange(wanted.start, wanted.stop)
     components, valid = np.zeros((3, at.size)), cleaned.present[wanted]
     components[0] = cleaned.values[wanted]
-    past = sum(piece.part.stop <= min(wanted.start, values.size - _RECENT * rate) for piece in pieces)
-    pieces, traces = pieces[past:], traces[past:]
+    past = sum(
+        input_segment.part.stop <= min(wanted.start, values.size - _RECENT * rate) for input_segment in input_segments
+    )
+    input_segments, segments = input_segments[past:], segments[past:]
     model = person.model
-    evidence = [replace(each, coloured=np.maximum(each.coloured, person.noise)) for each in examine(traces)]
-    stretches, searches = survey(traces, evidence, min(SMALLEST, options.scr_threshold))
-    solutions = solve_joined(join(traces, stretches), model)
+    multiscale = [replace(each, coloured=np.maximum(each.coloured, person.noise)) for each in analyse_scales(segments)]
+    stretches, searches = initial_estimate(segments, multiscale, min(SMALLEST, options.scr_threshold))
+    solutions = solve_joined(join(segments, stretches), model)
 
     scrs, closed = [np.empty((0, 7))], [np.empty(0, dtype=bool)]
-    for piece, search, solution in zip(pieces, searches, solutions, strict=True):
-        first, step = piece.part.start, model.rate / rate
-        mine = (at >= first) & (at < piece.part.stop)
+    for input_segment, search, solution in zip(input_segments, searches, solutions, strict=True):
+        first, step = input_segment.part.start, model.rate / rate
+        mine = (at >= first) & (at < input_segment.part.stop)
         driver = np.append(solution.driver[1:], 0) * (1 + model.tail)
         components[:, mine] = [
             read(row, (at[mine] - first) * step) for row in (solution.tonic, solution.phasic, driver)
         ]
-        found = _reportable(search, piece, rate, model.rate, options)
+        found = _reportable(search, input_segment, rate, model.rate, options)
         scrs.append(np.column_stack(scr_columns(found, read(solution.phasic, found.peak * step), first, rate)))
-        closed.append(np.full(found.onset.size, values.size - piece.part.stop > options.max_gap * rate))
+        closed.append(np.full(found.onset.size, values.size - input_segment.part.stop > options.max_gap * rate))
     shifts = np.zeros(values.size)
     add_shifts(shifts, cleaned.spans)
     components[0] += shifts[wanted]
-    noise = float(evidence[-1].noise_per_sample(FINEST)[-1]) if evidence else np.nan
+    noise = float(multiscale[-1].noise_per_sample(FINEST)[-1]) if multiscale else np.nan
     return Window(components, valid, np.vstack(scrs), np.concatenate(closed), noise)
 
 
-def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Cleaned, list[Piece], list[Trace]]:
+def _clean(values: Floats, rate: float, options: AdaptiveOptions) -> tuple[Cleaned, list[InputSegment], list[Segment]]:
     signal = Signal(values, rate, "uS", np.empty(0, dtype=np.intp), True)
     cleaned = Cleaned(values, np.isfinite(values), [])
     if options.artefacts:
         with collect_warnings():  # they would come with every window; `Update.valid` tells
             cleaned = remove_artefacts(cleaned, signal, options)
     cleaned = repair(cleaned, signal, options)
-    return cleaned, *to_traces(cleaned, signal, options, shortest=max(_SHORTEST, _FEWEST / rate))
+    return cleaned, *to_segments(cleaned, signal, options, shortest=max(_SHORTEST, _FEWEST / rate))
 
 
-def _reportable(search: Search, piece: Piece, rate: float, working_rate: float, options: AdaptiveOptions) -> Rises:
+def _reportable(
+    search: Search, input_segment: InputSegment, rate: float, working_rate: float, options: AdaptiveOptions
+) -> Rises:
     """Return the rises that the offline table would hold, on the piece's samples."""
-    placed, seen = place(search.rises, piece, rate, working_rate)
+    placed, seen = place(search.rises, input_segment, rate, working_rate)
     kept = (placed.amplitude >= options.scr_threshold) & search.sure[seen]
     return in_sequence(placed.where(kept))

@@ -122,11 +122,11 @@ def _defined(name: str) -> Any:
 
 def _choose(state: str) -> None:
     if state != _state and not {state, _state}.isdisjoint(METHODS):
-        _mention_running_workers()
+        _warn_of_running_workers()
     _set_state(state)
 
 
-def _mention_running_workers() -> None:
+def _warn_of_running_workers() -> None:
     kinds = {type(worker).__name__ for worker in multiprocessing.active_children()}
     advice = "Set the default before starting them, or name the method in the call."
     if kinds - {"LokyProcess"}:

@@ -148,7 +148,7 @@ def _signal_of(frame: pd.DataFrame, rate: float) -> Floats | None:
     return signal if np.any(stops - starts >= (MIN_DURATION + 2 * BRIEF_GAP) * rate) else None
 
 
-def mention_failure(picker: str, error: Exception, matters: bool = True) -> None:
+def warn_of_failure(picker: str, error: Exception, matters: bool = True) -> None:
     """Warn that our SCRs stand in for those of a picker of NeuroKit's; but raise the error of an unknown one."""
     if "'method' should be" in str(error):
         raise error
@@ -174,7 +174,7 @@ def with_host_picker(name: str, phasic: Any, *args: Any, **kwargs: Any) -> Any:
         if _picking.get() or not may_be_ours(phasic):
             raise
         given = dict(zip(("sampling_rate", "method", "amplitude_min"), args, strict=False)) | kwargs
-        mention_failure(given.get("method", "neurokit"), error)
+        warn_of_failure(given.get("method", "neurokit"), error)
     rate, fraction = given.get("sampling_rate"), given.get("amplitude_min")
     if name == "eda_findpeaks":
         return eda_findpeaks(phasic, rate, amplitude_min=fraction)

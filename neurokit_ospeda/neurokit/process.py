@@ -16,14 +16,14 @@ from ..core.description import CITATION, describe_without_reference
 from ..core.messages import one_warning, warn
 from ..core.options import Options
 from ..core.pipeline import fit_recording
-from ..core.prepare.gaps import bridge
+from ..core.prepare.gaps import interpolate_linearly
 from ..core.prepare.inputs import as_signal
 from ..core.prepare.units import ARBITRARY, parse_unit, to_microsiemens
 from ..core.result import Decomposition
 from .arguments import above_fraction, checked_rate, host_rate, is_ours, own_keywords, with_rate
 from .frames import Info, component_columns, scr_columns, scr_info, validity_columns
 from .patch import original
-from .peaks import host_picker, mention_failure
+from .peaks import host_picker, warn_of_failure
 from .short import decompose_any, is_short
 
 _HOST_DEFAULTS = ("default", "neurokit", "neurokit2", "nk", "nk2")
@@ -68,7 +68,7 @@ def eda_phasic(
         result = decompose_any(eda_signal, rate, method, **options)
         return with_rate(pd.DataFrame(component_columns(result, result.options)), rate)
     fitted = fit_recording(eda_signal, rate, method, **options)
-    _mention_missing(fitted.signal.values, fitted.components.valid, fitted.options)
+    _warn_of_missing(fitted.signal.values, fitted.components.valid, fitted.options)
     return with_rate(frame(component_columns(fitted.components, fitted.options)), rate)
 
 
@@ -136,7 +136,7 @@ def eda_process(
         cleaned = np.where(np.isnan(raw), np.nan, clean)
         result = decompose_any(cleaned, rate, phasic, unit=unit if unit == ARBITRARY else "uS", **kwargs)
         result = replace(result, unit=unit)
-    _mention_missing(raw, result.valid, result.options)
+    _warn_of_missing(raw, result.valid, result.options)
 
     scrs = _find_scrs(result, picker, amplitude_min)
     columns = {"EDA_Raw": _as_given(raw, eda_signal), "EDA_Clean": clean}
@@ -212,7 +212,7 @@ def _chosen(stage: Any, method: str) -> str | None:
     return None if is_ours(stage) else str(stage).lower()
 
 
-def _mention_missing(raw: Floats, valid: Bools, options: Options) -> None:
+def _warn_of_missing(raw: Floats, valid: Bools, options: Options) -> None:
     """Warn if samples that were given come back as NaN, which scripts written for NeuroKit do not expect."""
     leaves_out = options.artefacts or options.exclude
     has_holes = leaves_out and not options.fill_gaps and not valid.all()
@@ -234,7 +234,7 @@ def _as_given(values: Floats, given: Any) -> np.ndarray:
 
 def _clean(raw: Floats, rate: float, cleaner: str) -> Floats:
     """Run NeuroKit's cleaner with the gaps bridged: neither it nor the interval analysis takes NaN."""
-    bridged = bridge(raw, np.isfinite(raw))
+    bridged = interpolate_linearly(raw, np.isfinite(raw))
     if cleaner == "neurokit" and rate <= _UNFILTERED:  # NeuroKit would only warn
         return bridged
     return np.asarray(import_module("neurokit2").eda_clean(bridged, sampling_rate=rate, method=cleaner))
@@ -245,11 +245,11 @@ def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float |
     if picker is None:
         return scr_info(scrs, rate)
     options = {} if amplitude_min is None else {"amplitude_min": amplitude_min}
-    phasic = bridge(np.nan_to_num(result.phasic), result.valid)
+    phasic = interpolate_linearly(np.nan_to_num(result.phasic), result.valid)
     try:
         _, info = host_picker("eda_peaks", phasic, sampling_rate=rate, method=picker, **options)
     except (ValueError, IndexError) as error:
-        mention_failure(picker, error, matters=len(scrs) > 0)  # its pickers also raise where there is nothing to find
+        warn_of_failure(picker, error, matters=len(scrs) > 0)  # its pickers also raise where there is nothing to find
         return scr_info(scrs[SCR_COLUMNS], rate)
     kept = result.valid[np.asarray(info["SCR_Peaks"], dtype=int)]
     return {name: np.asarray(info[name])[kept] for name in scr_info(scrs[SCR_COLUMNS], rate)}

@@ -13,7 +13,7 @@ from .columns import choose_column, eda_columns, other_columns, unit_in
 from .events import event_table
 from .recording import Hints, Recording, make_recording
 from .text.decoding import MISSING, read_text
-from .text.delimited import mention_lost_rows
+from .text.delimited import warn_of_lost_rows
 from .text.markers import table_events
 from .text.table import Table, parse_table
 
@@ -32,7 +32,7 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     has_more = table.body.iloc[:, len(names) :].notna().any(axis=None)
     if table.body.shape[1] < len(names) or has_more:
         raise ValueError(f"The sidecar names {len(names)} columns, but the file has {table.body.shape[1]}. Correct it.")
-    mention_lost_rows(table, names, column)
+    warn_of_lost_rows(table, names, column)
     events = design = None
     if hints.event_column is not None:
         events = table_events(table, names, np.arange(len(table.body)) / sidecar.get("SamplingFrequency", 1), hints)

@@ -54,7 +54,7 @@ def has_pulses(values: Floats) -> bool:
     return bool(levels.min() < _ZERO * levels.max())
 
 
-def mention_unread(names: Sequence[str], unread: dict[int, pd.DataFrame], read: Iterable[int], chosen: bool) -> None:
+def warn_of_unread(names: Sequence[str], unread: dict[int, pd.DataFrame], read: Iterable[int], chosen: bool) -> None:
     """Name the `unread` lines that have events. That puts no result in doubt if the user has `chosen` others."""
     places = [place for place, events in unread.items() if len(events)]
     if not places:

@@ -19,7 +19,7 @@ from .columns import choose_column, unit_in
 from .events import event_table, is_annotated_join
 from .frames import read_frame
 from .libraries import library
-from .lines import has_pulses, joined_events, mention_unread
+from .lines import has_pulses, joined_events, warn_of_unread
 from .recording import Hints, Recording, check_size, make_recording
 from .triggers import line_events
 
@@ -86,7 +86,7 @@ def _acqknowledge(file: Variables, hints: Hints) -> Recording:
     taken = hints.event_indices(names)
     events = joined_events(names, taken, lambda line: line_events(data[:, line], times)) if taken else None
     unread = (line for line in range(len(names)) if line not in taken and has_pulses(data[:, line]))
-    mention_unread(names, {line: line_events(data[:, line], times) for line in unread}, taken, bool(taken))
+    warn_of_unread(names, {line: line_events(data[:, line], times) for line in unread}, taken, bool(taken))
     return make_recording(
         data[:, index], hints, rate=rate, unit=units[index], format="BIOPAC", column=names[index], events=events
     )
@@ -127,7 +127,7 @@ def _pspm(channels: list[Variables], hints: Hints) -> Recording:
     taken = markers[:1] if hints.event_column in (None, "marker") else hints.event_indices(names)
     events = joined_events(names, taken, lambda line: _pspm_marks(channels[line])) if taken else None
     unread = {line: _pspm_marks(channels[line]) for line in markers if line not in taken}
-    mention_unread(names, unread, taken, hints.event_column is not None)
+    warn_of_unread(names, unread, taken, hints.event_column is not None)
     channel, unit = channels[index], None if units[index] == "unknown" else units[index]
     rate = channel["header"]["sr"]
     return make_recording(

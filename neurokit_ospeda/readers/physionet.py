@@ -8,7 +8,7 @@ import pandas as pd
 from .columns import choose_column, is_marker, other_columns
 from .events import event_table
 from .libraries import library
-from .lines import joined_events, mention_unread
+from .lines import joined_events, warn_of_unread
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
 from .triggers import is_analogue, line_events
 
@@ -65,7 +65,7 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
         taken = hints.event_indices(names) or coded[:1]
         events = joined_events(names, taken, read_line) if taken else events
         unread = {port: read_line(port) for port in ports if port not in taken}
-        mention_unread(names, unread, taken, hints.event_column is not None)
+        warn_of_unread(names, unread, taken, hints.event_column is not None)
     values, rate = signal(column)
     return make_recording(
         values,

@@ -10,13 +10,13 @@ from . import bids, electrophysiology
 from .columns import NoEdaError
 from .frames import WORKBOOKS, choose_sheet, read_parquet
 from .lines import OTHER_LINES
-from .makers import biopac, biotrace, e4, embrace, imotions, labchart, opensignals, wearables
 from .matlab import read_mat
 from .physionet import read_wfdb, wfdb_companions
 from .recording import MAX_BYTES, MAX_LAZY_BYTES, Hints, Recording, check_size
 from .text.decoding import read_text
 from .text.delimited import read_delimited
 from .text.table import parse_table
+from .vendors import biopac, biotrace, e4, embrace, imotions, labchart, opensignals, wearables
 from .xdf import read_xdf
 
 TEXT = (".csv", ".tsv", ".txt", ".dat", ".csv.gz", ".tsv.gz", ".txt.gz")

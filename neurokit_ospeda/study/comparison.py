@@ -108,7 +108,7 @@ def _twins(keys: dict[str, Any]) -> dict[str, str]:
     return twins
 
 
-def mention_spellings(labels: pd.Series) -> None:
+def warn_of_spellings(labels: pd.Series) -> None:
     """Warn of conditions, or levels of another factor, that may be one; and of rows without any."""
     name = str(labels.name).removeprefix("log_")
     spellings = {label: f"_{plain_code(label).casefold()}" for label in labels}  # an empty key would have no twin

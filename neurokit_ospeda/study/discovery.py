@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..readers.electrophysiology import SUFFIXES as MNE_SUFFIXES
-from ..readers.makers.e4 import E4_OTHERS
 from ..readers.others import LOG, other_content
 from ..readers.read import companions, export_advice, is_readable
+from ..readers.vendors.e4 import E4_OTHERS
 from .outputs import is_summary, own_files, read_record
 from .settings import Settings
 

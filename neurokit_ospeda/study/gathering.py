@@ -8,17 +8,17 @@ import pandas as pd
 from ..core.messages import counted, warn
 from ..core.prepare.units import shown_unit
 from . import figures
-from .comparison import check_people, mention_spellings
+from .comparison import check_people, warn_of_spellings
 from .design import COLUMNS, FAILED, lost_recordings, once_each, outside_notes
 from .methods import methods_paragraphs
 from .outputs import SUMMARY, SUMMARY_COLUMNS, all_or_none, csv_pieces, publish, withdraw
 from .participants import read_participants
-from .people import cells_of_blocks, cells_of_trials, subject_table
 from .plan import Study
 from .quality import flags, trial_shares
 from .report import Contents, write_report
 from .review import apply_corrections, remember_corrections, too_large
 from .stimuli import column_named, unplaced_design
+from .subject_table import cells_of_blocks, cells_of_trials, subject_table
 from .tables import design_of, in_order, joined_intervals, joined_scrs, joined_trials, with_labels
 
 _TEXTS = ("file", "status", "format", "column", "unit", "method", "folder", "message", "subject", "flags")
@@ -31,7 +31,7 @@ def gather(study: Study, records: list[dict[str, Any]]) -> pd.DataFrame:
     out, settings, subjects = study.out, study.settings, study.subjects
     by_name = dict(zip(subjects, records, strict=True))
     done = {name: out / record["summary"]["folder"] for name, record in by_name.items() if "files" in record}
-    _mention_edits(records)
+    _warn_of_edits(records)
     design = _design(study, done)
     trials = _as_designed(joined_trials(done, subjects), "trial", design, study.labels)
     trials, corrections = apply_corrections(trials, study.corrections)
@@ -140,7 +140,7 @@ def _of_people(
     unit = shown_unit(*summary["unit"])
     scores = scores.fillna(dict.fromkeys(factors, ""))
     for factor in ("condition", *factors):
-        mention_spellings(scores[factor].astype(str))
+        warn_of_spellings(scores[factor].astype(str))
     if settings.has_blocks:
         cells = cells_of_blocks(scores, factors)
         drawn = figures.draw_blocks(cells.table, factors, unit)
@@ -150,7 +150,7 @@ def _of_people(
     return dict(zip(_OF_PEOPLE, subject_table(cells, factors, about, counts, settings), strict=True)), drawn
 
 
-def _mention_edits(records: list[dict[str, Any]]) -> None:
+def _warn_of_edits(records: list[dict[str, Any]]) -> None:
     edited = [f"{record['summary']['folder']}/{name}" for record in records for name in record.get("edited", ())]
     if edited:
         warn(

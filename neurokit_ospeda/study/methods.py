@@ -12,9 +12,9 @@ from ..core.messages import counted
 from ..core.prepare.units import shown_unit
 from ..core.scrs.limit import MATERIAL_SHARE
 from .design import AFTER_PAUSE, LOST, NO_END, NO_ONSET, NO_PULSE, OUTSIDE, WRONG_CODE
-from .people import non_responders
 from .review import REVIEWED
 from .settings import Settings
+from .subject_table import non_responders
 
 _TRANSFORMS = {
     None: "Magnitudes were not transformed.",

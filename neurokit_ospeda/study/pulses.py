@@ -30,8 +30,8 @@ def aligned(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) -> tuple[p
     is_outside = (found.guesses < 0) | (found.guesses > duration)
     onsets = np.where(is_outside & ~has_pulse, found.guesses, found.onsets)
     is_unplaced = np.isnan(onsets) & np.isfinite(found.guesses)
-    _mention_placing(found, int(is_unplaced.sum()))
-    _mention_surplus(pulses, found.pulses[has_pulse])
+    _warn_of_placing(found, int(is_unplaced.sum()))
+    _warn_of_surplus(pulses, found.pulses[has_pulse])
     reasons = np.select([contradicted, is_unplaced], [WRONG_CODE, NO_PULSE], "")
     return log.assign(onset=onsets, reason=reasons, has_pulse=has_pulse), figures
 
@@ -48,7 +48,7 @@ def _contradicted(log: pd.DataFrame, codes: np.ndarray, figures: dict[str, float
     return pd.Series(trials & (not is_general), log.index)
 
 
-def _mention_surplus(pulses: pd.DataFrame, matched: np.ndarray) -> None:
+def _warn_of_surplus(pulses: pd.DataFrame, matched: np.ndarray) -> None:
     """Note pulses like the stimuli's that go on after the log's last row."""
     onsets = pulses["onset"].to_numpy()[matched]
     after = pulses["onset"] > onsets.max() + np.ptp(onsets) / onsets.size / 2
@@ -56,7 +56,7 @@ def _mention_surplus(pulses: pd.DataFrame, matched: np.ndarray) -> None:
         warn(f"{count} more pulses follow the log's last row. If they are trials, the log is incomplete.", "placed")
 
 
-def _mention_placing(found: Alignment, unplaced: int) -> None:
+def _warn_of_placing(found: Alignment, unplaced: int) -> None:
     if found.steps:
         time, size = found.steps[0]
         warn(

@@ -55,7 +55,7 @@ _FLAGS |= {topic: topic for topic in _OWN_FLAGS}
 def quality_figures(fitted: Fitted, result: Decomposition) -> dict[str, float]:
     """Return the share of the time in artefacts and with a high detection limit, and the white noise in µS."""
     found = result.artefacts[result.artefacts["reason"] != EXCLUDED]
-    noise = [white_noise(segment.trace) for segment in fitted.segments]
+    noise = [white_noise(fitted_segment.segment) for fitted_segment in fitted.segments]
     seconds = (found["stop"] - found["start"]).sum()
     usual_noise = float(np.median(np.concatenate(noise))) * fitted.signal.scale if noise else np.nan
     return {
@@ -91,8 +91,11 @@ def mean_responses(result: Decomposition, trials: pd.DataFrame, windows: Sequenc
 def trial_ranges(result: Decomposition, trials: pd.DataFrame, windows: Sequence[Window]) -> list[float | None]:
     """Return the range of the signal in µS around each trial; None where none was recorded."""
     edges = np.nan_to_num(trials["onset"].to_numpy()[:, None] + response_times(windows)[[0, -1]]) * result.sampling_rate
-    pieces = (result.eda[start:stop] for start, stop in edges.clip(0, result.eda.size).astype(int))
-    return [round(float(np.nanmax(each) - np.nanmin(each)), 6) if np.isfinite(each).any() else None for each in pieces]
+    input_segments = (result.eda[start:stop] for start, stop in edges.clip(0, result.eda.size).astype(int))
+    return [
+        round(float(np.nanmax(each) - np.nanmin(each)), 6) if np.isfinite(each).any() else None
+        for each in input_segments
+    ]
 
 
 def trial_shares(trials: pd.DataFrame) -> pd.DataFrame:

@@ -137,7 +137,7 @@ def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tu
     return trials, placed
 
 
-def mention_dropped(out: Path, corrections: list[Correction], settings: Settings) -> None:
+def warn_of_dropped(out: Path, corrections: list[Correction], settings: Settings) -> None:
     """Warn if the last run into a folder had corrections that this one lacks, or newer files of a reviewer."""
     history = read_json(out / REPORT_FILES / _HISTORY)
     for flag, saved in _saved_at(settings).items():

@@ -18,7 +18,7 @@ from .gathering import gather
 from .job import process
 from .outputs import SUMMARY, exclusive_use, is_summary, own_files, read_record, remove_stale_data
 from .plan import Study, plan_study
-from .review import mention_dropped
+from .review import warn_of_dropped
 from .settings import Settings, as_texts, check_where, check_windows
 
 AnyPath = str | os.PathLike[str]
@@ -182,7 +182,7 @@ def run(
     folders = output_folders(study.found.recordings, study.out)
     _check_out(study.out, folders)
     with exclusive_use(study.out):
-        _mention_dropped_review(study, folders.values(), exclude is None)
+        _warn_of_dropped_review(study, folders.values(), exclude is None)
         records = _process_all(study, folders, jobs, progress)
         remove_stale_data(study.out, folders.values())
         return gather(study, records)
@@ -227,7 +227,7 @@ def _check_out(out: Path, folders: dict[Path, Path]) -> None:
         raise ValueError(f"{out / SUMMARY} exists and was not written by ospeda. Move it, or choose another --out.")
 
 
-def _mention_dropped_review(study: Study, folders: Iterable[Path], lacks_exclusions: bool) -> None:
+def _warn_of_dropped_review(study: Study, folders: Iterable[Path], lacks_exclusions: bool) -> None:
     """Warn if the last run into the folder had exclusions or corrections that this one lacks."""
     last_options = (read_record(folder).get("options", {}) for folder in folders)
     if lacks_exclusions and (with_spans := sum(bool(options.get("exclude")) for options in last_options)):
@@ -235,4 +235,4 @@ def _mention_dropped_review(study: Study, folders: Iterable[Path], lacks_exclusi
             f"The last run excluded spans of {counted(with_spans, 'recording')}, and this one does not. "
             "To keep them, give --exclude."
         )
-    mention_dropped(study.out, study.corrections, study.settings)
+    warn_of_dropped(study.out, study.corrections, study.settings)

@@ -96,7 +96,7 @@ def own_lines(
             continue
         owners = owners.explode().dropna()  # a recording's name, by each of its lines
         if log.is_design:
-            _mention_other_people(log, owners, subjects)
+            _warn_of_other_people(log, owners, subjects)
         else:
             for factor in labels.columns.intersection(log.names):
                 owners = _of_their_level(owners, log, labels[factor])
@@ -105,7 +105,7 @@ def own_lines(
     return lines
 
 
-def _mention_other_people(log: Log, owners: pd.Series, subjects: dict[str, str]) -> None:
+def _warn_of_other_people(log: Log, owners: pd.Series, subjects: dict[str, str]) -> None:
     """Warn if a design gives a file to another person than this run does."""
     stated = log.column(log.names.index("subject"))[owners.index] if "subject" in log.names else owners[:0]
     for label, name in zip(stated, owners, strict=False):
@@ -146,7 +146,7 @@ def _owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
     """Return the recordings that each line names; None if the log is the same for all who use it."""
     namings = sorted(_namings(log, subjects), key=lambda each: (not each.recordings, not _is_of_files(each.name)))
     if not namings:
-        _mention_restarts(log, subjects)
+        _warn_of_restarts(log, subjects)
         return None
     name, labels, named = namings[0]
     if not named:
@@ -183,7 +183,7 @@ def _namings(log: Log, subjects: dict[str, str]) -> Iterator[_Naming]:
             yield _Naming(name, labels, named)
 
 
-def _mention_restarts(log: Log, subjects: dict[str, str]) -> None:
+def _warn_of_restarts(log: Log, subjects: dict[str, str]) -> None:
     """Warn if a shared log's times start again only where a column changes, as they would with each person."""
     with suppress(ValueError):
         onsets = times_in(log.table, log.names, needed_column(log.names, log.format.onset, ""))[0][0].seconds

@@ -3,7 +3,7 @@
 import numpy as np
 
 from neurokit_ospeda.analysis.source import Scorable
-from neurokit_ospeda.core.prepare.gaps import bridge
+from neurokit_ospeda.core.prepare.gaps import interpolate_linearly
 
 RATE = 20
 TIMES = np.arange(60 * RATE) / RATE
@@ -15,7 +15,7 @@ def recording(course=((0, 0),), gaps=(), scrs=(), noise=0.0, **fields):
     seen = np.ones(TIMES.size, dtype=bool)
     for start, stop in gaps:
         seen[round(start * RATE) : round(stop * RATE)] = False
-    signals = {"eda": bridge(eda, seen), "tonic": TIMES, "phasic": eda - 5, "driver": np.ones(TIMES.size)}
+    signals = {"eda": interpolate_linearly(eda, seen), "tonic": TIMES, "phasic": eda - 5, "driver": np.ones(TIMES.size)}
     onsets, amplitudes, peaks = np.reshape(scrs, (-1, 3)).T
     table = np.column_stack([onsets, amplitudes, amplitudes, amplitudes])
     arrays = {

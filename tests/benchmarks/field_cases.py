@@ -22,12 +22,12 @@ def large_rises(eda, rate):
     They are taken under a Gaussian of 0.75 s, and must be five times the signal's largest departure from that nearby.
     """
     level = gaussian_filter1d(eda, 0.75 * rate, mode="nearest")
-    departure = np.abs(gaussian_filter1d(eda, 0.1 * rate, mode="nearest") - level)
+    movement = np.abs(gaussian_filter1d(eda, 0.1 * rate, mode="nearest") - level)
     troughs, peaks, margin = find_peaks(-level)[0], find_peaks(level)[0], round(3 * rate)
     rows = []
     for trough, following in zip(troughs, peaks.searchsorted(troughs), strict=True):
         if following < peaks.size and margin < trough and (peak := peaks[following]) < eda.size - margin:
-            least = max(0.25, 5 * departure[trough - margin : peak + margin].max())
+            least = max(0.25, 5 * movement[trough - margin : peak + margin].max())
             if level[peak] - level[trough] >= least and 2 <= (peak - trough) / rate <= 12:
                 rows.append([trough / rate, peak / rate])
     return np.reshape(rows, (-1, 2))

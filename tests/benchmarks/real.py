@@ -26,7 +26,11 @@ def wrist(recordings):
     """Ten-minute pieces that are on the skin throughout."""
     for path in sorted(recordings.glob("devices/e4*/EDA.csv")):
         eda = osp.read_recording(path).eda
-        yield from (piece for piece in np.split(eda, range(2400, eda.size, 2400))[:-1] if piece.min() > 0.03)
+        yield from (
+            input_segment
+            for input_segment in np.split(eda, range(2400, eda.size, 2400))[:-1]
+            if input_segment.min() > 0.03
+        )
 
 
 def rises(name, eda):
@@ -62,7 +66,7 @@ def recover(name, eda, seed, setting):
 
 
 def run(recordings, jobs):
-    lab, pieces = list(laboratory(recordings)), list(wrist(recordings))[::2]
+    lab, input_segments = list(laboratory(recordings)), list(wrist(recordings))[::2]
     counts = each(rises, [(name, eda) for name in METHODS for eda in lab], "clear rises", jobs)
     totals = pd.DataFrame([row for rows in counts for row in rows]).groupby(["method", "setting"]).sum()
     totals = totals.eval("share = found / rises").eval("phantom_share = phantoms / scrs")
@@ -77,7 +81,7 @@ def run(recordings, jobs):
     texts = {"rises": table(["Method", "Threshold (µS)", "SCRs", f"Found, of {mine.rises:.0f}", "Phantoms"], rows)}
 
     header, rows = ["Method"], [[name] for name in METHODS]
-    for title, signals in (("Laboratory", lab), ("Wrist", pieces)):
+    for title, signals in (("Laboratory", lab), ("Wrist", input_segments)):
         cases = [(name, eda, seed, best[name]) for name in METHODS for seed, eda in enumerate(signals)]
         results = each(recover, cases, f"added responses ({title.lower()})", jobs)
         for index, row in enumerate(rows):

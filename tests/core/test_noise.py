@@ -13,10 +13,10 @@ from rises import score_rises
 from scipy.stats import halfnorm
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.evidence import examine
+from neurokit_ospeda.core.multiscale import analyse_scales
 from neurokit_ospeda.core.noise import noise_sd
+from neurokit_ospeda.core.segment import Segment
 from neurokit_ospeda.core.smoothing import running_mean
-from neurokit_ospeda.core.trace import Trace
 from neurokit_ospeda.evaluation.scores import score_events
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
@@ -25,7 +25,7 @@ SEEDS = range(7000, 7004)
 
 
 def trace_of(values):
-    return Trace(values, 4, np.ones(values.size, dtype=bool))
+    return Segment(values, 4, np.ones(values.size, dtype=bool))
 
 
 def share_of_rises(signals, method):
@@ -102,15 +102,15 @@ def test_the_noise_is_a_quantile_of_the_nearest_observed_sizes(length, width, ca
 
 
 def test_white_noise_reads_the_same_at_every_scale():
-    [evidence] = examine([trace_of(np.random.default_rng(0).normal(5, 0.02, 14_400))])
-    np.testing.assert_allclose(evidence.coloured[:3].mean(axis=1), 0.02, rtol=0.15)
-    assert evidence.white.mean() == pytest.approx(0.02, rel=0.15)
+    [multiscale] = analyse_scales([trace_of(np.random.default_rng(0).normal(5, 0.02, 14_400))])
+    np.testing.assert_allclose(multiscale.coloured[:3].mean(axis=1), 0.02, rtol=0.15)
+    assert multiscale.white.mean() == pytest.approx(0.02, rel=0.15)
 
 
 def test_stretches_share_their_noise_across_a_gap_but_not_across_a_join():
     rng = np.random.default_rng(0)
     loud, quiet = trace_of(rng.normal(5, 0.1, 800)), trace_of(rng.normal(5, 0.001, 80))
-    after_gap, after_join = (examine([loud, second])[1] for second in (replace(quiet, after_gap=6), quiet))
+    after_gap, after_join = (analyse_scales([loud, second])[1] for second in (replace(quiet, after_gap=6), quiet))
     assert after_gap.coloured[0].min() > 0.03 and after_join.coloured[:3].max() < 0.003
 
 

@@ -3,16 +3,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import uniform_filter1d
 
-from neurokit_ospeda.core.smoothing import highest, lowest, mean_around, shifted
+from neurokit_ospeda.core.smoothing import mean_around, rolling_max, rolling_min, shifted
 
 
 @given(length=st.integers(1, 60), back=st.integers(0, 70), ahead=st.integers(0, 70))
 def test_running_extremes_equal_a_loop(length, back, ahead):
     values = np.random.default_rng(length).normal(size=length)
     windows = [values[max(at - back, 0) : at + ahead + 1] for at in range(length)]
-    assert highest(values, back, ahead).tolist() == [window.max() for window in windows]
-    assert lowest(values, back, ahead).tolist() == [window.min() for window in windows]
-    assert highest(values > 1, back, ahead).tolist() == [window.max() > 1 for window in windows]
+    assert rolling_max(values, back, ahead).tolist() == [window.max() for window in windows]
+    assert rolling_min(values, back, ahead).tolist() == [window.min() for window in windows]
+    assert rolling_max(values > 1, back, ahead).tolist() == [window.max() > 1 for window in windows]
 
 
 @given(length=st.integers(1, 20), by=st.integers(-30, 30))

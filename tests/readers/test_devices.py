@@ -9,8 +9,8 @@ from scipy.io import savemat
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.readers import matlab, recording
-from neurokit_ospeda.readers.makers import biopac
 from neurokit_ospeda.readers.text import decoding
+from neurokit_ospeda.readers.vendors import biopac
 
 EDA = osp.simulate(20, 30).eda.round(4)
 E4 = "1560279825.000000\n4.000000\n" + "".join(f"{value:.6f}\n" for value in EDA)

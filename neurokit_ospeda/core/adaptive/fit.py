@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, samples
-from ..evidence import Evidence, examine
+from ..multiscale import Multiscale, analyse_scales
 from ..options import AdaptiveOptions
 from ..response import BURST
 from ..scrs.bursts import find_bursts, responses_to, share_with_sustained, sustained_spans
 from ..scrs.fit import Fit
 from ..scrs.rises import Search
+from ..segment import Segment
 from ..slow_noise import MIDDLE, SCALES
-from ..smoothing import gaussian, highest, running_mean, smooth
-from ..trace import Trace
+from ..smoothing import gaussian, rolling_max, running_mean, smooth
+from .initial_estimate import LEAD, SMALLEST, Joined, WeightedSegment, initial_estimate, join
 from .joint import Iterate, Model, correlate, solve_sparse
 from .shape import estimate_shape, first_model
-from .survey import LEAD, SMALLEST, Joined, Stretch, join, survey
 
 _BLOCK = 1800.0  # s; long traces are solved in blocks,
 _OVERLAP = 120.0  # s; which fade into each other
@@ -48,18 +48,20 @@ class Solution(NamedTuple):
     phasic: Floats  # µS
 
 
-def fit_adaptive(traces: list[Trace], options: AdaptiveOptions) -> list[Fit]:
+def fit_adaptive(segments: list[Segment], options: AdaptiveOptions) -> list[Fit]:
     """Fit the segments of a recording, with one response shape for all of them."""
-    if not traces:
+    if not segments:
         return []
-    evidence = examine(traces)
-    stretches, searches = survey(traces, evidence)
-    model = first_model(stretches, evidence, traces[0].rate)
-    joined = join(traces, stretches)
+    multiscale = analyse_scales(segments)
+    stretches, searches = initial_estimate(segments, multiscale)
+    model = first_model(stretches, multiscale, segments[0].rate)
+    joined = join(segments, stretches)
     model = estimate_shape([group.stretch for group in joined], model)
     return [
-        _describe(trace, each, found, solution, model, options)
-        for trace, each, found, solution in zip(traces, evidence, searches, solve_joined(joined, model), strict=True)
+        _describe(segment, each, found, solution, model, options)
+        for segment, each, found, solution in zip(
+            segments, multiscale, searches, solve_joined(joined, model), strict=True
+        )
     ]
 
 
@@ -71,7 +73,7 @@ def solve_joined(joined: list[Joined], model: Model) -> Iterator[Solution]:
         yield from (Solution._make(whole[:, part]) for part in parts)
 
 
-def _solve_in_blocks(stretch: Stretch, model: Model) -> Floats:
+def _solve_in_blocks(stretch: WeightedSegment, model: Model) -> Floats:
     """Return a row for each field of a `Solution`."""
     whole = np.zeros((len(Solution._fields), stretch.signal.size))
     for block in _blocks(stretch.signal.size, model.rate):
@@ -88,32 +90,32 @@ def _blocks(length: int, rate: float) -> list[slice]:
     return [slice(max(0, start - samples(_OVERLAP, rate)), stop) for start, stop in pairwise(edges)]
 
 
-def _solve(stretch: Stretch, model: Model) -> Floats:
+def _solve(stretch: WeightedSegment, model: Model) -> Floats:
     """Fit tonic and driver in two rounds. The second takes the price off the bursts, and with it their shrinkage.
 
     Return a row each of the tonic, the driver and its standard error.
     """
     problem, lead = stretch.problem(model), samples(LEAD, model.rate)
-    evidence = np.sqrt(correlate(problem.weights, model.kernel**2))  # SD of the misfit's slope in the driver
-    ridge, unseen = _RIDGE * problem.weights, ~stretch.observed * _UNSEEN_PRICE * highest(evidence, 0, lead)
+    gradient_sd = np.sqrt(correlate(problem.weights, model.kernel**2))  # SD of the misfit's slope in the driver
+    ridge, unseen = _RIDGE * problem.weights, ~stretch.observed * _UNSEEN_PRICE * rolling_max(gradient_sd, 0, lead)
 
-    full_price = np.interp(model.noisiness, [0, 1], _PRICES) * evidence
+    full_price = np.interp(model.noisiness, [0, 1], _PRICES) * gradient_sd
     first_price = full_price * np.where(stretch.bursts, _BURST_SHARE, 1)
     _, first = solve_sparse(problem, first_price + unseen, ridge, _TOLERANCES[0])
     area = smooth(first.driver, BURST * model.rate) * (BURST * model.rate * np.sqrt(2 * np.pi))
     power = np.where(stretch.bursts, _STEEPNESS, 1)  # elsewhere the driver may only be propping up a slow recovery
-    price = full_price / (1 + (area * evidence / _HALF_PRICE) ** power)
+    price = full_price / (1 + (area * gradient_sd / _HALF_PRICE) ** power)
     slack = np.maximum(first.slack + price - first_price, 0)
-    start = Iterate(first.driver + _RESTART / evidence, slack + _RESTART * evidence)
+    start = Iterate(first.driver + _RESTART / gradient_sd, slack + _RESTART * gradient_sd)
     slow, (driver, _) = solve_sparse(problem, price + unseen, ridge, _TOLERANCES[1], start)
-    driver[driver * evidence < _NEGLIGIBLE] = 0
+    driver[driver * gradient_sd < _NEGLIGIBLE] = 0
     tonic = slow - model.tail_of(model.fast_of(driver)) + stretch.signal[0]
-    return np.array([tonic, driver, 1 / evidence])
+    return np.array([tonic, driver, 1 / gradient_sd])
 
 
 def _describe(
-    trace: Trace,
-    evidence: Evidence,
+    segment: Segment,
+    multiscale: Multiscale,
     search: Search,
     solution: Solution,
     model: Model,
@@ -122,8 +124,8 @@ def _describe(
     """Pick the impulses, and gather the fit."""
     tonic, late, error, phasic = solution
     driver = np.append(late[1:], 0)  # the kernel starts at 0, so the driver leads by one sample
-    bursts = find_bursts(driver, trace, model.taps, float(np.interp(model.noisiness, [0, 1], _POOLINGS)))
-    noise = np.maximum(evidence.noise_per_sample(MIDDLE), _residual_noise(trace, tonic + phasic))
+    bursts = find_bursts(driver, segment, model.taps, float(np.interp(model.noisiness, [0, 1], _POOLINGS)))
+    noise = np.maximum(multiscale.noise_per_sample(MIDDLE), _residual_noise(segment, tonic + phasic))
     z = bursts.area / error[bursts.peak]
     # The errors in the shapes of several responses are independent, so they add as squares.
     squared_areas = np.bincount(bursts.peak, bursts.area**2, driver.size)
@@ -131,8 +133,8 @@ def _describe(
     least = np.maximum(options.impulse_threshold, _IMPULSE_SHARE * under_way)
     kept = (z > _IMPULSE_Z) & (bursts.area * model.kernel.max() >= least)
     peaks, kernel = bursts.peak[kept], model.whole_kernel
-    sustained = sustained_spans(trace, model.taps, search.rises, peaks)
-    peaks, _, shares = share_with_sustained(driver, driver, peaks, sustained, trace.rate)
+    sustained = sustained_spans(segment, model.taps, search.rises, peaks)
+    peaks, _, shares = share_with_sustained(driver, driver, peaks, sustained, segment.rate)
     amplitudes = responses_to(shares, kernel).max(axis=1)
     large = amplitudes >= options.impulse_threshold
     details = {"noise": float(np.median(noise)), **model.described}
@@ -145,14 +147,14 @@ def _describe(
         taps=model.taps,
         kernel=kernel / (1 + model.tail),
         details=details,
-        evidence=evidence,
+        multiscale=multiscale,
         noise=noise,
         rises={SMALLEST: search},
     )
 
 
-def _residual_noise(trace: Trace, fitted: Floats) -> Floats:
+def _residual_noise(segment: Segment, fitted: Floats) -> Floats:
     """Return the white noise that would leave such a residual. It shows noise that lies under unceasing responses."""
-    sd = SCALES[MIDDLE] * trace.rate
-    size = running_mean(np.abs(smooth(trace.values - fitted, sd)), samples(_RESIDUAL_WINDOW, trace.rate))
+    sd = SCALES[MIDDLE] * segment.rate
+    size = running_mean(np.abs(smooth(segment.values - fitted, sd)), samples(_RESIDUAL_WINDOW, segment.rate))
     return size * _RESIDUAL_TO_SD / np.linalg.norm(gaussian(sd))

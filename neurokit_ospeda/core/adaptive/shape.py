@@ -11,11 +11,11 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from ..arrays import Floats, samples
-from ..evidence import Evidence
+from ..multiscale import Multiscale
 from ..slow_noise import FINEST
-from ..smoothing import highest, smooth
+from ..smoothing import rolling_max, smooth
+from .initial_estimate import WeightedSegment
 from .joint import FASTEST_DECAY, Model
-from .survey import Stretch
 
 # The tonic's fastest period.
 _PERIOD = 22.0  # s, without noise
@@ -52,18 +52,20 @@ _NUDGE = 0.01  # for the numerical derivatives,
 _LINEAR = 0.2  # which serve within this distance
 
 
-def first_model(stretches: list[Stretch], evidence: list[Evidence], rate: float) -> Model:
+def first_model(stretches: list[WeightedSegment], multiscale: list[Multiscale], rate: float) -> Model:
     """Return a typical response shape, with a tonic that is stiffer the noisier the recording is."""
     noise = np.median(np.concatenate([stretch.noise for stretch in stretches]))
     activity = np.quantile(np.concatenate([stretch.activity for stretch in stretches]), _ACTIVE_QUANTILE)
     activity = max(activity, _LEAST_ACTIVITY)
     ratio = min(noise / activity, _NOISIEST)
-    measured = np.median(np.concatenate([each.noise_per_sample(FINEST) for each in evidence])) / activity
+    measured = np.median(np.concatenate([each.noise_per_sample(FINEST) for each in multiscale])) / activity
     period = _PERIOD + _PERIOD_GROWTH * ratio**0.5
     return Model(rate, tonic_period=period, noisiness=float(np.interp(measured, _HIDING, [0, 1])))
 
 
-def estimate_shape(stretches: list[Stretch], first: Model, typical: Model | None = None, steps: int = _STEPS) -> Model:
+def estimate_shape(
+    stretches: list[WeightedSegment], first: Model, typical: Model | None = None, steps: int = _STEPS
+) -> Model:
     """Return the rise, the decay and the tail that best explain the signal between the bursts, starting at `first`.
 
     Weak evidence leaves them near those of `typical`, by default a plain `Model`.
@@ -105,7 +107,7 @@ def between(first: Model, second: Model, share: float) -> Model:
     return _with_shape(second, _shape_of(first) + share * (_shape_of(second) - _shape_of(first)))
 
 
-def _most_active(stretches: list[Stretch], rate: float) -> tuple[list[Stretch], Floats]:
+def _most_active(stretches: list[WeightedSegment], rate: float) -> tuple[list[WeightedSegment], Floats]:
     """Return the excerpts that tell most about the shape, and how much each of their samples counts."""
     excerpts = []
     for stretch in stretches:
@@ -121,11 +123,11 @@ def _most_active(stretches: list[Stretch], rate: float) -> tuple[list[Stretch], 
     used = order[: min(sizes[order].cumsum().searchsorted(_USED * rate) + 1, _MOST_EXCERPTS)]
     elapsed = np.concatenate([starts[index] + np.arange(sizes[index]) for index in used])
     unseen = np.concatenate([~excerpts[index].observed for index in used])
-    near = highest(unseen, samples(_POOLED, rate), samples(_POOLED, rate))  # a perfect fit there would mean nothing
+    near = rolling_max(unseen, samples(_POOLED, rate), samples(_POOLED, rate))  # a perfect fit there would mean nothing
     return [excerpts[index] for index in used], _INDEPENDENT * np.minimum(1, elapsed / settling) * ~near
 
 
-def _fit_bursts(stretch: Stretch, model: Model) -> tuple[Floats, Floats]:
+def _fit_bursts(stretch: WeightedSegment, model: Model) -> tuple[Floats, Floats]:
     """Fit with a driver that is free in the bursts and zero elsewhere.
 
     Returns two rows whose squares make the cost, misfit and roughness; and each sample's part of the log-determinant

@@ -7,8 +7,8 @@ from ..messages import in_scripts, option, warn
 from ..noise import WHITE_WINDOW, white_noise
 from ..options import Options
 from ..scrs.rises import rises_of
-from ..smoothing import highest, lowest
-from ..trace import Trace
+from ..segment import Segment
+from ..smoothing import rolling_max, rolling_min
 
 _MUCH = 0.05  # share of the time; less out of range does not contradict the unit
 _LIVELY = 2  # signs of life, mostly responses, that show a signal to be alive,
@@ -30,25 +30,25 @@ _STANDS = 0.25  # repeats fewer than this share of the samples,
 _FLICKER = 2.5  # and spans more than so many steps of the converter
 
 
-def out_of_range(trace: Trace, options: Options) -> Bools:
+def out_of_range(segment: Segment, options: Options) -> Bools:
     """Mark the samples that no skin gives."""
-    return trace.observed & ((trace.values < options.min_level) | (trace.values > options.max_level))
+    return segment.observed & ((segment.values < options.min_level) | (segment.values > options.max_level))
 
 
-def contradicts_unit(trace: Trace, moved: Bools, options: Options) -> bool:
+def contradicts_unit(segment: Segment, moved: Bools, options: Options) -> bool:
     """Tell whether much of a signal lives where skin cannot, as a scaled, shifted or filtered one does; and say so.
 
     Off the skin, a signal has no responses, and is not both negative and moving.
     """
-    outside = out_of_range(trace, options)
-    share = float(outside[trace.observed].mean())
+    outside = out_of_range(segment, options)
+    share = float(outside[segment.observed].mean())
     if share < _MUCH:
         return False
-    negative = trace.values[outside & (trace.values < -options.min_level)]
+    negative = segment.values[outside & (segment.values < -options.min_level)]
     wanders = negative.size > _MUCH * outside.size and np.ptp(np.percentile(negative, [25, 75])) > Options.scr_threshold
-    within = outside[_responses(trace, moved)[0]]
+    within = outside[_responses(segment, moved)[0]]
     crossings = np.flatnonzero(outside[1:] != outside[:-1])
-    drifts = crossings.size > 0 and not _near(moved, trace.rate)[crossings].any()  # a sensor comes off with a jerk
+    drifts = crossings.size > 0 and not _near(moved, segment.rate)[crossings].any()  # a sensor comes off with a jerk
     is_alive = wanders or (within.sum() + drifts >= _LIVELY and within.any() and within.mean() >= share / 2)
     found = (
         f"Read with {option('unit', 'uS')}, {share:.0%} of the signal lies outside the range of skin "
@@ -63,7 +63,7 @@ def contradicts_unit(trace: Trace, moved: Bools, options: Options) -> bool:
     return bool(is_alive)
 
 
-def at_the_bottom(trace: Trace, moved: Bools) -> Bools:
+def at_the_bottom(segment: Segment, moved: Bools) -> Bools:
     """Mark where a signal whose level means nothing is off the skin.
 
     Skin reaches its lowest level only by degrees. A sensor lies there between two movements, or between one and an end,
@@ -72,41 +72,41 @@ def at_the_bottom(trace: Trace, moved: Bools) -> Bools:
     off, (starts, stops) = np.zeros(moved.size, dtype=bool), runs(~moved)
     if starts.size < 2:
         return off
-    height = trace.values - trace.values[~moved].min()
+    height = segment.values - segment.values[~moved].min()
     tops, lows = (function.reduceat(np.where(moved, np.nan, height), starts) for function in (np.fmax, np.fmin))
     beside = np.minimum(np.append(np.inf, lows[:-1]), np.append(lows[1:], np.inf))
-    onsets, amplitudes = _responses(trace, moved)
+    onsets, amplitudes = _responses(segment, moved)
     onsets = onsets[amplitudes >= _HANDLED * np.median(amplitudes)] if onsets.size else onsets
     responses = np.diff(onsets.searchsorted([starts, stops]), axis=0)[0]
     for start, stop in np.column_stack([starts, stops])[(tops < _NEAR_BOTTOM * beside) & (responses < _LIVELY)]:
         off[start:stop] = True
-    return off & trace.observed
+    return off & segment.observed
 
 
-def _responses(trace: Trace, moved: Bools) -> tuple[Ints, Floats]:
+def _responses(segment: Segment, moved: Bools) -> tuple[Ints, Floats]:
     """Return the onsets and amplitudes of the rises that no movement touches."""
-    rises = rises_of(Trace(trace.values, trace.rate, trace.observed & ~moved), _SMALLEST_SIGN)
-    onsets, peaks, near_movement = rises.onset.astype(int), rises.peak.astype(int), _near(moved, trace.rate)
+    rises = rises_of(Segment(segment.values, segment.rate, segment.observed & ~moved), _SMALLEST_SIGN)
+    onsets, peaks, near_movement = rises.onset.astype(int), rises.peak.astype(int), _near(moved, segment.rate)
     calm = ~near_movement[onsets] & ~near_movement[peaks]
     return onsets[calm], rises.amplitude[calm]
 
 
 def _near(moved: Bools, rate: float) -> Bools:
-    return highest(moved, samples(_EDGE, rate), samples(_EDGE, rate))
+    return rolling_max(moved, samples(_EDGE, rate), samples(_EDGE, rate))
 
 
-def clipped(trace: Trace) -> Bools:
+def clipped(segment: Segment) -> Bools:
     """Mark plateaus at the top of the range, if the signal runs into one at speed."""
-    level, nothing = trace.values, np.zeros(trace.values.size, dtype=bool)
-    shortest = max(3, samples(_FLAT, trace.rate))
+    level, nothing = segment.values, np.zeros(segment.values.size, dtype=bool)
+    shortest = max(3, samples(_FLAT, segment.rate))
     if level.size <= shortest:
         return nothing
-    held = int(lowest(level, 0, shortest - 1)[: level.size - shortest + 1].argmax())  # no lone sample is the top
+    held = int(rolling_min(level, 0, shortest - 1)[: level.size - shortest + 1].argmax())  # no lone sample is the top
     top = percentile(level[held : held + shortest], 50)
-    near = slice(max(held - samples(WHITE_WINDOW / 2, trace.rate), 0), held + samples(WHITE_WINDOW / 2, trace.rate))
-    noise = white_noise(Trace(level[near], trace.rate, trace.observed[near], step=trace.step[held])).min()
+    near = slice(max(held - samples(WHITE_WINDOW / 2, segment.rate), 0), held + samples(WHITE_WINDOW / 2, segment.rate))
+    noise = white_noise(Segment(level[near], segment.rate, segment.observed[near], step=segment.step[held])).min()
     margin = _FLAT_Z * noise + _FINEST_STEP
-    at_top = (np.abs(level - top) <= margin) & trace.observed
+    at_top = (np.abs(level - top) <= margin) & segment.observed
     starts, stops = runs(at_top)
     lead = np.clip((stops - starts) // 2, 1, shortest)
     least = max(_STEEP * margin, _LEAST_STEEP)
@@ -121,19 +121,19 @@ def clipped(trace: Trace) -> Bools:
     flat = [part for part in parts if _is_flat(part, margin / _FLAT_Z, shortest)]
     # One noisy plateau may be the round top of the largest response. Only a rail is reached again and again, or is
     # flat to the converter's resolution.
-    resolution = max(trace.step[held], _FINEST_STEP)
+    resolution = max(segment.step[held], _FINEST_STEP)
     is_rail = len(parts) >= _RECURRING or any(np.ptp(np.percentile(part, [25, 75])) < resolution for part in flat)
     return at_top if flat and is_rail and at_top.mean() < _MOSTLY else nothing
 
 
-def frozen(trace: Trace) -> Bools:
+def frozen(segment: Segment) -> Bools:
     """Mark where a noisy signal stands exactly still, as when a recorder freezes or a converter is at an end."""
-    level, rate = trace.values, max(trace.rate, Options.working_rate)
-    starts, stops = runs((level[1:] == level[:-1]) & trace.observed[1:])
+    level, rate = segment.values, max(segment.rate, Options.working_rate)
+    starts, stops = runs((level[1:] == level[:-1]) & segment.observed[1:])
     still, reach = np.zeros(level.size, dtype=bool), samples(_BESIDE, rate)
     for start, stop in np.column_stack([starts, stops + 1])[stops - starts >= _FROZEN * rate].tolist():
         sides = [slice(max(start - reach, 0), start), slice(stop, stop + reach)]
-        noisy = [_is_noisy(level[side], trace.step[start]) for side in sides if level[side].size == reach]
+        noisy = [_is_noisy(level[side], segment.step[start]) for side in sides if level[side].size == reach]
         still[start:stop] = bool(noisy) and all(noisy)
     return still
 

@@ -6,12 +6,12 @@ from scipy.signal import find_peaks
 
 from ..arrays import Floats, samples
 from ..messages import option, warn
-from ..prepare.gaps import bridge
+from ..prepare.gaps import interpolate_linearly
 from ..prepare.inputs import Signal
 from ..prepare.resampling import in_blocks
 from ..scrs.rises import rises_of
+from ..segment import Segment
 from ..smoothing import derivative, smooth
-from ..trace import Trace
 from .removal import Cleaned
 
 _RATE = 4.0  # Hz at which the signal is judged
@@ -30,28 +30,28 @@ def check_polarity(recorded: Cleaned, signal: Signal) -> None:
     stride = max(1, int(signal.rate // (_RATE * _AVERAGED)))
     values, rate = np.ascontiguousarray(recorded.values[::stride]), signal.rate / stride
     present = np.isfinite(values)
-    trace = in_blocks(bridge(values, present), present, rate, max(1, int(rate // _RATE)))
-    if trace.observed.sum() > _DRIFT * trace.rate and _is_upside_down(trace):
+    segment = in_blocks(interpolate_linearly(values, present), present, rate, max(1, int(rate // _RATE)))
+    if segment.observed.sum() > _DRIFT * segment.rate and _is_upside_down(segment):
         warn(
             "The signal looks upside down: it falls quickly and recovers slowly. If it is a resistance, say so, as "
             f"with {option('unit', 'kohm')}; if the amplifier inverts it, pass {option('unit', 'a.u.')} and negate it."
         )
 
 
-def _is_upside_down(trace: Trace) -> bool:
+def _is_upside_down(segment: Segment) -> bool:
     """Tell whether the signal falls as responses rise, and rises as they recover."""
-    slope = derivative(smooth(trace.values, _SCALE * trace.rate), trace.rate)
+    slope = derivative(smooth(segment.values, _SCALE * segment.rate), segment.rate)
     if not _is_lopsided(slope):
         return False
-    roughness = np.std(np.diff(trace.values, 2)) * trace.rate
+    roughness = np.std(np.diff(segment.values, 2)) * segment.rate
     if roughness > _ROUGH * slope.std():
         return False
-    if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, trace.rate), slope.size) | 1)):
+    if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, segment.rate), slope.size) | 1)):
         return False
     # Where responses are few, their recoveries fill the extreme share of the time, and their rises do not.
     if _steepest(slope) >= _steepest(-slope):
         return False
-    return rises_of(Trace(-trace.values, trace.rate, trace.observed), _SMALLEST).onset.size >= _ENOUGH
+    return rises_of(Segment(-segment.values, segment.rate, segment.observed), _SMALLEST).onset.size >= _ENOUGH
 
 
 def _steepest(slope: Floats) -> float:

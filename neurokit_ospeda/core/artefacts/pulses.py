@@ -13,12 +13,12 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from ..arrays import Bools, Floats, Ints, cover, runs, samples
-from ..departures import Departure, around_falls, sudden_falls
+from ..movements import Movement, around_falls, sudden_falls
 from ..noise import SLOW_RATE
-from ..prepare.gaps import bridge
-from ..prepare.repair import LONGEST_GAP, LONGEST_PULSE, interpolate
-from ..smoothing import highest, shifted
-from ..trace import Trace
+from ..prepare.gaps import interpolate_linearly
+from ..prepare.repair import LONGEST_GAP, LONGEST_PULSE, interpolate_smoothly
+from ..segment import Segment
+from ..smoothing import rolling_max, shifted
 
 # Slopes and curvatures are taken between samples this far apart, in s. It is one sample of a wristband at 4 Hz.
 _LAG = 0.25
@@ -84,7 +84,7 @@ _SMALLEST_CORNER = 0.5
 # The signal itself must fall by this share of the height. The shoulder between two responses only seems to fall.
 _SMALLEST_FALL = 0.3
 # An upward pulse falls from 50% to 15% of its height within this many seconds. The quickest recovery takes 0.5 s for
-# that (see `departures`), and a shock through a first-order filter of 0.5 Hz takes 0.38 s.
+# that (see `movements`), and a shock through a first-order filter of 0.5 Hz takes 0.38 s.
 _LONGEST_TAIL = 0.39
 
 
@@ -98,7 +98,7 @@ class _Side(NamedTuple):
     corner: Floats  # the largest upward curvature between the apex and the edge
 
 
-def find_pulses(trace: Trace, window: int, smallest: Floats, movement: Floats, noise: Floats) -> list[Pulse]:
+def find_pulses(segment: Segment, window: int, smallest: Floats, movement: Floats, noise: Floats) -> list[Pulse]:
     """Find the brief pulses that are no part of a longer movement.
 
     Parameters
@@ -115,23 +115,23 @@ def find_pulses(trace: Trace, window: int, smallest: Floats, movement: Floats, n
     list of Pulse
         In time order. They do not overlap.
     """
-    if trace.rate < SLOW_RATE:
+    if segment.rate < SLOW_RATE:
         return []
     # Two searches propose pulses. The first goes by their shape. The second finds those that ride on a curve so
     # steep that they have no symmetry, and which would otherwise make a trial missing because it has a response.
-    candidates = _above_trend(trace, np.maximum(smallest, noise), noise)
-    signs = np.zeros(trace.values.size)
+    candidates = _above_trend(segment, np.maximum(smallest, noise), noise)
+    signs = np.zeros(segment.values.size)
     for start, stop, height in sorted(candidates, reverse=True):  # where they overlap, the earliest stays
         signs[start:stop] = np.sign(height)
-    for pulse in _undone_falls(trace, window, movement, noise):
+    for pulse in _undone_falls(segment, window, movement, noise):
         if np.sign(pulse.height) not in signs[pulse.start : pulse.stop]:
             candidates.append(pulse)
             signs[pulse.start : pulse.stop] = np.sign(pulse.height)
-    candidates = [_before_next_rise(trace, pulse, noise[pulse.start]) for pulse in set(candidates)]
-    candidates = [pulse for pulse in candidates if not _hides_step(trace, pulse)]
+    candidates = [_before_next_rise(segment, pulse, noise[pulse.start]) for pulse in set(candidates)]
+    candidates = [pulse for pulse in candidates if not _hides_step(segment, pulse)]
     # Of overlapping candidates, take the one whose repair removes the most curvature from the signal. The trough
     # between a pulse and a response looks like a pulse of the other sign, so what follows another counts for less.
-    scores = {pulse: _curvature_removed(trace, pulse) for pulse in candidates}
+    scores = {pulse: _curvature_removed(segment, pulse) for pulse in candidates}
     for pulse in candidates:
         if -np.sign(pulse.height) == signs[pulse.start - 1]:
             scores[pulse] *= _AFTER_ANOTHER
@@ -140,10 +140,12 @@ def find_pulses(trace: Trace, window: int, smallest: Floats, movement: Floats, n
         return []
 
     # Keep those around which the signal is calm once all of them are taken out.
-    without_pulses = replace(trace, values=bridge(trace.values, ~_within(pulses, trace.values.size)))
+    without_pulses = replace(
+        segment, values=interpolate_linearly(segment.values, ~_within(pulses, segment.values.size))
+    )
     falls, noise = sudden_falls(without_pulses, window, smallest, noise)
-    reach = samples(_ISOLATED_FOR, trace.rate)
-    falls_nearby = highest(np.where(falls > noise / 2, falls, 0), reach, reach)
+    reach = samples(_ISOLATED_FOR, segment.rate)
+    falls_nearby = rolling_max(np.where(falls > noise / 2, falls, 0), reach, reach)
     isolated = []
     for pulse in sorted(pulses):
         size = abs(pulse.height)
@@ -188,16 +190,16 @@ def _best_apart(scores: dict[Pulse, float]) -> list[Pulse]:
     return kept
 
 
-def _within(spans: Sequence[Pulse | Departure], length: int) -> Bools:
+def _within(spans: Sequence[Pulse | Movement], length: int) -> Bools:
     starts, stops = np.array([span[:2] for span in spans], dtype=np.intp).reshape(-1, 2).T
     return cover(starts, stops, length)
 
 
-def _before_next_rise(trace: Trace, pulse: Pulse, noise: float) -> Pulse:
+def _before_next_rise(segment: Segment, pulse: Pulse, noise: float) -> Pulse:
     """End a pulse where a response begins in its tail. Otherwise the repair would move that onset to its start."""
-    level = trace.values
+    level = segment.values
     start, stop, height = pulse
-    lag = samples(_LAG, trace.rate)
+    lag = samples(_LAG, segment.rate)
     # The sample just before the pulse may already be part of it.
     earlier, earliest = level.take([start - 2, start - 2 - 2 * lag], mode="clip")
     trend = earlier + (earlier - earliest) / (2 * lag) * np.arange(2, stop - start + 3)
@@ -213,47 +215,47 @@ def _before_next_rise(trace: Trace, pulse: Pulse, noise: float) -> Pulse:
     return Pulse(start, start + end, height)
 
 
-def _hides_step(trace: Trace, pulse: Pulse) -> bool:
+def _hides_step(segment: Segment, pulse: Pulse) -> bool:
     """Tell whether the level falls across a pulse by more than the pulse's height and the fall that was under way."""
     width = pulse.stop - pulse.start + 1
-    earlier, before, after = trace.values.take([pulse.start - 1 - width, pulse.start - 1, pulse.stop], mode="clip")
+    earlier, before, after = segment.values.take([pulse.start - 1 - width, pulse.start - 1, pulse.stop], mode="clip")
     return bool(before - after > abs(pulse.height) + max(earlier - before, 0))
 
 
-def _curvature_removed(trace: Trace, pulse: Pulse) -> float:
+def _curvature_removed(segment: Segment, pulse: Pulse) -> float:
     """Return by how much a repair lowers the sum of squared second differences, in µS²."""
-    margin = samples(2 * _LAG, trace.rate)
+    margin = samples(2 * _LAG, segment.rate)
     first = max(pulse.start - margin, 0)
-    around = trace.values[first : pulse.stop + margin]
+    around = segment.values[first : pulse.stop + margin]
     inside = cover(np.array([pulse.start - first]), np.array([pulse.stop - first]), around.size)
-    repaired = interpolate(around, ~inside, inside, trace.rate)
+    repaired = interpolate_smoothly(around, ~inside, inside, segment.rate)
     return float(np.sum(np.diff(around, 2) ** 2) - np.sum(np.diff(repaired, 2) ** 2))
 
 
-def _undone_falls(trace: Trace, window: int, movement: Floats, noise: Floats) -> list[Pulse]:
+def _undone_falls(segment: Segment, window: int, movement: Floats, noise: Floats) -> list[Pulse]:
     """Return the movements with a sudden fall that last no longer than a gap which can be repaired."""
-    level = trace.values
-    falls, noise = sudden_falls(trace, window, movement, noise)
+    level = segment.values
+    falls, noise = sudden_falls(segment, window, movement, noise)
     movements = around_falls(level, falls > np.maximum(movement, noise), window)
     pulses = []
     for start, stop in np.column_stack(runs(_within(movements, level.size))).tolist():
-        if start > 0 and stop < level.size and stop - start <= LONGEST_GAP * trace.rate + 1:
+        if start > 0 and stop < level.size and stop - start <= LONGEST_GAP * segment.rate + 1:
             excess = _above_chord(level, start, stop)
-            end = end_of_ringing(level, start, stop, start + int(LONGEST_PULSE * trace.rate))
+            end = end_of_ringing(level, start, stop, start + int(LONGEST_PULSE * segment.rate))
             pulses.append(Pulse(start, end, float(excess[np.abs(excess).argmax()])))
     return pulses
 
 
-def _above_trend(trace: Trace, threshold: Floats, noise: Floats) -> list[Pulse]:
+def _above_trend(segment: Segment, threshold: Floats, noise: Floats) -> list[Pulse]:
     """Return the excursions of either sign that have one of the `_SHAPES`. They may overlap."""
-    level = trace.values
-    half_width = samples(_HALF_WIDTH, trace.rate)
+    level = segment.values
+    half_width = samples(_HALF_WIDTH, segment.rate)
     above_neighbours = level - (shifted(level, -half_width) + shifted(level, half_width)) / 2
     pulses = []
     for sign in (1, -1):
-        apexes, _ = find_peaks(np.where(trace.observed, sign * above_neighbours, 0), height=threshold / 2)
+        apexes, _ = find_peaks(np.where(segment.observed, sign * above_neighbours, 0), height=threshold / 2)
         if apexes.size:
-            pulses += _pulses_at(level, trace.rate, sign, apexes, threshold[apexes], noise[apexes])
+            pulses += _pulses_at(level, segment.rate, sign, apexes, threshold[apexes], noise[apexes])
     return pulses
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..messages import in_scripts, option, warn
 from ..options import Options
-from ..prepare.gaps import Piece, takes
+from ..prepare.gaps import InputSegment, parts_between_joins
 from ..prepare.holds import undo_holds
 from ..prepare.inputs import MIN_DURATION, Signal, excluded_samples
-from ..prepare.repair import find_repairable, interpolate
+from ..prepare.repair import find_repairable, interpolate_smoothly
 from ..prepare.units import ARBITRARY, PLAUSIBLE, typical_level
 from .search import Span, covered, find_artefacts
 from .settling import Settling
@@ -28,7 +28,7 @@ class Cleaned(NamedTuple):
     present: Bools  # False in gaps and artefacts
     spans: list[Span]
     absolute: bool = True  # unless the search found that the level cannot be that of skin
-    # The next three are as in `Found`.
+    # The next three are as in `ArtefactSearch`.
     small_pulses: tuple[Span, ...] = ()
     settling: Floats = np.empty((0, 4))
     unsettled: Ints = np.empty((0, 2), dtype=np.intp)
@@ -67,7 +67,7 @@ def remove_artefacts(recorded: Cleaned, signal: Signal, options: Options) -> Cle
     values = undo_holds(recorded.values, signal.rate)
     spans, small_pulses, settling, unsettled = [], [], [], []
     absolute = True
-    for first, last in takes(signal.joins, values.size):  # a step at a join is no artefact
+    for first, last in parts_between_joins(signal.joins, values.size):  # a step at a join is no artefact
         found = find_artefacts(values[first:last], recorded.present[first:last], signal.rate, options, signal.absolute)
         spans += _moved_by(first, found.spans)
         small_pulses += _moved_by(first, found.small_pulses)
@@ -96,13 +96,13 @@ def repair(cleaned: Cleaned, signal: Signal, options: Options) -> Cleaned:
     in_movement = covered([span for span in cleaned.spans if not span.is_brief and span.reason != EXCLUDED], length)
     repaired = np.zeros(length, dtype=bool)
     values = cleaned.values.copy()
-    for first, last in takes(signal.joins, length):  # the level may differ across a join
+    for first, last in parts_between_joins(signal.joins, length):  # the level may differ across a join
         part = slice(first, last)
         present = cleaned.present[part]
         # A small pulse is repaired along with a gap that it touches, unless that would make the gap too long.
         for known in (present, present & ~in_small_pulse[part]):
             repaired[part] |= find_repairable(known, signal.rate, in_pulse[part], in_movement[part], options.max_gap)
-        interpolated = interpolate(values[part], present & ~repaired[part], repaired[part], signal.rate)
+        interpolated = interpolate_smoothly(values[part], present & ~repaired[part], repaired[part], signal.rate)
         np.copyto(values[part], interpolated, where=repaired[part])
     return cleaned._replace(values=values, repaired=repaired) if repaired.any() else cleaned
 
@@ -115,14 +115,14 @@ def add_shifts(values: Floats, spans: list[Span], sign: int = 1) -> None:
         values[start:stop] += sign * total
 
 
-def check_coverage(signal: Signal, spans: list[Span], pieces: list[Piece]) -> None:
+def check_coverage(signal: Signal, spans: list[Span], input_segments: list[InputSegment]) -> None:
     """Say so if little or nothing of the recording is left to fit."""
-    if not pieces and not spans:
+    if not input_segments and not spans:
         raise ValueError(
             f"The EDA signal is too short between its gaps: no stretch lasts {MIN_DURATION:g} s. Check the "
             f"channel and the rate{in_scripts(', or raise max_gap')}."
         )
-    fitted = sum(np.count_nonzero(piece.present) for piece in pieces)
+    fitted = sum(np.count_nonzero(input_segment.present) for input_segment in input_segments)
     if fitted < _LITTLE_LEFT * signal.values.size and fitted < _LITTLE_LEFT * np.isfinite(signal.values).sum():
         reasons = ", ".join(sorted({span.reason for span in spans})) or "stretches too short to fit"
         advice = f" Check {option('unit')}, and see result.artefacts and result.valid."

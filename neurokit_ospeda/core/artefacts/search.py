@@ -1,7 +1,7 @@
 """The search for artefacts.
 
 Brief artefacts are sought first, because the signal can be repaired across them: lost samples, spikes of under half a
-second such as a stimulator's burst, and `pulses` of up to 2 s. Then `departures` finds the movements in the repaired
+second such as a stimulator's burst, and `pulses` of up to 2 s. Then `movements` finds the movements in the repaired
 signal, and `limits` adds what lies outside the range of skin.
 """
 
@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, cover, joined_runs, runs, samples
-from ..departures import (
+from ..movements import (
     SMALLEST_DISTURBANCE,
-    Departure,
+    Movement,
     around_falls,
     change_by_noise,
     smallest_at,
@@ -22,11 +22,11 @@ from ..departures import (
 )
 from ..noise import CALM, resolution
 from ..options import Options
-from ..prepare.gaps import BRIEF_GAP, bridge
+from ..prepare.gaps import BRIEF_GAP, interpolate_linearly
 from ..prepare.resampling import in_blocks
 from ..prepare.units import response_scale
+from ..segment import Segment
 from ..smoothing import shifted
-from ..trace import Trace
 from .limits import at_the_bottom, clipped, contradicts_unit, frozen, out_of_range
 from .pulses import end_of_ringing, find_pulses
 from .settling import Disturbances, settling_rises, unsettled_time
@@ -59,7 +59,7 @@ class Span(NamedTuple):
     is_brief: bool = False  # whether it is a pulse, a spike or a few lost samples, across which the signal is repaired
 
 
-class Found(NamedTuple):
+class ArtefactSearch(NamedTuple):
     """What a search found."""
 
     spans: list[Span]
@@ -69,36 +69,36 @@ class Found(NamedTuple):
     unsettled: Ints = np.empty((0, 2), dtype=np.intp)  # rows of the first and exclusive last sample; `unsettled_time`
 
 
-def covered(spans: list[Span] | list[Departure], length: int) -> Bools:
+def covered(spans: list[Span] | list[Movement], length: int) -> Bools:
     """Return the mask that is True within any of the spans."""
     starts, stops = np.array([span[:2] for span in spans], dtype=np.intp).reshape(-1, 2).T
     return cover(starts, stops, length)
 
 
-def _in_steps(departures: list[Departure], length: int) -> Bools:
+def _in_steps(movements: list[Movement], length: int) -> Bools:
     """Return the mask that is True within the departures from which the signal does not come back."""
-    return covered([each for each in departures if not each.is_pulse], length)
+    return covered([each for each in movements if not each.is_pulse], length)
 
 
-def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options, absolute: bool) -> Found:
+def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options, absolute: bool) -> ArtefactSearch:
     """Search one take. If its level was thought to be `absolute` but does not behave so, the search starts over."""
     if np.count_nonzero(present) <= 2 * max(rate, 2):
-        return Found([], absolute)
+        return ArtefactSearch([], absolute)
     brief = _lost_samples(signal, rate, options) if absolute else []
-    filled = bridge(signal, present & ~covered(brief, signal.size) if brief else present)
-    trace, factor = _at_scale(filled, present, rate, _WINDOW)
-    with_brief_artefacts = trace.values
-    floor = smallest_at(trace.values) if absolute else _smallest_without_level(trace)
+    filled = interpolate_linearly(signal, present & ~covered(brief, signal.size) if brief else present)
+    segment, factor = _at_scale(filled, present, rate, _WINDOW)
+    with_brief_artefacts = segment.values
+    floor = smallest_at(segment.values) if absolute else _smallest_without_level(segment)
     small = np.maximum(_SMALL_SHARE * floor, np.minimum(floor, SMALLEST_DISTURBANCE))
-    window = samples(_WINDOW, trace.rate)
-    noise = change_by_noise(trace, window)
-    if jolts := _find_jolts(filled, present, rate, floor, noise, factor):
+    window = samples(_WINDOW, segment.rate)
+    noise = change_by_noise(segment, window)
+    if jolts := _find_spikes(filled, present, rate, floor, noise, factor):
         brief += jolts
-        trace = _without(brief, signal, present, rate)
+        segment = _without(brief, signal, present, rate)
     small_pulses = []
     pulse_heights = np.zeros(floor.size)
     # A spike of one or two samples in a slow signal is often only the top of a pulse, which should be judged whole.
-    searched = replace(trace, values=with_brief_artefacts) if rate * _LONGEST_JOLT < 3 else trace
+    searched = replace(segment, values=with_brief_artefacts) if rate * _LONGEST_JOLT < 3 else segment
     for start, stop, height in find_pulses(searched, window, small, floor, noise):
         pulse_heights[start:stop] = abs(height)
         spare = factor // 2  # the mean of a block beside the pulse may hide a few of its samples
@@ -109,37 +109,37 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
         else:
             small_pulses.append(span)
     if pulse_heights.any():
-        trace = _without(brief + small_pulses, signal, present, rate)
+        segment = _without(brief + small_pulses, signal, present, rate)
 
-    outside = out_of_range(trace, options) & absolute
-    too_high = outside & (trace.values > options.max_level)
-    saturated = too_high | clipped(trace) | (frozen(trace) & ~outside)
-    falls, noise = sudden_falls(trace, window, small, noise)
-    departures = _find_movements(trace, falls, floor, noise, outside | saturated)
-    moved = covered(departures, floor.size)
-    if absolute and contradicts_unit(trace, moved, options):
+    outside = out_of_range(segment, options) & absolute
+    too_high = outside & (segment.values > options.max_level)
+    saturated = too_high | clipped(segment) | (frozen(segment) & ~outside)
+    falls, noise = sudden_falls(segment, window, small, noise)
+    movements = _find_movements(segment, falls, floor, noise, outside | saturated)
+    moved = covered(movements, floor.size)
+    if absolute and contradicts_unit(segment, moved, options):
         return find_artefacts(signal, present, rate, options, absolute=False)
-    off = (outside if absolute else at_the_bottom(trace, moved)) & ~saturated
+    off = (outside if absolute else at_the_bottom(segment, moved)) & ~saturated
 
     starts, stops = runs(off | saturated)
-    margin = np.where(stops - starts > options.max_gap * trace.rate, samples(_MAKING_CONTACT, trace.rate), 0)
-    spoilt = (moved | cover(starts - margin, stops + margin, floor.size)) & trace.observed
-    stepped = _in_steps(departures, floor.size)
+    margin = np.where(stops - starts > options.max_gap * segment.rate, samples(_MAKING_CONTACT, segment.rate), 0)
+    spoilt = (moved | cover(starts - margin, stops + margin, floor.size)) & segment.observed
+    stepped = _in_steps(movements, floor.size)
     spans = []
-    for start, stop in np.column_stack(joined_runs(spoilt, samples(_MERGE, trace.rate))).tolist():
+    for start, stop in np.column_stack(joined_runs(spoilt, samples(_MERGE, segment.rate))).tolist():
         part = slice(start - (start > 0 and factor > 1), stop)  # the block before it may hold its first samples
         if off[part].any() or saturated[part].any():
-            reason, shift = _describe_range(trace, part, off, saturated, floor, options.max_gap)
+            reason, shift = _describe_range(segment, part, off, saturated, floor, options.max_gap)
         else:
-            reason, shift = _describe_movement(trace, part, bool(stepped[part].any()), floor)
+            reason, shift = _describe_movement(segment, part, bool(stepped[part].any()), floor)
         spans.append(Span(part.start * factor, min(stop * factor, signal.size), reason, shift))
 
-    heights = np.abs(with_brief_artefacts - trace.values)
+    heights = np.abs(with_brief_artefacts - segment.values)
     found = Disturbances(moved | outside | saturated, falls, pulse_heights, heights * (heights > _ROUNDING))
-    settling = settling_rises(trace, window, found, floor, noise)
+    settling = settling_rises(segment, window, found, floor, noise)
     at = np.flatnonzero(settling.rise > 0)
-    unsettled = unsettled_time(trace, window, found, np.maximum(small, noise), np.maximum(floor, noise))
-    return Found(
+    unsettled = unsettled_time(segment, window, found, np.maximum(small, noise), np.maximum(floor, noise))
+    return ArtefactSearch(
         spans=_combine(spans + brief),
         absolute=absolute,
         small_pulses=tuple(small_pulses),
@@ -148,21 +148,21 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
     )
 
 
-def _without(brief: list[Span], signal: Floats, present: Bools, rate: float) -> Trace:
+def _without(brief: list[Span], signal: Floats, present: Bools, rate: float) -> Segment:
     """Return the trace in which movements are sought, with a straight line across each brief artefact."""
-    return _at_scale(bridge(signal, present & ~covered(brief, signal.size)), present, rate, _WINDOW)[0]
+    return _at_scale(interpolate_linearly(signal, present & ~covered(brief, signal.size)), present, rate, _WINDOW)[0]
 
 
-def _at_scale(filled: Floats, present: Bools, rate: float, window: float) -> tuple[Trace, int]:
+def _at_scale(filled: Floats, present: Bools, rate: float, window: float) -> tuple[Segment, int]:
     """Return a signal averaged in blocks that suit a window in s, and the number of samples in a block."""
     factor = max(1, round(rate * window / _PER_WINDOW))
     step = resolution(filled, np.arange(0, filled.size, factor), still=CALM)  # averaging would hide it
     return replace(in_blocks(filled, present, rate, factor), step=step), factor
 
 
-def _smallest_without_level(trace: Trace) -> Floats:
-    scale = max(response_scale(trace.values, trace.rate), 2 * trace.values.std())
-    return np.full(trace.values.size, _UNKNOWN_SCALE * scale)
+def _smallest_without_level(segment: Segment) -> Floats:
+    scale = max(response_scale(segment.values, segment.rate), 2 * segment.values.std())
+    return np.full(segment.values.size, _UNKNOWN_SCALE * scale)
 
 
 def _lost_samples(signal: Floats, rate: float, options: Options) -> list[Span]:
@@ -178,26 +178,26 @@ def _lost_samples(signal: Floats, rate: float, options: Options) -> list[Span]:
     ]
 
 
-def _find_jolts(filled: Floats, present: Bools, rate: float, floor: Floats, noise: Floats, every: int) -> list[Span]:
+def _find_spikes(filled: Floats, present: Bools, rate: float, floor: Floats, noise: Floats, every: int) -> list[Span]:
     """Return the brief pulses, given the movements' smallest departure and noise in µS, once in `every` samples."""
-    trace, factor = _at_scale(filled, present, rate, _JOLT_WINDOW)
-    level, window = trace.values, samples(_JOLT_WINDOW, trace.rate)
+    segment, factor = _at_scale(filled, present, rate, _JOLT_WINDOW)
+    level, window = segment.values, samples(_JOLT_WINDOW, segment.rate)
     blur = int(window > 1)  # samples by which a filter widens a jolt, if the rate is high enough to show that
     places = np.arange(0, filled.size, factor) // every
     floor, noise = (floor[places] * _FINE_SHARE, np.zeros(level.size)) if blur else (floor[places], noise[places])
-    if trace.rate * _LONGEST_JOLT < 1.5 or not np.any(level - shifted(level, window) > np.maximum(floor, noise)):
+    if segment.rate * _LONGEST_JOLT < 1.5 or not np.any(level - shifted(level, window) > np.maximum(floor, noise)):
         return []
     if blur:
-        falls, noise = sudden_falls(trace, window, floor, change_by_noise(trace, window), _WINDOW)
+        falls, noise = sudden_falls(segment, window, floor, change_by_noise(segment, window), _WINDOW)
     else:
-        falls, noise = sudden_falls(trace, window, floor, noise)
-    departures = around_falls(level, falls > np.maximum(floor, noise), window)
+        falls, noise = sudden_falls(segment, window, floor, noise)
+    movements = around_falls(level, falls > np.maximum(floor, noise), window)
     jolts = []
-    for start, stop in np.column_stack(joined_runs(covered(departures, level.size), window * blur)).tolist():
+    for start, stop in np.column_stack(joined_runs(covered(movements, level.size), window * blur)).tolist():
         size = _excursion(level, start, stop, 2 * window * blur)
-        is_brief = stop - 1 - start <= _LONGEST_JOLT * trace.rate
+        is_brief = stop - 1 - start <= _LONGEST_JOLT * segment.rate
         if is_brief and abs(size) > max(floor[start] / 2, 2 * noise[start] * blur):
-            end = end_of_ringing(level, start - blur, stop - 1 + blur, start + samples(_LONGEST_RINGING, trace.rate))
+            end = end_of_ringing(level, start - blur, stop - 1 + blur, start + samples(_LONGEST_RINGING, segment.rate))
             reason = "spike" if size > 0 else "dropout"
             jolts.append(Span((start - blur) * factor, min(end * factor, filled.size), reason, is_brief=True))
     return jolts
@@ -213,32 +213,32 @@ def _excursion(level: Floats, start: int, stop: int, margin: int) -> float:
     return float(up if up > down else -down)
 
 
-def _find_movements(trace: Trace, falls: Floats, floor: Floats, noise: Floats, not_skin: Bools) -> list[Departure]:
+def _find_movements(segment: Segment, falls: Floats, floor: Floats, noise: Floats, not_skin: Bools) -> list[Movement]:
     """Return the departures around the sudden `falls`, and those among the sudden rises."""
-    level, window = trace.values, samples(_WINDOW, trace.rate)
-    departures = around_falls(level, falls > np.maximum(floor, noise), window)
-    if trace.rate >= 1 / _WINDOW:  # in a smaller rise than twice the noise, that could hide a recovery
-        known = not_skin | _in_steps(departures, level.size)
-        departures += without_recovery(trace, window, np.maximum(floor, 2 * noise), known)
-    return departures
+    level, window = segment.values, samples(_WINDOW, segment.rate)
+    movements = around_falls(level, falls > np.maximum(floor, noise), window)
+    if segment.rate >= 1 / _WINDOW:  # in a smaller rise than twice the noise, that could hide a recovery
+        known = not_skin | _in_steps(movements, level.size)
+        movements += without_recovery(segment, window, np.maximum(floor, 2 * noise), known)
+    return movements
 
 
 def _describe_range(
-    trace: Trace, part: slice, off: Bools, saturated: Bools, floor: Floats, max_gap: float
+    segment: Segment, part: slice, off: Bools, saturated: Bools, floor: Floats, max_gap: float
 ) -> tuple[str, float]:
     """Return the `Span.reason` and `Span.shift` of an artefact in which the signal leaves its range."""
-    level, is_long = trace.values, part.stop - part.start > max_gap * trace.rate
+    level, is_long = segment.values, part.stop - part.start > max_gap * segment.rate
     is_saturated = saturated[part].sum() > off[part].sum()
     if not (is_saturated or is_long):
-        return _describe_movement(trace, part, True, floor)
+        return _describe_movement(segment, part, True, floor)
     has_both_sides = part.start > 0 and part.stop < level.size
     shift = float(level[part.stop] - level[part.start - 1]) if has_both_sides and is_long else 0.0
     return "saturation" if is_saturated else "off skin", shift
 
 
-def _describe_movement(trace: Trace, part: slice, has_step: bool, floor: Floats) -> tuple[str, float]:
+def _describe_movement(segment: Segment, part: slice, has_step: bool, floor: Floats) -> tuple[str, float]:
     """Return the `Span.reason` and `Span.shift` of a movement."""
-    level, reach, last = trace.values, samples(_WINDOW, trace.rate), trace.values.size - 1
+    level, reach, last = segment.values, samples(_WINDOW, segment.rate), segment.values.size - 1
     first, final = max(part.start - 1, 0), min(part.stop, last)
     before, inside, after = level[first], level[part], level[final]
     earlier, later = level[max(first - reach, 0)], level[min(final + reach, last)]

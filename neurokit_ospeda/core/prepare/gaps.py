@@ -12,7 +12,7 @@ from .inputs import MIN_DURATION
 BRIEF_GAP = 0.6  # s; a gap this brief hides nothing of a response, whose rise takes a second
 
 
-class Piece(NamedTuple):
+class InputSegment(NamedTuple):
     """One stretch between long gaps, at the input's rate. It starts and ends on a sample that is present."""
 
     part: slice  # its samples in the input
@@ -30,27 +30,29 @@ def split_at_gaps(
     boundaries: Ints,
     shortest: float = MIN_DURATION,
     repaired: Bools | None = None,
-) -> list[Piece]:
+) -> list[InputSegment]:
     """Return the stretches that last at least `shortest` seconds. Samples that were `repaired` keep their values."""
     usable = present if repaired is None else present | repaired
-    pieces = []
-    for first, last in takes(boundaries, present.size):
+    input_segments = []
+    for first, last in parts_between_joins(boundaries, present.size):
         previous = -math.inf
         for start, stop in np.column_stack(joined_runs(present[first:last], max_gap * rate)).tolist():
             if stop - start >= shortest * rate:
                 part = slice(first + start, first + stop)
-                bridged = bridge(signal[part], usable[part])
-                pieces.append(Piece(part, bridged, present[part], (start - previous) / rate, usable[part]))
+                bridged = interpolate_linearly(signal[part], usable[part])
+                input_segments.append(
+                    InputSegment(part, bridged, present[part], (start - previous) / rate, usable[part])
+                )
                 previous = stop
-    return pieces
+    return input_segments
 
 
-def takes(boundaries: Ints, length: int) -> list[tuple[int, int]]:
+def parts_between_joins(boundaries: Ints, length: int) -> list[tuple[int, int]]:
     """Return the first sample and the exclusive last of each part between the boundaries."""
     return list(pairwise(sorted({0, *boundaries.tolist(), length})))
 
 
-def bridge(signal: Floats, present: Bools) -> Floats:
+def interpolate_linearly(signal: Floats, present: Bools) -> Floats:
     """Return the signal with a straight line across every sample that is not present."""
     if present.all() or not present.any():
         return signal

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Bools, Floats, cover, joined_runs, runs, samples
-from .gaps import bridge
+from .gaps import interpolate_linearly
 
 # A response rises for a second or more and recovers for several, so the signal on both sides of a gap this long, in s,
 # still tells its amplitude to within about a tenth.
@@ -50,9 +50,9 @@ def find_repairable(present: Bools, rate: float, in_pulse: Bools, in_movement: B
     return repairable
 
 
-def interpolate(signal: Floats, present: Bools, repairable: Bools, rate: float) -> Floats:
+def interpolate_smoothly(signal: Floats, present: Bools, repairable: Bools, rate: float) -> Floats:
     """Return the signal with a smooth curve across each `repairable` gap, and a straight line across any other."""
-    straight = bridge(signal, present)
+    straight = interpolate_linearly(signal, present)
     if not (present.any() and repairable.any()):
         return straight
     filled = straight.copy()

@@ -12,8 +12,8 @@ from ..arrays import Bools, Floats, Ints, samples
 from ..noise import resolution
 from ..options import Options
 from ..response import ONSET_SLOPE
-from ..trace import Trace
-from .gaps import Piece, close_brief_gaps
+from ..segment import Segment
+from .gaps import InputSegment, close_brief_gaps
 
 _STAGE_RATE = 64.0  # Hz; faster input is first brought near this rate
 _GLIMPSE = 0.1  # s; two means of this length show whether a signal is level
@@ -21,12 +21,17 @@ _PADDING = 10.0  # s; the filter's ringing dies within it
 _CACHED = 2**16  # samples that are resampled at a time, so that they stay in the processor's cache
 
 
-def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
+def to_working_rate(input_segment: InputSegment, rate: float, options: Options) -> Segment:
     """Low-pass and decimate one segment. Input at or below the working rate passes unchanged."""
-    (_, values, present, after_gap, usable), target = piece, options.working_rate
+    (_, values, present, after_gap, usable), target = input_segment, options.working_rate
     if rate <= target * (1 + 1e-6):
-        return Trace(
-            values, rate, present, after_gap, _resolution(piece, np.arange(values.size)), repaired=usable & ~present
+        return Segment(
+            values,
+            rate,
+            present,
+            after_gap,
+            _resolution(input_segment, np.arange(values.size)),
+            repaired=usable & ~present,
         )
     duration = (values.size - 1) / rate
     times = np.arange(math.ceil(duration * target - 1e-9) + 1) / target
@@ -51,17 +56,17 @@ def to_working_rate(piece: Piece, rate: float, options: Options) -> Trace:
         decimated = map_coordinates(filtered, [positions], order=3, mode="mirror")  # a cubic spline
     nearest = np.minimum(np.rint(times * rate).astype(int), values.size - 1)
     observed = close_brief_gaps(present, rate, 0.5 / target)[nearest]
-    step = _resolution(piece, nearest)
+    step = _resolution(input_segment, nearest)
     starts_at_rest = _starts_at_rest(values, rate)
     repaired = usable[nearest] & ~observed
-    return Trace(decimated + values[0], target, observed, after_gap, step, starts_at_rest, repaired=repaired)
+    return Segment(decimated + values[0], target, observed, after_gap, step, starts_at_rest, repaired=repaired)
 
 
-def _resolution(piece: Piece, at: Ints) -> Floats:
+def _resolution(input_segment: InputSegment, at: Ints) -> Floats:
     """Return the converter's step in µS at some samples. Interpolated values would hide it, so they are skipped."""
-    if piece.present.all():
-        return resolution(piece.values, at)
-    return resolution(piece.values[piece.present], piece.present.cumsum()[at] - 1)
+    if input_segment.present.all():
+        return resolution(input_segment.values, at)
+    return resolution(input_segment.values[input_segment.present], input_segment.present.cumsum()[at] - 1)
 
 
 def _starts_at_rest(values: Floats, rate: float) -> bool:
@@ -72,16 +77,16 @@ def _starts_at_rest(values: Floats, rate: float) -> bool:
     return changes.size > 1 and bool(abs(changes[0]) < ONSET_SLOPE * changes.max())
 
 
-def in_blocks(filled: Floats, present: Bools, rate: float, factor: int) -> Trace:
+def in_blocks(filled: Floats, present: Bools, rate: float, factor: int) -> Segment:
     """Return the means of blocks of `factor` samples of a signal whose gaps are bridged."""
     if factor == 1:
-        return Trace(filled, rate, present)
+        return Segment(filled, rate, present)
     whole = filled.size - filled.size % factor
     means = np.einsum("ij->i", filled[:whole].reshape(-1, factor)) / factor  # twice as fast as `mean`
     means = np.append(means, filled[-factor:].mean()) if whole < filled.size else means
     if present.all():
-        return Trace(means, rate / factor, np.ones(means.size, bool))
-    return Trace(means, rate / factor, np.logical_or.reduceat(present, np.arange(0, filled.size, factor)))
+        return Segment(means, rate / factor, np.ones(means.size, bool))
+    return Segment(means, rate / factor, np.logical_or.reduceat(present, np.arange(0, filled.size, factor)))
 
 
 def to_input_rate(values: Floats, working_rate: float, rate: float, out: Floats) -> None:

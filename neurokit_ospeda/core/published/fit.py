@@ -6,19 +6,19 @@ from ..arrays import samples
 from ..options import OspedaOptions
 from ..response import RESPONSE_SPAN, inverse_kernel
 from ..scrs.fit import Fit
-from ..trace import Trace
+from ..segment import Segment
 from .driver import convolve, deconvolve, pick_impulses
 from .projection import project, shift_baseline
 from .tonic import control_points, detrend, spline_through
 
 
-def fit_ospeda(traces: list[Trace], options: OspedaOptions) -> list[Fit]:
+def fit_ospeda(segments: list[Segment], options: OspedaOptions) -> list[Fit]:
     """Fit each segment of a recording on its own."""
-    return [_fit(trace, options) for trace in traces]
+    return [_fit(segment, options) for segment in segments]
 
 
-def _fit(trace: Trace, options: OspedaOptions) -> Fit:
-    signal, rate = trace.values, trace.rate
+def _fit(segment: Segment, options: OspedaOptions) -> Fit:
+    signal, rate = segment.values, segment.rate
     points = control_points(detrend(signal, options.detrend_order), rate, options)  # III-A
     initial = spline_through(signal, points, lead=round(options.max_lag * rate))
     tonic, order = project(signal, initial, options)  # III-B

@@ -56,12 +56,12 @@ def spline_through(signal: Floats, points: Ints, lead: int) -> Floats:
     slopes = chords - widths * weighted_bends / 6
     last_slope = chords[-1] + widths[-1] * bends[-2] / 6
     # A cubic from each point to the next. Beyond its end points, a natural spline goes on straight.
-    pieces = np.zeros((5, points.size + 1))
+    input_segments = np.zeros((5, points.size + 1))
     quadratic, cubic = bends[:-1] / 2, np.diff(bends) / (6 * widths)
-    pieces[:, 1:-1] = points[:-1], heights[:-1], slopes, quadratic, cubic
-    pieces[:3, 0] = points[0], heights[0], slopes[0]
-    pieces[:3, -1] = points[-1], heights[-1], last_slope
-    origin, height, slope, square, cube = pieces.repeat(np.diff([-lead, *points, signal.size]), axis=1)
+    input_segments[:, 1:-1] = points[:-1], heights[:-1], slopes, quadratic, cubic
+    input_segments[:3, 0] = points[0], heights[0], slopes[0]
+    input_segments[:3, -1] = points[-1], heights[-1], last_slope
+    origin, height, slope, square, cube = input_segments.repeat(np.diff([-lead, *points, signal.size]), axis=1)
     offset = positions - origin
     return height + offset * (slope + offset * (square + offset * cube))
 

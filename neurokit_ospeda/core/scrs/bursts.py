@@ -7,8 +7,8 @@ from scipy.linalg import toeplitz
 
 from ..arrays import Floats, Ints, cover, maxima, samples, scatter
 from ..response import BURST, plain_deconvolution
+from ..segment import Segment
 from ..smoothing import smooth
-from ..trace import Trace
 from .measures import Rises
 
 _APART = 1.25  # s; closer maxima are one burst, as nerve bursts last about a second
@@ -35,19 +35,19 @@ class Bursts(NamedTuple):
     contrast: Floats  # µS; the white noise of which the signal's own sign of the burst would be one SD
 
 
-def find_bursts(driver: Floats, trace: Trace, taps: Floats, pooling: float = BURST) -> Bursts:
+def find_bursts(driver: Floats, segment: Segment, taps: Floats, pooling: float = BURST) -> Bursts:
     """Return the bursts of a driver that the signal shows too, given the `taps` that undo the response's shape.
 
     Where a response decays more slowly than the shape, a sparse driver props it up with a train of
     bursts. The plain deconvolution is smooth there, whereas a true burst is a maximum of it.
     """
-    rate, context = trace.rate, samples(_CONTEXT, trace.rate)
+    rate, context = segment.rate, samples(_CONTEXT, segment.rate)
     pooled = smooth(driver, pooling * rate)
     peaks, prominences = maxima(pooled, context, distance=samples(_APART, rate))
     peaks = peaks[prominences > _VALLEY * pooled[peaks]]
     starts, shares = driver_shares(driver, peaks, rate)
 
-    plain, gain = plain_deconvolution(trace.values, taps, rate)
+    plain, gain = plain_deconvolution(segment.values, taps, rate)
     prominences = scatter(*maxima(plain, context), driver.size)
     near = np.arange(-samples(_PLAIN_NEAR, rate), samples(_PLAIN_NEAR, rate) + 1)
     prominence = prominences.take(peaks[:, None] + near, mode="clip").max(axis=1)
@@ -55,17 +55,17 @@ def find_bursts(driver: Floats, trace: Trace, taps: Floats, pooling: float = BUR
     return Bursts(peaks[shown], starts[shown], shares.sum(axis=1)[shown], prominence[shown] / gain)
 
 
-def sustained_spans(trace: Trace, taps: Floats, rises: Rises, peaks: Ints) -> Ints:
+def sustained_spans(segment: Segment, taps: Floats, rises: Rises, peaks: Ints) -> Ints:
     """Return rows of the first and the exclusive last sample of each burst that drives a long rise without a pause.
 
     `peaks` are the brief bursts that are known; a rise with a pause between two of them is theirs.
     """
-    rate, long = trace.rate, rises.peak - rises.onset > LONG_RISE * trace.rate
+    rate, long = segment.rate, rises.peak - rises.onset > LONG_RISE * segment.rate
     if not long.any():
         return np.empty((0, 2), dtype=np.intp)
     earliest = np.maximum(rises.onset - _LEAD * rate, np.append(0, rises.peak[:-1]))
     spans = np.ceil([earliest[long], rises.peak[long]]).astype(np.intp).T
-    plain, _ = plain_deconvolution(trace.values, taps, rate)
+    plain, _ = plain_deconvolution(segment.values, taps, rate)
     unbroken = np.ones(len(spans), dtype=bool)
     for index, (first, last) in enumerate(peaks.searchsorted(spans).tolist()):
         if last - first > 1:

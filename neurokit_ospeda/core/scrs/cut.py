@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, runs, samples
 from ..noise import difference, noise_sd
-from ..prepare.gaps import Piece
+from ..prepare.gaps import InputSegment
 from ..response import ONSET_SLOPE
 from .measures import Rises
 
@@ -18,20 +18,20 @@ TIME_TO_PEAK = 2.0
 _ONSET_ERROR = 0.5  # s by which the onset of a rise that is cut short may be off
 
 
-def cut_short(piece: Piece, rate: float, measured: Rises, threshold: float) -> Rises:
+def cut_short(input_segment: InputSegment, rate: float, measured: Rises, threshold: float) -> Rises:
     """Return the long rises that run into a gap or into the segment's end, and are not among those `measured`.
 
     Positions are in the segment's samples. A rise has no peak, and its amplitude is what it had reached, in µS.
     """
     rows = []
     width = samples(_BLOCK, rate)
-    for start, stop in np.column_stack(runs(piece.usable)).tolist():
-        duration = rising_for(piece.values[start:stop], rate)
+    for start, stop in np.column_stack(runs(input_segment.usable)).tolist():
+        duration = rising_for(input_segment.values[start:stop], rate)
         if duration < TIME_TO_PEAK - _ONSET_ERROR:
             continue
         onset = max(stop - round(duration * rate), start)
-        trough = piece.values[max(onset - width, start) : onset + 1].mean()
-        amplitude = piece.values[stop - width : stop].mean() - trough
+        trough = input_segment.values[max(onset - width, start) : onset + 1].mean()
+        amplitude = input_segment.values[stop - width : stop].mean() - trough
         is_measured = np.any((measured.onset < stop) & (measured.peak > onset + 2 * _ONSET_ERROR * rate))
         if amplitude >= threshold and not is_measured:
             rows.append([onset, np.nan, np.nan, amplitude])

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 
 from ..arrays import Floats, Ints
-from ..evidence import Evidence
+from ..multiscale import Multiscale
 from .rises import Search
 
 
 @dataclass(frozen=True)
 class Fit:
-    """What a method makes of one `Trace`, on the same samples."""
+    """What a method makes of one `Segment`, on the same samples."""
 
     tonic: Floats
     phasic: Floats
@@ -20,6 +20,6 @@ class Fit:
     kernel: Floats  # the response to a unit of driver, for `RESPONSE_SPAN`
     details: dict[str, float] = field(default_factory=dict)
     # Only from a method that tests its impulses against the noise:
-    evidence: Evidence | None = None
+    multiscale: Multiscale | None = None
     noise: Floats | None = None  # SD per sample of all that it leaves unexplained, as white noise; µS
     rises: dict[float, Search] = field(default_factory=dict)  # those that it sought, by their threshold in µS

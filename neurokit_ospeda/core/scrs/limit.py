@@ -1,6 +1,6 @@
 """The detection limit: the smallest typical response that the SCR table would hold, from moment to moment.
 
-It is the least amplitude (see `least`) at the time scale where that is lowest, with a margin. To be measured as that
+It is the least amplitude (see `threshold`) at the time scale where that is lowest, with a margin. To be measured as that
 large, a response must also outrun a falling level, and part from a rising one. The limit at a moment goes by the
 course just before it, so that a response cannot raise the limit of its own trial.
 """
@@ -11,17 +11,17 @@ import numpy as np
 from scipy.ndimage import rank_filter
 
 from ..arrays import Bools, Floats, Ints, cover, maxima, percentile, samples, scatter
-from ..departures import SMALLEST_DISTURBANCE
-from ..evidence import Evidence
 from ..messages import option, warn
+from ..movements import SMALLEST_DISTURBANCE
+from ..multiscale import Multiscale
 from ..noise import WHITE_WINDOW
 from ..prepare.units import shown_unit
 from ..response import APPROACH, typical_response
 from ..slow_noise import FINEST, LONG, MIDDLE, SCALES, noise_at_rest
-from .least import Least, above_noise, steepness
 from .measures import Rises
 from .rises import is_apart
 from .steepest import DIP
+from .threshold import DetectionThreshold, above_noise, steepness
 
 HIGH_LIMIT = 0.1  # µS; ten times the usual criterion, and as large as many a person's mean response
 MATERIAL_SHARE = 0.25  # of the valid time; a limit that is high for longer than this changes counts and means
@@ -74,28 +74,28 @@ class Limits(NamedTuple):
     trial_limit: Limit  # of a trial, which counts the rises that a movement makes doubtful too
 
 
-def detection_limits(evidence: Evidence, least: Least, rises: Rises, of_rises: bool) -> Limits:
+def detection_limits(multiscale: Multiscale, least: DetectionThreshold, rises: Rises, of_rises: bool) -> Limits:
     """Return the limits within a trace.
 
     `of_rises` says that a response must make the signal rise, which a fitted one need not.
     """
-    points = np.arange(0, evidence.white.size, least.every)
-    calm = _with_margins(evidence, least, points, 1 if of_rises else _FITTED)
+    points = np.arange(0, multiscale.white.size, least.every)
+    calm = _with_margins(multiscale, least, points, 1 if of_rises else _FITTED)
     limit = np.maximum(calm, least.movement[points])
     of_trials = np.maximum(calm, np.minimum(least.movement[points], SMALLEST_DISTURBANCE))
-    shown = _SHOWN * _uncounted(evidence, rises, points)
-    of_noise = _NOISE_MARGIN * np.minimum(_at_rest(evidence, rises, points), shown)
-    settling = evidence.trace.settling[points]
-    of_noise = np.maximum(of_noise, np.maximum(evidence.trace.by_movement[points], least.threshold))
+    shown = _SHOWN * _uncounted(multiscale, rises, points)
+    of_noise = _NOISE_MARGIN * np.minimum(_at_rest(multiscale, rises, points), shown)
+    settling = multiscale.segment.settling[points]
+    of_noise = np.maximum(of_noise, np.maximum(multiscale.segment.by_movement[points], least.threshold))
     by_noise = np.maximum(_NOISE_MARGIN * np.minimum(least.noise[:LONG].min(axis=0), shown), settling)
-    times, noisy = points / evidence.trace.rate, is_high(by_noise, least.threshold)
+    times, noisy = points / multiscale.segment.rate, is_high(by_noise, least.threshold)
     return Limits(Limit(times, limit, noisy), Limit(times, of_noise, noisy), Limit(times, of_trials, noisy))
 
 
-def _with_margins(evidence: Evidence, least: Least, points: Ints, share_of_fall: float) -> Floats:
+def _with_margins(multiscale: Multiscale, least: DetectionThreshold, points: Ints, share_of_fall: float) -> Floats:
     """Return the typical response that reaches the least amplitude from each point on, under one Gaussian at least."""
-    rate, course = evidence.trace.rate, evidence.course(points)
-    chance = evidence.coloured[MIDDLE] * evidence.gains[MIDDLE]
+    rate, course = multiscale.segment.rate, multiscale.course(points)
+    chance = multiscale.coloured[MIDDLE] * multiscale.gains[MIDDLE]
     fall, climb = np.maximum(-course.min(axis=0) - chance, 0), np.maximum(course.max(axis=0) - chance, 0)
     touch = np.minimum(least.touch[points], least.touch.take(points - samples(APPROACH, rate), mode="clip"))
     limit = np.full(points.size, np.inf)
@@ -108,22 +108,22 @@ def _with_margins(evidence: Evidence, least: Least, points: Ints, share_of_fall:
     return limit
 
 
-def _at_rest(evidence: Evidence, rises: Rises, points: Ints) -> Floats:
+def _at_rest(multiscale: Multiscale, rises: Rises, points: Ints) -> Floats:
     """Return the least amplitude in µS that the noise between the responses asks for, at the coarse rate."""
-    rate, margin = evidence.trace.rate, samples(APPROACH / 2, evidence.trace.rate)
-    onsets, peaks = (np.rint(marks * evidence.factor).astype(np.intp) for marks in (rises.onset, rises.peak))
-    between = evidence.trace.observed & ~cover(onsets - margin, peaks + margin, evidence.white.size)
-    return above_noise(evidence, noise_at_rest(evidence.jerks, between[points], rate)).min(axis=0)
+    rate, margin = multiscale.segment.rate, samples(APPROACH / 2, multiscale.segment.rate)
+    onsets, peaks = (np.rint(marks * multiscale.factor).astype(np.intp) for marks in (rises.onset, rises.peak))
+    between = multiscale.segment.observed & ~cover(onsets - margin, peaks + margin, multiscale.white.size)
+    return above_noise(multiscale, noise_at_rest(multiscale.jerks, between[points], rate)).min(axis=0)
 
 
-def _uncounted(evidence: Evidence, rises: Rises, points: Ints) -> Floats:
+def _uncounted(multiscale: Multiscale, rises: Rises, points: Ints) -> Floats:
     """Return the size in µS of the rises around some points that are no responses, and yet keep coming.
 
     Noise makes such rises. Without them, it is the responses themselves that were taken for noise.
     """
-    slope, rate = evidence.slopes[FINEST], evidence.trace.rate
+    slope, rate = multiscale.slopes[FINEST], multiscale.segment.rate
     tops, swings = maxima(slope, samples(APPROACH, rate))
-    sizes = scatter(tops, swings * is_apart(tops, rises, evidence), slope.size) / steepness(FINEST, rate)
+    sizes = scatter(tops, swings * is_apart(tops, rises, multiscale), slope.size) / steepness(FINEST, rate)
     width = samples(WHITE_WINDOW, rate) | 1
     return rank_filter(sizes, -_RECURRING, min(width, sizes.size - 1 | 1))[points]
 
@@ -141,7 +141,7 @@ def how_high(limit: Limit, unit: str) -> str:
     return f"Noise raised the detection limit to about {height} for {limit.noisy_share:.0%} of the time"
 
 
-def mention_limit(limit: Limit, unit: str) -> None:
+def warn_of_limit(limit: Limit, unit: str) -> None:
     """Warn if noise hides responses of an ordinary size for a material share of the time."""
     if text := how_high(limit, unit):
         warn(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, read, samples
-from ..evidence import Evidence
+from ..multiscale import Multiscale
 from ..response import ONSET_SLOPE
 from ..slow_noise import FINEST, SCALES
 from ..smoothing import smooth
@@ -35,13 +35,13 @@ class Rises(NamedTuple):
         return Rises._make(column[chosen] for column in self)
 
 
-def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, Floats, Floats, Floats, Bools]:
+def measure(multiscale: Multiscale, steepest: Ints, scales: Ints) -> tuple[Floats, Floats, Floats, Floats, Bools]:
     """Return the onset and peak around each steepest point, the level at both, and whether the end may hide the peak.
 
     A rise that began before the trace, or is still steep at its end, has the same level at both.
     """
-    trace, slopes = evidence.trace, evidence.slopes
-    rate, length = trace.rate, trace.values.size
+    segment, slopes = multiscale.segment, multiscale.slopes
+    rate, length = segment.rate, segment.values.size
     steps = np.arange(samples(REACH, rate) + 1)
     room = np.diff(np.concatenate([[0], steepest, [length - 1]]))  # to the neighbours, or to the ends
     origin = (scales * length + steepest)[:, None]
@@ -58,7 +58,7 @@ def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, F
     trough = steepest - np.minimum(to_trough, 2 * lead)  # a climbing level has none of its own
     sd = np.hypot(np.array(SCALES)[scales] * rate, 3**-0.5)  # the central difference smooths too
     # Smoothing makes an onset early on a level, but not at the bottom of a fall that is as steep as the rise.
-    noise = evidence.white[steepest] * evidence.gains[scales]
+    noise = multiscale.white[steepest] * multiscale.gains[scales]
     sharpness = np.clip(1 + (lowest_near + _Z_FALL * noise) / np.maximum(top_slope, 1e-100), 0, 1)
     onset = steepest - lead + np.minimum(_EARLY_SDS * sd * sharpness, _EARLY_SHARE * lead)
 
@@ -70,7 +70,7 @@ def measure(evidence: Evidence, steepest: Ints, scales: Ints) -> tuple[Floats, F
     peak = steepest + _steps_until(after, np.where(end_slope > 0, drift, 0))
 
     # Levels are read under about half the smoothing, which would flatten the peak.
-    levels = np.append(smooth(trace.values, SCALES[FINEST] * rate / 2), evidence.levels[: scales.max(initial=0)])
+    levels = np.append(smooth(segment.values, SCALES[FINEST] * rate / 2), multiscale.levels[: scales.max(initial=0)])
     at = np.clip([trough, steepest - lead, peak], 0, length - 1) + scales * length
     at_trough, at_onset, top = read(levels, at)
     foot = np.minimum(at_trough, at_onset)

@@ -10,15 +10,15 @@ import numpy as np
 from scipy.ndimage import grey_opening
 
 from ..arrays import Floats, Ints, cover, samples
-from ..evidence import Evidence
+from ..multiscale import Multiscale
 from ..response import BURST, ONSET_SLOPE
+from ..segment import Segment
 from ..slow_noise import FINEST, MIDDLE, SCALES
 from ..smoothing import centred, gaussian, smooth
-from ..trace import Trace
 from .bursts import LONG_RISE, find_bursts, responses_to, share_with_sustained, sustained_spans
 from .fit import Fit
-from .least import exceed_resolution, stand_out
 from .measures import Rises
+from .threshold import exceed_resolution, stand_out
 
 # A driver that stays up longer than this is making up for the shape or the tonic:
 _LONGEST_BURSTS = (6.0, 20.0)  # s; under a brief rise, and under a long one
@@ -52,21 +52,21 @@ def as_measured(rises: Rises) -> Modelled:
     return Modelled(rises, np.full(rises.onset.size, np.nan), np.empty((rises.onset.size, 0)))
 
 
-def model_responses(trace: Trace, fit: Fit, evidence: Evidence, visible: Rises, threshold: float) -> Modelled:
+def model_responses(segment: Segment, fit: Fit, multiscale: Multiscale, visible: Rises, threshold: float) -> Modelled:
     """Return the responses of at least `threshold` µS: those of the fit's bursts, and any other `visible` rise."""
-    rate = trace.rate
+    rate = segment.rate
     if fit.noise is None:
-        driver = centred(trace.values - fit.tonic, np.convolve(fit.taps, gaussian(_PLAIN_SCALE * rate)))
+        driver = centred(segment.values - fit.tonic, np.convolve(fit.taps, gaussian(_PLAIN_SCALE * rate)))
         pooled = smooth(driver, BURST * rate)
         brief, whole = (driver - _background(pooled, longest, rate) for longest in _LONGEST_BURSTS)
-        peaks = _plain_bursts(trace, brief, fit.taps, evidence, visible)
+        peaks = _plain_bursts(segment, brief, fit.taps, multiscale, visible)
     else:
         pooled = smooth(fit.driver, _PLAIN_SCALE * rate)
         brief, whole = (np.maximum(fit.driver - _background(pooled, longest, rate), 0) for longest in _LONGEST_BURSTS)
-        peaks = fit.impulses[stand_out(evidence, fit.impulses)]
-    spans = sustained_spans(trace, fit.taps, visible, peaks)
+        peaks = fit.impulses[stand_out(multiscale, fit.impulses)]
+    spans = sustained_spans(segment, fit.taps, visible, peaks)
     shared = share_with_sustained(brief, whole, peaks, spans, rate)
-    fitted = _measure(trace, fit, evidence.white_per_sample(), *shared, threshold)
+    fitted = _measure(segment, fit, multiscale.white_per_sample(), *shared, threshold)
     first = fitted.rises.onset.searchsorted(visible.onset - _SAME_ONSET * rate)
     last = fitted.rises.onset.searchsorted(visible.peak)
     running_sum = np.append(0, fitted.rises.amplitude.cumsum())
@@ -83,12 +83,12 @@ def model_responses(trace: Trace, fit: Fit, evidence: Evidence, visible: Rises, 
     return Modelled(rises, joined(fitted.margin, others.margin), joined(fitted.curves, others.curves))
 
 
-def _plain_bursts(trace: Trace, driver: Floats, taps: Floats, evidence: Evidence, visible: Rises) -> Ints:
+def _plain_bursts(segment: Segment, driver: Floats, taps: Floats, multiscale: Multiscale, visible: Rises) -> Ints:
     """Return the bursts of the plain deconvolution, which stands in for a driver whose ridge merges neighbours."""
-    found = find_bursts(driver, trace, taps)
-    noise = evidence.noise_per_sample(MIDDLE)[found.peak]
+    found = find_bursts(driver, segment, taps)
+    noise = multiscale.noise_per_sample(MIDDLE)[found.peak]
     in_a_rise = visible.onset.searchsorted(found.peak + 1) > visible.peak.searchsorted(found.peak)
-    is_clear = (found.contrast > _Z_UNTESTED * noise) & exceed_resolution(evidence, found.peak)
+    is_clear = (found.contrast > _Z_UNTESTED * noise) & exceed_resolution(multiscale, found.peak)
     return found.peak[in_a_rise | is_clear]
 
 
@@ -97,9 +97,9 @@ def _background(driver: Floats, longest: float, rate: float) -> Floats:
 
 
 def _measure(
-    trace: Trace, fit: Fit, white: Floats, peaks: Ints, starts: Ints, shares: Floats, threshold: float
+    segment: Segment, fit: Fit, white: Floats, peaks: Ints, starts: Ints, shares: Floats, threshold: float
 ) -> Modelled:
-    rate, last = trace.rate, trace.values.size - 1
+    rate, last = segment.rate, segment.values.size - 1
     curves = responses_to(shares, fit.kernel)
     rows, steps = np.arange(peaks.size), np.arange(curves.shape[1])
     (onset, exact_onset), top = _onsets(curves), curves.argmax(axis=1)
@@ -107,7 +107,7 @@ def _measure(
 
     amplitude, margin = height, np.full(peaks.size, np.nan)
     if fit.noise is not None:
-        misfit = _misfit(trace, fit, marks, white)
+        misfit = _misfit(segment, fit, marks, white)
         amplitude = height + misfit
         others = np.diff(fit.phasic[marks], axis=0)[0] - (height - curves[rows, onset])
         at_start = smooth(fit.driver, BURST * rate)[starts] * rate * fit.kernel.max()
@@ -146,10 +146,10 @@ def _onsets(curves: Floats) -> tuple[Ints, Floats]:
     return last, last + np.clip(1 - first / np.maximum(second, 1e-100), 0, 1)
 
 
-def _misfit(trace: Trace, fit: Fit, marks: Ints, white: Floats) -> Floats:
+def _misfit(segment: Segment, fit: Fit, marks: Ints, white: Floats) -> Floats:
     """Return what the residual adds from each onset to its peak, shrunk by as much as noise would add."""
-    weights = gaussian(SCALES[FINEST] * trace.rate)
-    change = np.diff(centred(trace.values - fit.tonic - fit.phasic, weights)[marks], axis=0)[0]
+    weights = gaussian(SCALES[FINEST] * segment.rate)
+    change = np.diff(centred(segment.values - fit.tonic - fit.phasic, weights)[marks], axis=0)[0]
     by_chance = 2 * (weights @ weights) * white[marks[0]] ** 2
     share_by_chance = _Z_95**2 * by_chance / np.maximum(change**2, 1e-100)
     return change * np.maximum(1 - share_by_chance, 0)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.signal import find_peaks, peak_prominences
 
 from ..arrays import Floats, Ints, samples
-from ..evidence import Evidence
+from ..multiscale import Multiscale
 from ..response import APPROACH
 from ..slow_noise import FINEST, LONG, SCALES
-from .least import Least, steepness
+from .threshold import DetectionThreshold, steepness
 
 REACH = 12.0  # s; how far an onset or a peak may lie from the steepest point
 DIP = 0.45  # share of its steepest slope that a response has just gained, and loses before the next; a drift does not
@@ -28,9 +28,11 @@ class Candidates(NamedTuple):
     clearance: Floats  # each one's steepness over the least that the noise allows
 
 
-def find_candidates(evidence: Evidence, scale: int, least: Least, clearance: float, dip: float) -> Candidates:
+def find_candidates(
+    multiscale: Multiscale, scale: int, least: DetectionThreshold, clearance: float, dip: float
+) -> Candidates:
     """Return the candidates under one Gaussian that have more than a given `clearance`."""
-    slope, rate = evidence.slopes[scale], evidence.trace.rate
+    slope, rate = multiscale.slopes[scale], multiscale.segment.rate
     reach = samples(REACH, rate)
     points = find_peaks(slope, height=_TINY, plateau_size=(1, reach))[0]
     bars = np.maximum(least.to_stand_out(scale, points) * steepness(scale, rate), _TINY)
@@ -39,23 +41,25 @@ def find_candidates(evidence: Evidence, scale: int, least: Least, clearance: flo
     points, bars, swings = points[distinct], bars[distinct], swings[distinct]
 
     heights, approach = slope[points], samples(max(APPROACH, _APPROACH_SDS * SCALES[scale]), rate)
-    is_known = scale == FINEST or evidence.trace.starts_at_rest
+    is_known = scale == FINEST or multiscale.segment.starts_at_rest
     first = 0 if is_known else samples(2 * SCALES[scale], rate)  # before it, smoothing flattens any slope
     before = np.maximum(points - np.arange(approach + 1)[:, None], np.minimum(points, first))
     gained = heights - slope[before].min(axis=0)
     # A long response lifts the driver's floor, and so does a climb. There, the slope itself is the bump.
-    bumps = np.maximum(evidence.bumps(scale, points), np.minimum(heights, swings / _SWING)) if scale < LONG else heights
+    bumps = (
+        np.maximum(multiscale.bumps(scale, points), np.minimum(heights, swings / _SWING)) if scale < LONG else heights
+    )
     bumps = np.minimum(bumps, swings / _LEAST_SWING)
     kept = (gained >= dip * heights) & (bumps > clearance * bars)
     return Candidates(points[kept], bumps[kept] / bars[kept])
 
 
-def merge_scales(evidence: Evidence, found: list[Ints]) -> tuple[Ints, Ints]:
+def merge_scales(multiscale: Multiscale, found: list[Ints]) -> tuple[Ints, Ints]:
     """Return each rise's steepest point once, in time order, with the scale under which to measure it.
 
     That is the coarsest one that loses nothing but noise (Lepski's rule), so that no ripple ends a long rise early.
     """
-    rate, slopes = evidence.trace.rate, evidence.slopes
+    rate, slopes = multiscale.segment.rate, multiscale.slopes
     steepest, scales = found[FINEST].copy(), np.full(found[FINEST].size, FINEST)
     for scale, points in list(enumerate(found))[FINEST + 1 :]:
         if not points.size:
@@ -63,7 +67,7 @@ def merge_scales(evidence: Evidence, found: list[Ints]) -> tuple[Ints, Ints]:
         first, last = _steep_part(slopes[scale], points, samples(_SAME + SCALES[scale], rate), rate)
         before, through = steepest.searchsorted(first), steepest.searchsorted(last, "right")
         finer, coarser = before[through - before == 1], points[through - before == 1]
-        noise = evidence.white[steepest[finer]] * evidence.gains[scales[finer]]
+        noise = multiscale.white[steepest[finer]] * multiscale.gains[scales[finer]]
         as_steep = slopes[scale, coarser] >= slopes[scales[finer], steepest[finer]] - _Z_SHARPER * noise
         steepest[finer[as_steep]], scales[finer[as_steep]] = coarser[as_steep], scale
         new = points[through == before]

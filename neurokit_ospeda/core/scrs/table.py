@@ -5,19 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, runs, samples
-from ..departures import SMALLEST_DISTURBANCE
-from ..evidence import Evidence
+from ..movements import SMALLEST_DISTURBANCE
+from ..multiscale import Multiscale
 from ..options import Options
-from ..prepare.gaps import BRIEF_GAP, Piece
+from ..prepare.gaps import BRIEF_GAP, InputSegment
 from ..response import APPROACH
-from ..smoothing import highest
-from ..trace import Trace
+from ..segment import Segment
+from ..smoothing import rolling_max
 from .cut import cut_short, rising_for
 from .fit import Fit
 from .limit import Limits, detection_limits
 from .measures import Rises
 from .modelled import Modelled, as_measured, model_responses
-from .rises import clear_of, find_rises, outdo_movement
+from .rises import clear_of, exceed_movement, find_rises
 
 _UNSEEN = 0.8  # share of a rise; if this much happens across one gap, it may be a step
 _HARDLY = 0.2  # share of a rise that may be unseen at its start
@@ -40,44 +40,46 @@ class Scored(NamedTuple):
     limits: Limits
 
 
-def score_responses(piece: Piece, trace: Trace, fit: Fit, evidence: Evidence, rate: float, options: Options) -> Scored:
+def score_responses(
+    input_segment: InputSegment, segment: Segment, fit: Fit, multiscale: Multiscale, rate: float, options: Options
+) -> Scored:
     """Return the SCRs of one segment, and what may have been missed."""
     threshold, is_modelled = options.scr_threshold, options.scoring == "model"
-    visible, _, unsure, least = fit.rises.get(threshold) or find_rises(evidence, threshold)
-    found = model_responses(trace, fit, evidence, visible, threshold) if is_modelled else as_measured(visible)
-    rises, seen = place(found.rises, piece, rate, trace.rate)
-    rises = _with_hidden_onsets(rises, piece, rate)
+    visible, _, unsure, least = fit.rises.get(threshold) or find_rises(multiscale, threshold)
+    found = model_responses(segment, fit, multiscale, visible, threshold) if is_modelled else as_measured(visible)
+    rises, seen = place(found.rises, input_segment, rate, segment.rate)
+    rises = _with_hidden_onsets(rises, input_segment, rate)
     rises = rises if is_modelled else in_sequence(rises)
-    is_sure = outdo_movement(found.rises, evidence, least)[seen] & ~_may_be_steps(rises, piece, rate)
+    is_sure = exceed_movement(found.rises, multiscale, least)[seen] & ~_may_be_steps(rises, input_segment, rate)
     responses = Modelled(rises.where(is_sure), found.margin[seen[is_sure]], found.curves[seen[is_sure]])
 
     # The doubtful rises are measured too. A trial that is scored at all must count whatever rise it holds.
-    of_noise, _ = place(clear_of(unsure, found.rises), piece, rate, trace.rate)
-    cut = cut_short(piece, rate, Rises._make(np.hstack([rises, of_noise])), threshold)
+    of_noise, _ = place(clear_of(unsure, found.rises), input_segment, rate, segment.rate)
+    cut = cut_short(input_segment, rate, Rises._make(np.hstack([rises, of_noise])), threshold)
     doubtful = np.hstack([rises.where(~is_sure), of_noise, cut])
-    doubtful[:3] = (doubtful[:3] + piece.part.start) / rate
-    unsettled = _after_slow_dips(evidence, rate) + piece.part.start
-    limits = detection_limits(evidence, least, visible, of_rises=fit.noise is None or not is_modelled)
-    limits = Limits._make(each._replace(times=each.times + piece.part.start / rate) for each in limits)
-    return Scored(responses, Rises._make(doubtful), np.minimum(unsettled, piece.part.stop), limits)
+    doubtful[:3] = (doubtful[:3] + input_segment.part.start) / rate
+    unsettled = _after_slow_dips(multiscale, rate) + input_segment.part.start
+    limits = detection_limits(multiscale, least, visible, of_rises=fit.noise is None or not is_modelled)
+    limits = Limits._make(each._replace(times=each.times + input_segment.part.start / rate) for each in limits)
+    return Scored(responses, Rises._make(doubtful), np.minimum(unsettled, input_segment.part.stop), limits)
 
 
-def _after_slow_dips(evidence: Evidence, rate: float) -> Ints:
+def _after_slow_dips(multiscale: Multiscale, rate: float) -> Ints:
     """Return rows of the first and the exclusive last sample at `rate` in which the level may rise out of a dip."""
-    in_dip = evidence.dips > SMALLEST_DISTURBANCE
-    spans = np.column_stack(runs(highest(in_dip, samples(APPROACH, evidence.trace.rate), 0)))
-    return np.rint(spans * (rate / evidence.trace.rate)).astype(np.intp)
+    in_dip = multiscale.dips > SMALLEST_DISTURBANCE
+    spans = np.column_stack(runs(rolling_max(in_dip, samples(APPROACH, multiscale.segment.rate), 0)))
+    return np.rint(spans * (rate / multiscale.segment.rate)).astype(np.intp)
 
 
-def _with_hidden_onsets(rises: Rises, piece: Piece, rate: float) -> Rises:
+def _with_hidden_onsets(rises: Rises, input_segment: InputSegment, rate: float) -> Rises:
     """Estimate again each onset that lies in a repaired gap.
 
     The interpolation spreads a rise over the whole gap, so its onset comes too early. The participant's usual rise time
     gives a second estimate, and we take a weighted mean of the two.
     """
-    if piece.present.all() or not rises.onset.size:
+    if input_segment.present.all() or not rises.onset.size:
         return rises
-    starts, stops = runs(piece.usable & ~piece.present)
+    starts, stops = runs(input_segment.usable & ~input_segment.present)
     is_long = stops - starts > BRIEF_GAP * rate
     if not is_long.any():
         return rises
@@ -93,24 +95,26 @@ def _with_hidden_onsets(rises: Rises, piece: Piece, rate: float) -> Rises:
     return rises._replace(onset=np.minimum(onset, next_onset - 1))
 
 
-def _may_be_steps(rises: Rises, piece: Piece, rate: float) -> Bools:
+def _may_be_steps(rises: Rises, input_segment: InputSegment, rate: float) -> Bools:
     """Tell which rises happen almost wholly within one gap and do not recover, as a step of the contact would."""
-    if piece.present.all():
+    if input_segment.present.all():
         return np.zeros(rises.onset.size, dtype=bool)
-    starts, stops = runs(~piece.present)
-    may_be_step = _largest_jump(piece.values, starts, stops, rises.onset, rises.peak) > _UNSEEN * rises.amplitude
+    starts, stops = runs(~input_segment.present)
+    may_be_step = (
+        _largest_jump(input_segment.values, starts, stops, rises.onset, rises.peak) > _UNSEEN * rises.amplitude
+    )
     width = samples(_LEVEL_WINDOW, rate)
     for index in np.flatnonzero(may_be_step).tolist():
         peak = int(rises.peak[index])
-        after_peak = piece.values[peak : peak + samples(_RECOVERS_WITHIN, rate)]
+        after_peak = input_segment.values[peak : peak + samples(_RECOVERS_WITHIN, rate)]
         lost = after_peak[:width].mean() - after_peak[-width:].mean()
         may_be_step[index] = lost < _RECOVERED * rises.amplitude[index]
     return may_be_step
 
 
-def place(rises: Rises, piece: Piece, rate: float, working_rate: float) -> tuple[Rises, Ints]:
+def place(rises: Rises, input_segment: InputSegment, rate: float, working_rate: float) -> tuple[Rises, Ints]:
     """Move responses to the input's samples, dropping those that a lasting gap hides. Return which were kept too."""
-    signal, present, last = piece.values, piece.usable, piece.values.size - 1
+    signal, present, last = input_segment.values, input_segment.usable, input_segment.values.size - 1
     onset, peak, recovery = np.rint(np.array(rises[:3]) * (rate / working_rate))
     peak = np.minimum(np.maximum(peak, onset + 1), last)
     recovery[recovery > last] = np.nan

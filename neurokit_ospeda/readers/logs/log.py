@@ -133,11 +133,11 @@ def _times(log: Log, onset: int, are_blocks: bool) -> Times:
     duration = next((index for index, name in enumerate(log.names) if "".join(words(name)[:1]) in _DURATIONS), None)
     end = None if log.is_design else _end_column(log.names, onset_name)
     if are_blocks and end is None and duration is None:
-        _mention_likely_end(log, onset, onsets[0])
+        _warn_of_likely_end(log, onset, onsets[0])
     ends, durations = lengths(end), lengths(duration)
     if are_blocks and ends and durations and not _agree(onsets, ends, durations):
         warn(f"In {log.name}, the ends and the durations disagree. The durations were used.", "implausible times")
-    _mention_zero(log, onsets[0].seconds)
+    _warn_of_zero(log, onsets[0].seconds)
     return Times(onsets, ends, durations, zeros, _days(log, onsets), log.format.offset)
 
 
@@ -159,7 +159,7 @@ def _days(log: Log, onsets: list[Reading]) -> list[Reading]:
     return []
 
 
-def _mention_likely_end(log: Log, onset: int, onsets: Reading) -> None:
+def _warn_of_likely_end(log: Log, onset: int, onsets: Reading) -> None:
     """Name a column whose times all lie between one onset and the next, or which is called a length."""
     for index, name in enumerate(log.names):
         with suppress(ValueError):
@@ -169,7 +169,7 @@ def _mention_likely_end(log: Log, onset: int, onsets: Reading) -> None:
                 warn(f"Each block lasted until the next. If {name!r} tells otherwise, call it 'end' or 'duration'.")
 
 
-def _mention_zero(log: Log, onsets: Floats) -> None:
+def _warn_of_zero(log: Log, onsets: Floats) -> None:
     """Question an onset of 0 amid rising ones, which is what a formula makes of an empty cell."""
     later = np.flatnonzero(onsets[1:] == 0) + 1
     if later.size and onsets[0] > 0 and np.all(np.diff(onsets[onsets > 0]) > 0):

@@ -10,7 +10,7 @@ from ...core.arrays import Bools, Floats, cover
 from ...core.messages import warn
 from ..columns import is_eda, is_marker
 from ..events import PAUSED, event_table, is_annotated_join, is_annotated_stimulus
-from ..lines import has_pulses, joined_events, mention_unread
+from ..lines import has_pulses, joined_events, warn_of_unread
 from ..triggers import is_analogue, line_events
 from . import edf
 from .headers import source_files
@@ -99,7 +99,7 @@ def stimuli(raw: "BaseRaw", chosen: Sequence[int] = ()) -> pd.DataFrame:
     if not composite:
         others = [index for index, name in enumerate(names) if index in ports or _may_be_a_line(raw, name)]
         unread = {index: _triggers(raw, names[index]) for index in others if index not in taken}
-        mention_unread(names, unread, taken, bool(chosen))
+        warn_of_unread(names, unread, taken, bool(chosen))
     return triggers if chosen else _with_annotations(raw, triggers)
 
 

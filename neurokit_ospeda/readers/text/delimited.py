@@ -52,7 +52,7 @@ def read_named(
     if times is None and not (noted or hints.sampling_rate):
         _refuse_unnamed_time(table, names, column)
     elif times is None:
-        mention_lost_rows(table, names, column)
+        warn_of_lost_rows(table, names, column)
     others = other_columns(names, units, column)
     return read_column(
         table, names, column, hints, unit=units[column], times=times, rate=noted, format=format, others=others
@@ -81,7 +81,7 @@ def _refuse_unnamed_time(table: Table, names: list[str], eda: int) -> None:
             )
 
 
-def mention_lost_rows(table: Table, names: list[str], eda: int) -> None:
+def warn_of_lost_rows(table: Table, names: list[str], eda: int) -> None:
     """Warn if a column that counts up evenly shows a gap, which rows that are taken as evenly spaced close."""
     for index, name in enumerate(names):
         steps = np.diff(to_numbers(table.body[index].iloc[:_FIRST_ROWS], table.decimal)[0])
@@ -120,7 +120,7 @@ def read_column(
     stored = values = table.numbers(column)
     first_row, is_counted = 0, times is None
     if times is None:
-        table.mention_skipped()
+        table.warn_of_skipped()
         times, start = np.arange(values.size) / (rate or hints.sampling_rate or 1), 0.0
     else:
         filled = np.isfinite(values)

@@ -9,7 +9,7 @@ import pandas as pd
 from ...core.arrays import Floats
 from ..columns import is_eda, is_marker, may_mark_events
 from ..events import event_table, held_for
-from ..lines import has_pulses, joined_events, mention_unread
+from ..lines import has_pulses, joined_events, warn_of_unread
 from ..recording import Hints
 from ..triggers import is_analogue, line_events
 from .decoding import MISSING, as_texts, to_numbers
@@ -38,7 +38,7 @@ def table_events(table: Table, names: list[str], times: Floats, hints: Hints, us
         return looks_like_events and is_likely and not onsets.isin(events["onset"]).all()
 
     unread = {index: read_line(index) for index in lines if index not in taken and is_rival(index)}
-    mention_unread(names, unread, taken, hints.event_column is not None)
+    warn_of_unread(names, unread, taken, hints.event_column is not None)
     return events
 
 

@@ -43,7 +43,7 @@ class Table:
         filled = np.flatnonzero(self.body.notna().any().to_numpy())
         return int(filled.max(initial=-1)) + 1
 
-    def mention_skipped(self) -> None:
+    def warn_of_skipped(self) -> None:
         """Warn of empty rows, where no column of times tells whether they stand for samples."""
         if self.skipped:
             warn(f"{self.skipped} empty rows were skipped. If they are lost samples, write NaN in them.")

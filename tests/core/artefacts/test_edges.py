@@ -6,11 +6,11 @@ import pytest
 import neurokit_ospeda as osp
 from neurokit_ospeda.core.artefacts.limits import _responses, clipped
 from neurokit_ospeda.core.artefacts.removal import as_recorded, remove_artefacts
-from neurokit_ospeda.core.artefacts.search import Span, _combine, _describe_movement, _find_jolts
+from neurokit_ospeda.core.artefacts.search import Span, _combine, _describe_movement, _find_spikes
 from neurokit_ospeda.core.messages import collect_warnings
 from neurokit_ospeda.core.pipeline import fit_recording
 from neurokit_ospeda.core.prepare.inputs import check_input
-from neurokit_ospeda.core.trace import Trace
+from neurokit_ospeda.core.segment import Segment
 
 
 def level(rate, duration=60, noise=0.001, height=4.0):
@@ -18,7 +18,7 @@ def level(rate, duration=60, noise=0.001, height=4.0):
 
 
 def whole(values, rate):
-    return Trace(values, rate, np.ones(values.size, dtype=bool))
+    return Segment(values, rate, np.ones(values.size, dtype=bool))
 
 
 def search(eda, rate, unit="uS", boundaries=()):
@@ -56,7 +56,7 @@ def test_jolts(rate, first, samples, size, left, expected):
 
 
 def jolts(eda, rate, floor=0.15):
-    return _find_jolts(
+    return _find_spikes(
         eda, np.ones(eda.size, dtype=bool), rate, np.broadcast_to(floor, eda.size), np.zeros(eda.size), 1
     )
 
@@ -226,7 +226,7 @@ def test_a_level_that_falls_in_stages_is_not_upside_down():
 
 
 def test_the_rises_of_a_restless_contact_are_no_sign_of_life(textbook):
-    trace = whole(textbook(4, [20, 50, 80], noise=0.001), 4)
+    segment = whole(textbook(4, [20, 50, 80], noise=0.001), 4)
     moved = np.isin(np.arange(480), [77, 78, 208, 209])  # just before one onset, and just after a peak
-    onsets, _ = _responses(trace, moved)
+    onsets, _ = _responses(segment, moved)
     assert onsets.tolist() == [pytest.approx(320, abs=1)]

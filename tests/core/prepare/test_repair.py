@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.core.prepare.repair import find_repairable, interpolate
+from neurokit_ospeda.core.prepare.repair import find_repairable, interpolate_smoothly
 
 RATE = 20
 TIMES = np.arange(60 * RATE) / RATE
@@ -42,14 +42,14 @@ def test_a_repaired_response_keeps_its_height_and_gains_no_trough(start, length)
     response = np.exp(-since / 4) - np.exp(-since / 1)
     response /= response.max()
     gap = within((start, start + length))
-    repaired = interpolate(np.where(gap, np.nan, response), ~gap, gap, RATE)
+    repaired = interpolate_smoothly(np.where(gap, np.nan, response), ~gap, gap, RATE)
     np.testing.assert_array_equal(repaired[~gap], response[~gap])
     assert repaired.max() == pytest.approx(1, abs=0.05) and repaired.min() > -0.005
 
 
 def test_a_line_is_continued_exactly():
     gap = within((20, 21), (30, 30.1))
-    np.testing.assert_allclose(interpolate(np.where(gap, np.nan, TIMES), ~gap, gap, RATE), TIMES)
+    np.testing.assert_allclose(interpolate_smoothly(np.where(gap, np.nan, TIMES), ~gap, gap, RATE), TIMES)
 
 
 @pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")

@@ -7,21 +7,21 @@ from scipy.signal import resample_poly, windows
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.core.prepare import resampling
-from neurokit_ospeda.core.prepare.gaps import Piece
+from neurokit_ospeda.core.prepare.gaps import InputSegment
 
 
 @pytest.mark.parametrize("rate", [4.5, 15.625, 20, 51.2, 128, 1000, 2048])
 def test_resampling_keeps_level_and_timing_and_removes_mains(rate):
     time = np.arange(int(60 * rate)) / rate
     signal = 10 + np.sin(2 * np.pi * 0.1 * time) + (rate > 100) * 0.5 * np.sin(2 * np.pi * 50 * time)
-    trace = resampling.to_working_rate(
-        Piece(slice(None), signal, np.ones(time.size, bool), np.inf, np.ones(time.size, bool)),
+    segment = resampling.to_working_rate(
+        InputSegment(slice(None), signal, np.ones(time.size, bool), np.inf, np.ones(time.size, bool)),
         rate,
         osp.OspedaOptions(),
     )
-    expected = 10 + np.sin(2 * np.pi * 0.1 * np.arange(trace.values.size) / 4)
-    np.testing.assert_allclose(trace.values[20:-20], expected[20:-20], atol=0.006)
-    assert trace.values[:-1].mean() == pytest.approx(10, abs=0.003)
+    expected = 10 + np.sin(2 * np.pi * 0.1 * np.arange(segment.values.size) / 4)
+    np.testing.assert_allclose(segment.values[20:-20], expected[20:-20], atol=0.006)
+    assert segment.values[:-1].mean() == pytest.approx(10, abs=0.003)
 
 
 @given(

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import neurokit_ospeda as osp
 from neurokit_ospeda.core.adaptive.fit import fit_adaptive
 from neurokit_ospeda.core.options import SCORINGS
-from neurokit_ospeda.core.prepare.gaps import Piece, bridge
+from neurokit_ospeda.core.prepare.gaps import InputSegment, interpolate_linearly
 from neurokit_ospeda.core.response import inverse_kernel
 from neurokit_ospeda.core.scrs.bursts import driver_shares, find_bursts, share_with_sustained, sustained_spans
 from neurokit_ospeda.core.scrs.cut import rising_for
@@ -17,14 +17,14 @@ from neurokit_ospeda.core.scrs.limit import Limit, how_high
 from neurokit_ospeda.core.scrs.measures import Rises
 from neurokit_ospeda.core.scrs.modelled import model_responses
 from neurokit_ospeda.core.scrs.table import place
-from neurokit_ospeda.core.trace import Trace
+from neurokit_ospeda.core.segment import Segment
 
 TAPS = inverse_kernel(0.7, 2, 4)
 TIMES = np.arange(240) / 4
 
 
 def response_to(driver):
-    return Trace(5 + lfilter([0, 1], TAPS, driver), 4, np.ones(driver.size, dtype=bool))
+    return Segment(5 + lfilter([0, 1], TAPS, driver), 4, np.ones(driver.size, dtype=bool))
 
 
 def one_rise(onset, peak, recovery=np.nan, amplitude=1.0):
@@ -52,16 +52,18 @@ def test_a_response_beside_a_gap(gap, course, expected):
     knots = sorted([(100, 0), (130, 1), (190, 0), *(course or [])])
     values, present = 5 + 2 * np.interp(np.arange(300), *zip(*knots, strict=True)), np.ones(300, dtype=bool)
     present[slice(*gap)] = False
-    piece = Piece(slice(0, 300), bridge(values, present), present, np.inf, present)
-    found, kept = place(one_rise(40, 52, 64, 2), piece, 10, 4)
+    input_segment = InputSegment(slice(0, 300), interpolate_linearly(values, present), present, np.inf, present)
+    found, kept = place(one_rise(40, 52, 64, 2), input_segment, 10, 4)
     np.testing.assert_array_equal(np.ravel(found[:3]), expected or [])
     assert kept.size == bool(expected)
 
 
 def test_marks_stay_within_the_piece_and_in_order():
-    piece = Piece(slice(0, 100), np.full(100, 5.0), np.ones(100, dtype=bool), np.inf, np.ones(100, dtype=bool))
-    np.testing.assert_array_equal(np.ravel(place(one_rise(90, 101, 102), piece, 4, 4)[0]), [90, 99, np.nan, 1])
-    np.testing.assert_array_equal(np.ravel(place(one_rise(50, 50.2, 51), piece, 4, 4)[0]), [50, 51, np.nan, 1])
+    input_segment = InputSegment(
+        slice(0, 100), np.full(100, 5.0), np.ones(100, dtype=bool), np.inf, np.ones(100, dtype=bool)
+    )
+    np.testing.assert_array_equal(np.ravel(place(one_rise(90, 101, 102), input_segment, 4, 4)[0]), [90, 99, np.nan, 1])
+    np.testing.assert_array_equal(np.ravel(place(one_rise(50, 50.2, 51), input_segment, 4, 4)[0]), [50, 51, np.nan, 1])
 
 
 @pytest.mark.parametrize(("slope", "drift", "noise", "expected"), [
@@ -144,19 +146,19 @@ def test_the_median_limit_is_that_of_a_line_between_its_moments():
 
 
 def test_a_driver_that_stays_up_is_no_part_of_a_response(textbook):
-    trace = Trace(textbook(4, [30], [0.5], 60), 4, np.ones(240, dtype=bool))
-    [fit] = fit_adaptive([trace], osp.AdaptiveOptions())
+    segment = Segment(textbook(4, [30], [0.5], 60), 4, np.ones(240, dtype=bool))
+    [fit] = fit_adaptive([segment], osp.AdaptiveOptions())
     nothing_visible = Rises(*np.empty((4, 0)))
     for each in (fit, replace(fit, driver=fit.driver + 0.3), replace(fit, noise=None, tonic=fit.tonic - 0.3)):
-        found = model_responses(trace, each, fit.evidence, nothing_visible, 0.01)
+        found = model_responses(segment, each, fit.multiscale, nothing_visible, 0.01)
         assert found.rises.amplitude == pytest.approx([0.5], abs=0.03)
 
 
 def test_a_visible_rise_that_the_fit_lacks_is_kept_as_it_was_seen(textbook):
-    trace = Trace(textbook(4, [30], [0.5], 60), 4, np.ones(240, dtype=bool))
-    [fit] = fit_adaptive([trace], osp.AdaptiveOptions())
+    segment = Segment(textbook(4, [30], [0.5], 60), 4, np.ones(240, dtype=bool))
+    [fit] = fit_adaptive([segment], osp.AdaptiveOptions())
     for onset, amplitudes in ((122, [0.5]), (130, [0.5, 0.2])):  # a second after the fit's, it is another response
-        found = model_responses(trace, fit, fit.evidence, one_rise(onset, onset + 6, amplitude=0.2), 0.01)
+        found = model_responses(segment, fit, fit.multiscale, one_rise(onset, onset + 6, amplitude=0.2), 0.01)
         assert found.rises.amplitude == pytest.approx(amplitudes, abs=0.01)
     assert found.margin[1] == 0.2 and found.curves[1].max() == pytest.approx(0.2)
 

@@ -11,7 +11,7 @@ from ...core.messages import warn
 from ..columns import choose_column, is_marker, may_mark_events
 from ..events import event_table, is_annotated_join
 from ..libraries import library
-from ..lines import has_pulses, joined_events, mention_unread
+from ..lines import has_pulses, joined_events, warn_of_unread
 from ..recording import Hints, Recording, check_size, make_recording
 from ..text.delimited import read_column
 from ..text.table import parse_rows, separator_of, split_cells
@@ -80,7 +80,7 @@ def read_acq(path: Path, hints: Hints) -> Recording:
     events, joins = _markers(file, channel.point_count / channel.samples_per_second)
     events = joined_events(names, taken, read_line) if taken else events
     unread = (line for line in others if line not in taken and has_pulses(file.channels[line].data))
-    mention_unread(names, {line: read_line(line) for line in unread}, taken, bool(taken))
+    warn_of_unread(names, {line: read_line(line) for line in unread}, taken, bool(taken))
     return make_recording(
         channel.data,
         hints,

@@ -13,7 +13,7 @@ def _nothing() -> Floats:
 
 
 @dataclass(frozen=True)
-class Trace:
+class Segment:
     """One unbroken stretch of a recording, at the working rate. A single value stands for all samples."""
 
     values: Floats  # µS, with brief gaps bridged

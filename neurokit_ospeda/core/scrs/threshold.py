@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, samples
-from ..evidence import Evidence
+from ..multiscale import Multiscale
 from ..response import APPROACH, typical_response
 from ..slow_noise import LONG, SCALES, coarse_step
-from ..smoothing import gaussian, highest
+from ..smoothing import gaussian, rolling_max
 
 _Z_COLOURED = 5.0  # SDs; noise alone reaches this about once in half an hour, given the error of its estimate
 _Z_WHITE = 3.3  # SDs; it decides only among other responses, which hide the colour, and make a faint one likelier
@@ -32,8 +32,8 @@ _EARLY = 1.0  # s by which an onset may precede the bottom of a dip
 _PER_DIP = 1.7  # whole depth of a slow dip per depth within one window
 
 
-class Least(NamedTuple):
-    """The parts of the least amplitude in µS, at each sample of the `Evidence`."""
+class DetectionThreshold(NamedTuple):
+    """The parts of the least amplitude in µS, at each sample of the `Multiscale`."""
 
     threshold: float
     noise: Floats  # a row per scale, at the coarse rate
@@ -51,19 +51,19 @@ class Least(NamedTuple):
         return (amplitudes >= np.maximum(noise, self.threshold)) & (amplitudes + fallen >= self.touch[points])
 
 
-def least_amplitude(evidence: Evidence, threshold: float) -> Least:
+def detection_threshold(multiscale: Multiscale, threshold: float) -> DetectionThreshold:
     """Return the least amplitude within a trace, given the smallest in µS that is wanted."""
-    rate, every = evidence.trace.rate, coarse_step(evidence.trace.rate)
-    touch = np.minimum(_PER_RINGING * evidence.ringing(), _LARGEST_TOUCH)
-    dip = _PER_DIP * highest(evidence.dips, samples(APPROACH, rate), samples(_EARLY, rate))
-    movement = np.maximum(evidence.trace.settling, dip)
-    return Least(threshold, above_noise(evidence, evidence.coloured), touch, movement, every)
+    rate, every = multiscale.segment.rate, coarse_step(multiscale.segment.rate)
+    touch = np.minimum(_PER_RINGING * multiscale.ringing(), _LARGEST_TOUCH)
+    dip = _PER_DIP * rolling_max(multiscale.dips, samples(APPROACH, rate), samples(_EARLY, rate))
+    movement = np.maximum(multiscale.segment.settling, dip)
+    return DetectionThreshold(threshold, above_noise(multiscale, multiscale.coloured), touch, movement, every)
 
 
-def above_noise(evidence: Evidence, coloured: Floats) -> Floats:
+def above_noise(multiscale: Multiscale, coloured: Floats) -> Floats:
     """Return the amplitude in µS of the typical response that just stands out from a noise, a row for each scale."""
-    white = evidence.white[:: coarse_step(evidence.trace.rate)]
-    return _as_amplitudes(evidence, np.maximum(_Z_COLOURED * coloured, _Z_WHITE * white))
+    white = multiscale.white[:: coarse_step(multiscale.segment.rate)]
+    return _as_amplitudes(multiscale, np.maximum(_Z_COLOURED * coloured, _Z_WHITE * white))
 
 
 def steepness(scale: int, rate: float) -> float:
@@ -71,35 +71,37 @@ def steepness(scale: int, rate: float) -> float:
     return typical_response(SCALES[scale], rate)[scale == LONG]
 
 
-def exceed_resolution(evidence: Evidence, bursts: Ints) -> Bools:
+def exceed_resolution(multiscale: Multiscale, bursts: Ints) -> Bools:
     """Tell which bursts are more than a step of a coarse converter. They count in samples of the given trace."""
-    rate, every = evidence.trace.rate, coarse_step(evidence.trace.rate)
-    points = np.minimum(bursts * evidence.factor + 1, evidence.white.size - 1)
-    least = _as_amplitudes(evidence, np.zeros_like(evidence.coloured))[:, points // every]
-    exceeds = [evidence.bumps(scale, points) > least[scale] * steepness(scale, rate) for scale in range(LONG)]
-    return np.any(exceeds, axis=0) | (evidence.trace.step[points] == 0)
+    rate, every = multiscale.segment.rate, coarse_step(multiscale.segment.rate)
+    points = np.minimum(bursts * multiscale.factor + 1, multiscale.white.size - 1)
+    least = _as_amplitudes(multiscale, np.zeros_like(multiscale.coloured))[:, points // every]
+    exceeds = [multiscale.bumps(scale, points) > least[scale] * steepness(scale, rate) for scale in range(LONG)]
+    return np.any(exceeds, axis=0) | (multiscale.segment.step[points] == 0)
 
 
-def stand_out(evidence: Evidence, bursts: Ints) -> Bools:
+def stand_out(multiscale: Multiscale, bursts: Ints) -> Bools:
     """Tell which bursts stand out from the noise, given that they have passed a fit's test against white noise.
 
     They count in samples of the trace that was given.
     """
-    rate, every = evidence.trace.rate, coarse_step(evidence.trace.rate)
-    white = evidence.white[::every]
-    whiteness = white / np.maximum(np.maximum(evidence.coloured[:LONG].max(axis=0), white), 1e-100)
-    untested = np.sqrt(np.maximum(evidence.coloured**2 - _TESTED * (whiteness * white) ** 2, 0))
-    points = np.minimum(bursts * evidence.factor + 1, evidence.white.size - 1)  # the signal rises from the next sample
-    least = _as_amplitudes(evidence, _Z_COLOURED * untested)[:, points // every]
-    return np.any([evidence.bumps(scale, points) > least[scale] * steepness(scale, rate) for scale in range(LONG)], 0)
+    rate, every = multiscale.segment.rate, coarse_step(multiscale.segment.rate)
+    white = multiscale.white[::every]
+    whiteness = white / np.maximum(np.maximum(multiscale.coloured[:LONG].max(axis=0), white), 1e-100)
+    untested = np.sqrt(np.maximum(multiscale.coloured**2 - _TESTED * (whiteness * white) ** 2, 0))
+    points = np.minimum(
+        bursts * multiscale.factor + 1, multiscale.white.size - 1
+    )  # the signal rises from the next sample
+    least = _as_amplitudes(multiscale, _Z_COLOURED * untested)[:, points // every]
+    return np.any([multiscale.bumps(scale, points) > least[scale] * steepness(scale, rate) for scale in range(LONG)], 0)
 
 
-def _as_amplitudes(evidence: Evidence, noise: Floats) -> Floats:
+def _as_amplitudes(multiscale: Multiscale, noise: Floats) -> Floats:
     """Return the typical responses that are as steep as a `noise` in µS, or as a converter's step, at each scale."""
-    trace, scales = evidence.trace, range(len(noise))
-    steps = _STEPS * trace.step[:: coarse_step(trace.rate)]
-    amplitudes = noise * evidence.gains[scales, None]
+    segment, scales = multiscale.segment, range(len(noise))
+    steps = _STEPS * segment.step[:: coarse_step(segment.rate)]
+    amplitudes = noise * multiscale.gains[scales, None]
     for scale, row in enumerate(amplitudes):
-        slope_per_step = gaussian(SCALES[scale] * trace.rate).max() * trace.rate
-        row[:] = np.maximum(row, slope_per_step * steps) / steepness(scale, trace.rate)
+        slope_per_step = gaussian(SCALES[scale] * segment.rate).max() * segment.rate
+        row[:] = np.maximum(row, slope_per_step * steps) / steepness(scale, segment.rate)
     return amplitudes

@@ -82,7 +82,7 @@ def _read_block(text: str, line: int, hints: Hints) -> _Block:
     if hints.event_column is not None or not marks:
         marks = table_events(table, [""] * leading + names, times, hints).to_numpy().tolist()
     if not leading:
-        table.mention_skipped()
+        table.warn_of_skipped()
     return _Block(table.numbers(leading + column), round(1 / interval, 6), names[column], units[column], marks)
 
 

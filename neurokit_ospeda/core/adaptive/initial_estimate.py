@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, cover, maxima, runs, samples, scatter
-from ..evidence import Evidence
-from ..prepare.gaps import bridge
+from ..multiscale import Multiscale
+from ..prepare.gaps import interpolate_linearly
 from ..response import DECAY, plain_deconvolution
 from ..scrs.bursts import LONG_RISE
 from ..scrs.measures import Rises
 from ..scrs.rises import Search, find_rises
+from ..segment import Segment
 from ..slow_noise import FINEST
-from ..smoothing import highest, lowest
-from ..trace import Trace
+from ..smoothing import rolling_max, rolling_min
 from .joint import Model, Problem
 
 LEAD = 3.0  # s of unobserved samples before a stretch, in which earlier responses may start
@@ -59,7 +59,7 @@ _FLANK_SHARE = 0.05  # plus this share of the response under way
 
 
 @dataclass(frozen=True)
-class Stretch:
+class WeightedSegment:
     """A part of a trace, with what is known of it before the fit."""
 
     signal: Floats  # µS
@@ -72,9 +72,9 @@ class Stretch:
     step: Floats  # SD of a step of the tonic before each sample; mostly 0, µS
     leeway: Floats  # SD of the phasic component that no rise accounts for, µS
 
-    def __getitem__(self, part: slice | Ints) -> "Stretch":
+    def __getitem__(self, part: slice | Ints) -> "WeightedSegment":
         """Return a part."""
-        return Stretch(**{name: column[part] for name, column in vars(self).items()})
+        return WeightedSegment(**{name: column[part] for name, column in vars(self).items()})
 
     @property
     def weights(self) -> Floats:
@@ -91,30 +91,32 @@ class Stretch:
 class Joined(NamedTuple):
     """Traces that are fitted as one."""
 
-    stretch: Stretch
+    stretch: WeightedSegment
     parts: list[slice]  # of each trace
     restarts: list[int]  # the gaps across which so much of the level was lost that no response carries over
 
 
-def join(traces: list[Trace], stretches: list[Stretch]) -> list[Joined]:
+def join(segments: list[Segment], stretches: list[WeightedSegment]) -> list[Joined]:
     """Join the stretches across all but the longest gaps."""
-    groups: list[list[Stretch]] = []
-    for trace, stretch in zip(traces, stretches, strict=True):
-        if groups and trace.after_gap <= _LONGEST_GAP:
-            longer_by = samples(trace.after_gap, trace.rate) - samples(LEAD, trace.rate)
+    groups: list[list[WeightedSegment]] = []
+    for segment, stretch in zip(segments, stretches, strict=True):
+        if groups and segment.after_gap <= _LONGEST_GAP:
+            longer_by = samples(segment.after_gap, segment.rate) - samples(LEAD, segment.rate)
             groups[-1].append(stretch[np.arange(-longer_by, stretch.signal.size).clip(0)])
         else:
             groups.append([stretch])
-    joined, lengths, rate = [], iter(trace.values.size for trace in traces), traces[0].rate if traces else 1
+    joined, lengths, rate = [], iter(segment.values.size for segment in segments), segments[0].rate if segments else 1
     for group in groups:
-        stretch = Stretch(*(np.concatenate([getattr(part, field.name) for part in group]) for field in fields(Stretch)))
+        stretch = WeightedSegment(
+            *(np.concatenate([getattr(part, field.name) for part in group]) for field in fields(WeightedSegment))
+        )
         stops = np.cumsum([part.signal.size for part in group]).tolist()
         parts = [slice(stop - next(lengths), stop) for stop in stops]
         joined.append(Joined(_across_gaps(stretch, rate), parts, _losses(stretch, rate)))
     return joined
 
 
-def _losses(stretch: Stretch, rate: float) -> list[int]:
+def _losses(stretch: WeightedSegment, rate: float) -> list[int]:
     """Return the first sample of each gap across which a level shift takes a large share of the level."""
     starts, stops = runs(~stretch.observed[: -samples(LEAD, rate)])
     before, level = np.maximum(starts - 1, 0), stretch.signal + stretch.offset
@@ -123,15 +125,15 @@ def _losses(stretch: Stretch, rate: float) -> list[int]:
     return starts[np.diff(starts, prepend=0) > LEAD * rate].tolist()
 
 
-def _across_gaps(stretch: Stretch, rate: float) -> Stretch:
+def _across_gaps(stretch: WeightedSegment, rate: float) -> WeightedSegment:
     """Bridge the gaps, and say what may have happened in each: a response's rise, or a step of the tonic."""
     starts, stops = runs(~stretch.observed)
     inner = (starts > 0) & (stops < stretch.signal.size)
     if not inner.any():
         return stretch
     before, after, reach = starts[inner] - 1, stops[inner], samples(_SURROUNDINGS, rate)
-    signal = bridge(stretch.signal, stretch.observed)
-    above_trough = signal[after] - lowest(signal, reach, 0)[before]
+    signal = interpolate_linearly(stretch.signal, stretch.observed)
+    above_trough = signal[after] - rolling_min(signal, reach, 0)[before]
     drift = np.maximum(signal.take(before - reach, mode="clip") - signal[before], 0) * (after - before) / reach
     drop = -above_trough - drift
     drop[drop < np.maximum(_Z_DROP * stretch.noise[after], _LEAST_DROP)] = 0
@@ -148,56 +150,64 @@ def _fading(sizes: Floats, rate: float) -> Floats:
     return np.convolve(sizes, decay)[: sizes.size]
 
 
-def survey(
-    traces: list[Trace], evidence: list[Evidence], smallest: float = SMALLEST
-) -> tuple[list[Stretch], list[Search]]:
+def initial_estimate(
+    segments: list[Segment], multiscale: list[Multiscale], smallest: float = SMALLEST
+) -> tuple[list[WeightedSegment], list[Search]]:
     """Survey each trace of a recording. Return too the search for its rises of at least `smallest` µS."""
-    searches = [find_rises(each, smallest) for each in evidence]
+    searches = [find_rises(each, smallest) for each in multiscale]
     rises = [search.rises.where(search.sure) for search in searches]
     amplitudes = np.concatenate([np.empty(0), *(found.amplitude for found in rises)])
     # A geometric mean in which the faint ones, which come and go, count for less.
     typical = float(np.exp(np.average(np.log(amplitudes), weights=np.sqrt(amplitudes)))) if amplitudes.size else 0.0
-    return [_survey(*parts, typical) for parts in zip(traces, evidence, rises, strict=True)], searches
+    return [_initial_estimate(*parts, typical) for parts in zip(segments, multiscale, rises, strict=True)], searches
 
 
-def _survey(trace: Trace, evidence: Evidence, rises: Rises, typical: float) -> Stretch:
+def _initial_estimate(segment: Segment, multiscale: Multiscale, rises: Rises, typical: float) -> WeightedSegment:
     """Survey one trace, and put unobserved samples before it. `typical` is the size of a response, in µS."""
-    rate, length = trace.rate, trace.values.size
-    measured = evidence.noise_per_sample(FINEST)
+    rate, length = segment.rate, segment.values.size
+    measured = multiscale.noise_per_sample(FINEST)
     noise = np.hypot(measured, max(_MIN_NOISE, _MIN_NOISE_SHARE * typical))
     fades_from = np.maximum(rises.onset, rises.peak - LONG_RISE * rate).astype(int)
     rising = scatter(rises.onset, rises.amplitude, length) - scatter(fades_from, rises.amplitude, length)
     activity = np.maximum(rising.cumsum(), 0) + _fading(scatter(fades_from, rises.amplitude, length), rate)
-    leeway = _leeway(trace, typical)
-    dips = highest(evidence.dips[:: evidence.factor], samples(_DIP_REACH, rate), samples(_DIP_REACH, rate))
-    falls = np.minimum(np.maximum(_PER_DIP * dips, _PER_SETTLING * trace.settling), _MOST_ALLOWED * leeway)
+    leeway = _leeway(segment, typical)
+    dips = rolling_max(multiscale.dips[:: multiscale.factor], samples(_DIP_REACH, rate), samples(_DIP_REACH, rate))
+    falls = np.minimum(np.maximum(_PER_DIP * dips, _PER_SETTLING * segment.settling), _MOST_ALLOWED * leeway)
 
     first, last = rises.onset - _BEFORE_ONSET * rate, np.ceil(rises.peak - _BEFORE_PEAK * rate)
     bursts = cover(first.astype(int), last.astype(int) + 1, length)
-    half, flanks = samples(_BURST_HALF, rate), _flank_bursts(trace, measured, activity)
+    half, flanks = samples(_BURST_HALF, rate), _flank_bursts(segment, measured, activity)
     bursts |= cover(flanks - half, flanks + half + 2, length)  # the solver's driver is a sample late
     bursts[-samples(_FLANK_CONTEXT, rate) :] = True  # a rise that the end cuts has no maximum yet
 
     lead = samples(LEAD, rate)
     held = np.arange(-lead, length).clip(0)
-    observed = np.append(np.zeros(lead, bool), trace.observed | trace.repaired)
+    observed = np.append(np.zeros(lead, bool), segment.observed | segment.repaired)
     bursts = np.append(np.ones(lead, bool), bursts)
-    offset = trace.offset[held]
-    return Stretch(
-        trace.values[held], observed, noise[held], falls[held], activity[held], bursts, offset, 0 * offset, leeway[held]
+    offset = segment.offset[held]
+    return WeightedSegment(
+        segment.values[held],
+        observed,
+        noise[held],
+        falls[held],
+        activity[held],
+        bursts,
+        offset,
+        0 * offset,
+        leeway[held],
     )
 
 
-def _leeway(trace: Trace, typical: float) -> Floats:
-    unseen, reach = ~(trace.observed | trace.repaired), samples(_NEAR_GAP, trace.rate)
+def _leeway(segment: Segment, typical: float) -> Floats:
+    unseen, reach = ~(segment.observed | segment.repaired), samples(_NEAR_GAP, segment.rate)
     unseen[0] = True
-    level = np.maximum(trace.values + trace.offset, _LEAST_LEVEL * max(typical, SMALLEST))
-    return np.where(highest(unseen, reach, reach), _LEEWAY_AT_GAPS, _LEEWAY) * level
+    level = np.maximum(segment.values + segment.offset, _LEAST_LEVEL * max(typical, SMALLEST))
+    return np.where(rolling_max(unseen, reach, reach), _LEEWAY_AT_GAPS, _LEEWAY) * level
 
 
-def _flank_bursts(trace: Trace, noise: Floats, activity: Floats) -> Ints:
+def _flank_bursts(segment: Segment, noise: Floats, activity: Floats) -> Ints:
     """Return the bursts on the flank of another, which make no rise of their own."""
-    plain, gain = plain_deconvolution(trace.values, Model(trace.rate).taps, trace.rate)
-    peaks, prominences = maxima(plain, samples(_FLANK_CONTEXT, trace.rate))
+    plain, gain = plain_deconvolution(segment.values, Model(segment.rate).taps, segment.rate)
+    peaks, prominences = maxima(plain, samples(_FLANK_CONTEXT, segment.rate))
     least = _FLANK_Z * gain * noise[peaks] + _FLANK_SHARE * activity[peaks]
     return peaks[prominences > least]

@@ -16,8 +16,8 @@ import numpy as np
 from .arrays import Bools, Floats, runs, samples
 from .noise import CALM, difference, noise_sd, unevenness
 from .response import DECAY, ONSET_SLOPE
-from .smoothing import highest, lowest, shifted
-from .trace import Trace
+from .segment import Segment
+from .smoothing import rolling_max, rolling_min, shifted
 
 # The smallest departure.
 _SMALLEST = 0.075  # µS at a level of 1 µS. It grows with the level's root, between an absolute and a relative limit
@@ -56,7 +56,7 @@ _DEEPEST_UNDERSHOOT = 0.5  # share of the height; the usual filter of 0.05 Hz ta
 _CONTACT = 1.5  # times its level; a sensor that starts, is put back or is pressed climbs more than this
 
 
-class Departure(NamedTuple):
+class Movement(NamedTuple):
     """From the first sample off the course, up to and with the first that is back on it, or on its new level."""
 
     start: int
@@ -69,60 +69,62 @@ def smallest_at(level: Any) -> Any:
     return _SMALLEST * np.sqrt(np.maximum(level, _LOWEST_LEVEL))
 
 
-def change_by_noise(trace: Trace, window: int) -> Floats:
+def change_by_noise(segment: Segment, window: int) -> Floats:
     """Return the largest change within a window that the noise of calm times, or rounding, makes; in µS."""
-    calm = noise_sd(difference(trace.values, 2, window), CALM, samples(_CALM_WITHIN, trace.rate), trace.observed)
-    return np.maximum(_Z * np.sqrt(2) * calm, _STEPS * trace.step)
+    calm = noise_sd(difference(segment.values, 2, window), CALM, samples(_CALM_WITHIN, segment.rate), segment.observed)
+    return np.maximum(_Z * np.sqrt(2) * calm, _STEPS * segment.step)
 
 
 def sudden_falls(
-    trace: Trace, window: int, floor: Floats, noise: Floats, memory: float = _MEMORY
+    segment: Segment, window: int, floor: Floats, noise: Floats, memory: float = _MEMORY
 ) -> tuple[Floats, Floats]:
     """Return the unexplained fall within the window after each sample, and the `noise` with any that sets in later.
 
     All are in µS. Falls below the `floor` are of no interest. A recovery gives back only what was gained within
     `memory` seconds.
     """
-    falls = _unexplained_fall(trace, window, noise, memory)
+    falls = _unexplained_fall(segment, window, noise, memory)
     if np.any(falls > np.maximum(floor, noise)):
-        noise = np.maximum(noise, _Z * np.sqrt(2) * _later_noise(trace, window))
+        noise = np.maximum(noise, _Z * np.sqrt(2) * _later_noise(segment, window))
     return falls, noise
 
 
-def _later_noise(trace: Trace, window: int) -> Floats:
+def _later_noise(segment: Segment, window: int) -> Floats:
     """Return the SD of noise that sets in later. Unlike a crowd of movements, it is white and steady."""
-    width, observed = samples(_STEADY_FOR, trace.rate), trace.observed
-    bends = difference(trace.values, 2, window)
-    slow, fast = (noise_sd(each, 0.5, width, observed) for each in (bends, difference(trace.values, 4)))
+    width, observed = samples(_STEADY_FOR, segment.rate), segment.observed
+    bends = difference(segment.values, 2, window)
+    slow, fast = (noise_sd(each, 0.5, width, observed) for each in (bends, difference(segment.values, 4)))
     is_noise = (slow < _WHITE * fast) & (unevenness(bends, width, observed, _BURSTS) < _Z_STEADY)
-    return highest(slow * is_noise, width // 2, width // 2)
+    return rolling_max(slow * is_noise, width // 2, width // 2)
 
 
-def _unexplained_fall(trace: Trace, window: int, noise: Floats, memory: float) -> Floats:
+def _unexplained_fall(segment: Segment, window: int, noise: Floats, memory: float) -> Floats:
     """Return by how much more than a recovery the signal falls within the window after each sample."""
-    level, rate = trace.values, trace.rate
-    fall, lost = level - lowest(level, 0, window), level - shifted(level, window)
+    level, rate = segment.values, segment.rate
+    fall, lost = level - rolling_min(level, 0, window), level - shifted(level, window)
     lost_before, lost_after = shifted(lost, -window), shifted(lost, window)
-    gained = level - lowest(level, samples(memory, rate), 0)
+    gained = level - rolling_min(level, samples(memory, rate), 0)
     fading = gained * -np.expm1(-window / rate / _QUICKEST)
-    just_peaked = level - lowest(level, 2 * window, 0) > fall  # it slows most there, and noise may hide the rest
+    just_peaked = level - rolling_min(level, 2 * window, 0) > fall  # it slows most there, and noise may hide the rest
     recovery = np.minimum(fading, _GRADUAL * np.maximum(lost_before, lost_after) + just_peaked * noise)
-    steepening = highest(lost - lost_before, window, window)  # a fall that only goes on is a recovery, however steep
+    steepening = rolling_max(
+        lost - lost_before, window, window
+    )  # a fall that only goes on is a recovery, however steep
     return np.minimum(fall - np.maximum(recovery, 0), steepening)
 
 
-def around_falls(level: Floats, falling: Bools, window: int) -> list[Departure]:
+def around_falls(level: Floats, falling: Bools, window: int) -> list[Movement]:
     """Return the departure around each run of windows in which the signal is `falling`."""
     starts, stops = runs(falling[:-1])
     found = []
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-        found.append(departure := _around_fall(level, start, stop, window))
-        if not departure.is_pulse and (back := _late_return(level, departure, window)):
+        found.append(movement := _around_fall(level, start, stop, window))
+        if not movement.is_pulse and (back := _late_return(level, movement, window)):
             found.append(back)
     return found
 
 
-def _around_fall(level: Floats, start: int, stop: int, window: int) -> Departure:
+def _around_fall(level: Floats, start: int, stop: int, window: int) -> Movement:
     """Join a fall with the rise that it undoes, and with the time until it is undone itself."""
     low = level[stop : stop + window].min()
     if start >= window and level[start - window] - level[start] > (level[start] - low) / 2:
@@ -136,18 +138,20 @@ def _around_fall(level: Floats, start: int, stop: int, window: int) -> Departure
 
     foot = _foot_of_undone_rise(level, top, high, low, window)
     last_on_course, course = (top, high) if foot is None else (foot, max(level[foot], low - margin))
-    stays_above = lowest(level[bottom : bottom + (_LONGEST + 1) * window], 0, window)[: _LONGEST * window]
+    stays_above = rolling_min(level[bottom : bottom + (_LONGEST + 1) * window], 0, window)[: _LONGEST * window]
     is_back = stays_above >= course - margin
-    return Departure(last_on_course + 1, bottom + int(is_back.argmax()) + 1, bool(is_back.any()))
+    return Movement(last_on_course + 1, bottom + int(is_back.argmax()) + 1, bool(is_back.any()))
 
 
-def _late_return(level: Floats, step: Departure, window: int) -> Departure | None:
+def _late_return(level: Floats, step: Movement, window: int) -> Movement | None:
     """Return the step by which the signal undoes a step down at last, if it is back at once and stays."""
     high, low, reach = level[step.start - 1], level[step.stop - 1], _PRESS * window
     margin, later = _OFF_COURSE * (high - low), level[step.stop : step.stop + _LATEST * window + 2 * reach]
     if margin <= 0 or later.size <= 2 * reach:
         return None
-    is_back = highest(np.abs(later - high), 0, 2 * reach)[: -2 * reach] <= margin  # a response overshoots, or recovers
+    is_back = (
+        rolling_max(np.abs(later - high), 0, 2 * reach)[: -2 * reach] <= margin
+    )  # a response overshoots, or recovers
     if not is_back.any():
         return None
     back = int(is_back.argmax())
@@ -156,7 +160,7 @@ def _late_return(level: Floats, step: Departure, window: int) -> Departure | Non
         return None
     returned = later[back : back + reach]
     complete = back + int(np.argmax(returned >= returned.max() - margin / 4))
-    return Departure(step.stop + int(still_low[-1]), step.stop + complete + 1, False)
+    return Movement(step.stop + int(still_low[-1]), step.stop + complete + 1, False)
 
 
 def _foot_of_undone_rise(level: Floats, top: int, high: float, low: float, window: int) -> int | None:
@@ -176,22 +180,22 @@ def _foot_of_undone_rise(level: Floats, top: int, high: float, low: float, windo
     return halfway + 1 - int(is_foot.argmax())
 
 
-def without_recovery(trace: Trace, window: int, least: Floats, not_skin: Bools) -> list[Departure]:
+def without_recovery(segment: Segment, window: int, least: Floats, not_skin: Bools) -> list[Movement]:
     """Return the departures among the rises of more than `least` µS within a window."""
-    level, tail = trace.values, samples(_TAIL, trace.rate)
+    level, tail = segment.values, samples(_TAIL, segment.rate)
     starts, stops = runs(shifted(level, window) - level > least)
     found = []
     for foot, stop in zip(starts.tolist(), stops.tolist(), strict=True):
         top = foot + int(level[foot : stop + window].argmax())
-        if top + tail >= level.size or not trace.observed[foot : top + tail].all():
+        if top + tail >= level.size or not segment.observed[foot : top + tail].all():
             continue
         after_nothing = foot == 0 or not_skin[foot - 1 : foot + 1].any()
-        if falls_for := _knock_ends(trace, foot, top, window) or _press_ends(level, foot, top, tail):
-            found.append(Departure(foot + 1, top + falls_for + 1, True))
+        if falls_for := _knock_ends(segment, foot, top, window) or _press_ends(level, foot, top, tail):
+            found.append(Movement(foot + 1, top + falls_for + 1, True))
         elif jump := _jump_that_stays(level, foot, stop, window, tail, least):
             found.append(jump)
         elif after_nothing and _is_contact(level[foot], level[top : top + tail + 1]):
-            found.append(Departure(foot, stop + window, False))
+            found.append(Movement(foot, stop + window, False))
     return found
 
 
@@ -203,14 +207,14 @@ def _press_ends(level: Floats, foot: int, top: int, tail: int) -> int | None:
     return falls_for if falls_for and falls_for <= top - foot else None
 
 
-def _knock_ends(trace: Trace, foot: int, top: int, window: int) -> int | None:
+def _knock_ends(segment: Segment, foot: int, top: int, window: int) -> int | None:
     """Return the samples from its top to the end of a knock: a rise at once that leaves no tail above the course."""
-    level, tail = trace.values, samples(_TAIL, trace.rate)
+    level, tail = segment.values, samples(_TAIL, segment.rate)
     if top - foot > _KNOCK * window:
         return None
     falling = (level[max(foot - tail, 0)] - level[foot]) / _TAIL
-    recovering = (level[foot] - level[max(foot - samples(_MEMORY, trace.rate), 0) : foot + 1].min()) / DECAY
-    course = level[foot] - max(falling, recovering) * (top + tail - foot) / trace.rate
+    recovering = (level[foot] - level[max(foot - samples(_MEMORY, segment.rate), 0) : foot + 1].min()) / DECAY
+    course = level[foot] - max(falling, recovering) * (top + tail - foot) / segment.rate
     height = level[top] - level[foot]
     sinks_on = level[top + tail] - level[top + tail : top + 2 * tail + 1].min() > _UNDERSHOOT * height
     falls_smoothly = np.all(np.diff(level[top : top + tail + window + 1 : window]) < 0)
@@ -226,13 +230,13 @@ def _gone_at(after: Floats, course: float, little: float) -> int | None:
     return int(np.argmax(after <= bottom + little)) if bottom < course + little else None
 
 
-def _jump_that_stays(level: Floats, foot: int, stop: int, window: int, tail: int, least: Floats) -> Departure | None:
+def _jump_that_stays(level: Floats, foot: int, stop: int, window: int, tail: int, least: Floats) -> Movement | None:
     """Return a rise that is complete within one window, if the level then goes on as it did before."""
     first = foot + int(np.argmax(level[foot + window : stop + window] - level[foot:stop]))
     before = level[first] - level[max(first - window, 0)]
     jump, *after = np.diff(level[first : first + window + tail + 1 : window]) - before
     stays = jump + min(before, 0) > least[first] and np.abs(after).sum() < _STAYS * jump
-    return Departure(first + 1, first + window + 1, False) if stays else None
+    return Movement(first + 1, first + window + 1, False) if stays else None
 
 
 def _is_contact(low: float, after: Floats) -> bool:
@@ -250,8 +254,8 @@ def slow_dip(level: Floats, rate: float) -> Floats:
     """
     window, memory = samples(_TAIL, rate), samples(_DIP_COURSE, rate)
     lost = shifted(level, -window) - level
-    under_way = np.maximum(shifted(highest(lost, memory - 2 * window, 0), -window), 0)
-    gained = np.maximum(highest(-lost, memory // 2, 0), 0)
-    depth = np.minimum(lost - under_way - gained, shifted(lowest(level, memory, 0), -window) - level)
+    under_way = np.maximum(shifted(rolling_max(lost, memory - 2 * window, 0), -window), 0)
+    gained = np.maximum(rolling_max(-lost, memory // 2, 0), 0)
+    depth = np.minimum(lost - under_way - gained, shifted(rolling_min(level, memory, 0), -window) - level)
     depth[: samples(_MEMORY, rate)] = 0  # it may be the recovery from a response before the start
     return depth
