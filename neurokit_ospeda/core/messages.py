@@ -15,7 +15,7 @@ _as_flags: ContextVar[bool] = ContextVar("as_flags", default=False)
 
 
 class Note(str):
-    """The message of a warning, with what it is about, so that no caller need go by its wording."""
+    """The message of a warning, with its topic and its facts, so that no caller has to parse the wording."""
 
     topic: str
     facts: dict[str, Any]
@@ -29,12 +29,16 @@ def warn(message: str, topic: str = "", **facts: Any) -> None:
     """Raise an `OspedaWarning` that points at the caller's own line; or, within `collect_warnings`, a `Note`."""
     if (collected := _collected.get()) is not None:
         note = Note(message)
-        note.topic, note.facts = topic, facts
+        note.topic = topic
+        note.facts = facts
         collected.append(note)
         return
-    level, frame = 1, sys._getframe()
+    # Skip the frames of this package, and those of the context managers that it uses as decorators.
+    level = 1
+    frame = sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, OspedaWarning, stacklevel=level)
 
 
@@ -44,11 +48,20 @@ def counted(number: int, noun: str) -> str:
 
 
 def option(name: str, value: object = None) -> str:
-    """Spell an option in a message as its reader would type it: ``unit='nS'``, or within `as_flags` ``--unit nS``."""
+    """Spell an option in a message as its reader would type it.
+
+    That is ``unit='nS'`` for a caller in Python, and ``--unit nS`` within `as_flags`. Every message names its options
+    through this function. Call it when the message is raised, and not when the module is imported.
+    """
+    if isinstance(value, float):
+        value = int(value) if value.is_integer() else float(f"{value:g}")
     if not _as_flags.get():
         return f"{name}=" if value is None else f"{name}={value!r}"
     flag = "--" + name.replace("_", "-")
-    return flag if value is None or value is True else f"{flag} {value}"
+    if value is None or value is True:
+        return flag
+    is_punctuation = value in (",", ".")  # which would be lost in a sentence without its quotes
+    return f"{flag} {value!r}" if is_punctuation else f"{flag} {value}"
 
 
 def named(name: str) -> str:
@@ -61,10 +74,15 @@ def in_scripts(advice: str) -> str:
     return "" if _as_flags.get() else advice
 
 
+def uses_flags() -> bool:
+    """Return whether messages name flags, so that a caller can pass that on to other processes."""
+    return _as_flags.get()
+
+
 @contextmanager
-def as_flags() -> Iterator[None]:
-    """Let messages name the command line's flags instead of keywords."""
-    token = _as_flags.set(True)
+def as_flags(enabled: bool = True) -> Iterator[None]:
+    """Let messages name the command line's flags instead of keywords. Only the command line turns this on."""
+    token = _as_flags.set(enabled)
     try:
         yield
     finally:

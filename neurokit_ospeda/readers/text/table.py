@@ -12,17 +12,25 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
-from ...core.messages import warn
+from ...core.messages import option, warn
 from ..columns import is_marker
 from .decoding import MISSING, NUMBER, as_texts, bare, decimal_mark, to_numbers
 
-_SAMPLE = 600  # lines with content from which the layout is judged
-_HEAD = 500_000  # characters that hold those lines
-_SPARE = 3  # columns that show rows which are too long
-_SEPARATORS = ("\t", ";", "|", ",")  # in their order of precedence
-_THROUGHOUT = 0.8  # share of the lines; a separator that fits as many is not outdone by a later one
-_TOTALS, _MEANS = ("total", "sum"), ("mean", "average")  # how a sheet's last row begins; a mean may be a condition
+# The layout is judged from this many lines with content, which are sought in the first `_HEAD_CHARACTERS`.
+_SAMPLE_LINES = 600
+_HEAD_CHARACTERS = 500_000
+# This many more columns than expected are read, so that a row which is too long can be noticed.
+_SPARE_COLUMNS = 3
+# The separators, in their order of precedence. The comma is last, because it may be a decimal mark.
+_SEPARATORS = ("\t", ";", "|", ",")
+# A separator that fits this share of the lines is accepted, even if a later one fits more. The rest may be remarks.
+_ENOUGH_LINES = 0.8
+# The words with which a spreadsheet's last row of totals or of means begins. "Mean" may also be a condition.
+_TOTALS = ("total", "sum")
+_MEANS = ("mean", "average")
+# The cells that pandas is to read as missing, in a column of numbers.
 _NO_VALUE = ["", "NaN", "nan", "NA", "n/a"]
+# A clock time, perhaps after a date.
 CLOCK = re.compile(r"(\d.*[ T])?\d+:\d\d.*")
 # A quoted cell with line breaks.
 _BROKEN_CELL = re.compile(r'(?<![^\t;,|\n])"(?![\t;,|\n])(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){1,5}"(?=[\t;,|\n]|$)')
@@ -50,53 +58,82 @@ class Table:
 
     def any_numbers(self, column: int) -> Floats:
         """Return a column as numbers, with NaN for any other text."""
-        return to_numbers(self.body[column], self.decimal)[0]
+        return to_numbers(self.body[column], self.decimal).values
 
     def numbers(self, column: int) -> Floats:
         """Return a column as numbers, or raise an error that names the first cell that is none."""
-        values, bad = to_numbers(self.body[column], self.decimal)
-        if bad.any():
-            line = self.body.index[bad.argmax()]
-            cell = self.body[column][line]
-            other = "." if self.decimal == "," else ","
-            would_help = not to_numbers(self.body[column], other)[1].any()
-            remedy = (
-                f"Give the decimal mark with --decimal '{other}'." if would_help else "Correct it, or leave it empty."
-            )
-            raise ValueError(f"Line {line}, column {column + 1}: {str(cell)[:40]!r} is not a number. {remedy}")
-        return values
+        values, is_word = to_numbers(self.body[column], self.decimal)
+        if not is_word.any():
+            return values
+        line = self.body.index[is_word.argmax()]
+        cell = self.body[column][line]
+        other_mark = "." if self.decimal == "," else ","
+        if to_numbers(self.body[column], other_mark).is_word.any():
+            remedy = "Correct it, or leave it empty."
+        else:
+            remedy = f"Give the decimal mark with {option('decimal', other_mark)}."
+        raise ValueError(f"Line {line}, column {column + 1}: {str(cell)[:40]!r} is not a number. {remedy}")
 
 
 def parse_table(text: str, decimal: str | None = None) -> Table:
-    """Split a text into its notes and its body."""
-    text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[:_HEAD]) + text[_HEAD:]
-    head: list[tuple[int, str]] = []
+    """Work out the layout of a delimited text, and split it into the notes above its table and the table's body.
+
+    Parameters
+    ----------
+    text : str
+        The whole file.
+    decimal : {".", ","}, optional
+        The decimal mark. By default, the numbers show it.
+
+    Returns
+    -------
+    Table
+    """
+    # Take a sample of lines with content, each with its number. A quoted cell may have broken a header's line.
+    start = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[:_HEAD_CHARACTERS])
+    text = start + text[_HEAD_CHARACTERS:]
+    line_numbers: list[int] = []
+    lines: list[str] = []
     for number, match in enumerate(re.finditer(r"[^\n]*\n?", text)):
-        if match.group().strip(' \t\n;,|"') or match.group() == '""\n':
-            head.append((number, match.group().rstrip("\n")))
-        if len(head) == _SAMPLE:
+        line = match.group()
+        if line.strip(' \t\n;,|"') or line == '""\n':
+            line_numbers.append(number)
+            lines.append(line.rstrip("\n"))
+        if len(lines) == _SAMPLE_LINES:
             break
-    if not head:
+    if not lines:
         raise ValueError("The file is empty.")
-    declared = re.fullmatch(r'"?sep=(.|\\t)"?[;,\t]*', head[0][1].strip(" "), flags=re.IGNORECASE)
-    head = head[1:] if declared else head
-    lines = [line for _, line in head]
-    separator = declared[1].replace("\\t", "\t") if declared else _separator(lines, decimal)
+
+    # Excel's first line "sep=;" states the separator. Otherwise the lines show it.
+    if declared := re.fullmatch(r'"?sep=(.|\\t)"?[;,\t]*', lines[0].strip(" "), flags=re.IGNORECASE):
+        separator = declared[1].replace("\\t", "\t")
+        del line_numbers[0], lines[0]
+    else:
+        separator = _separator(lines, decimal)
+
+    # Find the first row of data.
     rows = [split_cells(line, separator) for line in lines]
     first, width = _body_start(rows)
     if first == 0 and _numbers_the_columns(*rows[:2]):
-        head, rows = head[1:], rows[1:]
+        del line_numbers[0], rows[0]
     decimal = decimal or _decimal_of(rows[first:])
-    worded = {index for row in rows[max(first - 2, 0) : first] for index, name in enumerate(row) if is_marker(name)}
-    above = head[first][0]
-    body, skipped = _read_body(text.split("\n", above)[-1], separator, decimal, width, above, worded, rows[first])
+
+    # Read the body. Columns of markers stay text, so that a label such as "007" is kept as it is.
+    header_rows = rows[max(first - 2, 0) : first]
+    text_columns = {index for row in header_rows for index, name in enumerate(row) if is_marker(name)}
+    lines_above = line_numbers[first]
+    body_text = text.split("\n", lines_above)[-1]
+    body, skipped = _read_body(body_text, separator, decimal, width, lines_above, text_columns, rows[first])
     return Table(rows[:first], body, decimal, skipped)
 
 
 def parse_under(
     text: str, at: int, decimal: str | None, as_text: bool = False, separator: str | None = None
 ) -> tuple[Table, list[str]]:
-    """Return the table under a format's own line of names, which starts `at` a character, and those names."""
+    """Return the table under a format's own line of names, and those names.
+
+    That line starts at the character with the index `at`. With `as_text`, no cell is converted to a number.
+    """
     line, _, rest = text[at:].partition("\n")
     separator = separator or separator_of(line)
     names = split_cells(line, separator)
@@ -107,12 +144,14 @@ def parse_rows(
     text: str, separator: str, decimal: str | None, above: int, names: Sequence[str] = (), as_text: bool = False
 ) -> Table:
     """Return a table of which every line is data, given the number of lines `above` it."""
-    rows = [split_cells(line, separator) for line in text.split("\n", _SAMPLE)[:_SAMPLE] if line.strip(' \t;,"')]
+    first_lines = text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    rows = [split_cells(line, separator) for line in first_lines if line.strip(' \t;,"')]
     if not rows:
         raise ValueError("The file holds no table of numbers.")
-    decimal, width = decimal or _decimal_of(rows), max(len(names), *map(len, rows))
-    worded = {index for index, name in enumerate(names) if as_text or is_marker(name) or "Stimuli" in name}
-    body, skipped = _read_body(text, separator, decimal, width, above, worded, rows[0], as_text)
+    decimal = decimal or _decimal_of(rows)
+    width = max(len(names), *map(len, rows))
+    text_columns = {index for index, name in enumerate(names) if as_text or is_marker(name) or "Stimuli" in name}
+    body, skipped = _read_body(text, separator, decimal, width, above, text_columns, rows[0], as_text)
     return Table([], body, decimal, skipped)
 
 
@@ -120,7 +159,8 @@ def separator_of(*lines: str, fits: Callable[[list[str]], bool] = lambda cells: 
     """Return the separator under which the cells of the most lines fit; a tab if none does. `more` are tried last."""
 
     def share(mark: str) -> float:
-        return min(sum(fits(split_cells(line, mark)) for line in lines) / max(len(lines), 1), _THROUGHOUT)
+        fitting = sum(fits(split_cells(line, mark)) for line in lines)
+        return min(fitting / max(len(lines), 1), _ENOUGH_LINES)  # on a tie, the earlier separator wins
 
     return max([*_SEPARATORS, *more], key=share)
 
@@ -132,8 +172,9 @@ def _numbers_the_columns(row: list[str], following: list[str] | None = None) -> 
         return False
     if len(numbers) > 2 or len(numbers) < len(row):
         return True
-    value = pd.to_numeric(following[-1].replace(",", "."), errors="coerce")  # with so few, it may be a sample
-    return bool(value % 1 and abs(value - len(numbers) + 1) > 0.1)
+    # "0" or "0,1" may also be a first sample. It is a header only if the next sample is a fraction, and far from it.
+    next_value = pd.to_numeric(following[-1].replace(",", "."), errors="coerce")
+    return bool(next_value % 1 and abs(next_value - len(numbers) + 1) > 0.1)
 
 
 def _decimal_of(rows: list[list[str]]) -> str:
@@ -146,33 +187,40 @@ def _read_body(
     decimal: str,
     width: int,
     above: int,
-    worded: set[int],
+    text_columns: set[int],
     first_row: list[str],
     as_text: bool = False,
 ) -> tuple[pd.DataFrame, int]:
-    """Return the rows, indexed by their line numbers, and how many empty ones lay among them."""
+    """Return the rows, indexed by their line numbers, and how many empty ones lay among them.
+
+    `text` begins with the `first_row`, and has so many lines `above` it in the file. The table has `width` columns,
+    of which the `text_columns` are not converted to numbers.
+    """
+    columns = range(width + _SPARE_COLUMNS)
+    missing_marks = {index: [""] if index in text_columns or as_text else _NO_VALUE for index in columns}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed columns are converted cell by cell
             body = pd.read_csv(
                 io.BytesIO(text.encode()),
                 sep=r"\s+" if separator == " " else separator,
-                names=range(width + _SPARE),
-                dtype=dict.fromkeys(worded, str),
+                names=columns,
+                dtype=dict.fromkeys(text_columns, str),
                 decimal=decimal,
                 skip_blank_lines=False,
                 skipinitialspace=separator != "\t",
                 keep_default_na=False,
-                na_values={index: [""] if index in worded or as_text else _NO_VALUE for index in range(width + _SPARE)},
+                na_values=missing_marks,
             )
     except pd.errors.ParserError as error:
         raise ValueError(f"The rows after line {above} differ in their cells ({str(error).strip()}).") from error
     body.index = pd.RangeIndex(len(body)) + above + 1
-    if (void := body.index[body.isna().all(axis=1)]).size:
-        # A row that says NaN is a lost sample, and keeps its place in time. So is pandas' lone "".
+    all_missing = body.index[body.isna().all(axis=1)]
+    if all_missing.size:
+        # Drop the blank lines. A row that says NaN is a lost sample, and keeps its place. So does pandas' lone "".
         lines = [*text.split("\n"), ""]
-        void_lines = {number: lines[number - above - 1] for number in void}
-        body = body.drop([number for number, line in void_lines.items() if line != '""' and not line.strip(' \t;,|"')])
+        texts = {number: lines[number - above - 1] for number in all_missing}
+        body = body.drop([number for number, line in texts.items() if line != '""' and not line.strip(' \t;,|"')])
     body = _drop_remarks(body, first_row, as_text)
     # A remark at the end of a row may hold the separator. An extra number means that the cells have shifted.
     spare = body.iloc[:, width:].dropna(how="all")
@@ -206,65 +254,83 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     def has_values(cells: list[str]) -> bool:
         return len(cells) > 1 and any(map(is_value, cells))
 
-    body = lines[len(lines) // 2 :]
+    middle = len(lines) // 2
+    body = lines[middle:]
     separator = separator_of(*body, fits=has_values, more=" ")
-    if np.mean([has_values(split_cells(line, separator)) for line in body]) < _THROUGHOUT:
+    if np.mean([has_values(split_cells(line, separator)) for line in body]) < _ENOUGH_LINES:
         return "\t"  # a single column
     if separator != ",":
         return separator
-    if sum(bool(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", line.strip())) for line in body) > len(body) / 2:
-        names = [line for line in lines[: len(lines) // 2] if not is_value(line.strip())]
-        counts = np.diff([int(whole) for line in body if (whole := line.partition(",")[0].strip()).isdecimal()])
-        if decimal is None and not names and (counts > 0).all():
+
+    # A line such as "4,25" may be two cells, or one number with a decimal comma.
+    ambiguous = [line for line in body if re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", line.strip())]
+    if len(ambiguous) > len(body) / 2:
+        headings = [line for line in lines[:middle] if not is_value(line.strip())]
+        before_comma = (line.partition(",")[0].strip() for line in body)
+        counts_up = (np.diff([int(whole) for whole in before_comma if whole.isdecimal()]) > 0).all()
+        if decimal is None and not headings and counts_up:
             raise ValueError(
                 f"A line such as {body[0]!r} may be one number with a decimal comma, or two. Say which with "
-                "--decimal ',' or --decimal '.'."
+                f"{option('decimal', ',')} or {option('decimal', '.')}."
             )
-        if decimal == "," or (decimal is None and not (names and "," in names[-1])):
+        has_two_names = bool(headings) and "," in headings[-1]
+        if decimal == "," or (decimal is None and not has_two_names):
             return "\t"
+    # The commas may also be decimal marks in numbers that spaces separate.
     between_spaces = all(re.fullmatch(r"\s*(-?\d+(,\d+)?\s+)+-?\d+(,\d+)?\s*", line) for line in body)
     return " " if between_spaces else ","
 
 
 def _body_start(rows: list[list[str]]) -> tuple[int, int]:
-    """Return the index of the first row of data, and the number of its columns."""
+    """Return the index of the first row of data, and the number of its columns.
+
+    The lower half of the rows is past any notes, and shows which columns are numeric. The data begin with the first
+    three rows in a row that have numbers there, or earlier if the rows above those only lack or mistype a value.
+    """
     lower = rows[len(rows) // 2 :]
     counts = Counter(index for row in lower for index, cell in enumerate(row) if is_value(cell))
     numeric = [index for index, count in counts.items() if count >= len(lower) / 2]
-    usual = Counter(map(len, lower)).most_common(1)[0][0] if lower else 0
+    usual_width = Counter(map(len, lower)).most_common(1)[0][0] if lower else 0
 
     def is_data(row: list[str]) -> bool:
         cells = [row[index] if index < len(row) else "" for index in numeric]
         no_words = all(is_value(cell) or cell.lower() in MISSING for cell in cells)
         return any(map(is_value, cells)) and no_words
 
-    flags = [is_data(row) and len(row) > max(numeric) for row in rows]
-    first = next((index for index in range(len(rows)) if all(flags[index : index + 3])), None)
+    is_whole_row = [is_data(row) and len(row) > max(numeric) for row in rows]
+    first = next((index for index in range(len(rows)) if all(is_whole_row[index : index + 3])), None)
     if first is None:
         raise ValueError("The file holds no table of numbers.")
+
     # Rows with missing or mistyped cells just under the header still belong to the data.
     while first:
-        row, above = rows[first - 1], rows[first - 2] if first > 1 else []
-        as_wide = len(row) == len(above) == usual
-        under_table = as_wide and (flags[first - 2] or all(map(_is_name, above)))
-        all_missing = all(cell.lower() in MISSING - {"-"} for cell in row)
-        is_mistyped = under_table and any(map(is_value, row))
-        if not (is_data(row) or all_missing or is_mistyped):
+        row = rows[first - 1]
+        above = rows[first - 2] if first > 1 else []
+        is_as_wide = len(row) == len(above) == usual_width
+        is_within_table = is_as_wide and (is_whole_row[first - 2] or all(map(_is_name, above)))
+        is_all_missing = all(cell.lower() in MISSING - {"-"} for cell in row)
+        is_mistyped = is_within_table and any(map(is_value, row))
+        if not (is_data(row) or is_all_missing or is_mistyped):
             break
         first -= 1
-    longer = [row for row in rows[first:] if len(row) > usual]
-    remarks = [row for row in longer if _is_name(row[usual - 1])]  # that hold the separator
-    return first, max(len(row) for row in rows[max(first - 1, 0) :] if row not in remarks)
+
+    # A remark in the last cell may hold the separator. Such a row does not make the table wider.
+    longer = [row for row in rows[first:] if len(row) > usual_width]
+    with_remarks = [row for row in longer if _is_name(row[usual_width - 1])]
+    from_header_on = rows[max(first - 1, 0) :]
+    return first, max(len(row) for row in from_header_on if row not in with_remarks)
 
 
 def _drop_remarks(body: pd.DataFrame, first_row: list[str], is_sheet: bool) -> pd.DataFrame:
     """Drop comment lines, and a footer such as a row of totals."""
     if pd.api.types.is_numeric_dtype(body[0]):
         return body
-    if numbered := is_value(first_row[0]):
+    numbered = is_value(first_row[0])
+    if numbered:
         leading = body[0].astype(object).fillna("NaN").astype(str).str.strip()
         is_comment = leading.str.match(r"#(\s|$)|//|```")
-        body = body[~(is_comment | (leading == "") & body.iloc[:, 1:].isna().all(axis=1))]
+        is_blank = (leading == "") & body.iloc[:, 1:].isna().all(axis=1)
+        body = body[~(is_comment | is_blank)]
     end = len(body)
     while end > 1 and _is_footer(as_texts(body.iloc[end - 1]).str.strip().tolist(), numbered, is_sheet):
         end -= 1
@@ -272,7 +338,11 @@ def _drop_remarks(body: pd.DataFrame, first_row: list[str], is_sheet: bool) -> p
 
 
 def _is_footer(row: list[str], numbered: bool, is_sheet: bool) -> bool:
-    """Tell whether a last row is a remark. Under `numbered` rows, any word begins one; but a sheet's may be a slip."""
+    """Return whether the last row of a table is a remark, and no data.
+
+    `numbered` says that the other rows begin with a number. In a recording, a row that begins with a word is then a
+    remark. In a sheet of events it may be a typing error, so only a sentence, a total or a mean counts.
+    """
     if not is_sheet:
         return numbered and bool(re.match(r"[^\W\d]|[<*=]\D", row[0])) and row[0].lower() not in MISSING
     first, *others = [cell for cell in row if cell] or [""]

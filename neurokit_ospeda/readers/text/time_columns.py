@@ -4,171 +4,247 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.messages import warn
+from ...core.arrays import Floats, Ints
+from ...core.messages import option, warn
 from ..columns import plain_name, words
 from .decoding import bare, to_numbers
 from .table import CLOCK, Table
-from .timing import clock_seconds, is_time, seconds_per, shared_clock
+from .timing import clock_seconds, is_time, seconds_per, warn_if_clocks_differ
 
-_AGREE = 0.05  # share by which two sources of the rate may differ
-_TICKS = (1.0, 1e-3, 1e-6, 1e-7, 1e-9, 60.0, 86400.0)  # s; what a column without a unit may count
-_LOSSES = 1.5  # lost samples lengthen the mean step by less than this factor
-_RATES = (0.9, 20_000.0)  # Hz at which EDA is recorded
-# Where today's dates lie on each clock, and its tick in s.
-_EPOCHS = (
+# Two sources of the sampling rate agree if they differ by no more than this share.
+_RATE_TOLERANCE = 0.05
+# The units, in s, that a column of time may count if it states none. This module calls such a unit its tick.
+_TICKS = (1.0, 1e-3, 1e-6, 1e-7, 1e-9, 60.0, 86400.0)
+# Lost samples lengthen the mean step between rows by less than this factor. Beyond it, rows share their timestamps.
+_LOSS_FACTOR = 1.5
+# EDA is recorded at rates within this range, in Hz.
+_LOWEST_RATE = 0.9
+_HIGHEST_RATE = 20_000.0
+# For each common calendar: the lowest and the highest number that is a date of our times, and the tick in s.
+_CALENDARS = (
     (6.2e17, 6.7e17, 1e-7),  # .NET
     (1.2e17, 1.6e17, 1e-7),  # Windows
     *((6e8 / tick, 4e9 / tick, tick) for tick in (1.0, 1e-3, 1e-6, 1e-9)),  # Unix
     (3e4, 7e4, 86400.0),  # spreadsheets
     (7.2e5, 7.7e5, 86400.0),  # MATLAB
 )
-_RESTART = 4  # steps back at once, as where the time within a trial starts again
-_STRETCHES = 15  # in which a column's pace is measured, so that a jump spoils only one
+# No Unix time of our days in milliseconds is smaller than this.
+_EARLIEST_UNIX_MILLISECONDS = 6e8 / 1e-3
+# A column starts again, as the time within a trial does, where it goes back by more than this many usual steps.
+_RESTART_STEPS = 4
+# A column's mean step is measured in this many parts, and the median is taken, so that a jump spoils only one part.
+_PARTS = 15
+
+
+class StatedRate(NamedTuple):
+    """A sampling rate that another part of the file gives."""
+
+    source: str  # as a message names it
+    rate: float  # Hz
 
 
 class TimeColumn(NamedTuple):
     """A column of time."""
 
     name: str
-    values: Floats  # from its first; NaN where a cell is empty
-    first: float
+    values: Floats  # in the column's own unit, less the first value; NaN where a cell is empty
+    first: float  # that first value
     tick: float | None  # s per unit, if the column says so
-    pace: float  # units per row
-    distinct: int
+    mean_step: float  # units per row
+    distinct: int  # how often its value rises; a coarse clock repeats its values
     of_day: bool  # whether it tells the time of day, as a computer's clock does
+
+    def rate_with(self, tick: float) -> float:
+        """Return the sampling rate in Hz that the column gives if its unit lasts `tick` seconds."""
+        return 1 / (self.mean_step * tick)
 
 
 def row_times(
     table: Table, names: list[str], units: list[str | None], skip: int, noted: float | None, given: float | None
 ) -> Floats | None:
-    """Return the seconds of each row; None if no column tells. `noted` is the header's rate, `given` the user's."""
+    """Return the time of each row in s from the first, from the best of a table's columns of time.
+
+    Parameters
+    ----------
+    table : Table
+    names, units : list
+        The name and the stated unit of each column.
+    skip : int
+        The index of the EDA's column.
+    noted, given : float or None
+        The rates in Hz that the file's header states, and that the user gave.
+
+    Returns
+    -------
+    ndarray, shape (n_rows,), or None
+        NaN for a row without a time. None if no column tells the time.
+    """
     columns = _time_columns(table, names, units, skip, tolerant=bool(noted or given))
     if not columns:
         return None
+
+    # Of the columns with about the finest resolution, prefer one that states its unit, and then one that suggests it.
     most = max(column.distinct for column in columns)
-    fine = [column for column in columns if column.distinct > 0.9 * most]
-    main = min(fine, key=lambda column: (column.tick is None, _guess_tick(column) is None))
-    others = [(repr(w.name), 1 / (w.pace * w.tick)) for w in columns if w.tick and w is not main]
-    if main.tick and given and not _RATES[0] < 1 / (main.pace * main.tick) < _RATES[1]:
+    finest = [column for column in columns if column.distinct > 0.9 * most]
+    main = min(finest, key=lambda column: (column.tick is None, _guess_tick(column) is None))
+    others = [
+        StatedRate(repr(column.name), column.rate_with(column.tick))
+        for column in columns
+        if column.tick and column is not main
+    ]
+
+    # Convert it to seconds.
+    if main.tick and given and not _LOWEST_RATE < main.rate_with(main.tick) < _HIGHEST_RATE:
         main = main._replace(tick=_fitting_tick(main, given) or main.tick)  # the column's unit is mislabelled
+    of_header = [StatedRate("the header", noted)] if noted else []
+    times = main.values * (main.tick or _tick_of(main, others + of_header, given))
+
+    # Stimuli are timed by the computer, so its clock wins if the device's has drifted away from it.
+    computer = next((column for column in columns if column.of_day), None)
+    if computer is not None and not main.of_day and (tick := computer.tick or _guess_tick(computer)):
+        computer_times = computer.values * tick
+        if warn_if_clocks_differ(main.name, times, computer.name, computer_times):
+            return computer_times
+
     if main.tick:
-        used = 1 / (main.pace * main.tick)
-        times = main.values * main.tick
-    else:
-        times = main.values * _tick_of(main, others + ([("the header", noted)] if noted else []), given)
-    computer = next((column for column in columns if column.of_day), main)
-    if not main.of_day and computer is not main and (tick := computer.tick or _guess_tick(computer)):
-        shared = shared_clock(main.name, times, computer.name, computer.values * tick)
-        if shared is not times:
-            return shared
-    for name, rate in others if main.tick else ():
-        if not np.isclose(rate, used, rtol=_AGREE):
-            warn(f"{main.name!r} gives {used:.4g} Hz, which was used, but {name} {rate:.4g} Hz.")
+        used = main.rate_with(main.tick)
+        for source, rate in others:
+            if not np.isclose(rate, used, rtol=_RATE_TOLERANCE):
+                warn(f"{main.name!r} gives {used:.4g} Hz, which was used, but {source} {rate:.4g} Hz.")
     return times
 
 
-def _tick_of(column: TimeColumn, others: list[tuple[str, float]], given: float | None) -> float:
-    """Work out the unit of a column that states none, from the rates that `others` in the file give, or the user."""
-    for _, rate in others:
-        if tick := _fitting_tick(column, rate):
+def _tick_of(column: TimeColumn, others: list[StatedRate], given: float | None) -> float:
+    """Return the unit in s of a column that states none, from the rates that the file states or the user has given."""
+    # Best is a usual unit under which the column gives one of those rates.
+    for other in others:
+        if tick := _fitting_tick(column, other.rate):
             return tick
     if given and (tick := _fitting_tick(column, given)):
         return tick
+
+    # Otherwise the column may count samples, and a known rate gives their length.
     guess = _guess_tick(column)
-    reading = f"{column.name!r} has no unit, and suggests {1 / (column.pace * guess):.4g} Hz" if guess else ""
+    reading = f"{column.name!r} has no unit, and suggests {column.rate_with(guess):.4g} Hz" if guess else ""
     if given:
         if guess:
-            warn(f"{reading}; --sampling-rate {given:g} was used instead.")
+            warn(f"{reading}; {option('sampling_rate', given)} was used instead.")
         return 1 / (_usual_step(column) * given)
-    if others and guess:
-        raise ValueError(f"{reading}, but {others[0][0]} gives {others[0][1]:.4g} Hz. Say which with --sampling-rate.")
     if others:
-        return 1 / (_usual_step(column) * others[0][1])
+        source, rate = others[0]
+        if guess:
+            raise ValueError(f"{reading}, but {source} gives {rate:.4g} Hz. Say which with {option('sampling_rate')}.")
+        return 1 / (_usual_step(column) * rate)
+
+    # No rate is known, so only the size of the column's numbers can tell.
     if guess is None:
         raise ValueError(
-            f"The column {column.name!r} may count seconds, milliseconds or samples. Give --sampling-rate."
+            f"The column {column.name!r} may count seconds, milliseconds or samples. Give {option('sampling_rate')}."
         )
-    if guess == 1e-3 and column.first < _EPOCHS[3][0]:
-        warn(f"The column {column.name!r} has no unit and was read as milliseconds. Confirm it with --sampling-rate.")
+    if guess == 1e-3 and column.first < _EARLIEST_UNIX_MILLISECONDS:
+        warn(
+            f"The column {column.name!r} has no unit and was read as milliseconds. Confirm it with "
+            f"{option('sampling_rate')}."
+        )
     return guess
 
 
 def _fitting_tick(column: TimeColumn, rate: float) -> float | None:
-    steps = (column.pace, _usual_step(column))
-    return next((t for t in _TICKS if any(np.isclose(step * t * rate, 1, rtol=_AGREE) for step in steps)), None)
+    """Return the first of the `_TICKS` under which a column gives a rate in Hz; None if none does."""
+    steps = (column.mean_step, _usual_step(column))
+    for tick in _TICKS:
+        if any(np.isclose(step * tick * rate, 1, rtol=_RATE_TOLERANCE) for step in steps):
+            return tick
+    return None
 
 
 def _usual_step(column: TimeColumn) -> float:
-    """Return the step between rows where none is lost."""
+    """Return the step between rows where no sample is lost, in the column's unit."""
     median = float(np.nanmedian(np.diff(column.values)))
-    return median if median <= column.pace < _LOSSES * median else column.pace
+    return median if median <= column.mean_step < _LOSS_FACTOR * median else column.mean_step
 
 
-def _date_tick(first: float, pace: float) -> float | None:
-    """Return the tick in s of the calendar on which a column's first value is a date of our times."""
-    fitting = (tick for low, high, tick in _EPOCHS if low < first < high)
-    return next((tick for tick in fitting if _RATES[0] < 1 / (pace * tick) < _RATES[1]), None)
+def _date_tick(first: float, mean_step: float) -> float | None:
+    """Return the tick in s of a calendar on which `first` is a date of our times, and the rate is one for EDA."""
+    for earliest, latest, tick in _CALENDARS:
+        if earliest < first < latest and _LOWEST_RATE < 1 / (mean_step * tick) < _HIGHEST_RATE:
+            return tick
+    return None
 
 
 def _guess_tick(column: TimeColumn) -> float | None:
-    if tick := _date_tick(column.first, column.pace):
+    """Return the unit in s that the size of a column's numbers suggests. A step of about 1 may count samples."""
+    if tick := _date_tick(column.first, column.mean_step):
         return tick
-    if 1e-4 <= column.pace < 0.9:
+    if 1e-4 <= column.mean_step < 0.9:
         return 1.0
-    return 1e-3 if 1.5 < column.pace <= 1000 else None  # as seconds, this would be too slow for EDA
+    return 1e-3 if 1.5 < column.mean_step <= 1000 else None  # as seconds, this would be too slow for EDA
 
 
 def _time_columns(
     table: Table, names: list[str], units: list[str | None], skip: int, tolerant: bool
 ) -> list[TimeColumn]:
-    """Return the columns of time that move forward. One that is faulty matters only if nothing else tells the time."""
-    found, faults = [], []
+    """Return the columns of time that move forward.
+
+    A faulty column matters only if no other tells the time. It is then an error, or a warning if the caller is
+    `tolerant` because it knows the rate.
+    """
+    found = []
+    faults: list[ValueError] = []
+    give_rate = option("sampling_rate")
     for index, name in enumerate(names):
         cells = table.body[index].dropna()
         if index == skip or cells.size < max(3, len(table.body) / 2):
             continue
-        clock = bool(CLOCK.fullmatch(bare(str(cells.iloc[1]))))
-        named_as_time = is_time(name) and words(name) != ["date"]
-        if not (clock or named_as_time) or cells.nunique() <= 2:
+        is_clock = bool(CLOCK.fullmatch(bare(str(cells.iloc[1]))))
+        is_named_as_time = is_time(name) and words(name) != ["date"]
+        if not (is_clock or is_named_as_time) or cells.nunique() <= 2:
             continue
         try:
-            values = clock_seconds(table.body[index]) if clock else _numbers(table, index)
+            values = clock_seconds(table.body[index]) if is_clock else _numbers(table, index)
         except ValueError as error:
             faults.append(error)
             continue
+
+        # Check that the times move forward, and finely enough.
         rows = np.flatnonzero(np.isfinite(values))
         steps = np.diff(values[rows])
         if np.all(steps <= 0) and plain_name(name) in ("time", "timestamp", "datetime"):
             raise ValueError(f"The times in {name!r} run backwards. Sort the rows, with the oldest first.")
-        if clock and np.all(steps % 60 == 0) and np.mean(steps == 0) > 0.9:
-            faults.append(ValueError(f"The times in {name!r} are whole minutes. Give --sampling-rate."))
+        if is_clock and np.all(steps % 60 == 0) and np.mean(steps == 0) > 0.9:
+            faults.append(ValueError(f"The times in {name!r} are whole minutes. Give {give_rate}."))
             continue
         if np.sum(steps < 0) >= 0.1 * np.count_nonzero(steps):
-            faults.append(
-                ValueError(f"The times in {name!r} are out of order. Sort the rows, or give --sampling-rate.")
-            )
+            faults.append(ValueError(f"The times in {name!r} are out of order. Sort the rows, or give {give_rate}."))
             continue
-        changes = rows[1:][steps > 0]
-        marks = np.unique(changes[np.linspace(0, changes.size - 1, _STRETCHES + 1).astype(int)])
-        paces = np.diff(values[marks]) / np.diff(marks)
-        pace = float(np.median(paces)) if paces.size else 0
-        tick = 1.0 if clock else seconds_per(f"{name} {units[index] or ''}")
-        restarts = np.sum(steps < -_RESTART * pace)
-        if restarts > 1 and np.ptp(values[rows]) < pace * rows.size / 2:
-            faults.append(ValueError(f"The times in {name!r} start again and again. Give --sampling-rate."))
-        elif pace > 0:
+        rising_rows = rows[1:][steps > 0]
+        mean_step = _mean_step(values, rising_rows)
+        restarts = np.sum(steps < -_RESTART_STEPS * mean_step)
+        if restarts > 1 and np.ptp(values[rows]) < mean_step * rows.size / 2:
+            faults.append(ValueError(f"The times in {name!r} start again and again. Give {give_rate}."))
+        elif mean_step > 0:
             first = values[rows[0]]
-            of_day = clock or _date_tick(first, pace) is not None
-            found.append(TimeColumn(name, values - first, first, tick, pace, changes.size, of_day))
-    if faults and not found and not tolerant:
-        raise faults[0]
+            tick = 1.0 if is_clock else seconds_per(f"{name} {units[index] or ''}")
+            of_day = is_clock or _date_tick(first, mean_step) is not None
+            found.append(TimeColumn(name, values - first, first, tick, mean_step, rising_rows.size, of_day))
+
     if faults and not found:
-        warn(f"{str(faults[0]).partition('. ')[0]}, so the rows were taken as evenly spaced.")
+        if not tolerant:
+            raise faults[0]
+        cause = str(faults[0]).partition(". ")[0]
+        warn(f"{cause}, so the rows were taken as evenly spaced.")
     return found
 
 
+def _mean_step(values: Floats, rising_rows: Ints) -> float:
+    """Return a column's step per row, measured between rows at which its value has just risen; 0 if there are none."""
+    chosen = np.linspace(0, rising_rows.size - 1, _PARTS + 1).astype(int)
+    edges = np.unique(rising_rows[chosen])
+    steps = np.diff(values[edges]) / np.diff(edges)
+    return float(np.median(steps)) if steps.size else 0
+
+
 def _numbers(table: Table, index: int) -> Floats:
-    """Return a column of time. A few cells that are no numbers count as empty."""
-    values, bad = to_numbers(table.body[index], table.decimal)
-    return values if bad.mean() < 0.01 else table.numbers(index)
+    """Return a column of time as numbers. If under 1% of its cells are words, they count as empty."""
+    values, is_word = to_numbers(table.body[index], table.decimal)
+    return values if is_word.mean() < 0.01 else table.numbers(index)

@@ -2,13 +2,14 @@
 
 import re
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
 from ...core.arrays import Bools, Floats
-from ...core.messages import warn
+from ...core.messages import option, warn
 from ..columns import words
 from .decoding import as_texts
 
@@ -22,9 +23,24 @@ _SECONDS = {
     **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hrs", "hours"], 3600.0),
 }
-_CLOCKS_DIFFER = (0.002, 0.2)  # share of the duration: by less, two clocks agree; by more, one is no clock
-_OUR_TIMES = (1e9, 4e9)  # s of Unix time: from 2001 on
-_WILD = 1.0  # s; a stamp this far from its neighbours' is corrupt
+# Two clocks agree if the durations that they give differ by less than this share, which is more than a quartz drifts.
+_CLOCKS_AGREE = 0.002
+# If they differ by more than this share, one of the two columns is no clock at all.
+_NOT_A_CLOCK = 0.2
+# The range of Unix times, in s, that are dates of our times: from 2001 to 2096.
+_OUR_TIMES = (1e9, 4e9)
+# A timestamp is an outlier if it lies this many seconds, and `_OUTLIER_STEPS` usual steps, from its neighbours' median.
+_OUTLIER_SECONDS = 1.0
+_OUTLIER_STEPS = 20
+# A header's sampling interval and that of a rounded time column agree if they differ by no more than this share.
+_INTERVAL_TOLERANCE = 0.03
+
+
+class FixedTimes(NamedTuple):
+    """The timestamps of a table, with the empty and the outlying ones replaced."""
+
+    times: Floats  # s
+    is_kept: Bools  # False for a row that has no timestamp and either no value or no timestamp after it
 
 
 def is_time(name: str) -> bool:
@@ -42,18 +58,22 @@ def seconds_per(label: str) -> float | None:
 def clock_seconds(cells: pd.Series) -> Floats:
     """Return dates and clock times as seconds; NaN where a cell is empty."""
     text = as_texts(cells).str.strip(" '").str.removeprefix("0 days ")
-    text = text.str.replace(r"(:\d\d),(\d)|(:\d\d:\d\d):(\d{3})$", r"\1\3.\2\4", regex=True)  # marks before a fraction
+    # A fraction of a second may follow a comma or a colon.
+    text = text.str.replace(r"(:\d\d),(\d)|(:\d\d:\d\d):(\d{3})$", r"\1\3.\2\4", regex=True)
     if re.fullmatch(r"\d+:\d\d(:\d\d)?(\.\d+)?", text[text != ""].iloc[0]):
         parts = text.str.split(":", expand=True).apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
         seconds = parts @ 60.0 ** np.arange(parts.shape[1])[::-1]
         known = np.isfinite(seconds)
-        turn = DAY if parts.shape[1] == 3 else 3600  # midnight, or the full hour
-        back = -np.diff(seconds[known], prepend=0) / turn
-        at_noon = (turn == DAY) & (np.abs(back - 0.5) < 0.01)  # a 12-hour clock goes from 12:59 to 1:00
-        seconds[known] += turn * np.cumsum((back > 0.9) + at_noon / 2)
+        # Unwrap the clock, which starts again at midnight, or at the full hour if it shows no hours.
+        period = DAY if parts.shape[1] == 3 else 3600
+        periods_back = -np.diff(seconds[known], prepend=0) / period
+        wraps = np.where(periods_back > 0.9, 1.0, 0.0)
+        if period == DAY:
+            wraps[np.abs(periods_back - 0.5) < 0.01] = 0.5  # a 12-hour clock goes from 12:59 to 1:00
+        seconds[known] += period * np.cumsum(wraps)
         return seconds
     readings = [(stamps - stamps.min()).dt.total_seconds().to_numpy() for stamps in date_readings(text)]
-    return min(readings, key=np.nanmax)  # the wrong order turns a midnight into a month
+    return min(readings, key=np.nanmax)  # with day and month swapped, passing midnight would take a month
 
 
 def date_readings(text: pd.Series) -> list[pd.Series]:
@@ -96,8 +116,10 @@ def time_of_day_in(cell: str) -> float | None:
     if not found:
         return None
     hours, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups()[:3])
-    if half := found[4]:
-        hours = hours % 12 + 12 * (half == "P")
+    if found[4] == "A":
+        hours %= 12
+    elif found[4] == "P":
+        hours = hours % 12 + 12
     return 3600 * hours + 60 * minutes + seconds if 0 < hours < 24 else None
 
 
@@ -106,47 +128,71 @@ def check_interval(stated: float, times: Floats) -> float:
     known = np.flatnonzero(np.isfinite(times))
     if known.size <= 10:
         return stated
-    first, last = known[0], known[-1]
+    first, last = known[[0, -1]]
     measured = (times[last] - times[first]) / (last - first)
-    if measured <= 0 or np.isclose(measured, stated, rtol=0.03):
+    if measured <= 0 or np.isclose(measured, stated, rtol=_INTERVAL_TOLERANCE):
         return stated
     warn(f"The header gives {1 / stated:g} Hz, but the time column {1 / measured:.5g} Hz, which was used.")
     return float(f"{measured:.4g}")
 
 
-def shared_clock(device_name: str, device: Floats, computer_name: str, computer: Floats) -> Floats:
-    """Return the device's times, unless they disagree with the computer's, which the stimuli share. All are in s."""
+def warn_if_clocks_differ(device_name: str, device: Floats, computer_name: str, computer: Floats) -> bool:
+    """Compare a device's clock with the computer's, and return whether the computer's should be used instead.
+
+    The device's timestamps are the more even ones, but the stimuli are timed by the computer. Both arrays hold a time
+    in s for each row, or NaN. The names are those of their columns.
+    """
     both = np.flatnonzero(np.isfinite(device) & np.isfinite(computer))
     if both.size < max(3, device.size / 2):
-        return device
-    own, shared = (times[both[-1]] - times[both[0]] for times in (device, computer))
-    longest_step = np.quantile(np.abs(np.diff(computer[both])), 0.999)  # by which coarse or late stamps may err
-    least, most = _CLOCKS_DIFFER
-    negligible = max(least * own, 2 * longest_step)
-    if not negligible < abs(shared - own) < most * own:
-        return device
+        return False
+    device_duration = device[both[-1]] - device[both[0]]
+    computer_duration = computer[both[-1]] - computer[both[0]]
+    # Coarse or late timestamps may be off by their longest step, at either end.
+    longest_step = np.quantile(np.abs(np.diff(computer[both])), 0.999)
+    negligible = max(_CLOCKS_AGREE * device_duration, 2 * longest_step)
+    if not negligible < abs(computer_duration - device_duration) < _NOT_A_CLOCK * device_duration:
+        return False
     warn(
-        f"The recording lasts {own:.1f} s by {device_name!r}, but {shared:.1f} s by {computer_name!r}. The latter "
-        "was used, since stimuli are timed by the computer.",
+        f"The recording lasts {device_duration:.1f} s by {device_name!r}, but {computer_duration:.1f} s by "
+        f"{computer_name!r}. The latter was used, since stimuli are timed by the computer.",
         "two clocks",
     )
-    return computer
+    return True
 
 
-def mend_stamps(times: Floats, filled: Bools) -> tuple[Floats, Bools]:
-    """Give a row with no stamp, or a wild one, its place among the others. Return the times, and the rows to keep."""
-    at = np.flatnonzero(np.isfinite(times))
-    if at.size < 3:
-        raise ValueError("The time column holds under three times. Fill it, or remove it and give --sampling-rate.")
-    known = times[at]
-    tolerance = max(_WILD, 20 * float(np.quantile(np.abs(np.diff(known)), 0.75)))
-    if (wild := np.abs(known - median_filter(known, 7, mode="nearest")) > tolerance).any():
-        warn(f"{wild.sum()} time stamps lie far from their neighbours', and were replaced.")
-        at = at[~wild]
-    if at.size == times.size:
-        return times, np.ones(times.size, dtype=bool)
+def fix_timestamps(times: Floats, has_value: Bools) -> FixedTimes:
+    """Interpolate the time of each row whose timestamp is empty or an outlier.
+
+    Parameters
+    ----------
+    times : ndarray, shape (n_rows,)
+        In s; NaN where a row has no timestamp.
+    has_value : ndarray of bool, shape (n_rows,)
+        Whether the row holds a sample of the EDA.
+
+    Returns
+    -------
+    FixedTimes
+    """
+    stamped = np.flatnonzero(np.isfinite(times))
+    if stamped.size < 3:
+        raise ValueError(
+            f"The time column holds under three times. Fill it, or remove it and give {option('sampling_rate')}."
+        )
+    # A running median follows a lasting jump of the clock, but not a few corrupt timestamps.
+    known = times[stamped]
+    large_step = float(np.quantile(np.abs(np.diff(known)), 0.75))
+    tolerance = max(_OUTLIER_SECONDS, _OUTLIER_STEPS * large_step)
+    is_outlier = np.abs(known - median_filter(known, 7, mode="nearest")) > tolerance
+    if is_outlier.any():
+        warn(f"{is_outlier.sum()} time stamps lie far from their neighbours', and were replaced.")
+        stamped = stamped[~is_outlier]
+    if stamped.size == times.size:
+        return FixedTimes(times, np.ones(times.size, dtype=bool))
+
+    # Rows before the first timestamp are counted back from it at the usual step.
     rows = np.arange(times.size)
-    usual_step = np.median(np.diff(times[at]) / np.diff(at))
-    lead = np.minimum(rows - at[0], 0) * usual_step
-    kept = np.isfinite(times) | (filled & (rows < at[-1]))
-    return np.interp(rows, at, times[at]) + lead, kept
+    usual_step = np.median(np.diff(times[stamped]) / np.diff(stamped))
+    before_first = np.minimum(rows - stamped[0], 0) * usual_step
+    is_kept = np.isfinite(times) | (has_value & (rows < stamped[-1]))
+    return FixedTimes(np.interp(rows, stamped, times[stamped]) + before_first, is_kept)

@@ -1,1 +1,1 @@
-"""A module per maker's format, each with "is this mine?" and "read it"."""
+"""A module for each vendor's format, with a function that recognises it and one that reads it."""

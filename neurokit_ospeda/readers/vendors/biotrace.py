@@ -15,7 +15,8 @@ _TITLE = re.compile(r"RAW Data export file|Unbearbeiteter Daten-Export", re.IGNO
 _RATE = re.compile(r"(\d+)\W+Samples/se[ck]")
 _NAMES = re.compile(r"(?mi)^.*Sensor-\w+:.*$|^[^\w\n]*(?:TIME|ZEIT)[\t;,].*$")
 _EVENTS = ("events", "ereignisse")
-_OPEN_CIRCUIT = 232.5  # µS; what the amplifier reports, at 232.558, while no sensor is connected
+# While no sensor is connected, the amplifier reports 232.558 µS. Exports round that, so this range in µS stands for it.
+_OPEN_CIRCUIT = (232.5, 232.6)
 
 
 def is_biotrace(head: str) -> bool:
@@ -31,11 +32,14 @@ def read_biotrace(text: str, hints: Hints) -> Recording:
         raise ValueError(
             "This BioTrace export lacks its line of sensors or its output rate. Export it with the header."
         )
-    table, names = parse_under(re.sub(r'(?m)^"?<.*>\W*$', "", text), header.start(), hints.decimal)
-    sensors = [name if name.startswith("Sensor-") or hints.column else "" for name in names]  # the rest is derived
+    without_remarks = re.sub(r'(?m)^"?<.*>\W*$', "", text)  # such as <end of exported RAW data>
+    table, names = parse_under(without_remarks, header.start(), hints.decimal)
+    # Columns that are no sensor's are derived from one, and are read only if the user names them.
+    sensors = [name if name.startswith("Sensor-") or hints.column else "" for name in names]
     column = choose_column(sensors if any(sensors) else names, [None] * len(names), hints.column)
     values = table.numbers(column)
-    if (unplugged := (values > _OPEN_CIRCUIT) & (values < _OPEN_CIRCUIT + 0.1)).any():
+    unplugged = (values > _OPEN_CIRCUIT[0]) & (values < _OPEN_CIRCUIT[1])
+    if unplugged.any():
         warn(f"{unplugged.mean():.0%} of the samples are the amplifier's value for no sensor, and were made gaps.")
         table = replace(table, body=table.body.copy())
         table.body[column] = np.where(unplugged, np.nan, values)

@@ -17,15 +17,18 @@ from ..text.decoding import decimal_mark, decode, read_text, to_numbers
 from ..text.table import Table, parse_table
 from ..text.timing import unix_time
 
+# The files of an E4 export that hold no EDA.
 E4_OTHERS = {"acc.csv", "bvp.csv", "hr.csv", "ibi.csv", "temp.csv", "tags.csv", "info.txt"}
-_STREAMED = r"(?m)^\W*E4_{}\W+(\d+[.,]?\d*)\W?[ \t;]*(-?[\d.,]*\d)?"  # the stream, the Unix time and the value
+# A line of the streaming server: the stream's name, which is to be filled in, the Unix time and the value.
+_STREAMED = r"(?m)^\W*E4_{}\W+(\d+[.,]?\d*)\W?[ \t;]*(-?[\d.,]*\d)?"
+_RATE = 4  # Hz; the E4 records EDA at no other rate
 
 
 def is_e4(table: Table) -> bool:
     """Tell whether a table is one column that starts with a time stamp and a rate."""
     if table.body.iloc[:, 1:].notna().any(axis=None) or len(table.body) < 3:
         return False
-    start, rate = to_numbers(table.body[0].iloc[:2], table.decimal)[0]
+    start, rate = to_numbers(table.body[0].iloc[:2], table.decimal).values
     first_cell, second_cell = map(str, table.body[0].iloc[:2])
     starts_with_time = 6e8 < start < 4e9 or ":" in first_cell
     goes_on_with_time = rate > 1e6 or ":" in second_cell
@@ -34,23 +37,23 @@ def is_e4(table: Table) -> bool:
 
 def read_e4(table: Table, tags: str, hints: Hints) -> Recording:
     """Read an E4's ``EDA.csv``, given the text of its ``tags.csv``."""
-    samples = Table([], table.body.iloc[1:], table.decimal, 0).numbers(0)
-    if samples[0] != 4:
+    numbers = Table([], table.body.iloc[1:], table.decimal, 0).numbers(0)  # the rate, and then the samples
+    if numbers[0] != _RATE:
         raise ValueError(
-            f"Line 2 of this E4 file gives a rate of {samples[0]:g} Hz, but the EDA's is 4 Hz. Pass EDA.csv."
+            f"Line 2 of this E4 file gives a rate of {numbers[0]:g} Hz, but the EDA's is 4 Hz. Pass EDA.csv."
         )
     start = _e4_time(str(table.body[0].iloc[0]))
     pressed = [_e4_time(line) for line in tags.splitlines() if line.strip(" ,;\t")]
-    return with_tags(samples[1:], 4, start, pressed, hints, "Empatica E4", "EDA")
+    return with_tags(numbers[1:], _RATE, start, pressed, hints, "Empatica E4", "EDA")
 
 
 def with_tags(
     values: Floats, rate: float, start: float, tags: ArrayLike, hints: Hints, format: str, column: str
 ) -> Recording:
     """Return the recording of one of Empatica's devices, given the Unix times of its start and of its tags."""
-    events, began = event_table(np.subtract(tags, start), ["tag"] * np.size(tags)), unix_time(start)
+    events = event_table(np.subtract(tags, start), ["tag"] * np.size(tags))
     return make_recording(
-        values, hints, rate=rate, unit="uS", format=format, column=column, events=events, start_time=began
+        values, hints, rate=rate, unit="uS", format=format, column=column, events=events, start_time=unix_time(start)
     )
 
 
@@ -68,7 +71,8 @@ def read_e4_folder(table: Table, path: Path, hints: Hints) -> Recording:
     """Read an E4 file that lies unpacked, with its tags."""
     if path.name.lower() in E4_OTHERS:
         raise ValueError(f"{path.name} is another of the E4's signals. Pass EDA.csv.")
-    if len(tags := e4_tags(path)) > 1:
+    tags = e4_tags(path)
+    if len(tags) > 1:
         warn(f"{tags[0].name} and {tags[1].name} may both hold the tags, so none was read. Name one tags.csv.")
     return read_e4(table, read_text(tags[0]) if len(tags) == 1 else "", hints)
 
@@ -112,6 +116,7 @@ def read_e4_log(text: str, hints: Hints) -> Recording:
 
 
 def _e4_time(cell: str) -> float:
+    """Return a timestamp as Unix time in s. Newer exports write a date and a time of day instead of a number."""
     cell = cell.strip(' ,;\t"')
     if ":" in cell:
         return pd.Timestamp(cell).timestamp()

@@ -13,14 +13,17 @@ from ..recording import Hints, Recording, check_samples, check_size
 from .e4 import with_tags
 
 _NAME = re.compile(r"(.*)_(\d+)\.avro", re.IGNORECASE)  # the participant, and the Unix time of the start
-_SESSION_GAP = 60.0  # s; a longer break between two files ends the session
+# A longer break between two files than this many seconds ends the session. It was chosen to allow for a restart.
+_SESSION_GAP = 60.0
 
 
 class _Part(NamedTuple):
+    """The EDA of one record in a file."""
+
     start: float  # Unix time, s
-    rate: float
-    values: Floats
-    tags: Floats
+    rate: float  # Hz
+    values: Floats  # µS
+    tags: Floats  # Unix times, s
 
     @property
     def stop(self) -> float:
@@ -35,13 +38,18 @@ def read_embrace(path: Path, hints: Hints) -> Recording:
     start = parts[0].start
     count = sum(part.values.size for part in parts)
     rate = round(count / sum(part.stop - part.start for part in parts), 4)
-    check_samples((parts[-1].stop - start) * rate)
-    length = round((parts[-1].stop - start) * rate) + len(parts)
-    values, filled = np.full(length, np.nan), 0
+    expected_samples = (parts[-1].stop - start) * rate
+    check_samples(expected_samples)
+
+    # Put each part where its start time says, with NaN in the breaks between them.
+    values = np.full(round(expected_samples) + len(parts), np.nan)
+    filled = 0
     for part in parts:
         first = round((part.start - start) * rate)
-        first = filled if abs(first - filled) <= 1 else first  # clocks differ by less than a sample
-        values[first : (filled := first + part.values.size)] = part.values[: values.size - first]
+        if abs(first - filled) <= 1:  # the clocks differ by rounding, so no sample was lost
+            first = filled
+        filled = first + part.values.size
+        values[first:filled] = part.values[: values.size - first]
     tags = np.unique(np.concatenate([part.tags for part in parts]))
     return with_tags(values[:filled], rate, start, tags, hints, "EmbracePlus", "eda")
 
@@ -62,13 +70,19 @@ def session_files(path: Path) -> list[Path]:
 
 
 def _runs_on(earlier: Path, later: Path) -> bool:
-    before, after = (_span(file, file.stat().st_mtime_ns, file.stat().st_size) for file in (earlier, later))
-    return abs(after[0] - before[1]) <= _SESSION_GAP
+    """Return whether the later file begins about when the earlier one ends."""
+    (_, earlier_stop), (later_start, _) = (
+        _span(file, file.stat().st_mtime_ns, file.stat().st_size) for file in (earlier, later)
+    )
+    return abs(later_start - earlier_stop) <= _SESSION_GAP
 
 
 @lru_cache(maxsize=4096)
 def _span(path: Path, *_version: int) -> tuple[float, float]:
-    """Return when a file's EDA starts and stops; NaN if it cannot be read, which is said elsewhere."""
+    """Return the Unix times at which a file's EDA starts and stops; NaN if it cannot be read.
+
+    That error is reported when the file itself is read. `_version` serves only to renew the cache if the file changes.
+    """
     try:
         parts = _parts(path)
         return parts[0].start, parts[-1].stop
@@ -77,17 +91,24 @@ def _span(path: Path, *_version: int) -> tuple[float, float]:
 
 
 def _parts(path: Path) -> list[_Part]:
-    fastavro, parts, unpacked = library("fastavro", "EmbracePlus files"), [], 0
+    """Return the EDA of each record in an Avro file that has any."""
+    fastavro = library("fastavro", "EmbracePlus files")
     check_size(path.stat().st_size, path)
+    parts = []
+    unpacked_bytes = 0
     with path.open("rb") as stream:
         for block in fastavro.block_reader(stream):
-            check_size(unpacked := unpacked + block.bytes_.getbuffer().nbytes, path)
+            unpacked_bytes += block.bytes_.getbuffer().nbytes
+            check_size(unpacked_bytes, path)
             for record in block:
-                if "eda" not in (raw := record.get("rawData", {})):
+                raw = record.get("rawData", {})
+                if "eda" not in raw:
                     raise ValueError(
                         "This Avro file has no rawData.eda, so it is not EmbracePlus's. Export the EDA as CSV."
                     )
-                eda, tags = raw["eda"], np.array((raw.get("tags") or {}).get("tagsTimeMicros", [])) / 1e6
+                eda = raw["eda"]
+                tags_in_microseconds = (raw.get("tags") or {}).get("tagsTimeMicros", [])
+                tags = np.array(tags_in_microseconds) / 1e6
                 if eda["values"]:
                     start = eda["timestampStart"] / 1e6
                     parts.append(_Part(start, eda["samplingFrequency"], np.array(eda["values"]), tags))

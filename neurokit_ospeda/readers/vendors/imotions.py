@@ -14,7 +14,7 @@ from ..events import event_table
 from ..recording import Hints, Recording
 from ..text.delimited import read_column
 from ..text.table import Table, parse_under, separator_of, split_cells
-from ..text.timing import mend_stamps
+from ..text.timing import fix_timestamps
 
 _NAMES = re.compile(r"(?m)^(?=.*\bTimestamp\b)(?=.*\bEventSource\b)(?=.*(?:Row\W|StimulusName|SourceStimuliName)).*$")
 _UNITS = re.compile(r'(?m)^"?#Unit\b.*$')
@@ -36,9 +36,10 @@ def read_imotions(text: str, hints: Hints) -> Recording:
     stated = split_cells(listed[0], separator_of(header[0])) if listed else []
     units = [_unit(name, "".join(stated[index : index + 1])) for index, name in enumerate(names)]
     conductances = [index for index, unit in enumerate(units) if known_unit(unit) == "uS" and "CAL" in names[index]]
-    column = (
-        conductances[0] if len(conductances) == 1 and not hints.column else choose_column(names, units, hints.column)
-    )
+    if len(conductances) == 1 and not hints.column:
+        [column] = conductances
+    else:
+        column = choose_column(names, units, hints.column)
 
     times = _seconds(table, names.index("Timestamp"))
     stimulus = next((names.index(name) for name in _STIMULUS if name in names), None)
@@ -53,18 +54,23 @@ def read_imotions(text: str, hints: Hints) -> Recording:
         format="iMotions",
         shares_rows=True,
     )
-    if hints.event_column is None and stimulus is not None and "SlideEvent" in names:
-        shown = (table.body[names.index("SlideEvent")] == "StartMedia").to_numpy()
-        if shown.any():
-            measured = np.isfinite(table.numbers(column))
-            with collect_warnings():  # `read_column` has said it
-                times, rows = mend_stamps(times, measured)
-            start, labels = times[rows & measured][0], table.body[stimulus][shown].fillna("stimulus").str.strip()
-            return replace(recording, events=event_table(times[shown] - start, labels))
-    return recording
+    if hints.event_column is not None or stimulus is None or "SlideEvent" not in names:
+        return recording
+
+    # A stimulus's name appears when its slide starts, but the row "StartMedia" says when it was really shown.
+    is_shown = (table.body[names.index("SlideEvent")] == "StartMedia").to_numpy()
+    if not is_shown.any():
+        return recording
+    has_value = np.isfinite(table.numbers(column))
+    with collect_warnings():  # `read_column` has given them already
+        times, is_kept = fix_timestamps(times, has_value)
+    start = times[is_kept & has_value][0]
+    labels = table.body[stimulus][is_shown].fillna("stimulus").str.strip()
+    return replace(recording, events=event_table(times[is_shown] - start, labels))
 
 
 def _unit(name: str, stated: str) -> str | None:
+    """Return a column's unit: as the line of units states it, or else as its name implies."""
     return stated if known_unit(stated) else unit_in(name) or _CALIBRATED.get(name)
 
 

@@ -1,6 +1,7 @@
 """ADInstruments LabChart text: blocks of rows, each under lines of ``Key=`` and a value per channel."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,13 @@ _COMMENT = re.compile(r'(?m)[\t;, ]"?#(?:\*|-?\d+) (.*)$')  # for all channels, 
 
 
 class _Block(NamedTuple):
+    """The EDA and the events of one block, which is a recording from one start to the next stop."""
+
     values: Floats
-    rate: float
+    rate: float  # Hz
     name: str
     unit: str | None
-    marks: list[tuple[float, str]]
+    marks: list[tuple[float, str]]  # the time in s from the block's start, and the label
 
 
 def is_labchart(head: str) -> bool:
@@ -32,11 +35,13 @@ def is_labchart(head: str) -> bool:
 
 
 def read_labchart(text: str, hints: Hints) -> Recording:
-    """Read the blocks as joined takes, and the comments as events."""
+    """Read the blocks as one recording with joins, and the comments as events."""
     starts = [match.start() for match in _BLOCK.finditer(text)]
-    lines = np.cumsum([text.count("\n", a, b) for a, b in zip([0, *starts], starts, strict=False)])
-    parts = zip(starts, [*starts[1:], len(text)], lines.tolist(), strict=True)
-    blocks = [_read_block(text[start:stop], line, hints) for start, stop, line in parts]
+    blocks = []
+    lines_above = text.count("\n", 0, starts[0])
+    for start, stop in pairwise([*starts, len(text)]):
+        blocks.append(_read_block(text[start:stop], lines_above, hints))
+        lines_above += text.count("\n", start, stop)
     if len({(block.rate, block.unit) for block in blocks}) > 1:
         raise ValueError("The blocks of this LabChart file differ in rate or unit. Export each block on its own.")
     first = blocks[0]
@@ -56,29 +61,44 @@ def read_labchart(text: str, hints: Hints) -> Recording:
     )
 
 
-def _read_block(text: str, line: int, hints: Hints) -> _Block:
-    separator, header, at = separator_of(text[text.index("ChannelTitle=") :].partition("\n")[0]), {}, 0
+def _read_block(text: str, lines_above: int, hints: Hints) -> _Block:
+    """Read one block, whose `text` has so many lines above it in the file."""
+    # The header is a line for each key, with a value for each channel.
+    line_of_titles = text[text.index("ChannelTitle=") :].partition("\n")[0]
+    separator = separator_of(line_of_titles)
+    header = {}
+    at = 0
     while match := _KEY.match(text, at):
-        header[match[1]], at = split_cells(match[2], separator), match.end()
-    names = header["ChannelTitle"][: max(index + 1 for index, name in enumerate(header["ChannelTitle"]) if name)]
+        header[match[1]] = split_cells(match[2], separator)
+        at = match.end()
+    titles = header["ChannelTitle"]
+    names = titles[: max(index + 1 for index, name in enumerate(titles) if name)]
     units = [_unit(header, index) for index in range(len(names))]
     column = choose_column(names, units, hints.column)
     number, unit = header["Interval"][0].replace(",", ".").split()
     interval = float(number) * (seconds_per(unit) or 1)
 
-    body, line = text[at:], line + text.count("\n", 0, at)
-    comments, last, row = [], 0, line + 1
+    # Comments stand at the ends of rows. Note their line numbers, and take them out before the rows are parsed.
+    body = text[at:]
+    lines_above += text.count("\n", 0, at)
+    comments = []
+    line_number = lines_above + 1
+    counted_to = 0
     for match in _COMMENT.finditer(body):
-        row, last = row + body.count("\n", last, match.start()), match.start()
-        comments += [(row, label.strip(' \t;,"')) for label in re.split(r"\s#\* |\t#-?\d+ ", match[1])]
-    table = parse_rows(_COMMENT.sub("", body), separator, hints.decimal, line)
-    leading = table.width - len(names)  # the time, and perhaps the date
+        line_number += body.count("\n", counted_to, match.start())
+        counted_to = match.start()
+        comments += [(line_number, label.strip(' \t;,"')) for label in re.split(r"\s#\* |\t#-?\d+ ", match[1])]
+    table = parse_rows(_COMMENT.sub("", body), separator, hints.decimal, lines_above)
+    leading = table.width - len(names)  # the columns before the channels: the time, and perhaps the date
     if leading < 0:
         raise ValueError(f"The header names {len(names)} channels, but the rows have {table.width}. Export it again.")
     if leading:
         interval = check_interval(interval, table.any_numbers(leading - 1))
     times = np.arange(len(table.body), dtype=np.float64) * interval
-    marks = [(times[min(table.body.index.searchsorted(row), times.size - 1)], label) for row, label in comments]
+    marks = []
+    for line_number, label in comments:
+        row = min(table.body.index.searchsorted(line_number), times.size - 1)
+        marks.append((times[row], label))
     if hints.event_column is not None or not marks:
         marks = table_events(table, [""] * leading + names, times, hints).to_numpy().tolist()
     if not leading:
@@ -87,6 +107,6 @@ def _read_block(text: str, line: int, hints: Hints) -> _Block:
 
 
 def _unit(header: dict[str, list[str]], index: int) -> str | None:
-    """Return the unit that a channel was converted to; after a star, that of its range."""
+    """Return the unit that a channel was converted to, or else that of its range. A star means no conversion."""
     converted, limit = ("".join(header.get(key, [])[index : index + 1]) for key in ("UnitName", "Range"))
     return converted if converted not in ("", "*") else limit.lstrip("0123456789.,+- ") or None

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from ...core.messages import option
 from ..columns import choose_column
 from ..recording import Hints, Recording, make_recording
 from ..text.markers import table_events
@@ -22,31 +23,38 @@ def is_opensignals(head: str) -> bool:
 
 
 def read_opensignals(text: str, hints: Hints) -> Recording:
-    """Read OpenSignals text, converting its ADC counts by the maker's transfer function."""
+    """Read OpenSignals text, converting its ADC counts by the vendor's transfer function."""
     header = re.search(r"(?m)^# (\{.*\})\s*$", text[:100_000])
     devices = list(json.loads(header[1]).values()) if header else []
     if len(devices) != 1:
         raise ValueError(f"This OpenSignals header describes {len(devices)} devices. Export one device per file.")
     [device] = devices
+    # The sensors' columns come last, after the sequence number and the digital lines.
     first = len(device["column"]) - len(device["sensor"])
     sensors = [sensor.replace("EDABIT", "EDA BIT") for sensor in device["sensor"]]
     labels = [f"{label} ({sensor})" for label, sensor in zip(device["column"][first:], sensors, strict=True)]
     index = choose_column(labels, [None] * len(labels), hints.column)
     table = parse_table(text, hints.decimal)
-    values, sensor = table.numbers(first + index), device["sensor"][index]
-    are_raw, full_scale = not np.nansum(values % 1), _PLUX_RANGES.get((sensor, device["device"]))
+    values = table.numbers(first + index)
+
+    # Whole numbers are ADC counts. Anything else was converted to µS by OpenSignals.
+    sensor = device["sensor"][index]
+    are_raw = not np.nansum(values % 1)
+    full_scale = _PLUX_RANGES.get((sensor, device["device"]))
     if are_raw and full_scale:
-        values = values / 2 ** device["resolution"][index - len(device["sensor"])] * full_scale
+        bits = device["resolution"][index - len(device["sensor"])]  # counted from the end, as the sensors come last
+        values = values / 2**bits * full_scale
     elif are_raw and hints.unit is None:
         raise ValueError(
             f"The file holds raw ADC counts of the OpenSignals sensor {sensor!r} on {device['device']!r}, whose "
-            "formula is not known here. Export converted values from OpenSignals, or give --unit a.u."
+            f"formula is not known here. Export converted values from OpenSignals, or give {option('unit', 'a.u.')}"
         )
     unit = None if are_raw and not full_scale else "uS"
-    # The sequence number shows lost packets; BITalino's starts again after 15.
-    steps = np.diff(table.numbers(0)) - 1
+
+    # The sequence number shows lost packets, which become NaN. BITalino's starts again after 15.
     counter_range = 16 if "bitalino" in device["device"] else 2**16
-    slots = np.r_[0, np.cumsum(1 + steps % counter_range)].astype(int)
+    lost_before = (np.diff(table.numbers(0)) - 1) % counter_range
+    slots = np.append(0, np.cumsum(1 + lost_before)).astype(int)
     if slots[-1] > 2 * slots.size:
         raise ValueError("The sequence numbers show that most samples were lost. Check the file's first column.")
     even = np.full(slots[-1] + 1, np.nan)

@@ -9,11 +9,13 @@ from ..recording import Hints, Recording
 from ..text.decoding import as_texts
 from ..text.delimited import read_column
 from ..text.table import Table, parse_under
-from ..text.timing import clock_seconds, shared_clock
+from ..text.timing import clock_seconds, warn_if_clocks_differ
 
-# eSense translates its names, but for these two.
+# eSense translates the names of its columns, except for these two.
 _ESENSE = re.compile(r"(?m)^[^\w\n]*\w+[^\w\n]+MI[CK]ROSIEMENS\W.*SCR/MIN.*$")
-_PAUSE = 2.0  # s by which eSense's clock outruns its count of seconds across a pause
+# eSense's count of seconds stops during a pause, but its clock goes on. A jump of this many seconds between the two is
+# a pause; the clock shows whole seconds, so a smaller one may be rounding.
+_PAUSE = 2.0
 _EMOTIBIT = re.compile(r"(?m)^.*EmotiBitTimestamp\W+PacketNumber\W.*DataReliability\W+(\w+).*$")
 _EMOTIBIT_PACKET = re.compile(r"(?m)^\d+,\d+,\d+,[A-Z][A-Z\d%],\d+,\d+\b")
 _NUANIC = re.compile(r"(?m)^.*\btime_unix\b.*\bdne\W+srl\W+srrn\W+eda\b.*$")
@@ -33,7 +35,8 @@ def read_esense(text: str, hints: Hints) -> Recording:
     known = np.flatnonzero(np.isfinite(lag))
     resumed = known[1:][np.diff(lag[known]) > _PAUSE]
     pauses = tuple(seconds[resumed].tolist())
-    column, marks = _column(names, hints, 1), 5 if len(names) > 5 else None
+    column = _column(names, hints, 1)
+    marks = 5 if len(names) > 5 else None
     return read_column(
         table, names, column, hints, unit="uS", times=seconds, marks=marks, joins=pauses, format="eSense"
     )
@@ -58,7 +61,8 @@ def read_emotibit(text: str, hints: Hints) -> Recording:
     times = table.numbers(names.index("EmotiBitTimestamp")) / 1000
     if "LocalTimestamp" in names:
         local = table.any_numbers(names.index("LocalTimestamp"))
-        times = shared_clock("EmotiBitTimestamp", times, "LocalTimestamp", local)
+        if warn_if_clocks_differ("EmotiBitTimestamp", times, "LocalTimestamp", local):
+            times = local
     return read_column(
         table, names, _column(names, hints, names.index("EA")), hints, unit="uS", times=times, format="EmotiBit"
     )
@@ -78,6 +82,7 @@ def read_nuanic(text: str, hints: Hints) -> Recording:
 
 
 def _under(pattern: re.Pattern[str], text: str, hints: Hints) -> tuple[Table, list[str]]:
+    """Return the table under the line of names that the pattern matches, and those names."""
     header = pattern.search(text)
     assert header is not None
     return parse_under(text, header.start(), hints.decimal)
