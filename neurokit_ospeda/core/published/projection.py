@@ -1,42 +1,65 @@
 """Re-estimation of the tonic by orthogonal subspace projection (Section III-B)."""
 
 import sys
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgelss, dgetrf, dgetri
 
-from ..arrays import Floats, percentile
+from ..arrays import Floats
 from ..options import OspedaOptions
 
 
-def project(signal: Floats, initial: Floats, options: OspedaOptions) -> tuple[Floats, int]:
-    """Project the signal on delayed copies of the initial tonic; return the tonic and the MDL order.
+class Projection(NamedTuple):
+    """The re-estimated tonic, and the model order that gave it."""
 
-    `initial` starts as many samples before `signal` as the longest lag, so that the first
-    samples, which the paper's lag matrix leaves out, are filled from the same fit.
+    tonic: Floats  # µS
+    order: int  # the paper's m*: the longest lag, in samples
+
+
+def project(signal: Floats, initial_tonic: Floats, options: OspedaOptions) -> Projection:
+    """Project the signal onto the subspace spanned by delayed copies of the initial tonic.
+
+    Each model order m is tried, and the one with the minimum description length (MDL) is kept. The paper's N × N
+    projection matrix is never formed: solving the m + 1 normal equations gives the same projection.
+
+    Parameters
+    ----------
+    signal : ndarray, shape (n_samples,)
+        The paper's Y, in µS.
+    initial_tonic : ndarray, shape (max_lag + n_samples,)
+        The paper's X, in µS, starting as many samples before the signal as the longest lag to be tried.
+    options : OspedaOptions
+        Gives ``rcond_limit`` and ``projection_ridge`` for Eq. 4.
+
+    Returns
+    -------
+    Projection
+        The tonic has shape (n_samples,). The paper omits its first m samples. Here they are filled in by applying the
+        same coefficients to the earlier values of the initial tonic.
     """
-    length = signal.size
-    lead = initial.size - length
-    delayed = np.array([initial[lead - lag : initial.size - lag] for lag in range(lead + 1)])
-    all_products, all_moments = delayed @ delayed.T, delayed @ signal
-    best = (np.inf, signal, 0)
-    for order in range(min(lead, length // 2 - 1) + 1):
-        omitted = delayed[: order + 1, :order]  # Eq. 1 starts at sample `order`
-        gram = all_products[: order + 1, : order + 1] - omitted @ omitted.T  # Eq. 2
-        moments = all_moments[: order + 1] - omitted @ signal[:order]
-        inverse, singular = dgetri(*dgetrf(gram)[:2])
-        if singular or np.abs(gram).sum(0).max() * np.abs(inverse).sum(0).max() > 1 / options.rcond_limit:  # Eq. 5
+    n_samples = signal.size
+    max_lag = initial_tonic.size - n_samples
+    # Column j holds the initial tonic delayed by j samples.
+    delayed = np.array([initial_tonic[max_lag - lag : initial_tonic.size - lag] for lag in range(max_lag + 1)]).T
+    max_order = min(max_lag, n_samples // 2 - 1)  # a very short signal must still leave more rows than columns
+
+    best = Projection(signal, 0)
+    best_mdl = np.inf
+    for order in range(max_order + 1):
+        lag_matrix = delayed[order:, : order + 1]  # Eq. 1, with the columns in reverse order
+        truncated = signal[order:]  # Eq. 2
+
+        gram = lag_matrix.T @ lag_matrix
+        if 1 / np.linalg.cond(gram, 1) < options.rcond_limit:  # Eq. 5
             gram += options.projection_ridge * np.eye(order + 1)  # Eq. 4
-        weights = dgelss(gram, moments, cond=sys.float_info.epsilon * (order + 1))[1]  # as `numpy.linalg.lstsq`
-        tonic = weights @ delayed[: order + 1]  # Eqs. 3 and 9
-        error = signal[order:] - tonic[order:]  # Eq. 6
-        variance = max(float(error @ error) / length, sys.float_info.min)  # Eq. 7
-        mdl = length * np.log(variance) + (order + 1) * np.log(length - order)  # Eq. 8
-        if mdl < best[0]:
-            best = (mdl, tonic, order)
-    return best[1], best[2]
+        coefficients = np.linalg.lstsq(gram, lag_matrix.T @ truncated, rcond=None)[0]
+        tonic = delayed[:, : order + 1] @ coefficients  # Eqs. 3 and 9
 
-
-def shift_baseline(signal: Floats, tonic: Floats, percent: float) -> Floats:
-    """Move the tonic from the middle of the responses to their foot."""
-    return tonic + percentile(signal - tonic, percent)
+        residual = truncated - tonic[order:]  # Eq. 6
+        variance = float(residual @ residual) / n_samples  # Eq. 7
+        variance = max(variance, sys.float_info.min)  # a perfect fit must still have a logarithm
+        mdl = n_samples * np.log(variance) + (order + 1) * np.log(n_samples - order)  # Eq. 8
+        if mdl < best_mdl:
+            best = Projection(tonic, order)
+            best_mdl = mdl
+    return best

@@ -1,73 +1,101 @@
-"""The initial tonic estimate: a spline through the valleys (Section III-A)."""
+"""The initial tonic estimate: a cubic spline through the valleys of the signal (Section III-A)."""
 
 import numpy as np
-from scipy.linalg.lapack import dptsv
+from numpy.polynomial import Polynomial
+from scipy.interpolate import CubicSpline
 
 from ..arrays import Floats, Ints, maxima, samples
 from ..options import OspedaOptions
 
-# A valley's prominence is judged within this distance, in s. Unbounded, the search is quadratic on a drift.
+# The prominence of a valley is measured within this time on either side, in s. The paper has no such limit. It was
+# chosen because an unlimited search takes quadratic time on a drifting signal.
 _PROMINENCE_REACH = 900.0
 
 
 def detrend(signal: Floats, order: int) -> Floats:
-    """Remove the least-squares polynomial of the given degree."""
-    basis, position = np.ones((min(order, signal.size - 1) + 1, signal.size)), np.linspace(-1, 1, signal.size)
-    for degree in range(1, len(basis)):
-        np.multiply(basis[degree - 1], position, out=basis[degree])
+    """Subtract the least-squares polynomial of degree `order`, which is 2 in the paper."""
+    # Without its first value, a constant signal is exactly zero, so rounding errors cannot give it minima.
     centred = signal - signal[0]
-    return centred - np.linalg.solve(basis @ basis.T, basis @ centred) @ basis
+    position = np.linspace(-1, 1, signal.size)
+    trend = Polynomial.fit(position, centred, deg=min(order, signal.size - 1), domain=[-1, 1])
+    return centred - trend(position)
 
 
 def control_points(detrended: Floats, rate: float, options: OspedaOptions) -> Ints:
-    """Return the valleys, the minima of windows without one, and the two ends."""
-    length = detrended.size
-    reach, distance = samples(_PROMINENCE_REACH, rate), samples(options.valley_distance, rate)
+    """Choose the samples through which the spline passes.
+
+    Parameters
+    ----------
+    detrended : ndarray, shape (n_samples,)
+        The detrended signal, in µS.
+    rate : float
+        Its sampling rate, in Hz.
+    options : OspedaOptions
+        Gives ``valley_prominence``, ``valley_distance``, ``control_interval`` and ``control_spacing``.
+
+    Returns
+    -------
+    ndarray of int, shape (n_points,)
+        At least one sample index, in increasing order.
+    """
+    n_samples = detrended.size
+
+    # The valleys that are prominent enough and far enough apart.
+    reach = samples(_PROMINENCE_REACH, rate)
+    distance = samples(options.valley_distance, rate)
     valleys, _ = maxima(-detrended, reach, options.valley_prominence, distance=distance)
     candidates = valleys
-    if options.control_interval:
-        width = min(length, samples(options.control_interval, rate))
-        windows = np.append(detrended, np.full(-length % width, np.inf)).reshape(-1, width)
-        minima = windows.argmin(axis=1) + width * np.arange(len(windows))
-        without_valley = np.bincount(valleys // width, minlength=minima.size) == 0
-        candidates = np.sort(np.append(valleys, minima[without_valley]))
 
+    # The minimum of each window that has no valley.
+    if options.control_interval:
+        width = min(n_samples, samples(options.control_interval, rate))
+        padding = np.full(-n_samples % width, np.inf)  # completes the last window
+        windows = np.append(detrended, padding).reshape(-1, width)
+        minima = windows.argmin(axis=1) + width * np.arange(len(windows))
+        valleys_per_window = np.bincount(valleys // width, minlength=len(windows))
+        candidates = np.sort(np.append(valleys, minima[valleys_per_window == 0]))
+
+    # A spline overshoots if two of its points are very close, so drop any that closely follows the last one kept.
+    # This rule is not in the paper's text, but the authors' code has one like it.
     spacing = samples(options.control_spacing, rate)
-    kept: list[int] = []
-    for point in candidates.tolist():
-        if not kept or point - kept[-1] >= spacing:
-            kept.append(point)
-    if not kept or kept[0] >= spacing:
-        kept.insert(0, 0)
-    if length - 1 - kept[-1] >= spacing:
-        kept.append(length - 1)
-    return np.array(kept)
+    points: list[int] = []
+    for candidate in candidates.tolist():
+        if not points or candidate - points[-1] >= spacing:
+            points.append(candidate)
+
+    # The two ends of the segment, unless a point is already near them.
+    if not points or points[0] >= spacing:
+        points.insert(0, 0)
+    if n_samples - 1 - points[-1] >= spacing:
+        points.append(n_samples - 1)
+    return np.array(points)
 
 
 def spline_through(signal: Floats, points: Ints, lead: int) -> Floats:
-    """Return the natural cubic spline through the points, starting `lead` samples before the signal."""
-    positions = np.arange(-lead, signal.size, dtype=np.float64)
+    """Interpolate the signal's values at the control points with a natural cubic spline.
+
+    Parameters
+    ----------
+    signal : ndarray, shape (n_samples,)
+        The signal itself, not the detrended one, in µS.
+    points : ndarray of int, shape (n_points,)
+        The control points.
+    lead : int
+        The number of samples before the signal at which to evaluate the spline too, for the delayed copies.
+
+    Returns
+    -------
+    ndarray, shape (lead + n_samples,)
+        The initial tonic, in µS.
+    """
     if points.size == 1:
-        return np.full(positions.size, signal[points[0]])
-    widths, heights = np.diff(points).astype(float), signal[points]
-    chords = np.diff(heights) / widths
-    bends = _natural_bends(widths, chords)
-    weighted_bends = 2 * bends[:-1] + bends[1:]
-    slopes = chords - widths * weighted_bends / 6
-    last_slope = chords[-1] + widths[-1] * bends[-2] / 6
-    # A cubic from each point to the next. Beyond its end points, a natural spline goes on straight.
-    input_segments = np.zeros((5, points.size + 1))
-    quadratic, cubic = bends[:-1] / 2, np.diff(bends) / (6 * widths)
-    input_segments[:, 1:-1] = points[:-1], heights[:-1], slopes, quadratic, cubic
-    input_segments[:3, 0] = points[0], heights[0], slopes[0]
-    input_segments[:3, -1] = points[-1], heights[-1], last_slope
-    origin, height, slope, square, cube = input_segments.repeat(np.diff([-lead, *points, signal.size]), axis=1)
-    offset = positions - origin
-    return height + offset * (slope + offset * (square + offset * cube))
+        return np.full(lead + signal.size, signal[points[0]])
+    spline = CubicSpline(points, signal[points], bc_type="natural")
 
-
-def _natural_bends(widths: Floats, chords: Floats) -> Floats:
-    """Return the second derivative at each point of a natural spline, given each interval's width and mean slope."""
-    beside = np.concatenate([[0], widths[1:-1], [0]])[: widths.size]  # the first and the last bend are zero
-    diagonal = np.concatenate([[1], 2 * (widths[:-1] + widths[1:]), [1]])
-    return dptsv(diagonal, beside, np.concatenate([[0], 6 * np.diff(chords), [0]]))[2]
+    # Beyond its outer points a natural spline is a straight line, whereas SciPy would extend the outer cubics.
+    first, last = points[[0, -1]]
+    first_slope, last_slope = spline([first, last], nu=1)
+    before = signal[first] + first_slope * np.arange(-lead - first, 0)
+    between = spline(np.arange(first, last, dtype=float))
+    after = signal[last] + last_slope * np.arange(signal.size - last)
+    return np.concatenate([before, between, after])

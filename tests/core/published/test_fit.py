@@ -1,4 +1,4 @@
-"""Each fast stage against a slow, obvious one."""
+"""Each stage of the published method against a direct computation with dense matrices or with SciPy."""
 
 import numpy as np
 import pytest
@@ -26,7 +26,7 @@ def dense_nnls(signal, tau_rise, tau_decay, ridge):
     return solution, matrix @ solution
 
 
-@pytest.mark.parametrize("free_steps", [25, 0], ids=["undamped", "line search"])
+@pytest.mark.parametrize("undamped_steps", [25, 0], ids=["undamped", "line search"])
 @given(
     seed=seeds,
     length=st.integers(5, 150),
@@ -34,14 +34,13 @@ def dense_nnls(signal, tau_rise, tau_decay, ridge):
     tau_decay=st.floats(1, 5),
     kind=st.sampled_from(["noise", "walk", "steps", "zero"]),
 )
-def test_solver_equals_dense_nnls(free_steps, seed, length, log_ridge, tau_decay, kind):
+def test_solver_equals_dense_nnls(undamped_steps, seed, length, log_ridge, tau_decay, kind):
     noise = np.random.default_rng(seed).normal(size=length)
-    signal = {"noise": noise, "walk": noise.cumsum() / 5, "steps": np.round(noise.cumsum() / 5), "zero": 0 * noise}[
-        kind
-    ]
+    walk = noise.cumsum() / 5
+    signal = {"noise": noise, "walk": walk, "steps": np.round(walk), "zero": np.zeros(length)}[kind]
     taps = inverse_kernel(0.7, tau_decay, 4)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "_FREE_STEPS", free_steps)
+        patch.setattr(driver, "_UNDAMPED_STEPS", undamped_steps)
         fast = driver.deconvolve(signal, taps, 10**log_ridge)
     slow, phasic = dense_nnls(signal, 0.7, tau_decay, 10**log_ridge)
     np.testing.assert_allclose(fast, slow, atol=1e-8, rtol=0)
@@ -52,7 +51,7 @@ def test_blocks_do_not_change_the_driver(monkeypatch):
     simulation = osp.simulate(duration=3000)
     signal, taps = simulation.eda - simulation.tonic, inverse_kernel(0.7, 2, 4)
     whole = driver.deconvolve(signal, taps, 0.01)
-    monkeypatch.setattr(driver, "_BLOCK", 100)
+    monkeypatch.setattr(driver, "_BLOCK_SIZE", 100)
     np.testing.assert_allclose(driver.deconvolve(signal, taps, 0.01), whole, atol=1e-11, rtol=0)
 
 
@@ -84,7 +83,7 @@ def test_control_points_keep_their_distance_and_cover_the_signal(seed):
 
 
 @given(seed=st.integers(0, 999), count=st.integers(2, 12), lead=st.integers(0, 5))
-def test_the_spline_equals_scipys(seed, count, lead):
+def test_the_spline_is_natural_and_continues_as_a_straight_line(seed, count, lead):
     rng = np.random.default_rng(seed)
     signal, points = rng.normal(size=60), np.sort(rng.choice(60, count, replace=False))
     spline, at = CubicSpline(points, signal[points], bc_type="natural"), np.arange(-lead, 60)
