@@ -1,4 +1,4 @@
-"""From the fits of the segments to components on the input's samples."""
+"""Combining the fits of the segments into components that have the input's rate and length."""
 
 from typing import NamedTuple
 
@@ -16,51 +16,77 @@ from .segment import Segment
 
 
 class FittedSegment(NamedTuple):
-    """One unbroken stretch: at the input's rate, at the working rate, and fitted."""
+    """One segment of a recording, and its fit."""
 
-    input_segment: InputSegment
-    segment: Segment
-    fit: Fit
+    input_segment: InputSegment  # at the input's rate
+    segment: Segment  # at the working rate
+    fit: Fit  # at the working rate
 
 
 class Components(NamedTuple):
-    """The components at the input's rate, in µS."""
+    """The components of a recording, in µS, with a value for each input sample."""
 
     tonic: Floats
     phasic: Floats
     driver: Floats
-    residual: Floats
-    valid: Bools
+    residual: Floats  # the signal minus the tonic and the phasic component
+    valid: Bools  # whether the sample was present and was fitted
 
 
 def compose(signal: Signal, segments: list[FittedSegment], spans: list[Span], floored: bool, fill: bool) -> Components:
-    """Join the segments, with NaN wherever no sample was fitted, unless those are to be filled.
+    """Resample the fits to the input's rate, and combine them into components of the whole recording.
 
-    The level shifts of the `spans` were taken out before the fit; they belong to the tonic. With
-    `floored`, the tonic of a non-negative signal is not negative either.
+    Parameters
+    ----------
+    signal : Signal
+        The input.
+    segments : list of FittedSegment
+        Its fitted segments.
+    spans : list of Span
+        The artefacts that were removed before the fit. Their level shifts are added back to the tonic.
+    floored : bool
+        Whether to clip the tonic at zero, provided that the signal has a physical unit and is not negative itself.
+    fill : bool
+        Whether to fill in the samples that are not valid. Otherwise they are NaN.
+
+    Returns
+    -------
+    Components
     """
-    tonic, phasic, driver = (np.zeros(signal.values.size) for _ in range(3))
-    valid = np.zeros(signal.values.size, dtype=bool)
+    n_samples = signal.values.size
+    tonic = np.zeros(n_samples)
+    phasic = np.zeros(n_samples)
+    driver = np.zeros(n_samples)
+    valid = np.zeros(n_samples, dtype=bool)
     for input_segment, segment, fit in segments:
-        valid[input_segment.part] = input_segment.present
-        for whole, component in ((tonic, fit.tonic), (phasic, fit.phasic), (driver, fit.driver)):
-            to_input_rate(component, segment.rate, signal.rate, out=whole[input_segment.part])
+        part = input_segment.part
+        valid[part] = input_segment.present
+        to_input_rate(fit.tonic, segment.rate, signal.rate, out=tonic[part])
+        to_input_rate(fit.phasic, segment.rate, signal.rate, out=phasic[part])
+        to_input_rate(fit.driver, segment.rate, signal.rate, out=driver[part])
+
+    # Undo what was done to the signal before the fit.
     add_shifts(tonic, spans)
     if signal.unit == ARBITRARY:
-        tonic, phasic, driver = tonic * signal.scale + signal.offset, phasic * signal.scale, driver * signal.scale
-    whole_signal = valid.all()
-    if not whole_signal and fill:  # in a brief gap, the fit itself is the bridge of the other two
-        tonic = (
-            interpolate_linearly(tonic, valid)
-            if segments
-            else interpolate_linearly(signal.values, np.isfinite(signal.values)).copy()
-        )
-    elif not whole_signal:
-        tonic[~valid] = phasic[~valid] = driver[~valid] = np.nan
+        tonic = tonic * signal.scale + signal.offset
+        phasic *= signal.scale
+        driver *= signal.scale
+
+    # Only the tonic needs filling. The other two already hold the fit's values in short gaps, and 0 in long ones.
+    has_gaps = not valid.all()
+    if has_gaps and not fill:
+        for component in (tonic, phasic, driver):
+            component[~valid] = np.nan
+    elif has_gaps and segments:
+        tonic = interpolate_linearly(tonic, valid)
+    elif has_gaps:  # nothing was fitted, so the whole signal counts as tonic
+        tonic = interpolate_linearly(signal.values, np.isfinite(signal.values)).copy()
+
     if floored and signal.unit != ARBITRARY and signal.values.min(initial=0, where=valid) >= 0:
         np.maximum(tonic, 0, out=tonic)
+
     residual = signal.values - tonic
-    residual -= phasic
-    if not whole_signal and fill:
+    residual -= phasic  # in place, to save memory
+    if has_gaps and fill:
         np.nan_to_num(residual, copy=False)
     return Components(tonic, phasic, driver, residual, valid)

@@ -1,4 +1,4 @@
-"""A methods paragraph for a result."""
+"""The paragraph that describes a decomposition in the methods section of a paper."""
 
 from dataclasses import fields
 
@@ -15,8 +15,10 @@ CITATION = (
     "Decomposition. arXiv:2604.07521."
 )
 _PAPER = "Lee, Kong and Chon, 2026, arXiv:2604.07521"
-_BEFORE_REPAIR = ("0.1.", "0.2.", "0.3.", "0.4.", "0.5.")  # versions
-_FITS = {
+# A stored result is described as its own version treated it. These versions did not interpolate brief disturbances.
+_VERSIONS_WITHOUT_REPAIR = ("0.1.", "0.2.", "0.3.", "0.4.", "0.5.")
+# How each method is described. The text completes the phrase "was decomposed by".
+_METHOD_DESCRIPTIONS = {
     "ospeda": (
         f"ospEDA ({_PAPER}): a spline through the valleys of the signal was refined by orthogonal "
         "subspace projection to give the tonic level, and the driver was found by ridge-regularised "
@@ -56,45 +58,71 @@ def describe(result: Decomposition) -> str:
 
 
 def describe_without_reference(result: Decomposition) -> str:
-    """Return the paragraph for a report that lists its references apart."""
-    high = how_high(result.limit, result.unit)
-    limit = f" {high}; smaller responses may have been missed." if high else ""
-    return describe_method(result) + limit
+    """Return the paragraph without its reference, for a report that lists its references separately."""
+    text = describe_method(result)
+    high_limit = how_high(result.limit, result.unit)
+    if high_limit:
+        text += f" {high_limit}; smaller responses may have been missed."
+    return text
 
 
 def describe_method(result: Decomposition) -> str:
-    """Return the part of the paragraph that does not depend on what was found."""
+    """Return the paragraph without its reference and without the detection limit, which differs between recordings."""
+    sentences = [
+        *_describe_fit(result),
+        *_describe_artefacts(result),
+        _describe_responses(result),
+        *_describe_disturbances(result),
+    ]
+    return " ".join(sentences)
+
+
+def _describe_fit(result: Decomposition) -> list[str]:
+    """Return the sentences on the method, the version, the options and the unit."""
     options = result.options
-    text = (
-        f"Skin conductance, sampled at {result.sampling_rate:g} Hz, was decomposed at "
-        f"{min(result.sampling_rate, options.working_rate):g} Hz by {_FITS[result.method]}. "
-        f"We used neurokit-ospeda {result.version}, an independent implementation."
-    )
+    working_rate = min(result.sampling_rate, options.working_rate)
+    sentences = [
+        f"Skin conductance, sampled at {result.sampling_rate:g} Hz, was decomposed at {working_rate:g} Hz by "
+        f"{_METHOD_DESCRIPTIONS[result.method]}.",
+        f"We used neurokit-ospeda {result.version}, an independent implementation.",
+    ]
     if result.method == "ospeda":
-        text += (
-            " It differs from the text of the paper where that text does not reproduce the paper's results, chiefly "
+        sentences.append(
+            "It differs from the text of the paper where that text does not reproduce the paper's results, chiefly "
             "in shifting the tonic level by a low percentile of the remaining signal."
         )
-    changed = [
-        f"{f.name}={getattr(options, f.name)}"
-        for f in fields(options)
-        if getattr(options, f.name) != f.default and f.name != "exclude"
-    ]
+
+    changed = []
+    for field in fields(options):
+        value = getattr(options, field.name)
+        if value != field.default and field.name != "exclude":  # the excluded spans are counted, not listed
+            changed.append(f"{field.name}={value}")
     if changed:
-        text += f" Options other than the defaults: {', '.join(changed)}."
+        sentences.append(f"Options other than the defaults: {', '.join(changed)}.")
+
     if result.unit == ARBITRARY:
-        text += " The signal was in arbitrary units, and was scaled so that its large responses counted as 1 µS."
-    rules = "values out of range, brief pulses, knocks, steps, and falls too fast for a recovery"
+        sentences.append(
+            "The signal was in arbitrary units, and was scaled so that its large responses counted as 1 µS."
+        )
+    return sentences
+
+
+def _describe_artefacts(result: Decomposition) -> list[str]:
+    """Return the sentences on artefacts and excluded spans, if there is anything to say."""
+    options = result.options
+    kinds = "values out of range, brief pulses, knocks, steps, and falls too fast for a recovery"
+    sentences = []
     if options.artefacts:
-        text += f" Artefacts ({rules}) were treated as missing."
-    elif options.checks_artefacts and result.version != "0.1.0":
-        text += f" Artefacts ({rules}) were left in the components, but excluded when responses were scored."
+        sentences.append(f"Artefacts ({kinds}) were treated as missing.")
+    elif options.checks_artefacts and result.version != "0.1.0":  # that version did not exclude them from the scores
+        sentences.append(f"Artefacts ({kinds}) were left in the components, but excluded when responses were scored.")
     if options.exclude:
-        text += f" The analyst also excluded {counted(len(options.exclude), 'span')}."
-    return " ".join([text, _describe_responses(result), *_describe_disturbances(result)])
+        sentences.append(f"The analyst also excluded {counted(len(options.exclude), 'span')}.")
+    return sentences
 
 
 def _describe_responses(result: Decomposition) -> str:
+    """Return the sentences on how responses were detected and measured."""
     threshold = f"{result.options.scr_threshold:g} µS"
     text = "Skin conductance responses were found by the package's own detector, which is not part of the paper."
     if result.options.scoring == "model":
@@ -111,10 +139,11 @@ def _describe_responses(result: Decomposition) -> str:
 
 
 def _describe_disturbances(result: Decomposition) -> list[str]:
-    """Say how brief and lasting disturbances, and doubtful rises, were treated."""
+    """Return the sentences on how brief disturbances, longer ones and doubtful rises were treated."""
     doubtful = "Rises that a movement or noise may have caused were classed as doubtful, and left out of the counts"
-    if result.version.startswith(_BEFORE_REPAIR):
+    if result.version.startswith(_VERSIONS_WITHOUT_REPAIR):
         return [f"{doubtful} of responses."] if result.doubtful else []
+
     finds_pulses = result.options.checks_artefacts and result.sampling_rate >= SLOW_RATE
     pulses = f" and pulse artefacts of up to {LONGEST_PULSE:g} s" if finds_pulses else ""
     longest_gap = min(LONGEST_GAP, result.options.max_gap)

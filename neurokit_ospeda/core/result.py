@@ -15,12 +15,13 @@ from .version import __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WITHOUT_LIMIT = ("0.1.", "0.2.", "0.3.")  # versions
+# Results stored by these versions have no detection limit.
+_VERSIONS_WITHOUT_LIMIT = ("0.1.", "0.2.", "0.3.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Decomposition:
-    """One recording, decomposed. Times count from its first sample.
+    """The decomposition of one recording. Times are counted from its first sample.
 
     Attributes
     ----------
@@ -42,25 +43,27 @@ class Decomposition:
         ``start``, ``stop`` (s) and ``reason`` of each artefact and each excluded span. Without the option
         ``artefacts``, the published method lists those that it left in its components.
     segments : DataFrame
-        ``start`` and ``stop`` (s) of each stretch that was fitted, and what the method estimated there.
+        ``start`` and ``stop`` (s) of each segment that was fitted, and what the method estimated there.
     sampling_rate : float
         In Hz.
     method, unit, options, version
         How the result was made: the method, the input's unit, every option, and the package's version.
     responses : DataFrame or None
-        With ``scoring="model"``, each SCR's course in µS: a row for each, and a column per time from its onset (s).
+        With ``scoring="model"``, the waveform of each SCR in µS: a row for each, and a column per time after its
+        onset (s).
     doubtful : tuple of float
         Onsets in s of the rises that are not in `scrs`, because a movement or noise may have caused them, or because
         a gap or the end cuts them short.
     doubtful_peaks, doubtful_amplitudes : tuple of float
-        The peak (s) and the amplitude (µS) of each. A rise that is cut short has NaN and the height that it reached.
+        The peak (s) and the amplitude (µS) of each doubtful rise. If a rise is cut short, its peak is NaN and its
+        amplitude is the height that it reached.
     repaired : tuple of (float, float)
         Start and stop in s of the brief gaps and pulses across which the signal was interpolated to measure the SCRs.
     unsettled : tuple of (float, float)
-        Start and stop in s of the times after a sudden fall in which the level may come back. Scores leave them out.
+        Start and stop in s of the periods after a sudden fall in which the level may recover. Scores exclude them.
     detection_limit : ndarray, shape (n_samples,)
-        In µS: a typical response this large would be found there. NaN where nothing is `scored`, and throughout in a
-        result that was stored before version 0.4.
+        The amplitude, in µS, from which a response of typical shape would be detected at each sample. It is NaN where
+        nothing is `scored`, and throughout in a result that was stored before version 0.4.
     """
 
     eda: Floats
@@ -80,24 +83,31 @@ class Decomposition:
     version: str = __version__
     responses: pd.DataFrame | None = None
     doubtful: tuple[float, ...] = ()
-    limit: Limit = UNKNOWN  # `detection_limit` in a compact form
-    noise_limit: Limit = UNKNOWN  # what noise and movement alone would make it; unknown before version 0.5
-    # The next six have their defaults in a result that was stored before version 0.6.
-    trial_limit: Limit = UNKNOWN  # the limit of a trial, which counts doubtful rises too
+    # The compact form from which `detection_limit` is computed.
+    limit: Limit = UNKNOWN
+    # The detection limit due to noise and movement alone. It is unknown in a result stored before version 0.5.
+    noise_limit: Limit = UNKNOWN
+    # The remaining fields have their defaults in a result that was stored before version 0.6.
+    # The detection limit for trial scores, which count doubtful rises too.
+    trial_limit: Limit = UNKNOWN
     doubtful_peaks: tuple[float, ...] = ()
     doubtful_amplitudes: tuple[float, ...] = ()
-    smallest_doubtful: float = 0.0  # µS; trials count no smaller doubtful rise
+    # The smallest doubtful rise that a trial score counts, in µS.
+    smallest_doubtful: float = 0.0
     repaired: Spans = ()
     unsettled: Spans = ()
 
     @cached_property
     def scored(self) -> Bools:
-        """The samples that scores may use: those that are `valid`, less any artefacts left in the components."""
+        """The samples that scores may use: those that are `valid`, except any artefacts left in the components."""
         if self.artefacts.empty:
             return self.valid
-        if not self.limit.times.size and not self.version.startswith(_WITHOUT_LIMIT):
-            return np.zeros_like(self.valid)  # they left no stretch long enough to be searched
-        starts, stops = np.rint(self.artefacts[["start", "stop"]].to_numpy().T * self.sampling_rate).astype(np.intp)
+        # Every segment that was searched for SCRs has a detection limit. Without one, the artefacts left no segment
+        # that was long enough.
+        if not self.limit.times.size and not self.version.startswith(_VERSIONS_WITHOUT_LIMIT):
+            return np.zeros_like(self.valid)
+        edges = self.artefacts[["start", "stop"]].to_numpy() * self.sampling_rate
+        starts, stops = np.rint(edges).astype(np.intp).T
         return self.valid & ~cover(starts, stops, self.valid.size)
 
     @cached_property
@@ -111,11 +121,12 @@ class Decomposition:
         if self.segments.empty:
             return {}
         longest = (self.segments["stop"] - self.segments["start"]).idxmax()
-        return {name: column[longest].item() for name, column in self.segments.iloc[:, 2:].items()}
+        estimates = self.segments.iloc[:, 2:]  # the columns after start and stop
+        return {name: column[longest].item() for name, column in estimates.items()}
 
     @property
     def order(self) -> int | None:
-        """The order of the projection that MDL chose in the longest segment; None if there is none."""
+        """The projection's model order in the longest segment, or None if the published method fitted no segment."""
         return int(self.estimates["order"]) if "order" in self.estimates else None
 
     def plot(self) -> "Figure":
@@ -125,7 +136,7 @@ class Decomposition:
         -------
         matplotlib.figure.Figure
         """
-        # The core's one reference outward, resolved only when a figure is asked for.
+        # Imported here so that the core depends on the plotting code only when a figure is requested.
         from ..analysis.plots import plot_decomposition
 
         return plot_decomposition(self)

@@ -1,4 +1,4 @@
-"""The figures that the methods must reach, on seeds that were not used to develop them."""
+"""The accuracy that the methods must reach, on seeds that were not used to develop them."""
 
 import numpy as np
 import pandas as pd
@@ -67,9 +67,9 @@ def test_adaptive_reports_shape_and_noise(textbook, tau):
 
 def test_laboratory_recordings(lab, method):
     total = pd.DataFrame([score_rises(x, rate, osp.decompose(x, rate, method).scrs["onset"]) for x, rate in lab]).sum()
-    found, phantoms = {"ospeda": (0.90, 0.04), "ospeda_adaptive": (0.96, 0.03)}[method]
+    found, false_positives = {"ospeda": (0.90, 0.04), "ospeda_adaptive": (0.96, 0.03)}[method]
     assert total.found / total.rises >= found
-    assert total.phantoms / total.scrs <= phantoms
+    assert total.phantoms / total.scrs <= false_positives
 
 
 def test_tutorial_recording(recordings, method):

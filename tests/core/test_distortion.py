@@ -1,4 +1,4 @@
-"""What a warning says of the scores is true, and following its advice helps."""
+"""The warnings about distorted components are true, and following their advice helps."""
 
 import re
 
@@ -20,7 +20,7 @@ def skin(textbook):
 
 @pytest.mark.parametrize(("seconds", "level"), [(4, 0.03), (1, 3), (0.2, 6), (30, 0.03), (3, 4.7)])
 @pytest.mark.parametrize("start", [104, 700])
-def test_a_score_that_an_artefact_moves_is_named(skin, start, seconds, level):
+def test_a_score_that_an_artefact_moves_is_reported(skin, start, seconds, level):
     spoilt = skin.copy()
     spoilt[start * 20 : round((start + seconds) * 20)] = level
     with collect_warnings() as notes:
@@ -30,9 +30,9 @@ def test_a_score_that_an_artefact_moves_is_named(skin, start, seconds, level):
         for each in (osp.decompose(skin, 20), result, osp.decompose(spoilt, 20, artefacts=True))
     )
     moved = np.flatnonzero((distorted - clean).abs() > 0.06) * 30
-    is_named = any("tonic_mean" in note for note in notes)
-    assert is_named if moved.size else level > 1
-    assert not is_named or np.abs(result.tonic - osp.decompose(skin, 20).tonic).max() > 0.05
+    is_reported = any("tonic_mean" in note for note in notes)
+    assert is_reported if moved.size else level > 1
+    assert not is_reported or np.abs(result.tonic - osp.decompose(skin, 20).tonic).max() > 0.05
     if moved.size:
         first, last = map(int, re.search(r"between (\d+) and (\d+) s", notes[0]).groups())
         assert first < moved[0] + 30 and moved[-1] < last
@@ -55,7 +55,10 @@ def test_only_artefacts_cost_a_second_fit(textbook, monkeypatch, scoring, spoilt
     calls, published = [], pipeline.METHODS["ospeda"]
     counted = published._replace(fit=lambda *arguments: calls.append(1) or published.fit(*arguments))
     monkeypatch.setitem(pipeline.METHODS, "ospeda", counted)
-    result = osp.decompose(textbook(4, noise=0.003) - spoilt * (np.arange(480) > 260), 4, scoring=scoring)
+    eda = textbook(4, noise=0.003)
+    if spoilt:
+        eda[261:] -= 1
+    result = osp.decompose(eda, 4, scoring=scoring)
     assert len(calls) == fits and len(result.artefacts) == spoilt and len(result.scrs) == 3
 
 
@@ -80,9 +83,9 @@ def test_only_a_signal_that_falls_in_its_responses_is_advised_to_be_ohms(skin):
 
 
 @pytest.mark.parametrize(("size", "is_high"), [(4, True), (0.3, False)])
-def test_a_phasic_component_that_stays_high_at_rest_is_named(textbook, size, is_high):
+def test_a_phasic_component_that_stays_high_at_rest_is_reported(textbook, size, is_high):
     eda = textbook(4, np.arange(450, 850, 60), [size] * 7, 900, noise=0.002, taus=(0.7, 8))
     with collect_warnings() as notes:
         published, adaptive = (osp.decompose(eda, 4, method) for method in ("ospeda", "ospeda_adaptive"))
     assert (np.median(published.phasic[:1600]) > 0.1) == is_high and np.median(adaptive.phasic[:1600]) < 0.01
-    assert ["ospeda_adaptive" in note for note in notes] == [True] * is_high
+    assert ["ospeda_adaptive" in note for note in notes] == ([True] if is_high else [])
