@@ -1,15 +1,12 @@
-"""When each sample was taken, given its timestamp. Tables, XDF and live streams share this model.
+"""Estimate when each sample was taken, given its timestamp. Tables, XDF files and live streams share this model.
 
-A device samples evenly. A timestamp is the sample's time plus a delay that comes and goes:
+A device samples evenly. A timestamp is the sample's time plus a transmission delay that varies:
 
     timestamp = start + (sample's number + samples lost before it) * period + delay
 
-A sample's *offset* is its timestamp less its number times the period. The lowest offset nearby, the *floor*,
-belongs to the sample with the least delay. Packets, jitter and stalls that are caught up leave the floor alone.
-Only lost samples make it step up and stay there.
-
-The result is checked: no sample may end far from a timestamp that can be trusted. If one does, the model does not hold,
-and every sample is placed at its own timestamp.
+A sample's *offset* is its timestamp minus its number times the period. The rolling minimum of the offsets, their
+*floor* (lower envelope), follows the samples with the least delay. Packets, jitter and stalls that are caught up do
+not move the floor. Only lost samples make it step up and stay there.
 """
 
 from typing import NamedTuple
@@ -22,23 +19,42 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.messages import warn
 from .recording import MAX_SAMPLES
 
-HORIZON = 20.0  # s within which a delay is caught up; real Bluetooth links were seen to lag for 11 s
-LEAST_LOSS = 0.6  # periods; a smaller step of the floor is the rounding of a timestamp
-RARE = 0.998  # quantile of the delays, beyond which a step is taken for a loss even if it is not seen to last
-MARGIN = 1.5  # times the delays seen so far, which one more may reach by chance
-_LONGEST_PACKET = 0.55  # s by which a packet may be late because a loss, or the end, cut it short
-_NEARBY = 3.0  # s; holds several packets, yet is too brief for an error in the period to matter
-_ROUNDS = 6  # of finding losses and fitting the period in turn, at most
-_AGREEMENT = 0.1  # periods, within which the steps of a device's own timestamps agree
-_MOST = 0.7  # share of the steps that must so agree; up to one sample in four may be lost
-_SLIGHT_DRIFT = 3.0  # periods by which the floor may wander before the samples are interpolated
-_PROMPT = 0.3  # s; a timestamp that is no later than this, against those before it, shows no sign of a stall
-_STALLED = 0.1  # share of the time for which timestamps may be later; beyond it, the sampling is not even
-_NEAR = 0.05  # s, or a period and a half, within which a sample must end from a timestamp that the device gave it
-_SHORTEST_BREAK = 1.0  # s without a sample that count as a gap in uneven sampling, or as a fault if time runs back
-_ROUNDING = 0.0011  # s; many files round their timestamps to milliseconds
-_RESOLUTION = 1e-6  # s; no timestamp is trusted beyond this
-_MOST_STRETCH = 1000  # times the number of samples that gaps may add
+# A delay is assumed to be caught up within this time, in s. Real Bluetooth links were seen to lag for 11 s.
+HORIZON = 20.0
+# The smallest step of the floor that can be a lost sample, in periods. It was chosen to exceed rounding errors.
+LEAST_LOSS = 0.6
+# The quantile that defines a rare delay (tuned). A step of the floor beyond it is a loss even if not seen to last.
+RARE = 0.998
+# A safety factor on the rare delay (tuned), because one more delay may exceed those seen so far by chance.
+MARGIN = 1.5
+# A packet may be this late, in s, because a loss or the end of the recording cut it short (tuned).
+_LONGEST_PACKET = 0.55
+# The length of the short window, in s. It was chosen to hold several packets, yet to be too brief for an error in the
+# period to matter.
+_SHORT_HORIZON = 3.0
+# Finding losses and fitting the period alternate at most this many times for each window length (chosen).
+_MAX_ITERATIONS = 6
+# The intervals between a device's own timestamps agree to within this many periods (chosen).
+_INTERVAL_TOLERANCE = 0.1
+# The fraction of the intervals that must so agree. It was chosen so that up to one sample in four may be lost.
+_MIN_REGULAR_FRACTION = 0.7
+# The floor may drift by this many periods before the samples are interpolated rather than kept (chosen).
+_MAX_DRIFT = 3.0
+# A timestamp that lags those before it by more than this, in s, belongs to a stall (tuned).
+_STALL_DELAY = 0.3
+# If stalls cover more than this fraction of the samples, the sampling is not even (tuned).
+_MAX_STALLED_FRACTION = 0.1
+# A sample must be placed within this time, in s, of a timestamp that the device gave it (chosen). At low rates, a
+# period and a half is allowed instead.
+_MAX_TIMING_ERROR = 0.05
+# In uneven sampling, a longer interval than this, in s, is a gap. A longer step backwards is a fault (chosen).
+_SHORTEST_GAP = 1.0
+# Many files round their timestamps to milliseconds. This is that rounding error with a margin, in s.
+_ROUNDING_ERROR = 0.0011
+# No timestamp is assumed to be more precise than this, in s (chosen).
+_FINEST_RESOLUTION = 1e-6
+# Gaps may lengthen the signal by at most this factor (chosen), so that one wrong timestamp cannot exhaust the memory.
+_MAX_EXPANSION = 1000
 
 
 class Sampled(NamedTuple):
@@ -46,192 +62,293 @@ class Sampled(NamedTuple):
 
     values: Floats  # with NaN where samples were lost
     rate: float  # Hz
-    start: float  # s on the timestamps' clock, of the first value
-    times: Floats  # s from that start, of each sample that was given
+    start: float  # the time of the first value, in s on the timestamps' clock
+    times: Floats  # the time of each input sample, in s from `start`
 
 
 def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None = None) -> Sampled:
-    """Put timestamped samples on an even grid. `lines` are their places in a text, for messages."""
+    """Put timestamped samples on an even grid, removing jitter and leaving gaps where samples were lost.
+
+    We fit the model in the module's docstring: first the period and the lost samples, then the start and any slow
+    drift of the clock. If the fit contradicts the reliable timestamps, the sampling was not even. Each sample is then
+    placed at its own timestamp, with a warning.
+
+    Parameters
+    ----------
+    timestamps : ndarray, shape (n_samples,)
+        In s.
+    values : ndarray, shape (n_samples,)
+        The samples, in any unit.
+    lines : ndarray of int, shape (n_samples,), optional
+        Each sample's line number in a text file, for error messages.
+
+    Returns
+    -------
+    Sampled
+        The evenly sampled signal. Its values are interpolated only if the clock drifts or the model does not hold.
+    """
     if timestamps.size < 3 or timestamps[-1] <= timestamps[0]:
         raise ValueError("The time column does not increase. Sort the rows by time, or remove the column.")
     origin = float(timestamps[0])
     stamps = timestamps - origin
-    if (faults := set_backs(stamps, stamps[-1] / stamps.size)).any():
-        raise ValueError(f"{_place(faults.argmax(), lines)}: time runs backwards. Split the file there.")
-    regular = _regular_steps(stamps)
-    period, lost = _fit(stamps, regular)
-    slots = np.arange(stamps.size) + np.cumsum(lost)
-    if slots[-1] > min(MAX_SAMPLES, _MOST_STRETCH * stamps.size):
+    is_set_back = set_backs(stamps, stamps[-1] / stamps.size)
+    if is_set_back.any():
+        raise ValueError(f"{_location(is_set_back.argmax(), lines)}: time runs backwards. Split the file there.")
+
+    # 1. Fit the period, and give each sample its position on the grid.
+    regular = _regular_intervals(stamps)
+    period, lost = _fit_period_and_losses(stamps, regular)
+    positions = np.arange(stamps.size) + np.cumsum(lost)
+    if positions[-1] > min(MAX_SAMPLES, _MAX_EXPANSION * stamps.size):
         raise ValueError(
-            f"{_place(lost.argmax(), lines)}: time jumps by {lost.max() * period:.4g} s. Split the file there."
+            f"{_location(lost.argmax(), lines)}: time jumps by {lost.max() * period:.4g} s. Split the file there."
         )
 
-    offsets, horizon = stamps - slots * period, _count(HORIZON, period)
-    usual_delay = float(np.median(offsets - floor_ahead(offsets, horizon)))
-    doubt = max(2 * usual_delay, _RESOLUTION) * np.sqrt(1 + np.count_nonzero(lost))
-    rate = _simplest_rate(period, min(doubt, usual_delay + period) / (stamps.size * period))
-    offsets = stamps - slots / rate
+    # 2. Round the rate as far as its uncertainty allows, because nominal rates are round numbers.
+    horizon = _window_length(HORIZON, period)
+    offsets = stamps - positions * period
+    median_delay = float(np.median(offsets - floor_ahead(offsets, horizon)))
+    n_segments = 1 + np.count_nonzero(lost)
+    duration_error = max(2 * median_delay, _FINEST_RESOLUTION) * np.sqrt(n_segments)
+    duration_error = min(duration_error, median_delay + period)
+    rate = _round_rate(period, duration_error / (stamps.size * period))
+
+    # 3. What remains in the smoothed floor is the drift between the device's clock and the timestamps' clock.
+    offsets = stamps - positions / rate
     floor = uniform_filter1d(minimum_filter1d(offsets, horizon), horizon)
-    keeps_samples = np.ptp(floor) <= max(_SLIGHT_DRIFT * period, 2 * usual_delay)
-    start = round(float(np.median(floor)), 6) if keeps_samples else floor[0]
-    times = slots / rate if keeps_samples else np.maximum.accumulate(slots / rate + floor - start)
-    if not _agrees(start + times, stamps, regular, offsets, period):
-        return _at_own_stamps(stamps, regular, values, period, origin)
-    if not keeps_samples:
-        return Sampled(_interpolate(times, values, rate, lost[1:] > 0), rate, origin + start, times)
-    even = np.full(slots[-1] + 1, np.nan)
-    even[slots] = values
+    is_drift_negligible = np.ptp(floor) <= max(_MAX_DRIFT * period, 2 * median_delay)
+    if is_drift_negligible:
+        start = round(float(np.median(floor)), 6)
+        times = positions / rate
+    else:
+        start = floor[0]
+        times = np.maximum.accumulate(positions / rate + floor - start)
+
+    # 4. Check the fit, and fill the grid.
+    if not _fits_timestamps(start + times, stamps, regular, offsets, period):
+        return _resample_uneven(stamps, regular, values, period, origin)
+    if is_drift_negligible:
+        even = np.full(positions[-1] + 1, np.nan)
+        even[positions] = values
+    else:
+        even = _interpolate(times, values, rate, is_gap=lost[1:] > 0)
     return Sampled(even, rate, origin + start, times)
 
 
-def _agrees(times: Floats, stamps: Floats, regular: Bools, offsets: Floats, period: float) -> bool:
-    """Tell whether the samples' times are near each timestamp that can be trusted, and whether most can."""
-    nearby, horizon = _count(_NEARBY, period), _count(HORIZON, period)
-    floor = minimum_filter1d(offsets, nearby)
-    if np.mean(floor - minimum_filter1d(offsets, horizon) > _PROMPT) > _STALLED:
-        return False
-    errors = stamps - times
-    if regular.any():  # the device stamped each sample, so those amid regular steps are right
-        trusted = np.append(False, minimum_filter1d(regular, nearby))
-        return not np.any(np.abs(errors[trusted]) > max(_NEAR, _SLIGHT_DRIFT / 2 * period))
-    trusted = floor - floor_ahead(offsets[::-1], horizon)[::-1] < _PROMPT
-    trusted[:horizon] = False  # a backlog at the start looks prompt, for want of anything before it
-    return not np.any(np.abs(minimum_filter1d(errors, nearby)[trusted]) > 2 * _PROMPT + _SLIGHT_DRIFT * period)
-
-
-def _at_own_stamps(stamps: Floats, regular: Bools, values: Floats, period: float, origin: float) -> Sampled:
-    warn("The timestamps do not fit an even rate, so each sample was placed at its own.")
-    times = _spread(np.maximum.accumulate(stamps), period)
-    steps = np.diff(times)
-    breaks = steps > max(_SHORTEST_BREAK, _SLIGHT_DRIFT * period)
-    rate = float(f"{1 / steps[regular if regular.any() else ~breaks].mean():.4g}")
-    return Sampled(_interpolate(times, values, rate, breaks), rate, origin, times)
-
-
-def _spread(stamps: Floats, period: float) -> Floats:
-    """Give samples that share a timestamp times of their own: after a whole second, or before a packet's arrival."""
-    distinct, firsts, counts = np.unique(stamps, return_index=True, return_counts=True)
-    places, steps = np.arange(stamps.size) - firsts.repeat(counts), np.diff(distinct)
-    if np.allclose(steps, np.rint(steps)):
-        return stamps + places / counts.repeat(counts) * steps.min()
-    before = np.append(np.inf, steps)
-    room = np.where(before > _SHORTEST_BREAK, np.minimum(before, counts * period), before)
-    spread = stamps - (counts.repeat(counts) - 1 - places) * (room / counts).repeat(counts)
-    return np.maximum(spread, 0)
-
-
-def _regular_steps(stamps: Floats) -> Bools:
-    """Mark the steps that are the usual one, if the device stamped each sample; else mark none."""
-    steps = np.diff(stamps)
-    usual = np.median(steps)
-    agreeing = np.abs(steps - usual) < _AGREEMENT * usual
-    are_within_packets = steps[agreeing].sum() < stamps[-1] / 2
-    return agreeing & (agreeing.mean() >= _MOST and not are_within_packets)
-
-
 def set_backs(stamps: Floats, period: float) -> Bools:
-    """Mark the timestamps before which the clock was set back. One may run back only to undo a delay shortly before."""
-    steps = np.diff(stamps, prepend=stamps[:1])
-    if steps.min(initial=0) >= -_SHORTEST_BREAK:
+    """Mark the timestamps just before which the clock was set back.
+
+    A step backwards is tolerated if a step forwards nearby explains it, since it then only undoes a delay.
+    """
+    intervals = np.diff(stamps, prepend=stamps[:1])
+    if intervals.min(initial=0) >= -_SHORTEST_GAP:
         return np.zeros(stamps.size, dtype=bool)
-    return -steps > _SHORTEST_BREAK + 2 * maximum_filter1d(steps, _count(HORIZON, period))
+    longest_nearby = maximum_filter1d(intervals, _window_length(HORIZON, period))
+    return -intervals > _SHORTEST_GAP + 2 * longest_nearby
 
 
 def is_exact(rare_delay: float, period: float) -> bool:
-    """Tell whether the delays are so slight that each sample has a timestamp of its own, perhaps a rounded one."""
-    return rare_delay < min(max(_AGREEMENT * period, _ROUNDING), LEAST_LOSS * period)
+    """Return whether the delays are so small that each sample has its own timestamp, perhaps a rounded one."""
+    tolerance = max(_INTERVAL_TOLERANCE * period, _ROUNDING_ERROR)
+    return rare_delay < min(tolerance, LEAST_LOSS * period)
 
 
 def floor_ahead(offsets: Floats, count: int) -> Floats:
-    """Return the lowest offset among each sample and those that follow, `count` in all."""
+    """Return the rolling minimum over a window of `count` samples that begins at each sample."""
     return minimum_filter1d(offsets, count, mode="nearest", origin=-(count // 2))
 
 
+def _floor_behind(offsets: Floats, count: int) -> Floats:
+    """Return the rolling minimum over a window of `count` samples that ends at each sample."""
+    return floor_ahead(offsets[::-1], count)[::-1]
+
+
 def period_error(numbers: np.ndarray, offsets: Floats, floor: Floats, stretch: Ints) -> float:
-    """Return the slope of the offsets in s per sample, within each unbroken `stretch`. Long delays count for little."""
+    """Estimate the error of the period as the least-squares slope of the offsets, with one intercept per segment.
+
+    Parameters
+    ----------
+    numbers : ndarray, shape (n_samples,)
+        Each sample's number.
+    offsets, floor : ndarray, shape (n_samples,)
+        The offsets and their lower envelope, in s.
+    stretch : ndarray of int, shape (n_samples,)
+        The index of the segment between two losses to which each sample belongs.
+
+    Returns
+    -------
+    float
+        The correction to add to the period, in s.
+    """
+    # Clip long delays, so that a stall does not tilt the line.
     delays = offsets - floor
     clipped = floor + np.minimum(delays, 2 * np.median(delays))
-    middles = np.bincount(stretch, numbers) / np.bincount(stretch)
-    centred = numbers - middles[stretch]
+    segment_means = np.bincount(stretch, numbers) / np.bincount(stretch)
+    centred = numbers - segment_means[stretch]
     return float(centred @ clipped / max(centred @ centred, 1))
 
 
-def _fit(stamps: Floats, regular: Bools) -> tuple[float, Ints]:
-    """Return the period in s, and the number of samples that were lost before each."""
-    numbers, period = np.arange(stamps.size), _first_period(np.diff(stamps), regular)
+def _regular_intervals(stamps: Floats) -> Bools:
+    """Mark the intervals that equal the median one, if the device stamped each sample. Otherwise mark none."""
+    intervals = np.diff(stamps)
+    median = np.median(intervals)
+    regular = np.abs(intervals - median) < _INTERVAL_TOLERANCE * median
+    # The samples of a packet also arrive at equal intervals, but these cover little of the total time.
+    are_within_packets = intervals[regular].sum() < stamps[-1] / 2
+    if regular.mean() >= _MIN_REGULAR_FRACTION and not are_within_packets:
+        return regular
+    return np.zeros_like(regular)
+
+
+def _fit_period_and_losses(stamps: Floats, regular: Bools) -> tuple[float, Ints]:
+    """Return the period in s, and the number of samples lost before each sample.
+
+    Each estimate needs the other, so we alternate between them until the period has converged.
+    """
+    numbers = np.arange(stamps.size)
+    period = _initial_period(np.diff(stamps), regular)
     lost = np.zeros(stamps.size, dtype=np.intp)
-    # A wrong period hides the losses from a long horizon, so a short one comes first.
-    for horizon in (_NEARBY, HORIZON):
-        for _ in range(_ROUNDS):
+    # A wrong period hides the losses from a long window, so a short one comes first.
+    for horizon in (_SHORT_HORIZON, HORIZON):
+        for _ in range(_MAX_ITERATIONS):
             offsets = stamps - numbers * period
-            floor = floor_ahead(offsets, _count(horizon, period))
-            lost = _losses(offsets, floor, period, horizon)
+            floor = floor_ahead(offsets, _window_length(horizon, period))
+            lost = _count_losses(offsets, floor, period, horizon)
             error = period_error(numbers, offsets, floor, np.cumsum(lost > 0))
-            period = max(period + error, period / 10)
-            if abs(error) * stamps.size < _AGREEMENT * period:
+            period = max(period + error, period / 10)  # it must stay positive
+            if abs(error) * stamps.size < _INTERVAL_TOLERANCE * period:
                 break
     return period, lost
 
 
-def _first_period(steps: Floats, regular: Bools) -> float:
-    """Return the usual step if the device stamped each sample. Else return the mean, which losses can only lengthen."""
+def _initial_period(intervals: Floats, regular: Bools) -> float:
+    """Return the regular interval if the device stamped each sample; otherwise the mean, which losses only lengthen."""
     if not regular.any():
-        return float(steps.mean())
-    period = float(steps[regular].mean())
-    never_caught_up = np.quantile(steps, 1 - RARE) > (1 - LEAST_LOSS) * period
-    others = steps[~regular] / period
-    off_whole = np.abs(others - np.rint(others))
-    whole_periods = not others.size or np.median(off_whole) < 2 * _AGREEMENT
-    return period if never_caught_up and whole_periods else float(steps.mean())
+        return float(intervals.mean())
+    period = float(intervals[regular].mean())
+    # The irregular intervals are losses if no short ones make up for them, and if they are whole numbers of periods.
+    never_caught_up = np.quantile(intervals, 1 - RARE) > (1 - LEAST_LOSS) * period
+    irregular = intervals[~regular] / period
+    remainders = np.abs(irregular - np.rint(irregular))
+    are_whole_periods = not irregular.size or np.median(remainders) < 2 * _INTERVAL_TOLERANCE
+    if never_caught_up and are_whole_periods:
+        return period
+    return float(intervals.mean())
 
 
-def _losses(offsets: Floats, floor: Floats, period: float, horizon: float) -> Ints:
-    """Return the number of samples lost before each: where the floor steps up and stays."""
+def _count_losses(offsets: Floats, floor: Floats, period: float, horizon: float) -> Ints:
+    """Return the number of samples lost before each sample, from the steps of a floor that looks `horizon` s ahead."""
     steps = np.diff(floor, prepend=floor[0])
     steps[steps <= LEAST_LOSS * period] = 0
     lost = np.zeros(offsets.size, dtype=np.intp)
     if not steps.any():
         return lost
-    usual_delay, rare_delay = np.quantile(offsets - floor, [0.5, RARE])
-    # Without the device's own timestamps, a sample also waits up to a period for its packet.
-    packed = 0 if is_exact(rare_delay, period) else period
-    found = steps > (max(MARGIN * rare_delay + packed, _LONGEST_PACKET) if packed else rare_delay)
 
-    # A smaller step counts if it stands out from the floor just before it, and is seen to last.
-    nearby, reach = _count(_NEARBY, period), _count(horizon, period)
-    floor_behind = floor_ahead(offsets[::-1], nearby)[::-1]
-    peaks = find_peaks(steps, distance=nearby)[0]
-    peaks = peaks[(peaks >= nearby) & (peaks < offsets.size - reach // 2)]
-    rises = floor[peaks] - floor_behind[peaks - 1]
-    found[peaks[rises > usual_delay + packed]] = True
+    # A step that no delay can explain is a loss.
+    median_delay, rare_delay = np.quantile(offsets - floor, [0.5, RARE])
+    if is_exact(rare_delay, period):
+        packet_wait = 0.0
+        is_loss = steps > rare_delay
+    else:
+        # Without the device's own timestamps, a sample also waits up to a period for its packet.
+        packet_wait = period
+        is_loss = steps > max(MARGIN * rare_delay + packet_wait, _LONGEST_PACKET)
 
-    places = np.flatnonzero(found)
-    firsts = np.maximum(np.r_[0, places[:-1]], places - reach) if places.size else places
-    before = np.minimum.reduceat(offsets, np.column_stack([firsts, places]).ravel())[::2]
-    lost[places] = np.maximum(np.rint((floor[places] - before) / period), 1)
+    # A smaller step counts if it stands out from the floor just before it, and enough signal follows to see it last.
+    short_window = _window_length(_SHORT_HORIZON, period)
+    window = _window_length(horizon, period)
+    peaks = find_peaks(steps, distance=short_window)[0]
+    peaks = peaks[(peaks >= short_window) & (peaks < offsets.size - window // 2)]
+    rises = floor[peaks] - _floor_behind(offsets, short_window)[peaks - 1]
+    is_loss[peaks[rises > median_delay + packet_wait]] = True
+
+    # Measure each loss from the lowest offset in the window before it, which stops at the previous loss.
+    losses = np.flatnonzero(is_loss)
+    if not losses.size:
+        return lost
+    window_starts = np.maximum(np.r_[0, losses[:-1]], losses - window)
+    edges = np.column_stack([window_starts, losses]).ravel()
+    floor_before = np.minimum.reduceat(offsets, edges)[::2]  # every second span lies between two windows
+    lost[losses] = np.maximum(np.rint((floor[losses] - floor_before) / period), 1)
     return lost
 
 
-def _simplest_rate(period: float, doubt: float) -> float:
-    """Return the rate with the fewest decimals that lies within a share `doubt` of the measured one."""
+def _round_rate(period: float, relative_error: float) -> float:
+    """Return the rate in Hz with the fewest decimals that lies within the error of the measured one."""
     measured = 1 / period
-    candidates = (round(measured, decimals) for decimals in range(7))
-    return next((rate for rate in candidates if abs(rate - measured) <= doubt * measured), measured)
+    for decimals in range(7):
+        rate = round(measured, decimals)
+        if abs(rate - measured) <= relative_error * measured:
+            return rate
+    return measured
 
 
-def _interpolate(times: Floats, values: Floats, rate: float, breaks: np.ndarray) -> Floats:
-    """Return the values on an even grid from time 0, with NaN across the steps that are `breaks`."""
+def _fits_timestamps(times: Floats, stamps: Floats, regular: Bools, offsets: Floats, period: float) -> bool:
+    """Return whether stalls are rare, and the fitted `times` lie near every reliable timestamp."""
+    short_window = _window_length(_SHORT_HORIZON, period)
+    long_window = _window_length(HORIZON, period)
+    local_floor = minimum_filter1d(offsets, short_window)
+    is_stalled = local_floor - minimum_filter1d(offsets, long_window) > _STALL_DELAY
+    if is_stalled.mean() > _MAX_STALLED_FRACTION:
+        return False
+
+    errors = stamps - times
+    if regular.any():
+        # The device stamped each sample, so the timestamps amid regular intervals are right.
+        reliable = np.append(False, minimum_filter1d(regular, short_window))
+        tolerance = max(_MAX_TIMING_ERROR, _MAX_DRIFT / 2 * period)
+    else:
+        # The timestamps are arrival times, so only the least delayed ones outside stalls can be compared.
+        reliable = local_floor - _floor_behind(offsets, long_window) < _STALL_DELAY
+        reliable[:long_window] = False  # a backlog at the start cannot be recognized, as nothing precedes it
+        errors = minimum_filter1d(errors, short_window)
+        tolerance = 2 * _STALL_DELAY + _MAX_DRIFT * period
+    return not np.any(np.abs(errors[reliable]) > tolerance)
+
+
+def _resample_uneven(stamps: Floats, regular: Bools, values: Floats, period: float, origin: float) -> Sampled:
+    """Place each sample at its own timestamp, and interpolate at the mean rate."""
+    warn("The timestamps do not fit an even rate, so each sample was placed at its own.")
+    times = _separate_ties(np.maximum.accumulate(stamps), period)
+    intervals = np.diff(times)
+    is_gap = intervals > max(_SHORTEST_GAP, _MAX_DRIFT * period)
+    typical = intervals[regular] if regular.any() else intervals[~is_gap]
+    rate = float(f"{1 / typical.mean():.4g}")
+    return Sampled(_interpolate(times, values, rate, is_gap), rate, origin, times)
+
+
+def _separate_ties(stamps: Floats, period: float) -> Floats:
+    """Give distinct times to samples that share a timestamp."""
+    distinct, first_indices, counts = np.unique(stamps, return_index=True, return_counts=True)
+    rank_in_group = np.arange(stamps.size) - first_indices.repeat(counts)
+    group_size = counts.repeat(counts)
+    intervals = np.diff(distinct)
+    if np.allclose(intervals, np.rint(intervals)):
+        # The timestamps were truncated to whole seconds, so the samples follow them.
+        return stamps + rank_in_group / group_size * intervals.min()
+
+    # The timestamps are the arrivals of packets, so the samples precede them. They do not reach far into a gap.
+    since_previous = np.append(np.inf, intervals)
+    spans = np.where(since_previous > _SHORTEST_GAP, np.minimum(since_previous, counts * period), since_previous)
+    spacing = (spans / counts).repeat(counts)
+    return np.maximum(stamps - (group_size - 1 - rank_in_group) * spacing, 0)
+
+
+def _interpolate(times: Floats, values: Floats, rate: float, is_gap: np.ndarray) -> Floats:
+    """Interpolate linearly on an even grid from time 0, with NaN in the intervals that `is_gap` marks."""
     grid = np.arange(round(times[-1] * rate) + 1) / rate
     even = np.interp(grid, times, values)
-    before = np.clip(np.searchsorted(times, grid, side="right") - 1, 0, breaks.size - 1)
-    distance = np.minimum(grid - times[before], times[before + 1] - grid)
-    even[breaks[before] & (distance > 0.5 / rate)] = np.nan
+    interval = np.clip(np.searchsorted(times, grid, side="right") - 1, 0, is_gap.size - 1)
+    distance_to_sample = np.minimum(grid - times[interval], times[interval + 1] - grid)
+    even[is_gap[interval] & (distance_to_sample > 0.5 / rate)] = np.nan
     return even
 
 
-def _count(seconds: float, period: float) -> int:
+def _window_length(seconds: float, period: float) -> int:
+    """Convert a duration to a number of samples that the rolling filters can handle."""
     return int(np.clip(round(seconds / period), 2, 10**7))
 
 
-def _place(index: np.intp, lines: np.ndarray | None) -> str:
+def _location(index: np.intp, lines: np.ndarray | None) -> str:
+    """Name a sample in an error message."""
     return f"Sample {index + 1}" if lines is None else f"Line {lines[index]}"

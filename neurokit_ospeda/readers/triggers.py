@@ -1,8 +1,10 @@
-"""Where a line or a stream marks an event. Columns, stim channels and XDF streams all ask here.
+"""Detect events on trigger lines: marker columns, stim channels and XDF streams.
 
-A line rests at one level, and an event is a departure from it. An analogue line, such as a photodiode's,
-has one kind of event. A line of codes names each event by the code that it then holds.
+A line rests at one level, and an event begins where it leaves that level. An analogue line, such as a photodiode's,
+has one kind of event. A digital line names each event by the code that it then holds.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,153 +12,234 @@ import pandas as pd
 from ..core.arrays import Bools, Floats, Ints
 from .events import event_table, held_for
 
-_MOST_CODES = 10  # distinct values, beyond which fractions or a restless line are a measurement
-_RESTLESS = 0.25  # share of the samples at which a noisy line changes, and codes do not
-_CLEAR_OF_NOISE = 15.0  # a pulse's height, in median deviations of the resting line; noise alone reaches 8
-_CLEAR_OF_ROUNDING = 4.0  # a pulse's height, in steps of the converter
-_LOWER_PULSES = (0.5, 0.25)  # shares of the highest pulse, or of a spike, at which lower ones are sought too
-_APART = 0.05  # share of their usual interval that must then part any two; closer ones are the ringing of one
-_PASSING = 0.021  # s; a lone sample this brief beside a held code is an edge under way, not a code
-_MOSTLY = 0.8  # share of the time for which a line must hold a code, other than 0, to rest there
-_OFTEN = 0.6  # the same, if it also began there and came back three times
-_BETWEEN = 0.8  # share of the other codes that a resting one must follow
-_ALL_ONES = (-1, 2**8 - 1, 2**16 - 1)  # where a parallel port rests if its lines are inverted
-_RESET = 1.0  # s; a 0 this soon after each code of a stream clears the port
+# A line with more distinct values than this is analogue, if they are fractions or change constantly (chosen).
+_MAX_CODES = 10
+# A line that changes at more than this fraction of its samples is noisy, which codes are not (chosen).
+_NOISY_FRACTION = 0.25
+# The minimum height of a pulse, in median absolute deviations of the resting line (tuned). Noise alone reaches 8.
+_MIN_HEIGHT_OVER_NOISE = 15.0
+# The minimum height of a pulse on a noisy line, in multiples of the ADC resolution (chosen).
+_MIN_HEIGHT_OVER_RESOLUTION = 4.0
+# The highest value may be a spike, so pulses are also sought at these fractions of its height (chosen).
+_LOWER_HEIGHTS = (0.5, 0.25)
+# Such lower pulses must be this fraction of their median interval apart (chosen). Closer ones are ringing.
+_MIN_SEPARATION = 0.05
+# At sampling intervals below this, in s, a single sample beside a held code is part of an edge. It was chosen to
+# include 50 Hz.
+_MAX_EDGE_INTERVAL = 0.021
+# A line rests at a code other than 0 if it holds it for this fraction of the time (chosen).
+_RESTING_FRACTION = 0.8
+# This fraction of the time is enough if the line also began at that code and returned to it (chosen).
+_RESTING_FRACTION_FROM_START = 0.6
+# The line must be at its resting code at least this many times for each other code (chosen).
+_MIN_RETURNS_PER_CODE = 0.8
+# A parallel port with inverted lines rests with all its bits set.
+_ALL_ONES = (-1, 2**8 - 1, 2**16 - 1)
+# A 0 that a stream sends within this time of each code, in s, only resets the port (chosen).
+_MAX_RESET_DELAY = 1.0
+
+
+class _Runs(NamedTuple):
+    """The runs of equal values on a line."""
+
+    starts: Ints  # the index of each run's first sample
+    lengths: Ints  # in samples
+    levels: Floats
 
 
 def line_events(values: Floats, times: Floats, port: bool = False) -> pd.DataFrame:
-    """Return the events of an evenly sampled line. A `port` is a parallel one, whose bits are separate lines."""
-    if analogue := is_analogue(values):
+    """Detect the events on an evenly sampled trigger line.
+
+    Analogue pulses are found by a threshold with hysteresis. On a digital line, each change to a code other than the
+    resting one is an event.
+
+    Parameters
+    ----------
+    values : ndarray, shape (n_samples,)
+        The line's codes or voltages.
+    times : ndarray, shape (n_samples,)
+        In s. An event at a NaN time is dropped.
+    port : bool
+        Whether the line is a parallel port, whose bits can pulse independently.
+
+    Returns
+    -------
+    DataFrame
+        ``onset`` (s) and ``condition``, which is "1" for an analogue pulse. Codes also have a ``duration`` (s).
+    """
+    if is_analogue(values):
         starts = _pulse_starts(values)
-        codes = np.ones(values.size)
-    else:
-        codes = np.nan_to_num(values)
-        interval = (np.nanmax(times) - np.nanmin(times)) / max(times.size - 1, 1) if times.size else np.inf
-        starts = _code_starts(codes, interval, port)
+        starts = starts[np.isfinite(times[starts])]
+        return event_table(times[starts], np.ones(starts.size))
+
+    codes = np.nan_to_num(values)
+    interval = np.inf
+    if times.size:
+        interval = (np.nanmax(times) - np.nanmin(times)) / max(times.size - 1, 1)
+    starts = _code_starts(codes, interval, port)
     starts = starts[np.isfinite(times[starts])]
-    return event_table(times[starts], codes[starts], None if analogue else held_for(codes, starts, times))
+    return event_table(times[starts], codes[starts], held_for(codes, starts, times))
 
 
 def stream_events(codes: Floats, times: Floats) -> pd.DataFrame:
-    """Return the events of a stream that sends a number only when something happens, so that each one counts."""
-    kept = np.isfinite(codes)
-    active = np.flatnonzero(codes != 0)
-    zero_follows_each = np.all(np.append(codes, 0)[active + 1] == 0)
-    if active.size and zero_follows_each and np.count_nonzero(codes == 0) > 1:
-        waits = np.diff(times)
-        after_code = codes[:-1] != 0
-        held, rested = np.median(waits[after_code]), np.median(waits[~after_code])
-        if held < max(_RESET, _MOSTLY * rested):  # the zeros end pulses, and are no condition
-            kept &= codes != 0
-    return event_table(times[kept], codes[kept])
+    """Return the events of a stream that sends a code only when something happens.
+
+    Every code is an event, except for zeros that merely reset the port after each pulse. `times` are in s.
+    """
+    is_event = np.isfinite(codes)
+    nonzero = np.flatnonzero(codes != 0)
+    zero_follows_each = np.all(np.append(codes, 0)[nonzero + 1] == 0)
+    if nonzero.size and zero_follows_each and np.count_nonzero(codes == 0) > 1:
+        # The zeros could still be a condition that alternates with others. Resets come sooner than that.
+        intervals = np.diff(times)
+        follows_code = codes[:-1] != 0
+        time_at_code = np.median(intervals[follows_code])
+        time_at_zero = np.median(intervals[~follows_code])
+        if time_at_code < max(_MAX_RESET_DELAY, _RESTING_FRACTION * time_at_zero):
+            is_event &= codes != 0
+    return event_table(times[is_event], codes[is_event])
 
 
 def is_analogue(values: Floats) -> bool:
-    """Tell a measured voltage from a line of codes."""
-    known = values[np.isfinite(values)]
-    starts, lengths = _runs(known)
-    levels = known[starts]
-    fractional = levels % 1 > 0
-    many = np.unique(levels).size > _MOST_CODES
-    if starts.size > max(_RESTLESS * known.size, _MOST_CODES) and (many or fractional.any()):
+    """Return whether a line holds a measured voltage rather than codes."""
+    finite = values[np.isfinite(values)]
+    runs = _find_runs(finite)
+    is_fractional = runs.levels % 1 > 0
+    has_many_levels = np.unique(runs.levels).size > _MAX_CODES
+    is_noisy = runs.starts.size > max(_NOISY_FRACTION * finite.size, _MAX_CODES)
+    if is_noisy and (has_many_levels or is_fractional.any()):
         return True
-    # A line that was rounded to a few steps still shows its edges: fractions that are passed, and never held.
-    only_in_edges = fractional.any() and (_between_neighbours(levels) & (lengths <= 2))[fractional].all()
-    return bool(only_in_edges or np.unique(levels[fractional]).size > _MOST_CODES)
+
+    # A coarsely rounded voltage has no noise, but its edges pass through fractions that it never holds.
+    if is_fractional.any():
+        is_on_edge = _between_neighbours(runs.levels) & (runs.lengths <= 2)
+        if is_on_edge[is_fractional].all():
+            return True
+    return np.unique(runs.levels[is_fractional]).size > _MAX_CODES
 
 
 def _pulse_starts(values: Floats) -> Ints:
-    """Return where an analogue line gets halfway from its resting level to its pulses' height."""
-    known = values[np.isfinite(values)]
-    high = known > (known.min() + known.max()) / 2
-    share_as_first = np.mean(high == high[0])
-    ends_agree = high[0] == high[-1] and share_as_first > 1 - _MOSTLY
-    resting = known[high == (high[0] if ends_agree else high.mean() > 0.5)]
-    level = np.median(resting)
-    away = np.abs(values - level)
-    flickers = _runs(known)[0].size > _RESTLESS * known.size
-    rounding = np.diff(np.unique(known)).min() if flickers else 0
-    least = max(_CLEAR_OF_NOISE * np.median(np.abs(resting - level)), _CLEAR_OF_ROUNDING * rounding)
-    if (height := np.nanmax(away)) < least:
+    """Return the samples at which an analogue line gets halfway from its resting level to its pulses' height."""
+    # 1. Split the range in half. The line rests in the half in which it begins and ends, or else in the more common.
+    finite = values[np.isfinite(values)]
+    is_high = finite > (finite.min() + finite.max()) / 2
+    fraction_like_first = np.mean(is_high == is_high[0])
+    ends_agree = is_high[0] == is_high[-1] and fraction_like_first > 1 - _RESTING_FRACTION
+    rests_high = is_high[0] if ends_agree else is_high.mean() > 0.5
+    resting = finite[is_high == rests_high]
+    baseline = np.median(resting)
+
+    # 2. Pulses must stand clear of the noise, and of a flicker between neighbouring ADC values.
+    is_noisy = _find_runs(finite).starts.size > _NOISY_FRACTION * finite.size
+    resolution = np.diff(np.unique(finite)).min() if is_noisy else 0
+    noise = np.median(np.abs(resting - baseline))
+    min_height = max(_MIN_HEIGHT_OVER_NOISE * noise, _MIN_HEIGHT_OVER_RESOLUTION * resolution)
+    deviation = np.abs(values - baseline)
+    height = np.nanmax(deviation)
+    if height < min_height:
         return np.empty(0, dtype=np.intp)
-    starts = _crossings(away, height)
-    onward = (values - level) * np.sign(values[np.nanargmax(away)] - level)  # an undershoot is no pulse
-    for lower in height * np.array(_LOWER_PULSES):
-        more = _crossings(onward, lower) if lower >= least else starts
-        are_apart = more.size > 1 and np.diff(more).min() > _APART * np.median(np.diff(more))
-        if more.size > starts.size + 1 and are_apart:
-            starts = more
+    starts = _rising_edges(deviation, height)
+
+    # 3. Prefer a lower height if it finds at least two more pulses. Keep the sign, since an undershoot is no pulse.
+    polarity = np.sign(values[np.nanargmax(deviation)] - baseline)
+    signed_deviation = (values - baseline) * polarity
+    for fraction in _LOWER_HEIGHTS:
+        if height * fraction < min_height:
+            continue
+        candidates = _rising_edges(signed_deviation, height * fraction)
+        if candidates.size > starts.size + 1:
+            intervals = np.diff(candidates)
+            if intervals.min() > _MIN_SEPARATION * np.median(intervals):
+                starts = candidates
     return starts
 
 
-def _crossings(away: Floats, height: float) -> Ints:
-    """Return where pulses reach half a height. One must be well over before the next, lest a noisy edge count twice."""
-    decided = np.flatnonzero((away >= height / 2) | (away < height / 4))
-    active = away[decided] >= height / 2
-    return decided[1:][active[1:] & ~active[:-1]]
+def _rising_edges(deviation: Floats, height: float) -> Ints:
+    """Return where a Schmitt trigger switches on. It does so at half the `height`, and off below a quarter."""
+    outside_hysteresis = np.flatnonzero((deviation >= height / 2) | (deviation < height / 4))
+    is_on = deviation[outside_hysteresis] >= height / 2
+    return outside_hysteresis[1:][is_on[1:] & ~is_on[:-1]]
 
 
 def _code_starts(codes: Floats, interval: float, port: bool) -> Ints:
-    """Return where a line takes a new code other than its resting one."""
-    starts, lengths = _runs(codes)
-    if starts.size < 2:  # an idle line
-        return starts[:0]
-    resting = _resting_code(codes[starts], lengths)
-    if interval < _PASSING:
-        steady = ~_passing(codes[starts], lengths, resting)
-        starts = starts[steady]
+    """Return the samples at which a line takes a new code other than its resting one. `interval` is in s."""
+    runs = _find_runs(codes)
+    if runs.starts.size < 2:  # an idle line
+        return np.empty(0, dtype=np.intp)
+    resting_code = _resting_code(runs)
+    starts = runs.starts
+    if interval < _MAX_EDGE_INTERVAL:
+        starts = starts[~_edge_samples(runs, resting_code)]
+        # Merge the runs of one code that such a sample had split.
         starts = starts[np.r_[True, np.diff(codes[starts]) != 0]]
+
     levels = codes[starts]
-    rests = levels == resting
-    if np.any(~rests & (levels != 0)):  # else the line is inverted, and its pulses are the zeros
-        rests |= levels == 0
-    new = ~rests
+    is_rest = levels == resting_code
+    # A 0 is no event either, unless the line is inverted and has no other pulses than its zeros.
+    if np.any(~is_rest & (levels != 0)):
+        is_rest |= levels == 0
+    is_event = ~is_rest
     if port:
-        new[0] = False  # what the port held before the recording
-    if port and rests.sum() > 2:  # a pulse may come and go on top of another, which then does not start anew
-        bits = levels.astype(np.int64)
-        bits_stayed_on = bits[1:-1] & bits[2:] == bits[2:]
-        covered = bits_stayed_on & ~rests[1:-1]
-        new[2:] &= ~(covered & (bits[2:] == bits[:-2]))
-    return starts[new]
+        is_event[0] = False  # the port held this code before the recording began
+        if is_rest.sum() > 2:
+            # A pulse may come and go on top of another, as in 1, 3, 1. The lower one does not then start again.
+            bits = levels.astype(np.int64)
+            bits_stayed_on = (bits[1:-1] & bits[2:]) == bits[2:]
+            was_covered = bits_stayed_on & ~is_rest[1:-1]
+            is_event[2:] &= ~(was_covered & (bits[2:] == bits[:-2]))
+    return starts[is_event]
 
 
-def _passing(levels: Floats, lengths: Ints, resting: float) -> Bools:
-    """Mark the lone samples of an edge: a port's lines do not switch together, and a filter rounds a step."""
-    held = (levels != resting) & (lengths > 2)
-    if np.any(held & (levels != 0)):
-        held &= levels != 0
-    beside_held = np.r_[held[1:], False] | np.r_[False, held[:-1]]
-    on_a_slope = _between_neighbours(levels) & held.any()
-    return (lengths == 1) & (beside_held | on_a_slope) & (levels != resting) & (levels != 0)
+def _edge_samples(runs: _Runs, resting_code: float) -> Bools:
+    """Mark the runs of one sample that are part of an edge, and no code.
+
+    They arise because a port's bits do not switch together, and because a filter rounds a step.
+    """
+    is_active = runs.levels != resting_code
+    is_nonzero = runs.levels != 0
+    is_held = is_active & (runs.lengths > 2)
+    if np.any(is_held & is_nonzero):
+        is_held &= is_nonzero
+    is_edge = np.r_[is_held[1:], False] | np.r_[False, is_held[:-1]]
+    if is_held.any():  # otherwise all the line's codes are this brief
+        is_edge |= _between_neighbours(runs.levels)
+    return (runs.lengths == 1) & is_edge & is_active & is_nonzero
 
 
-def _resting_code(levels: Floats, lengths: Ints) -> float:
-    """Return the code to which a line returns between all others; 0 if there is none."""
-    distinct, inverse = np.unique(levels, return_inverse=True)
-    shares = np.bincount(inverse, lengths) / lengths.sum()
-    code, share = distinct[shares.argmax()], shares.max()
-    returns, began_there = np.count_nonzero(levels == code), levels[0] == code
-    in_edges = _between_neighbours(levels) & (lengths == 1)
-    others = (levels != code) & (levels != 0) & ~in_edges
-    if returns < _BETWEEN * np.count_nonzero(others):
+def _resting_code(runs: _Runs) -> float:
+    """Return the code to which a line returns between the others; 0 if there is none."""
+    # The only candidate is the code that is held for the longest total time.
+    distinct, inverse = np.unique(runs.levels, return_inverse=True)
+    fractions = np.bincount(inverse, runs.lengths) / runs.lengths.sum()
+    code = distinct[fractions.argmax()]
+    fraction = fractions.max()
+    n_visits = np.count_nonzero(runs.levels == code)
+    began_there = runs.levels[0] == code
+
+    is_on_edge = _between_neighbours(runs.levels) & (runs.lengths == 1)
+    n_others = np.count_nonzero((runs.levels != code) & (runs.levels != 0) & ~is_on_edge)
+    if n_visits < _MIN_RETURNS_PER_CODE * n_others:
         return 0.0
+
+    holds_mostly = fraction > _RESTING_FRACTION
+    holds_from_start = began_there and fraction > _RESTING_FRACTION_FROM_START
     if code in _ALL_ONES:
-        return float(code) if began_there or share > _MOSTLY else 0.0
-    if not others.any():  # only this code and 0: one long block, or an inverted line
-        return float(code) if began_there and returns > 1 and share > _OFTEN else 0.0
-    often = began_there and returns > 3 and share > _OFTEN
-    return float(code) if returns > 1 and (share > _MOSTLY or often) else 0.0
+        rests_there = began_there or holds_mostly
+    elif n_others == 0:  # only this code and 0: either one long block, or an inverted line
+        rests_there = holds_from_start and n_visits > 1
+    else:
+        rests_there = (holds_mostly and n_visits > 1) or (holds_from_start and n_visits > 3)
+    return float(code) if rests_there else 0.0
 
 
-def _runs(values: Floats) -> tuple[Ints, Ints]:
-    """Return the first sample and the length of each run of equal values."""
+def _find_runs(values: Floats) -> _Runs:
+    """Run-length encode a line."""
     starts = np.flatnonzero(np.diff(values, prepend=np.inf))
-    return starts, np.diff(starts, append=values.size)
+    return _Runs(starts, np.diff(starts, append=values.size), values[starts])
 
 
 def _between_neighbours(levels: Floats) -> Bools:
-    """Mark the levels that lie on the way from the one before to the one after."""
+    """Mark the levels that lie strictly between the previous level and the next."""
     between = np.zeros(levels.size, dtype=bool)
     steps = np.diff(levels)
     between[1:-1] = steps[:-1] * steps[1:] > 0
