@@ -1,1 +1,1 @@
-"""A file in, a `Recording` out: a module per format."""
+"""Read device files into a `Recording`. The entry point is `read.read_recording`; each format has its own module."""

@@ -1,4 +1,4 @@
-"""BIDS physiological recordings: ``_physio.tsv.gz`` with its sidecar and events."""
+"""Read BIDS physiological recordings: ``_physio.tsv.gz`` with its JSON sidecar and its events."""
 
 import io
 import json
@@ -22,24 +22,28 @@ SUFFIXES = ("_physio.tsv.gz", "_physio.tsv")
 
 def read_bids(path: Path, hints: Hints) -> Recording:
     """Read the EDA column that the sidecar names, and the run's events."""
-    sidecar = _sidecar(path, "physio.json")
+    sidecar = _read_sidecar(path, "physio.json")
     if "Columns" not in sidecar:
         raise ValueError(f"No sidecar names the columns. Put {path.name.split('.tsv')[0]}.json beside the file.")
     names = sidecar["Columns"]
     units = [sidecar.get(name, {}).get("Units") or unit_in(name) for name in names]
     column = choose_column(names, units, hints.column)
     table = parse_table(read_text(path, hints.encoding), hints.decimal)
-    has_more = table.body.iloc[:, len(names) :].notna().any(axis=None)
-    if table.body.shape[1] < len(names) or has_more:
+    has_extra_columns = table.body.iloc[:, len(names) :].notna().any(axis=None)
+    if table.body.shape[1] < len(names) or has_extra_columns:
         raise ValueError(f"The sidecar names {len(names)} columns, but the file has {table.body.shape[1]}. Correct it.")
     warn_of_lost_rows(table, names, column)
-    events = design = None
+
+    # The events come from the user's column, or else the run's events.tsv, or else the device's own events.
+    events = None
+    design = None
     if hints.event_column is not None:
-        events = table_events(table, names, np.arange(len(table.body)) / sidecar.get("SamplingFrequency", 1), hints)
-    elif files := _inherited(path, "events.tsv"):
+        times = np.arange(len(table.body)) / sidecar.get("SamplingFrequency", 1)
+        events = table_events(table, names, times, hints)
+    elif files := _inherited_files(path, "events.tsv"):
         events, design = _read_events(files[-1], sidecar.get("StartTime"), hints.encoding)
-    elif own := _physioevents(path):
-        events = _read_physioevents(own, sidecar, table)
+    elif physioevents := _find_physioevents(path):
+        events = _read_physioevents(physioevents, sidecar, table)
     return make_recording(
         table.numbers(column),
         hints,
@@ -54,20 +58,24 @@ def read_bids(path: Path, hints: Hints) -> Recording:
 
 
 def _read_table(path: Path, encoding: str | None, names: list[str] | None = None) -> pd.DataFrame:
-    """Return a table of events as text, under its own header or else the `names`. Nothing is guessed."""
+    """Read a table of events with every cell as text. Without a header row, its columns get the given `names`."""
     rows = pd.read_csv(
         io.StringIO(read_text(path, encoding)), sep="\t", dtype=object, keep_default_na=False, header=None
     )
     rows = rows.fillna("").map(str.strip)
-    if "onset" in rows.iloc[0].tolist():
-        return rows.set_axis(rows.iloc[0].tolist(), axis=1).iloc[1:].reset_index(drop=True)
+    first_row = rows.iloc[0].tolist()
+    if "onset" in first_row:
+        return rows.set_axis(first_row, axis=1).iloc[1:].reset_index(drop=True)
     if "onset" not in (names or ()):
         raise ValueError(f"{path.name} has no column 'onset'. It needs tabs, and names in its header or its sidecar.")
     return rows.set_axis(names, axis=1)
 
 
 def _read_events(path: Path, start: float | None, encoding: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the events of an ``events.tsv`` in s from the recording's `start`, and its other columns."""
+    """Read an ``events.tsv``. Return its events, timed from the first sample, and a table of its other columns.
+
+    `start` is the sidecar's ``StartTime``: the time of the first sample in s, on the clock of the events.
+    """
     if start is None:
         raise ValueError(f"The events of {path.name} cannot be timed. Give the sidecar a 'StartTime'.")
     rows = _read_table(path, encoding)
@@ -78,65 +86,87 @@ def _read_events(path: Path, start: float | None, encoding: str | None) -> tuple
         raise ValueError(f"In {path.name}, the onset {cell!r} is not a time. Write seconds, with a decimal point.")
     labels = rows.get("trial_type", rows.get("value", ["event"] * len(rows)))
     durations = pd.to_numeric(rows["duration"], errors="coerce") if "duration" in rows else None
-    return event_table(onsets - float(start), labels, durations), rows.drop(columns="onset").replace("n/a", "")
+    design = rows.drop(columns="onset").replace("n/a", "")
+    return event_table(onsets - float(start), labels, durations), design
 
 
 def bids_companions(path: Path) -> list[Path]:
     """Return the sidecars and events files that apply to a recording."""
-    own = _physioevents(path)
-    own_files = [own, *_inherited(own, "physioevents.json")] if own else []
-    return [*_inherited(path, "physio.json"), *_inherited(path, "events.tsv"), *own_files]
+    files = [*_inherited_files(path, "physio.json"), *_inherited_files(path, "events.tsv")]
+    if physioevents := _find_physioevents(path):
+        files += [physioevents, *_inherited_files(physioevents, "physioevents.json")]
+    return files
 
 
 def lacks_eda(path: Path) -> bool:
-    """Tell whether a BIDS recording's sidecar names only other signals."""
+    """Return whether a BIDS recording's sidecar names only other signals."""
     try:
-        sidecar = _sidecar(path, "physio.json")
+        sidecar = _read_sidecar(path, "physio.json")
         names = sidecar["Columns"]
         return not eda_columns(names, [sidecar.get(name, {}).get("Units") for name in names])
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):  # which is reported when it is read
-        return False
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return False  # a faulty sidecar is reported when the recording is read
 
 
-def _sidecar(path: Path, suffix: str) -> dict[str, Any]:
+def _read_sidecar(path: Path, suffix: str) -> dict[str, Any]:
+    """Merge the sidecars that apply to a file. A more specific one overrides a more general one."""
     sidecar: dict[str, Any] = {}
-    for file in _inherited(path, suffix):
+    for file in _inherited_files(path, suffix):
         sidecar |= json.loads(read_text(file))
     return sidecar
 
 
-def _physioevents(path: Path) -> Path | None:
-    named = (path.with_name(path.name.split("_physio.tsv")[0] + f"_physioevents.tsv{end}") for end in (".gz", ""))
-    return next((file for file in named if file.is_file()), None)
+def _find_physioevents(path: Path) -> Path | None:
+    """Return the ``_physioevents.tsv`` file beside a recording, compressed or not; None if there is none."""
+    stem = path.name.split("_physio.tsv")[0]
+    for suffix in ("_physioevents.tsv.gz", "_physioevents.tsv"):
+        file = path.with_name(stem + suffix)
+        if file.is_file():
+            return file
+    return None
 
 
 def _read_physioevents(path: Path, physio: dict[str, Any], samples: Table) -> pd.DataFrame:
-    """Read the device's own events. They are timed by its column of timestamps, or else as `StartTime` is."""
-    about = _sidecar(path, "physioevents.json")
-    rows = _read_table(path, None, about.get("Columns"))
+    """Read the device's own events, and time them in s from the first of the `samples`, whose sidecar is `physio`."""
+    events_sidecar = _read_sidecar(path, "physioevents.json")
+    rows = _read_table(path, None, events_sidecar.get("Columns"))
     onsets = pd.to_numeric(rows["onset"], errors="coerce").to_numpy()
-    source, rate = about.get("OnsetSource", "timestamp"), physio["SamplingFrequency"]
+    source = events_sidecar.get("OnsetSource", "timestamp")
+    rate = physio["SamplingFrequency"]
     if source in physio["Columns"]:
+        # The onsets are on the clock of a column of timestamps. A linear spline also extrapolates beyond its ends.
         stamps, first_rows = np.unique(samples.numbers(physio["Columns"].index(source)), return_index=True)
-        known = np.isfinite(stamps)
-        onsets = make_interp_spline(stamps[known], first_rows[known] / rate, k=1)(onsets)
-    elif source == "n/a":  # the numbers of the rows
+        finite = np.isfinite(stamps)
+        onsets = make_interp_spline(stamps[finite], first_rows[finite] / rate, k=1)(onsets)
+    elif source == "n/a":
+        # The onsets are row numbers.
         onsets = onsets / rate
     else:
+        # The onsets are in s, on the same clock as StartTime.
         onsets = onsets - float(physio.get("StartTime", 0))
     labels = rows.get("trial_type", rows.get("message", ["event"] * len(rows)))
     return event_table(onsets, labels)[np.isfinite(onsets)]
 
 
-def _inherited(path: Path, suffix: str) -> list[Path]:
-    """Return the files that apply by the inheritance principle, the most specific last."""
+def _inherited_files(path: Path, suffix: str) -> list[Path]:
+    """Return the files with a suffix that apply to `path` by BIDS's inheritance principle, the most specific last.
+
+    A file applies if it lies between the dataset's root and `path`, and all its entities (such as ``task-rest``) are
+    also in the name of `path`.
+    """
     entities = set(path.name.split("_")[:-1])
-    folders = list(path.absolute().parents[:4])
-    depth = next((i for i, folder in enumerate(folders) if (folder / "dataset_description.json").exists()), 0)
-    applying = []
-    for folder in reversed(folders[: depth + 1]):
+    # The root is at most four levels up: data type, session, subject, root. Without one, search only beside the file.
+    parents = list(path.absolute().parents[:4])
+    folders = parents[:1]
+    for depth, folder in enumerate(parents):
+        if (folder / "dataset_description.json").exists():
+            folders = parents[: depth + 1]
+            break
+
+    applicable = []
+    for folder in reversed(folders):
         for file in sorted(folder.glob(f"*{suffix}"), key=lambda file: len(file.name)):
-            *its_entities, its_suffix = file.name.split("_")
-            if its_suffix == suffix and entities.issuperset(its_entities):
-                applying.append(file)
-    return applying
+            *file_entities, file_suffix = file.name.split("_")
+            if file_suffix == suffix and entities.issuperset(file_entities):
+                applicable.append(file)
+    return applicable

@@ -1,4 +1,4 @@
-"""The events of several lines: a line for each condition, or digital inputs that together make a code."""
+"""Combine the events of several trigger lines: one line per condition, or digital inputs that form a code."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -7,69 +7,127 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..core.messages import warn
+from ..core.messages import option, warn
 from .columns import is_marker, may_mark_events
 from .events import event_table
 
-ReadLine = Callable[[int], pd.DataFrame]  # the events of the line at a place among a file's names
+# A function that returns the events of a line, given its index among the file's columns.
+ReadLine = Callable[[int], pd.DataFrame]
 
-OTHER_LINES = "other lines"  # the topic of a note that only a study passes on
-_TOGETHER = 0.051  # s; lines of one port switch within a sample, and no two stimuli this close can be told apart
-_RARELY = 0.05  # share of the samples at which a line of pulses changes, at the most
-_ZERO = 0.01  # share of a pulse by which a scaled line may miss 0
-_GLANCE = 2000  # samples that tell a measurement from pulses
-_MOST_LISTED = 8  # lines in a message
+# The topic of a warning about unread lines that puts no result in doubt. Only a study reports it.
+OTHER_LINES = "other lines"
+# Pulses within this time, in s, are one event. It was chosen because the lines of one port switch within a sample,
+# and the responses to two stimuli this close cannot be told apart.
+_SIMULTANEOUS = 0.051
+# A line of pulses changes at less than this fraction of its samples (chosen).
+_MAX_SWITCH_FRACTION = 0.05
+# The low level of a scaled line may differ from 0 by this fraction of the high level (chosen).
+_ZERO_TOLERANCE = 0.01
+# This many samples are inspected first, to reject a measured signal quickly (chosen).
+_PREVIEW_SAMPLES = 2000
+# A message lists at most this many lines.
+_MAX_LISTED = 8
 
 
 def joined_events(names: Sequence[str], places: Sequence[int], read_line: ReadLine) -> pd.DataFrame:
-    """Return the events of some lines. One line keeps its codes, and each of several names its own condition.
+    """Merge the events of one or more trigger lines.
 
-    If inputs that are named alike ever pulse together, they are the bits of one code, the first being the lowest.
+    A single line keeps its codes. With several, each line's name is the condition, and simultaneous pulses become one
+    event such as "tone+shock". However, if lines whose names differ only by a number ever pulse together, they are
+    the bits of one code, the first line being the lowest bit.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The names of all the file's columns.
+    places : sequence of int
+        The indices of the lines to read. There must be at least one.
+    read_line : callable
+        Returns the event table of the line with a given index.
+
+    Returns
+    -------
+    DataFrame
+        An `event_table`.
     """
-    lines = [read_line(place) for place in places]
+    lines = [read_line(index) for index in places]
     if len(lines) == 1:
         return lines[0]
-    titles = _titles(names, places)
-    parts = []
+
+    # 1. Label each pulse with its line's name, and with its code if that line has several.
+    titles = _unique_titles(names, places)
+    labelled = []
     for bit, (title, line) in enumerate(zip(titles, lines, strict=True)):
         has_codes = line["condition"].nunique() > 1
-        parts.append(line.assign(condition=f"{title} " + line["condition"] if has_codes else title, bit=bit))
-    pulses = pd.concat([part for part in parts if len(part)] or [parts[0]]).sort_values("onset", ignore_index=True)
-    event = (~(pulses["onset"].diff() <= _TOGETHER)).cumsum()
-    by_event = pulses.reindex(columns=["onset", "condition", "duration", "bit"]).sort_values("bit").groupby(event)
-    labels = by_event["condition"].agg("+".join)
-    are_bits = len({re.sub(r"[\d\W_]+", "", title) for title in titles}) == 1 and pulses["condition"].isin(titles).all()
-    if are_bits and event.duplicated().any():
+        condition = f"{title} " + line["condition"] if has_codes else title
+        labelled.append(line.assign(condition=condition, bit=bit))
+    non_empty = [line for line in labelled if len(line)]
+    pulses = pd.concat(non_empty or labelled[:1]).sort_values("onset", ignore_index=True)
+
+    # 2. Group simultaneous pulses. The first difference is NaN, and so starts an event too.
+    continues_event = pulses["onset"].diff() <= _SIMULTANEOUS
+    event_number = (~continues_event).cumsum()
+    pulses = pulses.reindex(columns=["onset", "condition", "duration", "bit"])
+    by_event = pulses.sort_values("bit").groupby(event_number)
+
+    # 3. Name each event.
+    stems = {re.sub(r"[\d\W_]+", "", title) for title in titles}
+    are_bits = len(stems) == 1 and pulses["condition"].isin(titles).all()
+    if are_bits and event_number.duplicated().any():
         labels = by_event["bit"].agg(lambda bits: sum(2**bit for bit in set(bits)))
+    else:
+        labels = by_event["condition"].agg("+".join)
     return event_table(by_event["onset"].min(), labels, by_event["duration"].max())
 
 
 def has_pulses(values: Floats) -> bool:
-    """Tell whether a line switches now and then between 0 and one other level, whatever its name."""
-    if np.unique(values[:_GLANCE]).size > 2:
+    """Return whether a channel switches occasionally between 0 and one other level, whatever its name."""
+    if np.unique(values[:_PREVIEW_SAMPLES]).size > 2:
         return False
-    switches = np.count_nonzero(np.diff(values))
-    if not 2 < switches < _RARELY * values.size or (levels := np.abs(np.unique(values))).size != 2:
+    n_switches = np.count_nonzero(np.diff(values))
+    if not 2 < n_switches < _MAX_SWITCH_FRACTION * values.size:
         return False
-    return bool(levels.min() < _ZERO * levels.max())
+    levels = np.abs(np.unique(values))
+    return bool(levels.size == 2 and levels.min() < _ZERO_TOLERANCE * levels.max())
 
 
 def warn_of_unread(names: Sequence[str], unread: dict[int, pd.DataFrame], read: Iterable[int], chosen: bool) -> None:
-    """Name the `unread` lines that have events. That puts no result in doubt if the user has `chosen` others."""
-    places = [place for place, events in unread.items() if len(events)]
-    if not places:
+    """Warn about trigger lines that have events but were not used.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The names of all the file's columns.
+    unread : dict
+        The event table of each unused line, by its index.
+    read : iterable of int
+        The indices of the lines that were used.
+    chosen : bool
+        Whether the user chose those lines. The warning then puts no result in doubt, and has the topic `OTHER_LINES`.
+    """
+    indices = [index for index, events in unread.items() if len(events)]
+    if not indices:
         return
-    titles, taken = _titles(names, places), ", ".join(repr(names[place]) for place in read)
-    listing = ", ".join(map(repr, titles[:_MOST_LISTED])) + " and others" * bool(titles[_MOST_LISTED:])
-    are_named_so = any(is_marker(title) or may_mark_events(title) for title in titles)
-    source = f"those of {taken} were read" if taken else "they were not read"
+    titles = _unique_titles(names, indices)
+    listing = ", ".join(repr(title) for title in titles[:_MAX_LISTED])
+    if len(titles) > _MAX_LISTED:
+        listing += " and others"
+    used = ", ".join(repr(names[index]) for index in read)
+    outcome = f"those of {used} were read" if used else "they were not read"
+    named_as_events = any(is_marker(title) or may_mark_events(title) for title in titles)
+    is_doubtful = not chosen and (used or named_as_events)
     warn(
-        f"{listing} may mark events, but {source}. Choose with --event-column, which may be repeated.",
-        "unread events" if not chosen and (taken or are_named_so) else OTHER_LINES,
-        onsets={names[place]: unread[place]["onset"].to_numpy() for place in places},
+        f"{listing} may mark events, but {outcome}. Choose with {option('event_column')}, which may be repeated.",
+        "unread events" if is_doubtful else OTHER_LINES,
+        onsets={names[index]: unread[index]["onset"].to_numpy() for index in indices},
     )
 
 
-def _titles(names: Sequence[str], places: Sequence[int]) -> list[str]:
-    """Return the names of some lines; with its number in the file, where a line shares its name."""
-    return [names[place] + f" {place + 1}" * (list(names).count(names[place]) > 1) for place in places]
+def _unique_titles(names: Sequence[str], indices: Sequence[int]) -> list[str]:
+    """Return the names of some lines. A name that occurs more than once gets the line's number in the file."""
+    titles = []
+    for index in indices:
+        name = names[index]
+        is_shared = list(names).count(name) > 1
+        titles.append(f"{name} {index + 1}" if is_shared else name)
+    return titles

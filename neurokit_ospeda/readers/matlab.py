@@ -1,10 +1,10 @@
-"""MATLAB files: Ledalab's, PsPM's, AcqKnowledge's, and plain variables."""
+"""Read MATLAB files: those of Ledalab, PsPM and AcqKnowledge, and plain variables."""
 
 import io
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,82 +25,126 @@ from .triggers import line_events
 
 Variables = dict[str, Any]
 
-_RATE = re.compile(r"(.*\.)?(fs|sr|srate|sfreq|fsample|rate|sampl\w*?_?(rate|freq\w*))", re.IGNORECASE)
-_SHORTEST = 5  # samples; fewer are settings
-_MOST_CHANNELS = 64  # in a matrix whose columns are offered
-_COMPRESSED = 15  # the type of a compressed variable in a version 5 file
+# The names of variables and fields that hold a sampling rate.
+_RATE_NAME = re.compile(r"(.*\.)?(fs|sr|srate|sfreq|fsample|rate|sampl\w*?_?(rate|freq\w*))", re.IGNORECASE)
+# A vector with fewer elements than this is a setting, not a signal (chosen).
+_MIN_SAMPLES = 5
+# A matrix or a cell array is searched for at most this many channels (chosen).
+_MAX_CHANNELS = 64
+# The data type that the version 5 format gives to a compressed variable (miCOMPRESSED).
+_COMPRESSED = 15
 
 
 def read_mat(path: Path, hints: Hints) -> Recording:
-    """Read a file by the variables that it holds."""
+    """Read a MATLAB file, recognizing the program that wrote it by its variables."""
     file = _load(path)
     data = file.get("data")
     if isinstance(data, np.ndarray) and {"labels", "units", "isi"} <= file.keys():
-        return _acqknowledge(file, hints)
+        return _read_acqknowledge(file, hints)
     if isinstance(data, dict) and "conductance" in data:
-        return _ledalab(data, data.get("event") if _records(data.get("event")) else file.get("event"), hints)
-    if (channels := _records(data, "header")) and "infos" in file:
-        return _pspm(channels, hints)
+        # The events are either a field of `data`, or a variable beside it.
+        markers = _structs(data.get("event"), "time") or _structs(file.get("event"), "time")
+        return _read_ledalab(data, markers, hints)
+    channels = _structs(data, "header")
+    if channels and "infos" in file:
+        return _read_pspm(channels, hints)
     if {"datastart", "dataend", "titles"} <= file.keys():
         raise ValueError("This is LabChart's MATLAB export, which is not read. Export it as LabChart text.")
-    return _plain(file, hints)
+    return _read_plain_variables(file, hints)
 
 
 def _load(path: Path) -> Variables:
+    """Load all variables, after checking their unpacked size."""
     with path.open("rb") as stream:
-        hierarchical = b"7.3" in stream.read(12)
-    if not hierarchical:
-        raw = path.read_bytes()
-        check_size(_unpacked_size(raw), path)
-        return loadmat(io.BytesIO(raw), simplify_cells=True)
-    reader, sizes = library("pymatreader", "MATLAB v7.3 files"), []
-    with library("h5py", "MATLAB v7.3 files").File(path) as file:
+        is_hdf5 = b"7.3" in stream.read(12)  # the file begins with "MATLAB 7.3"
+    if not is_hdf5:
+        content = path.read_bytes()
+        check_size(_unpacked_size(content), path)
+        return loadmat(io.BytesIO(content), simplify_cells=True)
+
+    pymatreader = library("pymatreader", "MATLAB v7.3 files")
+    h5py = library("h5py", "MATLAB v7.3 files")
+    sizes = []
+    with h5py.File(path) as file:
         file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
     check_size(sum(sizes), path)
-    return reader.read_mat(str(path))
+    return pymatreader.read_mat(str(path))
 
 
-def _unpacked_size(raw: bytes) -> int:
-    """Sum the sizes that a version 5 file declares for its compressed variables."""
-    order, at, total = {b"IM": "<", b"MI": ">"}.get(raw[126:128]), 128, 0
-    while order and at + 8 <= len(raw):
-        kind, size = struct.unpack_from(f"{order}II", raw, at)
-        if kind == _COMPRESSED:
-            total += struct.unpack(f"{order}II", zlib.decompressobj().decompress(raw[at + 8 : at + 4104], 8))[1]
-        at += 8 + size
+def _unpacked_size(content: bytes) -> int:
+    """Sum the sizes in bytes that a version 5 file declares for its compressed variables.
+
+    The file has a header of 128 bytes, whose last two give the byte order. Each variable then begins with a tag of
+    8 bytes: its type and its size. A compressed variable holds another such tag, with the unpacked size.
+    """
+    byte_order = {b"IM": "<", b"MI": ">"}.get(content[126:128])
+    if byte_order is None:
+        return 0
+    tag_format = f"{byte_order}II"
+    position = 128
+    total = 0
+    while position + 8 <= len(content):
+        data_type, size = struct.unpack_from(tag_format, content, position)
+        position += 8
+        if data_type == _COMPRESSED:
+            inner_tag = zlib.decompressobj().decompress(content[position : position + 4096], 8)
+            _, unpacked_size = struct.unpack(tag_format, inner_tag)
+            total += unpacked_size
+        position += size
     return total
 
 
-def _records(value: Any, field: str = "time") -> list[Variables]:
-    """Return the structures that have a field. The libraries give one, a list of them, or one with lists."""
+def _structs(value: Any, field: str) -> list[Variables]:
+    """Return the elements of a struct array in which a `field` is not empty.
+
+    Depending on its length and on the library, the array was loaded as a dict, a list of dicts, or a dict of lists.
+    """
     if isinstance(value, dict) and isinstance(value.get(field), list):
-        value = [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
-    items = [value] if isinstance(value, dict) else value if isinstance(value, list | np.ndarray) else []
+        items: Iterable[Any] = [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
+    elif isinstance(value, dict):
+        items = [value]
+    elif isinstance(value, list | np.ndarray):
+        items = value
+    else:
+        items = []
     return [item for item in items if isinstance(item, dict) and np.size(item.get(field, []))]
 
 
-def _acqknowledge(file: Variables, hints: Hints) -> Recording:
-    names, units = ([str(text).strip() for text in np.atleast_1d(file[key])] for key in ("labels", "units"))
-    data, rate = file["data"].reshape(len(file["data"]), -1), 1000 / file["isi"]
-    index, times = choose_column(names, units, hints.column), np.arange(len(data)) / rate
-    taken = hints.event_indices(names)
-    events = joined_events(names, taken, lambda line: line_events(data[:, line], times)) if taken else None
-    unread = (line for line in range(len(names)) if line not in taken and has_pulses(data[:, line]))
-    warn_of_unread(names, {line: line_events(data[:, line], times) for line in unread}, taken, bool(taken))
+def _read_acqknowledge(file: Variables, hints: Hints) -> Recording:
+    """Read AcqKnowledge's export: a matrix with a column per channel, and the sampling interval ``isi`` in ms."""
+    names = [str(label).strip() for label in np.atleast_1d(file["labels"])]
+    units = [str(unit).strip() for unit in np.atleast_1d(file["units"])]
+    data = file["data"].reshape(len(file["data"]), -1)
+    rate = 1000 / file["isi"]
+    column = choose_column(names, units, hints.column)
+    times = np.arange(len(data)) / rate
+
+    def read_line(index: int) -> pd.DataFrame:
+        return line_events(data[:, index], times)
+
+    used = hints.event_indices(names)
+    events = joined_events(names, used, read_line) if used else None
+    unused = [index for index in range(len(names)) if index not in used and has_pulses(data[:, index])]
+    warn_of_unread(names, {index: read_line(index) for index in unused}, used, bool(used))
     return make_recording(
-        data[:, index], hints, rate=rate, unit=units[index], format="BIOPAC", column=names[index], events=events
+        data[:, column], hints, rate=rate, unit=units[column], format="BIOPAC", column=names[column], events=events
     )
 
 
-def _ledalab(data: Variables, event: Any, hints: Hints) -> Recording:
-    values, rate, start = np.ravel(data["conductance"]).astype(float), data.get("samplingrate"), 0.0
-    if (times := np.ravel(data.get("time", [])).astype(float)).size:
+def _read_ledalab(data: Variables, markers: list[Variables], hints: Hints) -> Recording:
+    """Read Ledalab's ``data`` struct. Its time vector, if it has one, takes precedence over its rate."""
+    values = np.ravel(data["conductance"]).astype(float)
+    times = np.ravel(data.get("time", [])).astype(float)
+    rate = data.get("samplingrate")
+    start = 0.0
+    if times.size:
         if times.size != values.size:
             raise ValueError(f"data.time has {times.size} values, but data.conductance has {values.size}.")
         values, rate, start, _ = sample_evenly(times, values)
-    marks = _records(event)
-    events = event_table([mark["time"] - start for mark in marks], [_ledalab_label(mark) for mark in marks])
-    is_join = events["condition"].map(is_annotated_join).astype(bool)  # Ledalab imports other programs' marks too
+
+    onsets = [marker["time"] - start for marker in markers]
+    events = event_table(onsets, [_ledalab_label(marker) for marker in markers])
+    is_join = events["condition"].map(is_annotated_join).astype(bool)  # Ledalab imports other programs' markers too
     return make_recording(
         values,
         hints,
@@ -113,63 +157,98 @@ def _ledalab(data: Variables, event: Any, hints: Hints) -> Recording:
     )
 
 
-def _ledalab_label(mark: Variables) -> Any:
-    """Return an event's name, or else its number. MATLAB's string objects cannot be decoded outside it."""
-    name = mark.get("name")
-    return name if isinstance(name, str | int | float) and name else mark.get("nid", "event")
+def _ledalab_label(marker: Variables) -> Any:
+    """Return an event's name, or else its number. MATLAB's string objects cannot be decoded outside MATLAB."""
+    name = marker.get("name")
+    if isinstance(name, str | int | float) and name:
+        return name
+    return marker.get("nid", "event")
 
 
-def _pspm(channels: list[Variables], hints: Hints) -> Recording:
-    """Read the channel of type ``scr``, and the first of type ``marker``, which holds times."""
-    names = [str(c["header"].get("chantype", c["header"].get("channeltype"))) for c in channels]
-    units = [c["header"]["units"] if isinstance(c["header"].get("units"), str) else "" for c in channels]
-    index, markers = choose_column(names, units, hints.column), [i for i, name in enumerate(names) if name == "marker"]
-    taken = markers[:1] if hints.event_column in (None, "marker") else hints.event_indices(names)
-    events = joined_events(names, taken, lambda line: _pspm_marks(channels[line])) if taken else None
-    unread = {line: _pspm_marks(channels[line]) for line in markers if line not in taken}
-    warn_of_unread(names, unread, taken, hints.event_column is not None)
-    channel, unit = channels[index], None if units[index] == "unknown" else units[index]
-    rate = channel["header"]["sr"]
+def _read_pspm(channels: list[Variables], hints: Hints) -> Recording:
+    """Read PsPM's channel of type ``scr``, and by default the events of its first channel of type ``marker``."""
+    headers = [channel["header"] for channel in channels]
+    names = [str(header.get("chantype", header.get("channeltype"))) for header in headers]
+    units = [header["units"] if isinstance(header.get("units"), str) else "" for header in headers]
+    column = choose_column(names, units, hints.column)
+
+    marker_channels = [index for index, name in enumerate(names) if name == "marker"]
+    used = marker_channels[:1] if hints.event_column in (None, "marker") else hints.event_indices(names)
+    events = joined_events(names, used, lambda index: _pspm_events(channels[index])) if used else None
+    unread = {index: _pspm_events(channels[index]) for index in marker_channels if index not in used}
+    warn_of_unread(names, unread, used, hints.event_column is not None)
     return make_recording(
-        np.ravel(channel["data"]), hints, rate=rate, unit=unit, format="PsPM", column=names[index], events=events
+        np.ravel(channels[column]["data"]),
+        hints,
+        rate=headers[column]["sr"],
+        unit=None if units[column] == "unknown" else units[column],
+        format="PsPM",
+        column=names[column],
+        events=events,
     )
 
 
-def _pspm_marks(channel: Variables) -> pd.DataFrame:
-    times, about = np.ravel(channel["data"]), channel.get("markerinfo") or {}
-    listed = [np.ravel(about.get(key, [])).tolist() for key in ("name", "value")]
-    complete = [labels for labels in listed if len(labels) == times.size]
-    telling = [labels for labels in complete if len(set(map(str, labels))) > 1]
-    return event_table(times, (telling or complete or [["marker"] * times.size])[0])
+def _pspm_events(channel: Variables) -> pd.DataFrame:
+    """Return the events of a PsPM marker channel, whose data are their times in s."""
+    times = np.ravel(channel["data"])
+    info = channel.get("markerinfo") or {}
+    # Label the events by their names, unless only their values distinguish them.
+    candidates = [np.ravel(info.get(key, [])).tolist() for key in ("name", "value")]
+    complete = [labels for labels in candidates if len(labels) == times.size]
+    for labels in complete:
+        if len({str(label) for label in labels}) > 1:
+            return event_table(times, labels)
+    return event_table(times, complete[0] if complete else ["marker"] * times.size)
 
 
-def _plain(file: Variables, hints: Hints) -> Recording:
-    """Read one variable, with any others of its length as the columns of a table."""
-    numbers = dict(_numbers({name: value for name, value in file.items() if not name.startswith("__")}))
-    vectors = {name: values for name, values in numbers.items() if values.size >= _SHORTEST}
+def _read_plain_variables(file: Variables, hints: Hints) -> Recording:
+    """Read one vector as the EDA, with any others of its length as further columns of a table."""
+    variables = {name: value for name, value in file.items() if not name.startswith("__")}
+    arrays = dict(_numeric_arrays(variables))
+    vectors = {name: values for name, values in arrays.items() if values.size >= _MIN_SAMPLES}
     if not vectors and "__function_workspace__" in file:
         raise ValueError("The file holds a MATLAB table or object, which only MATLAB reads. Export it with writetable.")
     if not vectors:
         raise ValueError("The file holds no vector of numbers. Save the EDA as one, or export it as text.")
-    names, wanted = list(vectors), hints.column
-    endings = [name for name in names if wanted and name.endswith(f".{wanted}")]
-    if len(endings) == 1 or (wanted is None and len(names) == 1):
-        wanted = (endings or names)[0]
-    name = wanted if wanted in names else names[choose_column(names, [unit_in(name) for name in names], wanted)]
-    frame = pd.DataFrame({other: values for other, values in vectors.items() if values.size == vectors[name].size})
-    rates = {float(values[0]) for key, values in numbers.items() if values.size == 1 and _RATE.fullmatch(key)}
-    return read_frame(frame, replace(hints, column=name), rates.pop() if len(rates) == 1 else None, "MATLAB")
+
+    chosen = _choose_vector(list(vectors), hints.column)
+    frame = pd.DataFrame({name: values for name, values in vectors.items() if values.size == vectors[chosen].size})
+    # A scalar that is named like a rate counts, unless another one contradicts it.
+    rates = {float(values[0]) for name, values in arrays.items() if values.size == 1 and _RATE_NAME.fullmatch(name)}
+    rate = rates.pop() if len(rates) == 1 else None
+    return read_frame(frame, replace(hints, column=chosen), rate, "MATLAB")
 
 
-def _numbers(variables: Variables, prefix: str = "") -> Iterator[tuple[str, Floats]]:
-    """Yield each number, vector and matrix column, named as in ``s.x`` and ``data:2``."""
+def _choose_vector(names: list[str], wanted: str | None) -> str:
+    """Return the name of the vector with the EDA. The user may name a field without the struct that holds it."""
+    if wanted is None and len(names) == 1:
+        return names[0]
+    fields = [name for name in names if wanted and name.endswith(f".{wanted}")]
+    if len(fields) == 1:
+        return fields[0]
+    if wanted is not None and wanted in names:
+        return wanted
+    units = [unit_in(name) for name in names]
+    return names[choose_column(names, units, wanted)]
+
+
+def _numeric_arrays(variables: Variables, prefix: str = "") -> Iterator[tuple[str, Floats]]:
+    """Yield each scalar, vector and channel of a matrix as a 1-D array, named as in ``s.x`` and ``data:2``."""
     for key, value in variables.items():
+        name = prefix + key
         if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-            value = {str(index + 1): item for index, item in enumerate(value[:_MOST_CHANNELS])}
+            # Treat a cell array as a struct whose fields are numbered from 1.
+            value = {str(index + 1): item for index, item in enumerate(value[:_MAX_CHANNELS])}
         if isinstance(value, dict):
-            yield from _numbers(value, f"{prefix}{key}.")
-        elif (array := np.squeeze(value)).dtype.kind in "biuf" and array.ndim < 2:
-            yield prefix + key, np.ravel(array).astype(float)
-        elif array.dtype.kind in "biuf" and array.ndim == 2 and min(array.shape) <= _MOST_CHANNELS:
-            for index, column in enumerate(array.T if array.shape[0] > array.shape[1] else array):
-                yield f"{prefix}{key}:{index + 1}", column.astype(float)
+            yield from _numeric_arrays(value, f"{name}.")
+            continue
+        array = np.squeeze(value)
+        if array.dtype.kind not in "biuf":  # neither booleans nor real numbers
+            continue
+        if array.ndim < 2:
+            yield name, np.ravel(array).astype(float)
+        elif array.ndim == 2 and min(array.shape) <= _MAX_CHANNELS:
+            # Time runs along the longer axis.
+            channels = array.T if array.shape[0] > array.shape[1] else array
+            for index, channel in enumerate(channels):
+                yield f"{name}:{index + 1}", channel.astype(float)

@@ -1,6 +1,7 @@
-"""WFDB records, as PhysioNet publishes them: a ``.hea`` header that names its files of samples."""
+"""Read WFDB records, as PhysioNet publishes them: a ``.hea`` header that names the files with the samples."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,65 +13,74 @@ from .lines import joined_events, warn_of_unread
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
 from .triggers import is_analogue, line_events
 
-_CARDIAC = set("NLRBAaJSVrFejnE/fQ?![]x()ptu`'^|~+sT*D=")  # WFDB's symbols for beats, waves and the ECG's quality
+# WFDB's annotation symbols for heartbeats, ECG waves and the ECG's quality. These are no stimuli.
+_CARDIAC_SYMBOLS = set("NLRBAaJSVrFejnE/fQ?![]x()ptu`'^|~+sT*D=")
 
 
 def wfdb_companions(header: Path) -> list[Path]:
-    """Return the files of samples that a header names, and its annotations."""
+    """Return the files of samples that a header names, and the record's annotations, as far as they exist."""
     check_size(header.stat().st_size, header)
-    named = [Path(cells[0]).name for cells in _header_lines(header)[1:]]
-    files = [header.parent / name for name in named] + [header.with_suffix(".atr")]
+    file_names = [Path(fields[0]).name for fields in _signal_lines(header)]
+    files = [header.parent / name for name in file_names] + [header.with_suffix(".atr")]
     return [file for file in dict.fromkeys(files) if file.is_file()]
 
 
-def _header_lines(header: Path) -> list[list[str]]:
-    """Return the fields of the record's line, and of each signal's."""
+def _signal_lines(header: Path) -> list[list[str]]:
+    """Return the fields of each signal's line in a header: the file name, the format, the gain with its unit, etc."""
     lines = header.read_text("latin-1").splitlines()
-    return [line.split() for line in lines if line.strip() and line[0] != "#"]
+    fields = [line.split() for line in lines if line.strip() and not line.startswith("#")]
+    return fields[1:]  # the first line describes the whole record
+
+
+def _annotated_events(annotations: Any, frame_rate: float) -> pd.DataFrame:
+    """Return the events in a ``wfdb.Annotation``, except for those that describe the ECG."""
+    notes = [note.strip("\0 ") for note in annotations.aux_note]
+    labels = np.array([note or symbol for note, symbol in zip(notes, annotations.symbol, strict=True)], dtype=object)
+    # The note of a cardiac rhythm begins with a bracket, as in "(N".
+    is_cardiac = np.array([label in _CARDIAC_SYMBOLS or label.startswith("(") for label in labels], dtype=bool)
+    onsets = annotations.sample[~is_cardiac] / (annotations.fs or frame_rate)
+    return event_table(onsets, labels[~is_cardiac])
 
 
 def read_wfdb(path: Path, hints: Hints) -> Recording:
-    """Read the EDA at its own rate; the events are the annotations in ``.atr``, or else a marker signal's."""
-    wfdb, header = library("wfdb", "WFDB records"), path.with_suffix(".hea")
+    """Read the EDA at its own rate. The events are the annotations in ``.atr``, or else those of a marker signal."""
+    wfdb = library("wfdb", "WFDB records")
+    header = path.with_suffix(".hea")
     check_size(sum(file.stat().st_size for file in wfdb_companions(header)), path, MAX_LAZY_BYTES)
-    name = str(header.absolute().with_suffix(""))
-    about = wfdb.rdheader(name)
-    if not isinstance(about, wfdb.Record):
+    record_name = str(header.absolute().with_suffix(""))
+    record = wfdb.rdheader(record_name)
+    if not isinstance(record, wfdb.Record):
         raise ValueError("This WFDB record has several segments. Pass the header of one of them.")
-    names = [text or "" for text in about.sig_name]
-    # Where the header gives no unit, the library assumes mV.
-    formats = [cells[2] if len(cells) > 2 else "" for cells in _header_lines(header)[1:]]
-    units = [unit if "/" in spec else None for unit, spec in zip(about.units, formats, strict=False)]
+    names = [name or "" for name in record.sig_name]
+    # Where the header gives no unit, the library assumes mV. So check that the gain has one, as in "200/uS".
+    gains = [fields[2] if len(fields) > 2 else "" for fields in _signal_lines(header)]
+    units = [unit if "/" in gain else None for unit, gain in zip(record.units, gains, strict=False)]
+    column = choose_column(names, units, hints.column)
+    rates = [record.fs * count for count in record.samps_per_frame]
 
-    def signal(index: int) -> tuple[np.ndarray, float]:
-        check_samples((about.sig_len or 0) * sum(about.samps_per_frame))
-        values = wfdb.rdrecord(name, channels=[index], smooth_frames=False).e_p_signal[0]
-        return values, about.fs * about.samps_per_frame[index]
+    def read_signal(index: int) -> np.ndarray:
+        check_samples((record.sig_len or 0) * sum(record.samps_per_frame))
+        return wfdb.rdrecord(record_name, channels=[index], smooth_frames=False).e_p_signal[0]
 
     def read_line(index: int) -> pd.DataFrame:
-        codes, rate = signal(index)
-        return line_events(codes, np.arange(codes.size) / rate)
+        codes = read_signal(index)
+        return line_events(codes, np.arange(codes.size) / rates[index])
 
-    column, events = choose_column(names, units, hints.column), event_table()
-    ports = [index for index, text in enumerate(names) if is_marker(text)]
+    events = event_table()
     if hints.event_column is None and header.with_suffix(".atr").is_file():
-        marks = wfdb.rdann(name, "atr")
-        notes = [note.strip("\0 ") for note in marks.aux_note]
-        labels = np.array([note or symbol for note, symbol in zip(notes, marks.symbol, strict=True)], dtype=object)
-        cardiac = [label in _CARDIAC or label.startswith("(") for label in labels]  # a rhythm is noted as "(N"
-        kept = ~np.array(cardiac, dtype=bool)
-        events = event_table(marks.sample[kept] / (marks.fs or about.fs), labels[kept])
+        events = _annotated_events(wfdb.rdann(record_name, "atr"), record.fs)
     if events.empty:
-        coded = [port for port in ports if not is_analogue(signal(port)[0])]
-        taken = hints.event_indices(names) or coded[:1]
-        events = joined_events(names, taken, read_line) if taken else events
-        unread = {port: read_line(port) for port in ports if port not in taken}
-        warn_of_unread(names, unread, taken, hints.event_column is not None)
-    values, rate = signal(column)
+        marker_signals = [index for index, name in enumerate(names) if is_marker(name)]
+        digital = [index for index in marker_signals if not is_analogue(read_signal(index))]
+        used = hints.event_indices(names) or digital[:1]
+        if used:
+            events = joined_events(names, used, read_line)
+        unread = {index: read_line(index) for index in marker_signals if index not in used}
+        warn_of_unread(names, unread, used, hints.event_column is not None)
     return make_recording(
-        values,
+        read_signal(column),
         hints,
-        rate=rate,
+        rate=rates[column],
         unit=units[column],
         format="WFDB",
         column=names[column],

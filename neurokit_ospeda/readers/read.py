@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..core.messages import as_flags, collect_warnings, warn
@@ -20,8 +20,8 @@ from .vendors import biopac, biotrace, e4, embrace, imotions, labchart, opensign
 from .xdf import read_xdf
 
 TEXT = (".csv", ".tsv", ".txt", ".dat", ".csv.gz", ".tsv.gz", ".txt.gz")
-# Binary formats that labs often have: whose each is, and what its software exports that is read.
-_UNREAD = {
+# Common binary formats that we cannot read: their suffixes, their vendor, and an export that we can read.
+_UNSUPPORTED = {
     (".adicht", ".adidat"): ("LabChart", "LabChart text"),
     (".smr", ".smrx"): ("Spike2", "spreadsheet text or EDF"),
     (".wdq", ".wdh"): ("WinDaq", "CSV"),
@@ -31,8 +31,11 @@ _UNREAD = {
     (".tdms",): ("LabVIEW", "CSV"),
     (".h5", ".hdf5", ".hdf"): ("general HDF5", "CSV, or from OpenSignals as text"),
 }
-_SPEAK_FOR_THEMSELVES = (PermissionError, IsADirectoryError, MemoryError, Warning)
-_HEAD = 100_000  # characters within which a format shows its signature
+# Errors whose own message is clear, so that they are not rephrased.
+_SELF_EXPLANATORY_ERRORS = (PermissionError, IsADirectoryError, MemoryError, Warning)
+# A text format is recognized within this many characters from the start (chosen).
+_SIGNATURE_LENGTH = 100_000
+# An opening bracket that is followed by at least 20 numbers.
 _LIST_IN_CELL = re.compile(r"\[\s*(-?[\d.]+(e-?\d+)?[,\s]+){20}")
 
 
@@ -52,7 +55,7 @@ def read_recording(
     Parameters
     ----------
     path : str or path
-        A table, a maker's export, or a file that MNE reads; the manual lists the formats.
+        A table, a vendor's export, or a file that MNE reads; the manual lists the formats.
     sampling_rate : float, optional
         In Hz, for a file that states no rate and has no time column.
     column : str or int, optional
@@ -93,18 +96,27 @@ def read_recording(
 
 
 def read(path: Path, hints: Hints) -> Recording:
-    """Read a file by its ending. Whatever is wrong with its content becomes a ValueError."""
+    """Read a file with the reader for its suffix, or as text. Any fault in its content raises a ValueError."""
     check_limit(path)
     if advice := export_advice(path):
         raise ValueError(f"This is {advice}.")
-    reader = next((reader for endings, reader in _READERS if path.name.lower().endswith(endings)), _read_text_file)
+    reader = _reader_for(path) or _read_text_file
     try:
         return reader(path, hints)
-    except Exception as error:  # the formats' libraries raise all sorts
-        if type(error) in (ValueError, NoEdaError) or isinstance(error, _SPEAK_FOR_THEMSELVES):
+    except Exception as error:  # the formats' libraries raise many kinds
+        # Compare the exact type: other subclasses of ValueError come from those libraries.
+        if type(error) in (ValueError, NoEdaError) or isinstance(error, _SELF_EXPLANATORY_ERRORS):
             raise
         reason = f"{type(error).__name__}: {error}"[:160]
         raise ValueError(f"It could not be read as a {path.suffix} file ({reason}). Export the EDA as CSV.") from error
+
+
+def _reader_for(path: Path) -> Callable[[Path, Hints], Recording] | None:
+    """Return the reader for a file's suffix; None if the suffix is unknown."""
+    for suffixes, reader in _READERS_BY_SUFFIX:
+        if path.name.lower().endswith(suffixes):
+            return reader
+    return None
 
 
 def check_limit(path: Path) -> None:
@@ -114,16 +126,16 @@ def check_limit(path: Path) -> None:
 
 
 def export_advice(path: Path) -> str | None:
-    """Name a common format that is not read, and the export that is."""
-    for endings, (maker, export) in _UNREAD.items():
-        if path.suffix.lower() in endings:
-            return f"a {maker} file, which is not read; export it as {export}"
+    """Return the name of an unsupported format and how to export it, as part of a sentence; None for other files."""
+    for suffixes, (vendor, export) in _UNSUPPORTED.items():
+        if path.suffix.lower() in suffixes:
+            return f"a {vendor} file, which is not read; export it as {export}"
     return None
 
 
 def is_readable(path: Path) -> bool:
-    """Tell whether a name ends like a format that can be read."""
-    return path.name.lower().endswith(tuple(ending for endings, _ in _READERS for ending in endings))
+    """Return whether a file has the suffix of a supported format."""
+    return _reader_for(path) is not None
 
 
 def companions(path: Path) -> list[Path]:
@@ -133,31 +145,40 @@ def companions(path: Path) -> list[Path]:
     if path.suffix.lower() == ".avro":
         return [file for file in embrace.session_files(path) if file != path]
     if _is_wfdb(path):
-        return [file for file in [path.with_suffix(".hea"), *wfdb_companions(path.with_suffix(".hea"))] if file != path]
+        header = path.with_suffix(".hea")
+        return [file for file in [header, *wfdb_companions(header)] if file != path]
     return [*e4.e4_tags(path), *electrophysiology.mne_companions(path)]
 
 
 def _is_wfdb(path: Path) -> bool:
+    """Return whether a file belongs to a WFDB record. Without a header beside it, a ``.dat`` file is text."""
     return path.suffix.lower() in (".hea", ".dat") and path.with_suffix(".hea").is_file()
 
 
 def _read_text_file(path: Path, hints: Hints) -> Recording:
-    return read_wfdb(path, hints) if _is_wfdb(path) else _read_any_text(read_text(path, hints.encoding), path, hints)
+    """Read a file as text, unless it holds the samples of a WFDB record."""
+    if _is_wfdb(path):
+        return read_wfdb(path, hints)
+    return _parse_text(read_text(path, hints.encoding), path, hints)
 
 
 def _read_workbook(path: Path, hints: Hints) -> Recording:
+    """Read the sheet with the EDA as if it were a text file."""
     text, hints = choose_sheet(path, hints)
-    return _read_any_text(text, path, hints, "workbook")
+    return _parse_text(text, path, hints, "workbook")
 
 
-def _read_any_text(text: str, path: Path, hints: Hints, format: str = "text") -> Recording:
-    head = text[:_HEAD]
-    for is_mine, reader in _SIGNATURES:
-        if is_mine(head):
+def _parse_text(text: str, path: Path, hints: Hints, format: str = "text") -> Recording:
+    """Parse a text as a vendor's export if it has that vendor's signature, or else as a plain table."""
+    head = text[:_SIGNATURE_LENGTH]
+    for has_signature, reader in _TEXT_FORMATS:
+        if has_signature(head):
             return reader(text, hints)
     try:
         table = parse_table(text, hints.decimal)
-        return e4.read_e4_folder(table, path, hints) if e4.is_e4(table) else read_delimited(table, hints, format)
+        if e4.is_e4(table):
+            return e4.read_e4_folder(table, path, hints)
+        return read_delimited(table, hints, format)
     except ValueError as error:
         if _LIST_IN_CELL.search(head):
             raise ValueError(
@@ -167,7 +188,8 @@ def _read_any_text(text: str, path: Path, hints: Hints, format: str = "text") ->
         raise
 
 
-_SIGNATURES = (
+# The vendors' text formats: a test of the start of the text, and the reader. The first match is used.
+_TEXT_FORMATS = (
     (opensignals.is_opensignals, opensignals.read_opensignals),
     (labchart.is_labchart, labchart.read_labchart),
     (biopac.is_acq_text, biopac.read_acq_text),
@@ -178,7 +200,8 @@ _SIGNATURES = (
     (wearables.is_nuanic, wearables.read_nuanic),
     (e4.is_e4_log, e4.read_e4_log),
 )
-_READERS = (
+# The first match is used, so BIDS files must come before plain text.
+_READERS_BY_SUFFIX = (
     (bids.SUFFIXES, bids.read_bids),
     (electrophysiology.SUFFIXES, electrophysiology.read_with_mne),
     ((".zip",), e4.read_e4_zip),

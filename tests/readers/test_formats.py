@@ -1,4 +1,4 @@
-"""Each maker's format, in a small file that the test writes."""
+"""Each vendor's format, in a small file that the test writes."""
 
 import struct
 import sys

@@ -1,1 +1,1 @@
-"""What an MNE Raw says about an EDA channel. The file reader and `mne_ospeda` both ask here."""
+"""Extract an EDA channel and its metadata from an MNE Raw. The file reader and `mne_ospeda` share this code."""

@@ -1,4 +1,8 @@
-"""The parts of EDF and BDF that MNE passes over: each signal's own rate and unit, and the pauses of EDF+D."""
+"""Read the parts of EDF and BDF files that MNE skips: each signal's own rate and unit, and the pauses of EDF+D.
+
+A file has a header of 256 bytes, another 256 bytes for each signal, and then *records* of equal duration, each with a
+fixed number of samples of every signal. In a discontinuous file (EDF+D), there may be pauses between the records.
+"""
 
 import re
 from pathlib import Path
@@ -9,10 +13,20 @@ import numpy as np
 from ...core.arrays import Floats
 
 SUFFIXES = (".edf", ".bdf")
-# Bytes of each signal's label, transducer, unit, physical and digital limits, filters, and samples per record.
-_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
-# A time-stamped annotation list: the onset, perhaps a duration, and texts that each end in 0x14.
-_LIST = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\x00]*)")
+# The widths in bytes of the fields of a signal's header, in the order of the EDF specification.
+_FIELD_WIDTHS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "filters": 80,
+    "samples_per_record": 8,
+}
+# A time-stamped annotation list (TAL) of EDF+: the onset, perhaps a duration, and texts that each end in 0x14.
+_ANNOTATION_LIST = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\x00]*)")
 
 
 class EdfSignal(NamedTuple):
@@ -20,83 +34,136 @@ class EdfSignal(NamedTuple):
 
     label: str
     unit: str
-    top: float  # the larger physical limit; an inverting amplifier has them the other way round
-    size: int  # samples per record
+    physical_max: float  # the larger physical limit; an inverting amplifier has them the other way round
+    samples_per_record: int
 
 
 class Layout(NamedTuple):
     """A file's header."""
 
     signals: list[EdfSignal]
-    duration: float  # s per record
-    interrupted: bool  # whether there may be pauses between the records
+    record_duration: float  # s
+    is_discontinuous: bool  # whether there may be pauses between the records
 
 
-class Mark(NamedTuple):
-    """An annotation. MNE takes the `clock` time for the `onset`, and so is late by the pauses before it."""
+class Annotation(NamedTuple):
+    """An annotation of an EDF+D file. MNE uses `clock_time` as its onset, and so is late by the pauses before it."""
 
-    onset: float  # s of recorded signal
-    duration: float
+    onset: float  # in s of recorded signal
+    duration: float  # in s of recorded signal
     text: str
-    clock: float  # s, with the pauses
-    paused: bool  # whether it lies within one
+    clock_time: float  # in s from the start, including the pauses
+    in_pause: bool
+
+
+class Pauses(NamedTuple):
+    """The pauses of an EDF+D file, and the annotations whose times depend on them."""
+
+    resume_times: Floats  # in s of recorded signal
+    annotations: list[Annotation]
+
+
+class _AnnotationList(NamedTuple):
+    """The fields of a time-stamped annotation list, as they are stored."""
+
+    onset: bytes
+    duration: bytes  # empty if there is none
+    texts: bytes
 
 
 def read_layout(path: Path) -> Layout:
-    """Read the header."""
+    """Read the header of an EDF or BDF file."""
     with path.open("rb") as stream:
-        head = stream.read(256)
-        count = int(_number(head[252:256]))
-        fields = [[stream.read(width) for _ in range(count)] for width in _FIELDS]
+        header = stream.read(256)
+        n_signals = int(_parse_number(header[252:256]))
+        # Each field is stored for all signals before the next field begins.
+        fields = {name: [stream.read(width) for _ in range(n_signals)] for name, width in _FIELD_WIDTHS.items()}
     signals = []
-    for label, _, unit, low, high, _, _, _, size in zip(*fields, strict=True):
-        top = max(_number(low), _number(high))
-        signals.append(EdfSignal(label.strip().decode("latin-1"), _unit(unit), top, int(_number(size))))
-    return Layout(signals, _number(head[244:252]) or 1.0, head[195:197] == b"+D")
+    for index in range(n_signals):
+        signal = {name: values[index] for name, values in fields.items()}
+        label = signal["label"].strip().decode("latin-1")
+        physical_max = max(_parse_number(signal["physical_min"]), _parse_number(signal["physical_max"]))
+        samples_per_record = int(_parse_number(signal["samples_per_record"]))
+        signals.append(EdfSignal(label, _decode_unit(signal["unit"]), physical_max, samples_per_record))
+    record_duration = _parse_number(header[244:252]) or 1.0
+    return Layout(signals, record_duration, is_discontinuous=header[195:197] == b"+D")
 
 
-def read_pauses(path: Path) -> tuple[Floats, list[Mark]]:
-    """Return where the recording was resumed, in s of signal, and its annotations. Without a pause, nothing."""
+def read_pauses(path: Path) -> Pauses:
+    """Find the pauses of an EDF+D file, and convert its annotations from clock time to time in the recorded signal.
+
+    Parameters
+    ----------
+    path : Path
+        Any EDF or BDF file.
+
+    Returns
+    -------
+    Pauses
+        Both fields are empty if the file has no pause, or if some record does not state its time.
+    """
     layout = read_layout(path)
-    records = _annotation_lists(path, layout) if layout.interrupted else []
+    records = _read_annotation_lists(path, layout) if layout.is_discontinuous else []
     if not records or not all(records):
-        return np.empty(0), []
-    first = float(records[0][0][0])
-    starts = np.array([float(lists[0][0]) for lists in records]) - first  # a record's first list is its time
-    sample = layout.duration / max(signal.size for signal in layout.signals)
-    resumed = np.flatnonzero(np.diff(starts) > layout.duration + sample) + 1
+        return Pauses(np.empty(0), [])
 
-    def recorded(clock: float) -> float:
-        record = max(int(starts.searchsorted(clock, side="right")) - 1, 0)
-        return record * layout.duration + min(clock - starts[record], layout.duration)
+    # A record's first list holds the time of its start. A pause delays that by more than a sample.
+    clock_times = np.array([float(record[0].onset) for record in records])
+    origin = float(clock_times[0])
+    record_starts = clock_times - origin
+    sample_interval = layout.record_duration / max(signal.samples_per_record for signal in layout.signals)
+    resumed = np.flatnonzero(np.diff(record_starts) > layout.record_duration + sample_interval) + 1
+    if not resumed.size:
+        return Pauses(np.empty(0), [])
+    pause_starts = record_starts[resumed - 1] + layout.record_duration
+    pause_stops = record_starts[resumed] - sample_interval
 
-    marks = []
-    for onset, duration, texts in (entry for lists in records for entry in lists) if resumed.size else ():
-        clock = float(onset) - first
-        span = (recorded(clock), recorded(clock + float(duration or 0)) - recorded(clock))
-        pause_starts, pause_stops = starts[resumed - 1] + layout.duration, starts[resumed] - sample
-        paused = bool(np.any((clock >= pause_starts) & (clock < pause_stops)))
-        marks += [Mark(*span, text.decode(errors="replace"), clock, paused) for text in texts.split(b"\x14") if text]
-    return resumed.astype(np.float64) * layout.duration, marks
+    def recorded_time(clock_time: float) -> float:
+        """Subtract the pauses. A time within a pause maps to the end of the record before it."""
+        index = max(int(record_starts.searchsorted(clock_time, side="right")) - 1, 0)
+        return index * layout.record_duration + min(clock_time - record_starts[index], layout.record_duration)
+
+    annotations = []
+    for record in records:
+        for entry in record:
+            clock_time = float(entry.onset) - origin
+            onset = recorded_time(clock_time)
+            duration = recorded_time(clock_time + float(entry.duration or 0)) - onset
+            in_pause = bool(np.any((clock_time >= pause_starts) & (clock_time < pause_stops)))
+            texts = [text.decode(errors="replace") for text in entry.texts.split(b"\x14") if text]
+            annotations += [Annotation(onset, duration, text, clock_time, in_pause) for text in texts]
+    return Pauses(resumed.astype(np.float64) * layout.record_duration, annotations)
 
 
-def _annotation_lists(path: Path, layout: Layout) -> list[list[tuple[bytes, bytes, bytes]]]:
-    """Return the annotation lists of each record."""
-    width = 3 if path.suffix.lower() == ".bdf" else 2
-    edges = width * np.cumsum([0, *(signal.size for signal in layout.signals)])
+def _read_annotation_lists(path: Path, layout: Layout) -> list[list[_AnnotationList]]:
+    """Return the annotation lists of each complete record."""
+    bytes_per_sample = 3 if path.suffix.lower() == ".bdf" else 2
+    offsets = bytes_per_sample * np.cumsum([0, *(signal.samples_per_record for signal in layout.signals)])
+    annotation_spans = [
+        slice(offsets[index], offsets[index + 1])
+        for index, signal in enumerate(layout.signals)
+        if signal.label.endswith("DF Annotations")  # EDF or BDF
+    ]
     data = np.memmap(path, mode="r", offset=256 * (len(layout.signals) + 1))
-    record_size = edges[-1]
-    rows = data[: data.size - data.size % record_size].reshape(-1, record_size)
-    parts = [slice(*edges[at : at + 2]) for at, s in enumerate(layout.signals) if s.label.endswith("DF Annotations")]
-    return [_LIST.findall(b"\0".join(row[part].tobytes() for part in parts)) for row in rows]
+    record_size = offsets[-1]
+    n_records = data.size // record_size
+
+    lists = []
+    for record in data[: n_records * record_size].reshape(-1, record_size):
+        content = b"\0".join(record[span].tobytes() for span in annotation_spans)
+        lists.append([_AnnotationList(*match) for match in _ANNOTATION_LIST.findall(content)])
+    return lists
 
 
-def _number(field: bytes) -> float:
+def _parse_number(field: bytes) -> float:
+    """Parse a numeric field, allowing for padding with zero bytes and for a decimal comma."""
     return float(field.split(b"\0")[0].replace(b",", b"."))
 
 
-def _unit(field: bytes) -> str:
+def _decode_unit(field: bytes) -> str:
+    """Decode a unit. The format prescribes ASCII, but files have "µ" in UTF-8 or in Latin-1."""
+    text = field.strip(b"\0 ")
     try:
-        return field.strip(b"\0 ").decode()
+        return text.decode()
     except UnicodeDecodeError:
-        return field.strip(b"\0 ").decode("latin-1")
+        return text.decode("latin-1")

@@ -1,7 +1,7 @@
-"""The gaps, joins and events of a Raw. Times are in s from its first sample."""
+"""Read the gaps, joins and events of a Raw. Times are in s from its first sample."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,142 +20,255 @@ if TYPE_CHECKING:
     from mne import Annotations
     from mne.io import BaseRaw
 
+# By default, annotations that begin with this prefix mark samples to skip, as elsewhere in MNE.
 SKIPPED = ("bad",)
+# The annotation that we put where an EDF+D recording was resumed.
 JOIN = "EDA_join"
-_COMPOSITE = ("STI101", "STI 014")  # the channels that sum all others
-_TRIGGER_BITS = 2**16 - 1  # BioSemi keeps its status above these
-_NEW_EPOCH = 2**16  # the bit of that status which rises when saving starts or resumes
-_INSTANT = 1.5  # samples; BrainVision gives each marker a length of one
-_FEW_CHANNELS = 16
-_ROUNDED = 0.01  # by which the scaling of an EDF may miss a whole code
-_SAME_TIME = 1e-4  # s
+# The stim channels that sum all the others, in order of preference.
+_COMPOSITE_CHANNELS = ("STI101", "STI 014")
+# BioSemi keeps the triggers in the lowest 16 bits of its Status channel, and the device's state above them.
+_TRIGGER_BITS = 2**16 - 1
+# The bit of that channel which rises when saving starts or resumes.
+_NEW_EPOCH_BIT = 2**16
+# An annotation of at most this many samples marks an instant. BrainVision gives each marker a length of one sample.
+_MAX_INSTANT_SAMPLES = 1.5
+# Channels are searched for pulses only if the Raw has at most this many, since reading a whole EEG is slow (chosen).
+_MAX_SEARCHED_CHANNELS = 16
+# The scaling of an EDF file may make a code differ from a whole number by this much (chosen).
+_CODE_TOLERANCE = 0.01
+# Two annotations within this time, in s, have the same onset (chosen).
+_SAME_TIME = 1e-4
 
 Prefixes = str | Sequence[str] | None
 
 
+class _Span(NamedTuple):
+    """An annotation, in s from the Raw's first sample."""
+
+    text: str
+    start: float
+    stop: float
+
+
+class _Event(NamedTuple):
+    """An annotation or a trigger that may be a stimulus."""
+
+    onset: float  # s from the Raw's first sample
+    n_samples: float  # its duration
+    text: str
+
+
 def true_annotations(raw: "BaseRaw") -> "Annotations":
-    """Return a copy of the annotations; for EDF+D, with the file's own on the right samples and its pauses marked."""
-    marks = raw.annotations.copy()
-    resumed, stored = _pauses(raw)
-    first, last = raw.first_time, raw.first_time + raw.n_times / raw.info["sfreq"]
-    misplaced, added = [], [(time, 0.0, JOIN) for time in resumed if first < time < last]
-    for mark in stored:
-        same = (np.abs(marks.onset - mark.clock) < _SAME_TIME) & (marks.description == mark.text)
-        misplaced += np.flatnonzero(same).tolist()
-        dropped_by_mne = not first <= mark.clock < last
-        if (same.any() or dropped_by_mne) and first <= mark.onset < last:
-            added.append((mark.onset, mark.duration, PAUSED * mark.paused + mark.text))
+    """Return a copy of a Raw's annotations, corrected for the pauses of an EDF+D file.
+
+    MNE concatenates the records of such a file, but leaves its annotations at their clock times. We move them to the
+    right samples, restore those that MNE dropped for lying beyond the end, and mark each pause as a join.
+    """
+    annotations = raw.annotations.copy()
+    pauses = _read_pauses(raw)
+    start = raw.first_time
+    stop = start + raw.n_times / raw.info["sfreq"]
+    misplaced = []
+    added = [(time, 0.0, JOIN) for time in pauses.resume_times if start < time < stop]
+    for stored in pauses.annotations:
+        same_time = np.abs(annotations.onset - stored.clock_time) < _SAME_TIME
+        matches = same_time & (annotations.description == stored.text)
+        misplaced += np.flatnonzero(matches).tolist()
+        # An annotation that is absent for any other reason was deleted by the user, and stays so.
+        dropped_by_mne = not start <= stored.clock_time < stop
+        if (matches.any() or dropped_by_mne) and start <= stored.onset < stop:
+            text = PAUSED + stored.text if stored.in_pause else stored.text
+            added.append((stored.onset, stored.duration, text))
     if misplaced:
-        marks.delete(sorted(set(misplaced)))
+        annotations.delete(sorted(set(misplaced)))
     if added:
-        marks.append(*zip(*added, strict=True))
-    return marks
+        onsets, durations, descriptions = zip(*added, strict=True)
+        annotations.append(onsets, durations, descriptions)
+    return annotations
 
 
 def true_onsets(raw: "BaseRaw", onsets: Floats) -> Floats:
-    """Return the times of events; those taken from an EDF+D file's annotations lose the pauses before them.
+    """Correct the onsets of events that were taken from the annotations of an EDF+D file.
 
-    One that came during a pause has no time in the recording, and becomes NaN.
+    Parameters
+    ----------
+    raw : mne.io.BaseRaw
+        The recording.
+    onsets : ndarray, shape (n_events,)
+        In s from its first sample.
+
+    Returns
+    -------
+    ndarray, shape (n_events,)
+        The onsets without the pauses before them. An event that came during a pause has no time in the recording, and
+        becomes NaN. Onsets that match no annotation are unchanged.
     """
-    corrected, half_sample = onsets.copy(), 0.51 / raw.info["sfreq"]
-    for mark in _pauses(raw)[1]:
-        same = np.abs(onsets + raw.first_time - mark.clock) <= half_sample
-        corrected[same] -= np.nan if mark.paused else mark.clock - mark.onset
-    for text, start, _ in _spans(raw, None):
-        if text.startswith(PAUSED):  # in the output of decompose_eda
-            corrected[np.abs(onsets - start) <= half_sample] = np.nan
+    corrected = onsets.copy()
+    half_sample = 0.51 / raw.info["sfreq"]
+    for stored in _read_pauses(raw).annotations:
+        matches = np.abs(onsets + raw.first_time - stored.clock_time) <= half_sample
+        if stored.in_pause:
+            corrected[matches] = np.nan
+        else:
+            corrected[matches] -= stored.clock_time - stored.onset
+    # The output of `decompose_eda` has no EDF file, but its annotations say which events came during a pause.
+    for span in _annotated_spans(raw, None):
+        if span.text.startswith(PAUSED):
+            corrected[np.abs(onsets - span.start) <= half_sample] = np.nan
     return corrected
 
 
 def skipped_samples(raw: "BaseRaw", channel: str, prefixes: Prefixes, rate: float, length: int) -> Bools:
-    """Mark the samples under annotations that start with a prefix and concern the channel."""
-    wanted = tuple(prefix.lower() for prefix in ([prefixes] if isinstance(prefixes, str) else prefixes or ()))
-    spans = [
-        (start, stop)
-        for text, start, stop in _spans(raw, channel)
-        if text.lower().removeprefix("comment/").startswith(wanted)
+    """Mark the samples under a channel's annotations that begin with one of the `prefixes`, in any case.
+
+    The mask has `length` samples at `rate` Hz, which is the channel's own rate and may be below the Raw's.
+    """
+    if isinstance(prefixes, str):
+        prefixes = [prefixes]
+    lower_prefixes = tuple(prefix.lower() for prefix in prefixes or ())
+    times = [
+        (span.start, span.stop)
+        for span in _annotated_spans(raw, channel)
+        if span.text.lower().removeprefix("comment/").startswith(lower_prefixes)
     ]
-    starts, stops = np.rint(np.reshape(spans, (-1, 2)) * rate).astype(np.intp).T
-    return cover(starts, stops, length)
+    indices = np.rint(np.reshape(times, (-1, 2)) * rate).astype(np.intp)
+    return cover(indices[:, 0], indices[:, 1], length)
 
 
 def join_times(raw: "BaseRaw", channel: str) -> list[float]:
     """Return the times at which the recording was paused, or joined to another."""
-    times = [start for text, start, _ in _spans(raw, channel) if is_annotated_join(text)]
+    rate = raw.info["sfreq"]
+    times = [span.start for span in _annotated_spans(raw, channel) if is_annotated_join(span.text)]
+    # BioSemi shows its pauses only in the Status channel.
     if "Status" in raw.ch_names and raw.get_channel_types(["Status"]) == ["stim"]:
-        saving = (_whole(read_samples(raw, "Status")) & _NEW_EPOCH) > 0
-        resumed = np.flatnonzero(saving[1:] & ~saving[:-1]) + 1
-        times += (resumed / raw.info["sfreq"]).tolist()
-    return sorted({float(time) for time in times if 0 < time < raw.n_times / raw.info["sfreq"]})
+        is_new_epoch = (_as_codes(read_samples(raw, "Status")) & _NEW_EPOCH_BIT) > 0
+        resumed = np.flatnonzero(is_new_epoch[1:] & ~is_new_epoch[:-1]) + 1
+        times += (resumed / rate).tolist()
+    return sorted({float(time) for time in times if 0 < time < raw.n_times / rate})
 
 
-def stimuli(raw: "BaseRaw", chosen: Sequence[int] = ()) -> pd.DataFrame:
-    """Return the annotations that mark stimuli, and the triggers that are not annotated too; or `chosen` channels'."""
+def read_stimuli(raw: "BaseRaw", chosen: Sequence[int] = ()) -> pd.DataFrame:
+    """Collect the stimuli of a Raw, and warn about other channels that may mark events.
+
+    Parameters
+    ----------
+    raw : mne.io.BaseRaw
+        The recording.
+    chosen : sequence of int
+        The indices of the trigger channels that the user chose. If there are any, only they are read. By default, the
+        annotations are combined with the triggers of the composite stim channel, or else of the first stim channel.
+
+    Returns
+    -------
+    DataFrame
+        An `event_table`. The onset is NaN for a stimulus that came during a pause.
+    """
     names = raw.ch_names
-    ports = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
-    composite = [names.index(name) for name in _COMPOSITE if name in names and names.index(name) in ports][:1]
-    taken = list(chosen) or composite or ports[:1]
-    triggers = joined_events(names, taken, lambda index: _triggers(raw, names[index])) if taken else event_table()
+    stim_channels = [index for index, channel_type in enumerate(raw.get_channel_types()) if channel_type == "stim"]
+    stim_names = [names[index] for index in stim_channels]
+    composite = [names.index(name) for name in _COMPOSITE_CHANNELS if name in stim_names]
+    used = list(chosen) or composite[:1] or stim_channels[:1]
+    triggers = event_table()
+    if used:
+        triggers = joined_events(names, used, lambda index: _read_triggers(raw, names[index]))
+
+    # A composite channel already holds the events of all the others.
     if not composite:
-        others = [index for index, name in enumerate(names) if index in ports or _may_be_a_line(raw, name)]
-        unread = {index: _triggers(raw, names[index]) for index in others if index not in taken}
-        warn_of_unread(names, unread, taken, bool(chosen))
-    return triggers if chosen else _with_annotations(raw, triggers)
+        candidates = [index for index, name in enumerate(names) if index in stim_channels or _may_be_trigger(raw, name)]
+        unread = {index: _read_triggers(raw, names[index]) for index in candidates if index not in used}
+        warn_of_unread(names, unread, used, bool(chosen))
+    if chosen:
+        return triggers
+    return _merge_with_annotations(raw, triggers)
 
 
-def _may_be_a_line(raw: "BaseRaw", name: str) -> bool:
-    """Tell whether a channel's name or its pulses suggest events. The many channels of an EEG are not read for that."""
-    is_worth_reading = len(raw.ch_names) <= _FEW_CHANNELS and not is_eda(name)
-    return is_marker(name) or (is_worth_reading and has_pulses(read_samples(raw, name)))
+def _may_be_trigger(raw: "BaseRaw", name: str) -> bool:
+    """Return whether a channel's name or its pulses suggest that it marks events."""
+    if is_marker(name):
+        return True
+    if len(raw.ch_names) > _MAX_SEARCHED_CHANNELS or is_eda(name):
+        return False
+    return has_pulses(read_samples(raw, name))
 
 
-def _with_annotations(raw: "BaseRaw", triggers: pd.DataFrame) -> pd.DataFrame:
-    marks, rate = true_annotations(raw), raw.info["sfreq"]
-    rows = list(zip(marks.onset - raw.first_time, marks.duration * rate, map(str, marks.description), strict=True))
-    events = [row for row in rows if is_annotated_stimulus(row[2]) and not _is_bad(row[2], row[1])]
-    lengths = {length for _, length, _ in events}
-    if alike := [text for _, length, text in rows if _is_bad(text, length) and length in lengths and "BAD" not in text]:
-        warn(f"As in MNE, {alike[0]!r} marks bad data and no stimulus. If it is a condition, rename it.")
-    taken = {round(onset * rate) + step for onset, _, _ in events for step in (-1, 0, 1)}
-    pulses = triggers.reindex(columns=["onset", "duration", "condition"]).to_numpy().tolist()
-    events += [(onset, held * rate, code) for onset, held, code in pulses if round(onset * rate) not in taken]
-    events.sort(key=lambda event: event[0])
-    onsets = [np.nan if text.startswith(PAUSED) else onset for onset, _, text in events]
-    labels = [text.removeprefix(PAUSED) for *_, text in events]
-    return event_table(onsets, labels, [length / rate for _, length, _ in events])
+def _merge_with_annotations(raw: "BaseRaw", triggers: pd.DataFrame) -> pd.DataFrame:
+    """Return the annotations that mark stimuli, together with the triggers that do not duplicate one of them."""
+    annotations = true_annotations(raw)
+    rate = raw.info["sfreq"]
+    rows = zip(annotations.onset - raw.first_time, annotations.duration * rate, annotations.description, strict=True)
+    annotated = [_Event(onset, n_samples, str(text)) for onset, n_samples, text in rows]
+    events = [event for event in annotated if is_annotated_stimulus(event.text) and not _is_bad_span(event)]
+
+    # A span such as "bad_news" that lasts exactly as long as a stimulus may be meant as a condition.
+    stimulus_lengths = {event.n_samples for event in events}
+    for event in annotated:
+        if _is_bad_span(event) and event.n_samples in stimulus_lengths and "BAD" not in event.text:
+            warn(f"As in MNE, {event.text!r} marks bad data and no stimulus. If it is a condition, rename it.")
+            break
+
+    # A trigger within one sample of an annotation is the same event.
+    annotated_samples = {round(event.onset * rate) + shift for event in events for shift in (-1, 0, 1)}
+    trigger_rows = triggers.reindex(columns=["onset", "duration", "condition"]).to_numpy().tolist()
+    for onset, duration, code in trigger_rows:
+        if round(onset * rate) not in annotated_samples:
+            events.append(_Event(onset, duration * rate, code))
+
+    events.sort(key=lambda event: event.onset)
+    onsets = [np.nan if event.text.startswith(PAUSED) else event.onset for event in events]
+    labels = [event.text.removeprefix(PAUSED) for event in events]
+    durations = [event.n_samples / rate for event in events]
+    return event_table(onsets, labels, durations)
 
 
-def _is_bad(text: str, length: float) -> bool:
-    """Tell MNE's bad spans from a condition such as "bad_news", which marks an instant. `length` is in samples."""
-    label = text.removeprefix("Comment/")
-    return label.lower().startswith(SKIPPED) and (length > _INSTANT or label.startswith("BAD"))
+def _is_bad_span(event: _Event) -> bool:
+    """Return whether an annotation marks bad data. One such as "bad_news" is a condition if it marks an instant."""
+    label = event.text.removeprefix("Comment/")
+    if not label.lower().startswith(SKIPPED):
+        return False
+    return event.n_samples > _MAX_INSTANT_SAMPLES or label.startswith("BAD")
 
 
-def _triggers(raw: "BaseRaw", port: str) -> pd.DataFrame:
-    values = read_samples(raw, port)
-    if np.nanmax(np.abs(values - np.rint(values)), initial=0) < _ROUNDED and np.nanmax(np.abs(values)) > _ROUNDED:
+def _read_triggers(raw: "BaseRaw", channel: str) -> pd.DataFrame:
+    """Return the events of one trigger channel."""
+    values = read_samples(raw, channel)
+    # Round codes that the file's scaling has distorted, but not a small voltage, which would become all zeros.
+    is_nearly_whole = np.nanmax(np.abs(values - np.rint(values)), initial=0) < _CODE_TOLERANCE
+    if is_nearly_whole and np.nanmax(np.abs(values)) > _CODE_TOLERANCE:
         values = np.rint(values)
     is_voltage = np.any(values % 1 > 0) and is_analogue(values)
-    if raw.get_channel_types([port]) != ["stim"] or is_voltage:
+    if raw.get_channel_types([channel]) != ["stim"] or is_voltage:
         return line_events(values, raw.times)
-    is_biosemi = port == "Status" or any(path.suffix.lower() == ".bdf" for path in source_files(raw))
-    return line_events((_whole(values) & (_TRIGGER_BITS if is_biosemi else -1)).astype(float), raw.times, port=True)
+
+    is_biosemi = channel == "Status" or any(path.suffix.lower() == ".bdf" for path in source_files(raw))
+    codes = _as_codes(values)
+    if is_biosemi:
+        codes &= _TRIGGER_BITS
+    codes = codes.astype(float)
+    return line_events(codes, raw.times, port=True)
 
 
-def _whole(values: Floats) -> np.ndarray:
+def _as_codes(values: Floats) -> np.ndarray:
+    """Convert a stim channel to non-negative integers, with 0 for NaN."""
     return np.abs(np.rint(np.nan_to_num(values))).astype(np.int64)
 
 
-def _pauses(raw: "BaseRaw") -> tuple[Floats, list[edf.Mark]]:
-    found = [edf.read_pauses(path) for path in source_files(raw) if path.suffix.lower() in edf.SUFFIXES]
-    if len(found) == len(raw.filenames) == 1:
-        return found[0]
-    if any(resumed.size for resumed, _ in found):
+def _read_pauses(raw: "BaseRaw") -> edf.Pauses:
+    """Return the pauses of the Raw's EDF+D file; none if it has another format, or consists of several files."""
+    per_file = [edf.read_pauses(path) for path in source_files(raw) if path.suffix.lower() in edf.SUFFIXES]
+    if len(per_file) == len(raw.filenames) == 1:
+        return per_file[0]
+    if any(pauses.resume_times.size for pauses in per_file):
         warn("The pauses of EDF+D files cannot be placed once they are concatenated. Decompose each file first.")
-    return np.empty(0), []
+    return edf.Pauses(np.empty(0), [])
 
 
-def _spans(raw: "BaseRaw", channel: str | None) -> list[tuple[str, float, float]]:
-    marks = true_annotations(raw)
-    rows = zip(marks.description, marks.onset - raw.first_time, marks.duration, marks.ch_names, strict=True)
-    return [(str(text), start, start + length) for text, start, length, names in rows if not names or channel in names]
+def _annotated_spans(raw: "BaseRaw", channel: str | None) -> list[_Span]:
+    """Return the corrected annotations that apply to all channels, or specifically to `channel`."""
+    annotations = true_annotations(raw)
+    starts = annotations.onset - raw.first_time
+    rows = zip(annotations.description, starts, annotations.duration, annotations.ch_names, strict=True)
+    return [
+        _Span(str(text), start, start + duration)
+        for text, start, duration, channels in rows
+        if not channels or channel in channels
+    ]

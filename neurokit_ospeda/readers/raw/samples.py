@@ -1,4 +1,4 @@
-"""One channel's samples, at the rate at which they were recorded."""
+"""Read one channel's samples from a Raw, at the rate at which they were recorded."""
 
 from typing import TYPE_CHECKING
 
@@ -10,20 +10,27 @@ from .headers import source_files
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
-_PIECE = 20_000  # samples; some readers hold every channel of the span that they are asked for
-_RESAMPLED_BY_SPAN = (".edf", ".bdf", ".gdf")  # MNE upsamples a slow channel anew in each span that is read
+# The number of samples to read at a time. It was chosen to bound the memory, because some of MNE's readers load every
+# channel of the requested span.
+_CHUNK_SAMPLES = 20_000
+# These formats must be read in one go, because MNE upsamples a slow channel separately in each span that is read.
+_RESAMPLED_BY_SPAN = (".edf", ".bdf", ".gdf")
 
 
 def read_samples(raw: "BaseRaw", channel: str) -> Floats:
-    """Return a copy of one channel as MNE delivers it."""
-    whole = raw.preload or any(path.suffix.lower() in _RESAMPLED_BY_SPAN for path in source_files(raw))
-    index, step = raw.ch_names.index(channel), raw.n_times if whole else _PIECE
-    spans = [(start, min(start + step, raw.n_times)) for start in range(0, raw.n_times, step)]
-    return np.concatenate([raw.get_data([index], *span, verbose=False)[0] for span in spans])
+    """Return a copy of one channel as MNE delivers it: at the Raw's rate, and with MNE's scaling."""
+    read_at_once = raw.preload or any(path.suffix.lower() in _RESAMPLED_BY_SPAN for path in source_files(raw))
+    chunk_size = raw.n_times if read_at_once else _CHUNK_SAMPLES
+    index = raw.ch_names.index(channel)
+    chunks = []
+    for start in range(0, raw.n_times, chunk_size):
+        stop = min(start + chunk_size, raw.n_times)
+        chunks.append(raw.get_data([index], start, stop, verbose=False)[0])
+    return np.concatenate(chunks)
 
 
 def read_alone(raw: "BaseRaw", channel: str) -> Floats:
-    """Return all of a channel from the first file behind a Raw, untouched and at its own rate."""
+    """Reopen the Raw's first file with only one channel, and return all of that channel at its own rate."""
     import mne
 
     alone = mne.io.read_raw(source_files(raw)[0], include=[channel], exclude_after_unique=True, verbose="error")
@@ -31,16 +38,36 @@ def read_alone(raw: "BaseRaw", channel: str) -> Floats:
 
 
 def read_slow_channel(raw: "BaseRaw", channel: str, rate: float, from_file: bool) -> Floats:
-    """Undo MNE's upsampling of a slow channel, which rings and bends its ends.
+    """Recover a channel that was recorded at a lower rate than the Raw's.
 
-    The upsampled signal passes through the recorded samples, so these can be read off it. Where nothing
-    is loaded yet, they come `from_file`: MNE misreads a slow channel once the Raw is cropped.
+    MNE upsamples such a channel, which causes ringing and distorts its ends. The upsampled signal passes through the
+    recorded samples, so these can be read off it.
+
+    Parameters
+    ----------
+    raw : mne.io.BaseRaw
+        The recording, which may have been cropped.
+    channel : str
+        The channel's name.
+    rate : float
+        The channel's own rate, in Hz.
+    from_file : bool
+        Whether to read the samples from the file instead. This is needed if the Raw is not loaded, because MNE then
+        misreads a slow channel after cropping.
+
+    Returns
+    -------
+    ndarray, shape (n_samples,)
+        The channel at `rate`, beginning at the Raw's first sample.
     """
     duration = raw.n_times / raw.info["sfreq"]
     if from_file:
         values = read_alone(raw, channel)
         times = np.arange(values.size) / rate - raw.first_time
     else:
-        times = np.arange(-raw.first_time % (1 / rate), duration - 1e-9, 1 / rate)
+        # Cropping may have put the Raw's start between two recorded samples.
+        first_sample_time = -raw.first_time % (1 / rate)
+        times = np.arange(first_sample_time, duration - 1e-9, 1 / rate)
         values = np.interp(times, raw.times, read_samples(raw, channel))
-    return np.interp(np.arange(np.ceil(duration * rate - 1e-6)) / rate, times, values)
+    n_samples = np.ceil(duration * rate - 1e-6)  # the margin keeps a rounding error from adding a sample
+    return np.interp(np.arange(n_samples) / rate, times, values)

@@ -1,4 +1,9 @@
-"""One EDA channel of a Raw: its values, rate, unit, gaps and joins."""
+"""Read one EDA channel of a Raw: its values, rate, unit, gaps and joins.
+
+The unit is the hard part. MNE multiplies some units by a factor to get volts or siemens, and leaves others alone. A
+script may have converted the loaded data since. The Raw may also be the output of an earlier run of `decompose_eda`,
+saved in a format that lost the unit. In that case the tonic channel of that run shows the true level.
+"""
 
 import logging
 import re
@@ -11,9 +16,9 @@ from ...core.arrays import Bools, Floats
 from ...core.messages import option, warn
 from ...core.prepare.units import infer_unit, is_plausible, known_unit, to_microsiemens, typical_level
 from ..columns import other_columns
-from ..scale import Evidence, Scale, are_counts, settle_scale, voltage_unit
+from ..scale import Evidence, Scale, are_counts, choose_scale, voltage_unit
 from . import edf
-from .channels import derived_names
+from .channels import tonic_name
 from .headers import Header, channel_headers, source_files
 from .marks import SKIPPED, Prefixes, join_times, skipped_samples
 from .samples import read_alone, read_samples, read_slow_channel
@@ -21,176 +26,252 @@ from .samples import read_alone, read_samples, read_slow_channel
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
-# The resistances as FIF's unit and power of ten, in which a decomposed Raw keeps what its file's header said.
+# FIF's codes for the units of resistance: the unit (109 is the ohm) and a power of ten. A decomposed Raw uses them to
+# keep what its file's header said.
 FIFF_RESISTANCES = {"ohm": (109, 0), "kohm": (109, 3), "Mohm": (109, 6)}
-_NOTE = "neurokit-ospeda: uS per unit of {} = "
-_SAME_LEVEL = 3.0  # factor within which a signal and its tonic component lie
-_MAX_SIEMENS = 1e-3  # a channel of type gsr with larger values is not in the unit of its type
+# The start of the line in the Raw's description that records a channel's scale.
+_SCALE_NOTE = "neurokit-ospeda: uS per unit of {} = "
+# The levels of a signal and of its tonic component agree to within this factor (chosen).
+_LEVEL_TOLERANCE = 3.0
+# Skin conductance in siemens is below this, which is 1000 µS (chosen). Larger values are in another unit.
+_MAX_SIEMENS = 1e-3
 
 
 class Channel(NamedTuple):
-    """What a Raw and its file say of one channel."""
+    """One channel of a Raw, with what the Raw and its file say about it."""
 
     values: Floats  # with NaN in skipped spans
     rate: float  # Hz
-    unit: str | None  # of the values, as it is stated
-    skipped: Bools
-    joins: list[float]  # s
+    unit: str | None  # the unit of `values`, if any is stated
+    skipped: Bools  # the samples under annotations that are to be skipped
+    joins: list[float]  # s from the first sample
     header: Header
-    others: list[str]  # channels that may hold the EDA too
-    factor: float  # the values over those in the Raw
+    others: list[str]  # other channels that may hold the EDA
+    factor: float  # what the Raw's data were multiplied by to give `values`
 
 
 def read_channel(
     raw: "BaseRaw", name: str, unit: str | None = None, gain: float | None = None, skip: Prefixes = SKIPPED
 ) -> Channel:
-    """Read a channel's numbers as they were stored, given the user's `unit` or `gain` (µS per volt), if any."""
-    if fast := too_fast_for_mne(raw):
+    """Read a channel as it was stored, undoing MNE's upsampling and scaling.
+
+    Parameters
+    ----------
+    raw : mne.io.BaseRaw
+        The recording. It is not modified.
+    name : str
+        The channel's name.
+    unit : str, optional
+        The unit that the user gives for the stored numbers.
+    gain : float, optional
+        The amplifier gain that the user gives, in µS per volt.
+    skip : str, sequence of str or None
+        The prefixes of the annotations whose samples become NaN.
+
+    Returns
+    -------
+    Channel
+        The values at their own rate. They are not yet in µS; see `channel_scale`.
+    """
+    if fast_triggers := too_fast_for_mne(raw):
         raise ValueError(
-            f"MNE stretches this file's times, as {fast[0]!r} is its fastest. Read it with stim_channel=None."
+            f"MNE stretches this file's times, as {fast_triggers[0]!r} is its fastest. Read it with stim_channel=None."
         )
     headers = channel_headers(raw)
     header = headers[name]
+
+    # 1. Read the samples at the rate at which they were recorded.
     rate = min(raw.info["sfreq"], header.rate, _earlier_rate(raw, name))
     if np.isclose(rate, raw.info["sfreq"]):
-        values, rate = read_samples(raw, name), raw.info["sfreq"]
+        rate = raw.info["sfreq"]
+        values = read_samples(raw, name)
     else:
-        untouched = not raw.preload and len(raw.filenames) == 1 and rate == header.rate
-        values = read_slow_channel(raw, name, rate, from_file=untouched)
+        is_unmodified = not raw.preload and len(raw.filenames) == 1 and rate == header.rate
+        values = read_slow_channel(raw, name, rate, from_file=is_unmodified)
     skipped = skipped_samples(raw, name, skip, rate, values.size)
     values[skipped] = np.nan
 
-    stated, factor = _stated_unit(raw, name, header, values), 1.0
-    if gain is None and (earlier := _earlier_scale(raw, name, header, values, unit, stated)):
-        stated, factor = "uS", earlier
+    # 2. Bring the values and their stated unit into agreement.
+    stated = _stated_unit(raw, name, header, values)
+    factor = 1.0
+    if gain is None and (earlier_scale := _earlier_scale(raw, name, header, values, unit, stated)):
+        stated = "uS"
+        factor = earlier_scale
     elif gain is not None and unit is None and stated is None:
         stated = "V"  # which is how MNE delivers any voltage
-    elif (undone := _factor_to_undo(raw, header, values, unit, stated)) != 1:
-        factor = 1 / undone
+    elif _should_undo_scaling(raw, header, values, unit, stated):
+        factor = 1 / header.factor
     elif header.factor == 1e-6 and stated == "uS" and is_plausible(values, "S"):
-        stated = "S"
+        stated = "S"  # MNE's conversion from µS stays in place
     if factor != 1:
         values *= factor
+    # MNE defines the type gsr to be in siemens, but only small values can be.
     if stated is None and raw.get_channel_types([name]) == ["gsr"] and 0 < typical_level(values) < _MAX_SIEMENS:
         stated = "S"
+
     joins = [min(time, values.size / rate) for time in join_times(raw, name)]
-    others = other_columns(raw.ch_names, [about.unit for about in headers.values()], raw.ch_names.index(name))
+    units = [other.unit for other in headers.values()]
+    others = other_columns(raw.ch_names, units, raw.ch_names.index(name))
     return Channel(values, rate, stated, skipped, joins, header, others, factor)
 
 
-def too_fast_for_mne(raw: "BaseRaw") -> list[str]:
-    """Return the trigger channels of an EDF that outrun all others. MNE takes their samples, and the others' rate."""
-    rates = {} if raw.preload else {name: header.rate for name, header in channel_headers(raw).items()}
-    return [name for name, rate in rates.items() if np.isfinite(rate) and rate > raw.info["sfreq"] * (1 + 1e-6)]
-
-
-def note_scale(raw: "BaseRaw", name: str, microsiemens: float) -> None:
-    """Store how many µS one unit of a channel is, unless its magnitude tells that.
-
-    The note is a line of the Raw's description, which a FIF file keeps.
-    """
-    start, description = _NOTE.format(name), raw.info["description"] or ""
-    is_evident = np.isclose(_evident_scale(read_samples(raw, name)), microsiemens)
-    if start in description or not is_evident:
-        lines = [line for line in description.splitlines() if not line.startswith(start)]
-        raw.info["description"] = "\n".join([*lines, f"{start}{microsiemens:.12g}"])
-
-
-def _evident_scale(values: Floats) -> float:
-    """Return the µS per unit that the values' magnitude shows; NaN if that is ambiguous."""
-    try:
-        return np.nan if are_counts(values) else to_microsiemens(np.ones(1), infer_unit(values)).item()
-    except ValueError:
-        return np.nan
-
-
-def check_earlier_run(raw: "BaseRaw", name: str, channel: Channel) -> None:
-    """Refuse to guess a unit by which the channel contradicts the components that an earlier run made of it."""
-    if channel.unit is None and not _is_like_earlier_run(raw, name, channel.values):
-        raise ValueError(f"An earlier run read it on another scale. Give the same {option('gain')} or unit again.")
-
-
-def _earlier_scale(
-    raw: "BaseRaw", name: str, header: Header, values: Floats, unit: str | None, stated: str | None
-) -> float | None:
-    """Return the µS per unit at which an earlier run read a channel; None if a script has converted it since.
-
-    Releases before 0.4 left no note, and undid only MNE's factors for volts. Their tonic channel tells which.
-    """
-    noted = re.search(f"(?m)^{re.escape(_NOTE.format(name))}([-+.e0-9]+)$", raw.info["description"] or "")
-    scales = [float(noted[1])] if noted and unit is None else []
-    if _earlier_level(raw, name) and header.factor == 1 and stated is None and unit in (None, "uS"):
-        scales += [1e3, 1e6]
-    return next((scale for scale in scales if _is_like_earlier_run(raw, name, values, [scale])), None)
-
-
 def channel_scale(raw: "BaseRaw", name: str, channel: Channel, unit: str | None, gain: float | None) -> Scale:
-    """Return the scale of a channel that a script has handed over, and so may have converted since it was read."""
+    """Decide how to convert a channel of a Raw that a script has passed in.
+
+    This differs from `choose_scale` in that the script may have converted the data since they were read. So the user's
+    unit is taken without a check, and an implausible unit in the header gives way to the magnitude of the values.
+
+    Parameters
+    ----------
+    raw, name, unit, gain
+        As for `read_channel`.
+    channel : Channel
+        What `read_channel` returned.
+
+    Returns
+    -------
+    Scale
+        How to convert ``channel.values``.
+    """
     if unit is not None and gain is None:
         return Scale(unit, unit)
-    evidence = Evidence(name, channel.values, channel.unit, are_counts(channel.values))
-    stated = known_unit(channel.unit)
     if gain is None:
         check_earlier_run(raw, name, channel)
-    if stated and not is_plausible(channel.values, stated) and _is_skin(channel.values, None):
-        scale = settle_scale(evidence._replace(unit=None), None, gain)
-        if not raw.preload:
+
+    evidence = Evidence(name, channel.values, channel.unit, are_counts(channel.values))
+    stated = known_unit(channel.unit)
+    if stated and not is_plausible(channel.values, stated) and _is_plausible_for_skin(channel.values, None):
+        scale = choose_scale(evidence._replace(unit=None), None, gain)
+        if not raw.preload:  # no script can have converted the data, so the header is wrong
             warn(
                 f"{name!r} is impossible for skin in the stated {stated}, "
                 f"and was read as {scale.unit}. Check {option('unit')}."
             )
     else:
-        scale = settle_scale(evidence, unit, gain)
-    logging.getLogger("mne").info(
-        f"Reading {name} with unit={scale.stored_unit!r}, {'judged by its magnitude' if scale.guessed else 'as stated'}"
-    )
+        scale = choose_scale(evidence, unit, gain)
+    basis = "judged by its magnitude" if scale.guessed else "as stated"
+    logging.getLogger("mne").info(f"Reading {name} with unit={scale.stored_unit!r}, {basis}")
     return scale
 
 
-def _factor_to_undo(raw: "BaseRaw", header: Header, values: Floats, unit: str | None, stated: str | None) -> float:
-    """Return MNE's factor, or 1 if the values are already those that the header and the user describe."""
-    factor = header.factor
-    if factor == 1 or voltage_unit(unit or stated) or _is_skin(values / factor, unit or stated):
-        return factor
-    # A script may have converted loaded data, and one who says "S" may mean what MNE delivers.
-    is_as_described = (raw.preload or unit == "S") and _is_skin(values, unit)
-    return 1.0 if is_as_described else factor
+def too_fast_for_mne(raw: "BaseRaw") -> list[str]:
+    """Return the trigger channels of an EDF file that have a higher rate than all its other channels.
+
+    MNE then combines the triggers' number of samples with the other channels' rate, which stretches the time axis.
+    """
+    if raw.preload:
+        return []
+    highest_rate = raw.info["sfreq"] * (1 + 1e-6)
+    headers = channel_headers(raw)
+    return [name for name, header in headers.items() if np.isfinite(header.rate) and header.rate > highest_rate]
 
 
 def _stated_unit(raw: "BaseRaw", name: str, header: Header, values: Floats) -> str | None:
-    about = raw.info["chs"][raw.ch_names.index(name)]
+    """Return the unit that the Raw or its file states for a channel, unless there is reason to think it outdated."""
+    channel_info = raw.info["chs"][raw.ch_names.index(name)]
     for unit, code in FIFF_RESISTANCES.items():
-        if code == (about["unit"], about["unit_mul"]):
+        if code == (channel_info["unit"], channel_info["unit_mul"]):
             return unit
+
+    if voltage_unit(header.unit):
+        # MNE exports any channel as a voltage, so that label says nothing about one that was decomposed before.
+        was_decomposed = tonic_name(name) in raw.ch_names
+        if not (was_decomposed and _matches_earlier_run(raw, name, values / header.factor)):
+            return header.unit
+
+    # A script may have converted a loaded resistance, and the magnitude cannot show it: 50 kΩ is 20 µS, and both
+    # numbers are plausible in either unit. So compare the values with those in the file.
     stated = known_unit(header.unit)
-    # MNE exports any channel as volts, so the label of one that was decomposed before says nothing.
-    decomposed = derived_names(name)[0] in raw.ch_names
-    if voltage_unit(header.unit) and not (decomposed and _is_like_earlier_run(raw, name, values / header.factor)):
-        return header.unit
-    # A script may have converted a resistance by now, and 50 kΩ and 20 µS are both plausible in either unit.
-    reopens = np.isfinite(header.rate) and source_files(raw)[0].suffix.lower() in edf.SUFFIXES
-    if stated in FIFF_RESISTANCES and raw.preload and reopens and len(raw.filenames) == 1:
+    is_edf = np.isfinite(header.rate) and source_files(raw)[0].suffix.lower() in edf.SUFFIXES
+    if stated in FIFF_RESISTANCES and raw.preload and is_edf and len(raw.filenames) == 1:
         stored = read_alone(raw, name)
-        return stated if 0.99 * stored.min() <= typical_level(values) <= 1.01 * stored.max() else None
+        if not 0.99 * stored.min() <= typical_level(values) <= 1.01 * stored.max():
+            return None
     return stated
 
 
-def _is_skin(values: Floats, unit: str | None) -> bool:
+def _should_undo_scaling(raw: "BaseRaw", header: Header, values: Floats, unit: str | None, stated: str | None) -> bool:
+    """Return whether to divide the values by MNE's factor, to get the numbers that the header and the user describe."""
+    if header.factor == 1:
+        return False
+    if voltage_unit(unit or stated) or _is_plausible_for_skin(values / header.factor, unit or stated):
+        return True
+    # A script may have converted loaded data, and a user who says "S" may mean the values that MNE delivers.
+    is_as_described = (raw.preload or unit == "S") and _is_plausible_for_skin(values, unit)
+    return not is_as_described
+
+
+def _is_plausible_for_skin(values: Floats, unit: str | None) -> bool:
+    """Return whether values are plausible in a unit, or, without one, in the unit that their magnitude suggests."""
     try:
         return is_plausible(values, unit or infer_unit(values))
     except ValueError:
         return False
 
 
+# What an earlier run of `decompose_eda` left in the Raw.
+
+
+def note_scale(raw: "BaseRaw", name: str, microsiemens: float) -> None:
+    """Record how many µS one unit of a channel is, for later runs, unless that can be inferred from its magnitude.
+
+    The note is a line of the Raw's description, which a FIF file keeps. An existing note is always replaced.
+    """
+    prefix = _SCALE_NOTE.format(name)
+    description = raw.info["description"] or ""
+    can_be_inferred = np.isclose(_inferred_scale(read_samples(raw, name)), microsiemens)
+    if prefix in description or not can_be_inferred:
+        lines = [line for line in description.splitlines() if not line.startswith(prefix)]
+        raw.info["description"] = "\n".join([*lines, f"{prefix}{microsiemens:.12g}"])
+
+
+def _inferred_scale(values: Floats) -> float:
+    """Return the µS per unit that the values' magnitude suggests; NaN if that is ambiguous."""
+    if are_counts(values):
+        return np.nan
+    try:
+        return to_microsiemens(np.ones(1), infer_unit(values)).item()
+    except ValueError:
+        return np.nan
+
+
+def check_earlier_run(raw: "BaseRaw", name: str, channel: Channel) -> None:
+    """Raise a ValueError if a channel has no unit, and any inferred one would contradict an earlier run's level."""
+    if channel.unit is None and not _matches_earlier_run(raw, name, channel.values):
+        raise ValueError(f"An earlier run read it on another scale. Give the same {option('gain')} or unit again.")
+
+
+def _earlier_scale(
+    raw: "BaseRaw", name: str, header: Header, values: Floats, unit: str | None, stated: str | None
+) -> float | None:
+    """Return the µS per unit at which an earlier run read a channel; None if there was none, or it no longer fits."""
+    candidates = []
+    prefix = re.escape(_SCALE_NOTE.format(name))
+    note = re.search(f"(?m)^{prefix}([-+.e0-9]+)$", raw.info["description"] or "")
+    if note and unit is None:
+        candidates.append(float(note[1]))
+    # Releases before 0.4 left no note, and undid only MNE's factors for mV and µV.
+    if _earlier_level(raw, name) and header.factor == 1 and stated is None and unit in (None, "uS"):
+        candidates += [1e3, 1e6]
+
+    # A script may have converted the channel since, so check each candidate against the tonic channel.
+    for scale in candidates:
+        if _matches_earlier_run(raw, name, values, [scale]):
+            return scale
+    return None
+
+
 def _earlier_rate(raw: "BaseRaw", name: str) -> float:
-    """Return the rate that `decompose_eda` noted for a slow channel: its output has no file to ask."""
-    noted = (extras for extras in raw.annotations.extras if extras.get("channel") == name)
-    return next((extras["sampling_rate"] for extras in noted if "sampling_rate" in extras), np.inf)
+    """Return the rate in Hz that an earlier run noted in the annotations of a slow channel; infinity without one."""
+    for extras in raw.annotations.extras:
+        if extras.get("channel") == name and "sampling_rate" in extras:
+            return extras["sampling_rate"]
+    return np.inf
 
 
 def _earlier_level(raw: "BaseRaw", name: str) -> float:
     """Return the level in µS of the tonic channel that an earlier run added; 0 without one."""
-    tonic = derived_names(name)[0]
+    tonic = tonic_name(name)
     if tonic not in raw.ch_names:
         return 0.0
     # An export may store it in S or in µS, and may label either as µV.
@@ -198,9 +279,13 @@ def _earlier_level(raw: "BaseRaw", name: str) -> float:
     return stored * 1e6 if stored < _MAX_SIEMENS else stored
 
 
-def _is_like_earlier_run(raw: "BaseRaw", name: str, values: Floats, scales: Sequence[float] = (1e6, 1, 1e-3)) -> bool:
-    """Tell whether values, at one of some µS per unit, are at the level of an earlier run; True if there was none."""
-    level, earlier = typical_level(values), _earlier_level(raw, name)
-    if not earlier:
+def _matches_earlier_run(raw: "BaseRaw", name: str, values: Floats, scales: Sequence[float] = (1e6, 1, 1e-3)) -> bool:
+    """Return whether values are at the level of an earlier run's tonic channel; True if there is no such channel.
+
+    `scales` are the µS per unit to try. The defaults stand for S, µS and nS.
+    """
+    level = typical_level(values)
+    earlier_level = _earlier_level(raw, name)
+    if not earlier_level:
         return True
-    return any(1 / _SAME_LEVEL < level * scale / earlier < _SAME_LEVEL for scale in scales)
+    return any(1 / _LEVEL_TOLERANCE < level * scale / earlier_level < _LEVEL_TOLERANCE for scale in scales)
