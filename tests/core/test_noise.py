@@ -1,4 +1,4 @@
-"""Crowded responses are no noise, and noise is no response, on seeds that were not used in development."""
+"""Closely spaced responses are no noise, and noise is no response, on seeds that were not used in development."""
 
 import runpy
 from dataclasses import replace
@@ -24,7 +24,7 @@ CASES = runpy.run_path(str(BENCHMARKS / "crowded_cases.py"))
 SEEDS = range(7000, 7004)
 
 
-def trace_of(values):
+def segment_of(values):
     return Segment(values, 4, np.ones(values.size, dtype=bool))
 
 
@@ -34,7 +34,7 @@ def share_of_rises(signals, method):
 
 
 @pytest.mark.parametrize("per_minute", [16, 22])
-def test_the_clear_rises_of_a_crowd_are_in_the_table(method, per_minute):
+def test_the_clear_rises_of_closely_spaced_responses_are_in_the_table(method, per_minute):
     assert share_of_rises([CASES["crowded"](per_minute, seed)[0] for seed in SEEDS], method) >= 0.97
 
 
@@ -44,7 +44,7 @@ def test_more_responses_give_more_scrs():
 
 
 @pytest.mark.parametrize("per_minute", [16, 22])
-def test_the_model_measures_a_crowd(per_minute):
+def test_the_model_measures_closely_spaced_responses(per_minute):
     f1, measured, true = [], 0, 0
     for seed in SEEDS:
         eda, truth = CASES["crowded"](per_minute, seed)
@@ -71,12 +71,12 @@ def test_breathing_raises_hardly_an_alert():
     assert np.sum(update.alerts > 30) <= 1
 
 
-@pytest.mark.filterwarnings("ignore:.*is artefact")  # their touches add up too
+@pytest.mark.filterwarnings("ignore:.*is artefact")  # their contact transients add up too
 def test_sums_of_real_recordings(lab, method):
     assert share_of_rises([CASES["sum_of_six"]([eda for eda, _ in lab], seed) for seed in SEEDS], method) >= 0.95
 
 
-def test_a_person_who_responds_without_pause(recordings, method):
+def test_a_participant_who_responds_without_pause(recordings, method):
     with np.load(recordings / "crowded/vr_a.npz") as file:
         result = osp.decompose(file["eda"], float(file["fs"]), method, unit="a.u.")
     assert (osp.score_trials(result, [25.5, 85], (1, 4))["magnitude"] > 0.5).all()
@@ -102,14 +102,14 @@ def test_the_noise_is_a_quantile_of_the_nearest_observed_sizes(length, width, ca
 
 
 def test_white_noise_reads_the_same_at_every_scale():
-    [multiscale] = analyse_scales([trace_of(np.random.default_rng(0).normal(5, 0.02, 14_400))])
+    [multiscale] = analyse_scales([segment_of(np.random.default_rng(0).normal(5, 0.02, 14_400))])
     np.testing.assert_allclose(multiscale.coloured[:3].mean(axis=1), 0.02, rtol=0.15)
     assert multiscale.white.mean() == pytest.approx(0.02, rel=0.15)
 
 
-def test_stretches_share_their_noise_across_a_gap_but_not_across_a_join():
+def test_segments_share_their_noise_across_a_gap_but_not_across_a_join():
     rng = np.random.default_rng(0)
-    loud, quiet = trace_of(rng.normal(5, 0.1, 800)), trace_of(rng.normal(5, 0.001, 80))
+    loud, quiet = segment_of(rng.normal(5, 0.1, 800)), segment_of(rng.normal(5, 0.001, 80))
     after_gap, after_join = (analyse_scales([loud, second])[1] for second in (replace(quiet, after_gap=6), quiet))
     assert after_gap.coloured[0].min() > 0.03 and after_join.coloured[:3].max() < 0.003
 

@@ -13,6 +13,6 @@ def test_nothing_moved(signal, way):
 
 
 def test_a_small_change_is_seen(monkeypatch):
-    monkeypatch.setattr("neurokit_ospeda.core.scrs.measures._EARLY_SDS", 1.0)
+    monkeypatch.setattr("neurokit_ospeda.core.scrs.measures._ONSET_BIAS_SDS", 1.0)
     changes = freeze.moved(FROZEN["51.2 Hz | ospeda"], freeze.results("51.2 Hz", "ospeda"), "ospeda")
     assert any(change.startswith("scrs.onset") for change in changes)

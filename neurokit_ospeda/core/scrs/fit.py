@@ -1,4 +1,4 @@
-"""What a method hands on, to be scored and assembled."""
+"""The result of a decomposition method for one segment, from which the responses are scored."""
 
 from dataclasses import dataclass, field
 
@@ -9,17 +9,42 @@ from .rises import Search
 
 @dataclass(frozen=True)
 class Fit:
-    """What a method makes of one `Segment`, on the same samples."""
+    """The decomposition of one `Segment`, on the same samples.
+
+    Only a method that tests its impulses against the noise sets `multiscale`, `noise` and `rises`.
+
+    Attributes
+    ----------
+    tonic, phasic : ndarray, shape (n_samples,)
+        The two components, in µS.
+    driver : ndarray, shape (n_samples,)
+        The estimated sudomotor activity that causes the phasic component.
+    impulses : ndarray of int, shape (n_impulses,)
+        The sample of each burst of the driver.
+    amplitudes : ndarray, shape (n_impulses,)
+        The amplitude of each impulse.
+    taps : ndarray, shape (3,)
+        The filter that inverts the response's shape, leaving aside any long tail.
+    kernel : ndarray
+        The response to one unit of driver, for `RESPONSE_SPAN` seconds.
+    details : dict
+        The method's parameters and diagnostics, by name.
+    multiscale : Multiscale or None
+        The multiscale view of the segment, kept so that it need not be computed again.
+    noise : ndarray, shape (n_samples,), or None
+        All that the fit leaves unexplained, as the SD in µS of an equivalent white noise.
+    rises : dict
+        The searches for rises that the method has already made, by their threshold in µS.
+    """
 
     tonic: Floats
     phasic: Floats
     driver: Floats
     impulses: Ints
     amplitudes: Floats
-    taps: Floats  # undo the response's shape, without any long tail
-    kernel: Floats  # the response to a unit of driver, for `RESPONSE_SPAN`
+    taps: Floats
+    kernel: Floats
     details: dict[str, float] = field(default_factory=dict)
-    # Only from a method that tests its impulses against the noise:
     multiscale: Multiscale | None = None
-    noise: Floats | None = None  # SD per sample of all that it leaves unexplained, as white noise; µS
-    rises: dict[float, Search] = field(default_factory=dict)  # those that it sought, by their threshold in µS
+    noise: Floats | None = None
+    rises: dict[float, Search] = field(default_factory=dict)

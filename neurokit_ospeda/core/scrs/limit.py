@@ -1,8 +1,8 @@
 """The detection limit: the smallest typical response that the SCR table would hold, from moment to moment.
 
-It is the least amplitude (see `threshold`) at the time scale where that is lowest, with a margin. To be measured as that
-large, a response must also outrun a falling level, and part from a rising one. The limit at a moment goes by the
-course just before it, so that a response cannot raise the limit of its own trial.
+The detection *threshold* (see `threshold`) is the test that a measured rise must pass. The detection *limit* is the
+true amplitude with which a response nearly always passes that test. It tells the user how large a response a score of 0
+may hide.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import rank_filter
 
-from ..arrays import Bools, Floats, Ints, cover, maxima, percentile, samples, scatter
+from ..arrays import Bools, Floats, Ints, cover, maxima, samples, scatter
 from ..messages import option, warn
 from ..movements import SMALLEST_DISTURBANCE
 from ..multiscale import Multiscale
@@ -19,34 +19,44 @@ from ..prepare.units import shown_unit
 from ..response import APPROACH, typical_response
 from ..slow_noise import FINEST, LONG, MIDDLE, SCALES, noise_at_rest
 from .measures import Rises
-from .rises import is_apart
-from .steepest import DIP
-from .threshold import DetectionThreshold, above_noise, steepness
+from .rises import is_outside_rises
+from .steepest import MIN_SLOPE_CHANGE
+from .threshold import DetectionThreshold, noise_threshold, typical_steepness
 
-HIGH_LIMIT = 0.1  # µS; ten times the usual criterion, and as large as many a person's mean response
-MATERIAL_SHARE = 0.25  # of the valid time; a limit that is high for longer than this changes counts and means
+# A limit above this, in µS, is called high. It was chosen as ten times the usual criterion for an SCR, and is as large
+# as the mean response of many participants.
+HIGH_LIMIT = 0.1
+# A limit that is high for this share of the valid time changes counts and means enough to warn about. Chosen.
+MATERIAL_SHARE = 0.25
 
-_NOISE_MARGIN = 1.8  # a response that is just as steep as the noise asks is missed half of the time
-_MARGIN = 1.4  # for the other parts, since shapes vary
-_RECURRING = 6  # rises a minute that any noise makes, breathing too;
-_SHOWN = 3.0  # times their size, noise may ask of a response at the most
-_FITTED = 0.7  # share of a fall that hinders a fitted response, since the fit expects a recovery
+# The limit is this multiple of the threshold's noise part, since a response at the threshold itself is missed half of
+# the time. Tuned.
+_NOISE_MARGIN = 1.8
+# The margin on the other parts, which allows for responses of other shapes. Tuned.
+_SHAPE_MARGIN = 1.4
+# Any noise, and breathing too, causes at least this many rises in a minute. Chosen.
+_NOISE_RISES_PER_MINUTE = 6
+# For the reported noise, the threshold's noise part is capped at this multiple of the size of those rises. Tuned.
+_MAX_THRESHOLD_PER_NOISE_RISE = 3.0
+# A fit expects a recovery, so only this share of a falling trend hinders a fitted response. Tuned.
+_FALL_SHARE_IF_FITTED = 0.7
 
 
 class Limit(NamedTuple):
-    """The detection limit at some moments, between which it is linear."""
+    """The detection limit at some moments, between which it is interpolated linearly."""
 
     times: Floats  # s
     values: Floats  # µS
-    noisy: Bools  # where noise or a restless contact alone makes it high; any large response does so for a while
+    # Where noise or an unstable contact alone makes the limit high. Any large response raises `values` for a while too.
+    noisy: Bools
 
     @property
     def noisy_share(self) -> float:
-        """The share of the time for which it is `noisy`."""
+        """The share of the time that is `noisy`."""
         return float(self.noisy.mean()) if self.noisy.size else 0.0
 
     def per_sample(self, scored: Bools, rate: float) -> Floats:
-        """Return the limit on a recording's samples, with NaN on those that were not `scored`."""
+        """Return the limit in µS at each sample of a recording at `rate` Hz, with NaN where `scored` is False."""
         if not self.times.size:
             return np.full(scored.size, np.nan)
         limit = np.interp(np.arange(scored.size, dtype=float), self.times * rate, self.values)
@@ -54,95 +64,149 @@ class Limit(NamedTuple):
         return limit
 
     def median(self, start: float, stop: float) -> float:
-        """Return the median between two times in s; NaN if the limit is not known."""
+        """Return the median limit in µS between two times in s; NaN if the limit is not known."""
         if not self.times.size:
             return np.nan
         first, last = self.times.searchsorted([start, stop])
-        near = slice(max(first - 1, 0), last + 1)
-        moments = np.linspace(start, stop, 2 * (last - first) + 1)
-        return float(np.median(np.interp(moments, self.times[near], self.values[near])))
+        surrounding = slice(max(first - 1, 0), last + 1)
+        # The stored moments are not evenly spaced across gaps, so take the median on an even grid, twice as dense.
+        grid = np.linspace(start, stop, 2 * (last - first) + 1)
+        return float(np.median(np.interp(grid, self.times[surrounding], self.values[surrounding])))
 
 
 UNKNOWN = Limit(np.empty(0), np.empty(0), np.empty(0, dtype=bool))
 
 
 class Limits(NamedTuple):
-    """The limits within a trace. Each is a field of `Decomposition`."""
+    """The three detection limits of one segment. Each becomes the field of the same name of `Decomposition`."""
 
     limit: Limit  # of the SCR table
-    noise_limit: Limit  # what noise and movement alone would make it
-    trial_limit: Limit  # of a trial, which counts the rises that a movement makes doubtful too
+    noise_limit: Limit  # from noise and movement alone, and so nearly independent of the participant's responses
+    trial_limit: Limit  # of a trial's score, which also counts the rises that a movement makes doubtful
 
 
-def detection_limits(multiscale: Multiscale, least: DetectionThreshold, rises: Rises, of_rises: bool) -> Limits:
-    """Return the limits within a trace.
+def detection_limits(multiscale: Multiscale, threshold: DetectionThreshold, rises: Rises, must_rise: bool) -> Limits:
+    """Compute the detection limits of one segment.
 
-    `of_rises` says that a response must make the signal rise, which a fitted one need not.
+    Parameters
+    ----------
+    multiscale : Multiscale
+        The segment and its noise.
+    threshold : DetectionThreshold
+        Its detection threshold.
+    rises : Rises
+        The rises that were found with that threshold.
+    must_rise : bool
+        Whether a response is found only if it makes the signal rise. A fit also finds one that merely slows a fall.
+
+    Returns
+    -------
+    Limits
+        In µS, at the coarse rate, with times in s from the start of the segment.
     """
-    points = np.arange(0, multiscale.white.size, least.every)
-    calm = _with_margins(multiscale, least, points, 1 if of_rises else _FITTED)
-    limit = np.maximum(calm, least.movement[points])
-    of_trials = np.maximum(calm, np.minimum(least.movement[points], SMALLEST_DISTURBANCE))
-    shown = _SHOWN * _uncounted(multiscale, rises, points)
-    of_noise = _NOISE_MARGIN * np.minimum(_at_rest(multiscale, rises, points), shown)
-    settling = multiscale.segment.settling[points]
-    of_noise = np.maximum(of_noise, np.maximum(multiscale.segment.by_movement[points], least.threshold))
-    by_noise = np.maximum(_NOISE_MARGIN * np.minimum(least.noise[:LONG].min(axis=0), shown), settling)
-    times, noisy = points / multiscale.segment.rate, is_high(by_noise, least.threshold)
-    return Limits(Limit(times, limit, noisy), Limit(times, of_noise, noisy), Limit(times, of_trials, noisy))
+    segment = multiscale.segment
+    points = np.arange(0, multiscale.white.size, threshold.coarse_step)
+
+    # The limits of the table and of trials differ only near movements.
+    fall_share = 1 if must_rise else _FALL_SHARE_IF_FITTED
+    without_movement = _smallest_detectable(multiscale, threshold, points, fall_share)
+    movement = threshold.movement[points]
+    table_limit = np.maximum(without_movement, movement)
+    trial_limit = np.maximum(without_movement, np.minimum(movement, SMALLEST_DISTURBANCE))
+
+    # Real noise causes recurring rises of its own. If there are none to match the estimate of the noise, then responses
+    # were mistaken for noise, and the recording must not be called noisy.
+    noise_cap = _MAX_THRESHOLD_PER_NOISE_RISE * _size_of_noise_rises(multiscale, rises, points)
+
+    # `max_limit` leaves out time by the noise limit. That must not depend on whether the participant responds, so it
+    # uses the noise between the responses.
+    at_rest = np.minimum(_noise_threshold_at_rest(multiscale, rises, points), noise_cap)
+    other_parts = np.maximum(segment.by_movement[points], threshold.requested)
+    noise_limit = np.maximum(_NOISE_MARGIN * at_rest, other_parts)
+
+    # The flag for the warning uses the noise that the detector really applied.
+    applied = np.minimum(threshold.noise[:LONG].min(axis=0), noise_cap)
+    by_noise_or_contact = np.maximum(_NOISE_MARGIN * applied, segment.settling[points])
+    # A limit is not high merely because the user asked for a high threshold.
+    noisy = by_noise_or_contact > max(HIGH_LIMIT, 2 * threshold.requested)
+
+    times = points / segment.rate
+    return Limits(
+        limit=Limit(times, table_limit, noisy),
+        noise_limit=Limit(times, noise_limit, noisy),
+        trial_limit=Limit(times, trial_limit, noisy),
+    )
 
 
-def _with_margins(multiscale: Multiscale, least: DetectionThreshold, points: Ints, share_of_fall: float) -> Floats:
-    """Return the typical response that reaches the least amplitude from each point on, under one Gaussian at least."""
-    rate, course = multiscale.segment.rate, multiscale.course(points)
-    chance = multiscale.coloured[MIDDLE] * multiscale.gains[MIDDLE]
-    fall, climb = np.maximum(-course.min(axis=0) - chance, 0), np.maximum(course.max(axis=0) - chance, 0)
-    touch = np.minimum(least.touch[points], least.touch.take(points - samples(APPROACH, rate), mode="clip"))
+def _smallest_detectable(
+    multiscale: Multiscale, threshold: DetectionThreshold, points: Ints, fall_share: float
+) -> Floats:
+    """Return the amplitude in µS of the smallest typical response that would be found at each point, movements aside.
+
+    It is the threshold with a margin, at the scale where that is lowest. On a falling level, a response must also make
+    up for `fall_share` of the fall. On a rising level, it must be distinct from the rise that is under way.
+    """
+    rate = multiscale.segment.rate
+
+    # The trend is taken shortly before each point, so that a response cannot raise the limit of its own trial. Only the
+    # part of it that exceeds one SD of the noise counts.
+    slopes_before = multiscale.slopes_before(points)
+    slope_noise = multiscale.coloured[MIDDLE] * multiscale.gains[MIDDLE]
+    falling = np.maximum(-slopes_before.min(axis=0) - slope_noise, 0)
+    rising = np.maximum(slopes_before.max(axis=0) - slope_noise, 0)
+    # For the same reason, ringing counts only if it was already there.
+    earlier_transient = threshold.transient.take(points - samples(APPROACH, rate), mode="clip")
+    transient = np.minimum(threshold.transient[points], earlier_transient)
+
     limit = np.full(points.size, np.inf)
     for scale in range(LONG):
-        _, slope = typical_response(SCALES[scale], rate)
-        to_outrun = np.maximum(touch, least.threshold) + share_of_fall * fall / slope
-        to_part = climb * DIP / (1 - DIP) / slope
-        needed = np.maximum(_NOISE_MARGIN * least.noise[scale], _MARGIN * np.maximum(to_outrun, to_part))
-        limit = np.minimum(limit, needed)
+        slope_per_amplitude = typical_response(SCALES[scale], rate).max_slope
+        to_overcome_fall = np.maximum(transient, threshold.requested) + fall_share * falling / slope_per_amplitude
+        # The response's own slope must be `MIN_SLOPE_CHANGE` of the sum of its slope and the trend's.
+        to_be_distinct = rising * MIN_SLOPE_CHANGE / (1 - MIN_SLOPE_CHANGE) / slope_per_amplitude
+        for_trend = _SHAPE_MARGIN * np.maximum(to_overcome_fall, to_be_distinct)
+        for_noise = _NOISE_MARGIN * threshold.noise[scale]
+        limit = np.minimum(limit, np.maximum(for_noise, for_trend))
     return limit
 
 
-def _at_rest(multiscale: Multiscale, rises: Rises, points: Ints) -> Floats:
-    """Return the least amplitude in µS that the noise between the responses asks for, at the coarse rate."""
-    rate, margin = multiscale.segment.rate, samples(APPROACH / 2, multiscale.segment.rate)
-    onsets, peaks = (np.rint(marks * multiscale.factor).astype(np.intp) for marks in (rises.onset, rises.peak))
-    between = multiscale.segment.observed & ~cover(onsets - margin, peaks + margin, multiscale.white.size)
-    return above_noise(multiscale, noise_at_rest(multiscale.jerks, between[points], rate)).min(axis=0)
+def _noise_threshold_at_rest(multiscale: Multiscale, rises: Rises, points: Ints) -> Floats:
+    """Return the threshold's noise part in µS at the coarse rate, with the noise measured only between the rises."""
+    rate = multiscale.segment.rate
+    margin = samples(APPROACH / 2, rate)
+    onsets = np.rint(rises.onset * multiscale.factor).astype(np.intp)
+    peaks = np.rint(rises.peak * multiscale.factor).astype(np.intp)
+    at_rest = multiscale.segment.observed & ~cover(onsets - margin, peaks + margin, multiscale.white.size)
+    noise = noise_at_rest(multiscale.driver_derivatives, at_rest[points], rate)
+    return noise_threshold(multiscale, noise).min(axis=0)
 
 
-def _uncounted(multiscale: Multiscale, rises: Rises, points: Ints) -> Floats:
-    """Return the size in µS of the rises around some points that are no responses, and yet keep coming.
+def _size_of_noise_rises(multiscale: Multiscale, rises: Rises, points: Ints) -> Floats:
+    """Return the size in µS of the recurring rises around each point that were not accepted as responses.
 
-    Noise makes such rises. Without them, it is the responses themselves that were taken for noise.
+    It is the size of the n-th largest in the surrounding minute, where n is `_NOISE_RISES_PER_MINUTE`.
     """
-    slope, rate = multiscale.slopes[FINEST], multiscale.segment.rate
-    tops, swings = maxima(slope, samples(APPROACH, rate))
-    sizes = scatter(tops, swings * is_apart(tops, rises, multiscale), slope.size) / steepness(FINEST, rate)
-    width = samples(WHITE_WINDOW, rate) | 1
-    return rank_filter(sizes, -_RECURRING, min(width, sizes.size - 1 | 1))[points]
-
-
-def is_high(limit: Floats, threshold: float) -> Bools:
-    """Tell which limits are above `HIGH_LIMIT`, and twice the threshold that was asked for."""
-    return limit > max(HIGH_LIMIT, 2 * threshold)
+    slope = multiscale.slopes[FINEST]
+    rate = multiscale.segment.rate
+    steepest, prominences = maxima(slope, samples(APPROACH, rate))
+    is_rejected = is_outside_rises(steepest, rises, multiscale)
+    # Each gets the amplitude of a typical response that is as steep.
+    sizes = scatter(steepest[is_rejected], prominences[is_rejected], slope.size) / typical_steepness(FINEST, rate)
+    # The window has an odd length, and is no longer than the segment.
+    half_width = min(samples(WHITE_WINDOW, rate) // 2, (sizes.size - 1) // 2)
+    return rank_filter(sizes, -_NOISE_RISES_PER_MINUTE, 2 * half_width + 1)[points]
 
 
 def how_high(limit: Limit, unit: str) -> str:
-    """Say how high noise makes the limit, and for how long; nothing if that is not for a `MATERIAL_SHARE`."""
+    """Return a sentence on how high noise makes the limit and for how long; empty if for less than `MATERIAL_SHARE`."""
     if limit.noisy_share < MATERIAL_SHARE:
         return ""
-    height = f"{percentile(limit.values[limit.noisy], 50):.2g} {shown_unit(unit)}"
+    height = f"{np.median(limit.values[limit.noisy]):.2g} {shown_unit(unit)}"
     return f"Noise raised the detection limit to about {height} for {limit.noisy_share:.0%} of the time"
 
 
 def warn_of_limit(limit: Limit, unit: str) -> None:
-    """Warn if noise hides responses of an ordinary size for a material share of the time."""
+    """Warn if noise hides responses of an ordinary size for at least `MATERIAL_SHARE` of the time."""
     if text := how_high(limit, unit):
         warn(
             f"{text}, so smaller responses may be missed. To leave such time out, score with {option('max_limit')}.",

@@ -1,4 +1,4 @@
-"""Where the signal rises most steeply in each response, and under which Gaussian that is best seen."""
+"""Locate each rise by its steepest point, and choose the time scale at which to measure it."""
 
 from typing import NamedTuple
 
@@ -9,78 +9,166 @@ from ..arrays import Floats, Ints, samples
 from ..multiscale import Multiscale
 from ..response import APPROACH
 from ..slow_noise import FINEST, LONG, SCALES
-from .threshold import DetectionThreshold, steepness
+from .threshold import DetectionThreshold
 
-REACH = 12.0  # s; how far an onset or a peak may lie from the steepest point
-DIP = 0.45  # share of its steepest slope that a response has just gained, and loses before the next; a drift does not
-_APPROACH_SDS = 3.5  # SDs of a coarse Gaussian, over which it spreads that gain
-_SWING = 1.5  # times its height by which a maximum of noise stands above its valleys, if it is an outlying one
-_LEAST_SWING = 0.8  # the same for a response, which its neighbours may hem in
-_SAME = 1.0  # s, plus the scale; steepest points this close are one rise
-_TINY = 1e-9  # µS/s; a gentler slope is rounding error
-_Z_SHARPER = 2.0  # SDs of the white noise by which a finer Gaussian must show a rise steeper, to be preferred
+# An onset or a peak lies at most this many seconds from the steepest point. Chosen for the longest rises.
+REACH = 12.0
+# A response has just gained at least this share of its maximum slope, and loses that share again before the next
+# response. A drift of the tonic level changes its slope more slowly. Tuned.
+MIN_SLOPE_CHANGE = 0.45
+
+# A coarse Gaussian spreads that gain over this many of its SDs, which may be longer than `APPROACH`. Tuned.
+_APPROACH_SDS = 3.5
+# An outlying maximum of noise has a prominence of about this multiple of its height. Tuned.
+_NOISE_PROMINENCE_RATIO = 1.5
+# A response has a prominence of at least this multiple of its height, even between close neighbours. Tuned.
+_MIN_PROMINENCE_RATIO = 0.8
+# A slope below this, in µS/s, is taken for rounding error. Chosen.
+_NEGLIGIBLE_SLOPE = 1e-9
+# Steepest points at two scales belong to the same rise if they are within this many seconds plus the SD of the coarser
+# Gaussian. Tuned.
+_SAME_RISE_WITHIN = 1.0
+# A finer scale is preferred if it shows a rise steeper by more than this many SDs of the white noise. Chosen.
+_Z_STEEPER = 2.0
 
 
 class Candidates(NamedTuple):
-    """The maxima of one Gaussian's slope that are too abrupt for a drift."""
+    """The maxima of the slope at one scale that may be responses, in time order."""
 
     points: Ints
-    clearance: Floats  # each one's steepness over the least that the noise allows
+    clearance: Floats  # the steepness of each, divided by the steepness that the detection threshold requires
+
+
+class SteepestPoints(NamedTuple):
+    """One point for each rise, in time order."""
+
+    points: Ints
+    scales: Ints  # the index into `SCALES` at which each is to be measured
 
 
 def find_candidates(
-    multiscale: Multiscale, scale: int, least: DetectionThreshold, clearance: float, dip: float
+    multiscale: Multiscale, scale: int, threshold: DetectionThreshold, min_clearance: float, min_slope_change: float
 ) -> Candidates:
-    """Return the candidates under one Gaussian that have more than a given `clearance`."""
-    slope, rate = multiscale.slopes[scale], multiscale.segment.rate
-    reach = samples(REACH, rate)
-    points = find_peaks(slope, height=_TINY, plateau_size=(1, reach))[0]
-    bars = np.maximum(least.to_stand_out(scale, points) * steepness(scale, rate), _TINY)
-    swings = peak_prominences(slope, points, 2 * reach + 1)[0]
-    distinct = (swings >= dip * slope[points]) & (swings / _LEAST_SWING > clearance * bars)
-    points, bars, swings = points[distinct], bars[distinct], swings[distinct]
+    """Find the maxima of the slope at one scale that are too abrupt for a drift, and too steep for noise.
 
-    heights, approach = slope[points], samples(max(APPROACH, _APPROACH_SDS * SCALES[scale]), rate)
-    is_known = scale == FINEST or multiscale.segment.starts_at_rest
-    first = 0 if is_known else samples(2 * SCALES[scale], rate)  # before it, smoothing flattens any slope
-    before = np.maximum(points - np.arange(approach + 1)[:, None], np.minimum(points, first))
-    gained = heights - slope[before].min(axis=0)
-    # A long response lifts the driver's floor, and so does a climb. There, the slope itself is the bump.
-    bumps = (
-        np.maximum(multiscale.bumps(scale, points), np.minimum(heights, swings / _SWING)) if scale < LONG else heights
-    )
-    bumps = np.minimum(bumps, swings / _LEAST_SWING)
-    kept = (gained >= dip * heights) & (bumps > clearance * bars)
-    return Candidates(points[kept], bumps[kept] / bars[kept])
+    Parameters
+    ----------
+    multiscale : Multiscale
+        The segment.
+    scale : int
+        An index into `SCALES`.
+    threshold : DetectionThreshold
+        The segment's detection threshold.
+    min_clearance : float
+        A candidate's steepness must exceed this multiple of what the threshold requires.
+    min_slope_change : float
+        The share of its maximum by which the slope must change on both sides (see `MIN_SLOPE_CHANGE`).
 
-
-def merge_scales(multiscale: Multiscale, found: list[Ints]) -> tuple[Ints, Ints]:
-    """Return each rise's steepest point once, in time order, with the scale under which to measure it.
-
-    That is the coarsest one that loses nothing but noise (Lepski's rule), so that no ripple ends a long rise early.
+    Returns
+    -------
+    Candidates
+        Their samples at the search rate, and their clearances.
     """
-    rate, slopes = multiscale.segment.rate, multiscale.slopes
-    steepest, scales = found[FINEST].copy(), np.full(found[FINEST].size, FINEST)
-    for scale, points in list(enumerate(found))[FINEST + 1 :]:
-        if not points.size:
+    slope = multiscale.slopes[scale]
+    rate = multiscale.segment.rate
+    reach = samples(REACH, rate)
+
+    # 1. Keep the maxima that are prominent enough. The second condition follows from step 3, and saves time here.
+    points, _ = find_peaks(slope, height=_NEGLIGIBLE_SLOPE, plateau_size=(1, reach))
+    required = np.maximum(threshold.min_steepness(scale, points, rate), _NEGLIGIBLE_SLOPE)
+    prominences = peak_prominences(slope, points, 2 * reach + 1)[0]
+    is_prominent = prominences >= min_slope_change * slope[points]
+    is_prominent &= prominences / _MIN_PROMINENCE_RATIO > min_clearance * required
+    points = points[is_prominent]
+    required = required[is_prominent]
+    prominences = prominences[is_prominent]
+    max_slopes = slope[points]
+
+    # 2. Test whether the slope was gained abruptly. Near the start of the segment, the padding of a coarse Gaussian
+    # flattens any slope, which would make a drift look abrupt. Those samples are skipped.
+    start_is_reliable = scale == FINEST or multiscale.segment.starts_at_rest
+    first_reliable = 0 if start_is_reliable else samples(2 * SCALES[scale], rate)
+    approach = samples(max(APPROACH, _APPROACH_SDS * SCALES[scale]), rate)
+    preceding = points - np.arange(approach + 1)[:, None]
+    preceding = np.maximum(preceding, np.minimum(points, first_reliable))
+    slope_gained = max_slopes - slope[preceding].min(axis=0)
+    is_abrupt = slope_gained >= min_slope_change * max_slopes
+
+    # 3. Measure the steepness, which is usually the height of the driver's peak. But a long response or a rising level
+    # lifts the driver's baseline. The slope itself then serves, as far as its prominence supports it.
+    if scale == LONG:
+        steepness = max_slopes
+    else:
+        from_slope = np.minimum(max_slopes, prominences / _NOISE_PROMINENCE_RATIO)
+        steepness = np.maximum(multiscale.driver_peak_heights(scale, points), from_slope)
+    steepness = np.minimum(steepness, prominences / _MIN_PROMINENCE_RATIO)
+
+    kept = is_abrupt & (steepness > min_clearance * required)
+    return Candidates(points[kept], steepness[kept] / required[kept])
+
+
+def merge_scales(multiscale: Multiscale, points_by_scale: list[Ints]) -> SteepestPoints:
+    """Merge the candidates of all scales, so that each rise appears once.
+
+    Each rise gets the coarsest scale that loses nothing but noise (Lepski's rule). A coarse scale is better for a long
+    rise, which a ripple would end too early at a fine one. But it blunts a quick rise.
+
+    Parameters
+    ----------
+    multiscale : Multiscale
+        The segment.
+    points_by_scale : list of ndarray of int
+        For each of the `SCALES`, the samples of its candidates in time order.
+
+    Returns
+    -------
+    SteepestPoints
+        The steepest point of each rise, and the scale at which to measure it.
+    """
+    rate = multiscale.segment.rate
+    slopes = multiscale.slopes
+    points = points_by_scale[FINEST].copy()
+    scales = np.full(points.size, FINEST)
+    for scale in range(FINEST + 1, len(points_by_scale)):
+        candidates = points_by_scale[scale]
+        if not candidates.size:
             continue
-        first, last = _steep_part(slopes[scale], points, samples(_SAME + SCALES[scale], rate), rate)
-        before, through = steepest.searchsorted(first), steepest.searchsorted(last, "right")
-        finer, coarser = before[through - before == 1], points[through - before == 1]
-        noise = multiscale.white[steepest[finer]] * multiscale.gains[scales[finer]]
-        as_steep = slopes[scale, coarser] >= slopes[scales[finer], steepest[finer]] - _Z_SHARPER * noise
-        steepest[finer[as_steep]], scales[finer[as_steep]] = coarser[as_steep], scale
-        new = points[through == before]
-        steepest, scales = np.concatenate([steepest, new]), np.concatenate([scales, np.full(new.size, scale)])
-        order = steepest.argsort()
-        steepest, scales = steepest[order], scales[order]
-    return steepest, scales
+        # Count the known rises within the steep part of each candidate. If there are several, the coarser scale has
+        # blurred them together, and the candidate is dropped.
+        first, last = _steep_part(slopes[scale], candidates, samples(_SAME_RISE_WITHIN + SCALES[scale], rate), rate)
+        first_known = points.searchsorted(first)
+        n_known = points.searchsorted(last, "right") - first_known
+
+        # If there is one, the candidate replaces it, unless the finer scale is steeper by more than noise explains.
+        known = first_known[n_known == 1]
+        replacements = candidates[n_known == 1]
+        noise = multiscale.white[points[known]] * multiscale.gains[scales[known]]
+        finer_slope = slopes[scales[known], points[known]]
+        is_as_steep = slopes[scale, replacements] >= finer_slope - _Z_STEEPER * noise
+        points[known[is_as_steep]] = replacements[is_as_steep]
+        scales[known[is_as_steep]] = scale
+
+        # If there is none, the candidate is a new rise.
+        new = candidates[n_known == 0]
+        points = np.concatenate([points, new])
+        scales = np.concatenate([scales, np.full(new.size, scale)])
+        order = points.argsort()
+        points = points[order]
+        scales = scales[order]
+    return SteepestPoints(points, scales)
 
 
-def _steep_part(slope: Floats, points: Ints, least: int, rate: float) -> tuple[Ints, Ints]:
-    """Return the first and the last sample around each maximum that keep half of its slope; `least` away or more."""
-    steps = np.arange(samples(REACH, rate) + 1)
-    gentle = slope.take(points[:, None] + np.array([-steps, steps])[:, None], mode="clip") < slope[points, None] / 2
-    gentle[..., -1] = True
-    back, ahead = np.maximum(gentle.argmax(axis=-1) - 1, least)
-    return points - back, points + ahead
+def _steep_part(slope: Floats, points: Ints, min_distance: int, rate: float) -> tuple[Ints, Ints]:
+    """Return the first and the last sample around each maximum between which the slope keeps half of its height.
+
+    Both lie at least `min_distance` samples from the maximum.
+    """
+    offsets = np.arange(samples(REACH, rate) + 1)
+    half_maximum = slope[points, None] / 2
+
+    def extent(direction: int) -> Ints:
+        is_below_half = slope.take(points[:, None] + direction * offsets, mode="clip") < half_maximum
+        is_below_half[:, -1] = True  # the search ends at `REACH`
+        return np.maximum(is_below_half.argmax(axis=1) - 1, min_distance)
+
+    return points - extent(-1), points + extent(1)

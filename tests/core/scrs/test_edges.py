@@ -11,7 +11,7 @@ from neurokit_ospeda.core.adaptive.fit import fit_adaptive
 from neurokit_ospeda.core.options import SCORINGS
 from neurokit_ospeda.core.prepare.gaps import InputSegment, interpolate_linearly
 from neurokit_ospeda.core.response import inverse_kernel
-from neurokit_ospeda.core.scrs.bursts import driver_shares, find_bursts, share_with_sustained, sustained_spans
+from neurokit_ospeda.core.scrs.bursts import divide_driver, find_bursts, share_with_sustained, sustained_spans
 from neurokit_ospeda.core.scrs.cut import rising_for
 from neurokit_ospeda.core.scrs.limit import Limit, how_high
 from neurokit_ospeda.core.scrs.measures import Rises
@@ -31,7 +31,7 @@ def one_rise(onset, peak, recovery=np.nan, amplitude=1.0):
     return Rises(*np.array([[onset], [peak], [recovery], [amplitude]], dtype=float))
 
 
-@pytest.mark.parametrize(("gap", "course", "expected"), [
+@pytest.mark.parametrize(("gap", "extra_knots", "expected"), [
     ((0, 0), None, [100, 130, 160]),
     ((99, 104), None, [98, 130, 160]),  # a mark in a brief gap moves to the nearer side
     ((97, 102), None, [102, 130, 160]),
@@ -48,8 +48,8 @@ def one_rise(onset, peak, recovery=np.nan, amplitude=1.0):
     ((135, 150), [(134, 1.2)], None),
     ((140, 150), [(139, 1.3)], [100, 130, 160]),  # that is another rise
 ])  # fmt: skip
-def test_a_response_beside_a_gap(gap, course, expected):
-    knots = sorted([(100, 0), (130, 1), (190, 0), *(course or [])])
+def test_a_response_beside_a_gap(gap, extra_knots, expected):
+    knots = sorted([(100, 0), (130, 1), (190, 0), *(extra_knots or [])])
     values, present = 5 + 2 * np.interp(np.arange(300), *zip(*knots, strict=True)), np.ones(300, dtype=bool)
     present[slice(*gap)] = False
     input_segment = InputSegment(slice(0, 300), interpolate_linearly(values, present), present, np.inf, present)
@@ -70,7 +70,7 @@ def test_marks_stay_within_the_piece_and_in_order():
     (0.03, 0, 0, 1.125), (0.015, 0, 0, 0), (0.03, 0.1, 0, 1.125), (0, 0.1, 0, 0), (0.025, -0.01, 0, 0),
     (0.3, 0, 0.03, 1.125), (0.06, 0, 0.03, 0),
 ])  # fmt: skip
-def test_a_rise_at_the_end_must_outdo_the_drift_and_the_noise(slope, drift, noise, expected):
+def test_a_rise_at_the_end_must_exceed_the_drift_and_the_noise(slope, drift, noise, expected):
     times = np.arange(2400) / 40
     eda = (
         5
@@ -96,7 +96,7 @@ def test_bursts_are_maxima_of_the_driver_that_the_signal_shows():
 def test_a_driver_is_shared_at_its_valleys_and_only_near_each_burst():
     driver = bump(10) + bump(13, 2) + 0.2 * (np.abs(TIMES - 11.5) < 1.5) * np.abs(TIMES - 11)
     driver += 3 * bump(30) + 0.05 * ((TIMES > 20) & (TIMES < 40)) + bump(50) + 0.5 * (TIMES > 45)
-    starts, shares = driver_shares(driver, np.array([40, 52, 120, 200]), 4)
+    _, starts, shares = divide_driver(driver, np.array([40, 52, 120, 200]), 4)
     assert starts.tolist() == [32, 45, 112, 192]  # 2 s before the peak, or at the valley
     ends = starts + shares.shape[1] - (shares[:, ::-1] > 0).argmax(axis=1)
     assert ends.tolist() == [45, 57, 126, 217]  # at the valley, in silence, or after 4 s
@@ -130,7 +130,7 @@ def test_the_published_methods_model_takes_no_drift_or_noise_for_responses(textb
     assert result.responses.columns[-1] == 33.5
 
 
-def test_a_later_stretch_keeps_the_times_of_its_limit(textbook):
+def test_a_later_segment_keeps_the_times_of_its_limit(textbook):
     eda = textbook(10, duration=300, noise=0.001)
     eda[1000:1500] = np.nan
     eda[1500:] += np.random.default_rng(1).normal(0, 0.02, 1500)

@@ -86,7 +86,7 @@ def test_a_response_far_larger_than_an_artefact_on_its_way_up_counts(textbook, r
 
 
 @pytest.mark.parametrize("rate", [4, 32])
-def test_movements_that_crowd_do_not_hide_each_other(rate):
+def test_closely_spaced_movements_do_not_hide_each_other(rate):
     rng, eda = np.random.default_rng(8001), np.tile(calm(rate)[1], 4)
     starts = 400 + np.cumsum(rng.uniform(1.5, 3, 100))
     for start in starts:

@@ -90,7 +90,7 @@ def test_max_limit_leaves_out_no_time_and_no_trial_for_a_response(textbook, meth
 
 
 @pytest.mark.parametrize("smoothing", [0.01, 2, 6])
-def test_the_same_noise_leaves_out_the_same_whether_or_not_the_person_responds(textbook, smoothing):
+def test_the_same_noise_leaves_out_the_same_whether_or_not_the_participant_responds(textbook, smoothing):
     noise = gaussian_filter1d(np.random.default_rng(7001).normal(size=12_000), smoothing)
     noise += np.random.default_rng(7002).normal(0, 0.3 * noise.std(), noise.size)
     onsets, limits = np.arange(10, 590, 15), []
@@ -131,7 +131,7 @@ def test_a_result_of_an_earlier_release_has_none():
         osp.score_intervals(old, max_limit=0.05)
 
 
-def test_a_study_flags_it_and_calls_no_noisy_person_a_non_responder(tmp_path):
+def test_a_study_flags_it_and_calls_no_noisy_participant_a_non_responder(tmp_path):
     time = np.arange(1200) / 4
     for name, noise in (("calm", 0.001), ("noisy", 0.08)):
         eda = 5 + np.random.default_rng(0).normal(0, noise, time.size)
