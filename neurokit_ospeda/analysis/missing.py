@@ -13,19 +13,24 @@ from ..core.arrays import Bools, cover, runs, samples
 from ..core.artefacts.removal import EXCLUDED
 from ..core.messages import warn
 from ..core.scrs.cut import TIME_TO_PEAK
-from .source import TOLERANCE, Scorable
+from .responses import EDGE_TOLERANCE
+from .source import Scorable
 
 UNSETTLED = "doubtful"
 PEAK_HIDDEN = "peak hidden"
 UNEQUAL_MISSING = "unequal missing"  # the topic of a warning
 
-# A response is found only if this many seconds of signal show the level from which it rises.
+# A response is found only if this many seconds of signal show the level from which it rises. The value was chosen.
 _TIME_BEFORE_ONSET = 1.0
-# After a join, which leaves no edge of an artefact behind, this many seconds are enough.
+
+# After a join, which leaves no edge of an artefact behind, this many seconds are enough. The value was chosen.
 _TIME_AFTER_JOIN = 0.25
-# The shares of missing trials in two conditions differ clearly if they are this far apart, and chance would seldom
-# make them so: Fisher's exact test at this level, divided by the number of comparisons.
+
+# We warn of unequal missing trials only if the shares of two conditions are at least this far apart. The value was
+# chosen.
 _CLEAR_DIFFERENCE = 0.15
+
+# The difference must also pass Fisher's exact test at this conventional level, with a Bonferroni correction.
 _SIGNIFICANCE = 0.05
 
 
@@ -38,14 +43,15 @@ def unscorable_samples(recording: Scorable) -> Bools:
     - the time after a sudden fall, in which the returning level would look like a response;
     - the `TIME_TO_PEAK` before such a gap or artefact, before a join and before the end, which could hide a peak.
     """
-    rate, length = recording.rate, recording.seen.size
+    rate = recording.rate
+    length = recording.usable.size
     before = round(TIME_TO_PEAK * rate)
-    gap_starts, gap_stops = runs(~recording.seen)
+    gap_starts, gap_stops = runs(~recording.usable)
     mask = cover(gap_starts - before, gap_stops + round(_TIME_BEFORE_ONSET * rate), length)
     joins = np.rint(recording.joins * rate).astype(np.intp)
     joins = joins[joins > 0]
     mask |= cover(joins - before, joins + samples(_TIME_AFTER_JOIN, rate), length)
-    if not recording.goes_on:
+    if not recording.is_epoch:
         mask[max(length - before, 0) :] = True
     for listed in (recording.unsettled, recording.unscorable):
         if listed is not None:
@@ -60,18 +66,19 @@ def why_missing(recording: Scorable, unscorable: Bools, start: float, stop: floa
     """
     if np.isnan(start):
         return "no onset"
-    if start < -TOLERANCE or stop > recording.duration + TOLERANCE:
+    if start < -EDGE_TOLERANCE or stop > recording.duration + EDGE_TOLERANCE:
         return "outside the recording"
     window = recording.samples_of(start, stop)
     if not unscorable[window].any():
         return ""
 
     earliest = max(start - _TIME_BEFORE_ONSET, 0)
-    meets_gap = not recording.seen[recording.samples_of(earliest, stop)].all()
-    if meets_gap or np.any((recording.joins > start - 2 * _TIME_AFTER_JOIN) & (recording.joins < stop)):
-        met = {span.reason for span in recording.artefacts if span.start <= stop and span.stop >= earliest}
-        if met:
-            return EXCLUDED if EXCLUDED in met else "artefact"
+    meets_gap = not recording.usable[recording.samples_of(earliest, stop)].all()
+    meets_join = np.any((recording.joins > start - 2 * _TIME_AFTER_JOIN) & (recording.joins < stop))
+    if meets_gap or meets_join:
+        reasons = {span.reason for span in recording.artefacts if span.start <= stop and span.stop >= earliest}
+        if reasons:
+            return EXCLUDED if EXCLUDED in reasons else "artefact"
         return "gap" if meets_gap else "join"
     if recording.unsettled is not None and recording.unsettled[window].any():
         return UNSETTLED

@@ -1,4 +1,12 @@
-"""What the scores need of a recording, from either a result or NeuroKit's frames."""
+"""The input of the scoring functions, in one form whatever its source.
+
+Users pass a `Decomposition`, NeuroKit's pair ``(signals, info)``, or an epoch cut from NeuroKit's frame. Each is
+converted to a `Scorable`, so that all of them are scored by the same code and give the same numbers.
+
+A frame may have been copied, saved or cut into epochs, so everything that the scores need is stored in its columns
+(see `neurokit.frames`). NeuroKit's baseline correction subtracts a constant from every column of an epoch. The
+functions that read the columns therefore compare values within a column, and do not rely on exact zeros and ones.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -17,22 +25,29 @@ from ..core.prepare.gaps import close_brief_gaps, interpolate_linearly
 from ..core.prepare.repair import LONGEST_PULSE, interpolate_smoothly
 from ..core.result import Decomposition
 from ..core.scrs.limit import UNKNOWN, Limit
+from .responses import EDGE_TOLERANCE, Responses
 
 Source = Decomposition | tuple[pd.DataFrame, Mapping[str, Any]]
 
-TOLERANCE = 1e-6  # s; a mark on the edge of a window is inside it
-_RECOVERED = 120  # moments of a limit, or a minute, within which it is back from a recovery
 COMPONENTS = ("phasic", "driver", "tonic")
-# Columns of our NeuroKit frames. Those stored by earlier versions may lack some.
+
+# The columns that we add to NeuroKit's frames. Frames that were stored by earlier versions may lack some.
 QUALITY = "EDA_Quality"  # 1 where the samples may be scored
 DOUBTFUL = "SCR_Doubtful"  # 1 at the onset of a doubtful rise
-MASKED = "SCR_Masked"  # at the onset of a doubtful rise, its amplitude
-# The next two count seconds from the start. Unlike a flag, their growth survives a baseline correction.
-LEFT_OUT = "EDA_LeftOut"  # it grows in the time that no score uses
-UNSCORABLE = "EDA_Unscorable"  # it grows where a response window makes its trial missing
+MASKED = "SCR_Masked"  # the amplitude of a doubtful rise in µS, at its onset
 JOIN = "EDA_Join"  # 1 where the level need not be continuous
-SCR_COLUMNS = ["onset", "amplitude", "amplitude_low", "amplitude_high"]
-_LONGEST_REPAIR = LONGEST_PULSE + 0.5  # s; no longer gap in a frame can have been repaired
+# Two masks are stored as cumulative seconds, which increase wherever the mask is set. A flag that is constant within
+# an epoch would be erased by a baseline correction, whereas an increase survives it.
+LEFT_OUT = "EDA_LeftOut"  # increases during the time that no score uses
+UNSCORABLE = "EDA_Unscorable"  # increases where a response window would make its trial missing
+
+# No gap longer than this many seconds can have been repaired. It is the longest pulse that is repaired, plus an
+# allowance for the margins around it.
+_LONGEST_REPAIR = LONGEST_PULSE + 0.5
+
+# After a response, the detection limit is assumed to return to its noise floor within this many of its values, which
+# is one minute. The value was chosen, and applies only to results of version 0.4.
+_LIMIT_RECOVERY_POINTS = 120
 
 
 class Artefact(NamedTuple):
@@ -43,219 +58,351 @@ class Artefact(NamedTuple):
     reason: str
 
 
+class Spans(NamedTuple):
+    """Ranges of samples: the first sample of each, and the sample after its last."""
+
+    starts: Ints
+    stops: Ints
+
+
 @dataclass(frozen=True)
 class Scorable:
-    """One decomposed recording."""
+    """One decomposed recording or epoch, with everything that the scores need.
+
+    Times are in s from the first sample. Signals and masks have shape (n_samples,).
+
+    Attributes
+    ----------
+    rate : float
+        The sampling rate in Hz.
+    signals : dict of ndarray
+        The `COMPONENTS` and ``eda``, in µS, interpolated across gaps.
+    usable : ndarray of bool
+        The samples that are valid, or lie in a gap that was repaired.
+    scrs : Responses
+        The detected SCRs.
+    has_amplitude_interval : bool
+        Whether the SCRs come with an interval of their amplitude.
+    limit, noise_limit, trial_limit : Limit
+        The detection limit of the SCR table, the limit that noise and movement alone would give, and the limit that
+        applies to trials.
+    joins : ndarray
+        The times across which the level need not be continuous.
+    impulses : Responses or None
+        The impulses of the driver. A frame alone does not have them.
+    doubtful : Responses
+        The doubtful rises. Their amplitudes are NaN in a result that was stored before version 0.6.
+    cut_short : ndarray
+        The onsets of the doubtful rises whose peak was not recorded.
+    artefacts : list of Artefact
+        The spans that were left out, with their reasons.
+    unsettled : ndarray of bool or None
+        Where the level may be returning from a sudden fall.
+    unscorable : ndarray of bool or None
+        The unscorable samples as a frame stores them. They cannot be recomputed from an epoch, because a disturbance
+        beyond its ends also counts.
+    is_epoch : bool
+        Whether the recording continues after these samples.
+    """
 
     rate: float
-    signals: dict[str, Floats]  # the `COMPONENTS` and ``eda``, in µS, bridged across gaps
-    seen: Bools  # valid, or in a gap that was repaired
-    scrs: Floats  # a row of `SCR_COLUMNS` for each, in time order
-    peaks: Floats  # s; of each SCR
-    has_interval: bool
+    signals: dict[str, Floats]
+    usable: Bools
+    scrs: Responses
+    has_amplitude_interval: bool = False
     limit: Limit = UNKNOWN
     noise_limit: Limit = UNKNOWN
     trial_limit: Limit = UNKNOWN
-    joins: Floats = field(default_factory=lambda: np.empty(0))  # s; where the level need not be continuous
-    impulses: Floats | None = None  # rows of time (s) and amplitude (µS)
-    # Rows of onset (s) and amplitude (µS). The amplitude is NaN in a result that was stored before version 0.6.
-    doubtful: Floats = field(default_factory=lambda: np.empty((0, 2)))
-    cut_short: Floats = field(default_factory=lambda: np.empty(0))  # s; the onsets of those whose peak was not seen
+    joins: Floats = field(default_factory=lambda: np.empty(0))
+    impulses: Responses | None = None
+    doubtful: Responses = field(default_factory=Responses.create)
+    cut_short: Floats = field(default_factory=lambda: np.empty(0))
     artefacts: list[Artefact] = field(default_factory=list)
-    unsettled: Bools | None = None  # where the level may be returning from a sudden fall
-    unscorable: Bools | None = None  # what a frame lists; an epoch cannot see the disturbances beyond its ends
-    goes_on: bool = False  # whether the recording goes on after these samples, as after an epoch
+    unsettled: Bools | None = None
+    unscorable: Bools | None = None
+    is_epoch: bool = False
 
     @property
     def duration(self) -> float:
-        """In s."""
-        return self.seen.size / self.rate
+        """The length of the recording in s."""
+        return self.usable.size / self.rate
 
     @cached_property
-    def stretches(self) -> tuple[Ints, Ints]:
-        """The first sample and the exclusive last of each stretch without a gap or a join."""
-        starts, stops = runs(self.seen)
+    def continuous_spans(self) -> Spans:
+        """The longest ranges of usable samples that contain no join."""
+        starts, stops = runs(self.usable)
         joins = np.rint(self.joins * self.rate).astype(np.intp)
-        joins = joins[(joins > 0) & (joins < self.seen.size)]
-        joins = joins[self.seen[joins - 1] & self.seen[joins]]
-        return np.sort(np.r_[starts, joins]), np.sort(np.r_[stops, joins])
+        # A join splits a range only if the samples on both sides are usable. Otherwise a range ends there anyway.
+        joins = joins[(joins > 0) & (joins < self.usable.size)]
+        joins = joins[self.usable[joins - 1] & self.usable[joins]]
+        return Spans(np.sort(np.append(starts, joins)), np.sort(np.append(stops, joins)))
 
-    def stretch_of(self, sample: int) -> slice:
-        """Return the stretch that holds a sample which was seen."""
-        starts, stops = self.stretches
+    def continuous_span_at(self, sample: int) -> slice:
+        """Return the continuous span that contains a usable sample."""
+        starts, stops = self.continuous_spans
         index = starts.searchsorted(sample, side="right") - 1
         return slice(starts[index], stops[index])
 
     def samples_of(self, start: float, stop: float) -> slice:
-        """Return the samples of a window that lies within the recording; at least one."""
-        first = min(round(start * self.rate), self.seen.size - 1)
-        return slice(first, min(max(first + 1, round(stop * self.rate)), self.seen.size))
+        """Return the samples of a window in s that lies within the recording. There is always at least one."""
+        first = min(round(start * self.rate), self.usable.size - 1)
+        last = max(first + 1, round(stop * self.rate))
+        return slice(first, min(last, self.usable.size))
 
-    def span(self, start: float, stop: float) -> slice | None:
-        """Return the samples of a window; None if it meets a gap, a join or an end."""
-        if not (start >= -TOLERANCE and stop <= self.duration + TOLERANCE):
+    def samples_if_continuous(self, start: float, stop: float) -> slice | None:
+        """Return the samples of a window in s, or None if it crosses a gap, a join or an end of the recording."""
+        is_inside = start >= -EDGE_TOLERANCE and stop <= self.duration + EDGE_TOLERANCE  # False for NaN too
+        if not is_inside:
             return None
-        part = self.samples_of(start, stop)
-        return part if self.seen[part.start] and part.stop <= self.stretch_of(part.start).stop else None
+        window = self.samples_of(start, stop)
+        if self.usable[window.start] and window.stop <= self.continuous_span_at(window.start).stop:
+            return window
+        return None
 
 
 def scorable(source: Source) -> Scorable:
-    """Gather what the scores need."""
+    """Convert a `Decomposition`, or NeuroKit's pair ``(signals, info)``, to a `Scorable`."""
     if isinstance(source, Decomposition):
-        signals = {name: getattr(source, name) for name in (*COMPONENTS, "eda")}
-        scrs = source.scrs.reindex(columns=[*SCR_COLUMNS, "peak"]).to_numpy()
-        repaired = mask_of(source.repaired, source.sampling_rate, source.eda.size)
-        has_interval = "amplitude_low" in source.scrs
-        recording = _gathered(source.sampling_rate, signals, source.scored, repaired, scrs, has_interval)
-        return _with_details(recording, source)
-    if not (isinstance(source, tuple | list) and len(source) == 2 and "EDA_Phasic" in source[0]):
+        return _scorable_from_result(source)
+
+    is_pair = isinstance(source, tuple | list) and len(source) == 2
+    if not (is_pair and "EDA_Phasic" in source[0]):
         raise TypeError("result must be the output of decompose, or NeuroKit's pair (signals, info).")
     frame, info = source
-    result, rate = getattr(info, "result", None), info["sampling_rate"]
+    rate = info["sampling_rate"]
+    result = getattr(info, "result", None)  # lost if the info was converted to a plain dict
     is_shorter = result is not None and len(frame) < result.eda.size
     if len(frame) and (frame.index[0] != 0 or is_shorter):
         raise ValueError("signals was cut after processing and no longer matches info. Pass it whole.")
-    scrs = _listed(info if "SCR_Amplitude" in info else _marked(frame, rate), rate)
-    recording = of_frame(frame, rate, scrs, "SCR_AmplitudeLow" in frame or "SCR_AmplitudeLow" in info, result)
+
+    # NeuroKit's info lists the SCRs. If the user passed only the sampling rate, the frame's markers give them.
+    scrs = _scrs_from_info(info if "SCR_Amplitude" in info else _info_from_frame(frame, rate), rate)
+    has_amplitude_interval = "SCR_AmplitudeLow" in frame or "SCR_AmplitudeLow" in info
+    recording = scorable_from_frame(frame, rate, scrs, has_amplitude_interval, result)
     if result is None:
         return recording
-    detailed = _with_details(recording, result)
-    # The frame knows which doubtful rises the user's choice of peak finder and `amplitude_min` have left.
-    return replace(detailed, doubtful=recording.doubtful) if UNSCORABLE in frame else detailed
+
+    detailed = _with_result_details(recording, result)
+    if UNSCORABLE in frame:
+        # The frame lists only the doubtful rises that remain with the user's peak finder and `amplitude_min`.
+        return replace(detailed, doubtful=recording.doubtful)
+    return detailed
 
 
-def timeline_of(result: Decomposition) -> Scorable:
-    """Return only where a result's gaps and disturbances lie, without the cost of its signals."""
+def _scorable_from_result(result: Decomposition) -> Scorable:
+    """Convert a `Decomposition` to a `Scorable`."""
     rate = result.sampling_rate
-    seen = close_brief_gaps(result.scored | mask_of(result.repaired, rate, result.eda.size), rate)
-    return _with_details(Scorable(rate, {}, seen, np.empty((0, 4)), np.empty(0), False), result)
+    signals = {name: getattr(result, name) for name in (*COMPONENTS, "eda")}
+    repaired = _mask_of_spans(result.repaired, rate, result.eda.size)
+    table = result.scrs
+    scrs = Responses.create(
+        onset=table["onset"],
+        amplitude=table["amplitude"],
+        peak=table["peak"],
+        amplitude_low=table.get("amplitude_low"),
+        amplitude_high=table.get("amplitude_high"),
+    )
+    recording = Scorable(
+        rate=rate,
+        signals=_interpolate_gaps(signals, result.scored, repaired, rate),
+        usable=close_brief_gaps(result.scored | repaired, rate),
+        scrs=scrs,
+        has_amplitude_interval="amplitude_low" in table,
+    )
+    return _with_result_details(recording, result)
 
 
-def of_frame(
-    frame: pd.DataFrame, rate: float, scrs: Floats, has_interval: bool = False, result: Decomposition | None = None
+def scorable_without_signals(result: Decomposition) -> Scorable:
+    """Return a `Scorable` that holds only the gaps and disturbances, which saves interpolating the signals."""
+    rate = result.sampling_rate
+    repaired = _mask_of_spans(result.repaired, rate, result.eda.size)
+    usable = close_brief_gaps(result.scored | repaired, rate)
+    return _with_result_details(Scorable(rate, {}, usable, Responses.create()), result)
+
+
+def scorable_from_frame(
+    frame: pd.DataFrame,
+    rate: float,
+    scrs: Responses,
+    has_amplitude_interval: bool = False,
+    result: Decomposition | None = None,
 ) -> Scorable:
-    """Gather what a frame's own columns tell, given rows of the `SCR_COLUMNS` and the peak. It may be an epoch."""
-    missing = np.full(len(frame), np.nan)  # NeuroKit's own methods have no driver
-    signals = {name: np.asarray(frame.get(f"EDA_{name.title()}", missing), dtype=float) for name in COMPONENTS}
-    signals["eda"] = np.asarray(frame.get("EDA_Raw", signals["tonic"] + signals["phasic"]), dtype=float)
-    if "EDA_Residual" in frame:  # in µS, and as it was decomposed
+    """Convert NeuroKit's frame, or an epoch of it, to a `Scorable`.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A row per sample, with at least the column ``EDA_Phasic``.
+    rate : float
+        The sampling rate in Hz.
+    scrs : Responses
+        The SCRs, in s from the frame's first row.
+    has_amplitude_interval : bool
+        Whether the SCRs come with an interval of their amplitude.
+    result : Decomposition, optional
+        The result from which the frame was made. Only its masks of scored and repaired samples are used here.
+
+    Returns
+    -------
+    Scorable
+        Without detection limits, impulses and artefacts, which a frame does not store.
+    """
+    absent = np.full(len(frame), np.nan)  # for example, NeuroKit's own methods have no driver
+    signals = {name: np.asarray(frame.get(f"EDA_{name.title()}", absent), dtype=float) for name in COMPONENTS}
+    if "EDA_Residual" in frame:
+        # This sum is the signal as it was decomposed, in µS, whereas EDA_Raw may be in another unit.
         signals["eda"] = signals["tonic"] + signals["phasic"] + frame["EDA_Residual"].to_numpy()
-    valid = np.isfinite(signals["phasic"]) & _of_good_quality(frame) & (result.scored if result else True)
-    left_out = _growing(frame, LEFT_OUT)
-    repaired = _repaired_in(valid, left_out, rate)
+    elif "EDA_Raw" in frame:
+        signals["eda"] = np.asarray(frame["EDA_Raw"], dtype=float)
+    else:
+        signals["eda"] = signals["tonic"] + signals["phasic"]
+
+    valid = np.isfinite(signals["phasic"]) & _has_good_quality(frame)
     if result is not None:
-        repaired |= mask_of(result.repaired, rate, valid.size)
-    return replace(
-        _gathered(rate, signals, valid, repaired, scrs, has_interval),
+        valid &= result.scored
+
+    # The repaired gaps are the brief ones that the frame does not count as left out.
+    left_out = _where_increasing(frame, LEFT_OUT)
+    if left_out is None or valid.all():
+        repaired = np.zeros(valid.size, dtype=bool)
+    else:
+        repaired = close_brief_gaps(valid, rate, _LONGEST_REPAIR) & ~valid & ~left_out
+    if result is not None:
+        repaired |= _mask_of_spans(result.repaired, rate, valid.size)
+
+    return Scorable(
+        rate=rate,
+        signals=_interpolate_gaps(signals, valid, repaired, rate),
+        usable=close_brief_gaps(valid | repaired, rate),
+        scrs=scrs,
+        has_amplitude_interval=has_amplitude_interval,
         joins=marks_of(frame, JOIN) / rate,
-        doubtful=_doubtful_in(frame, rate),
+        doubtful=_doubtful_from_frame(frame, rate),
+        # Time that is left out although it has a signal can only be unsettled.
         unsettled=None if left_out is None else left_out & (valid | repaired),
-        unscorable=_growing(frame, UNSCORABLE),
+        unscorable=_where_increasing(frame, UNSCORABLE),
     )
 
 
-def _growing(frame: pd.DataFrame, column: str) -> Bools | None:
-    """Mark the rows at which a column of seconds grows; None if the frame lacks it."""
-    if column not in frame or len(frame) < 2:
-        return None
-    grows = np.diff(frame[column].to_numpy(dtype=float)) > 0
-    return np.append(grows[0], grows)
+def _with_result_details(recording: Scorable, result: Decomposition) -> Scorable:
+    """Add what only a `Decomposition` holds in full: limits, impulses, doubtful rises and disturbances."""
+    # A result from before version 0.6 has no amplitudes and no peaks for its doubtful rises. All of them are kept.
+    doubtful = Responses.create(result.doubtful, result.doubtful_amplitudes or None)
+    is_too_small = doubtful.amplitude < result.smallest_doubtful
+    without_peak = np.flatnonzero(np.isnan(np.array(result.doubtful_peaks)))
 
-
-def _repaired_in(valid: Bools, left_out: Bools | None, rate: float) -> Bools:
-    """Mark a frame's repaired gaps, which are the brief ones that it does not count as left out."""
-    if left_out is None or valid.all():
-        return np.zeros(valid.size, dtype=bool)
-    return close_brief_gaps(valid, rate, _LONGEST_REPAIR) & ~valid & ~left_out
-
-
-def _doubtful_in(frame: pd.DataFrame, rate: float) -> Floats:
-    """Return the onset (s) and the amplitude (µS) of a frame's doubtful rises."""
-    rows = marks_of(frame, DOUBTFUL)
-    if UNSCORABLE not in frame or MASKED not in frame:  # it was stored before version 0.6
-        return np.column_stack([rows / rate, np.full(rows.size, np.nan)])
-    column = frame[MASKED].to_numpy(dtype=float)
-    amplitudes = column[rows] - np.fmin.reduce(column, initial=np.inf)  # a baseline correction shifts the zeros too
-    return np.column_stack([rows / rate, amplitudes])[amplitudes > 0]
-
-
-def marks_of(frame: pd.DataFrame, column: str) -> Ints:
-    """Return the rows that a column of zeros and ones marks, whatever a baseline correction has taken off it."""
-    values = np.asarray(frame.get(column, ()), dtype=float)
-    return np.flatnonzero(values > np.fmin.reduce(values, initial=np.inf) + 0.5)
-
-
-def joins_of(result: Decomposition) -> Floats:
-    """Return the times in s across which the level need not be continuous: joins, and level shifts."""
-    starts, stops = (result.segments[edge].to_numpy() for edge in ("start", "stop"))
-    shifts = result.artefacts["start"].to_numpy()[result.artefacts["reason"].to_numpy() == "level shift"]
-    return np.union1d(starts[1:][starts[1:] - stops[:-1] <= result.options.max_gap], shifts)
-
-
-def _gathered(
-    rate: float, signals: dict[str, Floats], valid: Bools, repaired: Bools, scrs: Floats, has_interval: bool
-) -> Scorable:
-    filled = {name: interpolate_linearly(signals[name], valid) for name in COMPONENTS}
-    filled["eda"] = interpolate_smoothly(signals["eda"], valid & ~repaired, repaired, rate)
-    return Scorable(rate, filled, close_brief_gaps(valid | repaired, rate), scrs[:, :-1], scrs[:, -1], has_interval)
-
-
-def mask_of(spans: ArrayLike, rate: float, length: int) -> Bools:
-    """Return the mask that is True within any of the spans, which are pairs of start and stop in s."""
-    starts, stops = np.rint(np.reshape(spans, (-1, 2)).T * rate).astype(np.intp)
-    return cover(starts, stops, length)
-
-
-def _with_details(recording: Scorable, result: Decomposition) -> Scorable:
-    onsets = np.array(result.doubtful)
-    doubtful = np.column_stack([onsets, result.doubtful_amplitudes or np.full(onsets.size, np.nan)])
-    peaks = np.array(result.doubtful_peaks)
-    length = recording.seen.size
+    unsettled = None
+    if result.unsettled:
+        unsettled = _mask_of_spans(result.unsettled, recording.rate, recording.usable.size)
     return replace(
         recording,
         joins=joins_of(result),
         limit=result.limit,
         noise_limit=result.noise_limit,
-        impulses=result.impulses.to_numpy(),
         trial_limit=result.trial_limit if result.trial_limit.times.size else result.limit,
-        doubtful=doubtful[~(doubtful[:, 1] < result.smallest_doubtful)],
-        cut_short=onsets[np.flatnonzero(np.isnan(peaks))],
-        unsettled=mask_of(result.unsettled, recording.rate, length) if result.unsettled else None,
+        impulses=Responses.create(result.impulses["time"], result.impulses["amplitude"]),
+        doubtful=doubtful.select(~is_too_small),
+        cut_short=doubtful.onset[without_peak],
+        unsettled=unsettled,
         artefacts=[Artefact(*row) for row in result.artefacts.itertuples(index=False)],
     )
 
 
-def _of_good_quality(frame: pd.DataFrame) -> Bools:
-    """Mark the rows that may be scored. A baseline correction leaves only the changes of a column their meaning."""
+def joins_of(result: Decomposition) -> Floats:
+    """Return the times in s across which the level need not be continuous.
+
+    They are the level shifts, and the starts of segments that follow the previous one within ``max_gap``.
+    """
+    later_starts = result.segments["start"].to_numpy()[1:]
+    earlier_stops = result.segments["stop"].to_numpy()[:-1]
+    is_adjacent = later_starts - earlier_stops <= result.options.max_gap
+    is_level_shift = result.artefacts["reason"].to_numpy() == "level shift"
+    return np.union1d(later_starts[is_adjacent], result.artefacts["start"].to_numpy()[is_level_shift])
+
+
+def _interpolate_gaps(signals: dict[str, Floats], valid: Bools, repaired: Bools, rate: float) -> dict[str, Floats]:
+    """Fill the invalid samples: the components linearly, and the signal smoothly where it was repaired."""
+    filled = {name: interpolate_linearly(signals[name], valid) for name in COMPONENTS}
+    filled["eda"] = interpolate_smoothly(signals["eda"], valid & ~repaired, repaired, rate)
+    return filled
+
+
+def _mask_of_spans(spans: ArrayLike, rate: float, length: int) -> Bools:
+    """Return the mask that is True within any of the spans, which are pairs of start and stop in s."""
+    starts, stops = np.rint(np.reshape(spans, (-1, 2)).T * rate).astype(np.intp)
+    return cover(starts, stops, length)
+
+
+def marks_of(frame: pd.DataFrame, column: str) -> Ints:
+    """Return the rows at which a column of zeros and ones is 1, even after a baseline correction has shifted it."""
+    values = np.asarray(frame.get(column, ()), dtype=float)
+    zero = np.fmin.reduce(values, initial=np.inf)
+    return np.flatnonzero(values > zero + 0.5)
+
+
+def _where_increasing(frame: pd.DataFrame, column: str) -> Bools | None:
+    """Recover a mask from a column of cumulative seconds. Return None if the frame lacks the column."""
+    if column not in frame or len(frame) < 2:
+        return None
+    increases = np.diff(frame[column].to_numpy(dtype=float)) > 0
+    return np.append(increases[0], increases)  # the first row has no predecessor, so it follows the second
+
+
+def _has_good_quality(frame: pd.DataFrame) -> Bools:
+    """Return the mask of the rows that the quality column allows to be scored."""
     if QUALITY not in frame:
         return np.ones(len(frame), dtype=bool)
     quality = frame[QUALITY].to_numpy(dtype=float)
-    is_corrected = "Label" in frame and not np.any(quality == 1)
-    return ~(quality < (np.fmax.reduce(quality) if is_corrected else 1) - 0.5)
+    # Only epochs have a label. After their baseline correction, the column's largest value stands for 1.
+    is_baseline_corrected = "Label" in frame and not np.any(quality == 1)
+    good = np.fmax.reduce(quality) if is_baseline_corrected else 1
+    return ~(quality < good - 0.5)
 
 
-def _marked(frame: pd.DataFrame, rate: float) -> dict[str, Floats]:
-    """Return what an info would list, from a frame's columns."""
+def _doubtful_from_frame(frame: pd.DataFrame, rate: float) -> Responses:
+    """Read the doubtful rises that count for trials from a frame's columns."""
+    rows = marks_of(frame, DOUBTFUL)
+    if UNSCORABLE not in frame or MASKED not in frame:  # stored before version 0.6, without amplitudes
+        return Responses.create(rows / rate)
+    column = frame[MASKED].to_numpy(dtype=float)
+    amplitudes = column[rows] - np.fmin.reduce(column, initial=np.inf)  # undoes any baseline correction
+    return Responses.create(rows / rate, amplitudes).select(amplitudes > 0)
+
+
+def _info_from_frame(frame: pd.DataFrame, rate: float) -> dict[str, Floats]:
+    """Rebuild the SCR arrays of NeuroKit's info from the values that a frame stores at each peak."""
     peaks = marks_of(frame, "SCR_Peaks")
-    listed = {name: frame[name].to_numpy()[peaks] for name in frame.columns if str(name).startswith("SCR_")}
-    return listed | {"SCR_Peaks": peaks, "SCR_Onsets": np.rint(peaks - listed["SCR_RiseTime"] * rate)}
+    info = {name: frame[name].to_numpy()[peaks] for name in frame.columns if str(name).startswith("SCR_")}
+    return info | {"SCR_Peaks": peaks, "SCR_Onsets": np.rint(peaks - info["SCR_RiseTime"] * rate)}
 
 
-def _listed(info: Mapping[str, Any], rate: float) -> Floats:
+def _scrs_from_info(info: Mapping[str, Any], rate: float) -> Responses:
+    """Read the SCRs from NeuroKit's info, which counts in samples. Those without onset or amplitude are skipped."""
     unknown = np.full(len(info["SCR_Amplitude"]), np.nan)
-    interval = [info.get(name, unknown) for name in ("SCR_AmplitudeLow", "SCR_AmplitudeHigh")]
-    onsets, peaks = (np.asarray(info.get(name, unknown)) / rate for name in ("SCR_Onsets", "SCR_Peaks"))
-    scrs = np.column_stack([onsets, info["SCR_Amplitude"], *interval, peaks])
-    return scrs[np.isfinite(scrs[:, :2]).all(axis=1)]
+    scrs = Responses.create(
+        onset=np.asarray(info.get("SCR_Onsets", unknown)) / rate,
+        amplitude=info["SCR_Amplitude"],
+        peak=np.asarray(info.get("SCR_Peaks", unknown)) / rate,
+        amplitude_low=info.get("SCR_AmplitudeLow"),
+        amplitude_high=info.get("SCR_AmplitudeHigh"),
+    )
+    return scrs.select(np.isfinite(scrs.onset) & np.isfinite(scrs.amplitude))
 
 
-def within(rows: Floats, start: float, stop: float) -> Floats:
-    """Return the rows whose first column, a time, lies in a closed window."""
-    return rows[np.searchsorted(rows[:, 0], start - TOLERANCE) : np.searchsorted(rows[:, 0], stop + TOLERANCE)]
+def limit_without_responses(recording: Scorable) -> Limit:
+    """Return the detection limit that noise and movement alone would give.
+
+    Only this limit may decide which time is left out. The full limit rises after each response, so using it would
+    leave out the time with the most responses and bias the rates.
+    """
+    if recording.noise_limit.times.size == recording.limit.times.size:
+        return recording.noise_limit
+    warn("This result is of version 0.4, whose limit rises with each response. Decompose the signal again.")
+    return recording.limit._replace(values=minimum_filter1d(recording.limit.values, _LIMIT_RECOVERY_POINTS))
 
 
 def check_window(window: Any, name: str = "window") -> tuple[float, float]:
-    """Return a checked (start, stop) in seconds."""
+    """Return a window as (start, stop) in s, or raise a ValueError that calls it `name`."""
     edges = np.asarray(window, dtype=float)
     is_pair = edges.shape == (2,) and np.isfinite(edges).all()
     if not is_pair or edges[0] >= edges[1]:
@@ -263,19 +410,11 @@ def check_window(window: Any, name: str = "window") -> tuple[float, float]:
     return float(edges[0]), float(edges[1])
 
 
-def limit_without_responses(recording: Scorable) -> Limit:
-    """Return what noise and movement alone make the limit. Only this may leave time out, or rates would be biased."""
-    if recording.noise_limit.times.size == recording.limit.times.size:
-        return recording.noise_limit
-    warn("This result is of version 0.4, whose limit rises with each response. Decompose the signal again.")
-    return recording.limit._replace(values=minimum_filter1d(recording.limit.values, _RECOVERED))
-
-
 def check_max_limit(max_limit: float | None, recording: Scorable | None = None) -> float:
     """Return the highest detection limit in µS that scores may have; infinite if none is set."""
     if max_limit is None:
         return np.inf
-    if recording is not None and recording.seen.any() and not recording.limit.times.size:
+    if recording is not None and recording.usable.any() and not recording.limit.times.size:
         raise ValueError(
             "max_limit needs a detection limit, which only this package's methods give, from version 0.4 on. "
             "Decompose the signal again, with method='ospeda' or 'ospeda_adaptive'."

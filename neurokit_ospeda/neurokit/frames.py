@@ -1,4 +1,7 @@
-"""NeuroKit's columns and info keys."""
+"""Conversion of our results to NeuroKit's output: a frame with a row per sample, and an info with arrays per SCR.
+
+`analysis.source` defines the columns that we add, and reads them back.
+"""
 
 import copy
 from typing import Any
@@ -7,15 +10,19 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.missing import unscorable_samples
-from ..analysis.source import DOUBTFUL, JOIN, LEFT_OUT, MASKED, QUALITY, UNSCORABLE, joins_of, timeline_of
+from ..analysis.source import DOUBTFUL, JOIN, LEFT_OUT, MASKED, QUALITY, UNSCORABLE, joins_of, scorable_without_signals
 from ..core.components import Components
 from ..core.options import Options
 from ..core.result import Decomposition
 
-PARTS = ["EDA_Tonic", "EDA_Phasic", "EDA_Residual"]  # they sum to the signal
-_MARKERS = ("SCR_Onsets", "SCR_Peaks", "SCR_Recovery")
-# Each column, in NeuroKit's order, and the marker on whose sample its value stands.
-_COLUMNS = {
+# These columns sum to the signal.
+PARTS = ["EDA_Tonic", "EDA_Phasic", "EDA_Residual"]
+
+# These columns are 1 at an event and 0 elsewhere. In the info, the same keys hold sample numbers.
+_MARKER_COLUMNS = ("SCR_Onsets", "SCR_Peaks", "SCR_Recovery")
+
+# Every SCR column in NeuroKit's order, with the marker at whose sample its value is stored.
+_MARKER_OF_COLUMN = {
     "SCR_Onsets": "SCR_Onsets",
     "SCR_Peaks": "SCR_Peaks",
     "SCR_Height": "SCR_Peaks",
@@ -26,13 +33,15 @@ _COLUMNS = {
     "SCR_AmplitudeLow": "SCR_Peaks",
     "SCR_AmplitudeHigh": "SCR_Peaks",
 }
-_INTERVAL = {"SCR_AmplitudeLow": "amplitude_low", "SCR_AmplitudeHigh": "amplitude_high"}  # with scoring="model"
+
+# The interval of the amplitude, which only scoring="model" gives, with its columns in our SCR table.
+_INTERVAL_COLUMNS = {"SCR_AmplitudeLow": "amplitude_low", "SCR_AmplitudeHigh": "amplitude_high"}
 
 
 class Info(dict[str, Any]):
     """NeuroKit's info, with the whole `Decomposition` as the attribute ``result``.
 
-    An attribute and not a key, because scripts turn the info into a table with a row per SCR.
+    It is an attribute and not a key, because scripts turn the info into a table with a row per SCR.
     """
 
     result: Decomposition
@@ -43,7 +52,7 @@ class Info(dict[str, Any]):
 
 
 def component_columns(result: Decomposition | Components, options: Options) -> dict[str, np.ndarray]:
-    """Return the decomposition under NeuroKit's names."""
+    """Return the components under NeuroKit's column names, and the quality if the options can invalidate samples."""
     columns = {
         "EDA_Tonic": result.tonic,
         "EDA_Phasic": result.phasic,
@@ -56,28 +65,46 @@ def component_columns(result: Decomposition | Components, options: Options) -> d
 
 
 def validity_columns(result: Decomposition, smallest: float = 0) -> dict[str, np.ndarray]:
-    """Return columns for whatever the scores leave out, so that a copy, an epoch or a saved frame keeps it.
+    """Return the columns that record what the scores leave out.
 
-    Trials count no doubtful rise under `smallest` µS.
+    With them, a copy, an epoch or a saved frame is scored in the same way as the result itself.
+
+    Parameters
+    ----------
+    result : Decomposition
+        The result that the frame describes.
+    smallest : float
+        Doubtful rises below this amplitude, in µS, are marked but do not count in trials.
+
+    Returns
+    -------
+    dict of ndarray, each of shape (n_samples,)
+        The same columns as `nothing_left_out`.
     """
     rate = result.sampling_rate
     columns = nothing_left_out(result.eda.size)
-    timeline = timeline_of(result)
     if not result.scored.all():
         columns[QUALITY] = result.scored.astype(np.float64)
-    left_out = ~timeline.seen if timeline.unsettled is None else ~timeline.seen | timeline.unsettled
-    for name, mask in ((LEFT_OUT, left_out), (UNSCORABLE, unscorable_samples(timeline))):
+
+    # Store two masks as cumulative seconds. The zeros before the first marked sample need not be written.
+    recording = scorable_without_signals(result)
+    left_out = ~recording.usable
+    if recording.unsettled is not None:
+        left_out |= recording.unsettled
+    for name, mask in ((LEFT_OUT, left_out), (UNSCORABLE, unscorable_samples(recording))):
         if mask.any():
             first = int(mask.argmax())
             columns[name][first:] = np.cumsum(mask[first:]) / rate
-    smallest = max(smallest, result.smallest_doubtful)
+
+    # Mark every doubtful rise, but store the amplitude only of those that count.
+    doubtful_rows = np.rint(np.array(result.doubtful) * rate).astype(np.intp)
     amplitudes = np.array(result.doubtful_amplitudes)
-    for name, times, values in (
-        (DOUBTFUL, np.array(result.doubtful), 1),
-        (MASKED, np.array(result.doubtful), np.where(amplitudes >= smallest, amplitudes, 0)),
-        (JOIN, joins_of(result), 1),
-    ):
-        columns[name].put(np.rint(times * rate).astype(np.intp), values, mode="clip")
+    is_counted = amplitudes >= max(smallest, result.smallest_doubtful)
+    columns[DOUBTFUL].put(doubtful_rows, 1, mode="clip")
+    columns[MASKED].put(doubtful_rows, np.where(is_counted, amplitudes, 0), mode="clip")
+
+    join_rows = np.rint(joins_of(result) * rate).astype(np.intp)
+    columns[JOIN].put(join_rows, 1, mode="clip")
     return columns
 
 
@@ -94,7 +121,7 @@ def nothing_left_out(length: int) -> dict[str, np.ndarray]:
 
 
 def scr_info(scrs: pd.DataFrame, rate: float) -> dict[str, np.ndarray]:
-    """Return an SCR table as NeuroKit's info arrays."""
+    """Return an SCR table as NeuroKit's info arrays. Onsets, peaks and recoveries become sample numbers."""
 
     def copied(column: str) -> np.ndarray:
         return scrs[column].to_numpy(copy=True)
@@ -102,26 +129,34 @@ def scr_info(scrs: pd.DataFrame, rate: float) -> dict[str, np.ndarray]:
     def in_samples(column: str) -> np.ndarray:
         return np.rint(scrs[column].to_numpy() * rate)
 
-    interval = {name: copied(column) for name, column in _INTERVAL.items() if column in scrs}
+    interval = {name: copied(column) for name, column in _INTERVAL_COLUMNS.items() if column in scrs}
     return {
         "SCR_Onsets": in_samples("onset").astype(np.int64),
         "SCR_Peaks": in_samples("peak").astype(np.int64),
         "SCR_Height": copied("height"),
         "SCR_Amplitude": copied("amplitude"),
         "SCR_RiseTime": copied("rise_time"),
-        "SCR_Recovery": in_samples("recovery"),
+        "SCR_Recovery": in_samples("recovery"),  # float, because it is NaN if the response does not recover
         "SCR_RecoveryTime": copied("recovery_time"),
         **interval,
     }
 
 
 def scr_columns(info: dict[str, np.ndarray], length: int) -> dict[str, np.ndarray]:
-    """Spread the info arrays over the samples. NeuroKit's own helper misplaces values after a NaN."""
-    columns = {}
-    for name, marker in (pair for pair in _COLUMNS.items() if pair[0] in info):
+    """Convert the info arrays to columns of `length` samples, which are 0 except at each SCR's markers.
+
+    NeuroKit's own function for this is not used, because it misplaces the values that follow a NaN.
+    """
+    columns: dict[str, np.ndarray] = {}
+    for name, marker in _MARKER_OF_COLUMN.items():
+        if name not in info:
+            continue
         known = np.isfinite(info[marker])
-        column = np.zeros(length, dtype=np.int64 if name in _MARKERS else np.float64)
         rows = info[marker][known].astype(int)
-        column[rows] = 1 if name in _MARKERS else info[name][known]
-        columns[name] = column
+        if name in _MARKER_COLUMNS:
+            columns[name] = np.zeros(length, dtype=np.int64)
+            columns[name][rows] = 1
+        else:
+            columns[name] = np.zeros(length, dtype=np.float64)
+            columns[name][rows] = info[name][known]
     return columns

@@ -11,13 +11,14 @@ import neurokit_ospeda as osp
 from neurokit_ospeda.analysis import intervals
 from neurokit_ospeda.analysis.missing import unscorable_samples
 from neurokit_ospeda.analysis.plots import envelope
-from neurokit_ospeda.analysis.source import check_window, marks_of, of_frame
+from neurokit_ospeda.analysis.responses import Responses
+from neurokit_ospeda.analysis.source import check_window, marks_of, scorable_from_frame
 from neurokit_ospeda.analysis.trials import _score_trial, cut_trials, score_window, with_doubtful_rises, without_clashes
 from neurokit_ospeda.core.scrs.limit import Limit
 
 from .made import RATE, recording
 
-NO_SCRS = np.empty((0, 5))
+NO_SCRS = Responses.create()
 
 
 def score(made, start=11, stop=15, response="first"):
@@ -26,15 +27,15 @@ def score(made, start=11, stop=15, response="first"):
 
 @pytest.mark.parametrize(("onset", "count"), [(10.99, 0), (11 - 1e-9, 1), (15, 1), (15 + 1e-9, 1), (15.01, 0)])
 def test_both_edges_belong_to_the_window(onset, count):
-    assert score(recording(scrs=[(onset, 1, onset + 2)]))["n_scrs"] == count
+    assert score(recording(scrs=[(onset, 1, onset + 2)])).n_scrs == count
 
 
 @pytest.mark.parametrize(("time", "response", "magnitude"), [
     (10.5, "first", 0.5), (12, "first", 0.7), (14, "first", 0.5), (14, "largest", 0.7), (15.5, "largest", 0.5),
 ])  # fmt: skip
 def test_a_doubtful_rise_counts_like_any_response(time, response, magnitude):
-    made = recording(scrs=[(13, 0.5, 14)], doubtful=[[time, 0.7]])
-    assert score(made, response=response)["magnitude"] == magnitude
+    made = recording(scrs=[(13, 0.5, 14)], doubtful=Responses.create([time], [0.7]))
+    assert score(made, response=response).magnitude == magnitude
 
 
 @pytest.mark.parametrize(("gap", "reason"), [
@@ -43,12 +44,12 @@ def test_a_doubtful_rise_counts_like_any_response(time, response, magnitude):
 ])  # fmt: skip
 @pytest.mark.parametrize("scrs", [[], [(12, 1, 13)]])
 def test_a_gap_near_the_window_costs_the_trial_whatever_it_holds(gap, reason, scrs):
-    assert score(recording(gaps=[gap], scrs=scrs))["reason"] == reason
+    assert score(recording(gaps=[gap], scrs=scrs)).reason == reason
 
 
 def test_the_end_of_an_epoch_hides_no_peak():
     made = recording()
-    assert [score(replace(made, goes_on=each), 55, 60)["reason"] for each in (False, True)] == ["peak hidden", ""]
+    assert [score(replace(made, is_epoch=each), 55, 60).reason for each in (False, True)] == ["peak hidden", ""]
 
 
 @pytest.mark.parametrize(("start", "stop", "fields", "reason"), [
@@ -58,26 +59,26 @@ def test_the_end_of_an_epoch_hides_no_peak():
     (11, 15, {"joins": [11]}, "join"),
     (21, 25, {"gaps": [(5, 11)], "joins": [8, 23]}, "join"),
 ])  # fmt: skip
-def test_a_window_lies_within_one_stretch(start, stop, fields, reason):
-    assert score(recording(**fields), start, stop)["reason"] == reason
+def test_a_window_lies_within_one_continuous_span(start, stop, fields, reason):
+    assert score(recording(**fields), start, stop).reason == reason
 
 
-def test_joins_split_only_what_was_seen_on_both_sides():
-    starts, stops = recording(gaps=[(10, 20)], joins=[0, 10, 15, 20, 20.05, 30, 60]).stretches
+def test_joins_split_only_what_is_usable_on_both_sides():
+    starts, stops = recording(gaps=[(10, 20)], joins=[0, 10, 15, 20, 20.05, 30, 60]).continuous_spans
     assert (starts / RATE).tolist() == [0, 20, 20.05, 30] and (stops / RATE).tolist() == [10, 20.05, 30, 60]
 
 
 def test_scores_of_a_ramp():
-    made = recording([(0, 0), (30, 3)], impulses=np.array([[5.9, 9], [6.1, 0.2], [10.5, 8], [12, 0.3]]))
-    scores = _score_trial(made, unscorable_samples(made), 10, (1, 5), "first", noisy=False)
+    made = recording([(0, 0), (30, 3)], impulses=Responses.create([5.9, 6.1, 10.5, 12], [9, 0.2, 8, 0.3]))
+    scores = _score_trial(made, unscorable_samples(made), 10, (1, 5), "first", too_noisy=False)
     expected = {"rise": 0.4, "peak_minus_baseline": 0.5525, "tonic": 9.475, "driver_integral": 4, "impulse": 0.3}
-    assert {name: scores[name] for name in expected} == pytest.approx(expected)
-    assert scores["impulse_before"] == 0.2
+    assert {name: getattr(scores, name) for name in expected} == pytest.approx(expected)
+    assert scores.impulse_before == 0.2
 
 
 def test_rise_is_read_under_a_gaussian_of_a_quarter_of_a_second():
     spike = recording([(12.95, 0), (13, 1), (13.05, 0)])
-    assert score(spike)["rise"] == pytest.approx(0.05 / (0.25 * np.sqrt(2 * np.pi)), rel=1e-3)
+    assert score(spike).rise == pytest.approx(0.05 / (0.25 * np.sqrt(2 * np.pi)), rel=1e-3)
 
 
 def test_a_logs_column_gives_way_to_ours_and_to_its_own_others():
@@ -96,20 +97,20 @@ def test_a_trial_whose_baseline_is_broken_is_not_drawn(textbook):
     assert len(cut_trials(result, [1, 18, 48], np.arange(-2, 8.0))["All"]) == 1
 
 
-@pytest.mark.parametrize(("quality", "label", "seen"), [
+@pytest.mark.parametrize(("quality", "label", "usable"), [
     ([1, 0, 1], False, [1, 0, 1]), ([0, 0, 0], False, [0, 0, 0]), ([1, 0, 1], True, [1, 0, 1]),
     ([0.3, -0.7, 0.3], True, [1, 0, 1]), ([1e-17, 0, 0], True, [1, 1, 1]),
 ])  # fmt: skip
-def test_quality_is_read_through_a_baseline_correction(quality, label, seen):
+def test_quality_is_read_through_a_baseline_correction(quality, label, usable):
     frame = pd.DataFrame({"EDA_Tonic": 5.0, "EDA_Phasic": [0, 0, 1.0], "EDA_Quality": quality})
-    made = of_frame(frame.assign(Label="1") if label else frame, 1, NO_SCRS)
-    assert made.seen.tolist() == seen and made.signals["eda"][-1] == 6
+    made = scorable_from_frame(frame.assign(Label="1") if label else frame, 1, NO_SCRS)
+    assert made.usable.tolist() == usable and made.signals["eda"][-1] == 6
 
 
 def test_a_frames_marks_are_times():
     frame = pd.DataFrame({"EDA_Phasic": 0.0, "EDA_Join": [0, 0, 1, 0], "SCR_Doubtful": [-0.2, 0.8, -0.2 + 1e-15, -0.2]})
-    made = of_frame(frame, 2, NO_SCRS)
-    assert made.joins.tolist() == [1] and made.doubtful[:, 0].tolist() == [0.5] and not marks_of(frame, "absent").size
+    made = scorable_from_frame(frame, 2, NO_SCRS)
+    assert made.joins.tolist() == [1] and made.doubtful.onset.tolist() == [0.5] and not marks_of(frame, "absent").size
 
 
 def test_frames_and_infos(textbook):
@@ -158,9 +159,9 @@ def test_a_limit_is_read_at_the_times_of_valid_samples():
     limit = Limit(np.arange(60.0), values, values > 0.1)
     made = recording(gaps=[(25, 55)], scrs=[(10, 1, 12), (57, 1, 59)], limit=limit, noise_limit=limit)
     assert intervals._median_limits(made, np.array([[0, 60]])).tolist() == [0.01]
-    assert intervals._below(made, 0.1).scrs[:, 0].tolist() == [10]
+    assert intervals._restrict_to_limit(made, 0.1).scrs.onset.tolist() == [10]
 
 
-def test_a_thinned_trace_keeps_each_columns_extremes_in_their_order():
+def test_a_thinned_signal_keeps_each_columns_extremes_in_their_order():
     times, values = envelope(np.array([0, 1, 2, 3, 9, 5, 4, -1.0]), 2, columns=2)
     assert times.tolist() == [0, 1, 2, 3] and values.tolist() == [0, 3, 9, -1]
