@@ -1,7 +1,8 @@
-"""A log's onsets on a recording's clock, by the pulses that the recording holds.
+"""Synchronisation of a stimulus log with a recording, by the pulses that the recording holds.
 
-Every onset ends at its own pulse, or between neighbours that are at theirs with no step between them. Otherwise it has
-no time. The best pairing (see `matching`) is refused if chance could fit as well, or if a rival nearly does.
+`matching` finds the best pairing of onsets with pulses, and defines the terms shift, link and step. This module decides
+whether that pairing can be trusted, and converts it to times. An onset gets a time only if it has its own pulse, or
+lies between two paired onsets with no step between them. `find_alignment` lists the stages.
 """
 
 from typing import NamedTuple
@@ -12,30 +13,70 @@ from scipy.stats import binom
 
 from ..core.arrays import Bools, Floats, Ints, distance_to_nearest
 from ..core.messages import option, warn
-from .codes import code_odds, of_every_trial
-from .matching import TOLERANCE, Clocks, Pairing, best_pairing, learn_clocks, nearest, scores_through
+from .codes import code_odds, is_common_to_all_trials
+from .matching import TOLERANCE, Clocks, Pairing, best_pairing, fit_clocks, max_marginals, nearest
 
-_MARGIN = 4.6  # log odds, 100 to 1, by which a pair must beat every rival
-_LEAST_SHARE = 0.6  # of the onsets or the pulses, whichever are fewer, that must be paired; and of those, for sure
-_RIVAL_SHARE = 0.6  # of the best pairing's links. With as many, other pulses may be the stimuli, some of them lost
-_KINDS = 4  # of pulse that a trial may have, such as fixation, stimulus, response and offset
-_CHANCE = 0.01  # pairings this good that unrelated times may be expected to give
-_FINEST = 0.005  # s; errors below this are equally good
-_SMOOTH = 0.5  # s within which the log's intervals count as alike, to estimate how many are alike more closely
-_FRAMES = 0.1  # s by which the intervals of an even log may differ
-_EVEN = 0.7  # share of the pairs of a log's intervals that are alike, from which it has no pattern to go by
-_PER_STEP = 5  # pairs that such a log must have for each step
+# A pair is unambiguous if every alternative to it scores worse by these log odds. They were chosen as 100 to 1.
+_MIN_LOG_ODDS_MARGIN = 4.6
+
+# At least this share of the onsets or the pulses, whichever are fewer, must be paired. The same share of the pairs must
+# be unambiguous. The value was tuned.
+_MIN_PAIRED_SHARE = 0.6
+
+# Another pairing competes with the best one if it has this share of its links. Its pulses may then be the true
+# stimuli, some of which were lost. The value was tuned.
+_COMPETING_LINK_SHARE = 0.6
+
+# A trial is assumed to have at most this many kinds of pulse, such as fixation, stimulus, response and offset.
+_MAX_PULSE_KINDS = 4
+
+# For each kind of pulse, at most this many pairings are tried that are displaced by whole trials. The value was chosen.
+_MAX_DISPLACED_PAIRINGS = 4
+
+# A message lists at most this many codes of a pairing.
+_MAX_CODES_SHOWN = 4
+
+# A pairing is significant if unrelated times are expected to give fewer than this many equally good ones (its E-value).
+# The value was chosen.
+_MAX_E_VALUE = 0.01
+
+# The timing error of a pairing is measured by this quantile, so that a few late pulses do not count. It was chosen.
+_ERROR_QUANTILE = 0.9
+
+# Timing errors below this many seconds count as equally good. The value was chosen.
+_MIN_ERROR = 0.005
+
+# The density of the differences between a log's intervals near 0 is estimated from those below this many seconds. The
+# value was chosen.
+_DENSITY_BANDWIDTH = 0.5
+
+# Two intervals of a log count as equal if they differ by at most this many seconds. The value was chosen as a few
+# frames of a screen.
+_EQUAL_INTERVAL_TOLERANCE = 0.1
+
+# A log counts as evenly spaced if more than this share of all pairs of its intervals are equal. The value was tuned.
+_EVEN_SPACING_SHARE = 0.7
+
+# An evenly spaced log must have at least this many pairs for each step. The value was tuned.
+_MIN_PAIRS_PER_STEP = 5
+
+
+class Step(NamedTuple):
+    """A sudden change of the shift between the two clocks."""
+
+    time: float  # of the first pulse after it, in s
+    size: float  # s
 
 
 class Alignment(NamedTuple):
     """A log's onsets, matched to pulses. The arrays follow the log's rows."""
 
-    onsets: Floats  # s on the recording's clock; NaN if nothing vouches for the time
-    guesses: Floats  # s; where the nearest pairs put each, whether or not they vouch for it
-    pulses: Ints  # the number of each one's own pulse, as they were given; -1 without one
+    onsets: Floats  # s on the recording's clock; NaN if the pulses do not confirm the time
+    guesses: Floats  # s; the time that the nearest pairs suggest, whether it is confirmed or not
+    pulses: Ints  # the index of each onset's own pulse, in the order in which they were given; -1 without one
     offset: float  # s to add to the log's first onset
     drift: float  # s that the recording's clock gains per s
-    steps: list[tuple[float, float]]  # the first pulse after each step between the clocks, and the step; in s
+    steps: list[Step]
 
 
 class AlignmentError(ValueError):
@@ -77,17 +118,26 @@ def align_events(log_onsets: ArrayLike, pulses: ArrayLike) -> Floats:
     >>> osp.align_events([0, 13, 31, 42, 60], [5, 100, 113, 131, 142, 160]).tolist()
     [100.0, 113.0, 131.0, 142.0, 160.0]
     """
-    found, marks = find_alignment(log_onsets, pulses), _times(pulses, "pulses")
-    onsets, unplaced = found.onsets, np.isnan(found.onsets) & np.isfinite(found.guesses)
-    if not unplaced.any():
+    alignment = find_alignment(log_onsets, pulses)
+    onsets = alignment.onsets
+    guesses = alignment.guesses
+    unconfirmed = np.isnan(onsets) & np.isfinite(guesses)
+    if not unconfirmed.any():
         return onsets
-    for end, beyond in ((np.nanmin(onsets), np.less), (np.nanmax(onsets), np.greater)):
-        if not found.steps and not beyond(marks[np.abs(marks - end) > TOLERANCE], end).any():
-            onsets = np.where(beyond(found.guesses, end), found.guesses, onsets)
-    lost = int(np.isnan(onsets[unplaced]).sum())
+
+    # Extrapolate at either end, unless there is a sign of a pause: a step anywhere, or a pulse left over at that end.
+    if not alignment.steps:
+        pulse_times = _as_times(pulses, "pulses")
+        first = np.nanmin(onsets)
+        last = np.nanmax(onsets)
+        if not np.any(first - pulse_times > TOLERANCE):
+            onsets = np.where(guesses < first, guesses, onsets)
+        if not np.any(pulse_times - last > TOLERANCE):
+            onsets = np.where(guesses > last, guesses, onsets)
+    n_lost = int(np.isnan(onsets[unconfirmed]).sum())
     warn(
-        f"No pulses on both sides vouch for {unplaced.sum()} of the onsets. {lost} of those are NaN. Any others were "
-        "extrapolated, which is wrong if the recording paused there."
+        f"No pulses on both sides confirm {unconfirmed.sum()} of the onsets. {n_lost} of those are NaN. Any others "
+        "were extrapolated, which is wrong if the recording paused there."
     )
     return onsets
 
@@ -95,184 +145,302 @@ def align_events(log_onsets: ArrayLike, pulses: ArrayLike) -> Floats:
 def find_alignment(
     log_onsets: ArrayLike, pulses: ArrayLike, conditions: ArrayLike | None = None, codes: ArrayLike | None = None
 ) -> Alignment:
-    """Return the one good alignment. The onsets' `conditions` and the pulses' `codes` may help to choose it."""
-    given = _times(log_onsets, "log_onsets")
-    (onsets, rows), (marks, numbers) = _distinct(given), _distinct(_times(pulses, "pulses"))
-    if not (onsets.size and marks.size):
-        raise AlignmentError(f"There are {onsets.size} onsets and {marks.size} pulses, so they cannot be aligned.")
-    odds = np.zeros((onsets.size, marks.size))
-    clocks = learn_clocks(onsets, marks, odds)
-    labels = np.zeros(marks.size) if codes is None else np.asarray(codes)[numbers]
-    if conditions is not None and len(set(labels)) > 1:
-        odds = _by_codes(onsets, marks, np.asarray(conditions)[rows], labels, clocks)
-        usable = np.isfinite(odds).any(axis=0)
-        marks, numbers, labels, odds = marks[usable], numbers[usable], labels[usable], odds[:, usable]
-        clocks = learn_clocks(onsets, marks, odds)
+    """Align a log with a recording's pulses, provided that exactly one alignment fits.
 
-    pairing = _sure_pairing(onsets, marks, odds, clocks, labels)
-    guesses, vouched = _between_pairs(onsets, pairing)
-    own = np.full(onsets.size, -1)
-    own[pairing.onsets] = numbers[pairing.pulses]
-    steps = np.column_stack([marks[pairing.pulses[1:]], pairing.errors])[~pairing.linked]
-    place, known = nearest(np.nan_to_num(given), onsets), np.isfinite(given)
+    1. Estimate the drift and the jitter of the clocks (`matching.fit_clocks`).
+    2. If the pulses have different codes, derive log odds for each pair from them (`codes.code_odds`).
+    3. Find the best pairing by the Viterbi algorithm, and test that it is significant and unambiguous.
+    4. Place the onsets without a pulse by linear interpolation of the shift.
+
+    Parameters
+    ----------
+    log_onsets : array-like, shape (n_onsets,)
+        Times in s on the log's clock. They may be unordered, repeated or NaN.
+    pulses : array-like, shape (n_pulses,)
+        Times in s on the recording's clock, likewise.
+    conditions : array-like, shape (n_onsets,), optional
+        The condition of each onset.
+    codes : array-like, shape (n_pulses,), optional
+        The code of each pulse. With `conditions`, they may decide between alignments that fit equally well in time.
+
+    Returns
+    -------
+    Alignment
+
+    Raises
+    ------
+    AlignmentError
+        If no alignment is significant, or several are nearly equally good.
+    """
+    log_times = _as_times(log_onsets, "log_onsets")
+    onsets, log_rows = _unique_finite(log_times)
+    pulse_times, pulse_numbers = _unique_finite(_as_times(pulses, "pulses"))
+    if onsets.size == 0 or pulse_times.size == 0:
+        raise AlignmentError(
+            f"There are {onsets.size} onsets and {pulse_times.size} pulses, so they cannot be aligned."
+        )
+
+    # 1. Estimate the clocks from the times alone.
+    odds = np.zeros((onsets.size, pulse_times.size))
+    clocks = fit_clocks(onsets, pulse_times, odds)
+
+    # 2. Use the codes, drop the pulses that they rule out, and estimate the clocks again.
+    pulse_codes = np.zeros(pulse_times.size) if codes is None else np.asarray(codes)[pulse_numbers]
+    if conditions is not None and len(set(pulse_codes)) > 1:
+        odds = _odds_from_codes(onsets, pulse_times, np.asarray(conditions)[log_rows], pulse_codes, clocks)
+        may_be_stimulus = np.isfinite(odds).any(axis=0)
+        pulse_times = pulse_times[may_be_stimulus]
+        pulse_numbers = pulse_numbers[may_be_stimulus]
+        pulse_codes = pulse_codes[may_be_stimulus]
+        odds = odds[:, may_be_stimulus]
+        clocks = fit_clocks(onsets, pulse_times, odds)
+
+    # 3. Pair the onsets with the pulses.
+    pairing = _validated_pairing(onsets, pulse_times, odds, clocks, pulse_codes)
+    own_pulses = np.full(onsets.size, -1)
+    own_pulses[pairing.onset_indices] = pulse_numbers[pairing.pulse_indices]
+    is_step = ~pairing.linked
+    step_times = pulse_times[pairing.pulse_indices[1:]][is_step]
+    steps = [Step(float(time), float(size)) for time, size in zip(step_times, pairing.errors[is_step], strict=True)]
+
+    # 4. Interpolate the shift between the pairs, and continue it with the drift beyond the first and the last. An
+    # onset is confirmed if it is paired itself, or if the pairs on its two sides form a link.
+    time_outside = onsets - np.clip(onsets, pairing.times[0], pairing.times[-1])
+    guesses = onsets + np.interp(onsets, pairing.times, pairing.shifts) + pairing.clocks.drift * time_outside
+    is_link_before_pair = np.concatenate([[False], pairing.linked, [False]])
+    is_confirmed = is_link_before_pair[pairing.times.searchsorted(onsets)] | np.isin(onsets, pairing.times)
+
+    # Return to the rows of the log.
+    has_time = np.isfinite(log_times)
+    index = nearest(np.nan_to_num(log_times), onsets)
     return Alignment(
-        onsets=np.where(known & vouched[place], guesses[place], np.nan),
-        guesses=np.where(known, guesses[place], np.nan),
-        pulses=np.where(known, own[place], -1),
+        onsets=np.where(has_time & is_confirmed[index], guesses[index], np.nan),
+        guesses=np.where(has_time, guesses[index], np.nan),
+        pulses=np.where(has_time, own_pulses[index], -1),
         offset=_first_offset(pairing, onsets[0]),
         drift=clocks.drift,
-        steps=[(time, size) for time, size in steps.tolist()],
+        steps=steps,
     )
 
 
-def _times(values: ArrayLike, name: str) -> Floats:
+def _as_times(values: ArrayLike, name: str) -> Floats:
+    """Return the values as a one-dimensional array, or raise a ValueError that calls them `name`."""
     times = np.atleast_1d(np.asarray(values, dtype=float))
     if times.ndim != 1:
         raise ValueError(f"{name} must be one time each, in seconds, got shape {times.shape}.")
     return times
 
 
-def _distinct(times: Floats) -> tuple[Floats, Ints]:
-    """Return the known times in order, each once, and where they first stood."""
-    distinct, places = np.unique(times, return_index=True)
-    return distinct[np.isfinite(distinct)], places[np.isfinite(distinct)]
+def _unique_finite(times: Floats) -> tuple[Floats, Ints]:
+    """Return the finite times in order and without repeats, and the index at which each first occurs."""
+    unique, indices = np.unique(times, return_index=True)
+    is_finite = np.isfinite(unique)
+    return unique[is_finite], indices[is_finite]
 
 
-def _by_codes(onsets: Floats, pulses: Floats, conditions: np.ndarray, codes: np.ndarray, clocks: Clocks) -> Floats:
-    """Return the `code_odds` of each pair. Codes that may name the conditions are tried without the others first."""
-    neutral, common = np.zeros((onsets.size, pulses.size)), of_every_trial(conditions, codes)
-    if common.any() and not common.all():
-        odds = code_odds(_good_pairings(onsets, pulses, np.where(common, -np.inf, neutral), clocks), conditions, codes)
+def _odds_from_codes(
+    onsets: Floats, pulses: Floats, conditions: np.ndarray, codes: np.ndarray, clocks: Clocks
+) -> Floats:
+    """Return the log odds that the codes give to each pair; shape (n_onsets, n_pulses)."""
+    neutral = np.zeros((onsets.size, pulses.size))
+
+    # Pulses with a code common to all trials may fit in time as well as the stimuli do. So first try without them, and
+    # accept the result if the remaining codes identify the conditions.
+    is_common = is_common_to_all_trials(conditions, codes)
+    if is_common.any() and not is_common.all():
+        without_common = np.where(is_common, -np.inf, neutral)
+        odds = code_odds(_candidate_pairings(onsets, pulses, without_common, clocks), conditions, codes)
         if odds.max() > 0:
             return odds
-    return code_odds(_good_pairings(onsets, pulses, neutral, clocks), conditions, codes)
+    return code_odds(_candidate_pairings(onsets, pulses, neutral, clocks), conditions, codes)
 
 
-def _sure_pairing(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks, codes: np.ndarray) -> Pairing:
-    """Return those pairs of the best pairing that no rival disputes, or raise an error with the remedy."""
+def _candidate_pairings(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> list[Pairing]:
+    """Return the best pairing, followed by those that compete with it.
+
+    Suboptimal pairings are found by forbidding what the previous one used and pairing again, as in the Waterman-Eggert
+    method. Forbidding its pairs finds a pairing that is displaced by whole trials. Forbidding its pulses finds one with
+    another kind of pulse.
+    """
     best = best_pairing(onsets, pulses, odds, clocks)
-    counts, matches = f"Of {onsets.size} onsets and {pulses.size} pulses", best.onsets.size
-    if matches == onsets.size == pulses.size and best.linked.all() and _is_straight(best):
-        return best  # nothing is left over on either side
-    if not _beyond_chance(best, onsets, pulses):
+    pairings = [best]
+    for _ in range(_MAX_PULSE_KINDS):
+        other_kind_odds = _forbid_pulses(odds, pairings[-1], pulses)
+
+        displaced_odds = odds
+        for _ in range(_MAX_DISPLACED_PAIRINGS):
+            displaced_odds = _forbid_pairs(displaced_odds, pairings[-1], pulses)
+            displaced = best_pairing(onsets, pulses, displaced_odds, clocks)
+            if not _competes_with(displaced, best):
+                break
+            pairings.append(displaced)
+
+        other_kind = best_pairing(onsets, pulses, other_kind_odds, clocks)
+        if not _competes_with(other_kind, best):
+            break
+        pairings.append(other_kind)
+        odds = other_kind_odds
+    return pairings
+
+
+def _validated_pairing(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks, codes: np.ndarray) -> Pairing:
+    """Return the unambiguous pairs of the best pairing, or raise an `AlignmentError` that names the remedy."""
+    best = best_pairing(onsets, pulses, odds, clocks)
+    n_pairs = best.times.size
+    counts = f"Of {onsets.size} onsets and {pulses.size} pulses"
+
+    # If nothing is left over on either side and there is no step, no alternative needs to be considered.
+    if n_pairs == onsets.size == pulses.size and best.linked.all() and _has_linear_shifts(best):
+        return best
+
+    # Test 1: unrelated times must not be able to fit as well.
+    if not _is_significant(best, onsets, pulses):
+        longest_segment = int(np.bincount(best.segment_numbers).max())
         raise AlignmentError(
-            f"{counts}, at most {_longest_stretch(best)} match in a row, which may be chance. Check that the log "
+            f"{counts}, at most {longest_segment} match in a row, which may be chance. Check that the log "
             "belongs to this recording and that both count in seconds, or give the offset yourself."
         )
-    other_kind = best_pairing(onsets, pulses, _without_pulses(odds, best, pulses), clocks)
-    if _is_rival(other_kind, best):
-        kinds = [", ".join(sorted(set(map(str, codes[each.pulses])))[:_KINDS]) for each in (best, other_kind)]
-        remedy = "Keep only the pulses of the stimuli, or give the offset yourself."
-        if kinds[0] != kinds[1]:
+
+    # Test 2: the remaining pulses must not fit too, as they do if each trial has several.
+    other_kind = best_pairing(onsets, pulses, _forbid_pulses(odds, best, pulses), clocks)
+    if _competes_with(other_kind, best):
+        best_codes = _list_codes(codes[best.pulse_indices])
+        other_codes = _list_codes(codes[other_kind.pulse_indices])
+        if best_codes == other_codes:
+            remedy = "Keep only the pulses of the stimuli, or give the offset yourself."
+        else:
             remedy = (
-                f"Choose the stimuli's with {option('event_code')}: some have code {kinds[0]}, and some {kinds[1]}."
+                f"Choose the stimuli's with {option('event_code')}: "
+                f"some have code {best_codes}, and some {other_codes}."
             )
-        offsets = _offsets([best, other_kind], onsets)
+        offsets = _sorted_offsets([best, other_kind], onsets[0])
         raise AlignmentError(
             f"{counts}, trials seem to have several pulses, which match at the offsets {offsets[0]:.2f} s and "
             f"{offsets[1]:.2f} s. {remedy}",
             offsets,
         )
-    sure = _undisputed(best, scores_through(onsets, pulses, odds, clocks), pulses)
-    if sure.mean() < _LEAST_SHARE:
-        offsets = _offsets([best, best_pairing(onsets, pulses, _without_pairs(odds, best, pulses), clocks)], onsets)
+
+    # Test 3: most pairs must have no alternative that is nearly as good, as they have if the spacing is even.
+    keep = _unambiguous_pairs(best, max_marginals(onsets, pulses, odds, clocks), pulses)
+    if keep.mean() < _MIN_PAIRED_SHARE:
+        second_best = best_pairing(onsets, pulses, _forbid_pairs(odds, best, pulses), clocks)
+        offsets = _sorted_offsets([best, second_best], onsets[0])
         raise AlignmentError(
-            f"{counts}, {matches} match equally well at 2 offsets or more, such as {offsets[0]:.2f} s and "
+            f"{counts}, {n_pairs} match equally well at 2 offsets or more, such as {offsets[0]:.2f} s and "
             f"{offsets[1]:.2f} s. Leave out an onset that has no pulse, or give the offset yourself.",
             offsets,
         )
-    return Pairing(best.onsets[sure], best.pulses[sure], best.score, best.times[sure], best.shifts[sure], clocks)
+    return best._replace(
+        onset_indices=best.onset_indices[keep],
+        pulse_indices=best.pulse_indices[keep],
+        times=best.times[keep],
+        shifts=best.shifts[keep],
+    )
 
 
-def _good_pairings(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> list[Pairing]:
-    """Return the best pairing with each kind of pulse, and those that shift it by a trial or so and fit too."""
-    pairings = [best_pairing(onsets, pulses, odds, clocks)]
-    for _ in range(_KINDS):
-        left, odds = odds, _without_pulses(odds, pairings[-1], pulses)
-        for _ in range(_KINDS):
-            left = _without_pairs(left, pairings[-1], pulses)
-            if not _is_rival(shifted := best_pairing(onsets, pulses, left, clocks), pairings[0]):
-                break
-            pairings.append(shifted)
-        if not _is_rival(other_kind := best_pairing(onsets, pulses, odds, clocks), pairings[0]):
-            break
-        pairings.append(other_kind)
-    return pairings
+def _is_significant(pairing: Pairing, onsets: Floats, pulses: Floats) -> bool:
+    """Return whether a pairing is too good to arise between unrelated times.
+
+    This is a one-sided binomial test of the number of accurate links, with a Bonferroni correction for the number of
+    ways to place the log on the pulses. The product is the expected number of chance pairings that are as good, known
+    in sequence alignment as the E-value.
+    """
+    errors = np.abs(pairing.errors[pairing.linked])
+    n_pairs = pairing.times.size
+    n_possible = min(onsets.size, pulses.size)
+    n_steps = n_pairs - 1 - errors.size
+    if errors.size < 2 or n_pairs < _MIN_PAIRED_SHARE * n_possible or not _has_linear_shifts(pairing):
+        return False
+
+    # An evenly spaced log has no pattern that could be tested. We only require that it needs few steps.
+    intervals = np.diff(onsets)
+    differences = np.abs(intervals[:, None] - intervals)[np.triu_indices(intervals.size, 1)]
+    if np.mean(differences <= _EQUAL_INTERVAL_TOLERANCE) > _EVEN_SPACING_SHARE:
+        return n_steps * _MIN_PAIRS_PER_STEP <= n_pairs
+
+    # The probability of one chance link of this accuracy is the largest of three estimates: that a uniformly random
+    # pulse falls there; that two of the log's intervals agree so closely; and the same from a smoothed density, which
+    # matters if the log is too short to hold such intervals.
+    error = max(np.quantile(errors, _ERROR_QUANTILE, method="higher"), _MIN_ERROR)
+    p_random_pulse = 2 * error * pulses.size / np.ptp(pulses)
+    p_equal_intervals = np.mean(differences <= 2 * error)
+    p_smoothed = np.mean(differences <= _DENSITY_BANDWIDTH) * error / _DENSITY_BANDWIDTH
+    p_link = min(max(p_random_pulse, p_equal_intervals, p_smoothed), 1)
+
+    # A fitted drift can make any one link fit, so that link does not count.
+    n_fitted = 1 if pairing.clocks.drift != 0 else 0
+    n_successes = np.count_nonzero(errors <= error) - n_fitted
+    n_attempts = n_possible - 1 - n_fitted - n_steps
+    p_value = binom.sf(n_successes - 1, n_attempts, p_link)
+
+    # Each segment between steps could have been placed anywhere.
+    n_placements = float(onsets.size + pulses.size) ** (1 + n_steps)
+    return bool(n_placements * p_value < _MAX_E_VALUE)
 
 
-def _is_rival(other: Pairing, best: Pairing) -> bool:
-    return bool(other.linked.sum() >= max(_RIVAL_SHARE * best.linked.sum(), 1))
+def _has_linear_shifts(pairing: Pairing) -> bool:
+    """Return whether the shifts follow a straight line within each segment.
+
+    With another session's log whose intervals are merely similar, each link may fit, but the errors add up to a random
+    walk.
+    """
+    residuals = pairing.centred(pairing.shifts) - pairing.clocks.drift * pairing.centred(pairing.times)
+    return bool(np.quantile(np.abs(residuals), _ERROR_QUANTILE) <= TOLERANCE)
 
 
-def _without_pulses(odds: Floats, pairing: Pairing, pulses: Floats) -> Floats:
-    """Rule out a pairing's pulses, and the bounces beside them."""
-    return np.where(distance_to_nearest(pulses, pulses[pairing.pulses]) <= TOLERANCE, -np.inf, odds)
+def _unambiguous_pairs(pairing: Pairing, marginals: Floats, pulses: Floats) -> Bools:
+    """Return the mask of the pairs that are far better than any other use of their onset or their pulse.
+
+    `marginals` is the output of `matching.max_marginals`.
+    """
+    # The best score if the onset gets a pulse at another time.
+    with_other_pulse = np.where(_equivalent_pulses(pairing, pulses), -np.inf, marginals[pairing.onset_indices])
+    best_other_pulse = with_other_pulse.max(axis=1)
+
+    # The best score if the pulse gets another onset.
+    with_other_onset = marginals.copy()
+    with_other_onset[pairing.onset_indices, pairing.pulse_indices] = -np.inf
+    best_other_onset = with_other_onset.max(axis=0)[pairing.pulse_indices]
+    return np.maximum(best_other_pulse, best_other_onset) < pairing.score - _MIN_LOG_ODDS_MARGIN
 
 
-def _without_pairs(odds: Floats, pairing: Pairing, pulses: Floats) -> Floats:
+def _competes_with(other: Pairing, best: Pairing) -> bool:
+    """Return whether another pairing has enough links to be the true one instead of the best."""
+    return bool(other.linked.sum() >= max(_COMPETING_LINK_SHARE * best.linked.sum(), 1))
+
+
+def _equivalent_pulses(pairing: Pairing, pulses: Floats) -> Bools:
+    """Mark for each pair its own pulse, and any beside it, as from contact bounce; shape (n_pairs, n_pulses)."""
+    return np.abs(pulses - pulses[pairing.pulse_indices, None]) <= TOLERANCE
+
+
+def _forbid_pulses(odds: Floats, pairing: Pairing, pulses: Floats) -> Floats:
+    """Return odds under which no onset may use the pulses of a pairing, or those equivalent to them."""
+    is_used = distance_to_nearest(pulses, pulses[pairing.pulse_indices]) <= TOLERANCE
+    return np.where(is_used, -np.inf, odds)
+
+
+def _forbid_pairs(odds: Floats, pairing: Pairing, pulses: Floats) -> Floats:
+    """Return odds under which no onset may keep the pulse that a pairing gives it, or take an equivalent one."""
+    rows = pairing.onset_indices
     odds = odds.copy()
-    odds[pairing.onsets] = np.where(_are_its_own(pairing, pulses), -np.inf, odds[pairing.onsets])
+    odds[rows] = np.where(_equivalent_pulses(pairing, pulses), -np.inf, odds[rows])
     return odds
 
 
-def _are_its_own(pairing: Pairing, pulses: Floats) -> Bools:
-    """Mark for each pair the pulses that would place its onset at the same time."""
-    return np.abs(pulses - pulses[pairing.pulses, None]) <= TOLERANCE
-
-
-def _undisputed(pairing: Pairing, through: Floats, pulses: Floats) -> Bools:
-    """Tell for each pair whether it is far worse to give its onset another time, or its pulse another onset."""
-    other_time = np.where(_are_its_own(pairing, pulses), -np.inf, through[pairing.onsets]).max(axis=1)
-    others = through.copy()
-    others[pairing.onsets, pairing.pulses] = -np.inf
-    return np.maximum(other_time, others.max(axis=0)[pairing.pulses]) < pairing.score - _MARGIN
-
-
-def _beyond_chance(pairing: Pairing, onsets: Floats, pulses: Floats) -> bool:
-    """Tell whether a pairing shows that the times are related."""
-    errors, matches = np.abs(pairing.errors[pairing.linked]), pairing.onsets.size
-    tries, steps = min(onsets.size, pulses.size), matches - 1 - errors.size
-    if errors.size < 2 or matches < _LEAST_SHARE * tries or not _is_straight(pairing):
-        return False
-    intervals = np.diff(onsets)
-    differences = np.abs(intervals[:, None] - intervals)[np.triu_indices(intervals.size, 1)]
-    if np.mean(differences <= _FRAMES) > _EVEN:
-        return steps * _PER_STEP <= matches
-
-    # An unrelated pulse makes a link by luck, or because the schedule's intervals are alike.
-    error = max(np.quantile(errors, 0.9, method="higher"), _FINEST)
-    by_luck = 2 * error * pulses.size / np.ptp(pulses)
-    chance = min(max(by_luck, np.mean(differences <= 2 * error), np.mean(differences <= _SMOOTH) * error / _SMOOTH), 1)
-    placements = float(onsets.size + pulses.size) ** (1 + steps)
-    free = pairing.clocks.drift != 0  # a drift accounts for one link
-    as_many = binom.sf(np.count_nonzero(errors <= error) - free - 1, tries - 1 - free - steps, chance)
-    return bool(placements * as_many < _CHANCE)
-
-
-def _is_straight(pairing: Pairing) -> bool:
-    """Tell whether the shifts follow a line between the steps. Those of a log with merely similar intervals wander."""
-    times, shifts = pairing.centred()
-    return bool(np.quantile(np.abs(shifts - pairing.clocks.drift * times), 0.9) <= TOLERANCE)
-
-
-def _longest_stretch(pairing: Pairing) -> int:
-    return int(np.bincount(pairing.stretches).max())
-
-
-def _between_pairs(onsets: Floats, pairing: Pairing) -> tuple[Floats, Bools]:
-    """Return each onset's time on the recording's clock, and whether it is a pair or lies within a link."""
-    beyond = onsets - np.clip(onsets, pairing.times[0], pairing.times[-1])
-    guesses = onsets + np.interp(onsets, pairing.times, pairing.shifts) + pairing.clocks.drift * beyond
-    within_link = np.concatenate([[False], pairing.linked, [False]])[pairing.times.searchsorted(onsets)]
-    return guesses, within_link | np.isin(onsets, pairing.times)
-
-
 def _first_offset(pairing: Pairing, first_onset: float) -> float:
-    """Return the shift at the log's first onset, by the pairs before the first step."""
-    first = pairing.stretches == 0
-    return float(np.mean(pairing.shifts[first] - pairing.clocks.drift * (pairing.times[first] - first_onset)))
+    """Return the shift in s at the log's first onset, estimated from the pairs before the first step."""
+    in_first_segment = pairing.segment_numbers == 0
+    elapsed = pairing.times[in_first_segment] - first_onset
+    return float(np.mean(pairing.shifts[in_first_segment] - pairing.clocks.drift * elapsed))
 
 
-def _offsets(pairings: list[Pairing], onsets: Floats) -> tuple[float, ...]:
-    """Return the first offset of each pairing, the smallest first."""
-    return tuple(sorted((_first_offset(pairing, onsets[0]) for pairing in pairings), key=abs))
+def _sorted_offsets(pairings: list[Pairing], first_onset: float) -> tuple[float, ...]:
+    """Return the `_first_offset` of each pairing, in order of absolute size."""
+    return tuple(sorted((_first_offset(pairing, first_onset) for pairing in pairings), key=abs))
+
+
+def _list_codes(codes: np.ndarray) -> str:
+    """List the first few distinct codes for a message."""
+    distinct = sorted({str(code) for code in codes})
+    return ", ".join(distinct[:_MAX_CODES_SHOWN])

@@ -1,10 +1,30 @@
-"""The likeliest pairing of a log's onsets with a recording's pulses, by dynamic programming.
+"""Sequence alignment of a log's onsets with a recording's pulses, by dynamic programming.
 
-A pulse comes at its onset plus a *shift* between the two clocks. The shift drifts slowly, and now and then it steps, as
-when the recording pauses or loses samples. Pulses may be lost or extra anywhere.
+The model
+---------
+A pulse comes at its onset plus a *shift* between the two clocks. The shift drifts slowly, and now and then it *steps*,
+as when the recording pauses or loses samples. Pulses may be lost or extra anywhere.
 
-Two successive pairs form a *link* if their onsets and their pulses are equally far apart, and a step otherwise. A
-pairing scores its log odds against chance: it gains by each link, and pays for each step and each run of lost pulses.
+A *pairing* matches some onsets to pulses, one to one and in order of time. Two successive pairs form a *link* if their
+onsets and their pulses are equally far apart, and a step otherwise. So only intervals are compared, and the shift
+itself need not be known. The score of a pairing is its log odds against unrelated times. It is the sum of:
+
+- for each link, the log-likelihood ratio of its timing error, against an extra pulse falling there by chance;
+- a penalty for each step;
+- a penalty for each run of onsets without a pulse, whatever its length (a constant gap penalty);
+- each pair's own log odds, which `codes` derives from the pulses' codes.
+
+Extra pulses have no penalty.
+
+The method
+----------
+`best_pairing` maximises the score with the Viterbi algorithm, whose states are the pairs. This is the same kind of
+recursion and traceback as in Needleman-Wunsch sequence alignment. `max_marginals` runs the recursion in both directions
+(the max-sum form of the forward-backward algorithm), to show how good the alternatives to each pair are. `fit_clocks`
+alternates between pairing and estimating the clocks from the pairs (Viterbi training).
+
+Throughout, ``onsets`` and ``pulses`` are strictly increasing times in s, each on its own clock. Matrices have a row for
+each onset and a column for each pulse.
 """
 
 from typing import NamedTuple
@@ -13,144 +33,236 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 
-TOLERANCE = 0.3  # s between a pulse and its onset; a recording at 4 Hz rounds a pulse by up to 0.25 s
-_MOST_DRIFT = 0.02  # s per s
-_JITTERS = (0.02, 0.1)  # s; a link's usual error lies between about a screen's frame and the rounding at 4 Hz
-_LOSS = 2.0  # log odds against a run of lost pulses, of any length
-_STEP = 6.0  # log odds against a step. One pair alone never pays for it, and two do only if they fit closely
-_REACH = 8  # onsets that a link may span; across more, the pairing pays for a step
-_SPARE = 2  # extra pulses that a recording is expected to have, beyond its surplus
-_ROUNDS = 2  # of pairing, and of learning the drift and the jitter from the pairs
-_CLEAR_DRIFT = 3.0  # standard errors by which a drift must differ from 0 to be applied
+# The largest timing error of a link, in s. It is just above the 0.25 s by which a recording at 4 Hz may round a pulse.
+TOLERANCE = 0.3
+
+# The largest drift between the clocks, in s per s. The value was chosen.
+_MAX_DRIFT = 0.02
+
+# The estimated jitter is at least this many seconds, which is about one frame of a screen.
+_MIN_JITTER = 0.02
+
+# The estimated jitter is at most this many seconds, which is about the typical rounding error at 4 Hz.
+_MAX_JITTER = 0.1
+
+# The penalty in log odds for a run of lost pulses, of any length. The value was tuned.
+_GAP_PENALTY = 2.0
+
+# The penalty in log odds for a step. It was tuned so that a single pair after a step never outweighs it, and two pairs
+# do only if they fit closely.
+_STEP_PENALTY = 6.0
+
+# A link may span at most this many onsets; a longer one is penalised as a step. The value was chosen, and bounds the
+# cost of the recursion.
+_MAX_LINK_SPAN = 8
+
+# A recording is expected to have this many extra pulses, in addition to any surplus of pulses over onsets. The value
+# was chosen.
+_EXPECTED_EXTRA_PULSES = 2
+
+# The number of rounds of pairing and estimating the clocks. The value was chosen.
+_TRAINING_ROUNDS = 2
+
+# A drift is applied only if it differs from 0 by this many standard errors. The value was chosen.
+_DRIFT_SIGNIFICANCE = 3.0
 
 
 class Clocks(NamedTuple):
-    """How the two clocks agree between steps. The defaults are for clocks that are not known yet."""
+    """How the two clocks agree between steps. The defaults are for clocks that have not been estimated yet."""
 
     drift: float = 0.0  # s that the recording's clock gains per s
-    jitter: float = _JITTERS[1]  # s; the median error of a link
-    doubt: float = _MOST_DRIFT  # s per s by which the drift may be off
+    jitter: float = _MAX_JITTER  # the median absolute error of a link, in s
+    drift_uncertainty: float = _MAX_DRIFT  # s per s by which the drift may be wrong
 
 
 class Pairing(NamedTuple):
-    """Onsets with their pulses, in order of time."""
+    """Onsets with their pulses, in order of time. The arrays have shape (n_pairs,)."""
 
-    onsets: Ints  # their numbers
-    pulses: Ints
-    score: float  # log odds
-    times: Floats  # s; of those onsets
-    shifts: Floats  # s from each to its pulse
+    onset_indices: Ints
+    pulse_indices: Ints
+    score: float  # log odds against unrelated times
+    times: Floats  # of the paired onsets, in s on the log's clock
+    shifts: Floats  # s from each onset to its pulse
     clocks: Clocks
 
     @property
     def errors(self) -> Floats:
-        """The change of the shift from each pair to the next, less the drift; in s."""
+        """The change of the shift from each pair to the next, less the drift; in s, shape (n_pairs - 1,)."""
         return np.diff(self.shifts) - self.clocks.drift * np.diff(self.times)
 
     @property
     def linked(self) -> Bools:
-        """Whether each pair forms a link with the next."""
-        return np.abs(self.errors) <= TOLERANCE + self.clocks.doubt * np.diff(self.times)
+        """Whether each pair forms a link with the next; shape (n_pairs - 1,)."""
+        return np.abs(self.errors) <= TOLERANCE + self.clocks.drift_uncertainty * np.diff(self.times)
 
     @property
-    def stretches(self) -> Ints:
-        """The number of steps before each pair."""
+    def segment_numbers(self) -> Ints:
+        """The segment of each pair, counted from 0. Each step begins a new segment."""
         return np.append(0, np.cumsum(~self.linked))
 
-    def centred(self) -> tuple[Floats, Floats]:
-        """Return the times and the shifts, less their means in each stretch between steps."""
-        stretch = self.stretches
-        times, shifts = (
-            x - (np.bincount(stretch, x) / np.bincount(stretch))[stretch] for x in (self.times, self.shifts)
-        )
-        return times, shifts
+    def centred(self, values: Floats) -> Floats:
+        """Subtract from a value per pair the mean of its segment, which removes the steps."""
+        segments = self.segment_numbers
+        means = np.bincount(segments, values) / np.bincount(segments)
+        return values - means[segments]
 
 
-def learn_clocks(onsets: Floats, pulses: Floats, odds: Floats) -> Clocks:
-    """Return the drift and the jitter of the best pairing."""
+class _Trellis(NamedTuple):
+    """The tables of the Viterbi algorithm, each of shape (n_onsets, n_pulses)."""
+
+    scores: Floats  # of the best pairing that ends with each pair
+    backpointers: Ints  # the flat index of the previous pair in that pairing; -1 if there is none
+
+
+def fit_clocks(onsets: Floats, pulses: Floats, odds: Floats) -> Clocks:
+    """Estimate the drift and the jitter by Viterbi training. The parameters are those of `best_pairing`."""
     clocks = Clocks()
-    for _ in range(_ROUNDS):
+    for _ in range(_TRAINING_ROUNDS):
         pairing = best_pairing(onsets, pulses, odds, clocks)
         if not pairing.linked.any():
             break
-        drift = _drift(*pairing.centred())
+        drift = _estimate_drift(pairing)
         errors = pairing._replace(clocks=Clocks(drift)).errors[pairing.linked]
-        clocks = Clocks(drift, float(np.clip(np.median(np.abs(errors)), *_JITTERS)), doubt=0)
+        jitter = float(np.clip(np.median(np.abs(errors)), _MIN_JITTER, _MAX_JITTER))
+        clocks = Clocks(drift, jitter, drift_uncertainty=0)
     return clocks
 
 
 def best_pairing(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> Pairing:
-    """Pair sorted onsets with sorted pulses. `odds` has each pair's own log odds, with a row for each onset."""
-    scores, came_from = _scores_up_to(onsets, pulses, odds, clocks)
-    scores[:-1] -= _LOSS
+    """Find the pairing with the highest score, by the Viterbi algorithm.
+
+    Parameters
+    ----------
+    onsets : ndarray, shape (n_onsets,)
+        Strictly increasing times in s, on the log's clock.
+    pulses : ndarray, shape (n_pulses,)
+        Strictly increasing times in s, on the recording's clock.
+    odds : ndarray, shape (n_onsets, n_pulses)
+        Each pair's own log odds: 0 if nothing is known, and minus infinity to forbid the pair.
+    clocks : Clocks
+        The assumed drift and jitter.
+
+    Returns
+    -------
+    Pairing
+        It has at least one pair, however poor the fit.
+    """
+    scores, backpointers = _forward_pass(onsets, pulses, odds, clocks)
+    scores[:-1] -= _GAP_PENALTY  # a pairing that ends before the last onset has lost the remaining pulses
+
+    # Trace back from the best last pair.
     path = [scores.argmax()]
-    while came_from.flat[path[-1]] >= 0:
-        path.append(came_from.flat[path[-1]])
+    while backpointers.flat[path[-1]] >= 0:
+        path.append(backpointers.flat[path[-1]])
     rows, columns = np.unravel_index(path[::-1], scores.shape)
     return Pairing(rows, columns, float(scores.max()), onsets[rows], pulses[columns] - onsets[rows], clocks)
 
 
-def scores_through(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> Floats:
-    """Return for each pair the score of the best pairing that has it."""
-    before = _scores_up_to(onsets, pulses, odds, clocks)[0]
-    after = _scores_up_to(-onsets[::-1], -pulses[::-1], odds[::-1, ::-1], clocks)[0][::-1, ::-1]
-    return before + after - np.where(np.isfinite(odds), odds, 0)
+def max_marginals(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> Floats:
+    """Return for each pair the score of the best pairing that contains it; shape (n_onsets, n_pulses).
+
+    The parameters are those of `best_pairing`.
+    """
+    forward = _forward_pass(onsets, pulses, odds, clocks).scores
+    # The score is symmetric in time, so the backward pass is a forward pass over the mirrored times.
+    mirrored = _forward_pass(-onsets[::-1], -pulses[::-1], odds[::-1, ::-1], clocks).scores
+    backward = mirrored[::-1, ::-1]
+    # Both passes include the pair's own odds, which must count once.
+    return forward + backward - np.where(np.isfinite(odds), odds, 0)
 
 
-def nearest(times: Floats, pulses: Floats) -> Ints:
-    """Return the number of the sorted pulse that is nearest to each time."""
-    return ((pulses[1:] + pulses[:-1]) / 2).searchsorted(times)
+def nearest(times: Floats, sorted_times: Floats) -> Ints:
+    """Return for each of `times` the index of the nearest of `sorted_times`."""
+    midpoints = (sorted_times[1:] + sorted_times[:-1]) / 2
+    return midpoints.searchsorted(times)
 
 
-def _scores_up_to(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> tuple[Floats, Ints]:
-    """Return for each pair the score of the best pairing that ends with it, and the flat index of the pair before."""
-    scores, came_from = np.empty(odds.shape), np.empty(odds.shape, dtype=np.intp)
-    columns = np.arange(pulses.size)
-    room = max(np.ptp(pulses), np.ptp(onsets), 1) / (max(pulses.size - onsets.size, 0) + _SPARE)  # s per extra pulse
-    earlier = np.full(pulses.size, -np.inf)  # each pulse's best score so far,
-    earlier_row = np.zeros(pulses.size, dtype=np.intp)  # and the onset that has it
+def _forward_pass(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> _Trellis:
+    """Run the Viterbi recursion, one onset at a time and for all pulses at once.
+
+    A pair can be the first of a pairing, follow an earlier pair by a step, or follow one by a link. Its score is the
+    best of these candidates, plus its own odds. The cost is proportional to n_onsets × n_pulses × `_MAX_LINK_SPAN`.
+    """
+    n_pulses = pulses.size
+    columns = np.arange(n_pulses)
+    scores = np.empty(odds.shape)
+    backpointers = np.empty(odds.shape, dtype=np.intp)
+
+    # Extra pulses are taken to fall uniformly over the session, with this mean spacing in s.
+    n_extra = max(n_pulses - onsets.size, 0) + _EXPECTED_EXTRA_PULSES
+    extra_spacing = max(np.ptp(pulses), np.ptp(onsets), 1) / n_extra
+
+    # The best score in each column so far, and its row. With them, a step needs no search of all earlier pairs.
+    column_best = np.full(n_pulses, -np.inf)
+    column_best_row = np.zeros(n_pulses, dtype=np.intp)
+
     for row, onset in enumerate(onsets):
-        rows = np.arange(max(row - _REACH, 0), row)[:, None]
-        intervals = onset - onsets[rows]
-        expected = pulses - intervals * (1 + clocks.drift)
-        found = nearest(expected, pulses)
-        gains = _link_gains(np.abs(pulses[found] - expected), intervals, clocks, room)
-        by_link = np.where(found < columns, scores[rows, found] + gains - _LOSS * (rows < row - 1), -np.inf)
+        # Candidate 1: the pairing starts here. Any earlier onsets have lost their pulses.
+        start_scores = np.full(n_pulses, -_GAP_PENALTY if row > 0 else 0.0)
+        start_pointers = np.full(n_pulses, -1)
 
-        before_step = earlier - _LOSS
-        step_row = earlier_row
-        if row:
-            step_row = np.where(scores[row - 1] >= before_step, row - 1, earlier_row)
+        # Candidate 2: a step from the best pair with an earlier onset and an earlier pulse. Only a pair in the
+        # previous row avoids the gap penalty.
+        before_step = column_best - _GAP_PENALTY
+        before_step_row = column_best_row
+        if row > 0:
+            before_step_row = np.where(scores[row - 1] >= before_step, row - 1, column_best_row)
             before_step = np.maximum(scores[row - 1], before_step)
-        best, at = _best_on_the_left(before_step)
+        best_before_step, step_columns = _exclusive_running_max(before_step)
+        step_scores = best_before_step - _STEP_PENALTY
+        step_pointers = before_step_row[step_columns] * n_pulses + step_columns
 
-        ways = np.vstack([np.full(pulses.size, -_LOSS * (row > 0)), best - _STEP, by_link])
-        origins = np.vstack([np.full(pulses.size, -1), step_row[at] * pulses.size + at, rows * pulses.size + found])
-        chosen = ways.argmax(axis=0)
-        scores[row], came_from[row] = ways[chosen, columns] + odds[row], origins[chosen, columns]
-        earlier_row = np.where(scores[row] > earlier, row, earlier_row)
-        earlier = np.maximum(scores[row], earlier)
-    return scores, came_from
+        # Further candidates: a link from each of the last few onsets. The interval since that onset predicts the time
+        # of its pulse, so only the nearest pulse is tried. These arrays have shape (n_link_rows, n_pulses).
+        link_rows = np.arange(max(row - _MAX_LINK_SPAN, 0), row)[:, None]
+        intervals = onset - onsets[link_rows]
+        predicted = pulses - intervals * (1 + clocks.drift)
+        link_columns = nearest(predicted, pulses)
+        link_odds = _link_log_odds(np.abs(pulses[link_columns] - predicted), intervals, clocks, extra_spacing)
+        gap_penalties = np.where(link_rows < row - 1, _GAP_PENALTY, 0.0)
+        link_scores = scores[link_rows, link_columns] + link_odds - gap_penalties
+        link_scores[link_columns >= columns] = -np.inf  # the previous pair must have an earlier pulse
+        link_pointers = link_rows * n_pulses + link_columns
+
+        # Keep the best candidate for each pulse.
+        candidates = np.vstack([start_scores, step_scores, link_scores])
+        pointers = np.vstack([start_pointers, step_pointers, link_pointers])
+        chosen = candidates.argmax(axis=0)
+        scores[row] = candidates[chosen, columns] + odds[row]
+        backpointers[row] = pointers[chosen, columns]
+
+        column_best_row = np.where(scores[row] > column_best, row, column_best_row)
+        column_best = np.maximum(scores[row], column_best)
+    return _Trellis(scores, backpointers)
 
 
-def _link_gains(errors: Floats, intervals: Floats, clocks: Clocks, room: float) -> Floats:
-    """Return the log odds of links against extra pulses. Errors follow Cauchy's law, since a pulse may come late."""
-    scale = clocks.jitter + clocks.doubt / 2 * intervals
+def _link_log_odds(errors: Floats, intervals: Floats, clocks: Clocks, extra_spacing: float) -> Floats:
+    """Return the log-likelihood ratio of links with these absolute errors, against extra pulses. All times are in s.
+
+    The error of a link has a Cauchy distribution, whose heavy tails allow for an occasional late pulse. It widens with
+    the interval while the drift is uncertain. An extra pulse has the uniform density 1 / `extra_spacing`.
+    """
+    scale = clocks.jitter + clocks.drift_uncertainty / 2 * intervals
     density = scale / np.pi / (scale**2 + errors**2)
-    return np.where(errors <= TOLERANCE + clocks.doubt * intervals, np.log(density * room), -np.inf)
+    is_link = errors <= TOLERANCE + clocks.drift_uncertainty * intervals
+    return np.where(is_link, np.log(density * extra_spacing), -np.inf)
 
 
-def _best_on_the_left(values: Floats) -> tuple[Floats, Ints]:
-    """Return the largest of the values before each one, and its place."""
-    shifted = np.append(-np.inf, values[:-1])
-    best = np.maximum.accumulate(shifted)
-    return best, np.maximum.accumulate(np.where(shifted == best, np.arange(values.size) - 1, 0))
+def _exclusive_running_max(values: Floats) -> tuple[Floats, Ints]:
+    """Return for each position the largest of the values before it, and that value's index."""
+    previous = np.append(-np.inf, values[:-1])
+    maxima = np.maximum.accumulate(previous)
+    indices_of_records = np.where(previous == maxima, np.arange(values.size) - 1, 0)
+    return maxima, np.maximum.accumulate(indices_of_records)
 
 
-def _drift(times: Floats, shifts: Floats) -> float:
-    """Return the slope of centred shifts over centred times; 0 unless they clearly drift."""
+def _estimate_drift(pairing: Pairing) -> float:
+    """Return the least-squares slope of shift over time, with an intercept per segment; 0 if it is not significant."""
+    times = pairing.centred(pairing.times)
+    shifts = pairing.centred(pairing.shifts)
     drift = times @ shifts / (times @ times)
     residuals = shifts - drift * times
-    error = np.sqrt(residuals @ residuals / max(times.size - 2, 1) / (times @ times))
-    is_clear = times.size > 2 and abs(drift) > _CLEAR_DRIFT * error
-    return float(np.clip(drift, -_MOST_DRIFT, _MOST_DRIFT)) if is_clear else 0.0
+    standard_error = np.sqrt(residuals @ residuals / max(times.size - 2, 1) / (times @ times))
+    if times.size > 2 and abs(drift) > _DRIFT_SIGNIFICANCE * standard_error:
+        return float(np.clip(drift, -_MAX_DRIFT, _MAX_DRIFT))
+    return 0.0

@@ -25,7 +25,7 @@ def test_pulses_may_be_missing_or_extra_anywhere(seed, count, offset, drift):
 
 
 @pytest.mark.parametrize("count", [8, 20, 60])
-def test_another_persons_log_is_refused(count):
+def test_another_participants_log_is_refused(count):
     for seed in range(30):
         log, pulses = np.random.default_rng(seed).uniform(10, 14, (2, count)).cumsum(axis=1)
         with pytest.raises(ValueError, match=f"{count} onsets and {count} pulses"):
@@ -75,7 +75,7 @@ def test_a_swapped_log_is_refused_whatever_the_schedule(spacing):
 
 
 @pytest.mark.parametrize("step", [-2, 0.6, 30])
-def test_only_neighbours_without_a_step_between_them_vouch_for_a_time(step):
+def test_only_neighbours_without_a_step_between_them_confirm_a_time(step):
     log = schedule(np.random.default_rng(0), 20, "jittered")
     true = log + 7 + step * (np.arange(20) > 12)
     with pytest.warns(osp.OspedaWarning, match="3 of the onsets. 3 of those are NaN"):

@@ -9,21 +9,25 @@ from scipy.stats import binom, cauchy
 
 from neurokit_ospeda.analysis import alignment
 from neurokit_ospeda.analysis.alignment import AlignmentError, find_alignment
-from neurokit_ospeda.analysis.codes import code_odds, contradiction, of_every_trial
-from neurokit_ospeda.analysis.matching import Clocks, Pairing, best_pairing, learn_clocks, scores_through
+from neurokit_ospeda.analysis.codes import code_odds, contradiction, is_common_to_all_trials
+from neurokit_ospeda.analysis.matching import Clocks, Pairing, best_pairing, fit_clocks, max_marginals
 
 from .designs import schedule
 
 
 def score_of(pairs, onsets, pulses, odds, clocks):
     """Log odds: each link gains, and each step and each run of lost pulses pays."""
-    room = max(np.ptp(pulses), np.ptp(onsets)) / (max(pulses.size - onsets.size, 0) + 2)
+    extra_spacing = max(np.ptp(pulses), np.ptp(onsets)) / (max(pulses.size - onsets.size, 0) + 2)
     score = sum(odds[pair] for pair in pairs) - 2 * (pairs[0][0] > 0) - 2 * (pairs[-1][0] < onsets.size - 1)
     for (row, column), (next_row, next_column) in pairwise(pairs):
         interval = onsets[next_row] - onsets[row]
         error = pulses[next_column] - pulses[column] - interval * (1 + clocks.drift)
-        is_link = abs(error) <= 0.3 + clocks.doubt * interval
-        gain = cauchy.logpdf(error, scale=clocks.jitter + clocks.doubt * interval / 2) + np.log(room) if is_link else -6
+        is_link = abs(error) <= 0.3 + clocks.drift_uncertainty * interval
+        gain = (
+            cauchy.logpdf(error, scale=clocks.jitter + clocks.drift_uncertainty * interval / 2) + np.log(extra_spacing)
+            if is_link
+            else -6
+        )
         score += gain - 2 * (next_row > row + 1)
     return score
 
@@ -35,18 +39,18 @@ def test_the_best_pairing_is_the_best_of_all(seed, clocks):
     onsets = rng.uniform(8, 16, 5).cumsum()
     true = 1.01 * onsets + rng.normal(0, 0.06, 5) + 3 * (np.arange(5) > seed + 1)
     pulses = np.sort(np.r_[np.delete(true, seed), rng.choice(true, 1 + seed % 2, replace=False) + 5])
-    odds, through = rng.normal(0, 2, (5, pulses.size)), np.full((5, pulses.size), -np.inf)
+    odds, marginals = rng.normal(0, 2, (5, pulses.size)), np.full((5, pulses.size), -np.inf)
     for count in range(1, 6):
         for rows in combinations(range(5), count):
             for columns in combinations(range(pulses.size), count):
                 score = score_of(list(zip(rows, columns, strict=True)), onsets, pulses, odds, clocks)
-                through[rows, columns] = np.maximum(through[rows, columns], score)
+                marginals[rows, columns] = np.maximum(marginals[rows, columns], score)
     best = best_pairing(onsets, pulses, odds, clocks)
-    assert best.score == pytest.approx(through.max())
-    assert score_of(list(zip(best.onsets, best.pulses, strict=True)), onsets, pulses, odds, clocks) == pytest.approx(
-        best.score
-    )
-    np.testing.assert_allclose(scores_through(onsets, pulses, odds, clocks), through)
+    assert best.score == pytest.approx(marginals.max())
+    assert score_of(
+        list(zip(best.onset_indices, best.pulse_indices, strict=True)), onsets, pulses, odds, clocks
+    ) == pytest.approx(best.score)
+    np.testing.assert_allclose(max_marginals(onsets, pulses, odds, clocks), marginals)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +59,7 @@ def test_the_best_pairing_is_the_best_of_all(seed, clocks):
 def test_a_drift_is_applied_if_it_is_clear(drift, jitter, expected):
     onsets = schedule(np.random.default_rng(0), 20, "jittered")
     pulses = onsets * (1 + drift) + np.random.default_rng(1).normal(0, jitter, 20) + 5 * (np.arange(20) > 16)
-    assert learn_clocks(onsets, pulses, np.zeros((20, 20))).drift == pytest.approx(expected, abs=1e-4 * bool(expected))
+    assert fit_clocks(onsets, pulses, np.zeros((20, 20))).drift == pytest.approx(expected, abs=1e-4 * bool(expected))
 
 
 def test_the_offset_is_that_of_the_logs_first_onset_even_without_its_pulse():
@@ -85,12 +89,12 @@ def test_even_spacing_needs_five_pairs_for_each_step(steps, is_accepted):
 def test_the_number_of_such_pairings_that_chance_would_give(monkeypatch, intervals, error, drift, step, chance):
     onsets, rows = np.cumsum([0, *intervals]), np.arange(8)  # the last has no pulse
     shifts = drift * onsets[rows] + error * (rows % 2) + step * (rows > 3)
-    pairing = Pairing(rows, rows, 0, onsets[rows], shifts, Clocks(drift, doubt=0))
+    pairing = Pairing(rows, rows, 0, onsets[rows], shifts, Clocks(drift, drift_uncertainty=0))
     free = bool(step) + bool(drift)
     expected = 19 ** (1 + bool(step)) * binom.pmf([7 - free, 8 - free], 8 - free, chance).sum()
     for factor in (0.99, 1.01):
-        monkeypatch.setattr(alignment, "_CHANCE", expected * factor)
-        assert alignment._beyond_chance(pairing, onsets, np.linspace(0, 200, 10)) == (factor > 1)
+        monkeypatch.setattr(alignment, "_MAX_E_VALUE", expected * factor)
+        assert alignment._is_significant(pairing, onsets, np.linspace(0, 200, 10)) == (factor > 1)
 
 
 def in_order(count, shift=0):
@@ -99,13 +103,13 @@ def in_order(count, shift=0):
 
 
 @pytest.mark.parametrize(
-    ("count", "slips", "is_telling"), [(10, 0, True), (9, 0, False), (16, 2, True), (15, 2, False)]
+    ("count", "mismatches", "is_informative"), [(10, 0, True), (9, 0, False), (16, 2, True), (15, 2, False)]
 )
-def test_codes_name_the_conditions_only_on_enough_trials(count, slips, is_telling):
+def test_codes_name_the_conditions_only_on_enough_trials(count, mismatches, is_informative):
     conditions = np.resize(["A", "B"], count)
-    codes = np.where((conditions == "A") ^ (np.arange(count) < slips), "1", "2")
+    codes = np.where((conditions == "A") ^ (np.arange(count) < mismatches), "1", "2")
     odds = code_odds([in_order(count)], conditions, codes)
-    assert odds[-1, -2:].tolist() == (pytest.approx(np.log([0.2, 2])) if is_telling else [0, 0])
+    assert odds[-1, -2:].tolist() == (pytest.approx(np.log([0.2, 2])) if is_informative else [0, 0])
 
 
 def test_codes_that_fit_two_pairings_in_two_ways_tell_nothing():
@@ -121,7 +125,7 @@ def test_a_code_that_only_ends_the_task_marks_no_stimulus_unless_each_trial_has_
 
 def test_a_code_of_every_trial_names_no_condition():
     conditions, codes = np.repeat(["A", "B"], [12, 8]), np.repeat(["fixation", "cue", "A"], [17, 16, 12])
-    assert set(codes[of_every_trial(conditions, codes)]) == {"fixation"}
+    assert set(codes[is_common_to_all_trials(conditions, codes)]) == {"fixation"}
 
 
 @pytest.mark.parametrize(("codes", "wrong", "is_general", "is_certain"), [
@@ -143,17 +147,19 @@ def test_codes_of_the_conditions_are_found_among_fixations_and_resolve_even_spac
         find_alignment(log, pulses, None, codes)
 
 
-def test_a_pair_is_undisputed_if_neither_its_onset_nor_its_pulse_has_another_nearly_as_good():
-    through = np.full((4, 5), 10.0)
-    through[[0, 1, 2, 3], [0, 1, 2, 3]] = 20
-    through[0, 2] = 16  # a rival for the first onset, and for the third pulse
-    through[3, 4] = 20  # a bounce of the last pulse
-    undisputed = alignment._undisputed(in_order(4)._replace(score=20), through, np.array([0, 10, 20, 30, 30.1]))
-    assert undisputed.tolist() == [False, True, False, True]
+def test_a_pair_is_unambiguous_if_neither_its_onset_nor_its_pulse_has_another_nearly_as_good():
+    marginals = np.full((4, 5), 10.0)
+    marginals[[0, 1, 2, 3], [0, 1, 2, 3]] = 20
+    marginals[0, 2] = 16  # an alternative for the first onset, and for the third pulse
+    marginals[3, 4] = 20  # a bounce of the last pulse
+    unambiguous = alignment._unambiguous_pairs(
+        in_order(4)._replace(score=20), marginals, np.array([0, 10, 20, 30, 30.1])
+    )
+    assert unambiguous.tolist() == [False, True, False, True]
 
 
 @pytest.mark.parametrize(("paired", "is_enough"), [(11, False), (12, True)])
 def test_most_of_the_onsets_must_be_paired(paired, is_enough):
     log, rows = schedule(np.random.default_rng(0), 20, "jittered"), np.arange(paired)
-    pairing = Pairing(rows, rows, 0, log[rows], np.zeros(paired), Clocks(doubt=0))
-    assert alignment._beyond_chance(pairing, log, log) == is_enough
+    pairing = Pairing(rows, rows, 0, log[rows], np.zeros(paired), Clocks(drift_uncertainty=0))
+    assert alignment._is_significant(pairing, log, log) == is_enough
