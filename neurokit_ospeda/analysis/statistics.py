@@ -1,9 +1,13 @@
-"""The paper's analysis (Section III-D), on a tidy table with a row per window."""
+"""The statistical analysis of the paper (Section III-D), on a tidy table with a row per window.
+
+`stack_windows` builds the table from trial scores. `auroc` measures how well a score separates stimulus from baseline
+within each subject, and `level_effect` tests the effect of stimulus level with a linear mixed model.
+"""
 
 import warnings
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +17,39 @@ from ..core.arrays import Floats, Ints
 from ..core.messages import warn
 from ..core.options import check_number
 
-_SINGULAR = 0.03  # least variance of the random effects in any direction, relative to a cell mean's error
+# The model counts as singular if, in some direction, the variance of the random effects is below this share of the
+# sampling variance of a cell mean. A cell holds the trials of one subject at one level. The value was tuned.
+_SINGULAR_VARIANCE_SHARE = 0.03
+
+# The optimiser starts with at least this variance of the random effects in every direction, as a share of the same
+# sampling variance, so that it starts inside the boundary. The value was chosen.
+_MIN_STARTING_VARIANCE_SHARE = 0.02
+
+# An SD within cells below this share of the largest score is taken for rounding error. The value was chosen.
+_NEGLIGIBLE_SD_SHARE = 1e-12
+
+# We warn if more than this share of the bootstrap samples cannot be fitted. The value was chosen.
+_MAX_FAILED_SHARE = 0.05
+
+
+class _SubjectData(NamedTuple):
+    """The windows of one subject."""
+
+    values: Floats  # shape (n_windows,)
+    design: Floats  # shape (n_windows, n_levels); 1 in the column of each window's level
+
+
+class _MixedFit(NamedTuple):
+    """The estimates of the mixed model. Both matrices have shape (n_levels, n_levels)."""
+
+    means: Floats  # of the levels
+    covariance: Floats  # of those means
+    random_covariance: Floats  # of the random effects, divided by the residual variance
 
 
 @dataclass(frozen=True, eq=False)
 class Auroc:
-    """How well a score tells stimulus from baseline.
+    """How well a score separates stimulus from baseline.
 
     Attributes
     ----------
@@ -90,11 +121,12 @@ def stack_windows(trials: pd.DataFrame, *, level: str = "condition", baseline: A
     >>> sorted(osp.stack_windows(trials)["level"])
     [0, 0, 1, 2]
     """
-    _require(trials, level, "impulse", "impulse_before")
+    _require_columns(trials, level, "impulse", "impulse_before")
     if (trials[level] == baseline).any():
         raise ValueError(f"{baseline!r} is already a stimulus level. Pass another baseline=.")
     before = trials.assign(level=baseline, value=trials["impulse_before"])
-    return pd.concat([before, trials.assign(level=trials[level], value=trials["impulse"])], ignore_index=True)
+    after = trials.assign(level=trials[level], value=trials["impulse"])
+    return pd.concat([before, after], ignore_index=True)
 
 
 def auroc(
@@ -108,6 +140,9 @@ def auroc(
     seed: int | None = 0,
 ) -> Auroc:
     """Compute each subject's AUROC for stimulus against baseline.
+
+    The area under the ROC curve is the probability that a stimulus window scores higher than a baseline window. It is
+    computed as the Mann-Whitney U statistic, divided by the number of such pairs of windows.
 
     Parameters
     ----------
@@ -138,20 +173,21 @@ def auroc(
     True
     """
     areas = {}
-    for name, rows in _tidy(table, value, level, subject).groupby("subject", observed=True):
-        positive = (rows["level"] != baseline).to_numpy()
-        hits, misses = positive.sum(), (~positive).sum()
-        ranks = stats.rankdata(rows["value"])[positive].sum()
-        mann_whitney_u = ranks - hits * (hits + 1) / 2
-        areas[name] = mann_whitney_u / (hits * misses) if hits and misses else np.nan
+    for name, rows in _tidy_table(table, value, level, subject).groupby("subject", observed=True):
+        is_stimulus = (rows["level"] != baseline).to_numpy()
+        n_stimulus = is_stimulus.sum()
+        n_baseline = (~is_stimulus).sum()
+        rank_sum = stats.rankdata(rows["value"])[is_stimulus].sum()
+        mann_whitney_u = rank_sum - n_stimulus * (n_stimulus + 1) / 2
+        areas[name] = mann_whitney_u / (n_stimulus * n_baseline) if n_stimulus and n_baseline else np.nan
     subjects = pd.Series(areas, name="auroc", dtype=float).rename_axis(subject)
     known = subjects.dropna()
     if known.empty:
         raise ValueError(f"No subject has rows both at level {baseline!r} and at another. Check baseline=.")
     if len(known) < len(subjects):
         warn(f"Left out for lack of baseline or stimulus rows: {subjects.index[subjects.isna()].tolist()}.")
-    means = known.to_numpy()[_resample(len(known), n_boot, seed)].mean(axis=1)
-    return Auroc(subjects, float(known.mean()), float(known.std()), _interval(means))
+    bootstrap_means = known.to_numpy()[_bootstrap_indices(len(known), n_boot, seed)].mean(axis=1)
+    return Auroc(subjects, float(known.mean()), float(known.std()), _percentile_interval(bootstrap_means))
 
 
 def level_effect(
@@ -168,6 +204,9 @@ def level_effect(
     """Test the effect of stimulus level: ``value ~ level + (level | subject)``, by REML.
 
     Level is a factor, and each subject has a random intercept and random slopes. Needs statsmodels.
+
+    The omnibus test is a Wald F test that all level means are equal. Pairs of levels are compared by Tukey's method.
+    The interval of the effect size is a percentile bootstrap that resamples whole subjects.
 
     Parameters
     ----------
@@ -201,152 +240,208 @@ def level_effect(
     >>> bool(osp.level_effect(table, n_boot=0).p < 0.001)
     True
     """
-    from joblib import Parallel, delayed
-    from tqdm.auto import tqdm
-
     if test not in ("hotelling", "paper"):
         raise ValueError(f"test must be 'hotelling' or 'paper', got {test!r}.")
-    tidy = _tidy(table, value, level, subject)
-    codes, levels = pd.factorize(tidy["level"], sort=True)
-    groups = list(tidy.groupby("subject", observed=True).indices.values())
-    if len(levels) < 2 or len(groups) < 3:
-        raise ValueError(f"The model needs 2 levels and 3 subjects; the table has {len(levels)} and {len(groups)}.")
-    spread = float((tidy["value"] - tidy.groupby(["subject", "level"], observed=True)["value"].transform("mean")).std())
-    if not spread > 1e-12 * tidy["value"].abs().max():
+    tidy = _tidy_table(table, value, level, subject)
+    level_numbers, levels = pd.factorize(tidy["level"], sort=True)
+    rows_by_subject = list(tidy.groupby("subject", observed=True).indices.values())
+    n_levels = len(levels)
+    n_subjects = len(rows_by_subject)
+    if n_levels < 2 or n_subjects < 3:
+        raise ValueError(f"The model needs 2 levels and 3 subjects; the table has {n_levels} and {n_subjects}.")
+
+    # Divide the scores by their SD within cells, so that the optimiser behaves the same in any unit.
+    cells = tidy.groupby(["subject", "level"], observed=True)
+    within_sd = float((tidy["value"] - cells["value"].transform("mean")).std())
+    if not within_sd > _NEGLIGIBLE_SD_SHARE * tidy["value"].abs().max():
         raise ValueError(
             "The scores do not vary within any subject and level, so random slopes cannot be told from "
             "error (a singular fit). Pass single trials, not their means."
         )
-    values, design = tidy["value"].to_numpy() / spread, np.eye(len(levels))[codes]
-    subjects = [(values[rows], design[rows]) for rows in groups]
-    means, covariance, random = _fit(subjects)
-    variances = np.linalg.eigvalsh(random)
-    singular = bool(variances[0] < _SINGULAR * tidy.groupby(["subject", "level"], observed=True).ngroups / len(tidy))
+    values = tidy["value"].to_numpy() / within_sd
+
+    # Fit the model. With a column per level (cell-means coding), its fixed effects are the level means.
+    design = np.eye(n_levels)[level_numbers]
+    subjects = [_SubjectData(values[rows], design[rows]) for rows in rows_by_subject]
+    fit = _fit_mixed_model(subjects)
+    smallest_variance = np.linalg.eigvalsh(fit.random_covariance)[0]
+    singular = bool(smallest_variance < _SINGULAR_VARIANCE_SHARE * cells.ngroups / len(tidy))
     if singular:
         warn(
             "The mixed model is singular: subjects vary in fewer ways than it allows, as is common with few "
             "subjects or trials. The means hold, and the tests are approximate. Add subjects or merge levels."
         )
-    df = (len(levels) - 1, len(groups) - 1)
-    f = _f_statistic(means, covariance)
-    samples = _resample(len(groups), n_boot, seed)
-    refits = Parallel(jobs, return_as="generator")(delayed(_refit)([subjects[i] for i in s]) for s in samples)
-    resampled = np.array(list(tqdm(refits, total=len(samples), desc="Bootstrap", delay=3, disable=None)))
-    if (failed := int(np.isnan(resampled).sum())) > 0.05 * resampled.size:
-        warn(f"{failed} of {resampled.size} bootstrap samples could not be fitted; the interval rests on the rest.")
-    means, covariance = means * spread, covariance * spread**2
-    per_level = round(tidy.groupby("level", observed=True)["subject"].nunique().mean())
-    tested, tested_df = (f, df) if test == "paper" else _hotelling(f, df[0], per_level)
+
+    # The omnibus test. The effect size always uses the uncorrected F.
+    f = _wald_f(fit)
+    df = (n_levels - 1, n_subjects - 1)
+    bootstrap_f = _bootstrap_f(subjects, n_boot, seed, jobs)
+    if test == "paper":
+        tested_f = f
+        tested_df = df
+    else:
+        subjects_per_level = round(tidy.groupby("level", observed=True)["subject"].nunique().mean())
+        tested_f, tested_df = _hotelling_correction(f, n_levels - 1, subjects_per_level)
+
+    # Return to the unit of the scores.
+    means = fit.means * within_sd
+    covariance = fit.covariance * within_sd**2
     return LevelEffect(
-        f=tested,
+        f=tested_f,
         df=tested_df,
-        p=float(stats.f.sf(tested, *tested_df)),
+        p=float(stats.f.sf(tested_f, *tested_df)),
         omega_squared=float(_omega_squared(f, df)),
-        interval=_interval(_omega_squared(resampled[~np.isnan(resampled)], df)),
+        interval=_percentile_interval(_omega_squared(bootstrap_f, df)),
         means=pd.DataFrame({"mean": means, "se": np.sqrt(np.diag(covariance))}, index=levels.rename(level)),
-        contrasts=_contrasts(means, covariance, levels, df[1]),
+        contrasts=_tukey_contrasts(means, covariance, levels, n_subjects - 1),
         singular=singular,
     )
 
 
-def _fit(subjects: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats, Floats]:
-    """Return the level means, their covariance, and the random effects' covariance over the error's."""
+def _fit_mixed_model(subjects: list[_SubjectData]) -> _MixedFit:
+    """Fit a fixed and a random effect for each level, with an unstructured covariance, by REML."""
     try:
         from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
     except ImportError as error:
         raise ImportError("level_effect needs statsmodels: pip install statsmodels") from error
 
-    values, design = (np.concatenate(parts) for parts in zip(*subjects, strict=True))
-    groups = np.repeat(np.arange(len(subjects)), [len(part) for part, _ in subjects])
-    unit = np.eye(design.shape[1])
-    first = MixedLMParams.from_components(np.zeros(len(unit)), _starting_covariance(subjects))
+    values = np.concatenate([subject.values for subject in subjects])
+    design = np.concatenate([subject.design for subject in subjects])
+    groups = np.repeat(np.arange(len(subjects)), [subject.values.size for subject in subjects])
+    n_levels = design.shape[1]
+    start = MixedLMParams.from_components(np.zeros(n_levels), _starting_covariance(subjects))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # its many remarks on the boundary; `level_effect` makes one that is clear
+        # statsmodels warns repeatedly near the boundary. `level_effect` gives one clear warning instead.
+        warnings.simplefilter("ignore")
         model = MixedLM(values, design, groups, exog_re=design)
         try:
-            fit = model.fit(start_params=first, method=["lbfgs", "cg"], maxiter=500)
+            fit = model.fit(start_params=start, method=["lbfgs", "cg"], maxiter=500)
         except np.linalg.LinAlgError as error:
             raise ValueError(
                 "The mixed model is singular and cannot be fitted. Add subjects or merge levels."
             ) from error
-    # The covariance of the means as lme4 reports it: given the variance components.
-    information = np.zeros_like(unit)
-    for _, rows in subjects:
-        counts = rows.sum(axis=0)
-        seen = np.ix_(counts > 0, counts > 0)
+
+    # Compute the covariance of the means as lme4 does, by generalised least squares with the variance components taken
+    # as known. Each subject adds the inverse covariance of its cell means to the information matrix.
+    information = np.zeros((n_levels, n_levels))
+    for subject in subjects:
+        counts = subject.design.sum(axis=0)
+        observed = np.ix_(counts > 0, counts > 0)
         sampling_variance = np.diag(fit.scale / counts[counts > 0])
-        information[seen] += np.linalg.inv(fit.cov_re[seen] + sampling_variance)
-    return fit.fe_params, np.linalg.inv(information).astype(np.float64), fit.cov_re / fit.scale
+        information[observed] += np.linalg.inv(fit.cov_re[observed] + sampling_variance)
+    return _MixedFit(fit.fe_params, np.linalg.inv(information).astype(np.float64), fit.cov_re / fit.scale)
 
 
-def _starting_covariance(subjects: list[tuple[Floats, Floats]]) -> Floats:
-    """Estimate the random effects from the cell means. From its own start, statsmodels can stop far off."""
-    counts = np.array([rows.sum(axis=0) for _, rows in subjects])
+def _starting_covariance(subjects: list[_SubjectData]) -> Floats:
+    """Estimate the covariance of the random effects, relative to the residual variance, by the method of moments.
+
+    This is the optimiser's starting point. From its default one, statsmodels can stop far from the optimum.
+    """
+    # The size and the mean of each cell, with shape (n_subjects, n_levels). Empty cells are NaN.
+    counts = np.array([subject.design.sum(axis=0) for subject in subjects])
     counts[counts == 0] = np.nan
-    means = np.array([values @ rows for values, rows in subjects]) / counts
-    error = np.nansum([values @ values for values, _ in subjects]) - np.nansum(counts * means**2)
-    error /= max(np.nansum(counts - 1), 1)
-    if not error > 0 or np.isnan(counts).all(axis=0).any():
+    cell_means = np.array([subject.values @ subject.design for subject in subjects]) / counts
+
+    total_squares = np.nansum([subject.values @ subject.values for subject in subjects])
+    within_squares = total_squares - np.nansum(counts * cell_means**2)
+    residual_variance = within_squares / max(np.nansum(counts - 1), 1)
+    if not residual_variance > 0 or np.isnan(counts).all(axis=0).any():
         raise ValueError("The mixed model is singular: a level or all variation is missing.")
-    between_subjects = pd.DataFrame(means).cov().fillna(0) / error
+
+    # The cell means vary by the random effects and by sampling error. Subtract the latter, and raise the eigenvalues
+    # of the difference to make it positive definite.
+    between_subjects = pd.DataFrame(cell_means).cov().fillna(0) / residual_variance
     from_sampling = np.diag(np.nanmean(1 / counts, axis=0))
-    variances, axes = np.linalg.eigh(between_subjects - from_sampling)
-    return axes * np.maximum(variances, 0.02 / np.nanmean(counts)) @ axes.T
+    eigenvalues, eigenvectors = np.linalg.eigh(between_subjects - from_sampling)
+    eigenvalues = np.maximum(eigenvalues, _MIN_STARTING_VARIANCE_SHARE / np.nanmean(counts))
+    return (eigenvectors * eigenvalues) @ eigenvectors.T
 
 
-def _refit(subjects: list[tuple[Floats, Floats]]) -> float:
+def _wald_f(fit: _MixedFit) -> float:
+    """Return the Wald F statistic for the hypothesis that the differences between successive levels are all 0."""
+    contrasts = np.diff(np.eye(fit.means.size), axis=0)
+    differences = contrasts @ fit.means
+    wald = differences @ np.linalg.solve(contrasts @ fit.covariance @ contrasts.T, differences)
+    return float(wald / len(contrasts))
+
+
+def _bootstrap_f(subjects: list[_SubjectData], n_boot: int, seed: int | None, jobs: int) -> Floats:
+    """Resample the subjects `n_boot` times, and return the F statistic of each sample that can be fitted."""
+    from joblib import Parallel, delayed
+    from tqdm.auto import tqdm
+
+    samples = _bootstrap_indices(len(subjects), n_boot, seed)
+    tasks = (delayed(_f_of_sample)([subjects[index] for index in sample]) for sample in samples)
+    results = Parallel(jobs, return_as="generator")(tasks)
+    f = np.array(list(tqdm(results, total=len(samples), desc="Bootstrap", delay=3, disable=None)))
+    n_failed = int(np.isnan(f).sum())
+    if n_failed > _MAX_FAILED_SHARE * f.size:
+        warn(f"{n_failed} of {f.size} bootstrap samples could not be fitted; the interval rests on the rest.")
+    return f[~np.isnan(f)]
+
+
+def _f_of_sample(subjects: list[_SubjectData]) -> float:
+    """Return the F statistic of one bootstrap sample; NaN if it lacks a level, or has no variation."""
     try:
-        return _f_statistic(*_fit(subjects)[:2])
-    except ValueError:  # the sample lacks a level, or any variation
+        return _wald_f(_fit_mixed_model(subjects))
+    except ValueError:
         return np.nan
 
 
-def _f_statistic(means: Floats, covariance: Floats) -> float:
-    steps = np.diff(np.eye(means.size), axis=0)
-    differences = steps @ means
-    wald = differences @ np.linalg.solve(steps @ covariance @ steps.T, differences)
-    return float(wald / len(steps))
+def _hotelling_correction(f: float, n_contrasts: int, n_subjects: int) -> tuple[float, tuple[int, int]]:
+    """Return F and its degrees of freedom, corrected for the covariance of the contrasts being estimated.
 
-
-def _hotelling(f: float, contrasts: int, subjects: int) -> tuple[float, tuple[int, int]]:
-    """Allow for the covariance of the contrasts being estimated: the model's F is Hotelling's T² over their number."""
-    if subjects <= contrasts:
-        warn(f"{subjects} subjects at a level cannot test {contrasts + 1} levels, so p is NaN. Merge levels.")
-        return np.nan, (contrasts, 0)
-    return f * (subjects - contrasts) / (subjects - 1), (contrasts, subjects - contrasts)
+    The model's F is Hotelling's T² divided by the number of contrasts, so we use the exact distribution of T².
+    """
+    if n_subjects <= n_contrasts:
+        warn(f"{n_subjects} subjects at a level cannot test {n_contrasts + 1} levels, so p is NaN. Merge levels.")
+        return np.nan, (n_contrasts, 0)
+    error_df = n_subjects - n_contrasts
+    return f * error_df / (n_subjects - 1), (n_contrasts, error_df)
 
 
 def _omega_squared(f: Any, df: tuple[int, int]) -> Any:
+    """Convert one F statistic, or an array of them, to partial ω². Negative estimates become 0."""
     effect_df, error_df = df
     return np.maximum(0, (f - 1) * effect_df / (f * effect_df + error_df + 1))
 
 
-def _contrasts(means: Floats, covariance: Floats, levels: pd.Index, df: int) -> pd.DataFrame:
+def _tukey_contrasts(means: Floats, covariance: Floats, levels: pd.Index, df: int) -> pd.DataFrame:
+    """Compare every pair of levels, with p from the studentised range distribution (Tukey's method)."""
     first, second = np.array(list(combinations(range(len(levels)), 2))).T
     estimate = means[second] - means[first]
     se = np.sqrt(covariance[first, first] + covariance[second, second] - 2 * covariance[first, second])
-    p = stats.studentized_range.sf(np.abs(estimate / se) * np.sqrt(2), len(levels), df)
+    t = estimate / se
+    p = stats.studentized_range.sf(np.abs(t) * np.sqrt(2), len(levels), df)
     return pd.DataFrame(
-        {"first": levels[first], "second": levels[second], "estimate": estimate, "se": se, "t": estimate / se}
-    ).assign(df=df, p=p)
+        {"first": levels[first], "second": levels[second], "estimate": estimate, "se": se, "t": t, "df": df, "p": p}
+    )
 
 
-def _resample(count: int, n_boot: int, seed: int | None) -> Ints:
-    return np.random.default_rng(seed).integers(count, size=(int(check_number("n_boot", n_boot, whole=True)), count))
+def _bootstrap_indices(n_subjects: int, n_boot: int, seed: int | None) -> Ints:
+    """Draw subjects with replacement; shape (n_boot, n_subjects)."""
+    n_boot = int(check_number("n_boot", n_boot, whole=True))
+    return np.random.default_rng(seed).integers(n_subjects, size=(n_boot, n_subjects))
 
 
-def _interval(samples: Floats) -> tuple[float, float]:
-    low, high = np.percentile(samples, [2.5, 97.5]) if samples.size else (np.nan, np.nan)
+def _percentile_interval(samples: Floats) -> tuple[float, float]:
+    """Return the central 95% of the bootstrap samples; NaN if there are none."""
+    if not samples.size:
+        return np.nan, np.nan
+    low, high = np.percentile(samples, [2.5, 97.5])
     return float(low), float(high)
 
 
-def _require(table: pd.DataFrame, *columns: str) -> None:
-    if missing := [name for name in columns if name not in table.columns]:
-        raise ValueError(f"The table has no column {missing[0]!r}. Name one of: {', '.join(map(str, table.columns))}.")
+def _require_columns(table: pd.DataFrame, *columns: str) -> None:
+    """Raise a ValueError if the table lacks one of the columns."""
+    for name in columns:
+        if name not in table.columns:
+            raise ValueError(f"The table has no column {name!r}. Name one of: {', '.join(map(str, table.columns))}.")
 
 
-def _tidy(table: pd.DataFrame, value: str, level: str, subject: str) -> pd.DataFrame:
-    _require(table, value, level, subject)
+def _tidy_table(table: pd.DataFrame, value: str, level: str, subject: str) -> pd.DataFrame:
+    """Return the complete rows of three columns, renamed to ``value``, ``level`` and ``subject``."""
+    _require_columns(table, value, level, subject)
     tidy = table[[value, level, subject]].set_axis(["value", "level", "subject"], axis=1).dropna()
     are_numbers = pd.api.types.is_numeric_dtype(tidy["value"])
     if not are_numbers or np.isinf(tidy["value"].astype(float)).any():
