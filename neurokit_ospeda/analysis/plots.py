@@ -4,7 +4,7 @@ import threading
 import zlib
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,49 +17,82 @@ from .trials import Events, cut_trials
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-_ZOOMABLE = 20_000  # columns to which a trace is thinned in a figure that may be zoomed
-_SIZE = (11, 6.5)  # inches
+_SIZE_INCHES = (11, 6.5)
 _DPI = 100
-_PLOT_RATE = 20.0  # Hz, of the means around stimuli
-_HEADROOM = 1.5  # times the usual detection limit, which the phasic panel always shows
-# Shares of the figure. A layout engine would find much the same, and draw everything twice to do so.
+
+# In an interactive figure, a long signal is thinned to about this many columns. The value was chosen to leave enough
+# detail for zooming.
+_INTERACTIVE_COLUMNS = 20_000
+
+# The means around stimuli are drawn at this sampling rate, in Hz. The value was chosen.
+_TRIAL_PLOT_RATE = 20.0
+
+# The phasic panel reaches at least this multiple of the median detection limit. The value was chosen.
+_LIMIT_HEADROOM = 1.5
+
+# The margins, as shares of the figure. They leave room for the title above and for the legend below.
 _MARGINS = {"left": 0.075, "right": 0.985, "top": 0.94, "bottom": 0.125, "hspace": 0.08}
-_LEGEND: Any = dict(loc="lower center", ncols=10, frameon=False, fontsize="small", columnspacing=1, borderpad=0)
-_SHADES = {"off skin": "C1", "saturation": "C8", "spike": "C9", "dropout": "C6", "level shift": "C5"}
+_LEGEND_STYLE: dict[str, Any] = {
+    "loc": "lower center",
+    "ncols": 10,
+    "frameon": False,
+    "fontsize": "small",
+    "columnspacing": 1,
+    "borderpad": 0,
+}
+_ARTEFACT_COLOURS = {"off skin": "C1", "saturation": "C8", "spike": "C9", "dropout": "C6", "level shift": "C5"}
+
+
+class _Panels(NamedTuple):
+    """The three axes of the figure of a decomposition, from top to bottom."""
+
+    signal: "Axes"
+    phasic: "Axes"
+    driver: "Axes"
 
 
 def save_figure(result: Decomposition, path: Path) -> None:
-    """Write the plot as a PNG file, with no more detail than its pixels show."""
+    """Write the figure of a decomposition as a PNG file, with no more detail than its pixels show."""
     from PIL import Image
 
-    canvas, panels, legends = _sheet(threading.get_ident())
-    figure = canvas.figure
+    canvas, panels = _reusable_canvas(threading.get_ident())
     try:
-        _draw(result, figure, panels, columns=int(_SIZE[0] * _DPI))
-        figure.draw_artist(figure.patch)
-        labels = tuple(label for axes in panels for label in axes.get_legend_handles_labels()[1])
-        if labels not in legends:
-            figure.draw_artist(legend := figure.legend(**_LEGEND))
-            legends[labels] = canvas.copy_from_bbox(legend.get_window_extent().padded(2))
-        canvas.restore_region(legends[labels])
-        for artist in (*panels, *figure.texts):
-            figure.draw_artist(artist)
+        _draw_decomposition(result, canvas.figure, panels, columns=int(_SIZE_INCHES[0] * _DPI))
+        canvas.draw()
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        image.save(path, "png", compress_level=1, compress_type=zlib.Z_RLE)  # the fastest, on a plain background
+        # Run-length encoding suits a plain background. With the default compression, `run` takes about 15% more CPU
+        # time (six recordings of an hour at 4 Hz).
+        image.save(path, "png", compress_level=1, compress_type=zlib.Z_RLE)
     finally:
-        _wipe(figure, panels)
+        _clear_data(canvas.figure, panels)
 
 
-def plot_decomposition(result: Decomposition, figure: "Figure | None" = None, columns: int = _ZOOMABLE) -> "Figure":
-    """Draw the signal with its tonic level and SCRs, the phasic component, and the driver."""
+def plot_decomposition(
+    result: Decomposition, figure: "Figure | None" = None, columns: int = _INTERACTIVE_COLUMNS
+) -> "Figure":
+    """Draw the signal with its tonic level and SCRs, the phasic component, and the driver.
+
+    Parameters
+    ----------
+    result : Decomposition
+        The result to draw.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default, pyplot makes a new one.
+    columns : int
+        Long signals are thinned to about this many columns (see `envelope`).
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if figure is None:
         import matplotlib.pyplot as plt
 
         figure = plt.figure()
-    _draw(result, figure, _panels(figure), columns)
-    figure.legend(**_LEGEND)
+    _draw_decomposition(result, figure, _create_panels(figure), columns)
     return figure
 
 
@@ -99,18 +132,25 @@ def plot_trials(
     start, stop = check_window(window)
     if component not in COMPONENTS:
         raise ValueError(f"component must be one of {', '.join(COMPONENTS)}, got {component!r}.")
-    times = np.arange(start, stop, 1 / _PLOT_RATE)
+    times = np.arange(start, stop, 1 / _TRIAL_PLOT_RATE)
     groups = cut_trials(result, onsets, times, conditions, component)
     if not groups:
         raise ValueError("No trial lies wholly within valid signal. Check that the onsets are in seconds.")
+
     figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
-    lines, labels = [], []
-    for label, epochs in groups.items():
-        mean, error = epochs.mean(), epochs.sem()
-        lines += axes.plot(times, mean)
-        axes.fill_between(times, mean - error, mean + error, color=lines[-1].get_color(), alpha=0.2, lw=0)
-        labels.append(f" {label} (n = {len(epochs)})".replace("$", r"\$"))
+    lines = []
+    labels = []
+    for condition, epochs in groups.items():
+        mean = epochs.mean()
+        error = epochs.sem()
+        (line,) = axes.plot(times, mean)
+        axes.fill_between(times, mean - error, mean + error, color=line.get_color(), alpha=0.2, lw=0)
+        lines.append(line)
+        # Matplotlib hides a label that begins with "_", hence the space, and reads "$" as the start of a formula.
+        labels.append(f" {condition} (n = {len(epochs)})".replace("$", r"\$"))
     axes.axvline(0, color="0.5", lw=0.8)
+
+    # Only a `Decomposition` knows its unit. A frame without one is taken to be in µS.
     decomposition = getattr(result[1], "result", None) if isinstance(result, tuple | list) else result
     unit = shown_unit(getattr(decomposition, "unit", "uS"))
     axes.set(xlabel="Time from stimulus (s)", ylabel=f"{component.capitalize()} ({unit})", xlim=(start, stop))
@@ -119,20 +159,40 @@ def plot_trials(
 
 
 @lru_cache(maxsize=8)
-def _sheet(thread: int) -> tuple[Any, list["Axes"], dict[tuple[str, ...], Any]]:
-    """Return what a thread uses again and again, since it is slow to make: a canvas, its axes, and legends' pixels."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg  # not pyplot, which keeps every figure
+def _reusable_canvas(thread_id: int) -> tuple["FigureCanvasAgg", _Panels]:
+    """Return a canvas with empty panels. Each thread gets its own, and the same one on every call."""
+    # Axes and their ticks are slow to create. With a new figure for each recording, `run` takes about 40% more CPU time
+    # (six recordings of an hour at 4 Hz). pyplot is avoided because it keeps every figure open.
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.colors import to_rgba
     from matplotlib.figure import Figure
 
-    canvas = FigureCanvasAgg(Figure(dpi=_DPI))
-    # A transparent background would let the last figure show through.
-    if to_rgba(canvas.figure.get_facecolor())[3] < 1:
-        canvas.figure.set_facecolor("white")
-    return canvas, _panels(canvas.figure), {}
+    figure = Figure(dpi=_DPI)
+    # The file has no alpha channel, so a style's transparent background is replaced.
+    _, _, _, alpha = to_rgba(figure.get_facecolor())
+    if alpha < 1:
+        figure.set_facecolor("white")
+    return FigureCanvasAgg(figure), _create_panels(figure)
 
 
-def _wipe(figure: "Figure", panels: list["Axes"]) -> None:
+def _create_panels(figure: "Figure") -> _Panels:
+    """Lay out the three panels, which share the time axis of the lowest."""
+    figure.set_size_inches(*_SIZE_INCHES)
+    figure.set_layout_engine("none")
+    panels = _Panels(*figure.subplots(3, sharex=True, height_ratios=[2, 1, 1], gridspec_kw=_MARGINS))
+    for axes, n_ticks in zip(panels, (5, 3, 3), strict=True):
+        # With fixed positions, the labels line up and Matplotlib need not measure the ticks to place them.
+        axes.yaxis.set_label_coords(-0.055, 0.5)
+        axes.set_title("", y=1)
+        axes.yaxis.get_major_locator().set_params(nbins=n_ticks)  # type: ignore[call-arg]
+        axes.xaxis.set_visible(axes is panels.driver)
+    panels.driver.set_xlabel("Time (s)")
+    panels.driver.xaxis.set_label_coords(0.5, -0.22)
+    return panels
+
+
+def _clear_data(figure: "Figure", panels: _Panels) -> None:
+    """Remove one recording from the reusable figure, and reset the axis limits for the next."""
     figure.legends.clear()
     for axes in panels:
         for artist in [*axes.lines, *axes.collections]:
@@ -141,40 +201,111 @@ def _wipe(figure: "Figure", panels: list["Axes"]) -> None:
         axes.set_autoscale_on(True)
 
 
-def _draw(result: Decomposition, figure: "Figure", panels: list["Axes"], columns: int) -> None:
-    top, middle, bottom = panels
+def _draw_decomposition(result: Decomposition, figure: "Figure", panels: _Panels, columns: int) -> None:
+    """Draw a result into empty panels, with a title and a legend."""
     rate = result.sampling_rate
     for axes, label in zip(panels, ("Conductance", "Phasic", "Driver"), strict=True):
         axes.set_ylabel(f"{label} ({shown_unit(result.unit)})")
-    top.plot(*envelope(result.eda, rate, columns), color="0.2", lw=0.8, label="Signal")
-    top.plot(*envelope(result.tonic, rate, columns), color="C0", lw=1.5, label="Tonic")
+
+    panels.signal.plot(*envelope(result.eda, rate, columns), color="0.2", lw=0.8, label="Signal")
+    panels.signal.plot(*envelope(result.tonic, rate, columns), color="C0", lw=1.5, label="Tonic")
     for column, marker, colour in (("onset", "^", "C2"), ("peak", "v", "C3")):
         times = result.scrs[column].to_numpy()
-        top.plot(times, signal_at(result, times), marker, color=colour, ms=4, label=f"SCR {column}")
-    middle.plot(*envelope(result.phasic, rate, columns), color="C3", lw=0.9)
-    _draw_responses(middle, result)
-    _draw_limit(middle, result, columns)
-    bottom.plot(*envelope(result.driver, rate, columns), color="C4", lw=0.8)
-    bottom.plot(result.impulses["time"], np.zeros(len(result.impulses)), "k|", ms=7, label="Impulses")
-    _shade(panels, np.column_stack(runs(np.isnan(result.eda))) / rate, "Gap", "0.85")
-    spans, reasons = result.artefacts[["start", "stop"]].to_numpy(), result.artefacts["reason"].to_numpy()
+        panels.signal.plot(times, signal_at(result, times), marker, color=colour, ms=4, label=f"SCR {column}")
+
+    panels.phasic.plot(*envelope(result.phasic, rate, columns), color="C3", lw=0.9)
+    _draw_responses(panels.phasic, result)
+    _draw_limit(panels.phasic, result, columns)
+
+    panels.driver.plot(*envelope(result.driver, rate, columns), color="C4", lw=0.8)
+    panels.driver.plot(result.impulses["time"], np.zeros(len(result.impulses)), "k|", ms=7, label="Impulses")
+
+    # Shade the gaps, and the artefacts in a colour for each reason.
+    gaps = np.column_stack(runs(np.isnan(result.eda))) / rate
+    _shade_spans(panels, gaps, "Gap", "0.85")
+    spans = result.artefacts[["start", "stop"]].to_numpy()
+    reasons = result.artefacts["reason"].to_numpy()
     for reason in sorted(set(reasons)):
-        _shade(panels, spans[reasons == reason], reason.capitalize(), _SHADES.get(reason, "C7"))
-    bottom.set_xlim(0, result.eda.size / rate)
+        _shade_spans(panels, spans[reasons == reason], reason.capitalize(), _ARTEFACT_COLOURS.get(reason, "C7"))
+
+    panels.driver.set_xlim(0, result.eda.size / rate)
     figure.suptitle(f"{result.method}: {len(result.scrs)} SCRs")
+    figure.legend(**_LEGEND_STYLE)
+
+
+def _draw_limit(axes: "Axes", result: Decomposition, columns: int) -> None:
+    """Draw the detection limit in the phasic panel."""
+    step = max(1, result.eda.size // columns)
+    limit = thinned_limit(result, step)
+    if not np.isfinite(limit).any():
+        return
+    # Fix the scale first, so that the usual limit is visible but its peaks do not squash the phasic component.
+    _, top = axes.get_ylim()
+    axes.set_ylim(top=max(top, _LIMIT_HEADROOM * np.nanmedian(limit)))
+    times = np.arange(limit.size) * step / result.sampling_rate
+    axes.plot(times, limit, color="0.5", lw=0.6, label="Detection limit")
+
+
+def _draw_responses(axes: "Axes", result: Decomposition) -> None:
+    """With ``scoring="model"``, draw each response as it would be alone, with the interval of its amplitude."""
+    from matplotlib.collections import PolyCollection
+
+    if result.responses is None or result.responses.empty:
+        return
+    # Each response becomes a polygon, which a point at 0 µS closes at either end.
+    scrs = result.scrs
+    since_onset = result.responses.columns.to_numpy(dtype=float)
+    times = scrs["onset"].to_numpy()[:, None] + np.r_[0, since_onset, since_onset[-1]]
+    heights = np.pad(result.responses.to_numpy(), ((0, 0), (1, 1)))
+    polygons = np.stack([times, heights], axis=2)
+    axes.add_collection(PolyCollection(list(polygons), color=["C0", "C1", "C2"], alpha=0.3, lw=0.6, label="Responses"))
+    axes.vlines(scrs["peak"], scrs["amplitude_low"], scrs["amplitude_high"], color="0.2", lw=1)
+
+
+def _shade_spans(panels: _Panels, spans: Floats, label: str, colour: str) -> None:
+    """Shade spans of time, given as rows of start and stop in s, over the full height of every panel."""
+    from matplotlib.collections import PolyCollection
+
+    if not len(spans):
+        return
+    # The corners of each rectangle have x in s, and y as a share of the panel's height.
+    rectangles = [[(start, 0), (start, 1), (stop, 1), (stop, 0)] for start, stop in spans]
+    for axes in panels:
+        legend_label = label if axes is panels.signal else None  # one entry is enough
+        shading = PolyCollection(rectangles, color=colour, alpha=0.35, lw=0.5, label=legend_label)
+        shading.set_transform(axes.get_xaxis_transform())
+        axes.add_collection(shading, autolim=False)
 
 
 def envelope(values: Floats, rate: float, columns: int) -> tuple[Floats, Floats]:
-    """Thin a long signal to about so many columns, keeping the extremes of each; return times and values."""
+    """Thin a long signal for drawing by min-max decimation, which keeps every peak visible.
+
+    Parameters
+    ----------
+    values : ndarray, shape (n_samples,)
+        The signal. It may hold NaN.
+    rate : float
+        Its sampling rate in Hz.
+    columns : int
+        The approximate number of bins. Each is reduced to its minimum and its maximum.
+
+    Returns
+    -------
+    times, values : ndarray
+        The points to draw, with times in s. A signal with under three samples per bin is returned whole.
+    """
     step = values.size // columns
     if step < 3:
         return np.arange(values.size) / rate, values
     starts = np.arange(0, values.size, step)
     extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
-    falling = values[starts] > values[np.minimum(starts + step, values.size) - 1]
-    extremes[falling] = extremes[falling, ::-1]  # in their order of time, so that a slope stays a thin line
-    places = starts[:, None] + [0, step / 2]
-    return places.reshape(-1) / rate, extremes.reshape(-1)
+
+    # Where the signal falls, the maximum comes first. Otherwise a slope would be drawn as a zigzag.
+    lasts = np.minimum(starts + step, values.size) - 1
+    is_falling = values[starts] > values[lasts]
+    extremes[is_falling] = extremes[is_falling, ::-1]
+    positions = starts[:, None] + [0, step / 2]
+    return positions.reshape(-1) / rate, extremes.reshape(-1)
 
 
 def thinned_limit(result: Decomposition, step: int) -> Floats:
@@ -183,54 +314,5 @@ def thinned_limit(result: Decomposition, step: int) -> Floats:
 
 
 def signal_at(result: Decomposition, times: ArrayLike) -> Floats:
-    """Return the signal in µS at times in s."""
+    """Return the signal in µS at the samples nearest to `times`, which are in s."""
     return result.eda[np.rint(np.asarray(times) * result.sampling_rate).astype(int)]
-
-
-def _draw_limit(axes: "Axes", result: Decomposition, columns: int) -> None:
-    """Draw the detection limit beside the phasic component, whose scale it does not change."""
-    step = max(1, result.eda.size // columns)
-    limit = thinned_limit(result, step)
-    if np.isfinite(limit).any():
-        times = np.arange(limit.size) * step / result.sampling_rate
-        axes.set_ylim(top=max(axes.get_ylim()[1], _HEADROOM * np.nanmedian(limit)))
-        axes.plot(times, limit, color="0.5", lw=0.6, label="Detection limit")
-
-
-def _draw_responses(axes: "Axes", result: Decomposition) -> None:
-    """Fill each response of a model's scoring as it would be alone, with the interval of its amplitude."""
-    from matplotlib.collections import PolyCollection
-
-    if result.responses is None or result.responses.empty:
-        return
-    scrs, since = result.scrs, result.responses.columns.to_numpy(dtype=float)
-    times = scrs["onset"].to_numpy()[:, None] + np.r_[0, since, since[-1]]
-    outlines = np.stack([times, np.pad(result.responses.to_numpy(), ((0, 0), (1, 1)))], axis=2)
-    axes.add_collection(PolyCollection(list(outlines), color=["C0", "C1", "C2"], alpha=0.3, lw=0.6, label="Responses"))
-    axes.vlines(scrs["peak"], scrs["amplitude_low"], scrs["amplitude_high"], color="0.2", lw=1)
-
-
-def _panels(figure: "Figure") -> list["Axes"]:
-    """Lay out the three panels. Ticks, and placing labels around them, are most of a figure's cost."""
-    figure.set_size_inches(*_SIZE)
-    figure.set_layout_engine("none")
-    panels = list(figure.subplots(3, sharex=True, height_ratios=[2, 1, 1], gridspec_kw=_MARGINS))
-    for axes, ticks in zip(panels, (5, 3, 3), strict=True):
-        axes.yaxis.set_label_coords(-0.055, 0.5)
-        axes.yaxis.get_major_locator().set_params(nbins=ticks)
-        axes.xaxis.set_visible(axes is panels[-1])
-        axes.set_title("", y=1)
-    panels[-1].set_xlabel("Time (s)")
-    panels[-1].xaxis.set_label_coords(0.5, -0.22)
-    return panels
-
-
-def _shade(panels: list["Axes"], spans: Floats, label: str, colour: str) -> None:
-    from matplotlib.collections import PolyCollection
-
-    corners = np.stack([spans[:, [0, 0, 1, 1]], np.broadcast_to([0, 1, 1, 0], (len(spans), 4))], axis=2)
-    for axes in panels if len(spans) else ():
-        name = label if axes is panels[0] else None
-        bars = PolyCollection(corners, color=colour, alpha=0.35, lw=0.5, label=name)  # type: ignore[arg-type]
-        bars.set_transform(axes.get_xaxis_transform())
-        axes.add_collection(bars, autolim=False)

@@ -145,10 +145,10 @@ def test_a_figure_does_not_depend_on_the_one_before(tmp_path, textbook):
 def test_a_transparent_figure_shows_only_its_own_recording(tmp_path, textbook):
     results = [osp.decompose(textbook(4, onsets), 4) for onsets in ((20, 50, 80), (30, 60, 90))]
     with matplotlib.rc_context({"figure.facecolor": "none", "axes.facecolor": "none"}):
-        plots._sheet.cache_clear()
+        plots._reusable_canvas.cache_clear()
         for name, result in zip("abc", [*results, results[0]], strict=True):
             save_figure(result, tmp_path / name)
-    plots._sheet.cache_clear()
+    plots._reusable_canvas.cache_clear()
     assert (tmp_path / "a").read_bytes() == (tmp_path / "c").read_bytes()
 
 
