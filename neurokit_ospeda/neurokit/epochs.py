@@ -17,7 +17,7 @@ from ..analysis.source import marks_of, scorable_from_frame
 from ..analysis.trials import score_window, with_doubtful_rises
 from ..core.arrays import Floats
 from .frames import PARTS
-from .patch import original
+from .originals import original
 
 # A response that begins less than this many seconds after the event has another cause, because the nerve and the
 # sweat gland take this long. It is the conventional start of a response window.

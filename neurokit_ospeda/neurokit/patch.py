@@ -1,12 +1,18 @@
-"""All patching of NeuroKit, which has no plugin interface.
+"""Make our methods available in NeuroKit's own functions. NeuroKit has no plugin interface, so they are patched.
 
-Its functions are bound in many modules, and in every script that has imported them by name. So instead
-of rebinding names, each function object gets a new body that calls `dispatch`, while a copy of the old
-one serves NeuroKit's own methods. No name in NeuroKit is added, removed or rebound.
+NeuroKit's functions are bound in many of its modules, and in every script that has imported them by name. Rebinding
+``neurokit2.eda_process`` would miss those references. Instead, the code of each function object is replaced by a call
+of `dispatch`, and a copy with the old code serves NeuroKit's own methods (see `originals`). No name in NeuroKit is
+added, removed or rebound.
 
-A patch holds for one process. So that workers never fall back to another method in silence, the
-registration travels with every process that is started, and with the functions and the ``neurokit2``
-module when they are pickled.
+The registration has a state: off, on, or on with one of our methods as the default. A patch only affects one process,
+and a worker without it would silently use another method. The state therefore reaches workers by three routes:
+
+1. `multiprocessing` passes an `_Inheritance` to every process that it starts.
+2. A pickled ``neurokit2`` module is unpickled by `_restore`, which receives the sender's state.
+3. A patched function is pickled as ``<name>__<state>`` of this module, which `__getattr__` resolves.
+
+Pickles refer to this module, and to `dispatch`, `_inherit`, `_restore` and `_with_default`, by name.
 """
 
 import inspect
@@ -18,29 +24,39 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import wrapt
 
 from ..core.messages import warn
 from ..core.pipeline import METHODS, resolve_method
+from . import epochs, peaks, process
+from .arguments import is_ours
+from .originals import ORIGINAL_ATTRIBUTE, defined_function, original
 
-# Each function: the module with our version of it, and the leading parameters that we rely on.
+
+class _Target(NamedTuple):
+    """A function of NeuroKit's that is patched."""
+
+    module: ModuleType  # holds our version, under the same name
+    parameters: list[str]  # the leading parameters of NeuroKit's version, on whose order we rely
+
+
 _TARGETS = {
-    "eda_phasic": ("process", ["eda_signal", "sampling_rate", "method"]),
-    "eda_process": ("process", ["eda_signal", "sampling_rate", "method", "report"]),
-    "bio_process": ("process", ["ecg", "rsp", "eda", "emg", "ppg", "eog", "keep", "sampling_rate"]),
-    "eda_peaks": ("peaks", ["eda_phasic", "sampling_rate", "method", "amplitude_min"]),
-    "eda_findpeaks": ("peaks", ["eda_phasic", "sampling_rate", "method", "amplitude_min"]),
-    "eda_eventrelated": ("epochs", ["epochs", "silent"]),
+    "eda_phasic": _Target(process, ["eda_signal", "sampling_rate", "method"]),
+    "eda_process": _Target(process, ["eda_signal", "sampling_rate", "method", "report"]),
+    "bio_process": _Target(process, ["ecg", "rsp", "eda", "emg", "ppg", "eog", "keep", "sampling_rate"]),
+    "eda_peaks": _Target(peaks, ["eda_phasic", "sampling_rate", "method", "amplitude_min"]),
+    "eda_findpeaks": _Target(peaks, ["eda_phasic", "sampling_rate", "method", "amplitude_min"]),
+    "eda_eventrelated": _Target(epochs, ["epochs", "silent"]),
 }
-_FRAMEWORKS = {"dask", "distributed", "ipyparallel", "mpi4py", "pyspark", "ray"}  # whose workers start as programs
-# The states of the registration. The others are the names of our methods, as the default.
+# These frameworks start their workers as separate programs, which `multiprocessing` does not know to be workers.
+_FRAMEWORKS = {"dask", "distributed", "ipyparallel", "mpi4py", "pyspark", "ray"}
+
+# The state of the registration is one of these two, or the name of our method that is NeuroKit's default.
 _OFF = "off"
 _ON = "on"
-_STOCK = "_neurokit_original"  # the attribute under which a patched function keeps its untouched copy
-
-# It outlasts a reload of this module.
+# Reading the earlier value keeps the state when this module is reloaded.
 _state: str = globals().get("_state", _ON)
 
 
@@ -68,9 +84,12 @@ def register(default: bool | str = False) -> None:
     >>> osp.register(default=False)
     """
     if isinstance(default, str):
-        _choose(resolve_method(default, {})[0])
+        state = resolve_method(default, {})[0]
+    elif default:
+        state = "ospeda"
     else:
-        _choose("ospeda" if default else _ON)
+        state = _ON
+    _change_state(state)
 
 
 def unregister() -> None:
@@ -82,160 +101,203 @@ def unregister() -> None:
     >>> osp.unregister()  # NeuroKit as it was
     >>> osp.register()  # the state after import
     """
-    _choose(_OFF)
+    _change_state(_OFF)
 
 
 def install() -> None:
-    """Bring NeuroKit into the current state, now or when it is imported."""
-    wrapt.register_post_import_hook(_apply, "neurokit2")
-
-
-def original(name: str) -> Callable[..., Any]:
-    """Return one of NeuroKit's functions as NeuroKit wrote it, whatever a script has since bound to its name."""
-    function = _defined(name) or getattr(import_module("neurokit2"), name)
-    return getattr(function, _STOCK, function)
+    """Patch NeuroKit according to the current state: now if it has been imported, and otherwise when it is."""
+    wrapt.register_post_import_hook(_patch_functions, "neurokit2")
 
 
 def dispatch(name: str, args: tuple[Any, ...], kwargs: dict[str, Any], state: str | None = None) -> Any:
-    """Send a call of a patched function to NeuroKit or to us, by default as this process has registered."""
-    module, parameters = _TARGETS[name]
-    named, default = {**dict(zip(parameters, args, strict=False)), **kwargs}, state or _state
-    if name == "eda_eventrelated":  # it has no method: the epochs tell whose they are
-        ours = True
-    elif default in METHODS and "method" not in named and named.get("method_phasic", "default") == "default":
-        ours, kwargs = True, {**kwargs, "method": default}
-    else:
-        ours = any(str(named.get(key)).lower() in METHODS for key in ("method", "method_phasic"))
-        ours |= name == "bio_process" and "method" in named  # NeuroKit's takes none
-    if not ours and module == "peaks" and "eda_phasic" in named:  # NeuroKit's picker may fail on our component
-        kwargs = {key: value for key, value in kwargs.items() if key != "eda_phasic"}
-        return import_module(".peaks", __package__).with_host_picker(name, named["eda_phasic"], *args[1:], **kwargs)
-    function = getattr(import_module(f".{module}", __package__), name) if ours else original(name)
-    return function(*args, **kwargs)
+    """Route a call of a patched function to our version or to NeuroKit's.
+
+    Our version is used if the call names one of our methods, or if it names none and one of ours is the default.
+
+    Parameters
+    ----------
+    name : str
+        The function that was called.
+    args, kwargs : tuple, dict
+        The arguments of the call.
+    state : str, optional
+        The state of the registration to apply. By default, that of this process.
+
+    Returns
+    -------
+    object
+        What the chosen version returns.
+    """
+    target = _TARGETS[name]
+    our_version = getattr(target.module, name)
+    if name == "eda_eventrelated":
+        # It has no `method`. Our version inspects the epochs, and passes on those that are not ours.
+        return our_version(*args, **kwargs)
+
+    state = state or _state
+    arguments = dict(zip(target.parameters, args, strict=False)) | kwargs
+    names_no_method = "method" not in arguments and arguments.get("method_phasic", "default") == "default"
+    if state in METHODS and names_no_method:
+        return our_version(*args, **kwargs, method=state)
+    if is_ours(arguments.get("method")) or is_ours(arguments.get("method_phasic")):
+        return our_version(*args, **kwargs)
+    if name == "bio_process" and "method" in arguments:
+        # NeuroKit's version takes no method at all.
+        return our_version(*args, **kwargs)
+
+    if target.module is peaks and "eda_phasic" in arguments:
+        # NeuroKit's peak detectors can fail on our phasic component, so they need a fallback.
+        other_keywords = {key: value for key, value in kwargs.items() if key != "eda_phasic"}
+        return peaks.detect_with_fallback(name, arguments["eda_phasic"], *args[1:], **other_keywords)
+    return original(name)(*args, **kwargs)
 
 
-def _defined(name: str) -> Any:
-    """Return a function from the module of NeuroKit's that defines it; None if it has moved."""
-    import_module("neurokit2")
-    return getattr(sys.modules.get(f"neurokit2.{name.partition('_')[0]}.{name}"), name, None)
-
-
-def _choose(state: str) -> None:
-    if state != _state and not {state, _state}.isdisjoint(METHODS):
-        _warn_of_running_workers()
+def _change_state(state: str) -> None:
+    """Set the state at the user's request, and warn if running workers will keep another default."""
+    changes_default = state != _state and (state in METHODS or _state in METHODS)
+    if changes_default:
+        worker_types = {type(worker).__name__ for worker in multiprocessing.active_children()}
+        advice = "Set the default before starting them, or name the method in the call."
+        if worker_types - {"LokyProcess"}:
+            warn(f"Worker processes that are already running keep their old default method. {advice}")
+        elif worker_types:
+            # joblib's workers stay alive after any job, and mostly receive the state with the next one.
+            # That does not merit a warning.
+            logging.getLogger("neurokit_ospeda").warning(
+                "joblib's running workers keep their old default method in functions of your own modules. %s", advice
+            )
     _set_state(state)
 
 
-def _warn_of_running_workers() -> None:
-    kinds = {type(worker).__name__ for worker in multiprocessing.active_children()}
-    advice = "Set the default before starting them, or name the method in the call."
-    if kinds - {"LokyProcess"}:
-        warn(f"Worker processes that are already running keep their old default method. {advice}")
-    elif kinds:  # joblib's linger after any job, and mostly follow, so this is no more than a remark
-        logging.getLogger("neurokit_ospeda").warning(
-            "joblib's running workers keep their old default method in functions of your own modules. %s", advice
-        )
-
-
 def _set_state(state: str) -> None:
+    """Set the state of this process, and of the processes that it starts from now on."""
     global _state
     _state = state
-    # multiprocessing hands this private dict to each process that it starts, by pickling it if need be.
-    getattr(multiprocessing.current_process(), "_config", {})[__name__] = _Inheritance()
+    # multiprocessing hands this private dict to each process that it starts, by pickling it if necessary.
+    inherited_config = getattr(multiprocessing.current_process(), "_config", {})
+    inherited_config[__name__] = _Inheritance()
     install()
 
 
-def _apply(host: ModuleType) -> None:
-    for name, (_, parameters) in _TARGETS.items():
-        function = _defined(name)
-        if not hasattr(function, _STOCK):
-            if not (_is_as_expected(function, parameters) and _takes(getattr(host, name, None), parameters)):
-                instead = f"Call neurokit_ospeda.{'score_trials' if name == 'eda_eventrelated' else name} instead"
+def _patch_functions(neurokit: ModuleType) -> None:
+    """Give each target the code that the current state calls for. Calling this again does no harm."""
+    for name, target in _TARGETS.items():
+        function = defined_function(name)
+
+        # The first time, check the function and keep a copy of it.
+        if not hasattr(function, ORIGINAL_ATTRIBUTE):
+            public_function = getattr(neurokit, name, None)
+            if not (_can_be_patched(function, target.parameters) and _accepts(public_function, target.parameters)):
+                alternative = "score_trials" if name == "eda_eventrelated" else name
                 warn(
-                    f"NeuroKit {getattr(host, '__version__', '')} has moved or changed {name}, so ospEDA cannot "
-                    f"be registered there. {instead}, or update neurokit-ospeda."
+                    f"NeuroKit {getattr(neurokit, '__version__', '')} has moved or changed {name}, so ospEDA cannot "
+                    f"be registered there. Call neurokit_ospeda.{alternative} instead, or update neurokit-ospeda."
                 )
                 continue
             copy = FunctionType(function.__code__, function.__globals__, name, function.__defaults__)
             copy.__kwdefaults__ = function.__kwdefaults__
-            vars(function).update({_STOCK: copy, "__wrapped__": copy})  # NeuroKit reads its own signatures
+            setattr(function, ORIGINAL_ATTRIBUTE, copy)
+            # NeuroKit inspects its own signatures, and `inspect.signature` follows this attribute.
+            function.__wrapped__ = copy
+
         if _state == _OFF:
-            stock = getattr(function, _STOCK)
-            function.__code__, function.__kwdefaults__ = stock.__code__, stock.__kwdefaults__
+            unpatched = getattr(function, ORIGINAL_ATTRIBUTE)
+            function.__code__ = unpatched.__code__
+            function.__kwdefaults__ = unpatched.__kwdefaults__
         else:
-            function.__code__ = _stand_in.__code__.replace(co_name=name)
+            function.__code__ = _patched_body.__code__.replace(co_name=name)
             function.__kwdefaults__ = {"_dispatch": partial(dispatch, name)}
-        function.__module__, function.__qualname__ = __name__, f"{name}__{_state}"  # where pickle finds it
-    host.__class__ = _Host
+
+        # Pickle stores a function under these two names, so they lead it to our `__getattr__`.
+        function.__module__ = __name__
+        function.__qualname__ = f"{name}__{_state}"
+    neurokit.__class__ = _PicklableModule
 
 
-def _stand_in(*args: Any, _dispatch: Callable[..., Any], **kwargs: Any) -> Any:
-    """Be the body of a patched function. It runs among NeuroKit's globals, so all it needs comes as a default."""
+def _patched_body(*args: Any, _dispatch: Callable[..., Any], **kwargs: Any) -> Any:
+    """Provide the code of a patched function. It runs with NeuroKit's globals, so `_dispatch` comes as a default."""
     return _dispatch(args, kwargs)
 
 
-def _is_as_expected(function: Any, parameters: list[str]) -> bool:
+def _can_be_patched(function: Any, parameters: list[str]) -> bool:
+    """Return whether a function has the expected leading parameters, and code that can be replaced."""
+    # Python only accepts new code with as many closure variables as the old, and ours has none.
     if not isinstance(function, FunctionType) or function.__closure__:
         return False
-    return list(inspect.signature(function).parameters)[: len(parameters)] == parameters
+    actual_parameters = list(inspect.signature(function).parameters)
+    return actual_parameters[: len(parameters)] == parameters
 
 
-def _takes(public: Any, parameters: list[str]) -> bool:
-    """Tell whether what NeuroKit offers under a name, perhaps a script's wrapper by now, can be called as before."""
+def _accepts(public_function: Any, parameters: list[str]) -> bool:
+    """Return whether a function accepts this many positional arguments. It may be a script's own wrapper."""
     try:
-        inspect.signature(public).bind_partial(*parameters)
+        inspect.signature(public_function).bind_partial(*parameters)
     except (TypeError, ValueError):
         return False
     return True
 
 
 class _Inheritance:
-    """Unpickling one registers as its sender had."""
+    """An object whose unpickling sets the state of the registration to that of the process which pickled it."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _inherit, (_state,)
 
 
-class _Host(ModuleType):
+class _PicklableModule(ModuleType):
+    """The class given to the ``neurokit2`` module, so that it is pickled together with the state."""
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (_state,)
 
 
 def _inherit(state: str) -> _Inheritance:
+    """Unpickle an `_Inheritance`."""
     _set_state(state)
     return _Inheritance()
 
 
 def _restore(state: str) -> ModuleType:
-    """Return NeuroKit. A worker takes on the state of the job's sender; any other process keeps its own."""
-    host = import_module("neurokit2")
-    if state != _state and _is_worker():
+    """Unpickle the ``neurokit2`` module. A worker adopts the sender's state, and any other process keeps its own."""
+    neurokit = import_module("neurokit2")
+    if state == _state:
+        return neurokit
+    if _is_worker():
         _set_state(state)
-    elif state != _state and state in METHODS:
+    elif state in METHODS:
         warn(
             f"This was pickled with {state!r} as NeuroKit's default, which it is not in this process. "
             f"To make it so, call neurokit_ospeda.register(default={state!r})."
         )
-    return host
+    return neurokit
 
 
 def _is_worker() -> bool:
-    """Tell whether this process was started by another, or runs a framework's own program."""
+    """Return whether `multiprocessing` started this process, or its main program belongs to one of `_FRAMEWORKS`."""
+    if multiprocessing.parent_process() is not None:
+        return True
     program = Path(getattr(sys.modules["__main__"], "__file__", None) or "")
-    folders = [Path(folder) for name in _FRAMEWORKS for folder in getattr(sys.modules.get(name), "__path__", ())]
-    is_of_a_framework = program.name in _FRAMEWORKS or any(folder in program.parents for folder in folders)
-    return multiprocessing.parent_process() is not None or is_of_a_framework
+    if program.name in _FRAMEWORKS:
+        return True
+    for name in _FRAMEWORKS:
+        package_folders = getattr(sys.modules.get(name), "__path__", ())
+        if any(Path(folder) in program.parents for folder in package_folders):
+            return True
+    return False
 
 
 def _with_default(name: str, state: str, /, *args: Any, **kwargs: Any) -> Any:
+    """Call a patched function as if the registration had the given state."""
     return dispatch(name, args, kwargs, state)
 
 
 def __getattr__(pickled: str) -> Any:
+    """Unpickle a patched function, which was stored under the name ``<name>__<state>``."""
     name, _, state = pickled.partition("__")
     if name not in _TARGETS or state not in (_OFF, _ON, *METHODS):
         raise AttributeError(f"module {__name__!r} has no attribute {pickled!r}")
-    if state != _state and state in METHODS and not _is_worker():  # it does what it did, and changes nothing else
+    if state != _state and state in METHODS and not _is_worker():
+        # The function keeps the default with which it was pickled, without changing that of the user's process.
         return partial(_with_default, name, state)
     _restore(state)
-    return _defined(name)
+    return defined_function(name)

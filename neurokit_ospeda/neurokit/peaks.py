@@ -1,4 +1,4 @@
-"""NeuroKit's two peak finders, with our SCR table as the default."""
+"""Our versions of ``eda_peaks`` and ``eda_findpeaks``, and a fallback for NeuroKit's own peak detectors."""
 
 from contextvars import ContextVar
 from typing import Any
@@ -17,18 +17,23 @@ from ..core.prepare.units import ARBITRARY, PLAUSIBLE, is_plausible, parse_unit,
 from .arguments import (
     above_fraction,
     checked_rate,
-    is_marked,
+    comes_from_our_frame,
     is_ours,
     may_be_ours,
     own_keywords,
     phasic_values,
-    remembered_rate,
+    stored_rate,
 )
 from .frames import PARTS, nothing_left_out, scr_columns, scr_info, validity_columns
-from .patch import original
+from .originals import original
 
-_SAME_ONSET = 1.0  # s
-_picking: ContextVar[bool] = ContextVar("picking", default=False)
+# An SCR whose onset is within this many seconds of a rise that the frame marks as doubtful is taken to be that rise.
+# The value was chosen.
+_SAME_ONSET = 1.0
+
+# True while one of NeuroKit's peak detectors runs. Its `eda_peaks` calls its `eda_findpeaks`, which is patched too, and
+# only the outer call may fall back to our detector.
+_in_neurokit_detector: ContextVar[bool] = ContextVar("in_neurokit_detector", default=False)
 
 
 @one_warning()
@@ -72,29 +77,43 @@ def eda_peaks(
     True
     """
     if not is_ours(method):
-        return _stock("eda_peaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
-    rate = checked_rate(remembered_rate(eda_phasic) if sampling_rate is None else sampling_rate)
-    kwargs, signal, validity = own_keywords(kwargs), None, {}
-    kwargs["unit"] = _unit_still_to_apply(eda_phasic, kwargs.get("unit", "uS"))
-    frame, is_frame = eda_phasic, isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic
-    if is_frame:
-        eda_phasic, signal = frame["EDA_Phasic"], _signal_of(frame, rate)
-        if set(PARTS) <= set(frame.columns):
-            validity = nothing_left_out(len(frame)) | {QUALITY: eda_phasic.notna().to_numpy(dtype=float)}
+        return _use_neurokit_method("eda_peaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
+    if sampling_rate is None:
+        sampling_rate = stored_rate(eda_phasic)
+    rate = checked_rate(sampling_rate)
+    options = own_keywords(kwargs)
+    options["unit"] = _unit_of_phasic(eda_phasic, options.get("unit", "uS"))
+
+    # If the input is a frame with all our components, their sum gives back the signal.
+    is_frame = isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic
+    phasic = eda_phasic["EDA_Phasic"] if is_frame else eda_phasic
+    signal = None
+    validity = {}
+    if is_frame and set(PARTS) <= set(eda_phasic.columns):
+        signal = _reconstruct_signal(eda_phasic, rate)
+        validity = nothing_left_out(len(eda_phasic))
+        validity[QUALITY] = phasic.notna().to_numpy(dtype=float)
+
     if signal is None:
-        scrs = scrs_of_phasic(eda_phasic, rate, **kwargs)
+        scrs = scrs_of_phasic(phasic, rate, **options)
     else:
-        with collect_warnings():  # eda_phasic has said it all
-            result = decompose(signal, rate, method, **kwargs)
+        # Decomposing again gives the SCRs of `eda_process`. `eda_phasic` has already raised the warnings.
+        with collect_warnings():
+            result = decompose(signal, rate, method, **options)
         validity = validity_columns(result)
-        doubted = distance_to_nearest(result.scrs["onset"].to_numpy(), marks_of(frame, DOUBTFUL) / rate) < _SAME_ONSET
-        scrs = result.scrs[~doubted]
-        scrs = scrs.assign(height=np.asarray(eda_phasic)[np.rint(scrs["peak"].to_numpy() * rate).astype(int)])
+        doubtful_onsets = marks_of(eda_phasic, DOUBTFUL) / rate
+        is_doubtful = distance_to_nearest(result.scrs["onset"].to_numpy(), doubtful_onsets) < _SAME_ONSET
+        scrs = result.scrs[~is_doubtful]
+        # As in NeuroKit, the height is the value of the given component at the peak.
+        peak_samples = np.rint(scrs["peak"].to_numpy() * rate).astype(int)
+        scrs = scrs.assign(height=np.asarray(phasic)[peak_samples])
+
+    # Scripts join the output to the input, so it must not repeat any of the input's columns.
     info = scr_info(above_fraction(scrs, amplitude_min), rate)
-    added = {name: column for name, column in validity.items() if name not in frame}
-    marks = pd.DataFrame(scr_columns(info, np.size(eda_phasic)) | added, copy=False)
-    heights = _heights(info, eda_phasic if is_frame else np.asarray(eda_phasic))
-    return marks, {**info, "SCR_Height": heights, "sampling_rate": rate}
+    new_validity = {name: column for name, column in validity.items() if name not in eda_phasic}
+    signals = pd.DataFrame(scr_columns(info, np.size(phasic)) | new_validity, copy=False)
+    heights = _heights_like_input(info, phasic if is_frame else np.asarray(phasic))
+    return signals, {**info, "SCR_Height": heights, "sampling_rate": rate}
 
 
 def eda_findpeaks(
@@ -125,77 +144,117 @@ def eda_findpeaks(
     True
     """
     if not is_ours(method):
-        return _stock("eda_findpeaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
+        return _use_neurokit_method("eda_findpeaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
     _, info = eda_peaks(eda_phasic, sampling_rate, method, amplitude_min, **kwargs)
-    heights = _heights(info, eda_phasic) if isinstance(eda_phasic, pd.Series) else info["SCR_Height"]
+    heights = info["SCR_Height"]
+    if isinstance(eda_phasic, pd.Series):
+        heights = _heights_like_input(info, eda_phasic)
     return {"SCR_Onsets": info["SCR_Onsets"], "SCR_Peaks": info["SCR_Peaks"], "SCR_Height": heights}
 
 
-def _heights(info: dict[str, Any], phasic: Any) -> Any:
-    """Return the heights as NeuroKit picks them from its input: in that precision, and with a Series' labels."""
-    heights = info["SCR_Height"].astype(np.float32 if phasic.dtype == np.float32 else np.float64)
-    if isinstance(phasic, pd.Series):
-        return pd.Series(heights, phasic.index[info["SCR_Peaks"]], name=phasic.name)
-    return heights
+def detect_with_fallback(name: str, phasic: Any, *args: Any, **kwargs: Any) -> Any:
+    """Call one of NeuroKit's peak detectors, and use ours, with a warning, if it fails on our phasic component.
+
+    NeuroKit's detectors can fail on a component that rests at exactly zero between responses, as ours do.
+
+    Parameters
+    ----------
+    name : {"eda_peaks", "eda_findpeaks"}
+        The function to call.
+    phasic, *args, **kwargs
+        Its arguments.
+
+    Returns
+    -------
+    tuple or dict
+        What that function returns.
+    """
+    try:
+        return call_neurokit_detector(name, phasic, *args, **kwargs)
+    except (ValueError, IndexError) as error:
+        if _in_neurokit_detector.get() or not may_be_ours(phasic):
+            raise
+        arguments = dict(zip(("sampling_rate", "method", "amplitude_min"), args, strict=False)) | kwargs
+        raise_if_unknown_method(error)
+        warn_of_fallback(arguments.get("method", "neurokit"), error)
+
+    rate = arguments.get("sampling_rate")
+    amplitude_min = arguments.get("amplitude_min")
+    if name == "eda_findpeaks":
+        return eda_findpeaks(phasic, rate, amplitude_min=amplitude_min)
+    signals, info = eda_peaks(phasic, rate, amplitude_min=amplitude_min)
+    # Return only the columns that NeuroKit's detector would have returned.
+    neurokit_columns = list(scr_columns(info, len(signals)))
+    return signals[neurokit_columns], info
 
 
-def _signal_of(frame: pd.DataFrame, rate: float) -> Floats | None:
-    """Return the signal to which our components sum, if the frame holds enough of them to decompose."""
-    if not set(PARTS) <= set(frame.columns):
-        return None
-    signal = np.where(np.asarray(frame.get("EDA_Quality", 1)) > 0, frame[PARTS].to_numpy().sum(axis=1), np.nan)
-    starts, stops = runs(close_brief_gaps(np.isfinite(signal), rate))
-    return signal if np.any(stops - starts >= (MIN_DURATION + 2 * BRIEF_GAP) * rate) else None
-
-
-def warn_of_failure(picker: str, error: Exception, matters: bool = True) -> None:
-    """Warn that our SCRs stand in for those of a picker of NeuroKit's; but raise the error of an unknown one."""
-    if "'method' should be" in str(error):
-        raise error
-    if matters:
-        failure = f"NeuroKit's picker {picker!r} failed on ospEDA's phasic component ({error})"
-        warn(f"{failure}, so ospEDA's own SCRs are used.")
-
-
-def host_picker(name: str, *args: Any, **kwargs: Any) -> Any:
-    """Call one of NeuroKit's two pickers. Nothing stands in for the other, which it may call in turn."""
-    token = _picking.set(True)
+def call_neurokit_detector(name: str, *args: Any, **kwargs: Any) -> Any:
+    """Call NeuroKit's ``eda_peaks`` or ``eda_findpeaks`` without any fallback, even in the calls that it makes."""
+    token = _in_neurokit_detector.set(True)
     try:
         return original(name)(*args, **kwargs)
     finally:
-        _picking.reset(token)
+        _in_neurokit_detector.reset(token)
 
 
-def with_host_picker(name: str, phasic: Any, *args: Any, **kwargs: Any) -> Any:
-    """Call NeuroKit's picker. It fails on a component that rests at exactly zero, as ours do; then ours stands in."""
-    try:
-        return host_picker(name, phasic, *args, **kwargs)
-    except (ValueError, IndexError) as error:
-        if _picking.get() or not may_be_ours(phasic):
-            raise
-        given = dict(zip(("sampling_rate", "method", "amplitude_min"), args, strict=False)) | kwargs
-        warn_of_failure(given.get("method", "neurokit"), error)
-    rate, fraction = given.get("sampling_rate"), given.get("amplitude_min")
-    if name == "eda_findpeaks":
-        return eda_findpeaks(phasic, rate, amplitude_min=fraction)
-    marks, info = eda_peaks(phasic, rate, amplitude_min=fraction)
-    return marks[list(scr_columns(info, len(marks)))], info  # the columns that NeuroKit's picker would have given
+def raise_if_unknown_method(error: Exception) -> None:
+    """Raise an error of NeuroKit's again if it is about an unknown method, which no fallback should hide."""
+    if "'method' should be" in str(error):
+        raise error
 
 
-def _stock(name: str, phasic: Any, rate: float | None, method: str, fraction: float | None, kwargs: Any) -> Any:
-    given = {"sampling_rate": rate, "amplitude_min": fraction}
-    given = {key: value for key, value in given.items() if value is not None}
-    return with_host_picker(name, phasic, method=method, **given, **kwargs)
+def warn_of_fallback(detector: str, error: Exception) -> None:
+    """Warn that our SCRs are used because one of NeuroKit's peak detectors failed."""
+    warn(
+        f"NeuroKit's picker {detector!r} failed on ospEDA's phasic component ({error}), so ospEDA's own SCRs are used."
+    )
 
 
-def _unit_still_to_apply(phasic: Any, unit: str) -> str:
-    """Return the unit of a phasic component, given that of its signal. Our components are in µS already."""
+def _use_neurokit_method(
+    name: str, phasic: Any, rate: float | None, method: str, amplitude_min: float | None, kwargs: dict[str, Any]
+) -> Any:
+    """Pass a call on to NeuroKit. Arguments that are None are left out, so that its own defaults apply."""
+    optional = {"sampling_rate": rate, "amplitude_min": amplitude_min}
+    given = {key: value for key, value in optional.items() if value is not None}
+    return detect_with_fallback(name, phasic, method=method, **given, **kwargs)
+
+
+def _heights_like_input(info: dict[str, Any], phasic: Any) -> Any:
+    """Return the SCR heights as NeuroKit would: in the input's precision, and with its labels if it is a Series."""
+    dtype = np.float32 if phasic.dtype == np.float32 else np.float64
+    heights = info["SCR_Height"].astype(dtype)
+    if isinstance(phasic, pd.Series):
+        return pd.Series(heights, index=phasic.index[info["SCR_Peaks"]], name=phasic.name)
+    return heights
+
+
+def _reconstruct_signal(frame: pd.DataFrame, rate: float) -> Floats | None:
+    """Return the sum of a frame's components in µS, or None if no segment of it is long enough to decompose."""
+    is_valid = np.asarray(frame.get("EDA_Quality", 1)) > 0
+    signal = np.where(is_valid, frame[PARTS].to_numpy().sum(axis=1), np.nan)
+    starts, stops = runs(close_brief_gaps(np.isfinite(signal), rate))
+    min_samples = (MIN_DURATION + 2 * BRIEF_GAP) * rate
+    return signal if np.any(stops - starts >= min_samples) else None
+
+
+def _unit_of_phasic(phasic: Any, unit: str) -> str:
+    """Return the unit of a phasic component, given the `unit` that the caller passed.
+
+    A script may pass the unit of the raw signal to every step, although our components are already in µS. Such a
+    component must not be converted a second time.
+    """
     unit = parse_unit(unit)
     if unit in ("uS", ARBITRARY):
         return unit
-    is_frame = isinstance(phasic, pd.DataFrame) and "EDA_Driver" in phasic
-    if is_frame or is_marked(phasic) or unit.endswith("ohm"):  # no phasic component is a resistance
+    if isinstance(phasic, pd.DataFrame) and "EDA_Driver" in phasic:
         return "uS"
-    height = np.array([typical_level(phasic_values(phasic))])
-    fits_the_unit = PLAUSIBLE[0] < to_microsiemens(height, unit) < PLAUSIBLE[1]
-    return "uS" if is_plausible(height, "uS") and not fits_the_unit and may_be_ours(phasic) else unit
+    # A phasic component is never a resistance, so such a unit must be that of the raw signal.
+    if comes_from_our_frame(phasic) or unit.endswith("ohm"):
+        return "uS"
+
+    # The origin of a bare array is unknown, so go by its magnitude.
+    level = np.array([typical_level(phasic_values(phasic))])
+    is_plausible_in_unit = PLAUSIBLE[0] < to_microsiemens(level, unit) < PLAUSIBLE[1]
+    if is_plausible(level, "uS") and not is_plausible_in_unit and may_be_ours(phasic):
+        return "uS"
+    return unit

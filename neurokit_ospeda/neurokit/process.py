@@ -1,4 +1,4 @@
-"""NeuroKit's three decomposing functions, with ospEDA as the default."""
+"""Our versions of ``eda_phasic``, ``eda_process`` and ``bio_process``, with ospEDA as the default method."""
 
 import os
 import sys
@@ -20,15 +20,16 @@ from ..core.prepare.gaps import interpolate_linearly
 from ..core.prepare.inputs import as_signal
 from ..core.prepare.units import ARBITRARY, parse_unit, to_microsiemens
 from ..core.result import Decomposition
-from .arguments import above_fraction, checked_rate, host_rate, is_ours, own_keywords, with_rate
+from .arguments import above_fraction, checked_rate, is_ours, own_keywords, rate_or_default, with_rate
 from .frames import Info, component_columns, scr_columns, scr_info, validity_columns
-from .patch import original
-from .peaks import host_picker, warn_of_failure
+from .originals import original
+from .peaks import call_neurokit_detector, raise_if_unknown_method, warn_of_fallback
 from .short import decompose_any, is_short
 
-_HOST_DEFAULTS = ("default", "neurokit", "neurokit2", "nk", "nk2")
-_UNFILTERED = 6  # Hz; up to this rate, NeuroKit's cleaner returns the signal as it is
-_STAGES = ("method_cleaning", "method_phasic", "method_peaks")
+# The names under which NeuroKit accepts its default method.
+_NEUROKIT_DEFAULT_NAMES = ("default", "neurokit", "neurokit2", "nk", "nk2")
+# Up to this sampling rate, in Hz, NeuroKit's default cleaning skips its low-pass filter and changes nothing.
+_MAX_UNFILTERED_RATE = 6
 
 
 @one_warning()
@@ -62,8 +63,9 @@ def eda_phasic(
     ['EDA_Tonic', 'EDA_Phasic']
     """
     if not is_ours(method):
-        return original("eda_phasic")(eda_signal, host_rate(sampling_rate), method, **kwargs)
-    rate, options = checked_rate(sampling_rate), own_keywords(kwargs)
+        return original("eda_phasic")(eda_signal, rate_or_default(sampling_rate), method, **kwargs)
+    rate = checked_rate(sampling_rate)
+    options = own_keywords(kwargs)
     if is_short(eda_signal, rate):
         result = decompose_any(eda_signal, rate, method, **options)
         return with_rate(pd.DataFrame(component_columns(result, result.options)), rate)
@@ -112,45 +114,63 @@ def eda_process(
     >>> bool(signals["SCR_Peaks"].sum() == len(info["SCR_Amplitude"]))
     True
     """
-    phasic = kwargs.get("method_phasic", "default")
-    phasic = method if phasic == "default" else phasic
-    if not is_ours(phasic):
-        if is_ours(method) and not is_ours(kwargs.get("method_peaks")):
-            warn(
-                f"Nothing of ospEDA runs, since method_phasic={phasic!r} overrules method={method!r}. "
-                "Remove method_phasic, or set it to ours."
-            )
-        method = "neurokit" if is_ours(method) else method
-        return original("eda_process")(eda_signal, host_rate(sampling_rate), method, report, **kwargs)
+    # NeuroKit's pipeline has three stages: cleaning, decomposition and peak detection. Each may have its own method.
+    phasic_method = kwargs.get("method_phasic", "default")
+    if phasic_method == "default":
+        phasic_method = method
+    if not is_ours(phasic_method):
+        if is_ours(method):
+            if not is_ours(kwargs.get("method_peaks")):
+                warn(
+                    f"Nothing of ospEDA runs, since method_phasic={phasic_method!r} overrules method={method!r}. "
+                    "Remove method_phasic, or set it to ours."
+                )
+            method = "neurokit"
+        return original("eda_process")(eda_signal, rate_or_default(sampling_rate), method, report, **kwargs)
 
-    cleaner, _, picker = (_chosen(kwargs.pop(stage, "default"), method) for stage in _STAGES)
+    kwargs.pop("method_phasic", None)
+    cleaner = _neurokit_method_of_stage(kwargs.pop("method_cleaning", "default"), method)
+    detector = _neurokit_method_of_stage(kwargs.pop("method_peaks", "default"), method)
     amplitude_min = kwargs.pop("amplitude_min", None)
-    rate, kwargs = checked_rate(sampling_rate), own_keywords(kwargs)
-    if cleaner is None:  # ospEDA brings its own filter, so the fit sees the raw signal
-        result = decompose_any(eda_signal, rate, phasic, **kwargs)
-        raw, clean = result.eda, _clean(result.eda, rate, "neurokit")
+    rate = checked_rate(sampling_rate)
+    options = own_keywords(kwargs)
+
+    # Clean and decompose.
+    if cleaner is None:
+        # ospEDA has its own filter, so it gets the raw signal. The cleaned one only fills the column EDA_Clean.
+        result = decompose_any(eda_signal, rate, phasic_method, **options)
+        raw = result.eda
+        clean = _clean(raw, rate, "neurokit")
     else:
-        unit = parse_unit(kwargs.pop("unit", "uS"))
-        raw = to_microsiemens(as_signal(eda_signal, rate, any_window=is_short(eda_signal, rate)), unit)
+        unit = parse_unit(options.pop("unit", "uS"))
+        raw = as_signal(eda_signal, rate, any_window=is_short(eda_signal, rate))
+        raw = to_microsiemens(raw, unit)
         clean = _clean(raw, rate, cleaner)
-        cleaned = np.where(np.isnan(raw), np.nan, clean)
-        result = decompose_any(cleaned, rate, phasic, unit=unit if unit == ARBITRARY else "uS", **kwargs)
+        clean_with_gaps = np.where(np.isnan(raw), np.nan, clean)
+        converted_unit = ARBITRARY if unit == ARBITRARY else "uS"
+        result = decompose_any(clean_with_gaps, rate, phasic_method, unit=converted_unit, **options)
         result = replace(result, unit=unit)
     _warn_of_missing(raw, result.valid, result.options)
 
-    scrs = _find_scrs(result, picker, amplitude_min)
-    columns = {"EDA_Raw": _as_given(raw, eda_signal), "EDA_Clean": clean}
-    if rate <= _UNFILTERED and cleaner in (None, "neurokit"):
-        columns["EDA_Clean"] = _as_given(clean, eda_signal)
+    # Detect the SCRs.
+    scrs = _find_scrs(result, detector, amplitude_min)
+    # `amplitude_min` drops small doubtful rises just as it drops small SCRs. With another detector, none of them count.
+    smallest_doubtful = np.inf
+    if not detector:
+        largest_amplitude = np.max(scrs["SCR_Amplitude"], initial=0)
+        smallest_doubtful = (amplitude_min or 0) * largest_amplitude
+
+    # Assemble NeuroKit's outputs. The columns are copies, so that editing them changes neither the input nor `result`.
+    columns = {"EDA_Raw": _in_input_dtype(raw, eda_signal), "EDA_Clean": clean}
+    if rate <= _MAX_UNFILTERED_RATE and cleaner in (None, "neurokit"):
+        columns["EDA_Clean"] = _in_input_dtype(clean, eda_signal)
     columns |= component_columns(result, result.options)
-    columns = {name: values.copy() for name, values in columns.items()}  # an edit must reach neither input nor result
-    # Another peak finder has no doubtful rises, and `amplitude_min` drops the small ones as it drops the small SCRs.
-    smallest = np.inf if picker else (amplitude_min or 0) * np.max(scrs["SCR_Amplitude"], initial=0)
-    signals = frame(columns | scr_columns(scrs, raw.size) | validity_columns(result, smallest))
+    columns = {name: values.copy() for name, values in columns.items()}
+    signals = frame(columns | scr_columns(scrs, raw.size) | validity_columns(result, smallest_doubtful))
     info = Info(scrs, sampling_rate=rate)
     info.result = result
     if report is not None:
-        _report(os.fspath(report), signals, info, cleaner, picker, amplitude_min)
+        _write_report(os.fspath(report), signals, info, cleaner, detector, amplitude_min)
     return with_rate(signals, rate), info
 
 
@@ -183,7 +203,9 @@ def bio_process(
     Returns
     -------
     signals : DataFrame
+        The columns of all signals, in NeuroKit's order. Those of the EDA are as in `eda_process`.
     info : dict
+        The keys of all signals.
 
     Examples
     --------
@@ -194,78 +216,115 @@ def bio_process(
     True
     """
     if isinstance(ecg, pd.DataFrame):
-        eda, ecg = ecg.get("EDA"), ecg.drop(columns="EDA", errors="ignore")
-    others, other_info = original("bio_process")(ecg, rsp, None, emg, ppg, eog, keep, host_rate(sampling_rate))
+        eda = ecg.get("EDA")
+        ecg = ecg.drop(columns="EDA", errors="ignore")
+
+    # NeuroKit processes every signal but the EDA.
+    neurokit_rate = rate_or_default(sampling_rate)
+    other_signals, other_info = original("bio_process")(ecg, rsp, None, emg, ppg, eog, keep, neurokit_rate)
     if eda is None:
-        return others, other_info
-    signals, info = eda_process(eda, sampling_rate, method, **kwargs)
-    info.update({key: value for key, value in other_info.items() if key not in info})
-    first = int(np.cumprod([str(name).startswith(("ECG_", "RSP_")) for name in others.columns]).sum())
-    parts = [others.iloc[:, :first], signals, others.iloc[:, first:]]  # NeuroKit's order
-    return with_rate(pd.concat([part for part in parts if part.shape[1]], axis=1), info["sampling_rate"]), info
+        return other_signals, other_info
+    eda_signals, info = eda_process(eda, sampling_rate, method, **kwargs)
+    for key, value in other_info.items():
+        info.setdefault(key, value)
+
+    # NeuroKit puts the EDA's columns after those of ECG and respiration, and before all others.
+    n_before = 0
+    for name in other_signals.columns:
+        if not str(name).startswith(("ECG_", "RSP_")):
+            break
+        n_before += 1
+    parts = [other_signals.iloc[:, :n_before], eda_signals, other_signals.iloc[:, n_before:]]
+    signals = pd.concat([part for part in parts if part.shape[1] > 0], axis=1)
+    return with_rate(signals, info["sampling_rate"]), info
 
 
-def _chosen(stage: Any, method: str) -> str | None:
-    """Return the NeuroKit method that the user chose for a stage; None leaves the stage to us."""
-    if stage == "default":
-        stage = "ospeda" if str(method).lower() in _HOST_DEFAULTS else method
-    return None if is_ours(stage) else str(stage).lower()
+def _neurokit_method_of_stage(stage_method: Any, method: str) -> str | None:
+    """Return the NeuroKit method that the user chose for cleaning or peak detection, or None if the stage is ours.
+
+    `stage_method` is the stage's own argument, such as ``method_peaks``. By default it follows the overall `method`.
+    """
+    if stage_method == "default":
+        if str(method).lower() in _NEUROKIT_DEFAULT_NAMES:
+            return None
+        stage_method = method
+    if is_ours(stage_method):
+        return None
+    return str(stage_method).lower()
 
 
 def _warn_of_missing(raw: Floats, valid: Bools, options: Options) -> None:
     """Warn if samples that were given come back as NaN, which scripts written for NeuroKit do not expect."""
-    leaves_out = options.artefacts or options.exclude
-    has_holes = leaves_out and not options.fill_gaps and not valid.all()
-    if has_holes and (lost := np.isfinite(raw) & ~valid).any():
+    may_drop_samples = options.artefacts or options.exclude
+    if not may_drop_samples or options.fill_gaps or valid.all():
+        return
+    lost = np.isfinite(raw) & ~valid
+    if lost.any():
         warn(
             f"The components are NaN in {lost.sum():,} samples ({lost.mean():.1%}) that were left out as artefacts or "
             "excluded. If your script cannot handle NaN, pass fill_gaps=True."
         )
 
 
-def _as_given(values: Floats, given: Any) -> np.ndarray:
+def _in_input_dtype(values: Floats, eda_signal: Any) -> np.ndarray:
     """Return values in the input's dtype, as NeuroKit does, unless a change of unit or a gap would be lost."""
-    original_values = np.asarray(given).reshape(-1)
-    if original_values.dtype.kind in "iuf" and original_values.dtype != values.dtype:
-        unchanged = np.array_equal(original_values, values, equal_nan=True)
-        return original_values if unchanged else values
+    given = np.asarray(eda_signal).reshape(-1)
+    has_other_dtype = given.dtype.kind in "iuf" and given.dtype != values.dtype
+    if has_other_dtype and np.array_equal(given, values, equal_nan=True):
+        return given
     return values
 
 
 def _clean(raw: Floats, rate: float, cleaner: str) -> Floats:
-    """Run NeuroKit's cleaner with the gaps bridged: neither it nor the interval analysis takes NaN."""
-    bridged = interpolate_linearly(raw, np.isfinite(raw))
-    if cleaner == "neurokit" and rate <= _UNFILTERED:  # NeuroKit would only warn
-        return bridged
-    return np.asarray(import_module("neurokit2").eda_clean(bridged, sampling_rate=rate, method=cleaner))
+    """Run NeuroKit's ``eda_clean``. Gaps are interpolated, since neither it nor the interval analysis accepts NaN."""
+    interpolated = interpolate_linearly(raw, np.isfinite(raw))
+    if cleaner == "neurokit" and rate <= _MAX_UNFILTERED_RATE:
+        # NeuroKit would return the same values, with a warning.
+        return interpolated
+    neurokit = import_module("neurokit2")
+    return np.asarray(neurokit.eda_clean(interpolated, sampling_rate=rate, method=cleaner))
 
 
-def _find_scrs(result: Decomposition, picker: str | None, amplitude_min: float | None) -> dict[str, np.ndarray]:
-    scrs, rate = above_fraction(result.scrs, amplitude_min), result.sampling_rate
-    if picker is None:
-        return scr_info(scrs, rate)
+def _find_scrs(result: Decomposition, detector: str | None, amplitude_min: float | None) -> dict[str, np.ndarray]:
+    """Return NeuroKit's info arrays: for our own SCRs, or for those that its `detector` finds in our component."""
+    rate = result.sampling_rate
+    our_scrs = above_fraction(result.scrs, amplitude_min)
+    if detector is None:
+        return scr_info(our_scrs, rate)
+
+    # Without any extra columns, this has exactly the keys of NeuroKit's detectors.
+    our_info = scr_info(our_scrs[SCR_COLUMNS], rate)
     options = {} if amplitude_min is None else {"amplitude_min": amplitude_min}
     phasic = interpolate_linearly(np.nan_to_num(result.phasic), result.valid)
     try:
-        _, info = host_picker("eda_peaks", phasic, sampling_rate=rate, method=picker, **options)
+        _, info = call_neurokit_detector("eda_peaks", phasic, sampling_rate=rate, method=detector, **options)
     except (ValueError, IndexError) as error:
-        warn_of_failure(picker, error, matters=len(scrs) > 0)  # its pickers also raise where there is nothing to find
-        return scr_info(scrs[SCR_COLUMNS], rate)
-    kept = result.valid[np.asarray(info["SCR_Peaks"], dtype=int)]
-    return {name: np.asarray(info[name])[kept] for name in scr_info(scrs[SCR_COLUMNS], rate)}
+        raise_if_unknown_method(error)
+        # NeuroKit's detectors also raise when there is nothing to find, which needs no warning.
+        if len(our_scrs) > 0:
+            warn_of_fallback(detector, error)
+        return our_info
+
+    # Drop the peaks that lie in interpolated gaps.
+    is_valid = result.valid[np.asarray(info["SCR_Peaks"], dtype=int)]
+    return {name: np.asarray(info[name])[is_valid] for name in our_info}
 
 
-def _report(
-    file: str, signals: pd.DataFrame, info: Info, cleaner: str | None, picker: str | None, fraction: float | None
+def _write_report(
+    file: str, signals: pd.DataFrame, info: Info, cleaner: str | None, detector: str | None, amplitude_min: float | None
 ) -> None:
+    """Print a methods paragraph through NeuroKit's report, and save it with a figure if `file` is an HTML file."""
     text = describe_without_reference(info.result)
     if cleaner not in (None, "none"):
         text = f"The signal was first cleaned with NeuroKit2's {cleaner} method. {text}"
-    if picker is not None:
-        text += f" For the results, these were replaced by the peaks of NeuroKit2's {picker} method."
-    if fraction:
-        text += f" Responses below {fraction:g} of the largest were dropped."
-    figure = import_module("neurokit2").eda_plot(signals, info, static=False) if ".html" in file else None
+    if detector is not None:
+        text += f" For the results, these were replaced by the peaks of NeuroKit2's {detector} method."
+    if amplitude_min:
+        text += f" Responses below {amplitude_min:g} of the largest were dropped."
+
+    figure = None
+    if ".html" in file:
+        figure = import_module("neurokit2").eda_plot(signals, info, static=False)
     # The HTML report leaves out "text_phasic", so the whole paragraph goes under cleaning.
     methods = {"sampling_rate": info["sampling_rate"], "text_cleaning": _printable(text), "references": [CITATION]}
     import_module("neurokit2.misc.report").create_report(file=file, signals=signals, info=methods, fig=figure)
@@ -273,7 +332,7 @@ def _report(
 
 
 def _printable(text: str) -> str:
-    """Spell out what the console's encoding lacks."""
+    """Replace the characters that the console cannot encode: "µ" by "u", and any other by its escape sequence."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     if not "µ".encode(encoding, "ignore"):
         text = text.replace("µ", "u")

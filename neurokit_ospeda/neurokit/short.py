@@ -1,4 +1,4 @@
-"""Windows too short for `decompose`, which NeuroKit accepts and so its scripts may pass."""
+"""Signals that are too short for `decompose`. NeuroKit accepts them, so scripts written for it may pass them."""
 
 import math
 from dataclasses import replace
@@ -12,20 +12,42 @@ from ..core.pipeline import decompose
 from ..core.prepare.inputs import MIN_DURATION, as_signal
 from ..core.result import Decomposition
 
-_PER_SAMPLE = ("eda", "tonic", "phasic", "residual", "driver", "valid")
-_CUT = 0.25  # s; a peak this close to the end may be no more than where the window ends
+# The fields of a `Decomposition` that have one value per sample.
+_PER_SAMPLE_FIELDS = ("eda", "tonic", "phasic", "residual", "driver", "valid")
+# A peak within this many seconds of the end may only be where the signal was cut off, so its SCR is dropped. The value
+# was chosen; it is one sample at 4 Hz.
+_END_MARGIN = 0.25
 
 
 def is_short(eda: Any, rate: float) -> bool:
-    """Tell whether a signal has samples, but too few to decompose."""
+    """Return whether a signal has samples, but too few to decompose."""
     try:
-        return 0 < len(eda) == np.size(eda) < MIN_DURATION * rate
-    except (TypeError, ValueError):  # no signal at all, which `decompose` puts into words
+        is_one_channel = len(eda) == np.size(eda)
+        return is_one_channel and 0 < len(eda) < MIN_DURATION * rate
+    except (TypeError, ValueError):
+        # This is no signal at all. `decompose` will raise an error that explains why.
         return False
 
 
 def decompose_any(eda: ArrayLike, rate: float, method: str, **options: Any) -> Decomposition:
-    """Decompose a signal. A short one is lengthened by its last value for the fit, with a warning."""
+    """Decompose a signal of any length.
+
+    A short signal is padded with its last value to `MIN_DURATION`, with a warning. The result is then cropped again.
+
+    Parameters
+    ----------
+    eda : array-like, shape (n_samples,)
+        The signal.
+    rate : float
+        The sampling rate, in Hz.
+    method, **options
+        As in `decompose`.
+
+    Returns
+    -------
+    Decomposition
+        With as many samples as `eda`.
+    """
     if not is_short(eda, rate):
         return decompose(eda, rate, method, **options)
     values = as_signal(eda, rate, any_window=True)
@@ -35,16 +57,17 @@ def decompose_any(eda: ArrayLike, rate: float, method: str, **options: Any) -> D
         f"{duration:.3g} s, and {MIN_DURATION:g} s are needed. Its components mean little. Check the rate, and "
         "decompose before cutting windows."
     )
-    held = np.pad(values, (0, math.ceil(MIN_DURATION * rate) - values.size), mode="edge")
-    result = decompose(held, rate, method, **options)
-    whole = (result.scrs["peak"] < duration - _CUT).to_numpy()
-    scrs = result.scrs[whole].copy()
-    scrs.loc[scrs["recovery"] >= duration - 0.5 / rate, ["recovery", "recovery_time"]] = np.nan
-    return replace(
-        result,
-        **{name: getattr(result, name)[: values.size] for name in _PER_SAMPLE},
-        scrs=scrs,
-        responses=None if result.responses is None else result.responses[whole],
-        impulses=result.impulses[result.impulses["time"] < duration],
-        segments=result.segments.assign(stop=np.minimum(result.segments["stop"], duration)),
-    )
+    n_padding = math.ceil(MIN_DURATION * rate) - values.size
+    padded = np.pad(values, (0, n_padding), mode="edge")
+    result = decompose(padded, rate, method, **options)
+
+    # Discard whatever the fit found in the padding.
+    has_recorded_peak = (result.scrs["peak"] < duration - _END_MARGIN).to_numpy()
+    scrs = result.scrs[has_recorded_peak].copy()
+    recovers_in_padding = scrs["recovery"] >= duration - 0.5 / rate
+    scrs.loc[recovers_in_padding, ["recovery", "recovery_time"]] = np.nan
+    cropped = {name: getattr(result, name)[: values.size] for name in _PER_SAMPLE_FIELDS}
+    responses = None if result.responses is None else result.responses[has_recorded_peak]
+    impulses = result.impulses[result.impulses["time"] < duration]
+    segments = result.segments.assign(stop=np.minimum(result.segments["stop"], duration))
+    return replace(result, **cropped, scrs=scrs, responses=responses, impulses=impulses, segments=segments)

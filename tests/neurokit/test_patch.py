@@ -108,10 +108,10 @@ print(*[w.message for w in caught], "EDA_Driver" in osp.eda_process(x, 20)[0])
 
 
 def test_the_default_reaches_the_peak_finders_and_a_named_method_wins():
-    stock = nk.bio_process(eda=SIGNAL, sampling_rate=20)[0]
+    original = nk.bio_process(eda=SIGNAL, sampling_rate=20)[0]
     osp.register(default=True)
     assert len(nk.eda_peaks(SIGNAL * 0, 20)[1]["SCR_Peaks"]) == len(nk.eda_findpeaks(SIGNAL * 0, 20)["SCR_Peaks"]) == 0
-    pd.testing.assert_frame_equal(nk.bio_process(eda=SIGNAL, sampling_rate=20, method="neurokit")[0], stock)
+    pd.testing.assert_frame_equal(nk.bio_process(eda=SIGNAL, sampling_rate=20, method="neurokit")[0], original)
 
 
 def test_an_old_pickle_leaves_the_default_alone():
@@ -169,7 +169,7 @@ print("EDA_Driver" in stored(x, 20), "EDA_Driver" in nk.eda_phasic(x, 20), "regi
     assert python(SETUP + script) == "True False True\n"
 
 
-def test_the_import_alone_rescues_no_picker(python):
+def test_the_import_alone_rescues_no_detector(python):
     script = """
 import neurokit2 as nk, neurokit_ospeda
 try:
@@ -180,13 +180,13 @@ except ValueError:
     assert python(SETUP + script) == "as before\n"
 
 
-@pytest.mark.parametrize("picker", ["eda_findpeaks", "eda_peaks"])
-def test_their_default_picker_on_a_quiet_window_of_ours(picker):
+@pytest.mark.parametrize("detector", ["eda_findpeaks", "eda_peaks"])
+def test_their_default_detector_on_a_quiet_window_of_ours(detector):
     quiet = nk.eda_process(SIGNAL, 20, "ospeda")[0]["EDA_Phasic"][:200] * 0
     for window in (quiet, quiet.to_numpy()):
         with pytest.warns(osp.OspedaWarning, match="own SCRs are used"):
-            found = getattr(nk, picker)(window, sampling_rate=20)
-        assert len((found[1] if picker == "eda_peaks" else found)["SCR_Peaks"]) == 0
+            found = getattr(nk, detector)(window, sampling_rate=20)
+        assert len((found[1] if detector == "eda_peaks" else found)["SCR_Peaks"]) == 0
 
 
 def test_a_report_never_replaces_stdout(tmp_path, monkeypatch):

@@ -28,8 +28,8 @@ def test_the_chain_agrees_with_eda_process(signal, method):
 
 def test_keys_and_columns_are_neurokits(signal):
     phasic = nk.eda_phasic(signal, 20, "ospeda")["EDA_Phasic"]
-    for ours, stock in zip(nk.eda_peaks(phasic, 20, "ospeda"), nk.eda_peaks(phasic, 20), strict=True):
-        assert set(ours) == set(stock)
+    for ours, original in zip(nk.eda_peaks(phasic, 20, "ospeda"), nk.eda_peaks(phasic, 20), strict=True):
+        assert set(ours) == set(original)
     assert set(nk.eda_findpeaks(phasic, 20, "ospeda")) == set(nk.eda_findpeaks(phasic, 20))
     assert len(nk.eda_peaks(phasic, 20, "ospeda", amplitude_min=0.5)[1]["SCR_Peaks"]) == 7
     np.testing.assert_equal(osp.eda_peaks(phasic, 20, "neurokit")[1], nk.eda_peaks(phasic, 20)[1])

@@ -14,7 +14,7 @@ GAPPED = np.where((np.arange(SIGNAL.size) // RATE // 10 == 5) | (np.arange(SIGNA
 OURS = ["EDA_Driver", "EDA_Residual", "EDA_Quality", "EDA_LeftOut", "SCR_Doubtful", "SCR_Masked", "EDA_Join"]
 OURS += ["EDA_Unscorable"]
 
-# The host warns about its own use of pandas, NumPy and matplotlib.
+# NeuroKit warns about its own use of pandas, NumPy and matplotlib.
 pytestmark = pytest.mark.filterwarnings("ignore:::neurokit2")
 
 
@@ -27,13 +27,13 @@ def test_eda_phasic(method):
 
 
 @pytest.mark.parametrize("choice", [{"method": "ospeda"}, {"method_phasic": "ospeda"}, {"method": "ospEDA"}])
-def test_columns_and_keys_are_the_hosts(choice):
+def test_columns_and_keys_are_neurokits(choice):
     signals, info = nk.eda_process(SIGNAL, sampling_rate=float(RATE), **choice)
-    host_signals, host_info = nk.eda_process(SIGNAL, sampling_rate=RATE)
-    pd.testing.assert_series_equal(signals.drop(columns=OURS).dtypes, host_signals.dtypes)
+    neurokit_signals, neurokit_info = nk.eda_process(SIGNAL, sampling_rate=RATE)
+    pd.testing.assert_series_equal(signals.drop(columns=OURS).dtypes, neurokit_signals.dtypes)
     assert list(signals)[4:6] == ["EDA_Driver", "EDA_Residual"]
-    assert info.keys() == host_info.keys() and type(info["sampling_rate"]) is int
-    np.testing.assert_allclose(signals["EDA_Clean"], host_signals["EDA_Clean"])
+    assert info.keys() == neurokit_info.keys() and type(info["sampling_rate"]) is int
+    np.testing.assert_allclose(signals["EDA_Clean"], neurokit_signals["EDA_Clean"])
     np.testing.assert_array_equal(signals["EDA_Phasic"], RESULT.phasic)
     np.testing.assert_array_equal(pd.DataFrame(info)["SCR_Amplitude"], RESULT.scrs["amplitude"])
     recovered = RESULT.scrs.dropna()
@@ -50,7 +50,7 @@ def test_options_reach_the_core_and_typos_raise():
             function(SIGNAL, RATE, method="ospeda", tau_deacy=3)
 
 
-def test_explicit_host_stages_are_honoured():
+def test_explicit_neurokit_stages_are_honoured():
     signals, _ = nk.eda_process(SIGNAL, RATE, method="ospeda", method_cleaning="biosppy")
     cleaned = nk.eda_clean(SIGNAL, RATE, method="biosppy")
     np.testing.assert_array_equal(signals["EDA_Phasic"], osp.decompose(cleaned, RATE).phasic)
@@ -68,7 +68,7 @@ def test_explicit_host_stages_are_honoured():
     assert "EDA_Driver" not in signals
 
 
-def test_a_host_picker_on_a_flat_signal_finds_nothing():
+def test_a_neurokit_detector_on_a_flat_signal_finds_nothing():
     assert nk.eda_process(np.full(3000, 5.0), RATE, method="ospeda", method_peaks="neurokit")[1]["SCR_Peaks"].size == 0
     with pytest.raises(ValueError, match="method"):
         nk.eda_process(SIGNAL, RATE, method="ospeda", method_peaks="nonsense")
@@ -88,7 +88,7 @@ def test_the_rest_of_a_script(signal, method):
     responded = [bool(np.any(abs(info["SCR_Onsets"] / RATE - time - 3.5) < 2.5)) for time in (20, 78)]
     assert nk.eda_analyze(epochs, RATE)["EDA_SCR"].astype(bool)[1:].tolist() == responded[1:]
     assert len(nk.bio_analyze(epochs, sampling_rate=RATE)) == 2
-    if signal.std() != 0:  # the host's autocorrelation divides by the variance
+    if signal.std() != 0:  # NeuroKit's autocorrelation divides by the variance
         assert nk.eda_analyze(signals, RATE)["SCR_Peaks_N"].item() == len(info["SCR_Peaks"])
 
 
@@ -108,12 +108,12 @@ def test_report(tmp_path, capsys):
         assert "orthogonal subspace projection" in text and "Lee, Y., Kong, Y." in text
 
 
-def test_bio_process_keeps_the_hosts_layout():
+def test_bio_process_keeps_neurokits_layout():
     data = pd.DataFrame({"RSP": nk.rsp_simulate(120, sampling_rate=RATE, random_state=0), "EDA": SIGNAL, "Light": 1})
     signals, info = osp.bio_process(data, sampling_rate=RATE)
-    host, host_info = nk.bio_process(data, sampling_rate=RATE)
-    assert list(signals.drop(columns=OURS)) == list(host)
-    assert info.keys() == host_info.keys()
+    neurokit_signals, neurokit_info = nk.bio_process(data, sampling_rate=RATE)
+    assert list(signals.drop(columns=OURS)) == list(neurokit_signals)
+    assert info.keys() == neurokit_info.keys()
     np.testing.assert_array_equal(signals["EDA_Tonic"], RESULT.tonic)
     assert list(osp.bio_process(eda=SIGNAL, sampling_rate=RATE)[0]) == list(osp.eda_process(SIGNAL, RATE)[0])
 
@@ -162,9 +162,9 @@ def test_the_columns_depend_on_the_options_and_never_on_the_data(method, options
     moved, holed = SIGNAL.copy(), SIGNAL.copy()
     moved[50 * RATE :] -= 2
     holed[30 * RATE : 31 * RATE] = np.nan
-    people = [SIGNAL, moved, holed, np.zeros(SIGNAL.size), np.full(SIGNAL.size, 5.0)]
-    processed = [nk.eda_process(eda, RATE, method, **options)[0] for eda in people]
-    parts = [nk.eda_phasic(eda, RATE, method, **options) for eda in people]
+    participants = [SIGNAL, moved, holed, np.zeros(SIGNAL.size), np.full(SIGNAL.size, 5.0)]
+    processed = [nk.eda_process(eda, RATE, method, **options)[0] for eda in participants]
+    parts = [nk.eda_phasic(eda, RATE, method, **options) for eda in participants]
     peaks = [nk.eda_peaks(frame, RATE, method)[0] for frame in [*parts, parts[0][: 4 * RATE]]]
     for frames in (processed, parts, peaks):
         assert all(frame.dtypes.equals(frames[0].dtypes) for frame in frames)

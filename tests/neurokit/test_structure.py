@@ -44,23 +44,23 @@ def _restore():
     osp.register()
 
 
-def assert_same_structure(ours, stock, where=""):
+def assert_same_structure(ours, original, where=""):
     """Ours may add columns and keys, and find other responses."""
-    assert isinstance(ours, type(stock)) or (np.isscalar(stock) and ours == stock), where
-    if isinstance(stock, tuple):
-        for pair in zip(ours, stock, strict=True):
+    assert isinstance(ours, type(original)) or (np.isscalar(original) and ours == original), where
+    if isinstance(original, tuple):
+        for pair in zip(ours, original, strict=True):
             assert_same_structure(*pair, where)
-    elif isinstance(stock, dict | pd.DataFrame):
-        if isinstance(stock, pd.DataFrame):
-            pd.testing.assert_index_equal(ours.index, stock.index, exact=True)
-        assert [key for key in ours if key in stock] == list(stock), where
-        for key in stock:
-            assert_same_structure(ours[key], stock[key], key)
-    elif isinstance(stock, pd.Series | np.ndarray):
-        assert ours.ndim == stock.ndim and getattr(ours, "name", None) == getattr(stock, "name", None), where
+    elif isinstance(original, dict | pd.DataFrame):
+        if isinstance(original, pd.DataFrame):
+            pd.testing.assert_index_equal(ours.index, original.index, exact=True)
+        assert [key for key in ours if key in original] == list(original), where
+        for key in original:
+            assert_same_structure(ours[key], original[key], key)
+    elif isinstance(original, pd.Series | np.ndarray):
+        assert ours.ndim == original.ndim and getattr(ours, "name", None) == getattr(original, "name", None), where
         # Whether these can hold whole numbers hangs on the responses: they are floats if one is missing.
-        if not ("SCR" in where and {ours.dtype.kind, stock.dtype.kind} == {"i", "f"}):
-            assert ours.dtype == stock.dtype, where
+        if not ("SCR" in where and {ours.dtype.kind, original.dtype.kind} == {"i", "f"}):
+            assert ours.dtype == original.dtype, where
 
 
 @pytest.mark.parametrize("function", CALLS)
@@ -80,11 +80,11 @@ def test_the_structure_is_neurokits(function, method, container, index, dtype, r
     given_signal = CONTAINERS[container](values.astype(dtype), INDEXES[index](values.size), name)
     osp.register()
     try:
-        stock = CALLS[function](given_signal, rate)
+        original = CALLS[function](given_signal, rate)
     except (ValueError, TypeError, KeyError, IndexError, AttributeError, pd.errors.InvalidIndexError):
         assume(False)
     osp.register(default=method)
-    assert_same_structure(CALLS[function](given_signal, rate), stock)
+    assert_same_structure(CALLS[function](given_signal, rate), original)
 
 
 @pytest.mark.parametrize("function", ["eda_phasic", "eda_process", "eda_peaks", "eda_findpeaks"])
@@ -108,13 +108,13 @@ def test_a_short_window_warns_and_keeps_its_response(textbook, method, rate):
     np.testing.assert_allclose(info["SCR_Amplitude"], [0.5], atol=0.03)
 
 
-@pytest.mark.parametrize("picker", ["neurokit", "gamboa2008", "kim2004", "nabian2018"])
-def test_a_named_picker_survives_a_component_without_a_response(picker):
+@pytest.mark.parametrize("detector", ["neurokit", "gamboa2008", "kim2004", "nabian2018"])
+def test_a_named_detector_survives_a_component_without_a_response(detector):
     quiet = 5 + np.random.default_rng(0).normal(0, 0.001, 1200)
     osp.register(default="ospeda_adaptive")
     phasic = nk.eda_phasic(quiet, 20)["EDA_Phasic"].to_numpy()
     with pytest.warns(osp.OspedaWarning, match="own SCRs are used"):
-        marks, info = nk.eda_peaks(phasic, 20, picker)
+        marks, info = nk.eda_peaks(phasic, 20, detector)
     assert len(marks) == 1200 and not len(info["SCR_Peaks"])
     with pytest.raises(ValueError, match="should be one of"):
         nk.eda_peaks(phasic, 20, "nobody2020")
