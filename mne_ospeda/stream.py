@@ -1,4 +1,4 @@
-"""Following a stream of MNE-LSL."""
+"""Decompose the EDA channel of an MNE-LSL stream in real time."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -24,11 +24,11 @@ def follow_eda(
     Parameters
     ----------
     stream : mne_lsl.stream.StreamLSL
-        Connected, and with a buffer that outlasts whatever you do between two updates.
+        Connected, and with a buffer that is longer than the time your code takes between two updates.
     picks, unit, gain
-        As in `decompose_eda`; `picks` must come to one channel.
+        As in `decompose_eda`; `picks` must select one channel.
     delay : float
-        After which the components are final, in s.
+        How long after its arrival a sample's components are final, in s.
     timeout : float
         How long the source may be silent, in s.
     **options
@@ -53,6 +53,8 @@ def follow_eda(
     ...         for onset in update.alerts:
     ...             print(f"A response began at {onset:.1f} s")
     """
-    if len(names := pick_eda(as_raw(stream), picks)) > 1:
+    names = pick_eda(as_raw(stream), picks)
+    if len(names) > 1:
         raise ValueError(f"follow_eda follows one channel. Choose with picks=, from: {', '.join(names)}.")
-    return follow_channel(stream, names[0], None if unit == "auto" else unit, gain, timeout, delay=delay, **options)
+    given_unit = None if unit == "auto" else unit
+    return follow_channel(stream, names[0], given_unit, gain, timeout, delay=delay, **options)

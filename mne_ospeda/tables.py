@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 import neurokit_ospeda as osp
 from neurokit_ospeda.for_mne import distance_to_nearest, true_onsets
 
-from .adapter import Unit, check_same_fit, decompose_channels
+from .adapter import Unit, decompose_channels, warn_if_fit_differs
 
-_SAME_TIME = 2e-3  # s; a table may round to ms
+# An onset in a table matches an annotation within this many seconds. It allows for tables that round to milliseconds.
+_ONSET_TOLERANCE = 2e-3
 
 
 @mne.verbose
@@ -50,8 +51,9 @@ def find_scrs(
     >>> mne_ospeda.find_scrs(raw)["channel"].unique().tolist()
     ['EDA']
     """
-    tables = {name: result.scrs for name, result in _results(raw, picks, method, unit, options)}
-    return pd.concat(tables, names=["channel"]).reset_index("channel").reset_index(drop=True)
+    tables = {name: result.scrs for name, result in _decompose_each(raw, picks, method, unit, options)}
+    stacked = pd.concat(tables, names=["channel"])
+    return stacked.reset_index("channel").reset_index(drop=True)
 
 
 @mne.verbose
@@ -105,66 +107,96 @@ def score_trials(
     >>> trials["condition"].tolist(), trials["onset"].tolist()
     (['shock', 'tone'], [20.0, 60.0])
     """
-    log = _in_raw_times(raw, events) if isinstance(events, pd.DataFrame) else _as_log(raw, events, event_id)
+    if isinstance(events, pd.DataFrame):
+        log = _convert_annotation_onsets(raw, events)
+    else:
+        log = _events_to_table(raw, events, event_id)
     tables = {
         channel: osp.score_trials(result, log, window, response=response, max_limit=max_limit)
-        for channel, result in _results(raw, picks, method, unit, options)
+        for channel, result in _decompose_each(raw, picks, method, unit, options)
     }
-    first = next(iter(tables.values()))
+    first_table = next(iter(tables.values()))
     if len(tables) == 1:
-        return first
+        return first_table
+
+    # Each table has four groups of columns: the event, the scores (from "valid" to "peak_minus_baseline"), the columns
+    # carried along from the log, and "detection_limit". The scores and the limit differ between channels.
+    event_columns = first_table.loc[:, :"valid"].iloc[:, :-1]
+    carried_columns = first_table.loc[:, "peak_minus_baseline":].iloc[:, 1:-1]
     scores = [table.loc[:, "valid":"peak_minus_baseline"].add_prefix(f"{name}_") for name, table in tables.items()]
-    leading = first.loc[:, :"valid"].iloc[:, :-1]
-    carried = first.loc[:, "peak_minus_baseline":].iloc[:, 1:-1]
     limits = [table["detection_limit"].rename(f"{name}_detection_limit") for name, table in tables.items()]
-    return pd.concat([leading, *scores, carried, *limits], axis=1)
+    return pd.concat([event_columns, *scores, carried_columns, *limits], axis=1)
 
 
-def _results(
+def _decompose_each(
     raw: BaseRaw, picks: Any, method: str, unit: Unit, options: dict[str, Any]
 ) -> Iterator[tuple[str, osp.Decomposition]]:
-    for name, _, result, _ in decompose_channels(raw, picks, method, unit, **options):
-        check_same_fit(raw, name, result)
-        yield name, result
+    """Yield the name and the decomposition of each picked channel, and warn if the Raw holds a different fit."""
+    for source in decompose_channels(raw, picks, method, unit, **options):
+        warn_if_fit_differs(raw, source.name, source.result)
+        yield source.name, source.result
 
 
-def _in_raw_times(raw: BaseRaw, table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table with its onsets as in ``raw.times``. Those of MNE's annotations count from before any crop."""
-    if not {"onset", "duration", "description"} <= set(table.columns) or table.empty:
+def _convert_annotation_onsets(raw: BaseRaw, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of events with its onsets in s from the Raw's first sample, as in ``raw.times``.
+
+    A table from ``raw.annotations.to_data_frame()`` counts from the start of the recording before any cropping. Its
+    onsets may be timestamps, time differences, seconds or milliseconds. Any other table is returned as it is.
+    """
+    has_annotation_columns = {"onset", "duration", "description"} <= set(table.columns)
+    if not has_annotation_columns or table.empty:
         return table
-    onsets, marks = table["onset"], raw.annotations
+    onsets = table["onset"]
+
+    # Timestamps (the dtype kind "M") and time differences ("m") are unambiguous.
     if onsets.dtype.kind in "mM":
-        origin = pd.Timestamp(marks.orig_time or 0).tz_localize(None)
-        since = onsets if onsets.dtype.kind == "m" else onsets.dt.tz_localize(None) - origin
-        return table.assign(onset=since.dt.total_seconds() - raw.first_time)
+        if onsets.dtype.kind == "M":
+            origin = pd.Timestamp(raw.annotations.orig_time or 0).tz_localize(None)
+            onsets = onsets.dt.tz_localize(None) - origin
+        return table.assign(onset=onsets.dt.total_seconds() - raw.first_time)
 
-    def are_annotated(times: pd.Series) -> bool:
-        return bool(np.all(distance_to_nearest(times.to_numpy(dtype=float), marks.onset) < _SAME_TIME))
+    # Plain numbers could be the user's own onsets. They come from the annotations if each of them matches one.
+    def match_annotations(times: pd.Series) -> bool:
+        distances = distance_to_nearest(times.to_numpy(dtype=float), raw.annotations.onset)
+        return bool(np.all(distances < _ONSET_TOLERANCE))
 
-    if not raw.first_time and are_annotated(onsets):
+    is_cropped = bool(raw.first_time)
+    if not is_cropped and match_annotations(onsets):
         return table
-    readings = [onsets / scale - raw.first_time for scale in (1, 1000) if are_annotated(onsets / scale)]  # s or ms
-    if raw.first_time and bool(readings) == are_annotated(onsets + raw.first_time):
-        counted_from = "before the crop, as MNE's annotations are" if readings else "the first sample"
+    converted = None
+    for units_per_second in (1, 1000):
+        seconds = onsets / units_per_second
+        if match_annotations(seconds):
+            converted = seconds - raw.first_time
+            break
+
+    # After a crop, the origin is only certain if exactly one of the two interpretations matches.
+    matches_before_crop = converted is not None
+    if is_cropped and matches_before_crop == match_annotations(onsets + raw.first_time):
+        counted_from = "before the crop, as MNE's annotations are" if matches_before_crop else "the first sample"
         mne.utils.warn(
             f"The Raw starts at {raw.first_time:g} s, and the table's onsets were taken to count from {counted_from}. "
             "To be sure, pass the events of mne.events_from_annotations."
         )
-    return table.assign(onset=readings[0]) if readings else table
+    return table if converted is None else table.assign(onset=converted)
 
 
-def _as_log(raw: BaseRaw, events: ArrayLike, event_id: dict[str, int] | None) -> pd.DataFrame:
-    """Return MNE's events as a table of ``onset`` (s) and ``condition``."""
+def _events_to_table(raw: BaseRaw, events: ArrayLike, event_id: dict[str, int] | None) -> pd.DataFrame:
+    """Return an array of MNE events as a table of ``onset`` (s from the first sample) and ``condition``."""
     array = np.asarray(events)
     if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iu":
         raise ValueError(f"events must be an integer array of shape (n_events, 3), got {array.dtype} {array.shape}.")
-    given = (array[:, 0] - raw.first_samp) / raw.info["sfreq"]
-    onsets = true_onsets(raw, given)
-    if np.any(np.abs(onsets - given) > 0.5 / raw.info["sfreq"]):
+    event_samples, _, codes = array.T
+    rate = raw.info["sfreq"]
+
+    given_onsets = (event_samples - raw.first_samp) / rate
+    onsets = true_onsets(raw, given_onsets)
+    if np.any(np.abs(onsets - given_onsets) > 0.5 / rate):
         mne.utils.warn(
             "MNE places the annotations of this EDF+D file late by its pauses. They were moved back for the scores; "
             "for epochs, take the events from the output of decompose_eda."
         )
+
     names = {code: name for name, code in (event_id or {}).items()}
-    conditions = [names.get(code, str(code)) for code in array[:, 2]] if names else array[:, 2]
+    conditions = [names.get(code, str(code)) for code in codes] if names else codes
     return pd.DataFrame({"onset": onsets, "condition": conditions})

@@ -1,4 +1,4 @@
-"""Raw in, Raw out."""
+"""`decompose_eda`, which returns a copy of a Raw with the components as channels and the SCRs as annotations."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,10 +19,11 @@ from neurokit_ospeda.for_mne import (
     typical_level,
 )
 
-from .adapter import Unit, components, decompose_channels
-from .annotations import add_marks, remove_marks
+from .adapter import Unit, component_data, decompose_channels
+from .annotations import add_annotations, remove_annotations
 
-_MAX_EEG = 1e-3  # V; typical values beyond this are not EEG
+# A channel whose typical value exceeds this, in V, cannot be EEG. It was chosen well above EEG's tens of µV.
+_MAX_EEG_LEVEL = 1e-3
 
 
 @mne.verbose
@@ -83,39 +84,61 @@ def decompose_eda(
     options |= {"gain": gain, "skip_by_annotation": skip_by_annotation}
     with one_warning():
         sources = list(decompose_channels(raw, picks, method, unit, **options))
-    names = [name for source in sources for name in derived_names(source.name)]
-    out = _copy_without(raw, names)
-    data = np.vstack([components(source.result, raw) for source in sources])
-    added = RawArray(data, mne.create_info(names, raw.info["sfreq"], "gsr"), raw.first_samp, verbose=False)
-    out.add_channels([added], force_update_info=True)
-    for name, _, result, factor in sources:
-        _label_source(out, name, result.unit, factor)
-        remove_marks(out, name, orphans=derived_names(name)[0] in raw.ch_names)
-    for name, channel, result, _ in sources if annotate else ():
-        add_marks(out, name, result, channel.skipped)
+
+    # Add the components as channels, in place of those of an earlier run.
+    new_names = [name for source in sources for name in derived_names(source.name)]
+    out = _copy_without(raw, new_names)
+    data = np.vstack([component_data(source.result, raw) for source in sources])
+    new_info = mne.create_info(new_names, raw.info["sfreq"], "gsr")
+    out.add_channels([RawArray(data, new_info, raw.first_samp, verbose=False)], force_update_info=True)
+
+    for source in sources:
+        _correct_channel_info(out, source.name, source.result.unit, source.factor)
+        tonic_name, _, _ = derived_names(source.name)
+        was_decomposed_before = tonic_name in raw.ch_names
+        remove_annotations(out, source.name, include_unassigned=was_decomposed_before)
+    if annotate:
+        for source in sources:
+            add_annotations(out, source.name, source.result, source.channel.skipped)
     return out
 
 
 def _copy_without(raw: BaseRaw, names: list[str]) -> RawArray:
-    """Return a fresh RawArray: a copy of a Raw read from EDF cannot be exported once it has gained channels."""
+    """Return a loaded copy of a Raw without the named channels.
+
+    It is a new RawArray, because ``raw.copy()`` of an EDF file cannot be exported once it has gained channels.
+    """
     kept = [index for index, name in enumerate(raw.ch_names) if name not in names]
     out = RawArray(raw.get_data(kept), mne.pick_info(raw.info, kept), raw.first_samp, verbose=False)
-    if len(old := true_annotations(raw)):
-        tied = [[name for name in channels if name in raw.ch_names] for channels in old.ch_names]
-        out.annotations.append(old.onset, old.duration, old.description, tied, extras=[dict(e) for e in old.extras])
+    annotations = true_annotations(raw)
+    if len(annotations) > 0:
+        # An annotation may still name channels that have been dropped from the Raw.
+        ch_names = [[name for name in channels if name in raw.ch_names] for channels in annotations.ch_names]
+        extras = [dict(entry) for entry in annotations.extras]
+        out.annotations.append(
+            annotations.onset, annotations.duration, annotations.description, ch_names, extras=extras
+        )
     return out
 
 
-def _label_source(raw: BaseRaw, name: str, unit: str, factor: float) -> None:
-    """Correct what the info says of a source channel. Its values stay."""
-    projected = any(name in projector["data"]["col_names"] for projector in raw.info["projs"])
-    # EDF export shares one range per type, so an "EEG" of several volts would reduce the real one to a few steps.
+def _correct_channel_info(raw: BaseRaw, name: str, unit: str, factor: float) -> None:
+    """Correct the type and the unit of a decomposed channel in ``raw.info``. Its values do not change.
+
+    The values times `factor` are in `unit`. Recording that lets a later call read the channel in the same way.
+    """
+    index = raw.ch_names.index(name)
+
+    # EDF export uses one range per channel type, so an "EEG" channel of several volts would leave the real EEG with
+    # almost no resolution. MNE refuses to change the type of a channel that is part of a projector.
+    is_in_projector = any(name in projector["data"]["col_names"] for projector in raw.info["projs"])
     is_eeg = raw.get_channel_types([name]) == ["eeg"]
-    if is_eeg and not projected and typical_level(raw.get_data([raw.ch_names.index(name)])[0]) > _MAX_EEG:
+    if is_eeg and not is_in_projector and typical_level(raw.get_data([index])[0]) > _MAX_EEG_LEVEL:
         mne.utils.logger.info(f"Changing the type of {name} from eeg to misc; its values stay")
         raw.set_channel_types({name: "misc"}, on_unit_change="ignore")
+
     if unit in FIFF_RESISTANCES:
-        about = raw.info["chs"][raw.ch_names.index(name)]
-        about["unit"], about["unit_mul"] = FIFF_RESISTANCES[unit]
+        channel_info = raw.info["chs"][index]
+        channel_info["unit"], channel_info["unit_mul"] = FIFF_RESISTANCES[unit]
     elif unit != ARBITRARY:
-        note_scale(raw, name, to_microsiemens(np.array([factor]), unit).item())
+        microsiemens_per_value = to_microsiemens(np.array([factor]), unit).item()
+        note_scale(raw, name, microsiemens_per_value)

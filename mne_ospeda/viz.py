@@ -1,4 +1,4 @@
-"""Seeing the result in MNE's browser and reports."""
+"""Plots of the decomposition, for MNE's browser and reports."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,11 +6,16 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from .adapter import Unit, check_same_fit, decompose_channels
+from .adapter import Unit, decompose_channels, warn_if_fit_differs
 from .channels import pick_eda
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# The browser is scaled to this percentile of the phasic channels, so that a few large values do not flatten the rest.
+_SCALE_PERCENTILE = 99.5
+# The scale is at least this, in siemens (0.05 µS), so that noise is not magnified. Both values were chosen.
+_MIN_SCALE = 5e-8
 
 
 def plot_scalings(raw: BaseRaw) -> dict[str, float]:
@@ -38,7 +43,8 @@ def plot_scalings(raw: BaseRaw) -> dict[str, float]:
     phasic = [index for index, name in enumerate(raw.ch_names) if name.endswith("_phasic")]
     if not phasic:
         raise ValueError("There is no phasic channel. Pass the output of decompose_eda.")
-    return {"gsr": max(float(np.percentile(raw.get_data(phasic), 99.5)), 5e-8)}
+    scale = float(np.percentile(raw.get_data(phasic), _SCALE_PERCENTILE))
+    return {"gsr": max(scale, _MIN_SCALE)}
 
 
 @mne.verbose
@@ -56,7 +62,7 @@ def plot_eda(
     Parameters
     ----------
     raw, picks, method, unit, verbose, **options
-        As in `decompose_eda`; `picks` must come to one channel.
+        As in `decompose_eda`; `picks` must select one channel.
 
     Returns
     -------
@@ -71,8 +77,9 @@ def plot_eda(
     >>> len(mne_ospeda.plot_eda(raw).axes)
     3
     """
-    if len(channels := pick_eda(raw, picks)) > 1:
+    channels = pick_eda(raw, picks)
+    if len(channels) > 1:
         raise ValueError(f"plot_eda shows one channel at a time. Choose with picks=, from: {', '.join(channels)}.")
-    [(name, _, result, _)] = decompose_channels(raw, picks, method, unit, **options)
-    check_same_fit(raw, name, result)
-    return result.plot()
+    [source] = decompose_channels(raw, picks, method, unit, **options)
+    warn_if_fit_differs(raw, source.name, source.result)
+    return source.result.plot()

@@ -1,7 +1,7 @@
-"""All that `mne_ospeda` takes from this package, beyond its public names.
+"""The internal names that `mne_ospeda` imports from this package.
 
-It is not public: the two packages are released together. How a Raw's channel, unit and marks are read lives here and
-not there, because `read_recording` must read a file to the same numbers.
+This module is not public: the two packages are released together. The code that reads a Raw's channels, units and
+annotations lives in this package, because `read_recording` uses it too and must give the same numbers.
 """
 
 from .core.arrays import distance_to_nearest
