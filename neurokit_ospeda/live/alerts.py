@@ -1,4 +1,4 @@
-"""Notice that a response has begun, from its first second."""
+"""Detect the onset of a response in real time, from the first second of its rise."""
 
 import math
 from collections import deque
@@ -8,62 +8,139 @@ from ..core.arrays import samples
 from ..core.movements import smallest_at
 from ..core.response import APPROACH, ONSET_SLOPE
 
-_SUSTAINED = 1.0  # s for which the signal must rise; a step or a stimulator's burst is over sooner
-_EVEN = 0.1  # share of the steepest of these slopes that the gentlest must reach
-_MIN_RISE = 0.05  # µS so far; a touched electrode makes smaller rises, which only the fit tells from responses
-_MIN_GAIN = 0.02  # µS/s by which the slope has grown
-_Z = 7.0  # noise SDs that the rise must reach: 5 SDs of the difference between two values
-_REARM = 0.55  # share of its largest value below which the slope must fall before another alert
-_AFTER_FALL = 2.0  # s; a rise this soon after a sudden fall is the way back
+# Unless a derivation is given, the following values were tuned.
+
+# The signal must rise for this many seconds. A step or a stimulator's artefact is over sooner.
+_RISE_DURATION = 1.0
+# The rise must be even: the gentlest of its slopes must reach this share of the steepest, both above the earlier trend.
+_MIN_EVENNESS = 0.1
+# The signal must have risen by this many µS. Touching an electrode causes smaller rises, which only the model fit can
+# distinguish from responses.
+_MIN_RISE = 0.05
+# The slope must exceed the earlier trend by this many µS/s.
+_MIN_SLOPE_INCREASE = 0.02
+# The rise must reach this many SDs of the noise. That is 5 SDs of the difference between two samples (5 × √2 ≈ 7).
+_MIN_RISE_IN_SDS = 7.0
+# After an alert, the slope must drop to this share of its maximum before there can be another.
+_REARM_SHARE = 0.55
+# A rise within this many seconds of a sudden fall is the signal returning from an artefact.
+_AFTER_FALL = 2.0
 
 
 class Watch:
-    """Takes the signal a value at a time, at about 4 Hz. Plain floats keep that cheap."""
+    """A causal onset detector, which takes the signal one sample at a time.
+
+    It works on first differences, called steps here, and reports an onset when all of these hold:
+
+    1. The mean slope of the last second exceeds the trend before it, and the rise is spread evenly over that second.
+    2. The slope was near that trend a short while ago. That moment is the onset.
+    3. The rise since the onset exceeds both the threshold and the noise.
+    4. No sudden fall came just before the onset.
+
+    It uses Python floats, which are faster than NumPy for so few values. It is pickled as a part of `Live`, so the
+    names of its attributes must not change.
+
+    Parameters
+    ----------
+    rate : float
+        The sampling rate in Hz, which should be about 4.
+    threshold : float
+        The smallest amplitude of an SCR, in µS.
+
+    Attributes
+    ----------
+    noise : float
+        The SD of the noise in µS, which the caller updates after each fit. While it is NaN, there are no alerts.
+    """
 
     def __init__(self, rate: float, threshold: float) -> None:
-        self._rate, self._least = rate, max(threshold, _MIN_RISE)
-        self._sustained, self._approach = samples(_SUSTAINED, rate), samples(APPROACH, rate)
-        self._steps: deque[float] = deque(maxlen=self._sustained + 2 * self._approach)  # the latest first
-        self.noise = math.nan  # µS, from the latest fit; there is no alert before the first
-        self._last = math.nan
-        self._steepest = 0.0  # of the rise that was last alerted, while it lasts
+        self._rate = rate
+        self._least = max(threshold, _MIN_RISE)  # the detection threshold, in µS
+        self._sustained = samples(_RISE_DURATION, rate)  # the number of steps that must rise
+        self._approach = samples(APPROACH, rate)  # the number of steps within which a response's slope builds up
+        self._steps: deque[float] = deque(maxlen=self._sustained + 2 * self._approach)  # in µS, the newest first
+        self.noise = math.nan
+        self._last = math.nan  # the previous sample, in µS
+        self._steepest = 0.0  # the largest slope of the reported rise, in µS per sample; 0 once that rise is over
 
-    def see(self, value: float) -> float | None:
-        """Take the next value, NaN in a gap. If a response has begun, return how many seconds ago."""
-        step, self._last = value - self._last, value
+    def add_sample(self, value: float) -> float | None:
+        """Take the next sample, and check whether a response has begun.
+
+        Parameters
+        ----------
+        value : float
+            In µS, or NaN in a gap.
+
+        Returns
+        -------
+        float or None
+            How many seconds ago the response began, or None if there is no new one.
+        """
+        step = value - self._last
+        self._last = value
         if math.isnan(step):
+            # Start afresh after a gap.
             self._steps.clear()
             self._steepest = 0.0
             return None
         self._steps.appendleft(step)
         if len(self._steps) <= self._sustained + 1:
             return None
-        latest = list(islice(self._steps, self._sustained))
-        slope = sum(latest) / len(latest)
-        if self._steepest:
-            self._steepest = max(self._steepest, slope) if slope > _REARM * self._steepest else 0.0
+        latest_steps = list(islice(self._steps, self._sustained))
+        slope = sum(latest_steps) / len(latest_steps)
+
+        # While the rise that was reported last goes on, only wait for it to flatten.
+        if self._steepest != 0:
+            if slope > _REARM_SHARE * self._steepest:
+                self._steepest = max(self._steepest, slope)
+            else:
+                self._steepest = 0.0
             return None
-        if min(latest[:2]) <= 0 or (lead := self._lead(latest, slope)) is None:
+
+        is_still_rising = min(latest_steps[:2]) > 0
+        if not is_still_rising:
+            return None
+        n_since_onset = self._samples_since_onset(latest_steps, slope)
+        if n_since_onset is None:
             return None
         self._steepest = slope
-        return lead / self._rate
+        return n_since_onset / self._rate
 
-    def _lead(self, latest: list[float], slope: float) -> int | None:
-        """Return for how many samples the signal has risen, if it rises as a response does."""
-        steps, count = list(self._steps), self._sustained
-        approach_end = min(count + self._approach, len(steps) - 1)
-        earlier = [sum(steps[at : at + 2]) / 2 for at in range(count - 1, approach_end)]
-        start = min(earlier)
-        is_uneven = min(latest) - start < _EVEN * (max(latest) - start)
-        if (slope - start) * self._rate < _MIN_GAIN or is_uneven:
+    def _samples_since_onset(self, latest_steps: list[float], slope: float) -> int | None:
+        """Apply the four conditions. Return the number of samples since the onset, or None if one of them fails.
+
+        `latest_steps` are those of the last second, and `slope` is their mean. Both are in µS per sample.
+        """
+        steps = list(self._steps)
+        oldest_of_rise = self._sustained - 1
+
+        # 1. The trend is the lowest slope before the rise, averaged over two steps against noise.
+        approach_end = min(self._sustained + self._approach, len(steps) - 1)
+        trend = min(sum(steps[age : age + 2]) / 2 for age in range(oldest_of_rise, approach_end))
+        if (slope - trend) * self._rate < _MIN_SLOPE_INCREASE:
             return None
-        bar = max(start, 0) + ONSET_SLOPE * (max(latest) - max(start, 0))
-        lead = next((at for at, step in enumerate(steps) if at >= count - 1 and step <= bar), None)
-        if lead is None:  # a drift
+        steepest_step = max(latest_steps)
+        if min(latest_steps) - trend < _MIN_EVENNESS * (steepest_step - trend):
             return None
-        rise = sum(steps[:lead]) - max(start, 0) * lead
-        if not (rise >= self._least and rise >= _Z * self.noise):
+
+        # 2. Go back to where the slope had only begun to increase. If there is no such point, this is a drift.
+        upward_trend = max(trend, 0)
+        slope_at_onset = upward_trend + ONSET_SLOPE * (steepest_step - upward_trend)
+        for onset_age in range(oldest_of_rise, len(steps)):
+            if steps[onset_age] <= slope_at_onset:
+                break
+        else:
             return None
-        before = steps[lead : lead + samples(_AFTER_FALL, self._rate)]
-        sudden = max((older - newer for newer, older in pairwise(before) if newer < 0), default=0)
-        return None if sudden > max(smallest_at(self._last), _Z * self.noise) else lead
+
+        # 3. Measure the rise above the trend. The comparison is false while the noise is still NaN.
+        rise = sum(steps[:onset_age]) - upward_trend * onset_age
+        noise_threshold = _MIN_RISE_IN_SDS * self.noise
+        if not (rise >= self._least and rise >= noise_threshold):
+            return None
+
+        # 4. A fall is sudden if a downward step is much lower than the step before it.
+        steps_before = steps[onset_age : onset_age + samples(_AFTER_FALL, self._rate)]
+        sudden_fall = max((older - newer for newer, older in pairwise(steps_before) if newer < 0), default=0)
+        if sudden_fall > max(smallest_at(self._last), noise_threshold):
+            return None
+        return onset_age

@@ -5,97 +5,134 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.arrays import samples
-from ..core.messages import collect_warnings
+from ..core.messages import collect_warnings, named
 from ..core.options import check_number
 from ..readers.raw.channels import one_eda_channel
 from ..readers.read import read_recording
 from .lsl import Outlets, as_raw, follow_channel
 from .stream import Live, Update
 
-_CHUNK = 0.1  # s of a file that are replayed at a time
-_BUFFER = 10.0  # s that the stream holds while we are busy
-_TIMEOUT = 5.0  # s
+# A file is replayed in chunks of this many seconds, chosen to resemble a device's packets.
+_REPLAY_CHUNK = 0.1
+# The stream's buffer holds this many seconds, chosen to be far longer than a fit or a redraw takes.
+_BUFFER_DURATION = 10
+# The default of ``--timeout``, in s.
+_DEFAULT_TIMEOUT = 5.0
 
-Listener = Callable[[Update], None]
+
+class _Source(NamedTuple):
+    """A stream or a replayed file."""
+
+    rate: float  # Hz
+    updates: Iterator[Update]
+    outlets: Outlets | None = None  # where the results are published; a replay has none
 
 
 def follow(settings: dict[str, Any]) -> int:
-    """Print alerts and SCRs until the source ends or Ctrl-C is pressed."""
+    """Print alerts and SCRs until the source ends or Ctrl-C is pressed.
+
+    Parameters
+    ----------
+    settings : dict
+        The parsed arguments of the command. Those that were not given are absent.
+
+    Returns
+    -------
+    int
+        The exit status, which is 0. Failures are raised.
+    """
     options: dict[str, Any] = {name: settings[name] for name in ("delay", "scr_threshold") if name in settings}
-    Live(1, **options)  # a bad call stops here
-    listeners: list[Listener] = [_print]
-    with ExitStack() as stack, collect_warnings() as remarks:
-        count = 0
+    # Validate the options before reading a file or waiting for a stream.
+    Live(1, **options)
+
+    n_scrs = 0
+    with ExitStack() as cleanup, collect_warnings() as notes:
         try:
-            if "replay" in settings:
-                rate, updates = _replay(settings, options)
-            else:
-                rate, updates = _connect(settings, options, stack, listeners)
+            source = _replay(settings, options) if "replay" in settings else _connect(settings, options, cleanup)
+            listeners: list[Callable[[Update], None]] = [_print_events]
+            if source.outlets is not None:
+                listeners.append(source.outlets.publish)
             if settings.get("plot"):
+                # Importing pyplot is slow, so it is only done on request.
                 from .plot import LivePlot
 
-                listeners.append(LivePlot(rate).show)
-            for update in updates:
-                while remarks:
-                    print(f"Note: {remarks.pop(0)}", file=sys.stderr)
+                listeners.append(LivePlot(source.rate).show)
+
+            for update in source.updates:
+                while notes:
+                    print(f"Note: {notes.pop(0)}", file=sys.stderr)
                 for listener in listeners:
                     listener(update)
-                count += len(update.scrs) if update.has_scrs else 0
+                if update.has_scrs:
+                    n_scrs += len(update.scrs)
         except KeyboardInterrupt:
             pass
-    print(f"Stopped after {count} SCRs.", file=sys.stderr)
+    print(f"Stopped after {n_scrs} SCRs.", file=sys.stderr)
     return 0
 
 
-def _print(update: Update) -> None:
+def _print_events(update: Update) -> None:
+    """Print a line for each alert and each completed SCR."""
     for onset in update.alerts:
         print(f"{onset:9.2f} s  alert", flush=True)
-    for scr in update.scrs.itertuples() if update.has_scrs else ():
-        print(f"{scr.onset:9.2f} s  SCR of {scr.amplitude:.3f} uS, rise time {scr.rise_time:.2f} s", flush=True)
+    if update.has_scrs:
+        for scr in update.scrs.itertuples():
+            print(f"{scr.onset:9.2f} s  SCR of {scr.amplitude:.3f} uS, rise time {scr.rise_time:.2f} s", flush=True)
 
 
-def _replay(settings: dict[str, Any], options: dict[str, Any]) -> tuple[float, Iterator[Update]]:
+def _replay(settings: dict[str, Any], options: dict[str, Any]) -> _Source:
+    """Read a file, and return it as a source that runs at ``--speed`` times real time. With 0, it never waits."""
     speed = check_number("--speed", settings.get("speed", 1))
     recording = read_recording(
-        settings["replay"], *map(settings.get, ("sampling_rate", "channel", "unit")), gain=settings.get("gain")
+        settings["replay"],
+        settings.get("sampling_rate"),
+        settings.get("channel"),
+        settings.get("unit"),
+        gain=settings.get("gain"),
     )
     rate = recording.sampling_rate
-    live = Live(rate, "a.u." if recording.source_unit == "a.u." else "uS", **options)
+    # The reader has converted any known unit to µS. An arbitrary one is passed on, for `Live` to refuse.
+    unit = "a.u." if recording.source_unit == "a.u." else "uS"
+    live = Live(rate, unit, **options)
     print(
         f"Replaying {recording.eda.size / rate:.0f} s of {recording.column} at {rate:g} Hz. Ctrl-C stops.",
         file=sys.stderr,
     )
 
     def updates() -> Iterator[Update]:
-        began, size = time.monotonic(), samples(_CHUNK, rate)
+        start_time = time.monotonic()
+        chunk_size = samples(_REPLAY_CHUNK, rate)
         try:
-            for start in range(0, recording.eda.size, size):
-                due = began + (start + size) / rate / speed if speed else began
-                time.sleep(max(0, due - time.monotonic()))
-                yield live.push(recording.eda[start : start + size])
+            for start in range(0, recording.eda.size, chunk_size):
+                stop = start + chunk_size
+                if speed:
+                    due_time = start_time + stop / rate / speed
+                    time.sleep(max(0, due_time - time.monotonic()))
+                yield live.push(recording.eda[start:stop])
         except KeyboardInterrupt:
             pass
         yield live.close()
 
-    return rate, updates()
+    return _Source(rate, updates())
 
 
-def _connect(
-    settings: dict[str, Any], options: dict[str, Any], stack: ExitStack, listeners: list[Listener]
-) -> tuple[float, Iterator[Update]]:
-    if given := [f"--{name.replace('_', '-')}" for name in ("sampling_rate", "speed") if name in settings]:
-        raise ValueError(f"{given[0]} is for --replay. A stream has its own rate.")
+def _connect(settings: dict[str, Any], options: dict[str, Any], cleanup: ExitStack) -> _Source:
+    """Connect to an LSL stream, and open the outlets for the results. `cleanup` will disconnect the stream."""
+    for replay_option in ("sampling_rate", "speed"):
+        if replay_option in settings:
+            raise ValueError(f"{named(replay_option)} is for --replay. A stream has its own rate.")
     if find_spec("mne_lsl") is None:
         raise ValueError(
             "Following a stream needs the extra neurokit-ospeda[live]: pip install mne-lsl. --replay does not."
         )
     from mne_lsl.stream import StreamLSL
 
-    name, timeout = settings["stream"], check_number("--timeout", settings.get("timeout", _TIMEOUT), strict=True)
-    stream = StreamLSL(int(_BUFFER), name=name)
+    name = settings["stream"]
+    timeout = check_number("--timeout", settings.get("timeout", _DEFAULT_TIMEOUT), strict=True)
+    stream = StreamLSL(_BUFFER_DURATION, name=name)
     try:
         stream.connect(processing_flags=["clocksync"], timeout=timeout)
     except (RuntimeError, TimeoutError) as error:
@@ -103,18 +140,25 @@ def _connect(
             f"No single LSL stream of numbers called {name!r} was found within {timeout:g} s. Start its source, "
             "check the name, or try --replay FILE."
         ) from error
-    stack.callback(lambda: stream.connected and stream.disconnect())
-    channel, rate = one_eda_channel(as_raw(stream), settings.get("channel")), stream.info["sfreq"]
+
+    def disconnect() -> None:
+        if stream.connected:
+            stream.disconnect()
+
+    cleanup.callback(disconnect)
+
+    channel = one_eda_channel(as_raw(stream), settings.get("channel"))
+    rate = stream.info["sfreq"]
     updates = follow_channel(stream, channel, settings.get("unit"), settings.get("gain"), timeout, **options)
     outlets = Outlets(name, rate)
-    listeners.append(outlets.publish)
     print(
         f"Following {channel} at {rate:g} Hz, and publishing {' and '.join(outlets.names)}. Ctrl-C stops.",
         file=sys.stderr,
     )
 
-    def until_lost() -> Iterator[Update]:
+    def updates_until_lost() -> Iterator[Update]:
         yield from updates
+        # The command never disconnects the stream while it runs, so any end is a loss.
         raise ConnectionResetError(f"The stream {name!r} was lost. Check its source.")
 
-    return rate, until_lost()
+    return _Source(rate, updates_until_lost(), outlets)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from logging.handlers import BufferingHandler
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,23 @@ from .stream import Live, Update
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
-_POLL = 0.02  # s between two looks at the stream
-_FIRST_LOOK = 1.0  # s of signal by which a unit that nobody states is judged
+# The stream is polled at this interval, in s. It was chosen to be negligible beside the delay of an alert.
+_POLL_INTERVAL = 0.02
+# If no unit is stated, it is inferred from the last this many seconds of the signal. The value was chosen.
+_UNIT_WINDOW = 1.0
+# That window has at least this many samples, even at a low rate.
+_MIN_UNIT_SAMPLES = 4
+
+
+class _Chunk(NamedTuple):
+    """New samples of one channel."""
+
+    values: Floats  # as the source sent them
+    timestamps: Floats  # s
 
 
 def as_raw(stream: Any) -> "BaseRaw":
-    """Return a stream's channels as a Raw, so that the rules for choosing a Raw's channel apply."""
+    """Return a Raw with a stream's channels and one sample of zeros, so that a channel can be picked as for a Raw."""
     import mne
 
     if not getattr(stream, "connected", False):
@@ -36,6 +47,7 @@ def as_raw(stream: Any) -> "BaseRaw":
     if not stream.info["sfreq"]:
         raise ValueError("The stream has no regular rate, as one of markers has not. Choose the one with the EDA.")
     raw = mne.io.RawArray(np.zeros((len(stream.ch_names), 1)), stream.info.copy(), verbose=False)
+    # If the stream's name or type says EDA, so is its only channel, whatever that is called.
     if len(raw.ch_names) == 1 and is_eda(f"{stream.name} {getattr(stream, 'stype', '')}"):
         raw.set_channel_types({raw.ch_names[0]: "gsr"}, on_unit_change="ignore", verbose=False)
     return raw
@@ -44,126 +56,192 @@ def as_raw(stream: Any) -> "BaseRaw":
 def follow_channel(
     stream: Any, name: str, unit: str | None, gain: float | None, timeout: float, **options: Any
 ) -> Iterator[Update]:
-    """Check the arguments, and return the updates of one channel. `gain` is in µS per volt, and `timeout` in s."""
-    about = Evidence(name, np.empty(0), _stated_unit(stream, name), counts=False)
-    scale = stated_scale(about, *check_scale(unit, gain))
-    Live(stream.info["sfreq"], scale.unit if scale else "uS", **options)
+    """Decompose one channel of a stream as it arrives.
+
+    This is not itself a generator, so that wrong arguments raise at the call and not at the first update.
+
+    Parameters
+    ----------
+    stream : mne_lsl.stream.StreamLSL
+        A connected stream.
+    name : str
+        The channel.
+    unit : str or None
+        The unit of its values. None takes the one that the stream states, or else infers it from the values.
+    gain : float or None
+        In µS per volt, for a channel that is sent as a voltage.
+    timeout : float
+        How long the source may be silent, in s.
+    **options
+        Passed to `Live`.
+
+    Returns
+    -------
+    iterator of Update
+        It ends when the stream is disconnected, and raises ConnectionResetError if the source is lost.
+    """
+    rate = stream.info["sfreq"]
+    channel = Evidence(name, np.empty(0), _stated_unit(stream, name), counts=False)
+    unit, gain = check_scale(unit, gain)
+    scale = stated_scale(channel, unit, gain)
+    # Only validate the options here. The `Live` that is used is made once the unit is known.
+    Live(rate, scale.unit if scale else "uS", **options)
     timeout = check_number("timeout (s)", timeout, strict=True)
-    return _follow(_chunks(stream, name, timeout), _Follower(about, scale, stream.info["sfreq"], options))
+    return _updates(_read_chunks(stream, name, timeout), _ChunkProcessor(channel, scale, rate, options))
 
 
-def _follow(chunks: Iterator[tuple[Floats, Floats]], follower: "_Follower") -> Iterator[Update]:
+def _updates(chunks: Iterator[_Chunk], processor: "_ChunkProcessor") -> Iterator[Update]:
+    """Yield the updates for all chunks, and a last one with the remainder, even after a loss or Ctrl-C."""
     try:
-        for values, stamps in chunks:
-            yield from follower.push(values, stamps)
+        for chunk in chunks:
+            yield from processor.push(chunk)
     except (ConnectionResetError, KeyboardInterrupt):
-        yield from follower.close()
+        yield from processor.close()
         raise
-    yield from follower.close()
+    yield from processor.close()
 
 
-class _Follower:
-    """From timestamped chunks to updates. Without a stated `scale`, the samples wait until they look like skin."""
+class _ChunkProcessor:
+    """Put chunks on an even grid, scale them and decompose them.
 
-    def __init__(self, about: Evidence, scale: Scale | None, rate: float, options: dict[str, Any]) -> None:
-        self._about, self._scale, self._rate, self._options = about, scale, rate, options
+    If `scale` is None, the samples are buffered until their level is plausible for skin in some unit.
+    """
+
+    def __init__(self, channel: Evidence, scale: Scale | None, rate: float, options: dict[str, Any]) -> None:
+        self._channel = channel
+        self._scale = scale
+        self._rate = rate
+        self._options = options
         self._clock = StreamClock(rate)
         self._live: Live | None = None
-        self._waiting: list[Floats] = []
-        self._latest = np.empty(0)  # the last second, as it was sent
-        self._doubt: ValueError | None = None  # why the unit is still unknown
+        self._buffered: list[Floats] = []  # evenly sampled, but not yet decomposed
+        self._unit_window = np.empty(0)  # the latest finite values, as they were sent
+        self._unit_error: ValueError | None = None  # why the unit is still unknown
 
-    def push(self, values: Floats, stamps: Floats) -> Iterator[Update]:
-        self._waiting.append(self._clock.push(values, stamps))
-        self._scale = self._scale or self._guess(values)
-        yield from self._decompose()
+    def push(self, chunk: _Chunk) -> Iterator[Update]:
+        """Add a chunk, and yield an update if any samples could be decomposed."""
+        self._buffered.append(self._clock.push(chunk.values, chunk.timestamps))
+        if self._scale is None:
+            self._scale = self._infer_scale(chunk.values)
+        yield from self._decompose_buffered()
 
     def close(self) -> Iterator[Update]:
-        self._waiting.append(self._clock.flush())
-        if self._scale is None and self._doubt:
-            raise self._doubt
-        yield from self._decompose()
+        """Yield the remaining updates. If the unit never became clear, raise the reason."""
+        self._buffered.append(self._clock.flush())
+        if self._scale is None and self._unit_error is not None:
+            raise self._unit_error
+        yield from self._decompose_buffered()
         if self._live is not None:
             yield replace(self._live.close(), clock=self._clock.reader())
 
-    def _decompose(self) -> Iterator[Update]:
-        if self._scale is not None and (values := np.concatenate(self._waiting)).size:
-            self._live, self._waiting = self._live or Live(self._rate, self._scale.unit, **self._options), []
-            yield replace(self._live.push(self._scale.applied(values)), clock=self._clock.reader())
+    def _decompose_buffered(self) -> Iterator[Update]:
+        """Yield an update for the buffered samples, if there are any and their unit is known."""
+        if self._scale is None:
+            return
+        values = np.concatenate(self._buffered)
+        if values.size == 0:
+            return
+        if self._live is None:
+            self._live = Live(self._rate, self._scale.unit, **self._options)
+        self._buffered = []
+        update = self._live.push(self._scale.applied(values))
+        yield replace(update, clock=self._clock.reader())
 
-    def _guess(self, values: Floats) -> Scale | None:
-        count = max(samples(_FIRST_LOOK, self._rate), 4)
-        latest = self._latest = np.append(self._latest, values[np.isfinite(values)])[-count:]
-        if latest.size < count or np.ptp(latest) == 0:  # an open or a shorted circuit
+    def _infer_scale(self, values: Floats) -> Scale | None:
+        """Infer the unit from the magnitude of the latest values. Return None if that is not possible yet."""
+        n_needed = max(samples(_UNIT_WINDOW, self._rate), _MIN_UNIT_SAMPLES)
+        window = np.append(self._unit_window, values[np.isfinite(values)])[-n_needed:]
+        self._unit_window = window
+        # A constant signal comes from an open or a shorted circuit, and says nothing about the unit.
+        if window.size < n_needed or np.ptp(window) == 0:
             return None
-        evidence = self._about._replace(values=latest, counts=are_counts(latest))
+
+        channel = self._channel._replace(values=window, counts=are_counts(window))
         try:
-            scale = guess_scale(evidence)
+            scale = guess_scale(channel)
         except ValueError as error:
-            if evidence.counts:
+            # Waiting does not help with ADC counts. Other values may become plausible once the electrodes are on.
+            if channel.counts:
                 raise
-            if self._doubt is None:
+            if self._unit_error is None:
                 warn(f"{error} Until then, the stream waits for values at the level of skin.")
-            self._doubt = error
+            self._unit_error = error
             return None
         if scale.unit == "nS":
-            warn(f"The stream states no unit, and {evidence.name!r} was read as nS. Confirm it with {option('unit')}.")
+            warn(f"The stream states no unit, and {channel.name!r} was read as nS. Confirm it with {option('unit')}.")
         return scale
 
 
 def _stated_unit(stream: Any, name: str) -> str | None:
-    source = stream.sinfo
-    units = source.get_channel_units() or []
-    names = source.get_channel_names() or (stream.ch_names if len(units) == len(stream.ch_names) else [])
-    listed = dict(zip(names, units, strict=False)).get(name)
+    """Return a channel's unit from the stream's description, or else from the channel's name."""
+    units = stream.sinfo.get_channel_units() or []
+    names = stream.sinfo.get_channel_names()
+    if not names:
+        # Without names, units can only be matched by position, which requires that no channel was dropped.
+        names = stream.ch_names if len(units) == len(stream.ch_names) else []
+    unit = dict(zip(names, units, strict=False)).get(name)
     # MNE-LSL's player writes a power of ten here, which names no unit.
-    return listed if listed and not re.fullmatch(r"-?\d+", listed) else unit_in(name)
+    if unit and not re.fullmatch(r"-?\d+", unit):
+        return unit
+    return unit_in(name)
 
 
-def _chunks(stream: Any, name: str, timeout: float) -> Iterator[tuple[Floats, Floats]]:
-    """Yield the samples that are new, with their stamps, until the stream is disconnected."""
-    last, heard, title = np.nan, time.monotonic(), stream.name
+def _read_chunks(stream: Any, name: str, timeout: float) -> Iterator[_Chunk]:
+    """Poll a stream and yield the new samples of one channel, until the stream is disconnected.
+
+    ConnectionResetError is raised if the source is lost, or is silent for `timeout` seconds.
+    """
+    stream_name = stream.name  # a disconnected stream may no longer have it
+    last_timestamp = np.nan
+    last_arrival = time.monotonic()
     with _logged_errors() as errors:
         while True:
             try:
                 if not stream.connected:
                     break
-                values, stamps = _unseen(stream, name, last)
-            except (AssertionError, AttributeError, RuntimeError, TypeError):  # its thread is just disconnecting it
-                time.sleep(_POLL)
+                chunk = _samples_after(stream, name, last_timestamp)
+            except (AssertionError, AttributeError, RuntimeError, TypeError):
+                # Any of these can occur while MNE-LSL's thread is disconnecting the stream. Let it finish.
+                time.sleep(_POLL_INTERVAL)
                 if stream.connected:
                     raise
                 break
-            if stamps.size:
-                last = stamps[-1]
-                yield values, stamps
-                heard = time.monotonic()
-            elif time.monotonic() - heard > timeout:
+            if chunk.timestamps.size > 0:
+                last_timestamp = chunk.timestamps[-1]
+                yield chunk
+                # Set after the yield, so that the time which the caller takes does not count as silence.
+                last_arrival = time.monotonic()
+            elif time.monotonic() - last_arrival > timeout:
                 raise ConnectionResetError(
-                    f"The stream {title!r} has sent nothing for {timeout:g} s. Check its source."
+                    f"The stream {stream_name!r} has sent nothing for {timeout:g} s. Check its source."
                 )
             else:
-                time.sleep(_POLL)
+                time.sleep(_POLL_INTERVAL)
         if errors:
-            raise ConnectionResetError(f"The stream {title!r} was lost. Check its source.")
+            raise ConnectionResetError(f"The stream {stream_name!r} was lost. Check its source.")
 
 
-def _unseen(stream: Any, name: str, last: float) -> tuple[Floats, Floats]:
-    """Return the samples after the one that was stamped `last`."""
+def _samples_after(stream: Any, name: str, last_timestamp: float) -> _Chunk:
+    """Return the samples in the stream's buffer that follow the one with `last_timestamp`."""
     if not stream.n_new_samples:
-        return np.empty(0), np.empty(0)
-    # Samples may arrive between the count and the reading, so take all, and find the last one that was seen.
-    data, stamps = (np.array(part, dtype=float) for part in stream.get_data(picks=[name]))
-    seen = np.flatnonzero((stamps == last) | (stamps == 0))  # 0 is where the buffer is still empty
-    first = seen[-1] + 1 if seen.size else 0
-    return data[0, first:], stamps[first:]
+        return _Chunk(np.empty(0), np.empty(0))
+    # More samples may arrive between reading that count and reading the data. So copy the whole buffer, and search it
+    # for the last sample that was seen. The part of the buffer that is still empty has timestamps of 0.
+    data, timestamps = stream.get_data(picks=[name])
+    data = np.array(data, dtype=float)
+    timestamps = np.array(timestamps, dtype=float)
+    not_new = np.flatnonzero((timestamps == last_timestamp) | (timestamps == 0))
+    first_new = not_new[-1] + 1 if not_new.size else 0
+    return _Chunk(data[0, first_new:], timestamps[first_new:])
 
 
 @contextmanager
 def _logged_errors() -> Iterator[list[logging.LogRecord]]:
-    """Collect MNE-LSL's errors. When a source is lost it logs one, and otherwise ends as if it were disconnected."""
-    handler, logger = BufferingHandler(capacity=10**6), logging.getLogger("mne_lsl")
+    """Collect the errors that MNE-LSL logs. They are all that distinguishes a lost source from a disconnected one."""
+    # The handler empties its buffer when it is full, so the capacity must never be reached.
+    handler = BufferingHandler(capacity=10**6)
     handler.setLevel(logging.ERROR)
+    logger = logging.getLogger("mne_lsl")
     logger.addHandler(handler)
     try:
         yield handler.buffer
@@ -172,31 +250,57 @@ def _logged_errors() -> Iterator[list[logging.LogRecord]]:
 
 
 class Outlets:
-    """Two streams for a source: its components in µS, and markers for its alerts and SCRs."""
+    """The two LSL streams that publish the results: the components in µS, and JSON markers for alerts and SCRs.
+
+    Parameters
+    ----------
+    source : str
+        The name of the stream that is decomposed. The outlets are called ``<source>-ospeda`` and ``<source>-scrs``.
+    rate : float
+        Its sampling rate, in Hz.
+    """
 
     def __init__(self, source: str, rate: float) -> None:
         from mne_lsl.lsl import StreamInfo, StreamOutlet
 
-        self.names, self._rate = (f"{source}-ospeda", f"{source}-scrs"), rate
-        components = StreamInfo(self.names[0], "EDA", 3, rate, "float32", self.names[0])
+        components_name = f"{source}-ospeda"
+        markers_name = f"{source}-scrs"
+        self.names = (components_name, markers_name)
+        self._rate = rate
+
+        components = StreamInfo(
+            components_name, stype="EDA", n_channels=3, sfreq=rate, dtype="float32", source_id=components_name
+        )
         components.set_channel_names(["EDA_tonic", "EDA_phasic", "EDA_driver"])
         components.set_channel_types("gsr")
         components.set_channel_units("microsiemens")
-        markers = StreamInfo(self.names[1], "Markers", 1, 0, "string", self.names[1])
-        self._components, self._markers = StreamOutlet(components), StreamOutlet(markers)
+        markers = StreamInfo(
+            markers_name, stype="Markers", n_channels=1, sfreq=0, dtype="string", source_id=markers_name
+        )
+        self._components = StreamOutlet(components)
+        self._markers = StreamOutlet(markers)
 
     def publish(self, update: Update) -> None:
-        """Send an update, under the stamps that the source gave its samples."""
-        if count := update.tonic.size:
-            stamps = update.clock((update.start + np.arange(count)) / self._rate)
+        """Send an update, with the timestamps that the source gave its samples."""
+        n_samples = update.tonic.size
+        if n_samples > 0:
+            times = (update.start + np.arange(n_samples)) / self._rate
+            timestamps = update.clock(times)
             rows = np.column_stack([update.tonic, update.phasic, update.driver]).astype(np.float32)
-            if count > 1:
-                self._components.push_chunk(rows, stamps)
+            if n_samples > 1:
+                self._components.push_chunk(rows, timestamps)
             else:
-                self._components.push_sample(rows[0], float(stamps[0]))
+                self._components.push_sample(rows[0], float(timestamps[0]))
+
         for onset in update.alerts:
-            self._markers.push_sample([json.dumps({"type": "alert"})], float(update.clock(onset)))
-        for scr in update.scrs.to_dict("records") if update.has_scrs else ():
-            features = {name: scr[name] for name in ("amplitude", "height", "rise_time", "recovery_time")}
-            known = {name: round(value, 5) if np.isfinite(value) else None for name, value in features.items()}
-            self._markers.push_sample([json.dumps({"type": "SCR", **known})], float(update.clock(scr["onset"])))
+            self._send_marker({"type": "alert"}, update.clock(onset))
+        if update.has_scrs:
+            for scr in update.scrs.to_dict("records"):
+                marker: dict[str, Any] = {"type": "SCR"}
+                for feature in ("amplitude", "height", "rise_time", "recovery_time"):
+                    # JSON has no NaN, so an unknown value becomes null.
+                    marker[feature] = round(scr[feature], 5) if np.isfinite(scr[feature]) else None
+                self._send_marker(marker, update.clock(scr["onset"]))
+
+    def _send_marker(self, marker: dict[str, Any], timestamp: Any) -> None:
+        self._markers.push_sample([json.dumps(marker)], float(timestamp))
