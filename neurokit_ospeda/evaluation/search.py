@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -10,17 +10,25 @@ from ..core.pipeline import decompose
 from .scores import score_simulation
 from .simulation import Simulation, simulate
 
-# Each stage's grid and the score that it maximises. The paper gives the ranges; the steps are ours.
-_TABLE_II: list[tuple[Mapping[str, Sequence[Any]], str]] = [
-    (
-        {
+
+class _Stage(NamedTuple):
+    """One stage of the search."""
+
+    grid: Mapping[str, Sequence[Any]]  # the values to try for each option
+    score: str  # the key of `score_simulation` to optimise
+
+
+# The ranges come from the paper's Table II. It gives no steps, so those were chosen.
+_PAPER_STAGES = [
+    _Stage(
+        grid={
             "valley_distance": [0, 10, 20, 30],
             "valley_prominence": [0.001, 0.01, 0.05, 0.1],
             "control_interval": [0, 10, 20, 30],
         },
-        "phasic_corr",
+        score="phasic_corr",
     ),
-    ({"driver_ridge": [0.001, 0.01, 0.1, 1], "impulse_distance": [0, 1, 2, 3, 5, 7, 10]}, "f1"),
+    _Stage(grid={"driver_ridge": [0.001, 0.01, 0.1, 1], "impulse_distance": [0, 1, 2, 3, 5, 7, 10]}, score="f1"),
 ]
 
 
@@ -58,17 +66,31 @@ def search_parameters(
         simulations = [simulate(snr=20, seed=seed) for seed in range(100)]
     if not simulations:
         raise ValueError("simulations is empty. Pass at least one result of simulate().")
+    if stages is None:
+        stages = _PAPER_STAGES
+
     best: dict[str, Any] = {}
     rows = []
-    for stage, (grid, score) in enumerate(_TABLE_II if stages is None else stages):
-        tried = []
-        for values in product(*grid.values()):
-            options = best | dict(zip(grid, values, strict=True))
-            scores = [score_simulation(decompose(s.eda, s.sampling_rate, **options), s) for s in simulations]
-            means = pd.DataFrame(scores).mean()
+    for stage, (grid, score) in enumerate(stages):
+        # Try every combination of this stage's values, together with the best options of the earlier stages.
+        candidates = [best | dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+        stage_scores = []
+        for options in candidates:
+            means = _mean_scores(simulations, options)
             if score not in means:
                 raise ValueError(f"Unknown score {score!r}. Choose one of: {', '.join(means.index)}.")
-            tried.append((-means[score] if score.endswith("rmse") else means[score], options))
+            stage_scores.append(means[score])
             rows.append({"stage": stage, **options, **means})
-        best = max(tried, key=lambda entry: entry[0])[1]
+        # Of equally good candidates, the first wins.
+        best_score = min(stage_scores) if score.endswith("rmse") else max(stage_scores)
+        best = candidates[stage_scores.index(best_score)]
     return best, pd.DataFrame(rows)
+
+
+def _mean_scores(simulations: Sequence[Simulation], options: dict[str, Any]) -> pd.Series:
+    """Decompose each simulation with the given options, and return the mean of every score."""
+    scores = []
+    for simulation in simulations:
+        result = decompose(simulation.eda, simulation.sampling_rate, **options)
+        scores.append(score_simulation(result, simulation))
+    return pd.DataFrame(scores).mean()

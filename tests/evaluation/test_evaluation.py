@@ -28,7 +28,7 @@ def test_each_true_event_claims_the_largest_impulse_once():
     assert score_events([9.5, 11], [2, 1], [10, 12])["f1"] == 1
 
 
-def test_rises_and_phantoms(textbook):
+def test_rises_and_false_positives(textbook):
     assert score_rises(textbook(4, noise=1e-4), 4, [20, 49.8, 110]) == {
         "rises": 3,
         "found": 2,
