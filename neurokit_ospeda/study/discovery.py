@@ -1,11 +1,10 @@
-"""Which files of a folder are recordings, which are passed over, and where the outputs of each go."""
+"""Find a study's recordings and their logs, and say why each of the other files is skipped."""
 
 import fnmatch
 import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,11 +15,12 @@ from ..readers.vendors.e4 import E4_OTHERS
 from .outputs import is_summary, own_files, read_record
 from .settings import Settings
 
-_HIDDEN = re.compile(r"\.|~\$|__macosx", re.IGNORECASE)
-_OF_EMOTIBIT = re.compile(r"(_(?!ea)[a-z][a-z\d%]|_timesyncs|_timesyncmap)?\.csv")  # endings of its other files
-USED_LOG, PARTICIPANTS = "a log of events", "the table of participants"
-_NOT_RAW = ("derivatives", "sourcedata")
-_BY_NAME = {
+# The reasons for skipping a file are stored in passed_over.csv. They therefore always spell options as flags.
+USED_LOG = "a log of events"
+PARTICIPANTS = "the table of participants"
+_IGNORED = "left out by --ignore"
+# The reason for each file that is recognised by its name alone. The keys are regular expressions in lower case.
+_REASONS_BY_NAME = {
     r"(readme|licen[cs]e|changes)\b.*": "notes",
     r"(.*_)?events\.(csv|tsv|txt|xlsx)": LOG,
     r"exclusions( ?\(\d+\))?\.csv": "spans to exclude, for --exclude",
@@ -29,142 +29,224 @@ _BY_NAME = {
     r"participants\.[ct]sv": PARTICIPANTS,
     r".*_(physioevents|channels|electrodes|scans|sessions|beh|stim)\.tsv(\.gz)?": "a BIDS table",
 }
+# The start of the name of a hidden file, of an Office lock file, or of the metadata that macOS adds to an archive.
+_HIDDEN = re.compile(r"\.|~\$|__macosx", re.IGNORECASE)
+# An EmotiBit writes a file per sensor, and EDA to the one that ends in "_ea.csv". These are the endings of the others.
+_OTHER_EMOTIBIT_ENDING = re.compile(r"(_(?!ea)[a-z][a-z\d%]|_timesyncs|_timesyncmap)?\.csv")
+# The folders of a BIDS dataset that hold other versions of the same recordings.
+_BIDS_COPY_FOLDERS = ("derivatives", "sourcedata")
+# BIDS keeps recordings at most this many folders below the dataset's root, as in sub-01/ses-1/beh.
+_BIDS_DEPTH = 3
 
 
-class Found(NamedTuple):
-    """The files under the paths given, each with its name relative to what all of them share."""
+class StudyFiles(NamedTuple):
+    """The files of a study. A file's name is its path relative to the folder that contains all the given paths."""
 
-    recordings: dict[Path, str]
-    passed_over: dict[str, str]  # the reason for each
-    participants: list[Path]  # tables of them
+    recordings: dict[Path, str]  # each recording's name, by its absolute path
+    passed_over: dict[str, str]  # the reason why each other file is skipped, by its name
+    participants: list[Path]  # the tables of participants
 
 
-def find_recordings(paths: Iterable[Path], settings: Settings) -> Found:
-    """Return each recording once, in a stable order."""
-    files: dict[Path, tuple[Path, str | None]] = {}
-    roots, walked = [], set()
-    for path in (Path(os.path.abspath(path)) for path in paths):  # noqa: PTH100 (links keep their names)
+class _File(NamedTuple):
+    """A file, and the reason to skip it."""
+
+    path: Path
+    reason: str | None  # None if it may be a recording
+
+
+def find_recordings(paths: Iterable[Path], settings: Settings) -> StudyFiles:
+    """Sort the files under some paths into recordings and files to skip.
+
+    Parameters
+    ----------
+    paths : iterable of Path
+        Files, and folders to search at any depth. A file that is given by name is not skipped for its name, its
+        extension or its content, but only if it is ignored or serves another purpose in this run.
+    settings : Settings
+        They name the logs, the tables of exclusions and corrections, and the patterns to ignore.
+
+    Returns
+    -------
+    StudyFiles
+        Each recording appears once, even if several links lead to it. The order is the same in every run.
+    """
+    # Step 1: list the files, and judge those in folders by their names.
+    roots = []
+    found_in_folders = set()
+    first_paths: dict[Path, Path] = {}  # by each file's resolved path, the path under which it was first seen
+    reasons: dict[Path, str | None] = {}  # by that first path; None for a recording
+    for given in paths:
+        path = Path(os.path.abspath(given))  # noqa: PTH100 (unlike `resolve`, this keeps the names of links)
         if not path.exists():
             raise FileNotFoundError(f"{path} does not exist.")
-        folder = path.is_dir() and not path.name.lower().endswith(MNE_SUFFIXES)
-        roots.append(path if folder else path.parent)
-        for file, reason in _walk(path, set()) if folder else [(path, None)]:
-            if folder:
-                walked.add(file)
-            if file.resolve() not in files or reason is None:
-                files[file.resolve()] = (files.get(file.resolve(), (file,))[0], reason)
-    reasons = dict(files.values())
-    candidates = [file for file, reason in reasons.items() if reason is None]
-    for file, reason in _belonging(candidates, list(reasons), settings):
-        if file.resolve() in files:
-            reasons[files[file.resolve()][0]] = reason
-    for tables, reason in ((settings.exclude, "the spans to exclude"), (settings.corrections, "the corrections")):
-        reasons |= {files[table.resolve()][0]: reason for table in tables if table.resolve() in files}
+        if _is_searchable_folder(path):
+            roots.append(path)
+            files = list(_walk(path, visited=set()))
+            found_in_folders.update(file.path for file in files)
+        else:
+            roots.append(path.parent)
+            files = [_File(path, None)]
+        for file in files:
+            first_path = first_paths.setdefault(file.path.resolve(), file.path)
+            # A file that is seen several times is a recording if any of its names says so.
+            if first_path not in reasons or file.reason is None:
+                reasons[first_path] = file.reason
 
-    shared = os.path.commonpath(roots) if len({root.anchor for root in roots}) == 1 else None
-    names = {file: (file.relative_to(shared) if shared else file).as_posix() for file in reasons}
-    for file in reasons:
-        if _is_ignored(names[file], settings.ignore):
-            reasons[file] = "left out by --ignore"
-        elif file in walked and reasons[file] is None:
-            reasons[file] = other_content(file, settings.hints)
-    recordings = {file: names[file] for file, reason in reasons.items() if reason is None}
+    # Step 2: skip the files that serve another purpose in this run.
+    candidates = [path for path, reason in reasons.items() if reason is None]
+    auxiliary = list(_auxiliary_files(candidates, list(reasons), settings))
+    auxiliary += [_File(table, "the spans to exclude") for table in settings.exclude]
+    auxiliary += [_File(table, "the corrections") for table in settings.corrections]
+    for file in auxiliary:
+        resolved = file.path.resolve()
+        if resolved in first_paths:
+            reasons[first_paths[resolved]] = file.reason
+
+    # Step 3: name the files. Paths on different drives have no common folder, and keep their full names.
+    is_one_drive = len({root.anchor for root in roots}) == 1
+    common = os.path.commonpath(roots) if is_one_drive else None
+    names = {path: (path.relative_to(common) if common else path).as_posix() for path in reasons}
+
+    # Step 4: skip what the user ignores, and then look into the remaining files, which takes the longest.
+    for path, name in names.items():
+        if _is_ignored(name, settings.ignore):
+            reasons[path] = _IGNORED
+        elif path in found_in_folders and reasons[path] is None:
+            reasons[path] = other_content(path, settings.hints)
+
+    recordings = {path: names[path] for path, reason in reasons.items() if reason is None}
+    skipped = {names[path]: reason for path, reason in reasons.items() if reason}
     if not recordings:
-        seen = "; ".join(f"{names[file]} is {reason}" for file, reason in list(reasons.items())[:3])
-        raise ValueError(
-            f"No recording was found{f' ({seen})' * bool(seen)}. Pass files by name if their endings are unusual."
-        )
-    passed_over = {names[file]: reason for file, reason in reasons.items() if reason}
-    return Found(recordings, passed_over, _participants(roots, reasons))
+        examples = "; ".join(f"{name} is {reason}" for name, reason in list(skipped.items())[:3])
+        details = f" ({examples})" if examples else ""
+        raise ValueError(f"No recording was found{details}. Pass files by name if their endings are unusual.")
+    return StudyFiles(recordings, skipped, _participant_tables(roots, reasons))
+
+
+def _is_searchable_folder(path: Path) -> bool:
+    """Return whether a path is an ordinary folder. Some formats that MNE reads store one recording as a folder."""
+    return path.is_dir() and not path.name.lower().endswith(MNE_SUFFIXES)
+
+
+def _walk(folder: Path, visited: set[Path]) -> Iterator[_File]:
+    """Yield the files below a folder in sorted order, apart from hidden files and our own outputs.
+
+    `visited` collects the resolved folders, so that a loop of links ends.
+    """
+    if folder.resolve() in visited or read_record(folder):
+        return
+    visited.add(folder.resolve())
+    entries = sorted(folder.iterdir())
+    outputs = own_files(folder)
+
+    # Some files are recognised by their neighbours.
+    names = {entry.name.lower() for entry in entries}
+    has_e4_recording = "eda.csv" in names
+    emotibit_stems = [name.removesuffix("_ea.csv") for name in names if name.endswith("_ea.csv")]
+    is_bids_root = any(name.startswith("sub-") for name in names)
+
+    for entry in entries:
+        if _HIDDEN.match(entry.name) or entry.name in outputs or is_summary(entry):
+            continue
+        if is_bids_root and entry.name.lower() in _BIDS_COPY_FOLDERS:
+            yield _File(entry, "a BIDS folder of other versions of the data")
+        elif _is_searchable_folder(entry):
+            yield from _walk(entry, visited)
+        else:
+            yield _File(entry, _reason_to_skip(entry, has_e4_recording, emotibit_stems))
+
+
+def _reason_to_skip(file: Path, has_e4_recording: bool, emotibit_stems: list[str]) -> str | None:
+    """Return why a file's name shows that it is not a recording, or None. The other arguments describe its folder."""
+    name = file.name.lower()
+    if has_e4_recording and name in E4_OTHERS:
+        return "another of the E4's files"
+    for stem in emotibit_stems:
+        if name.startswith(stem) and _OTHER_EMOTIBIT_ENDING.fullmatch(name.removeprefix(stem)):
+            return "another of the EmotiBit's files"
+    for pattern, reason in _REASONS_BY_NAME.items():
+        if re.fullmatch(pattern, name):
+            return reason
+    if advice := export_advice(file):
+        return advice
+    return None if is_readable(file) else "of an ending that is not read"
+
+
+def _auxiliary_files(candidates: list[Path], all_files: list[Path], settings: Settings) -> Iterator[_File]:
+    """Yield the logs, and the files that are read as part of one of the `candidates` for recordings."""
+    claimed = {log for candidate in candidates for log in logs_of(candidate, settings)}
+    for log in claimed:
+        yield _File(log, USED_LOG)
+
+    if settings.events is not None:
+        # Recognise logs whose recording is missing. A pattern such as "{stem}.txt" is too general for that.
+        pattern = Path(settings.events.pattern).name
+        any_log = re.sub(r"\{\w+\}", "*", pattern)
+        is_specific = bool(Path(any_log).stem.strip("*_-. "))
+        if is_specific:
+            unclaimed_logs = {file for file in all_files if fnmatch.fnmatchcase(file.name, any_log)} - claimed
+            # A single sheet for the whole study need not lie beside any recording.
+            is_shared_sheet = any_log == pattern and not claimed
+            for log in unclaimed_logs:
+                yield _File(log, USED_LOG if is_shared_sheet else "a log without a recording")
+            claimed |= unclaimed_logs
+
+    # In this order, a header claims its ".dat" file, and the first file of a session claims its continuations.
+    for file in sorted(candidates, key=lambda file: (file.suffix.lower() == ".dat", len(file.name), file.name)):
+        try:
+            parts = companions(file) if file not in claimed and file.is_file() else []
+        except (OSError, ValueError):
+            continue  # this is reported when the file is read
+        claimed.update(parts)
+        for part in parts:
+            yield _File(part, f"read with {file.name}")
 
 
 def _is_ignored(name: str, patterns: Iterable[str]) -> bool:
-    """Tell whether a pattern fits a file's path, its name, or one of its folders."""
+    """Return whether a shell pattern matches a file's path within the study, its own name, or one of its folders."""
     parts = [name, *name.split("/")]
     return any(fnmatch.fnmatchcase(part, pattern.rstrip("/")) for pattern in patterns for part in parts)
 
 
-def _participants(roots: list[Path], reasons: dict[Path, str | None]) -> list[Path]:
-    """Return the tables of participants in the folders that were searched, or atop the BIDS dataset that holds them."""
-    found = [file for file, reason in reasons.items() if reason == PARTICIPANTS]
-    datasets = (top for root in roots for top in root.parents[:3] if (top / "dataset_description.json").is_file())
-    found += [top / "participants.tsv" for top in datasets if (top / "participants.tsv").is_file()]
-    return list(dict.fromkeys(found))
+def _participant_tables(roots: list[Path], reasons: dict[Path, str | None]) -> list[Path]:
+    """Return the tables of participants among the files, and at the root of any BIDS dataset that contains them."""
+    tables = [path for path, reason in reasons.items() if reason == PARTICIPANTS]
+    for root in roots:
+        for folder in root.parents[:_BIDS_DEPTH]:
+            table = folder / "participants.tsv"
+            if (folder / "dataset_description.json").is_file() and table.is_file():
+                tables.append(table)
+    return list(dict.fromkeys(tables))
 
 
 def stem_of(path: Path) -> str:
-    """Return a file's name without its ending, or its two if it is gzipped."""
+    """Return a file's name without its extension, and without any ``.gz`` after that."""
     return Path(path.name.removesuffix(".gz")).stem
 
 
 def log_name(recording: Path, pattern: str) -> str:
-    """Return the pattern of a recording's log, filled in."""
+    """Return the pattern of a log with ``{folder}`` and ``{stem}`` filled in for a recording."""
     return pattern.replace("{folder}", recording.parent.name).replace("{stem}", stem_of(recording))
 
 
 def logs_of(recording: Path, settings: Settings) -> list[Path]:
-    """Return the files that ``--events`` names for a recording; a star in it stands for any text."""
+    """Return the existing files that match the `events` pattern for a recording. A ``*`` in it matches any text."""
     if settings.events is None:
         return []
-    if "*" not in (pattern := settings.events.pattern):
-        matches = [recording.parent / log_name(recording, pattern)]
+    pattern = settings.events.pattern
+    if "*" in pattern:
+        # Only the user's stars are wildcards. Brackets and question marks, as in the recording's name, are literal.
+        literal_parts = [glob.escape(log_name(recording, part)) for part in pattern.split("*")]
+        names = sorted(glob.glob("*".join(literal_parts), root_dir=recording.parent))  # noqa: PTH207
+        if "{stem}" in pattern:
+            names = [name for name in names if _contains_whole_stem(name, stem_of(recording))]
     else:
-        parts = [log_name(recording, part) for part in pattern.split("*")]
-        wild = "*".join(map(glob.escape, parts))
-        names = sorted(glob.glob(wild, root_dir=recording.parent))  # noqa: PTH207
-        matches = [recording.parent / name for name in names if not _is_of_another(name, recording, pattern)]
-    return [file for file in matches if file.is_file() and file.resolve() != recording.resolve()]
+        names = [log_name(recording, pattern)]
+    files = [recording.parent / name for name in names]
+    return [file for file in files if file.is_file() and file.resolve() != recording.resolve()]
 
 
-def _is_of_another(log: str, recording: Path, pattern: str) -> bool:
-    """Tell whether a star has carried on the number in a recording's name, as in the log of p10 for p1."""
-    stem = re.escape(stem_of(recording))
-    return "{stem}" in pattern and not re.search(rf"(?:(?<!\d)|(?!\d)){stem}(?:(?!\d)|(?<!\d))", log)
-
-
-def _belonging(candidates: list[Path], everything: list[Path], settings: Settings) -> Iterator[tuple[Path, str]]:
-    """Yield the files that are read with another."""
-    taken = {log for file in candidates for log in logs_of(file, settings)}
-    yield from ((file, USED_LOG) for file in taken)
-    if settings.events is not None:
-        anyones = re.sub(r"\{\w+\}", "*", Path(settings.events.pattern).name)
-        if Path(anyones).stem.strip("*_-. "):  # more than an ending, so a log is known without its recording too
-            others = {file for file in everything if fnmatch.fnmatchcase(file.name, anyones)} - taken
-            is_one_sheet = anyones == Path(settings.events.pattern).name and not taken
-            yield from ((file, USED_LOG if is_one_sheet else "a log without a recording") for file in others)
-            taken |= others
-    # A header claims its data, and the first file of a session the others.
-    for file in sorted(candidates, key=lambda file: (file.suffix.lower() == ".dat", len(file.name), file.name)):
-        with suppress(OSError, ValueError):  # which is reported when the file is read
-            parts = companions(file) if file not in taken and file.is_file() else []
-            taken.update(parts)
-            yield from ((part, f"read with {file.name}") for part in parts)
-
-
-def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, str | None]]:
-    if folder.resolve() in seen or read_record(folder):  # a loop of links, or our own outputs
-        return
-    seen.add(folder.resolve())
-    entries, ours = sorted(folder.iterdir()), own_files(folder)
-    names = {entry.name.lower() for entry in entries}
-    emotibits = tuple(name.removesuffix("_ea.csv") for name in names if name.endswith("_ea.csv"))
-    is_bids = any(name.startswith("sub-") for name in names)
-    for entry in entries:
-        if _HIDDEN.match(entry.name) or entry.name in ours or is_summary(entry):
-            continue
-        if is_bids and entry.name.lower() in _NOT_RAW:
-            yield entry, "a BIDS folder of other versions of the data"
-        elif entry.is_dir() and not entry.name.lower().endswith(MNE_SUFFIXES):
-            yield from _walk(entry, seen)
-        else:
-            yield entry, _reason_to_pass(entry, "eda.csv" in names, emotibits)
-
-
-def _reason_to_pass(file: Path, beside_e4: bool, emotibits: tuple[str, ...]) -> str | None:
-    name = file.name.lower()
-    if beside_e4 and name in E4_OTHERS:
-        return "another of the E4's files"
-    if any(name.startswith(stem) and _OF_EMOTIBIT.fullmatch(name, len(stem)) for stem in emotibits):
-        return "another of the EmotiBit's files"
-    by_name = next((reason for pattern, reason in _BY_NAME.items() if re.fullmatch(pattern, name)), None)
-    return by_name or export_advice(file) or (None if is_readable(file) else "of an ending that is not read")
+def _contains_whole_stem(name: str, stem: str) -> bool:
+    """Return whether a name contains a stem whose numbers are not continued: ``p10_log`` does not contain ``p1``."""
+    not_within_number = r"(?:(?<!\d)|(?!\d))"
+    return re.search(not_within_number + re.escape(stem) + not_within_number, name) is not None

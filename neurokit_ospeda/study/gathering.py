@@ -92,7 +92,7 @@ def _design(study: Study, done: dict[str, Path]) -> pd.DataFrame:
             parts.append(rows.assign(file=name, subject=study.subjects[name], **{_NUMBER: rows.index + 1}))
     design = pd.concat(parts or [pd.DataFrame(columns=[*COLUMNS, _NUMBER])], ignore_index=True)
     design = design[[*COLUMNS, *design.columns.drop(COLUMNS)]].astype({"onset": float, "duration": float})
-    return once_each(design, study.logs, study.settings.aligns)
+    return once_each(design, study.logs, study.settings.aligns, study.log_lines)
 
 
 def _as_designed(scores: pd.DataFrame, number: str, design: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:

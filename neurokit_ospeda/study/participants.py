@@ -1,148 +1,264 @@
-"""What each recording's path says of its person and its condition, and what the tables of participants add."""
+"""Derive each recording's participant and condition from its path, and read the tables of participants."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..core.messages import counted, warn
+from ..core.messages import counted, named, warn
 from ..readers.columns import words
-from ..readers.logs.sheet import cells_of, read_table
-from ..readers.text.table import Table
+from ..readers.logs.sheet import read_table, text_columns
 from .settings import check_pattern
 
-# BIDS allows no hyphen in a label, but labs write HC-01 and 02-117. A hyphen before a word ends it, as in 01-rest.
+# The label after "sub-" in a path. BIDS allows no hyphen in it, but labs write "HC-01" and "02-117". A hyphen before a
+# word ends the label, as in "sub-01-rest".
 _BIDS_LABEL = r"(?:^|[/_])sub-((?:[A-Za-z]+-(?=[A-Za-z-]*\d))*[A-Za-z0-9]+(?:-\d+)*)"
-_PERSON = {"subject", "subj", "sub", "participant", "person", "patient", "proband", "pid", "pp", "ppt", "vp", "vpn"}
-_LABEL = {"id", "nr", "no", "number", "num", "code", "name", "label"}
-_BIDS_ENTITIES = {"session": "ses", "ses": "ses", "task": "task", "run": "run"}
+# The key by which a BIDS path gives each of these factors.
+_BIDS_KEYS = {"session": "ses", "ses": "ses", "task": "task", "run": "run"}
+# The name of a column of participants has one of these words, from English, Dutch or German.
+_PARTICIPANT_WORDS = {
+    "subject", "subj", "sub", "participant", "person", "patient", "proband", "pid", "pp", "ppt", "vp", "vpn",
+}  # fmt: skip
+# It may also have these words, as in "subject_id".
+_LABEL_WORDS = {"id", "nr", "no", "number", "num", "code", "name", "label"}
 
 
-def name_subjects(
-    recordings: dict[Path, str], pattern: str | None, factors: Iterable[str] = ()
-) -> tuple[dict[str, str], pd.DataFrame]:
-    """Return each recording's person, and a row of those `factors` that the paths give.
+class PathLabels(NamedTuple):
+    """What the recordings' paths say about them."""
 
-    The person is the pattern's first group that is no factor; by default BIDS's label, or else the file's name.
+    subjects: dict[str, str]  # each recording's participant, by the recording's name
+    factors: pd.DataFrame  # a row per recording, and a column for each factor that some path gives
+
+
+def name_subjects(recordings: dict[Path, str], pattern: str | None, factors: Iterable[str] = ()) -> PathLabels:
+    """Find each recording's participant in its path, along with factors such as the session.
+
+    Parameters
+    ----------
+    recordings : dict
+        Each recording's name within the study, by its absolute path.
+    pattern : str or None
+        A regular expression. The participant is its group named ``subject``, or else its first group that is not named
+        after a factor. By default it is the BIDS label.
+    factors : iterable of str
+        The factors to look for, among the pattern's named groups and among the BIDS entities.
+
+    Returns
+    -------
+    PathLabels
+        A recording that the pattern does not match counts as a participant of its own, under the recording's name.
     """
     compiled = re.compile(pattern or _BIDS_LABEL)
-    named = [factor for factor in factors if factor in compiled.groupindex]
-    free = [group for group in range(1, compiled.groups + 1) if group not in map(compiled.groupindex.get, named)]
-    if not free:
-        raise ValueError(f"--subject {pattern!r} needs brackets around the person's label too.")
-    person = compiled.groupindex.get("subject", free[0])
-    found, labels = {}, {}
+    factor_groups = {factor: compiled.groupindex[factor] for factor in factors if factor in compiled.groupindex}
+    other_groups = [group for group in range(1, compiled.groups + 1) if group not in factor_groups.values()]
+    if not other_groups:
+        raise ValueError(f"{named('subject')} {pattern!r} needs brackets around the participant's label too.")
+    participant_group = compiled.groupindex.get("subject", other_groups[0])
+
+    subjects = {}
+    levels = {}
+    unmatched = []
     for path, name in recordings.items():
-        # The folders above the study come last, since their names may fit by chance.
-        match = compiled.search(name) or (compiled.search(path.as_posix()) if pattern else None)
-        found[name] = match[person] if match else None
-        labels[name] = _bids_entities(name, factors) | {factor: match[factor] for factor in named if match}
-    unnamed = [name for name, subject in found.items() if not subject]
-    if pattern and len(unnamed) == len(found):
-        raise ValueError(f"--subject {pattern!r} fits no recording's path, such as {unnamed[0]!r}.")
-    if pattern and unnamed:
+        match = compiled.search(name)
+        if match is None and pattern:
+            # Only then try the folders above the study, since their names may match by chance.
+            match = compiled.search(path.as_posix())
+        participant = match[participant_group] if match else None
+        if not participant:
+            unmatched.append(name)
+        subjects[name] = participant or name
+        levels[name] = _bids_levels(name, factors)
+        if match:
+            levels[name] |= {factor: match[factor] for factor in factor_groups}
+
+    if pattern and len(unmatched) == len(subjects):
+        raise ValueError(f"{named('subject')} {pattern!r} fits no recording's path, such as {unmatched[0]!r}.")
+    if pattern and unmatched:
         warn(
-            f"--subject does not fit {counted(len(unnamed), 'file')}, such as {unnamed[0]!r}. Each counts as a person."
+            f"{named('subject')} does not fit {counted(len(unmatched), 'file')}, such as {unmatched[0]!r}. "
+            "Each counts as a participant."
         )
-    subjects = {name: subject or name for name, subject in found.items()}
-    return subjects, pd.DataFrame(list(labels.values()), list(labels), dtype=object).fillna("")
+    table = pd.DataFrame(list(levels.values()), index=list(levels), dtype=object)
+    return PathLabels(subjects, table.fillna(""))
+
+
+def _bids_levels(name: str, factors: Iterable[str]) -> dict[str, str]:
+    """Return the level of each factor that a path gives as a BIDS entity, such as ``_ses-1``."""
+    entities = dict(re.findall(r"[/_]([a-z]+)-([A-Za-z0-9]+)", name))
+    return {factor: entities[_BIDS_KEYS[factor]] for factor in factors if _BIDS_KEYS.get(factor) in entities}
 
 
 def name_conditions(recordings: dict[Path, str], pattern: str | None) -> dict[str, str]:
-    """Return each recording's condition, which is empty if the pattern does not fit; nothing without a pattern."""
+    """Return each recording's condition, which is the first group of a regular expression in its path.
+
+    The condition is empty where the pattern does not match. Without a pattern, the result is empty.
+    """
     if pattern is None:
         return {}
-    check_pattern("--condition", pattern, "the condition")
-    # The folders above the study count only if nothing within it fits, since their names may fit by chance.
-    for texts in (recordings.values(), map(Path.as_posix, recordings)):
-        matches = [re.search(pattern, text) for text in texts]
-        if any(matches):
-            return {name: (match and match[1]) or "" for name, match in zip(recordings.values(), matches, strict=True)}
-    raise ValueError(f"--condition {pattern!r} fits no recording's path, such as {next(iter(recordings.values()))!r}.")
-
-
-def _bids_entities(name: str, factors: Iterable[str]) -> dict[str, str]:
-    entities = dict(re.findall(r"[/_]([a-z]+)-([A-Za-z0-9]+)", name))
-    return {factor: entities[_BIDS_ENTITIES[factor]] for factor in factors if _BIDS_ENTITIES.get(factor) in entities}
+    check_pattern(named("condition"), pattern, "the condition")
+    names = list(recordings.values())
+    matches = [re.search(pattern, name) for name in names]
+    if not any(matches):
+        # Only then try the folders above the study, since their names may match by chance.
+        matches = [re.search(pattern, path.as_posix()) for path in recordings]
+    if not any(matches):
+        raise ValueError(f"{named('condition')} {pattern!r} fits no recording's path, such as {names[0]!r}.")
+    return {name: (match[1] or "") if match else "" for name, match in zip(names, matches, strict=True)}
 
 
 def read_participants(paths: list[Path], subjects: dict[str, str]) -> pd.DataFrame:
-    """Return the rows of the tables of participants, indexed by the people whom a column names."""
-    parts = []
+    """Read and merge tables of participants, such as ``participants.tsv``.
+
+    Parameters
+    ----------
+    paths : list of Path
+        The tables. One that cannot be read, or that names none of the participants, is skipped with a warning.
+    subjects : dict
+        Each recording's participant, by the recording's name.
+
+    Returns
+    -------
+    DataFrame
+        The tables' other columns as text, with a row for each of the study's participants that they list. If several
+        rows list one participant, the values on which they disagree are left empty.
+    """
+    tables = []
     for path in paths:
         try:
-            rows = _under_headings(*read_table(path, None))
+            table = _read_participant_table(path)
         except (ValueError, OSError) as error:
-            warn(f"{path.name} was not joined to the people's scores. {error}")
+            warn(f"{path.name} was not joined to the participants' scores. {error}")
             continue
-        named = [_people_named(column, subjects) for _, column in rows.items()]
-        place = int(np.argmax([people.nunique() for people in named]))
-        if (people := named[place]).isna().all():
-            first = next(iter(subjects.values()))
-            warn(f"No column of {path.name} names any of the people, such as {first!r}. Check --subject.")
-            continue
-        rows = rows.iloc[:, np.arange(rows.shape[1]) != place].set_axis(people)[people.notna().to_numpy()]
-        parts.append(rows.loc[:, ~rows.columns.duplicated()])
-    joined = pd.concat(parts) if parts else pd.DataFrame()
-    repeated = joined.index.duplicated(keep=False)
-    differing = joined[repeated].groupby(level=0).transform("nunique") > 1 if repeated.any() else pd.DataFrame()
-    if differing.any(axis=None):
-        warn(f"The participants list {differing.index[0]!r} twice. Values that differ were left empty.")
 
-    # Of a person's several rows, only what they agree on is kept.
-    def agreed(cells: pd.Series) -> str:
+        # The column of labels is the one that names the most participants.
+        candidates = [_match_participants(column, subjects) for _, column in table.items()]
+        label_column = int(np.argmax([candidate.nunique() for candidate in candidates]))
+        participants = candidates[label_column]
+        if participants.isna().all():
+            example = next(iter(subjects.values()))
+            warn(
+                f"No column of {path.name} names any of the participants, such as {example!r}. "
+                f"Check {named('subject')}."
+            )
+            continue
+
+        is_other_column = np.arange(table.shape[1]) != label_column
+        table = table.iloc[:, is_other_column].set_axis(participants)
+        tables.append(table.loc[participants.notna().to_numpy(), ~table.columns.duplicated()])
+
+    merged = pd.concat(tables) if tables else pd.DataFrame()
+    is_repeated = merged.index.duplicated(keep=False)
+    if is_repeated.any():
+        differs = merged[is_repeated].groupby(level=0).transform("nunique") > 1
+        if differs.any(axis=None):
+            warn(f"The participants list {differs.index[0]!r} twice. Values that differ were left empty.")
+
+    def agreed_value(cells: pd.Series) -> str:
         return cells.dropna().iloc[0] if cells.nunique() == 1 else ""
 
-    return joined.groupby(level=0).agg(agreed)
+    return merged.groupby(level=0).agg(agreed_value)
 
 
-def _under_headings(table: Table, names: list[str]) -> pd.DataFrame:
-    """Return a table's columns. If headings leave several without a name, the names are in the row below."""
-    rows = cells_of(table, [*names, *[""] * table.width], list(range(table.width)))
-    if (rows.columns[1:] == "").any() and len(rows) > 1 and not rows.iloc[0].str.fullmatch(r"[\d.]+").any():
-        rows = rows.iloc[1:].set_axis([below or above for above, below in rows.iloc[0].items()], axis=1)
+def _read_participant_table(path: Path) -> pd.DataFrame:
+    """Read a table of participants as text. Its header may take two rows."""
+    table, names = read_table(path, None)
+    padded_names = names + [""] * table.width
+    rows = text_columns(table, padded_names, list(range(table.width)))
+
+    # A heading that spans several columns leaves all but the first without a name. The real names are then in the next
+    # row, unless that has numbers and so is data.
+    has_unnamed_columns = (rows.columns[1:] == "").any()
+    if has_unnamed_columns and len(rows) > 1:
+        next_row = rows.iloc[0]
+        if not next_row.str.fullmatch(r"[\d.]+").any():
+            real_names = [name or heading for heading, name in next_row.items()]
+            rows = rows.iloc[1:].set_axis(real_names, axis=1)
     return rows
 
 
-def _people_named(labels: pd.Series, subjects: dict[str, str]) -> pd.Series:
-    named = recordings_named(labels.unique(), subjects, is_about_people(str(labels.name)))
-    return labels.map({label: subjects[names[0]] for label, names in named.items()})
+def _match_participants(labels: pd.Series, subjects: dict[str, str]) -> pd.Series:
+    """Return the participant that each cell of a column names, or NaN."""
+    recordings = match_labels(labels.unique(), subjects, by_number=is_participant_column(str(labels.name)))
+    return labels.map({label: subjects[names[0]] for label, names in recordings.items()})
 
 
-def is_about_people(column: str) -> bool:
-    """Tell whether a column's name says that it holds the people's labels."""
-    parts = set(words(column))
-    return parts == {"id"} or (bool(parts & _PERSON) and parts <= _PERSON | _LABEL)
+def is_participant_column(name: str) -> bool:
+    """Return whether a column's name says that it holds the participants' labels."""
+    name_words = set(words(name))
+    if name_words == {"id"}:
+        return True
+    return bool(name_words & _PARTICIPANT_WORDS) and name_words <= _PARTICIPANT_WORDS | _LABEL_WORDS
 
 
-def recordings_named(labels: Iterable[str], subjects: dict[str, str], by_number: bool) -> dict[str, list[str]]:
-    """Return the recordings that each label means, if they are one person's. `subjects` has each recording's.
+def match_labels(labels: Iterable[str], subjects: dict[str, str], by_number: bool) -> dict[str, list[str]]:
+    """Find the recordings that the labels in a table refer to.
 
-    The closest likeness counts: a file's or a person's label as it stands; in another spelling; the file's name
-    alone; one of its folders; and last, `by_number`, the person's number alone.
+    A table seldom spells a participant as the paths do: "P1" may stand for ``a/p01.csv``. So each label is compared in
+    several ways, from the strictest to the loosest, and the first way that matches any recording decides:
+
+    1. the recording's name, and then the participant's label, exactly;
+    2. the participant's label, and then the recording's name, both normalised by `spelling`;
+    3. the file's name without its folders;
+    4. one of the recording's folders;
+    5. the number in the participant's label.
+
+    Parameters
+    ----------
+    labels : iterable of str
+        The labels to look up.
+    subjects : dict
+        Each recording's participant, by the recording's name.
+    by_number : bool
+        Whether to try the last way. Only a column that is known to hold participants should, since others have small
+        numbers too.
+
+    Returns
+    -------
+    dict
+        The names of the recordings for each label. A label is left out if it matches no recording, or those of several
+        participants.
     """
-    tiers: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(7)]
-    for name, person in subjects.items():
+    # Index the recordings by the way of comparing and by the text to compare with.
+    index: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for name, participant in subjects.items():
         *folders, file = spelling(name).split("/")
-        numbers = re.findall(r"\d+", spelling(person))
-        aliases = [[name], [person], [spelling(person)], [spelling(name)], [file], folders, numbers[:by_number]]
-        for tier, own in zip(tiers, aliases if len(numbers) == 1 else aliases[:-1], strict=False):
-            for alias in set(own):
-                tier[alias].append(name)
-    named = {}
+        index["exact name", name].append(name)
+        index["exact participant", participant].append(name)
+        index["participant", spelling(participant)].append(name)
+        index["name", spelling(name)].append(name)
+        index["file", file].append(name)
+        for folder in set(folders):
+            index["folder", folder].append(name)
+        numbers = re.findall(r"\d+", spelling(participant))
+        if by_number and len(numbers) == 1:
+            index["number", numbers[0]].append(name)
+
+    matches = {}
     for label in labels:
         plain = spelling(label)
-        keys = [label, label, plain, plain, plain.rpartition("/")[2], plain, plain]
-        names = next((tier[key] for tier, key in zip(tiers, keys, strict=True) if key in tier), [])
+        keys = [
+            ("exact name", label),
+            ("exact participant", label),
+            ("participant", plain),
+            ("name", plain),
+            ("file", plain.rpartition("/")[2]),
+            ("folder", plain),
+            ("number", plain),
+        ]
+        names = next((index[key] for key in keys if key in index), [])
         if len({subjects[name] for name in names}) == 1:
-            named[label] = names
-    return named
+            matches[label] = names
+    return matches
 
 
 def spelling(label: str) -> str:
-    """Return a label without letter case, a file's ending, BIDS's prefix or leading zeros."""
-    plain = re.sub(r"(\.[a-z][a-z0-9]*)+$|\.0$", "", label.strip().lower().replace("\\", "/"))
+    """Return a label or a path in a normal form for comparison: ``Sub-P01.csv`` becomes ``p1``."""
+    plain = label.strip().lower().replace("\\", "/")
+    # Remove file extensions, or the ".0" that a spreadsheet appends to a whole number.
+    plain = re.sub(r"(\.[a-z][a-z0-9]*)+$|\.0$", "", plain)
+    # Remove the BIDS prefix from each part of a path, and leading zeros from each number.
     return re.sub(r"(?<![^/])sub-|(?<!\d)0+(?=\d)", "", plain)

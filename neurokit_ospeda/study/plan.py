@@ -1,4 +1,4 @@
-"""What is known of a study before any recording is read. A bad call ends here."""
+"""Work out all that can be known about a study before any recording is read, so that a wrong call fails at once."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -7,45 +7,76 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .discovery import Found, find_recordings, logs_of
+from .design import LogLine
+from .discovery import StudyFiles, find_recordings, logs_of
 from .participants import name_conditions, name_subjects
 from .review import Correction, Exclusion, read_corrections, read_exclusions
 from .settings import Settings
-from .sheets import check_logs, own_lines, with_sheet_found, without_sources
+from .sheets import assign_lines, check_logs, locate_shared_sheet, shared_log_lines, skip_original_logs
 
 
 class Study(NamedTuple):
-    """The recordings, whose they are, and the tables that go with them."""
+    """A study's recordings, their participants, and the tables that go with them."""
 
-    out: Path
+    out: Path  # the folder for the outputs
     settings: Settings
-    found: Found
-    subjects: dict[str, str]  # by each recording's name
-    own: dict[str, Settings]  # likewise
-    logs: dict[str, Path]  # likewise, if it has one
-    labels: pd.DataFrame  # a row for each recording's name, with the factors that its path gives
+    found: StudyFiles
+    subjects: dict[str, str]  # each recording's participant, by the recording's name
+    own: dict[str, Settings]  # each recording's settings, with its exclusions, its condition and its lines of the log
+    logs: dict[str, Path]  # the log of each recording that has exactly one
+    labels: pd.DataFrame  # a row per recording, with the factors that its path gives
     exclusions: list[Exclusion]
     corrections: list[Correction]
+    log_lines: dict[str, LogLine]  # the lines of the logs that recordings share, by their ``source`` in the design
 
 
 def plan_study(paths: list[Path], out: Path, settings: Settings) -> Study:
-    """Find the recordings, and read the tables that go with them."""
-    found = find_recordings(paths, settings)
-    settings = with_sheet_found(settings, paths, found.recordings)
-    found = without_sources(found, settings)
-    subjects, labels = name_subjects(found.recordings, settings.subject, settings.by)
-    candidates = {name: logs_of(path, settings) for path, name in found.recordings.items()}
-    logs = {name: files[0].resolve() for name, files in candidates.items() if len(files) == 1}
-    check_logs(dict.fromkeys(logs.values()), settings, [name for name in settings.by if name not in labels])
-    lines = own_lines(logs, subjects, labels, settings)
-    conditions = name_conditions(found.recordings, settings.condition)
-    exclusions = read_exclusions(settings.exclude, found.recordings)
-    exclusions += [Exclusion(name, *span, "") for name in subjects for span in settings.options.exclude]
-    corrections = read_corrections(settings.corrections, found.recordings)
-    spans, own = defaultdict(list), {}
+    """Find the recordings, read the tables that go with them, and derive the settings of each recording.
+
+    Parameters
+    ----------
+    paths : list of Path
+        The files and folders that the user has given.
+    out : Path
+        The folder for the outputs. Nothing is written yet.
+    settings : Settings
+        The options for the whole study.
+
+    Returns
+    -------
+    Study
+        Everything that is needed to process the recordings and to gather their results.
+    """
+    # Step 1: find the recordings, and see what their paths say about them.
+    files = find_recordings(paths, settings)
+    settings = locate_shared_sheet(settings, paths, files.recordings)
+    files = skip_original_logs(files, settings)
+    subjects, labels = name_subjects(files.recordings, settings.subject, settings.by)
+
+    # Step 2: find each recording's log and its rows. A missing or ambiguous log is reported with its recording.
+    logs = {}
+    for path, name in files.recordings.items():
+        candidates = logs_of(path, settings)
+        if len(candidates) == 1:
+            logs[name] = candidates[0].resolve()
+    factors_from_logs = [factor for factor in settings.by if factor not in labels]
+    check_logs(dict.fromkeys(logs.values()), settings, factors_from_logs)
+    lines = assign_lines(logs, subjects, labels, settings)
+    conditions = name_conditions(files.recordings, settings.condition)
+
+    # Step 3: read the user's exclusions and corrections. Spans that were given as numbers apply to every recording.
+    exclusions = read_exclusions(settings.exclude, files.recordings)
+    exclusions += [Exclusion(name, start, stop, "") for name in subjects for start, stop in settings.options.exclude]
+    corrections = read_corrections(settings.corrections, files.recordings)
+
+    # Step 4: give each recording only what concerns it, so that a change to another does not cause it to be redone.
+    spans = defaultdict(list)
     for exclusion in exclusions:
         spans[exclusion.file].append((exclusion.start, exclusion.stop))
+    own = {}
     for name in subjects:
         options = replace(settings.options, exclude=tuple(spans[name]))
         own[name] = replace(settings, options=options, own_condition=conditions.get(name), own_lines=lines.get(name))
-    return Study(out, settings, found, subjects, own, logs, labels, exclusions, corrections)
+
+    log_lines = shared_log_lines(logs, settings)
+    return Study(out, settings, files, subjects, own, logs, labels, exclusions, corrections, log_lines)

@@ -1,4 +1,6 @@
-"""A log beside the recording's own pulses: its rows at their times, or a note where the two disagree."""
+"""Compare a log with the marker pulses in the recording, either to take its times from them or to verify its own."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -7,95 +9,168 @@ from ..analysis.alignment import Alignment, AlignmentError, find_alignment
 from ..analysis.codes import contradiction
 from ..analysis.matching import TOLERANCE
 from ..core.arrays import Floats, distance_to_nearest
-from ..core.messages import counted, warn
+from ..core.messages import counted, named, option, warn
 from .design import NO_PULSE, NOT_ALIGNED, WRONG_CODE, WRONG_CODES, LostDesignError
 
-_AGREEING = 0.5  # share of a log's onsets that must have a pulse as they stand, if no alignment is found
-_SIMILAR_COUNT = 0.25  # share by which the numbers of pulses and onsets may differ and still be of the same stimuli
+# If no alignment is found, the pulses still confirm a log when this share of its onsets coincide with one. The share
+# was chosen.
+_MIN_COINCIDING_SHARE = 0.5
+# If the number of pulses is within this share of the number of onsets, both probably mark the same stimuli, and a
+# failure to align them deserves a warning. The share was chosen.
+_MAX_COUNT_DIFFERENCE = 0.25
 
 
-def aligned(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) -> tuple[pd.DataFrame, dict[str, float]]:
-    """Return a log at the times of the pulses, with a reason for each trial that cannot be scored; and its figures."""
+class AlignedLog(NamedTuple):
+    """A log's rows at the times of their pulses."""
+
+    rows: pd.DataFrame
+    metrics: dict[str, float]  # the summary's ``event_offset`` (s), ``event_drift`` (s per s) and ``events_matched``
+
+
+def align_with_pulses(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) -> AlignedLog:
+    """Give each row of a log the time of its marker pulse.
+
+    `find_alignment` matches the rows to the pulses. This function decides what follows for each row, and warns of
+    anything that the user should check.
+
+    Parameters
+    ----------
+    log : DataFrame
+        The log's rows of the design, with ``onset`` in s on the log's clock.
+    pulses : DataFrame
+        The recording's markers, with ``onset`` in s from its start, and their codes as ``condition``.
+    duration : float
+        The duration of the recording, in s.
+
+    Returns
+    -------
+    AlignedLog
+        The rows have onsets on the recording's clock, a column ``has_pulse``, and a ``reason`` if their time is unknown
+        or their pulse has the wrong code.
+
+    Raises
+    ------
+    LostDesignError
+        If there is no unique alignment, or if the codes contradict the log as a whole.
+    """
     try:
-        found = find_alignment(log["onset"], pulses["onset"], log["condition"], pulses["condition"])
+        alignment = find_alignment(log["onset"], pulses["onset"], log["condition"], pulses["condition"])
     except AlignmentError as error:
-        note = f"Nothing was scored, since the log could not be aligned with the pulses. {error}"
-        raise LostDesignError(note, NOT_ALIGNED, {"events_matched": 0}) from None
-    has_pulse = found.pulses >= 0
-    figures = {"event_offset": found.offset, "event_drift": found.drift}
-    figures["events_matched"] = np.unique(found.pulses[has_pulse]).size
-    codes = pulses["condition"].to_numpy()[found.pulses[has_pulse]]
-    contradicted = _contradicted(log[has_pulse], codes, figures).reindex(log.index, fill_value=False)
+        message = f"Nothing was scored, since the log could not be aligned with the pulses. {error}"
+        raise LostDesignError(message, NOT_ALIGNED, {"events_matched": 0}) from None
+    has_pulse = alignment.pulses >= 0
+    matched_pulses = alignment.pulses[has_pulse]
+    metrics = {
+        "event_offset": alignment.offset,
+        "event_drift": alignment.drift,
+        "events_matched": np.unique(matched_pulses).size,
+    }
 
-    is_outside = (found.guesses < 0) | (found.guesses > duration)
-    onsets = np.where(is_outside & ~has_pulse, found.guesses, found.onsets)
-    is_unplaced = np.isnan(onsets) & np.isfinite(found.guesses)
-    _warn_of_placing(found, int(is_unplaced.sum()))
-    _warn_of_surplus(pulses, found.pulses[has_pulse])
-    reasons = np.select([contradicted, is_unplaced], [WRONG_CODE, NO_PULSE], "")
-    return log.assign(onset=onsets, reason=reasons, has_pulse=has_pulse), figures
+    codes = pulses["condition"].to_numpy()[matched_pulses]
+    has_wrong_code = _check_codes(log[has_pulse], codes, metrics).reindex(log.index, fill_value=False)
 
+    # A row outside the recording cannot have a pulse. Its extrapolated time is good enough to report it as outside.
+    is_outside = (alignment.guesses < 0) | (alignment.guesses > duration)
+    onsets = np.where(is_outside & ~has_pulse, alignment.guesses, alignment.onsets)
+    # These rows have a time in the log, but too little support from the pulses to place them.
+    is_uncertain = np.isnan(onsets) & np.isfinite(alignment.guesses)
 
-def _contradicted(log: pd.DataFrame, codes: np.ndarray, figures: dict[str, float]) -> pd.Series:
-    """Mark the trials whose condition cannot be trusted, given their pulses' codes; and say so."""
-    trials, is_general, is_certain = contradiction(log.drop(columns=["duration", "source", "reason"]), codes)
-    note = f"The codes of {trials.sum()} of {codes.size} pulses contradict the log's conditions."
-    advice = "Check that the log is this person's. If the codes mean something else, add them to it as a column."
-    if is_general and is_certain:
-        raise LostDesignError(f"{note} No trials were scored. {advice}", WRONG_CODES, figures)
-    if trials.any():
-        warn(f"{note} {advice if is_general else 'Those trials are missing.'}", WRONG_CODES)
-    return pd.Series(trials & (not is_general), log.index)
+    _warn_of_alignment(alignment, int(is_uncertain.sum()))
+    _warn_of_surplus_pulses(pulses, matched_pulses)
+    reasons = np.select([has_wrong_code, is_uncertain], [WRONG_CODE, NO_PULSE], "")
+    return AlignedLog(log.assign(onset=onsets, reason=reasons, has_pulse=has_pulse), metrics)
 
 
-def _warn_of_surplus(pulses: pd.DataFrame, matched: np.ndarray) -> None:
-    """Note pulses like the stimuli's that go on after the log's last row."""
-    onsets = pulses["onset"].to_numpy()[matched]
-    after = pulses["onset"] > onsets.max() + np.ptp(onsets) / onsets.size / 2
-    if (count := int((after & pulses["condition"].isin(pulses["condition"].to_numpy()[matched])).sum())) > 1:
-        warn(f"{count} more pulses follow the log's last row. If they are trials, the log is incomplete.", "placed")
+def _check_codes(log: pd.DataFrame, codes: np.ndarray, metrics: dict[str, float]) -> pd.Series:
+    """Mark the rows to leave out because the code of their pulse contradicts their condition, and warn of them.
+
+    A few contradictions cost only their own trials. Many suggest that this is the wrong log, which raises a
+    `LostDesignError` that carries the `metrics`. But if the codes need not stand for conditions at all, we only warn.
+    """
+    result = contradiction(log.drop(columns=["duration", "source", "reason"]), codes)
+    message = f"The codes of {result.trials.sum()} of {codes.size} pulses contradict the log's conditions."
+    advice = "Check that the log is this participant's. If the codes mean something else, add them to it as a column."
+    if result.is_general:
+        if result.is_certain:
+            raise LostDesignError(f"{message} No trials were scored. {advice}", WRONG_CODES, metrics)
+        warn(f"{message} {advice}", WRONG_CODES)
+        return pd.Series(False, log.index)
+    if result.trials.any():
+        warn(f"{message} Those trials are missing.", WRONG_CODES)
+    return pd.Series(result.trials, log.index)
 
 
-def _warn_of_placing(found: Alignment, unplaced: int) -> None:
-    if found.steps:
-        time, size = found.steps[0]
+def _warn_of_alignment(alignment: Alignment, n_uncertain: int) -> None:
+    """Warn of steps between the two clocks, and of rows that have no pulse of their own."""
+    if alignment.steps:
+        time, size = alignment.steps[0]
         warn(
-            f"The clocks step {counted(len(found.steps), 'time')}, as by {size:+.2f} s before {time:.0f} s. The "
-            "recording may have paused or lost samples. Each stretch was aligned on its own.",
+            f"The clocks step {counted(len(alignment.steps), 'time')}, as by {size:+.2f} s before {time:.0f} s. The "
+            "recording may have paused or lost samples. Each segment was aligned on its own.",
             "the clocks step",
         )
-    if between := int(np.sum(np.isfinite(found.onsets) & (found.pulses < 0))):
-        warn(f"No pulse marks {counted(between, 'onset')}, which the neighbours' pulses have timed.", "placed")
-    if unplaced:
-        warn(f"Nothing vouches for the time of {counted(unplaced, 'trial')} without a pulse; see trials.csv.", "placed")
+    n_interpolated = int(np.sum(np.isfinite(alignment.onsets) & (alignment.pulses < 0)))
+    if n_interpolated:
+        warn(f"No pulse marks {counted(n_interpolated, 'onset')}, which the neighbours' pulses have timed.", "placed")
+    if n_uncertain:
+        warn(f"The time of {counted(n_uncertain, 'trial')} without a pulse is uncertain; see trials.csv.", "placed")
 
 
-def check_against_pulses(onsets: Floats, sources: dict[str, Floats]) -> None:
-    """Note if the recording's own pulses put a log's stimuli elsewhere. `sources` holds those of each column."""
-    contradictions = []
-    for column, pulses in sources.items():
+def _warn_of_surplus_pulses(pulses: pd.DataFrame, matched_pulses: np.ndarray) -> None:
+    """Warn if pulses with the stimuli's codes continue after the log's last row, as when the log was cut short."""
+    matched = pulses.iloc[matched_pulses]
+    onsets = matched["onset"].to_numpy()
+    # Pulses within about half an interval of the last onset may still belong to the last trial.
+    end_of_last_trial = onsets.max() + np.ptp(onsets) / onsets.size / 2
+    is_surplus = (pulses["onset"] > end_of_last_trial) & pulses["condition"].isin(matched["condition"])
+    n_surplus = int(is_surplus.sum())
+    # A single pulse may mark the end of the experiment.
+    if n_surplus > 1:
+        warn(f"{n_surplus} more pulses follow the log's last row. If they are trials, the log is incomplete.", "placed")
+
+
+def check_against_pulses(onsets: Floats, pulses_by_column: dict[str, Floats]) -> None:
+    """Warn if a log is used at its own times, although the recording's pulses put its stimuli elsewhere.
+
+    We try to align the log with each column of pulses. There is no warning if any column confirms the log's times, or
+    if no column seems to mark the same stimuli.
+
+    Parameters
+    ----------
+    onsets : ndarray, shape (n_onsets,)
+        The log's known onsets, in s from the start of the recording.
+    pulses_by_column : dict
+        The times of the pulses in s, by the name of their column. The name is empty if it is not known.
+    """
+    differences = []
+    for column, pulses in pulses_by_column.items():
         pulses = pulses[np.isfinite(pulses)]
-        if pulses.size < 2 or not onsets.size:
+        if pulses.size < 2 or onsets.size == 0:
             continue
-        remedy = f"To take the times from the pulses, add --event-column {column or 'with their column'}"
-        agrees = np.mean(distance_to_nearest(onsets, pulses) <= TOLERANCE) >= _AGREEING
+
         try:
-            found = find_alignment(onsets, pulses)
+            alignment = find_alignment(onsets, pulses)
         except AlignmentError as error:
-            if agrees:
+            # Evenly spaced stimuli have no unique alignment, but may coincide with the pulses as they are.
+            coincides = distance_to_nearest(onsets, pulses) <= TOLERANCE
+            if coincides.mean() >= _MIN_COINCIDING_SHARE:
                 return
             if error.offsets:
-                contradictions.append(f"by {error.offsets[0]:+.2f} s or more. Give the true --event-offset.")
-            elif abs(pulses.size - onsets.size) <= _SIMILAR_COUNT * onsets.size:
-                contradictions.append("by no single offset. Check that the log belongs to this recording.")
+                differences.append(f"by {error.offsets[0]:+.2f} s or more. Give the true {named('event_offset')}.")
+            elif abs(pulses.size - onsets.size) <= _MAX_COUNT_DIFFERENCE * onsets.size:
+                differences.append("by no single offset. Check that the log belongs to this recording.")
             continue
-        shifts = found.guesses - onsets
+
+        shifts = alignment.guesses - onsets
         if np.abs(shifts).max() <= TOLERANCE:
             return
-        if np.ptp(shifts) <= 2 * TOLERANCE:
-            contradictions.append(f"by {found.offset:+.2f} s. {remedy}; or add that to --event-offset.")
+        to_add = option("event_column", column) if column else f"{option('event_column')} with their column"
+        remedy = f"To take the times from the pulses, add {to_add}"
+        is_constant_shift = np.ptp(shifts) <= 2 * TOLERANCE
+        if is_constant_shift:
+            differences.append(f"by {alignment.offset:+.2f} s. {remedy}; or add that to {named('event_offset')}.")
         else:
-            contradictions.append(f"by {shifts[0]:+.2f} s at first, and {shifts[-1]:+.2f} s at last. {remedy}.")
-    if contradictions:
-        note = f"The recording's own pulses differ from the log's onsets {contradictions[0]}"
-        warn(note, "log contradicts the pulses")
+            differences.append(f"by {shifts[0]:+.2f} s at first, and {shifts[-1]:+.2f} s at last. {remedy}.")
+
+    if differences:
+        warn(f"The recording's own pulses differ from the log's onsets {differences[0]}", "log contradicts the pulses")

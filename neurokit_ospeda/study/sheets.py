@@ -1,9 +1,12 @@
-"""The logs, before any recording is read: whether they fit the call, and whose rows are whose."""
+"""Inspect the logs before any recording is read: check them against the options, and assign their rows to recordings.
+
+A log may belong to one recording, or be a single sheet for the whole study. Such a sheet either gives everyone the
+same schedule, or has a column that names the participant or the file of each row.
+"""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,190 +14,301 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.messages import collect_warnings, counted, warn
+from ..core.messages import collect_warnings, counted, named, option, warn
 from ..readers.columns import words
 from ..readers.logs.log import Log, open_log, rows_of
-from ..readers.logs.sheet import MissingColumnError, filled_down, needed_column, times_in
-from .discovery import USED_LOG, Found, logs_of
-from .participants import is_about_people, recordings_named, spelling
+from ..readers.logs.sheet import MissingColumnError, fill_down, parse_time_column, require_column
+from .design import LogLine, log_name_in_design_csv
+from .discovery import USED_LOG, StudyFiles, logs_of
+from .participants import is_participant_column, match_labels, spelling
 from .settings import Settings
-from .stimuli import chosen_rows, column_named
+from .stimuli import column_named, select_rows
 
-_MOST_LISTED = 5  # labels in a message
+# A message lists at most this many labels.
+_MAX_LISTED_LABELS = 5
 
 
-def with_sheet_found(settings: Settings, given: Iterable[Path], recordings: Iterable[Path]) -> Settings:
-    """Let ``--events`` name one sheet in the working folder or atop the study, if no recording has it beside it."""
+class _OwnerColumn(NamedTuple):
+    """A column of a log that may name the participant or the file of each row."""
+
+    name: str
+    labels: pd.Series  # its cells, indexed by line number
+    recordings: dict[str, list[str]]  # the names of the recordings that each label matches, if it matches any
+
+
+def locate_shared_sheet(settings: Settings, given: Iterable[Path], recordings: Iterable[Path]) -> Settings:
+    """Return settings whose `events` point to a single sheet, if no recording has such a log in its own folder.
+
+    The sheet is looked for in the working directory, and then in each of the folders that the user has `given`.
+    """
     if settings.events is None or any(logs_of(path, settings) for path in recordings):
         return settings
-    places = (folder.absolute() / settings.events.pattern for folder in (Path(), *given))
-    if (sheet := next((place for place in places if place.is_file()), None)) is None:
-        raise ValueError(f"No recording has a log {settings.events.pattern!r}. Check --events.")
-    return replace(settings, events=replace(settings.events, pattern=str(sheet)))
+    for folder in (Path(), *given):
+        sheet = folder.absolute() / settings.events.pattern
+        if sheet.is_file():
+            return replace(settings, events=replace(settings.events, pattern=str(sheet)))
+    raise ValueError(f"No recording has a log {settings.events.pattern!r}. Check {named('events')}.")
 
 
-def without_sources(found: Found, settings: Settings) -> Found:
-    """Pass over the logs from which a ``design.csv`` was made, if that is the sheet."""
-    sheets = (log for path in found.recordings for log in logs_of(path, settings))
-    log = _opened(sheet, settings) if (sheet := next(sheets, None)) else None
+def skip_original_logs(files: StudyFiles, settings: Settings) -> StudyFiles:
+    """If the log is a ``design.csv``, skip the logs from which it was made, so that they do not count as recordings."""
+    paths = (path for recording in files.recordings for path in logs_of(recording, settings))
+    first_path = next(paths, None)
+    log = None if first_path is None else _try_open_log(first_path, settings)
     if log is None or not log.is_design:
-        return found
-    sources = {source.rpartition(", line ")[0] for source in log.column(log.names.index("source"))}
-    logs = {name: USED_LOG for path, name in found.recordings.items() if path.name in sources}
-    recordings = {path: name for path, name in found.recordings.items() if name not in logs}
-    return found._replace(recordings=recordings, passed_over=found.passed_over | logs)
+        return files
+
+    sources = log.column(log.names.index("source"))
+    original_logs = {log_name_in_design_csv(source) for source in sources}
+    skipped = {name: USED_LOG for path, name in files.recordings.items() if path.name in original_logs}
+    recordings = {path: name for path, name in files.recordings.items() if name not in skipped}
+    return files._replace(recordings=recordings, passed_over=files.passed_over | skipped)
 
 
-def _opened(path: Path, settings: Settings) -> Log | None:
-    """Return a log; None for a fault, which its recordings' notes will name."""
+def shared_log_lines(logs: dict[str, Path], settings: Settings) -> dict[str, LogLine]:
+    """Return each line of the logs that several recordings share, by the ``source`` that it has in the design.
+
+    A recording's stored design holds only the text that the user sees. This table gives the log and the line number
+    that go with that text. `logs` has the path of each recording's log.
+    """
+    lines = []
+    for path, n_recordings in Counter(logs.values()).items():
+        log = _try_open_log(path, settings) if n_recordings > 1 else None
+        if log is not None:
+            lines += [LogLine(log.name, line) for line in log.lines]
+    return {line.as_source(): line for line in lines}
+
+
+def _try_open_log(path: Path, settings: Settings) -> Log | None:
+    """Return a log, or None if it cannot be read. Its faults are reported later, with each recording that uses it."""
     assert settings.events is not None
-    with suppress(Exception), collect_warnings():
-        return open_log(path, settings.events, settings.hints)
-    return None
+    try:
+        with collect_warnings():
+            return open_log(path, settings.events, settings.hints)
+    except Exception:
+        return None
 
 
 def check_logs(logs: Iterable[Path], settings: Settings, factors: list[str]) -> None:
-    """Refuse a call that fits no log. `factors` are columns that a log should have."""
+    """Raise a ValueError if the options fit none of the logs, so that a mistyped name fails before the slow fitting.
+
+    `factors` are the columns that a log must have for the `by` option.
+    """
     faults = []
     for path in logs:
-        assert settings.events is not None
         try:
             with collect_warnings():
-                own, others = rows_of(open_log(path, settings.events, settings.hints))
-                rows = pd.concat([own.drop(columns=others.columns, errors="ignore"), others], axis=1)
-                if unknown := [name for name in [*dict(settings.where), *factors] if column_named(rows, name) is None]:
-                    raise MissingColumnError(
-                        f"No column is called {unknown[0]!r}. Give --where and --by one of: {', '.join(rows)}."
-                    )
-                if len(rows) and not settings.blocks and chosen_rows(rows, settings).empty:
-                    raise MissingColumnError("No row has the values of --where.")
+                _check_log(path, settings, factors)
         except MissingColumnError as error:
             faults.append(f"No log has the columns that were asked for. In {path.name}: {error}")
-        except Exception:  # that log's own fault, which its recording's note will name
-            return
+        except Exception:
+            return  # the fault lies with this log and not with the options; it is reported with its recording
         else:
-            return
+            return  # the options fit at least one log
     if faults:
         raise ValueError(faults[0])
 
 
-def own_lines(
+def _check_log(path: Path, settings: Settings, factors: list[str]) -> None:
+    """Raise a `MissingColumnError` if a log lacks a column that the options name, or if they select no row."""
+    assert settings.events is not None
+    events, other_columns = rows_of(open_log(path, settings.events, settings.hints))
+    rows = pd.concat([events.drop(columns=other_columns.columns, errors="ignore"), other_columns], axis=1)
+
+    where_columns = [name for name, _ in settings.where]
+    for name in [*where_columns, *factors]:
+        if column_named(rows, name) is None:
+            remedy = f"Give {option('where')} and {option('by')} one of: {', '.join(rows)}."
+            raise MissingColumnError(f"No column is called {name!r}. {remedy}")
+    # If the blocks have names, those will replace the log's conditions, so the selection cannot be tested yet.
+    if len(rows) and not settings.blocks and select_rows(rows, settings).empty:
+        raise MissingColumnError(f"No row has the values of {named('where')}.")
+
+
+def assign_lines(
     logs: dict[str, Path], subjects: dict[str, str], labels: pd.DataFrame, settings: Settings
 ) -> dict[str, tuple[int, ...]]:
-    """Return each recording's lines of its log, if that has a column which names the person or the file.
+    """Assign the rows of each log to the recordings that use it, by a column that names the participant or the file.
 
-    `labels` are the factors that the paths give. A column of the same name tells a person's recordings apart.
+    Parameters
+    ----------
+    logs : dict
+        The path of each recording's log, by the recording's name.
+    subjects : dict
+        Each recording's participant.
+    labels : DataFrame
+        The factors that the recordings' paths give, such as the session, with a row per recording. If the log has a
+        column of the same name, it divides a participant's rows among their recordings.
+    settings : Settings
+        They tell how to read the logs.
+
+    Returns
+    -------
+    dict
+        The line numbers of each recording's rows, which may be none. A recording is absent if all rows of its log
+        apply to it.
     """
     if settings.events is None or "{stem}" in settings.events.pattern:
-        return {}
-    users: dict[Path, dict[str, str]] = defaultdict(dict)
-    lines: dict[str, tuple[int, ...]] = {}
+        return {}  # no log is shared
+    subjects_by_log: dict[Path, dict[str, str]] = defaultdict(dict)
     for name, path in logs.items():
-        users[path][name] = subjects[name]
-    for path, people in users.items():
-        if (log := _opened(path, settings)) is None or (owners := _owners(log, people)) is None:
+        subjects_by_log[path][name] = subjects[name]
+
+    lines: dict[str, tuple[int, ...]] = {}
+    for path, log_subjects in subjects_by_log.items():
+        log = _try_open_log(path, settings)
+        owners = None if log is None else _find_owners(log, log_subjects)
+        if log is None or owners is None:
             continue
-        owners = owners.explode().dropna()  # a recording's name, by each of its lines
         if log.is_design:
-            _warn_of_other_people(log, owners, subjects)
+            _warn_of_changed_participant(log, owners, subjects)
         else:
             for factor in labels.columns.intersection(log.names):
-                owners = _of_their_level(owners, log, labels[factor])
-        own = {name: tuple(rows.index.tolist()) for name, rows in owners.groupby(owners.to_numpy())}
-        lines |= {name: own.get(name, ()) for name in people}
+                owners = _keep_matching_level(owners, log, labels[factor])
+
+        lines_by_owner = owners.groupby(owners.to_numpy())
+        assigned = {name: tuple(group.index.tolist()) for name, group in lines_by_owner}
+        for name in log_subjects:
+            lines[name] = assigned.get(name, ())
     return lines
 
 
-def _warn_of_other_people(log: Log, owners: pd.Series, subjects: dict[str, str]) -> None:
-    """Warn if a design gives a file to another person than this run does."""
-    stated = log.column(log.names.index("subject"))[owners.index] if "subject" in log.names else owners[:0]
-    for label, name in zip(stated, owners, strict=False):
-        if label and spelling(label) != spelling(subjects[name]):
-            warn(
-                f"{log.name} gives {name} to {label!r}, but by its path it counts as {subjects[name]!r}. "
-                "Give the same --subject as before, or rename the file."
-            )
-            return
+def _find_owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
+    """Return the name of the recording that each line belongs to, or None if all lines apply to all recordings.
 
-
-def _of_their_level(owners: pd.Series, log: Log, of_paths: pd.Series) -> pd.Series:
-    """Keep each line for the recordings whose path has its level of a factor. An empty cell repeats the one above."""
-    cells = filled_down(log.column(log.names.index(str(of_paths.name))))
-    kept = owners[cells[owners.index].map(_level).to_numpy() == of_paths[owners].map(_level).to_numpy()]
-    if len(stray := owners.index.difference(kept.index)):
-        warn(
-            f"In {log.name}, no recording of the person has the {of_paths.name} of {counted(len(stray), 'row')}, "
-            f"such as {cells[stray[0]]!r} in line {stray[0]}."
-        )
-    return kept
-
-
-def _level(label: str) -> str:
-    """Return a factor's level in one spelling: ``s01``, ``ses-1`` and ``1`` are the same."""
-    return re.sub(r"^(s|ses|session|run|day|t)[-_ ]?(?=\d+$)", "", spelling(label))
-
-
-class _Naming(NamedTuple):
-    """A column that may tell whose each row is."""
-
-    name: str
-    labels: pd.Series
-    recordings: dict[str, list[str]]  # of each label that names any
-
-
-def _owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
-    """Return the recordings that each line names; None if the log is the same for all who use it."""
-    namings = sorted(_namings(log, subjects), key=lambda each: (not each.recordings, not _is_of_files(each.name)))
-    if not namings:
-        _warn_of_restarts(log, subjects)
+    The result is indexed by line number. A line appears once for each of its recordings, and so perhaps not at all.
+    `subjects` has the participant of each recording that uses this log.
+    """
+    # Prefer columns that match some recording, and among those, columns of files to columns of participants.
+    columns = list(_find_owner_columns(log, subjects))
+    columns.sort(key=lambda column: (not column.recordings, not _is_file_column(column.name)))
+    if not columns:
+        _warn_of_restarting_times(log, subjects)
         return None
-    name, labels, named = namings[0]
-    if not named:
-        fault = f"The column {name!r} of {log.name} names none of the people, such as {min(subjects.values())!r}."
-        if labels[labels != ""].nunique() > 1 or log.is_design:
-            raise ValueError(f"{fault} Give --subject a pattern that finds labels like {labels.max()!r} in a path.")
+    best, *others = columns
+    labels = best.labels
+    recordings = best.recordings
+
+    if not recordings:
+        example = min(subjects.values())
+        fault = f"The column {best.name!r} of {log.name} names none of the participants, such as {example!r}."
+        has_several_participants = labels[labels != ""].nunique() > 1
+        if has_several_participants or log.is_design:
+            remedy = f"Give {option('subject')} a pattern that finds labels like {labels.max()!r} in a path."
+            raise ValueError(f"{fault} {remedy}")
         warn(f"{fault} Every recording got all its rows.")
         return None
-    for other in namings[1:]:  # a row without a file is its person's
-        labels, named = labels.where(labels != "", other.labels), other.recordings | named
-    if not labels[labels != ""].duplicated().any():  # as when a person's cells are merged
-        labels = filled_down(labels)
-    if len(stray := labels[~labels.isin(named)]):
-        listing = ", ".join(map(repr, stray.unique()[:_MOST_LISTED]))
-        warn(f"In {log.name}, nobody of this run is named by {counted(len(stray), 'row')}: {listing}.")
-    return labels.map(lambda label: named.get(label, []))
+
+    # Where the best column is empty, use the next. Thus a row that names no file belongs to its participant.
+    for other in others:
+        labels = labels.where(labels != "", other.labels)
+        recordings = other.recordings | recordings
+    # If no label is repeated, each probably heads a group of rows, as when a participant's cells were merged.
+    if labels[labels != ""].is_unique:
+        labels = fill_down(labels)
+
+    unmatched = labels[~labels.isin(recordings)]
+    if not unmatched.empty:
+        listing = ", ".join(repr(label) for label in unmatched.unique()[:_MAX_LISTED_LABELS])
+        warn(f"In {log.name}, nobody of this run is named by {counted(len(unmatched), 'row')}: {listing}.")
+    return labels.map(lambda label: recordings.get(label, [])).explode().dropna()
 
 
-def _namings(log: Log, subjects: dict[str, str]) -> Iterator[_Naming]:
-    """Yield the columns that tell whose each row is, by their names or by their content."""
+def _find_owner_columns(log: Log, subjects: dict[str, str]) -> Iterator[_OwnerColumn]:
+    """Yield the columns that seem to name each row's participant or file, judging by their names and their content."""
     is_shared = len(set(subjects.values())) > 1 or log.is_design
     for index, name in enumerate(log.names):
         labels = log.column(index)
         distinct = labels[labels != ""].unique()
-        if not len(distinct) or name in (log.format.onset, log.format.condition, "condition"):
+        if len(distinct) == 0 or name in (log.format.onset, log.format.condition, "condition"):
             continue
-        named = recordings_named(distinct, subjects, by_number=is_about_people(name))
-        if len(distinct) == 1 and not (is_shared or named):  # one person's own log may name anybody
+        recordings = match_labels(distinct, subjects, by_number=is_participant_column(name))
+        # The log of a single participant may call them by any label.
+        if len(distinct) == 1 and not is_shared and not recordings:
             continue
-        by_chance = any(len(label) == 1 or label.isdecimal() for label in named)
-        by_content = len(named) >= max(len(distinct) / 2, 2) and not by_chance
-        are_trials = words(name) == ["id"] and (not named or len(distinct) == len(labels) > len(named))
-        if (is_about_people(name) and not are_trials) or by_content or (_is_of_files(name) and named):
-            yield _Naming(name, labels, named)
+
+        # A column called "id" may instead number the trials. Then it matches no recording, or it has a new value in
+        # every row and only some of those match.
+        is_running_number = len(distinct) == len(labels) and len(recordings) < len(labels)
+        numbers_trials = words(name) == ["id"] and (not recordings or is_running_number)
+        names_participants = is_participant_column(name) and not numbers_trials
+        names_files = _is_file_column(name) and bool(recordings)
+
+        # Under any other name, half of the labels must match. Numbers and single letters may do that by chance.
+        may_be_chance = any(len(label) == 1 or label.isdecimal() for label in recordings)
+        matches_by_content = len(recordings) >= max(len(distinct) / 2, 2) and not may_be_chance
+
+        if names_participants or names_files or matches_by_content:
+            yield _OwnerColumn(name, labels, recordings)
 
 
-def _warn_of_restarts(log: Log, subjects: dict[str, str]) -> None:
-    """Warn if a shared log's times start again only where a column changes, as they would with each person."""
-    with suppress(ValueError):
-        onsets = times_in(log.table, log.names, needed_column(log.names, log.format.onset, ""))[0][0].seconds
-        restarts = np.diff(onsets) < 0
-        for index, name in enumerate(log.names if len(set(subjects.values())) > 1 and restarts.any() else ()):
-            labels = log.column(index).to_numpy()
-            changes = labels[1:] != labels[:-1]
-            is_grouped = changes.sum() == len(set(labels)) - 1 < changes.size / 2
-            if is_grouped and changes[restarts].all() and name not in (log.format.condition, "condition"):
-                warn(f"Every recording got all rows of {log.name}. If {name!r} names the people, call it 'subject'.")
+def _is_file_column(name: str) -> bool:
+    """Return whether a column's name says that it holds the names of files."""
+    return "".join(words(name)) in ("file", "filename", "recording")
 
 
-def _is_of_files(column: str) -> bool:
-    return "".join(words(column)) in ("file", "filename", "recording")
+def _keep_matching_level(owners: pd.Series, log: Log, path_levels: pd.Series) -> pd.Series:
+    """Keep each line only for those recordings whose path has the same level of a factor, such as the same session.
+
+    `owners` is as returned by `_find_owners`. `path_levels` has each recording's level, and is named after the factor.
+    """
+    factor = str(path_levels.name)
+    cells = fill_down(log.column(log.names.index(factor)))
+    in_log = cells[owners.index].map(_plain_level).to_numpy()
+    in_path = path_levels[owners].map(_plain_level).to_numpy()
+    kept = owners[in_log == in_path]
+
+    unmatched_lines = owners.index.difference(kept.index)
+    if not unmatched_lines.empty:
+        line = unmatched_lines[0]
+        warn(
+            f"In {log.name}, no recording of the participant has the {factor} of "
+            f"{counted(len(unmatched_lines), 'row')}, such as {cells[line]!r} in line {line}."
+        )
+    return kept
+
+
+def _plain_level(label: str) -> str:
+    """Return a factor's level in a normal form: ``s01``, ``ses-1`` and ``1`` all become ``1``."""
+    return re.sub(r"^(s|ses|session|run|day|t)[-_ ]?(?=\d+$)", "", spelling(label))
+
+
+def _warn_of_changed_participant(log: Log, owners: pd.Series, subjects: dict[str, str]) -> None:
+    """Warn if a ``design.csv`` assigns a recording to another participant than this run does."""
+    if "subject" not in log.names:
+        return
+    stated = log.column(log.names.index("subject"))[owners.index]
+    for label, name in zip(stated, owners, strict=True):
+        if label and spelling(label) != spelling(subjects[name]):
+            warn(
+                f"{log.name} gives {name} to {label!r}, but by its path it counts as {subjects[name]!r}. "
+                f"Give the same {named('subject')} as before, or rename the file."
+            )
+            return
+
+
+def _warn_of_restarting_times(log: Log, subjects: dict[str, str]) -> None:
+    """Warn if a shared log seems to list its participants one after another, in a column that we did not recognise.
+
+    The sign of that is that the onsets jump back only where the value in that column changes.
+    """
+    if len(set(subjects.values())) < 2:
+        return
+    try:
+        onset_column = require_column(log.names, log.format.onset, option("event_onset"))
+        onsets = parse_time_column(log.table, log.names, onset_column).literal_seconds
+    except ValueError:
+        return  # this is reported with each recording
+    restarts = np.diff(onsets) < 0
+    if not restarts.any():
+        return
+
+    for index, name in enumerate(log.names):
+        if name in (log.format.condition, "condition"):
+            continue
+        labels = log.column(index).to_numpy()
+        changes = labels[1:] != labels[:-1]
+        has_one_run_per_label = changes.sum() == len(set(labels)) - 1
+        changes_rarely = changes.sum() < changes.size / 2
+        if has_one_run_per_label and changes_rarely and changes[restarts].all():
+            warn(f"Every recording got all rows of {log.name}. If {name!r} names the participants, call it 'subject'.")

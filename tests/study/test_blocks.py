@@ -101,7 +101,7 @@ def test_each_file_is_a_block(tmp_path, eda):
     people = pd.read_csv(tmp_path / "o/subjects.csv")
     np.testing.assert_allclose(people[["scrs_per_minute_rest", "scrs_per_minute_stress"]], [[0.6, 3], [0.6, np.nan]])
     for options in ({"condition": "(sleep)"}, {"condition": "rest"}, {"condition": "(rest)", "blocks": True}):
-        with pytest.raises(ValueError, match="--condition"):
+        with pytest.raises(ValueError, match=r"\bcondition\b"):
             osp.run(folder, tmp_path / "o", **options)
 
 

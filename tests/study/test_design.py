@@ -1,4 +1,4 @@
-"""From a lab's folder to the paper's table: alignment, the design's columns, and people."""
+"""From a lab's folder to the paper's table: alignment, the design's columns, and participants."""
 
 import json
 
@@ -16,7 +16,7 @@ LOGS = {"events": "{stem}_log.csv", "subject": "(.)_"}
 
 @pytest.fixture
 def study(tmp_path, textbook):
-    """Two sessions of one person, and one of a non-responder. Each log is 11.5 s behind its pulses."""
+    """Two sessions of one participant, and one of a non-responder. Each log is 11.5 s behind its pulses."""
     (folder := tmp_path / "study").mkdir()
     for name, factor in (("a_1", 1), ("a_2", 2), ("b_1", 0)):
         eda = textbook(4, amplitudes=np.array([0.5, 1, 0.3]) * factor)
@@ -37,7 +37,7 @@ def test_a_log_that_the_pulses_contradict_is_flagged(study, tmp_path):
     assert not osp.run(study, tmp_path / "out", event_offset=11.5, **LOGS)["message"].any()
 
 
-def test_the_table_of_people(study, tmp_path):
+def test_the_table_of_participants(study, tmp_path):
     summary = osp.run(study, out := tmp_path / "out", event_column="TTL", transform="sqrt", **LOGS)
     assert summary[["event_offset", "event_drift", "events_matched"]].to_numpy().tolist() == [
         [11.5, 0, count] for count in (6, 5, 6)
@@ -46,9 +46,9 @@ def test_the_table_of_people(study, tmp_path):
     trials = pd.read_csv(out / "trials.csv")
     np.testing.assert_allclose(trials["magnitude"][:6], SIZES, atol=0.02)
     assert trials.loc[7, ["subject", "trial", "onset", "rating", "log_trial"]].tolist() == ["a", 2, 33, 0.5, "'=x"]
-    people = pd.read_csv(out / "subjects.csv").set_index("subject")
-    assert people["mean_CSplus"]["a"] == pytest.approx(np.sqrt([0.5, 1, 0.3, 1, 2, 0.6]).mean(), abs=0.01)
-    counts = people[["Age_y", "mean_CSplus_2", "n_valid_CSminus", "n_responses_CSplus", "non_responder"]]
+    participants = pd.read_csv(out / "subjects.csv").set_index("subject")
+    assert participants["mean_CSplus"]["a"] == pytest.approx(np.sqrt([0.5, 1, 0.3, 1, 2, 0.6]).mean(), abs=0.01)
+    counts = participants[["Age_y", "mean_CSplus_2", "n_valid_CSminus", "n_responses_CSplus", "non_responder"]]
     assert counts.to_numpy().tolist() == [[31, 1, 5, 6, 0], [22, 2, 3, 0, 1]]
     assert pd.read_csv(out / "subjects_key.csv").set_index("column")["condition"]["mean_CSminus"] == "CS-"
     methods = (out / "methods.txt").read_text("utf-8")
@@ -64,8 +64,8 @@ def test_several_windows(study, tmp_path):
     trials = pd.read_csv(out / "trials.csv")[:12]
     assert trials["window_stop"].tolist() == [5, 22] * 6 and trials["reason"][11] == "outside the recording"
     np.testing.assert_allclose(trials["magnitude"][1::2], [0, 1, 0, 0.3, 0, np.nan], atol=0.02)
-    people = pd.read_csv(out / "subjects.csv")
-    assert people["mean_CSminus_15p5to22"].isna().tolist() == [False, False, True]
+    participants = pd.read_csv(out / "subjects.csv")
+    assert participants["mean_CSminus_15p5to22"].isna().tolist() == [False, False, True]
     assert "2 because the window lay outside the recording" in (out / "methods.txt").read_text("utf-8")
 
 
@@ -121,9 +121,9 @@ def test_a_bids_dataset(tmp_path, textbook):
 
 def test_the_demo_study(tmp_path, capsys):
     assert main(["demo", "--study", str(tmp_path / "demo")]) == 0
-    people = pd.read_csv(tmp_path / "demo/results/subjects.csv")
-    assert people["mean_CSplus_1to5"].mean() > 2 * people["mean_CSminus_1to5"].mean()
-    assert people["non_responder"].tolist() == [0] * 7 + [1] and "%|" not in capsys.readouterr().err
+    participants = pd.read_csv(tmp_path / "demo/results/subjects.csv")
+    assert participants["mean_CSplus_1to5"].mean() > 2 * participants["mean_CSminus_1to5"].mean()
+    assert participants["non_responder"].tolist() == [0] * 7 + [1] and "%|" not in capsys.readouterr().err
     assert main(["demo", "--study", str(tmp_path / "demo")]) == 2
 
 

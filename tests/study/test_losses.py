@@ -32,17 +32,17 @@ def study(tmp_path, textbook):
 def test_where_and_by(study, tmp_path):
     (study / "p2_2.csv").unlink()
     osp.run(study, out := tmp_path / "o", where=["phase=early", "phase=late"], by=["session", "phase"], **LOGS)
-    people = pd.read_csv(out / "subjects.csv")
+    participants = pd.read_csv(out / "subjects.csv")
     np.testing.assert_allclose(
-        people[["mean_A_session1_early", "mean_A_session2_late"]], [[0.75, 0.6], [0.75, np.nan]], atol=0.02
+        participants[["mean_A_session1_early", "mean_A_session2_late"]], [[0.75, 0.6], [0.75, np.nan]], atol=0.02
     )
-    assert people[["age", "n_recordings"]].to_numpy().tolist() == [[30, 2], [40, 1]]
+    assert participants[["age", "n_recordings"]].to_numpy().tolist() == [[30, 2], [40, 1]]
     assert pd.read_csv(out / "subjects_key.csv").columns[-2:].tolist() == ["session", "phase"]
     assert len(pd.read_csv(out / "trials.csv")) == 18 and "phase was early or late" in (out / "methods.txt").read_text(
         "utf-8"
     )
     for wrong in ({"where": "stage=1"}, {"where": "phase=never"}, {"where": "phase"}, {"by": "stage"}):
-        with pytest.raises(ValueError, match="--where"):
+        with pytest.raises(ValueError, match=r"(--|Give |of |^)where"):
             osp.run(study, out, **wrong, **LOGS)
 
 

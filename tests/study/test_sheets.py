@@ -118,12 +118,12 @@ def test_one_sheet_for_all(tmp_path, record, sheet):
     assert design["source"].tolist() == [f"times.csv, line {line}" for line in (2, 3, 4)]
 
 
-def test_rows_of_nobody_and_people_without_rows(tmp_path, record):
+def test_rows_of_nobody_and_participants_without_rows(tmp_path, record):
     record("p1.csv"), record("p2.csv")
     with pytest.warns(osp.OspedaWarning, match="nobody of this run is named by 1 row: 'p9'"):
         summary, design = run(tmp_path, "subject,onset|p1,60|p9,60")
     assert summary["flags"][1] == "no rows in the log" and len(design) == 1
-    with pytest.raises(ValueError, match="--subject"):
+    with pytest.raises(ValueError, match="Give subject="):
         run(tmp_path, "subject,onset|anna,60|ben,60")
     assert len(run(tmp_path, "id,onset|1,60|2,120|3,360")[1]) == 6  # those are the trials' numbers
 
@@ -155,9 +155,11 @@ def test_blocks_that_are_not_plausible(tmp_path, record, rows, flag):
 
 def test_who_differs_is_flagged_and_printed(tmp_path, record, capsys):
     rows = ["subject,onset,duration,condition"]
-    for person in range(1, 6):
-        record(f"p{person}.csv")
-        rows += [f"p{person},60,{30 if person == 4 else 120},rest", *[f"p{person},200,180,task"] * (person != 5)]
+    for participant in range(1, 6):
+        record(f"p{participant}.csv")
+        rows.append(f"p{participant},60,{30 if participant == 4 else 120},rest")
+        if participant != 5:
+            rows.append(f"p{participant},200,180,task")
     (tmp_path / "s/participants.csv").write_text(",Demographics,\nid,age,sex\np1,1,f\np2,2,f\np4,4,m\np5,5,m\n")
     (tmp_path / "s/times.csv").write_text("\n".join(rows))
     flags = ["--events", "times.csv", "--blocks", "--subject", r"(p\d)"]
@@ -175,8 +177,8 @@ def test_who_differs_is_flagged_and_printed(tmp_path, record, capsys):
 
 
 def test_groups_with_their_own_conditions_are_no_mistake(tmp_path, record):
-    for person in range(4):
-        record(f"p{person}.csv")
+    for participant in range(4):
+        record(f"p{participant}.csv")
     summary, _ = run(tmp_path, "subject,onset,condition|p0,60,cold|p1,60,cold|p2,60,warm|p3,60,warm")
     assert not summary["flags"].any()
 
@@ -196,7 +198,9 @@ def test_the_design_fed_back_gives_the_same_scores(tmp_path, record, blocks):
     record("p1.csv", START), record("p2.csv", START), record("p3.csv")
     times = ["10:00:30", "10:01:30", "", "10:04:00", "10:06:30", "10:30:00"]
     rows = [
-        f"p{person},{time},{'007' if at % 2 else '=A'},x,{at}" for person in (1, 2, 3) for at, time in enumerate(times)
+        f"p{participant},{time},{'007' if at % 2 else '=A'},x,{at}"
+        for participant in (1, 2, 3)
+        for at, time in enumerate(times)
     ]
     run(tmp_path, "|".join(["subject,onset,condition,source,rating", *rows]), blocks=blocks)
     run(tmp_path, out="again", events=tmp_path / "o/design.csv", blocks=blocks)
@@ -204,10 +208,10 @@ def test_the_design_fed_back_gives_the_same_scores(tmp_path, record, blocks):
         assert (tmp_path / "o" / name).read_bytes() == (tmp_path / "again" / name).read_bytes(), name
 
 
-def test_an_edited_design_mends_a_person(tmp_path, record, monkeypatch):
+def test_an_edited_design_fixes_a_participant(tmp_path, record, monkeypatch):
     presses = [[240, 480, 1440], [240, 1440]]
-    for person, places in enumerate(presses):
-        record(f"p{person}.csv", marker=np.isin(np.arange(2400), places).astype(int))
+    for participant, places in enumerate(presses):
+        record(f"p{participant}.csv", marker=np.isin(np.arange(2400), places).astype(int))
     assert "add -" in run(tmp_path, events=None, blocks=["rest", "task"])[0]["message"][0]
     design = run(tmp_path, events=None, blocks=["rest", "task", "-"])[1]
     pd.testing.assert_frame_equal(run(tmp_path, out="again", events=tmp_path / "o/design.csv")[1], design)
@@ -218,7 +222,7 @@ def test_an_edited_design_mends_a_person(tmp_path, record, monkeypatch):
     assert spans(design) == [[60, 60], [120, 240], *BLOCKS[:2]] and not design["reason"].any()
 
 
-def test_other_sensors_are_passed_over_but_not_what_may_be_eda(tmp_path, record):
+def test_other_sensors_are_skipped_but_not_what_may_be_eda(tmp_path, record):
     record("p1_eda.csv")
     for name, header in (("p1_temp", "value"), ("p1_a", "ACC x,ACC y"), ("p1_b", "ch1,ch2"), ("p1_c", "ECG,A2")):
         rows = "".join(f"{time},32{',1' * header.count(',')}\n" for time in range(9))
@@ -273,9 +277,9 @@ def test_a_likely_slip_gets_a_note(tmp_path, record, sheet, note):
     assert note in run(tmp_path, sheet)[0]["message"][0]
 
 
-def test_what_may_be_another_persons_is_not_taken_in_silence(tmp_path, record):
+def test_what_may_be_another_participants_is_not_taken_in_silence(tmp_path, record):
     record("p1.csv"), record("p10.csv")
-    with pytest.warns(osp.OspedaWarning, match="If 'Code' names the people"):
+    with pytest.warns(osp.OspedaWarning, match="If 'Code' names the participants"):
         run(tmp_path, "Code,onset|AK,60|AK,300|BM,90|BM,400")
     (tmp_path / "s/times.csv").rename(tmp_path / "s/p10_log.csv")
     assert run(tmp_path, events="{stem}*log.csv")[0]["flags"][0] == "no log of events"
@@ -285,7 +289,7 @@ def test_what_may_be_another_persons_is_not_taken_in_silence(tmp_path, record):
     assert run(tmp_path, events="tabs.xlsx", ignore="*log*")[0]["flags"].str.contains("tabs not read").all()
 
 
-def test_a_filled_in_onset_mends_its_block_and_the_one_before(tmp_path, record):
+def test_a_filled_in_onset_fixes_its_block_and_the_one_before(tmp_path, record):
     record("p1.csv")
     design = run(tmp_path, "onset,condition|60,rest|,task|360,end")[1]
     design.fillna({"onset": 120}).to_csv(tmp_path / "mended.csv", index=False)

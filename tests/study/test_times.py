@@ -85,7 +85,16 @@ def test_a_restarted_session_has_each_trial_once(session, tmp_path, subject):
     assert sorted(trials["trial"]) == list(range(1, 21)) and trials["trial"][~trials["valid"]].tolist() == [10]
 
 
-def test_people_who_share_a_schedule_keep_their_trials(session, tmp_path):
+def test_a_restarted_session_has_each_trial_once_when_resumed(session, tmp_path):
+    lost = round(ONSETS[9] * RATE)
+    for name, part in (("p1_a", slice(lost - 20)), ("p1_b", slice(lost + 80, None))):
+        session(zip(ONSETS, CODES, strict=True), name=name, part=part)
+    run(tmp_path)
+    first = (tmp_path / "o/design.csv").read_bytes()
+    assert len(run(tmp_path)[1]) == 20 and (tmp_path / "o/design.csv").read_bytes() == first
+
+
+def test_participants_who_share_a_schedule_keep_their_trials(session, tmp_path):
     session(zip(ONSETS, CODES, strict=True))
     session(zip(ONSETS, CODES, strict=True), name="p2", part=slice(2000))
     assert len(run(tmp_path)[1]) == 40
@@ -116,5 +125,5 @@ def test_tables_of_participants(session, tmp_path, text, recwarn):
     session(zip(ONSETS, CODES, strict=True))
     (tmp_path / "s/participants.csv").write_text(text)
     run(tmp_path)
-    people = pd.read_csv(tmp_path / "o/subjects.csv")
-    assert people["age"].tolist() == [30] if text else "no table" in str(recwarn[0].message)
+    participants = pd.read_csv(tmp_path / "o/subjects.csv")
+    assert participants["age"].tolist() == [30] if text else "no table" in str(recwarn[0].message)

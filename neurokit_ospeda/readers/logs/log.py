@@ -1,212 +1,362 @@
-"""A log of stimuli, or a sheet of blocks: which rows count, and when each begins and ends."""
+"""Read a log of stimuli or a sheet of blocks: which rows are trials or blocks, and when each begins and ends."""
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Bools, Floats
-from ...core.messages import counted, warn
+from ...core.messages import counted, named, option, warn
 from ...core.options import check_number
 from ..columns import plain_name, words
 from ..events import event_table
 from ..recording import Hints
 from ..text.table import Table
 from ..text.timing import DAY, seconds_per
-from .cells import LOCAL, OF_DAY, Reading, named_unit, readings
-from .placing import SLACK, Clock, Times, as_written, place
-from .sheet import FAILED_FORMULA, cells_of, filled_down, needed_column, not_a_time, read_table, texts_in, times_in
+from .cells import LOCAL, TIME_OF_DAY, Reading, parse_times, unit_in_name
+from .placing import ROUNDING_TOLERANCE, LogTimes, RecordingClock, best_placement, literal_placement
+from .sheet import FAILED_FORMULA, fill_down, parse_time_column, read_table, require_column, text_columns, texts_in
 
-_MOST_LOST = 0.25  # share of a log's trials whose onset may be empty; more such rows are of another kind
-_FEW_BLOCKS = 8  # rows; a sheet of blocks may lack so many onsets in any case, since it was filled in by hand
-_CONDITIONS = ("condition", "trial_type")  # the second is BIDS's
-_ENDS = {"end", "stop", "offset", "stopped", "ended", "finish", "ende"}
-_DURATIONS = ("duration", "dur", "dauer")
-_DATES = ("date", "datum")
-_OF_TIMES = {"time", "block", "phase", "trial", "in", "hh", "mm", "ss", "m"}  # other words in the name of an end
-_OF_DESIGN = {"file", "onset", "duration", "source", "reason"}  # the columns by which our own design.csv is known
-_LAYOUT = (
-    "Name it with --event-onset. A log needs a row for each trial or block, not for each person: "
-    "subject, condition, onset, and perhaps end."
-)
+# Rows without an onset count as trials with a missing onset if they are at most this share of the rows that have one.
+# More of them are probably rows of another kind, such as ratings. The share was chosen.
+_MAX_MISSING_SHARE = 0.25
+# A sheet of blocks is short and filled in by hand, so this many of its rows may always lack an onset. The number was
+# chosen.
+_MAX_MISSING_BLOCKS = 8
+
+# The names by which columns are recognised, in English and German. BIDS calls the condition "trial_type".
+_CONDITION_NAMES = ("condition", "trial_type")
+_DURATION_NAMES = ("duration", "dur", "dauer")
+_DATE_NAMES = ("date", "datum")
+_END_WORDS = {"end", "stop", "offset", "stopped", "ended", "finish", "ende"}
+# These words may accompany one of `_END_WORDS`, as in "block end time (hh:mm)".
+_NEUTRAL_WORDS = {"time", "block", "phase", "trial", "in", "hh", "mm", "ss", "m"}
+# A log with all of these columns is a design.csv that an earlier run has written.
+_DESIGN_COLUMNS = {"file", "onset", "duration", "source", "reason"}
 
 
 @dataclass(frozen=True)
 class LogFormat:
-    """Where each recording's log lies, and how to read it."""
+    """Where to find each recording's log, and how to read it.
+
+    Attributes
+    ----------
+    pattern : str
+        The log's path relative to the recording's folder. It may contain ``{stem}``, ``{folder}`` and ``*``.
+    onset : str
+        The column of onsets.
+    condition : str or None
+        The column of conditions; by default ``condition`` or ``trial_type``, if there is one.
+    unit : str or None
+        The unit of the onsets; by default the one in their column's name, or else seconds.
+    zero : str or None
+        A column whose first time is the start of the recording.
+    offset : float
+        Added to every onset, in s.
+    """
 
     pattern: str
     onset: str = "onset"
     condition: str | None = None
-    unit: str | None = None  # of the onsets; by default the one in their column's name, or s
-    zero: str | None = None  # a column whose first time is that of the recording's start
-    offset: float = 0.0  # s
+    unit: str | None = None
+    zero: str | None = None
+    offset: float = 0.0
 
     def __post_init__(self) -> None:
-        if unknown := set(re.findall(r"\{[^}]*\}", self.pattern)) - {"{stem}", "{folder}"}:
-            raise ValueError(f"--events knows {{stem}} and {{folder}}, but not {unknown.pop()}.")
+        placeholders = set(re.findall(r"\{[^}]*\}", self.pattern))
+        if unknown := placeholders - {"{stem}", "{folder}"}:
+            raise ValueError(f"{named('events')} knows {{stem}} and {{folder}}, but not {unknown.pop()}.")
         if self.unit is not None and not seconds_per(self.unit):
-            raise ValueError(f"--event-unit must be s, ms or min, got {self.unit!r}.")
-        object.__setattr__(self, "offset", check_number("--event-offset (s)", self.offset, -np.inf))
+            raise ValueError(f"{named('event_unit')} must be s, ms or min, got {self.unit!r}.")
+        object.__setattr__(self, "offset", check_number("event_offset (s)", self.offset, -np.inf))
 
 
 @dataclass(frozen=True)
 class Log:
-    """A log's cells, before its times are read."""
+    """A log's cells as text, before its times are parsed."""
 
-    name: str
-    table: Table
-    names: list[str]
+    name: str  # of the file
+    table: Table  # its body is indexed by line number
+    names: list[str]  # of the columns
     format: LogFormat
-    decimal: str | None
+    decimal: str | None  # the decimal mark, if the user has specified one
 
     @property
     def is_design(self) -> bool:
-        """Whether it is a ``design.csv`` of ours, perhaps edited."""
-        return _OF_DESIGN.issubset(self.names)
+        """Whether the log is a ``design.csv`` from an earlier run, which the user may have edited."""
+        return _DESIGN_COLUMNS.issubset(self.names)
+
+    @property
+    def lines(self) -> pd.Index:
+        """The line number of each row in the file, counted from 1."""
+        return self.table.body.index
 
     def column(self, index: int) -> pd.Series:
-        """Return a column's text, by the numbers of its lines."""
-        return pd.Series(texts_in(self.table, index), self.table.body.index, dtype=object)
+        """Return a column's text, indexed by line number."""
+        return pd.Series(texts_in(self.table, index), self.lines, dtype=object)
 
-    def only(self, lines: Sequence[int]) -> "Log":
-        """Return the log with only some of its lines."""
-        return replace(self, table=replace(self.table, body=self.table.body.loc[list(lines)]))
+    def select_lines(self, lines: Sequence[int]) -> "Log":
+        """Return a log that has only the rows with these line numbers."""
+        body = self.table.body.loc[list(lines)]
+        return replace(self, table=replace(self.table, body=body))
+
+
+class LogRows(NamedTuple):
+    """A log's trials or blocks. Both tables have the same rows, in order of time and indexed by line number."""
+
+    events: pd.DataFrame  # the columns ``onset`` (s), ``condition`` and ``duration`` (s)
+    other_columns: pd.DataFrame  # the rest of the log, as text
 
 
 def open_log(path: Path, format: LogFormat, hints: Hints) -> Log:
-    """Read a log's cells."""
-    table, names = read_table(path, format.onset, hints.decimal, hints.encoding, _LAYOUT)
-    return Log(path.name, table, names, format, hints.decimal)
+    """Read a log's cells as text. Raise a `MissingColumnError` if it lacks the column of onsets."""
+    advice = (
+        f"Name it with {option('event_onset')}. A log needs a row for each trial or block, not for each participant: "
+        "subject, condition, onset, and perhaps end."
+    )
+    sheet = read_table(path, format.onset, hints.decimal, hints.encoding, advice)
+    return Log(path.name, sheet.table, sheet.names, format, hints.decimal)
 
 
-def rows_of(log: Log, clock: Clock | None = None, are_blocks: bool = False) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the rows that are trials or blocks, in their order of time and by their lines; and their other cells.
+def rows_of(log: Log, clock: RecordingClock | None = None, are_blocks: bool = False) -> LogRows:
+    """Extract the trials or blocks from a log, and put their times on the recording's time axis.
 
-    The columns are ``onset`` (s; NaN if it was lost), ``condition``, and ``duration`` (s; NaN if it is not told). With
-    a recording's `clock` the onsets count from its start, and are infinite where a pause of it hides them.
+    Parameters
+    ----------
+    log : Log
+        The log, or those of its lines that belong to one recording.
+    clock : RecordingClock, optional
+        The recording's start and duration, which decide between the readings of ambiguous times. Without it, the times
+        are read literally, and dates are counted from the first onset.
+    are_blocks : bool
+        Whether the rows are blocks, whose durations matter, or trials.
+
+    Returns
+    -------
+    LogRows
+        Onsets and durations are in s, and NaN where the log does not give them. An onset is infinite if it is a clock
+        time after a pause in the recording, since the length of the pause is unknown.
+
+    Raises
+    ------
+    MissingColumnError
+        If the log lacks a column that its format names.
+    UnclearTimesError
+        If the times are ambiguous.
     """
-    used = [needed_column(log.names, log.format.onset, "--event-onset")]
-    times = _times(log, used[0], are_blocks)
-    labels = np.full(len(log.table.body), "event")
-    if wanted := log.format.condition or next((name for name in log.names if name.lower() in _CONDITIONS), None):
-        used.append(needed_column(log.names, wanted, "--event-condition"))
-        labels = texts_in(log.table, used[-1])
-    timed = np.isfinite(times.onsets[0].seconds)
-    placed = place(times, clock, are_blocks) if clock and timed.any() else as_written(times)
-    onsets = placed.onsets
-    kept = timed | _lost_onsets(log, timed, labels if wanted else None, used[0], are_blocks) | log.is_design
-    rows = np.flatnonzero(kept)
-    rows = rows[pd.Series(onsets).ffill().fillna(-np.inf).to_numpy()[rows].argsort(kind="stable")]
-    if repeats := int(np.count_nonzero(np.diff(onsets[rows]) == 0)):
-        warn(f"{repeats} of the {rows.size} rows of {log.name} repeat another's onset. It may be that of a block.")
-    if clock and placed.by_start:
+    # Step 1: parse the times and the conditions.
+    onset_column = require_column(log.names, log.format.onset, option("event_onset"))
+    times = _parse_log_times(log, onset_column, are_blocks)
+    condition_column = _find_condition_column(log)
+    conditions = None if condition_column is None else texts_in(log.table, condition_column)
+
+    # Step 2: convert the times to seconds from the start of the recording.
+    has_onset = np.isfinite(times.onsets[0].seconds)
+    if clock is not None and has_onset.any():
+        placement = best_placement(times, clock, are_blocks)
+    else:
+        placement = literal_placement(times)
+    onsets = placement.onsets
+
+    # Step 3: select the rows that are trials or blocks. In a design.csv, all are.
+    is_event = has_onset | _find_missing_onsets(log, has_onset, conditions, onset_column, are_blocks)
+    rows = np.arange(onsets.size) if log.is_design else np.flatnonzero(is_event)
+
+    # Step 4: sort them by time. A row without an onset stays after the row above it.
+    sort_keys = pd.Series(onsets).ffill().fillna(-np.inf).to_numpy()
+    rows = rows[sort_keys[rows].argsort(kind="stable")]
+    n_repeats = np.count_nonzero(np.diff(onsets[rows]) == 0)
+    if n_repeats:
+        warn(f"{n_repeats} of the {rows.size} rows of {log.name} repeat another's onset. It may be that of a block.")
+
+    # Step 5: build the tables.
+    if clock is not None and placement.uses_start_time:
         onsets = np.where(onsets >= clock.first_pause, np.inf, onsets)
-    # A column under its own name stays too, since the design may be analysed by it.
-    others = [i for i, name in enumerate(log.names) if name and (i not in used or name not in ("onset", "condition"))]
-    own = event_table(onsets, labels, placed.durations).set_axis(log.table.body.index)
-    return own.iloc[rows], cells_of(log.table, log.names, others).set_axis(own.index).iloc[rows]
+    if conditions is None:
+        conditions = np.full(onsets.size, "event")
+    events = event_table(onsets, conditions, placement.durations).set_axis(log.lines)
+
+    # If the log calls its onsets or conditions something else, keep those columns too: the user may group by that name.
+    other_indices = []
+    for index, name in enumerate(log.names):
+        is_in_events = index in (onset_column, condition_column) and name in ("onset", "condition")
+        if name and not is_in_events:
+            other_indices.append(index)
+    other_columns = text_columns(log.table, log.names, other_indices).set_axis(log.lines)
+    return LogRows(events.iloc[rows], other_columns.iloc[rows])
 
 
-def _times(log: Log, onset: int, are_blocks: bool) -> Times:
-    """Read each column of times. Only for blocks is a fault in their lengths worth a note."""
-    unit, onset_name = log.format.unit, log.names[onset]
-    onsets, zeros = _readings(log, onset, unit), []
+def _find_condition_column(log: Log) -> int | None:
+    """Return the index of the column of conditions, or None if there is none."""
+    default = next((name for name in log.names if name.lower() in _CONDITION_NAMES), None)
+    wanted = log.format.condition or default
+    return require_column(log.names, wanted, option("event_condition")) if wanted else None
+
+
+def _find_duration_column(names: list[str]) -> int | None:
+    """Return the index of the first column whose name begins with a word for duration, or None."""
+    for index, name in enumerate(names):
+        name_words = words(name)
+        if name_words and name_words[0] in _DURATION_NAMES:
+            return index
+    return None
+
+
+def _find_end_column(names: list[str], onset_name: str) -> int | None:
+    """Return the index of the column of end times, or None.
+
+    Its name consists of one word for "end", and otherwise only of units, neutral words and words from the name of the
+    onsets. So ``stop_time`` qualifies, and ``image.stopped`` does beside ``image.started``, but ``sound.stopped`` does
+    not. Of several candidates, we take the one that shares the most words with the name of the onsets.
+    """
+    onset_words = set(words(onset_name))
+    n_shared_words = {}
+    for index, name in enumerate(names):
+        name_words = set(words(name))
+        remaining = {word for word in name_words - onset_words - _NEUTRAL_WORDS if not seconds_per(word)}
+        if len(remaining) == 1 and remaining <= _END_WORDS:
+            n_shared_words[index] = len(name_words & onset_words)
+    return max(n_shared_words, key=lambda index: n_shared_words[index], default=None)
+
+
+def _parse_log_times(log: Log, onset_column: int, are_blocks: bool) -> LogTimes:
+    """Find and parse all of a log's columns of times. Faulty ends and durations are reported only for blocks."""
+    unit = log.format.unit
+    onset_name = log.names[onset_column]
+    onsets = _parse_column(log, onset_column, unit)
+
+    zeros = []
     if log.format.zero is not None:
-        zeros = _readings(log, needed_column(log.names, log.format.zero, "--event-zero"), unit)
+        zero_column = require_column(log.names, log.format.zero, option("event_zero"))
+        zeros = _parse_column(log, zero_column, unit)
         if np.isnan(zeros[0].seconds).all():
             raise ValueError(f"The column {log.format.zero!r} holds no time.")
 
-    def lengths(index: int | None) -> list[Reading]:
+    duration_column = _find_duration_column(log.names)
+    # A design.csv carries along the original log's ends, which may be on another clock than its own onsets.
+    end_column = None if log.is_design else _find_end_column(log.names, onset_name)
+    if are_blocks and end_column is None and duration_column is None:
+        _warn_of_likely_end(log, onset_column, onsets[0].seconds)
+
+    def parse_end_or_duration(index: int | None) -> list[Reading]:
         if index is None:
             return []
-        name = log.names[index]
-        if not log.column(index).str.contains(":").any():  # by default, numbers count as the onsets do
-            return _readings(log, index, named_unit(name) or unit or named_unit(onset_name), are_blocks)
-        return _readings(log, index, unit if index == end else None, are_blocks)
+        has_colons = log.column(index).str.contains(":").any()
+        if has_colons:
+            # Ends are written like the onsets. But onsets in hh:mm may well go with durations in mm:ss.
+            column_unit = unit if index == end_column else None
+        else:
+            # Numbers have the unit of the onsets, unless their column states its own.
+            column_unit = unit_in_name(log.names[index]) or unit or unit_in_name(onset_name)
+        return _parse_column(log, index, column_unit, report_invalid=are_blocks)
 
-    duration = next((index for index, name in enumerate(log.names) if "".join(words(name)[:1]) in _DURATIONS), None)
-    end = None if log.is_design else _end_column(log.names, onset_name)
-    if are_blocks and end is None and duration is None:
-        _warn_of_likely_end(log, onset, onsets[0])
-    ends, durations = lengths(end), lengths(duration)
-    if are_blocks and ends and durations and not _agree(onsets, ends, durations):
+    ends = parse_end_or_duration(end_column)
+    durations = parse_end_or_duration(duration_column)
+    if are_blocks and ends and durations and not _ends_match_durations(onsets, ends, durations):
         warn(f"In {log.name}, the ends and the durations disagree. The durations were used.", "implausible times")
-    _warn_of_zero(log, onsets[0].seconds)
-    return Times(onsets, ends, durations, zeros, _days(log, onsets), log.format.offset)
+    _warn_of_zero_onset(log, onsets[0].seconds)
+
+    may_be_times_of_day = any(reading.clock == TIME_OF_DAY for reading in onsets)
+    dates = _parse_date_column(log) if may_be_times_of_day else []
+    return LogTimes(onsets, ends, durations, zeros, dates, log.format.offset)
 
 
-def _agree(onsets: list[Reading], ends: list[Reading], durations: list[Reading]) -> bool:
-    """Tell whether the three columns can be read so that each block ends after its duration."""
-    errors = (end.seconds - onset.seconds - lasts.seconds for onset, end, lasts in product(onsets, ends, durations))
-    return any(not np.any(np.abs((error + DAY / 2) % DAY - DAY / 2) > SLACK) for error in errors)
+def _parse_column(log: Log, index: int, unit: str | None, report_invalid: bool = True) -> list[Reading]:
+    """Return the readings of a column of times, in which invalid cells count as empty.
+
+    With `report_invalid`, such cells cause a warning, or a ValueError if they outnumber the valid ones.
+    """
+    column = parse_time_column(log.table, log.names, index, unit, log.decimal)
+    n_invalid = len(column.invalid_cells)
+    if report_invalid and n_invalid:
+        name = log.names[index]
+        if n_invalid > np.isfinite(column.literal_seconds).sum():
+            raise ValueError(f"{column.describe_invalid()} Write {name!r} in seconds, or as in 10:01:30.")
+        warn(f"In {log.name}, {counted(n_invalid, 'cell')} of {name!r} counted as empty. {column.describe_invalid()}")
+    return column.readings
 
 
-def _days(log: Log, onsets: list[Reading]) -> list[Reading]:
-    """Return the readings of a column of dates beside times of day; nothing without one."""
-    index = next((index for index, name in enumerate(log.names) if plain_name(name) in _DATES), None)
-    if index is None or all(each.clock != OF_DAY for each in onsets):
+def _parse_date_column(log: Log) -> list[Reading]:
+    """Return the readings of the log's column of dates, as midnights. The list is empty without a usable column."""
+    index = next((index for index, name in enumerate(log.names) if plain_name(name) in _DATE_NAMES), None)
+    if index is None:
         return []
-    cells = log.column(index).str.replace(r"[ T].*", "", regex=True)
-    midnights = filled_down(cells) + " 00:00"
-    with suppress(ValueError):
-        return [each for each in readings(midnights, "", None, (None, ".")) if each.clock == LOCAL]
-    return []
+    # Discard any time that follows the date.
+    dates = log.column(index).str.replace(r"[ T].*", "", regex=True)
+    try:
+        readings = parse_times(fill_down(dates) + " 00:00", name="")
+    except ValueError:
+        return []
+    return [reading for reading in readings if reading.clock == LOCAL]
 
 
-def _warn_of_likely_end(log: Log, onset: int, onsets: Reading) -> None:
-    """Name a column whose times all lie between one onset and the next, or which is called a length."""
+def _ends_match_durations(onsets: list[Reading], ends: list[Reading], durations: list[Reading]) -> bool:
+    """Return whether, by some reading of the three columns, every row's end is its onset plus its duration."""
+    for onset, end, duration in product(onsets, ends, durations):
+        error = end.seconds - onset.seconds - duration.seconds
+        error = (error + DAY / 2) % DAY - DAY / 2  # a block may run past midnight
+        if not np.any(np.abs(error) > ROUNDING_TOLERANCE):
+            return True
+    return False
+
+
+def _warn_of_likely_end(log: Log, onset_column: int, onsets: Floats) -> None:
+    """Warn of a column that seems to hold the blocks' ends or durations under a name that we do not recognise."""
     for index, name in enumerate(log.names):
-        with suppress(ValueError):
-            times = times_in(log.table, log.names, index, log.format.unit, log.decimal)[0][0].seconds
-            lies_between = np.all(onsets.seconds < times) and np.all(times[:-1] <= onsets.seconds[1:])
-            if index != onset and times.size > 1 and (lies_between or plain_name(name) == "length"):
-                warn(f"Each block lasted until the next. If {name!r} tells otherwise, call it 'end' or 'duration'.")
+        if index == onset_column:
+            continue
+        try:
+            times = parse_time_column(log.table, log.names, index, log.format.unit, log.decimal).literal_seconds
+        except ValueError:
+            continue
+        lies_between_onsets = np.all(onsets < times) and np.all(times[:-1] <= onsets[1:])
+        if times.size > 1 and (lies_between_onsets or plain_name(name) == "length"):
+            warn(f"Each block lasted until the next. If {name!r} tells otherwise, call it 'end' or 'duration'.")
 
 
-def _warn_of_zero(log: Log, onsets: Floats) -> None:
-    """Question an onset of 0 amid rising ones, which is what a formula makes of an empty cell."""
-    later = np.flatnonzero(onsets[1:] == 0) + 1
-    if later.size and onsets[0] > 0 and np.all(np.diff(onsets[onsets > 0]) > 0):
-        warn(
-            f"Line {log.table.body.index[later[0]]} of {log.name} has the onset 0. If it is not known, leave it empty."
-        )
+def _warn_of_zero_onset(log: Log, onsets: Floats) -> None:
+    """Warn of an onset of 0 among increasing ones. A spreadsheet's formula gives 0 if it refers to an empty cell."""
+    zero_rows = np.flatnonzero(onsets == 0)
+    if zero_rows.size == 0 or not onsets[0] > 0:
+        return
+    others_increase = np.all(np.diff(onsets[onsets > 0]) > 0)
+    if others_increase:
+        warn(f"Line {log.lines[zero_rows[0]]} of {log.name} has the onset 0. If it is not known, leave it empty.")
 
 
-def _end_column(names: list[str], onset: str) -> int | None:
-    """Return the column of the rows' ends: ``end``, ``stop_time``, or ``image.stopped`` beside ``image.started``."""
-    shared = {}
-    for index, name in enumerate(names):
-        rest = {word for word in words(name) if word not in {*words(onset), *_OF_TIMES} and not seconds_per(word)}
-        if len(rest) == 1 and rest <= _ENDS:
-            shared[index] = len(set(words(name)).intersection(words(onset)))
-    return max(shared, key=shared.__getitem__, default=None)
+def _find_missing_onsets(
+    log: Log, has_onset: Bools, conditions: np.ndarray | None, onset_column: int, are_blocks: bool
+) -> Bools:
+    """Mark the rows that are trials or blocks although they have no onset.
 
-
-def _readings(log: Log, index: int, unit: str | None, matters: bool = True) -> list[Reading]:
-    """Return the ways to read a column. A few cells that are no times count as empty; more are an error."""
-    found, others = times_in(log.table, log.names, index, unit, log.decimal)
-    if len(others) and matters:
-        if len(others) > np.isfinite(found[0].seconds).sum():
-            raise ValueError(f"{not_a_time(others)} Write {log.names[index]!r} in seconds, or as in 10:01:30.")
-        cells = f"{counted(len(others), 'cell')} of {log.names[index]!r}"
-        warn(f"In {log.name}, {cells} counted as empty. {not_a_time(others)}")
-    return found
-
-
-def _lost_onsets(log: Log, timed: Bools, labels: np.ndarray | None, onset: int, are_blocks: bool) -> Bools:
-    """Mark the rows without an onset that count all the same, unlike those of instructions or ratings."""
-    if labels is None:
-        alike = np.maximum.accumulate(timed) & np.maximum.accumulate(timed[::-1])[::-1]  # between others
+    Logs also contain rows for instructions or ratings, which have no onset and must be dropped. A trial whose onset is
+    missing must be kept, so that it is reported and the later trials keep their numbers. We keep such rows if they
+    resemble the others and are few. The result has shape (n_rows,).
+    """
+    if conditions is None:
+        # Only the position can tell: a trial lies between the first and the last row with an onset.
+        from_first = np.maximum.accumulate(has_onset)
+        until_last = np.maximum.accumulate(has_onset[::-1])[::-1]
+        resembles_event = from_first & until_last
+    elif are_blocks:
+        resembles_event = conditions != ""
     else:
-        alike = (labels != "") & (are_blocks | np.isin(labels, labels[timed]))
-    lost = alike & ~timed
-    are_few = lost.sum() <= max(_MOST_LOST * timed.sum(), _FEW_BLOCKS if are_blocks else 1)
-    if are_blocks and not are_few:
-        warn(f"{lost.sum()} rows of {log.name} have no onset, and were not taken for blocks.", "rows skipped")
-    return (lost & are_few) | log.column(onset).str.fullmatch(FAILED_FORMULA).to_numpy(dtype=bool)
+        # The conditions of trials recur, whereas each block may have its own.
+        resembles_event = (conditions != "") & np.isin(conditions, conditions[has_onset])
+    is_missing = resembles_event & ~has_onset
+
+    always_allowed = _MAX_MISSING_BLOCKS if are_blocks else 1
+    n_missing = is_missing.sum()
+    if n_missing > max(_MAX_MISSING_SHARE * has_onset.sum(), always_allowed):
+        if are_blocks:
+            warn(f"{n_missing} rows of {log.name} have no onset, and were not taken for blocks.", "rows skipped")
+        is_missing = np.zeros_like(is_missing)
+
+    # A failed formula shows that the row was meant to have an onset.
+    has_failed_formula = log.column(onset_column).str.fullmatch(FAILED_FORMULA).to_numpy(dtype=bool)
+    return is_missing | has_failed_formula

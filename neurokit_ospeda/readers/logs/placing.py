@@ -1,7 +1,7 @@
-"""A log's times on a recording: of all the ways to read them, the one by which the design fits.
+"""Convert a log's times to seconds from the start of a recording.
 
-A row fits if it begins within the recording. A block fits better still if it ends there, before the next, and is long
-enough to score. If two ways fit equally well, we ask.
+A log's columns can often be read in several ways (see `cells`). A *placement* is the result of one of them: an onset
+and a duration for each row, on the recording's time axis. `best_placement` chooses among the placements.
 """
 
 from collections.abc import Iterator
@@ -11,217 +11,372 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
-from ...core.messages import warn
+from ...core.messages import option, warn
 from ..text.timing import DAY
-from .cells import ELAPSED, HOURS_AND_MINUTES, LOCAL, MINUTES_AND_SECONDS, OF_DAY, UTC, Reading
+from .cells import (
+    ELAPSED,
+    HOURS_AND_MINUTES,
+    MINUTES_AND_SECONDS,
+    PADDED_MINUTES,
+    SERIAL_DATE,
+    TIME_OF_DAY,
+    UTC,
+    Reading,
+)
 
-SHORTEST_BLOCK = 5.0  # s; less does not hold one response, and marks an instant
-SLACK = 1.0  # s by which times that were noted to the second may overlap
+# A block must last at least this long, in s. It was chosen because a shorter one cannot hold a single response, and
+# more likely marks an instant.
+SHORTEST_BLOCK = 5.0
+# Times that were noted to the nearest second may overlap, or miss the recording, by this much, in s.
+ROUNDING_TOLERANCE = 1.0
 
-_IN_MINUTES = (MINUTES_AND_SECONDS, "padded")
-_ZONES = sorted(np.arange(-28, 29) / 2, key=lambda hours: (hours % 1, abs(hours)))[1:]  # hours, the likeliest first
+# Two placements count as the same if their times agree to within this, in s. It was chosen to absorb rounding errors.
+_SAME_TIME_TOLERANCE = 1e-3
+# A time of day that ends a row up to this long before its onset, in s, is taken for a typing error. An earlier one is
+# taken to lie on the next day. The value was chosen.
+_MAX_NEGATIVE_DURATION = DAY / 4
+# The notations in which the first part of "10:01" is minutes.
+_MINUTE_NOTATIONS = (MINUTES_AND_SECONDS, PADDED_MINUTES)
+# The differences between time zones that are tried, in hours: all half hours up to 14 h either way. The likeliest come
+# first, that is, whole hours before half hours and small differences before large ones.
+_ZONE_SHIFTS = sorted((half / 2 for half in range(-28, 29) if half), key=lambda hours: (hours % 1, abs(hours)))
 
 
-class Clock(NamedTuple):
-    """When a recording was made."""
+class RecordingClock(NamedTuple):
+    """When a recording was made, and how long it lasted."""
 
     duration: float  # s
-    start: pd.Timestamp | None
-    time_of_day: float | None  # s from midnight to its start, if it tells no date
-    first_pause: float  # s; after it, the samples are behind the clock by an unknown time
+    start: pd.Timestamp | None  # None if the file states no date
+    time_of_day: float | None  # s from midnight to the start, for files that state a time but no date
+    first_pause: float  # s, or inf; after it, the samples lag behind the wall clock by an unknown time
 
 
-class Times(NamedTuple):
-    """The readings of a log's columns. Each list but the first may be empty."""
+class LogTimes(NamedTuple):
+    """The readings of each of a log's columns of times. A list is empty if the log lacks that column."""
 
-    onsets: list[Reading]
+    onsets: list[Reading]  # never empty
     ends: list[Reading]
     durations: list[Reading]
-    zeros: list[Reading]  # the first of these times is the recording's start
-    days: list[Reading]  # of a column that dates the onsets, if those are times of day
+    zeros: list[Reading]  # of the column whose first time is the start of the recording
+    dates: list[Reading]  # the midnight of each row's date, if the onsets may be times of day
     offset: float  # s to add to the onsets
 
 
-class Placed(NamedTuple):
-    """The rows' times by one reading, in s from the recording's start."""
+class Placement(NamedTuple):
+    """The times of a log's rows on the recording, by one combination of readings."""
 
-    onsets: Floats
-    durations: Floats  # NaN where the log does not tell; not above 0 if a row ends before it begins
+    onsets: Floats  # s from the start of the recording, shape (n_rows,); NaN if unknown
+    durations: Floats  # s, shape (n_rows,); NaN if unknown, and negative if a row ends before it begins
     reading: Reading  # of the onsets
-    by_start: bool  # whether they were placed by the recording's own start
+    uses_start_time: bool  # whether it relies on the date or time of day that the recording states
+
+
+class _Origin(NamedTuple):
+    """The start of the recording, on the clock of a reading."""
+
+    seconds: float
+    is_time_of_day: bool = False  # if so, the date is unknown and differences are taken modulo one day
 
 
 class UnclearTimesError(ValueError):
-    """The recording does not decide what a log's times mean."""
+    """A log's times are ambiguous, and the recording does not resolve the ambiguity."""
 
 
-def as_written(times: Times) -> Placed:
-    """Return the literal reading, with dates counted from the first. It serves where pulses give the true times."""
-    first = times.onsets[0]
-    origin = 0.0 if first.clock == ELAPSED else _first_of(first.seconds)
-    return next(_placements(times._replace(onsets=[first]), Clock(0, None, None, np.inf), origin))
+def literal_placement(times: LogTimes) -> Placement:
+    """Return the most literal placement, without regard to any recording.
+
+    Dates are counted from the log's first onset. This suffices where only the intervals between the rows matter, as
+    when the log will be aligned with marker pulses.
+    """
+    reading = times.onsets[0]
+    origin = 0.0 if reading.clock == ELAPSED else _first_finite(reading.seconds)
+    no_recording = RecordingClock(duration=0, start=None, time_of_day=None, first_pause=np.inf)
+    return next(_placements(times._replace(onsets=[reading]), no_recording, origin))
 
 
-def place(times: Times, clock: Clock, are_blocks: bool) -> Placed:
-    """Return the reading that fits a recording best, or raise an `UnclearTimesError`."""
+def best_placement(times: LogTimes, clock: RecordingClock, are_blocks: bool) -> Placement:
+    """Choose the reading of a log's times under which its rows best fit a recording.
+
+    Every combination of readings is tried and scored. A row scores a point if it begins within the recording. A block
+    scores another if it is long enough to analyse, and ends before the next block and the recording do. The highest
+    score wins. We never guess between different placements that fit equally well, since a wrong guess would silently
+    score the wrong part of the signal.
+
+    Parameters
+    ----------
+    times : LogTimes
+        The readings of the log's columns. At least one onset must be known.
+    clock : RecordingClock
+        The recording's start and duration.
+    are_blocks : bool
+        Whether the rows are blocks, whose durations matter, or trials.
+
+    Returns
+    -------
+    Placement
+        The best one. If none fits, the most natural one is returned, and its rows lie outside the recording.
+
+    Raises
+    ------
+    UnclearTimesError
+        If several placements fit, or if the log has clock times but the recording does not state its start.
+    """
+    # Step 1: score all placements. For trials, ambiguous durations do not matter.
     if not are_blocks:
         times = times._replace(ends=times.ends[:1], durations=times.durations[:1])
     placements = list(_placements(times, clock))
-    fits = [_fit(each, clock, are_blocks) for each in placements]
-    best = [each for each, fit in zip(placements, fits, strict=True) if fit == max(fits) > 0]
-    if any(each.by_start or each.reading.form == times.onsets[0].form == HOURS_AND_MINUTES for each in best):
-        # Such a reading seldom fits by chance, whereas any hours fit if they are taken for minutes.
-        best = [each for each in best if each.reading.form not in _IN_MINUTES]
-    if rival := next((each for each in best if not _same(each, best[0])), None):
-        raise UnclearTimesError(_which(best[0], rival))
+    scores = [_score(placement, clock, are_blocks) for placement in placements]
+    top_score = max(scores, default=0)
+    best = [placement for placement, score in zip(placements, scores, strict=True) if score == top_score > 0]
 
+    # Step 2: break ties. Hours that are mistaken for minutes fit almost any recording. In contrast, clock times seldom
+    # fall within it by chance, and neither do times that are literally written with hours.
+    fits_as_clock_time = any(placement.uses_start_time for placement in best)
+    is_written_with_hours = times.onsets[0].notation == HOURS_AND_MINUTES
+    fits_with_hours = any(placement.reading.notation == HOURS_AND_MINUTES for placement in best)
+    if fits_as_clock_time or (is_written_with_hours and fits_with_hours):
+        best = [placement for placement in best if placement.reading.notation not in _MINUTE_NOTATIONS]
+    for rival in best:
+        if not _have_same_times(rival, best[0]):
+            raise UnclearTimesError(_ambiguity_message(best[0], rival))
     chosen = best[0] if best else None
+
+    # Step 3: if nothing fits, or the fit is doubtful, the times may be clock times that we could not place correctly.
+    # A column that gives the recording's start on the log's own clock rules this out.
     may_be_hours = chosen is not None and _would_fit_as_hours(chosen, times, clock)
-    if (chosen is None or may_be_hours or chosen.by_start) and not times.zeros:
-        shifted = _off_by_hours(times, clock, chosen if chosen and chosen.by_start else None)
-        if shifted is not None:
-            return shifted
-        absolute = any(each.clock != ELAPSED and each.form != "serial" for each in times.onsets)
-        if absolute and not any(each.by_start for each in placements) and (may_be_hours or chosen is None):
-            raise UnclearTimesError(_no_start(times, clock))
-    if chosen is not None and may_be_hours:
-        raise UnclearTimesError(_which(chosen, None))
-    by_start = (each for each in placements if each.by_start and each.reading.form != "serial")
-    return chosen or next(by_start, placements[0])
+    is_doubtful = chosen is None or may_be_hours
+    uses_start_time = chosen is not None and chosen.uses_start_time
+    if (is_doubtful or uses_start_time) and not times.zeros:
+        suspect = _check_time_zone(times, clock, chosen if uses_start_time else None)
+        if suspect is not None:
+            return suspect
+        # A serial date does not count as a clock time here, because it looks like any other number.
+        has_clock_times = any(each.clock != ELAPSED and each.notation != SERIAL_DATE for each in times.onsets)
+        knows_start_time = any(placement.uses_start_time for placement in placements)
+        if is_doubtful and has_clock_times and not knows_start_time:
+            raise UnclearTimesError(_unknown_start_message(times, clock))
+
+    if chosen is not None:
+        if may_be_hours:
+            raise UnclearTimesError(_ambiguity_message(chosen, None))
+        return chosen
+
+    # Step 4: nothing fits. Return the most natural placement, so that its rows can be reported as outside.
+    for placement in placements:
+        if placement.uses_start_time and placement.reading.notation != SERIAL_DATE:
+            return placement
+    return placements[0]
 
 
-def _placements(times: Times, clock: Clock, origin: float | None = None) -> Iterator[Placed]:
-    """Yield each combination of a reading of the onsets, an origin, and a reading of the ends or the durations."""
+def _placements(times: LogTimes, clock: RecordingClock, fixed_origin: float | None = None) -> Iterator[Placement]:
+    """Yield a placement for each combination of a reading of the onsets, an origin, and a reading of the durations.
+
+    A `fixed_origin`, in s on the log's clock, replaces the start time that the recording states.
+    """
     for reading in times.onsets:
-        if reading.clock == OF_DAY and times.days and clock.start is not None and not times.zeros:
-            for day in times.days:
-                dated = _past_midnight(day.seconds, reading.seconds)
-                onsets = dated - _starts(LOCAL, clock)[0][0] + times.offset
-                yield from (Placed(onsets.round(6), each.round(6), reading, True) for each in _lengths(reading, times))
-            continue
-        if times.zeros:
-            origins = [(_first_of(zero.seconds), zero.clock == OF_DAY) for zero in _alike(reading, times.zeros)]
-        else:
-            origins = _starts(reading.clock, clock) if origin is None else [(origin, False)]
-        for start, is_of_day in origins:
-            onsets = reading.seconds - start + times.offset
-            if is_of_day or reading.clock == OF_DAY:
-                before = (DAY - min(clock.duration, DAY)) / 2
-                onsets = (onsets + before) % DAY - before
-            by_start = reading.clock != ELAPSED and not times.zeros and origin is None
-            yield from (Placed(onsets.round(6), each.round(6), reading, by_start) for each in _lengths(reading, times))
+        uses_start_time = reading.clock != ELAPSED and not times.zeros and fixed_origin is None
+        for onsets in _candidate_onsets(reading, times, clock, fixed_origin):
+            for durations in _candidate_durations(reading, times):
+                # Rounding to microseconds removes the floating-point error of subtracting large times.
+                yield Placement(onsets.round(6), durations.round(6), reading, uses_start_time)
 
 
-def _past_midnight(days: Floats, times_of_day: Floats) -> Floats:
-    """Return dated times. The rows of a session that goes past midnight may keep the date of its start."""
-    went_back = pd.Series(times_of_day).ffill().groupby(days).diff() < -DAY / 2
-    return days + times_of_day + DAY * went_back.groupby(days).cumsum().to_numpy(dtype=float)
+def _candidate_onsets(
+    reading: Reading, times: LogTimes, clock: RecordingClock, fixed_origin: float | None
+) -> Iterator[Floats]:
+    """Yield a reading's onsets in s from the start of the recording, once for each way to locate that start."""
+    if times.zeros:
+        zeros = _matching_readings(reading, times.zeros)
+        origins = [_Origin(_first_finite(zero.seconds), zero.clock == TIME_OF_DAY) for zero in zeros]
+    elif reading.clock == TIME_OF_DAY and times.dates and clock.start is not None:
+        # A column of dates completes the times of day.
+        local_start = clock.start.tz_localize(None).timestamp()
+        for dates in times.dates:
+            yield _add_dates(dates.seconds, reading.seconds) - local_start + times.offset
+        return
+    elif fixed_origin is not None:
+        origins = [_Origin(fixed_origin)]
+    else:
+        start = _recording_start(reading, clock)
+        origins = [] if start is None else [start]
+
+    for origin in origins:
+        onsets = reading.seconds - origin.seconds + times.offset
+        if origin.is_time_of_day or reading.clock == TIME_OF_DAY:
+            # The day is unknown, so wrap the onsets into the 24 hours that are centred on the recording.
+            margin = (DAY - min(clock.duration, DAY)) / 2
+            onsets = (onsets + margin) % DAY - margin
+        yield onsets
 
 
-def _starts(kind: str, clock: Clock) -> list[tuple[float, bool]]:
-    """Return the recording's start on a kind of clock, and whether only its time of day counts; nothing if unknown."""
-    if kind == ELAPSED:
-        return [(0.0, False)]
-    if (kind == OF_DAY or clock.start is None) and clock.duration >= DAY:
-        return []
+def _add_dates(midnights: Floats, times_of_day: Floats) -> Floats:
+    """Combine each row's date and time of day into seconds since 1970.
+
+    The rows of a session that runs past midnight often keep the date on which it began. So a day is added wherever the
+    time of day jumps back by more than 12 hours under the same date.
+    """
+    steps = pd.Series(times_of_day).ffill().groupby(midnights).diff()
+    passes_midnight = steps < -DAY / 2
+    extra_days = passes_midnight.groupby(midnights).cumsum().to_numpy(dtype=float)
+    return midnights + times_of_day + DAY * extra_days
+
+
+def _recording_start(reading: Reading, clock: RecordingClock) -> _Origin | None:
+    """Return the start of the recording on the clock of a reading, or None if it cannot be determined."""
+    if reading.clock == ELAPSED:
+        return _Origin(0.0)
+    lacks_date = reading.clock == TIME_OF_DAY or clock.start is None
+    if lacks_date and clock.duration >= DAY:
+        return None  # each time of day occurs more than once
     if clock.start is None:
-        return [] if clock.time_of_day is None else [(clock.time_of_day, True)]
-    return [((clock.start if kind == UTC else clock.start.tz_localize(None)).timestamp(), False)]
+        return None if clock.time_of_day is None else _Origin(clock.time_of_day, is_time_of_day=True)
+    # A log without a time zone is assumed to share the recording's.
+    start = clock.start if reading.clock == UTC else clock.start.tz_localize(None)
+    return _Origin(start.timestamp())
 
 
-def _lengths(onsets: Reading, times: Times) -> Iterator[Floats]:
-    """Yield each reading of how long the rows last: by their durations, and where those are empty by their ends."""
+def _candidate_durations(onsets: Reading, times: LogTimes) -> Iterator[Floats]:
+    """Yield the rows' durations in s, once for each reading of the ends and of the stated durations.
+
+    A stated duration takes precedence. Where it is empty or zero, the time from the onset to the end is used.
+    """
     unknown = np.full(onsets.seconds.size, np.nan)
-    durations = [each.seconds for each in times.durations if each.clock == ELAPSED]
-    for end in _alike(onsets, times.ends) or [onsets._replace(seconds=unknown)]:
+    stated_durations = [reading.seconds for reading in times.durations if reading.clock == ELAPSED] or [unknown]
+    ends = _matching_readings(onsets, times.ends) or [onsets._replace(seconds=unknown)]
+    for end in ends:
         until_end = end.seconds - onsets.seconds
-        if OF_DAY in (end.clock, onsets.clock):
-            until_end = (until_end + DAY / 4) % DAY - DAY / 4  # across midnight; but an end just before is a slip
-        yield from (np.where(np.isnan(each) | (each == 0), until_end, each) for each in durations or [unknown])
+        if TIME_OF_DAY in (end.clock, onsets.clock):
+            # A row may run past midnight.
+            until_end = (until_end + _MAX_NEGATIVE_DURATION) % DAY - _MAX_NEGATIVE_DURATION
+        for stated in stated_durations:
+            yield np.where(np.isnan(stated) | (stated == 0), until_end, stated)
 
 
-def _alike(reading: Reading, others: list[Reading]) -> list[Reading]:
-    """Return the readings of another column that take it as the onsets were taken, as far as that can be."""
-    same_form = [each for each in others if each.form == reading.form]
-    same_kind = [each for each in same_form or others if (each.clock == ELAPSED) == (reading.clock == ELAPSED)]
-    return same_kind or same_form or others
+def _matching_readings(onsets: Reading, others: list[Reading]) -> list[Reading]:
+    """Return those readings of another column that are most consistent with a reading of the onsets.
+
+    We prefer the same notation, and then the same kind of time (elapsed, or by a clock). A preference that no reading
+    meets is dropped.
+    """
+    candidates = [other for other in others if other.notation == onsets.notation] or others
+    is_elapsed = onsets.clock == ELAPSED
+    same_kind = [other for other in candidates if (other.clock == ELAPSED) == is_elapsed]
+    return same_kind or candidates
 
 
-def _first_of(seconds: Floats) -> float:
-    return float(np.append(seconds[np.isfinite(seconds)], np.nan)[0])
+def _first_finite(seconds: Floats) -> float:
+    """Return the first known time, or NaN if there is none."""
+    known = seconds[np.isfinite(seconds)]
+    return float(known[0]) if known.size else np.nan
 
 
-def _within(onsets: Floats, clock: Clock) -> int:
-    return int(np.count_nonzero((onsets >= -SLACK) & (onsets < clock.duration)))
+def _count_within(onsets: Floats, clock: RecordingClock) -> int:
+    """Return the number of onsets that lie within the recording."""
+    return int(np.count_nonzero((onsets >= -ROUNDING_TOLERANCE) & (onsets < clock.duration)))
 
 
-def _fit(placed: Placed, clock: Clock, are_blocks: bool) -> int:
-    order = np.argsort(placed.onsets)[: np.isfinite(placed.onsets).sum()]
-    onsets, durations = placed.onsets[order], placed.durations[order]
-    room = np.minimum(np.append(onsets[1:], np.inf), clock.duration) - onsets
-    lengths = np.where(np.isnan(durations), room, durations)
-    plausible = (lengths >= SHORTEST_BLOCK) & (lengths <= room + SLACK)
-    return _within(onsets, clock) + are_blocks * _within(onsets[plausible], clock)
+def _score(placement: Placement, clock: RecordingClock, are_blocks: bool) -> int:
+    """Return the points by which `best_placement` ranks a placement."""
+    n_known = np.isfinite(placement.onsets).sum()
+    order = np.argsort(placement.onsets)[:n_known]  # NaN sorts last
+    onsets = placement.onsets[order]
+    score = _count_within(onsets, clock)
+    if not are_blocks:
+        return score
+
+    next_onsets = np.append(onsets[1:], np.inf)
+    available = np.minimum(next_onsets, clock.duration) - onsets
+    stated = placement.durations[order]
+    durations = np.where(np.isnan(stated), available, stated)
+    is_plausible = (durations >= SHORTEST_BLOCK) & (durations <= available + ROUNDING_TOLERANCE)
+    return score + _count_within(onsets[is_plausible], clock)
 
 
-def _same(one: Placed, other: Placed) -> bool:
-    return np.allclose([one.onsets, one.durations], [other.onsets, other.durations], 0, 1e-3, equal_nan=True)
+def _have_same_times(one: Placement, other: Placement) -> bool:
+    """Return whether two placements give the same onsets and durations."""
+    return np.allclose(
+        [one.onsets, one.durations], [other.onsets, other.durations], rtol=0, atol=_SAME_TIME_TOLERANCE, equal_nan=True
+    )
 
 
-def _would_fit_as_hours(placed: Placed, times: Times, clock: Clock) -> bool:
-    """Tell whether what was read as minutes and seconds is so brief, that it may as well be hours and minutes."""
-    if placed.reading.form not in _IN_MINUTES or len(times.onsets) == 1:
+def _would_fit_as_hours(placement: Placement, times: LogTimes, clock: RecordingClock) -> bool:
+    """Return whether onsets that were read as minutes and seconds might just as well be hours and minutes.
+
+    That is so if they would still span less than the recording. For example, 10:01 to 10:06 in a recording of 20
+    minutes more likely spans five minutes than five seconds.
+    """
+    if placement.reading.notation not in _MINUTE_NOTATIONS or len(times.onsets) == 1:
         return False
-    span = np.nanmax(60 * (placed.onsets - _first_of(placed.onsets)) % DAY)
-    return bool(0 < span <= clock.duration)
+    since_first = placement.onsets - _first_finite(placement.onsets)
+    span_as_hours = np.nanmax(60 * since_first % DAY)
+    return bool(0 < span_as_hours <= clock.duration)
 
 
-def _off_by_hours(times: Times, clock: Clock, chosen: Placed | None) -> Placed | None:
-    """Warn if the times would fit as well in another time zone, and return them as they stand; otherwise None."""
-    readings = [chosen.reading] if chosen else [each for each in times.onsets if each.clock != ELAPSED]
+def _check_time_zone(times: LogTimes, clock: RecordingClock, chosen: Placement | None) -> Placement | None:
+    """Warn if a log's clock times would fit the recording as well, or better, in another time zone.
+
+    Only the `chosen` placement is checked, or without one, each reading of the onsets as clock times. Return the
+    placement that was warned of, or None. It is never shifted: only the user can confirm the difference.
+    """
+    clock_readings = [reading for reading in times.onsets if reading.clock != ELAPSED]
+    readings = clock_readings if chosen is None else [chosen.reading]
+    recording_has_zone = clock.start is not None and clock.start.tz is not None
+
     for reading in readings:
-        own = times._replace(onsets=[reading])
-        if (placed := chosen or next(_placements(own, clock), None)) is None:
+        by_reading = times._replace(onsets=[reading])
+        placement = chosen or next(_placements(by_reading, clock), None)
+        if placement is None:
             continue
-        shifted = (_placements(own._replace(offset=times.offset + 3600 * hours), clock) for hours in _ZONES)
-        counts = [max(_within(each.onsets, clock) for each in placements) for placements in shifted]
-        now = _within(placed.onsets, clock)
-        hours, is_zoned = _ZONES[int(np.argmax(counts))], clock.start is not None and clock.start.tz is not None
-        flag = f"--event-offset {times.offset + 3600 * hours:g}"
-        if max(counts) > now:
-            cause = "on a 12-hour clock" if abs(hours) == 12 else "in another time zone"
-            remedy = f"If everyone's do, give {flag}; if not, correct these rows."
-            warn(f"The log's times miss the recording by {hours:+g} h, as {cause}. {remedy}", "outside")
-            return placed
-        if max(counts) == now > 0 and is_zoned != (reading.clock == UTC) and not times.offset:
+
+        # Find the shift that brings the most onsets into the recording. Of equal ones, the likeliest comes first.
+        counts = []
+        for hours in _ZONE_SHIFTS:
+            shifted = _placements(by_reading._replace(offset=times.offset + 3600 * hours), clock)
+            counts.append(max(_count_within(each.onsets, clock) for each in shifted))
+        best_hours = _ZONE_SHIFTS[int(np.argmax(counts))]
+        n_shifted = max(counts)
+        n_unshifted = _count_within(placement.onsets, clock)
+        suggestion = option("event_offset", f"{times.offset + 3600 * best_hours:g}")
+
+        if n_shifted > n_unshifted:
+            cause = "on a 12-hour clock" if abs(best_hours) == 12 else "in another time zone"
+            remedy = f"If everyone's do, give {suggestion}; if not, correct these rows."
+            warn(f"The log's times miss the recording by {best_hours:+g} h, as {cause}. {remedy}", "outside")
+            return placement
+
+        # In a recording of several hours, a wrong time zone may go unnoticed because the times still fit.
+        only_one_has_zone = recording_has_zone != (reading.clock == UTC)
+        if n_shifted == n_unshifted > 0 and only_one_has_zone and not times.offset:
             warn(
                 "Only one of the log and the recording states a time zone, and the other was taken to share it. The "
-                f"times would also fit {hours:+g} h away. If the zones differ, give the difference, as in {flag}; "
-                "if not, write the zone in both, or the times in seconds.",
+                f"times would also fit {best_hours:+g} h away. If the zones differ, give the difference, as in "
+                f"{suggestion}; if not, write the zone in both, or the times in seconds.",
                 "time zone unsure",
             )
-            return placed
+            return placement
     return None
 
 
-def _which(one: Placed, other: Placed | None) -> str:
-    """Ask which of two readings is meant."""
-    both = "may be minutes and seconds, or hours and minutes"
-    if other is not None and np.allclose(one.onsets, other.onsets, equal_nan=True):
-        return f"Its durations {both}. Name their column 'duration (mm:ss)' or 'duration (hh:mm)'."
-    if one.reading.form in _IN_MINUTES:
-        return f"Its times {both}. Say which with --event-unit s or --event-unit min."
-    if one.by_start and other is not None and other.by_start:
+def _ambiguity_message(placement: Placement, rival: Placement | None) -> str:
+    """Return a message that says how two placements differ, and how the user can choose between them."""
+    either = "may be minutes and seconds, or hours and minutes"
+    if rival is not None and np.allclose(placement.onsets, rival.onsets, equal_nan=True):
+        return f"Its durations {either}. Name their column 'duration (mm:ss)' or 'duration (hh:mm)'."
+    if placement.reading.notation in _MINUTE_NOTATIONS:
+        return f"Its times {either}. Say which with {option('event_unit', 's')} or {option('event_unit', 'min')}."
+    if placement.uses_start_time and rival is not None and rival.uses_start_time:
         return "Its dates fit with the day first, and with the month first. Write them as in 2024-03-01 10:01:00."
     return "Its times fit as times of day, and as times since the start. Write them with their dates, or in seconds."
 
 
-def _no_start(times: Times, clock: Clock) -> str:
-    """Say why the times of a clock cannot be placed."""
+def _unknown_start_message(times: LogTimes, clock: RecordingClock) -> str:
+    """Return a message that says why clock times cannot be placed on the recording."""
     if clock.duration >= DAY and clock.start is not None:
         return "Its times are times of day, but the recording lasts more than a day. Write them with their dates."
-    minutes = " If they are minutes and seconds, give --event-unit s." * (times.onsets[0].form == MINUTES_AND_SECONDS)
-    return (
+    message = (
         "Its times look like those of a clock, but the recording does not state its start. Add that to the log in a "
-        f"column, and name the column with --event-zero.{minutes}"
+        f"column, and name the column with {option('event_zero')}."
     )
+    if times.onsets[0].notation == MINUTES_AND_SECONDS:
+        message += f" If they are minutes and seconds, give {option('event_unit', 's')}."
+    return message

@@ -1,8 +1,9 @@
-"""A table that a person or a spreadsheet has laid out: its names, and its cells as text."""
+"""Read a table that was laid out by hand or by a spreadsheet: find its header, and return its cells as text."""
 
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,128 +15,242 @@ from ..frames import WORKBOOKS, sheets_as_text
 from ..text.decoding import MISSING, as_texts, bare, read_text
 from ..text.table import Table, parse_under, separator_of, split_cells
 from ..text.timing import seconds_per
-from .cells import Reading, named_unit, readings
+from .cells import Reading, parse_times, unit_in_name
 
-FAILED_FORMULA = r"#[\w/¡]+[!?]?|Err:\d+"  # what a spreadsheet shows for one
-_NOTES = 100  # lines that may stand above the names
-_ONE_NAME = re.compile(r"[^(\[]*([(\[][^)\]]*[)\]])?")  # "onset (s)" hides what follows, so its cell must end there
-_NO_NUMBER = ("n/a", "NA", "NaN", "nan", "None")  # what programs write for a missing number
+# What a spreadsheet shows for a formula that has failed, such as "#VALUE!", "#N/A" or "Err:502".
+FAILED_FORMULA = r"#[\w/¡]+[!?]?|Err:\d+"
+# The header is searched for in this many lines, since titles and notes may precede it. The number was chosen.
+_MAX_HEADER_LINE = 100
+# A single column name, with nothing after its unit in brackets. Names are compared without their units, so a whole line
+# such as "onset (s);end (s)", split at the wrong separator, would otherwise pass for "onset".
+_SINGLE_NAME = re.compile(r"[^(\[]*([(\[][^)\]]*[)\]])?")
+# What programs write for a missing number.
+_MISSING_NUMBERS = ("n/a", "NA", "NaN", "nan", "None")
 
 
 class MissingColumnError(ValueError):
     """A table lacks a column that was asked for."""
 
 
-def cells_of(table: Table, names: list[str], indices: list[int]) -> pd.DataFrame:
-    """Return columns as text. A column of numbers gets decimal points, and an empty cell for a missing one."""
-    columns = []
-    for index in indices:
-        cells = pd.Series(texts_in(table, index), dtype=object)
-        numbers = cells.mask(cells.isin(_NO_NUMBER), "")
-        if (numbers != "").any() and numbers.str.fullmatch(rf"(-?\d+([{table.decimal}]\d+)?([eE][-+]?\d+)?)?").all():
-            cells = numbers.str.replace(",", ".")
-        columns.append(cells.rename(names[index]))
-    return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=pd.RangeIndex(len(table.body)))
+class Sheet(NamedTuple):
+    """A table of text, with the names in its header."""
+
+    table: Table  # its body is indexed by line number
+    names: list[str]
 
 
-def needed_column(names: list[str], wanted: str, flag: str) -> int:
-    """Return the place of a column that a flag names."""
-    try:
-        return find_column(names, wanted, flag)
-    except ValueError as error:
-        raise MissingColumnError(str(error)) from None
+class TimeColumn(NamedTuple):
+    """A parsed column of times."""
+
+    readings: list[Reading]  # the most literal one first
+    invalid_cells: pd.Series  # the cells that are neither empty nor a time, indexed by line number
+
+    @property
+    def literal_seconds(self) -> Floats:
+        """The times by the most literal reading, in s."""
+        return self.readings[0].seconds
+
+    def describe_invalid(self) -> str:
+        """Return a sentence that names the first invalid cell."""
+        return f"Line {self.invalid_cells.index[0]}: {self.invalid_cells.iloc[0][:40]!r} is not a time."
+
+
+class _Layout(NamedTuple):
+    """How to split a table's lines, and how to recognise its header."""
+
+    separator: str
+    is_header: Callable[[list[str]], bool]  # takes the cells of a line
 
 
 def read_table(
     path: Path, known: str | None, decimal: str | None = None, encoding: str | None = None, advice: str = ""
-) -> tuple[Table, list[str]]:
-    """Return a table as text, and its names: those in the first line that has the `known` one.
+) -> Sheet:
+    """Read a text file or a workbook as a table of text, skipping any notes above its header.
 
-    If none is known, they are in the first line that is as wide as the table.
+    Parameters
+    ----------
+    path : Path
+        The file. Of a workbook, the first tab that has a header is read.
+    known : str or None
+        The name of a column that the table must have. The header is the first line that contains it. If None, the
+        header is the first line that is as wide as the table.
+    decimal, encoding : str, optional
+        The decimal mark and the text encoding. By default they are detected.
+    advice : str
+        Appended to the error message if the `known` column is missing.
+
+    Returns
+    -------
+    Sheet
+        The table and the names of its columns.
+
+    Raises
+    ------
+    MissingColumnError
+        If no line contains the `known` name.
+    ValueError
+        If no name is known and the file holds no table.
     """
-    tabs = dict(sheets_as_text(path)) if path.suffix.lower() in WORKBOOKS else {"": read_text(path, encoding)}
-    found = {name: table for name, text in tabs.items() if (table := _table_in(text, known, decimal))}
-    if found:
-        first, *others = found
-        if others and known is not None:
+    is_workbook = path.suffix.lower() in WORKBOOKS
+    tabs = dict(sheets_as_text(path)) if is_workbook else {"": read_text(path, encoding)}
+    sheets = {}
+    for tab, text in tabs.items():
+        sheet = _parse_sheet(text, known, decimal)
+        if sheet is not None:
+            sheets[tab] = sheet
+
+    if sheets:
+        first_tab, *other_tabs = sheets
+        if other_tabs and known is not None:
             warn(
-                f"Only the tab {first!r} of {path.name} was read, and not {others[0]!r}. Put all rows into one tab, "
-                "with a column that names the person.",
+                f"Only the tab {first_tab!r} of {path.name} was read, and not {other_tabs[0]!r}. Put all rows into one "
+                "tab, with a column that names the participant.",
                 "tabs not read",
             )
-        return found[first]
+        return sheets[first_tab]
+
     if known is None:
         raise ValueError("It holds no table.")
-    line = next((line for text in tabs.values() for line in text.split("\n") if line.strip()), "")
-    listing = ", ".join(filter(None, split_cells(line, separator_of(line))))[:200]
+    lines = (line for text in tabs.values() for line in text.split("\n"))
+    first_line = next((line for line in lines if line.strip()), "")
+    cells = split_cells(first_line, separator_of(first_line))
+    listing = ", ".join(cell for cell in cells if cell)[:200]
     raise MissingColumnError(f"No column is called {known!r}; its first line has: {listing}. {advice}".strip())
 
 
-def _table_in(text: str, known: str | None, decimal: str | None) -> tuple[Table, list[str]] | None:
+def _parse_sheet(text: str, known: str | None, decimal: str | None) -> Sheet | None:
+    """Return the table in a text, or None if it has no header."""
     if not re.search(r"[\t;,|]", text):
+        # The columns are separated by spaces. A space before a bracket is part of a name, as in "onset (s)".
         text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
-    at, lines = 0, text.split("\n", _NOTES)[:_NOTES]
-    separator, is_header = _layout(lines, known)
+    lines = text.split("\n", _MAX_HEADER_LINE)[:_MAX_HEADER_LINE]
+    layout = _layout_by_width(lines) if known is None else _layout_by_name(lines, known)
+
+    line_start = 0  # in characters
     for line in lines:
-        if is_header(names := split_cells(line, separator)):
-            if not text[at + len(line) :].strip(' \t\n;,"'):
-                return Table([], pd.DataFrame(columns=range(len(names))), ".", 0), names
-            return parse_under(text, at, decimal, as_text=True, separator=separator)
-        at += len(line) + 1
+        names = split_cells(line, layout.separator)
+        if layout.is_header(names):
+            below_header = text[line_start + len(line) :]
+            if not below_header.strip(' \t\n;,"'):
+                no_rows = pd.DataFrame(columns=range(len(names)))
+                return Sheet(Table([], no_rows, ".", 0), names)
+            return Sheet(*parse_under(text, line_start, decimal, as_text=True, separator=layout.separator))
+        line_start += len(line) + 1
     return None
 
 
-def _layout(lines: list[str], known: str | None) -> tuple[str, Callable[[list[str]], bool]]:
-    """Return a table's separator, and a test for its line of names: it has the `known` one, or fills the width."""
-    if known is not None:
+def _layout_by_name(lines: list[str], known: str) -> _Layout:
+    """Return the layout of a table whose header contains the `known` name."""
 
-        def has_known(names: list[str]) -> bool:
-            whole = (name for name in names if _ONE_NAME.fullmatch(name))
-            return known in names or plain_name(known) in map(plain_name, whole)
+    def is_header(names: list[str]) -> bool:
+        plain_names = (plain_name(name) for name in names if _SINGLE_NAME.fullmatch(name))
+        return known in names or plain_name(known) in plain_names
 
-        return separator_of(*lines, fits=has_known), has_known
-    rows = [line for line in lines if line.strip() and not re.match(r'"?sep=', line)]
-    separator = separator_of(*rows)
-    sizes = [(len(cells), sum(map(bool, cells))) for cells in (split_cells(row, separator) for row in rows)]
-    width, filled = np.median(sizes or [(1, 1)], axis=0)
-    least_named = max(filled - 1, min(width, 2))  # a column of the rows' numbers may have no name
-    return separator, lambda names: len(names) >= width and sum(map(bool, names)) >= least_named and names[0] != "sep="
+    return _Layout(separator_of(*lines, fits=is_header), is_header)
+
+
+def _layout_by_width(lines: list[str]) -> _Layout:
+    """Return the layout of a table whose header is the first line with as many cells as a typical row."""
+    # Excel may state the separator in a first line such as "sep=;".
+    lines = [line for line in lines if line.strip() and not re.match(r'"?sep=', line)]
+    separator = separator_of(*lines)
+    rows = [split_cells(line, separator) for line in lines] or [["any"]]
+    typical_width = float(np.median([len(row) for row in rows]))
+    typical_filled = float(np.median([_count_filled(row) for row in rows]))
+    # A column of row numbers may lack a name. A line with a single filled cell is a title, unless there is one column.
+    min_names = max(typical_filled - 1, min(typical_width, 2))
+
+    def is_header(names: list[str]) -> bool:
+        return len(names) >= typical_width and _count_filled(names) >= min_names and names[0] != "sep="
+
+    return _Layout(separator, is_header)
+
+
+def _count_filled(cells: list[str]) -> int:
+    """Return the number of cells that are not empty."""
+    return len(cells) - cells.count("")
+
+
+def require_column(names: list[str], wanted: str, option_name: str) -> int:
+    """Return the index of the `wanted` column, or raise a `MissingColumnError` that mentions the option to correct."""
+    try:
+        return find_column(names, wanted, option_name)
+    except ValueError as error:
+        raise MissingColumnError(str(error)) from None
 
 
 def texts_in(table: Table, index: int) -> np.ndarray:
-    """Return a column's cells, without the marks by which a spreadsheet keeps them as text."""
+    """Return a column's cells as strings, without the marks by which a spreadsheet protects text from conversion."""
     return as_texts(table.body[index]).map(bare).to_numpy()
 
 
-def filled_down(cells: pd.Series) -> pd.Series:
-    """Let each empty cell repeat the one above, as where a sheet's cells were merged."""
+def text_columns(table: Table, names: list[str], indices: list[int]) -> pd.DataFrame:
+    """Return some columns as text, under their names and with the rows numbered from 0.
+
+    Columns that hold only numbers are normalised: they get decimal points, and missing numbers become empty cells.
+    """
+    number_or_empty = rf"(-?\d+([{table.decimal}]\d+)?([eE][-+]?\d+)?)?"
+    columns = []
+    for index in indices:
+        cells = pd.Series(texts_in(table, index), dtype=object)
+        numbers = cells.mask(cells.isin(_MISSING_NUMBERS), "")
+        if (numbers != "").any() and numbers.str.fullmatch(number_or_empty).all():
+            cells = numbers.str.replace(",", ".")
+        columns.append(cells.rename(names[index]))
+    if not columns:
+        return pd.DataFrame(index=pd.RangeIndex(len(table.body)))
+    return pd.concat(columns, axis=1)
+
+
+def fill_down(cells: pd.Series) -> pd.Series:
+    """Return the cells with each empty one filled from above. Merged cells are saved with their value at the top."""
     return cells.mask(cells == "").ffill().fillna("")
 
 
-def times_in(
+def parse_time_column(
     table: Table, names: list[str], index: int, unit: str | None = None, decimal: str | None = None
-) -> tuple[list[Reading], pd.Series]:
-    """Return the ways to read a column of times, and its cells that are no times.
+) -> TimeColumn:
+    """Parse a column of times.
 
-    Its unit may be given, or stand in its name or in a row of units.
+    Parameters
+    ----------
+    table : Table
+        The table of text.
+    names : list of str
+        The names of its columns.
+    index : int
+        The column to parse, counted from 0.
+    unit : str, optional
+        The unit of the times. By default it is taken from the column's name, or else from a row of units below the
+        header, or else it is seconds.
+    decimal : str, optional
+        The decimal mark. By default it is detected.
+
+    Returns
+    -------
+    TimeColumn
+        The plausible readings, and the cells that are not times. Failed formulas and cells such as ``n/a`` count as
+        empty.
     """
+    name = names[index]
     cells = pd.Series(texts_in(table, index), index=table.body.index, dtype=object)
+
     first_cell = cells.iloc[0].strip("()[]") if len(cells) else ""
-    if first_cell.isalpha() and seconds_per(first_cell):
-        unit, cells.iloc[0] = unit or named_unit(names[index]) or first_cell, ""
-    cells[cells.str.lower().isin(MISSING) | cells.str.fullmatch(FAILED_FORMULA)] = ""
-    found = readings(cells, names[index], unit, (decimal, table.decimal))
-    return found, cells[(cells != "") & np.isnan(found[0].seconds)]
+    has_row_of_units = first_cell.isalpha() and seconds_per(first_cell)
+    if has_row_of_units:
+        unit = unit or unit_in_name(name) or first_cell
+        cells.iloc[0] = ""
 
-
-def not_a_time(cells: pd.Series) -> str:
-    """Name the first of some cells that are no times."""
-    return f"Line {cells.index[0]}: {cells.iloc[0][:40]!r} is not a time."
+    is_missing = cells.str.lower().isin(MISSING) | cells.str.fullmatch(FAILED_FORMULA)
+    cells[is_missing] = ""
+    readings = parse_times(cells, name, unit, decimal, table.decimal)
+    is_invalid = (cells != "") & np.isnan(readings[0].seconds)
+    return TimeColumn(readings, cells[is_invalid])
 
 
 def seconds_in(table: Table, names: list[str], index: int) -> Floats:
-    """Return a column of times in s, read literally. A cell that is none raises an error."""
-    found, others = times_in(table, names, index)
-    if len(others):
-        raise ValueError(not_a_time(others))
-    return found[0].seconds
+    """Return a column of times in s, by its most literal reading. Raise a ValueError if a cell is not a time."""
+    column = parse_time_column(table, names, index)
+    if not column.invalid_cells.empty:
+        raise ValueError(column.describe_invalid())
+    return column.literal_seconds
