@@ -72,7 +72,7 @@ def find_recordings(paths: Iterable[Path], settings: Settings) -> StudyFiles:
     """
     # Step 1: list the files, and judge those in folders by their names.
     roots = []
-    found_in_folders = set()
+    found_in_folders: set[Path] = set()
     first_paths: dict[Path, Path] = {}  # by each file's resolved path, the path under which it was first seen
     reasons: dict[Path, str | None] = {}  # by that first path; None for a recording
     for given in paths:

@@ -216,9 +216,9 @@ def test_an_edited_design_fixes_a_participant(tmp_path, record, monkeypatch):
     design = run(tmp_path, events=None, blocks=["rest", "task", "-"])[1]
     pd.testing.assert_frame_equal(run(tmp_path, out="again", events=tmp_path / "o/design.csv")[1], design)
     design.loc[design["subject"] == "p1", ["onset", "duration"]] = BLOCKS[:2]
-    design.to_csv(tmp_path / "mended.csv", index=False, sep=";", decimal=",")
+    design.to_csv(tmp_path / "fixed.csv", index=False, sep=";", decimal=",")
     monkeypatch.chdir(tmp_path)
-    design = run(tmp_path, events="mended.csv", blocks=["rest", "task", "-"])[1]
+    design = run(tmp_path, events="fixed.csv", blocks=["rest", "task", "-"])[1]
     assert spans(design) == [[60, 60], [120, 240], *BLOCKS[:2]] and not design["reason"].any()
 
 
@@ -292,8 +292,8 @@ def test_what_may_be_another_participants_is_not_taken_in_silence(tmp_path, reco
 def test_a_filled_in_onset_fixes_its_block_and_the_one_before(tmp_path, record):
     record("p1.csv")
     design = run(tmp_path, "onset,condition|60,rest|,task|360,end")[1]
-    design.fillna({"onset": 120}).to_csv(tmp_path / "mended.csv", index=False)
-    assert spans(run(tmp_path, events=tmp_path / "mended.csv")[1]) == [[60, 60], [120, 240], [360, 240]]
+    design.fillna({"onset": 120}).to_csv(tmp_path / "fixed.csv", index=False)
+    assert spans(run(tmp_path, events=tmp_path / "fixed.csv")[1]) == [[60, 60], [120, 240], [360, 240]]
 
 
 def test_sessions_in_merged_cells_or_mistyped_and_labels_that_cancel(tmp_path, record):
@@ -306,9 +306,9 @@ def test_sessions_in_merged_cells_or_mistyped_and_labels_that_cancel(tmp_path, r
     assert len(design) == 12 and summary["flags"].str.contains("design differs").tolist() == [False] * 4 + [True] * 2
     with pytest.warns(osp.OspedaWarning, match="such as '3' in line 14"):
         run(tmp_path, f"{sheet}|p1,3,400,a", **options)
-    design.assign(subject="p9").to_csv(tmp_path / "mended.csv", index=False)
+    design.assign(subject="p9").to_csv(tmp_path / "fixed.csv", index=False)
     with pytest.warns(osp.OspedaWarning, match="gives p1_s1.csv to 'p9'"):
-        run(tmp_path, events=tmp_path / "mended.csv", **options)
+        run(tmp_path, events=tmp_path / "fixed.csv", **options)
 
 
 def test_the_methods_count_each_lost_session_and_only_recorded_time(tmp_path, record):
