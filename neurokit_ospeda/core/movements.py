@@ -1,12 +1,18 @@
-"""Departures from the skin's course: the one model of dips, knocks, presses and steps.
+"""Detect motion artefacts ("movements") as changes of level that skin conductance cannot make.
 
-Skin rises, and then recovers by degrees. So a signal has left the skin's course if
+A skin conductance response rises over a second or more, and then recovers gradually. That gives two rules:
 
-1. it falls further than a recovery explains, or
-2. it rises at once, and no recovery follows: two seconds later, all of the rise is left, or none.
+1. A fall is an artefact if it is larger than any recovery could be. `sudden_falls` measures the excess, and
+   `movements_from_falls` finds where each such artefact begins and ends.
+2. A sudden rise is an artefact if no recovery follows it: two seconds later, either all of the rise is left, or none
+   of it. `movements_from_rises` applies this rule.
 
-A departure lasts until the signal is back on its course, which makes it a *pulse*. If it does not come back, it is a
-*step*. Changes are judged within a window, whose length in samples is the time scale of a search.
+A movement lasts until the signal is back at its baseline, the level that it would have had without the movement. If it
+does not come back, the movement is a *step*. We distinguish two kinds of rise that do come back: a *knock* is sharp and
+leaves no tail, and a *press* on the electrode is tall and falls as quickly as it rose.
+
+Changes are measured over a *window*, whose length in samples sets the time scale of the search. Unless a comment gives
+another origin, the constants in this module were chosen or tuned, and do not come from the literature.
 """
 
 from typing import Any, NamedTuple
@@ -19,243 +25,432 @@ from .response import DECAY, ONSET_SLOPE
 from .segment import Segment
 from .smoothing import rolling_max, rolling_min, shifted
 
-# The smallest departure.
-_SMALLEST = 0.075  # µS at a level of 1 µS. It grows with the level's root, between an absolute and a relative limit
-_LOWEST_LEVEL = 0.1  # µS; below it, the smallest departure shrinks no further
-_Z = 5.5  # SDs of the noise, which it reaches about once in a day
-_CALM_WITHIN = 600.0  # s that hold some calm even when movements crowd, which would otherwise pass for noise
-_STEADY_FOR = 120.0  # s that show noise to be steady
-_WHITE = 1.2  # times the SD of its fastest part, that it may have within the window
-_BURSTS = 0.03  # share of that time that movements take at the least
-_Z_STEADY = 3.0  # standard errors by which it may be less even than normal noise
-_STEPS = 2.5  # steps of a coarse converter that are no departure
-# A dip or a pulse under this many µS, the highest criterion for a response in common use, spoils no trial. Nor does a
-# trial count a doubtful rise that is smaller, since such a disturbance may have made it.
+# --- The threshold for a movement ---
+
+# The smallest movement at a level of 1 µS, in µS. The threshold grows with the square root of the level, which is a
+# compromise between an absolute and a relative limit.
+_THRESHOLD_AT_ONE_MICROSIEMENS = 0.075
+# Below this level, in µS, the threshold shrinks no further.
+_LOWEST_LEVEL = 0.1
+# A dip or a pulse smaller than this, in µS, spoils no trial. It is the highest amplitude criterion in common use. A
+# trial does not count a doubtful rise below it either, since such a disturbance may have caused that rise.
 SMALLEST_DISTURBANCE = 0.05
 
-# A recovery.
-_MEMORY = 10.0  # s; it can only give back what was gained within this time,
-_QUICKEST = 0.42  # s; with a time constant of at least this,
-_GRADUAL = 3.0  # and within one window no more than so many times what it gives back in the last or the next
-_TAIL = 2.0  # s after its peak, by which a response
-_STAYS = 0.22  # has changed by at least this share of its rise,
-_GONE = 0.05  # and still keeps at least this share
+# --- The threshold that noise sets ---
 
-# A pulse.
-_LONGEST = 16  # windows
-_LATEST = 60  # windows within which a step down may still be undone by a step up
-_PRESS = 5  # windows within which a fall undoes any rise; after more, only a sudden one
-_KNOCK = 2.5  # windows within which a knock reaches its top
-_OFF_COURSE = 0.4  # share of a fall by which the signal may be off its course, and count as on it
-_DIP_COURSE = 12.0  # s that show the course before a slow dip
-_PRESSED_IN = 0.1  # share of a press that may stay, since it improves the contact
-# A knock is over within `_TAIL`. If the signal falls on steadily, by this share of the height, it is a quick response
-# in an AC-coupled recording, whose high-pass filter takes away the tail.
-_UNDERSHOOT = 0.12
-_DEEPEST_UNDERSHOOT = 0.5  # share of the height; the usual filter of 0.05 Hz takes a response no further below its foot
-_CONTACT = 1.5  # times its level; a sensor that starts, is put back or is pressed climbs more than this
+# A change must exceed this many SDs of the changes that noise makes. Normal noise does so about once in a day.
+_NOISE_Z = 5.5
+# Noise is estimated from the calmest part of this many seconds. The time is long so that it holds some calm signal even
+# where movements are frequent, and would otherwise be mistaken for noise.
+_CALM_NOISE_DURATION = 600.0
+# Louder noise counts too if it is white and stationary for this many seconds.
+_STATIONARY_NOISE_DURATION = 120.0
+# Noise counts as white if its SD over a window is less than this many times its SD at the highest frequencies.
+_WHITE_NOISE_RATIO = 1.2
+# Movements are assumed to fill at least this share of the time, so that they show in the tail of the distribution.
+_MOVEMENT_TIME_SHARE = 0.03
+# Noise counts as stationary if that tail exceeds the tail of a normal distribution by fewer standard errors than this.
+_STATIONARY_Z = 3.0
+# A change of up to this many times the ADC resolution may be quantisation error.
+_QUANTISATION_STEPS = 2.5
+
+# --- What a recovery can look like ---
+
+# A recovery can only lose what the signal gained within this many seconds before.
+_RECOVERY_MEMORY = 10.0
+# The shortest time constant of a recovery, in s. It allows a loss of 70% in half a second.
+_FASTEST_RECOVERY_TAU = 0.42
+# A recovery is gradual: in one window it loses at most this many times as much as in the previous or the next window.
+_MAX_LOSS_RATIO = 3.0
+# The tail of a rise is judged over this many seconds after its peak.
+_TAIL_DURATION = 2.0
+# Within that time, a response changes by at least this share of its height. A step changes less.
+_MIN_TAIL_CHANGE = 0.22
+# At the end of that time, a response still has at least this share of its height. A knock has less.
+_MIN_TAIL_HEIGHT = 0.05
+
+# --- The extent and the kind of a movement ---
+
+# The search looks this many windows before a fall for the rise that it undoes, and as many after it for the return.
+_MAX_RETURN_WINDOWS = 16
+# A step down may still be undone by a step up within this many windows.
+_MAX_LATE_RETURN_WINDOWS = 60
+# A rise that belongs to a movement lasts at most this many windows. A fall undoes any rise that came within that time,
+# but an earlier rise only if it was sudden.
+_MAX_RISE_WINDOWS = 5
+# A knock reaches its peak within this many windows.
+_KNOCK_RISE_WINDOWS = 2.5
+# The signal counts as being at its baseline if it is no further from it than this share of the fall.
+_BASELINE_TOLERANCE = 0.4
+# The baseline before a slow dip is taken from this many seconds.
+_DIP_BASELINE_DURATION = 12.0
+# This share of the height of a press may remain afterwards, because pressing improves the contact.
+_PRESS_RESIDUE = 0.1
+# In an AC-coupled recording, the high-pass filter removes the tail of a response, which then resembles a knock. Unlike
+# a knock, it keeps falling after `_TAIL_DURATION`, by more than this share of its height.
+_MIN_CONTINUED_FALL = 0.12
+# The usual high-pass filter of 0.05 Hz takes a response no further below its onset than this share of its height.
+_MAX_UNDERSHOOT = 0.5
+# When a sensor starts, is put back or is pressed, the level rises to more than this many times its previous value.
+_CONTACT_RATIO = 1.5
 
 
 class Movement(NamedTuple):
-    """From the first sample off the course, up to and with the first that is back on it, or on its new level."""
+    """One motion artefact, in samples of the signal that was searched."""
 
-    start: int
-    stop: int
-    is_pulse: bool
+    start: int  # the first sample away from the baseline
+    stop: int  # exclusive; sample ``stop - 1`` is the first that is back at the baseline, or at the new level
+    is_step: bool  # whether the signal stays at a new level
+
+
+class SuddenFalls(NamedTuple):
+    """The result of `sudden_falls`. Both arrays are in µS, with the shape (n_samples,)."""
+
+    size: Floats  # the part of the fall in the window after each sample that no recovery explains
+    noise: Floats  # the largest change that noise makes within a window
 
 
 def smallest_at(level: Any) -> Any:
-    """Return the smallest departure in µS at a level in µS, or at each of an array, before noise raises it."""
-    return _SMALLEST * np.sqrt(np.maximum(level, _LOWEST_LEVEL))
+    """Return the movement threshold in µS for a level in µS (a number or an array), without regard to noise."""
+    return _THRESHOLD_AT_ONE_MICROSIEMENS * np.sqrt(np.maximum(level, _LOWEST_LEVEL))
 
 
 def change_by_noise(segment: Segment, window: int) -> Floats:
-    """Return the largest change within a window that the noise of calm times, or rounding, makes; in µS."""
-    calm = noise_sd(difference(segment.values, 2, window), CALM, samples(_CALM_WITHIN, segment.rate), segment.observed)
-    return np.maximum(_Z * np.sqrt(2) * calm, _STEPS * segment.step)
+    """Return, for each sample, the largest change in µS that noise or quantisation makes within `window` samples."""
+    second_differences = difference(segment.values, 2, window)
+    calm_sd = noise_sd(second_differences, CALM, samples(_CALM_NOISE_DURATION, segment.rate), segment.observed)
+    # The difference between two independent samples has √2 times the SD of one.
+    return np.maximum(_NOISE_Z * np.sqrt(2) * calm_sd, _QUANTISATION_STEPS * segment.step)
 
 
 def sudden_falls(
-    segment: Segment, window: int, floor: Floats, noise: Floats, memory: float = _MEMORY
-) -> tuple[Floats, Floats]:
-    """Return the unexplained fall within the window after each sample, and the `noise` with any that sets in later.
+    segment: Segment, window: int, threshold: Floats, noise: Floats, memory: float = _RECOVERY_MEMORY
+) -> SuddenFalls:
+    """Measure by how much the signal falls faster than a recovery could.
 
-    All are in µS. Falls below the `floor` are of no interest. A recovery gives back only what was gained within
-    `memory` seconds.
+    The largest plausible recovery within a window is bounded in two ways: by the fastest exponential decay of what the
+    signal has recently gained, and by the losses in the neighbouring windows. The rest of the fall is unexplained.
+
+    Parameters
+    ----------
+    segment : Segment
+        The signal, in µS.
+    window : int
+        The number of samples over which a fall is measured.
+    threshold : ndarray, shape (n_samples,)
+        The smallest fall of interest, in µS. If no fall exceeds it, the noise is not estimated again.
+    noise : ndarray, shape (n_samples,)
+        The result of `change_by_noise`, in µS.
+    memory : float
+        A recovery can only lose what was gained within this many seconds.
+
+    Returns
+    -------
+    SuddenFalls
+        The unexplained fall after each sample, and `noise`, raised wherever louder stationary noise sets in.
     """
-    falls = _unexplained_fall(segment, window, noise, memory)
-    if np.any(falls > np.maximum(floor, noise)):
-        noise = np.maximum(noise, _Z * np.sqrt(2) * _later_noise(segment, window))
-    return falls, noise
+    level = segment.values
+    fall = level - rolling_min(level, 0, window)
+    loss = level - shifted(level, window)
+    loss_before = shifted(loss, -window)
+    loss_after = shifted(loss, window)
+
+    # First bound: the fastest exponential decay of the recent gain.
+    recent_gain = level - rolling_min(level, samples(memory, segment.rate), 0)
+    fastest_decay = recent_gain * -np.expm1(-window / segment.rate / _FASTEST_RECOVERY_TAU)
+
+    # Second bound: a recovery is gradual. Just after a peak it slows down the most, and noise may hide the loss in the
+    # next window, so there we allow for the noise too.
+    has_just_peaked = level - rolling_min(level, 2 * window, 0) > fall
+    gradual_loss = _MAX_LOSS_RATIO * np.maximum(loss_before, loss_after) + np.where(has_just_peaked, noise, 0)
+    recovery = np.maximum(np.minimum(fastest_decay, gradual_loss), 0)
+
+    # A fall that merely continues is a recovery, however steep it is. It counts only as far as it has become steeper.
+    steepening = rolling_max(loss - loss_before, window, window)
+    unexplained = np.minimum(fall - recovery, steepening)
+
+    # The second estimate of the noise is slow to compute, and only matters if there is a fall to judge.
+    if np.any(unexplained > np.maximum(threshold, noise)):
+        noise = np.maximum(noise, _NOISE_Z * np.sqrt(2) * _stationary_noise_sd(segment, window))
+    return SuddenFalls(unexplained, noise)
 
 
-def _later_noise(segment: Segment, window: int) -> Floats:
-    """Return the SD of noise that sets in later. Unlike a crowd of movements, it is white and steady."""
-    width, observed = samples(_STEADY_FOR, segment.rate), segment.observed
-    bends = difference(segment.values, 2, window)
-    slow, fast = (noise_sd(each, 0.5, width, observed) for each in (bends, difference(segment.values, 4)))
-    is_noise = (slow < _WHITE * fast) & (unevenness(bends, width, observed, _BURSTS) < _Z_STEADY)
-    return rolling_max(slow * is_noise, width // 2, width // 2)
+def _stationary_noise_sd(segment: Segment, window: int) -> Floats:
+    """Return the local SD of the noise in µS where it is white and stationary, and 0 elsewhere.
+
+    `change_by_noise` uses the calmest time, so it misses noise that is loud in only a part of the recording. A series
+    of movements is loud too, but it is neither white nor stationary.
+    """
+    width = samples(_STATIONARY_NOISE_DURATION, segment.rate)
+    second_differences = difference(segment.values, 2, window)
+    sd_over_window = noise_sd(second_differences, 0.5, width, segment.observed)
+    high_frequency_sd = noise_sd(difference(segment.values, 4), 0.5, width, segment.observed)
+    is_white = sd_over_window < _WHITE_NOISE_RATIO * high_frequency_sd
+    is_stationary = unevenness(second_differences, width, segment.observed, _MOVEMENT_TIME_SHARE) < _STATIONARY_Z
+    return rolling_max(np.where(is_white & is_stationary, sd_over_window, 0), width // 2, width // 2)
 
 
-def _unexplained_fall(segment: Segment, window: int, noise: Floats, memory: float) -> Floats:
-    """Return by how much more than a recovery the signal falls within the window after each sample."""
-    level, rate = segment.values, segment.rate
-    fall, lost = level - rolling_min(level, 0, window), level - shifted(level, window)
-    lost_before, lost_after = shifted(lost, -window), shifted(lost, window)
-    gained = level - rolling_min(level, samples(memory, rate), 0)
-    fading = gained * -np.expm1(-window / rate / _QUICKEST)
-    just_peaked = level - rolling_min(level, 2 * window, 0) > fall  # it slows most there, and noise may hide the rest
-    recovery = np.minimum(fading, _GRADUAL * np.maximum(lost_before, lost_after) + just_peaked * noise)
-    steepening = rolling_max(
-        lost - lost_before, window, window
-    )  # a fall that only goes on is a recovery, however steep
-    return np.minimum(fall - np.maximum(recovery, 0), steepening)
+def movements_from_falls(level: Floats, falling: Bools, window: int) -> list[Movement]:
+    """Find the extent of the movement around each sudden fall.
 
+    A movement includes the rise that the fall undoes, if there is one, and the time until the signal is back at its
+    baseline. A step down that is undone much later gives a second movement, the step back up.
 
-def around_falls(level: Floats, falling: Bools, window: int) -> list[Movement]:
-    """Return the departure around each run of windows in which the signal is `falling`."""
+    Parameters
+    ----------
+    level : ndarray, shape (n_samples,)
+        The signal, in µS.
+    falling : ndarray of bool, shape (n_samples,)
+        True where the window after the sample holds a sudden fall.
+    window : int
+        The window, in samples.
+
+    Returns
+    -------
+    list of Movement
+        They may overlap.
+    """
     starts, stops = runs(falling[:-1])
-    found = []
+    movements = []
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-        found.append(movement := _around_fall(level, start, stop, window))
-        if not movement.is_pulse and (back := _late_return(level, movement, window)):
-            found.append(back)
-    return found
+        movement = _extent_of_fall(level, start, stop, window)
+        movements.append(movement)
+        if movement.is_step:
+            step_back = _late_return(level, movement, window)
+            if step_back is not None:
+                movements.append(step_back)
+    return movements
 
 
-def _around_fall(level: Floats, start: int, stop: int, window: int) -> Movement:
-    """Join a fall with the rise that it undoes, and with the time until it is undone itself."""
-    low = level[stop : stop + window].min()
+def _extent_of_fall(level: Floats, start: int, stop: int, window: int) -> Movement:
+    """Return the movement around one run of falling windows, which begin at the samples from `start` to `stop`."""
+    # Find the levels before and after the fall. If the window before the run already lost much, the fall began there,
+    # and its first part was mistaken for a recovery.
+    last_window = level[stop : stop + window]
+    low = last_window.min()
     if start >= window and level[start - window] - level[start] > (level[start] - low) / 2:
-        start -= window  # its first part passed for a recovery
-    ahead = level[start : start + window]  # a sharp fall is seen before it begins
-    high = ahead.max()
-    margin = _OFF_COURSE * abs(high - low)
-    bottom = stop + int(np.argmax(level[stop : stop + window] <= low + margin / 4))
-    is_high = ahead >= high - margin
-    top = start + int(runs(is_high)[1][0]) - 1
+        start -= window
+    first_window = level[start : start + window]
+    high = first_window.max()
+    tolerance = _BASELINE_TOLERANCE * abs(high - low)
 
-    foot = _foot_of_undone_rise(level, top, high, low, window)
-    last_on_course, course = (top, high) if foot is None else (foot, max(level[foot], low - margin))
-    stays_above = rolling_min(level[bottom : bottom + (_LONGEST + 1) * window], 0, window)[: _LONGEST * window]
-    is_back = stays_above >= course - margin
-    return Movement(last_on_course + 1, bottom + int(is_back.argmax()) + 1, bool(is_back.any()))
+    # Find the last high sample and the first low one. A window detects a sharp fall before the fall begins.
+    _, high_run_stops = runs(first_window >= high - tolerance)
+    top = start + int(high_run_stops[0]) - 1
+    bottom = stop + int(np.argmax(last_window <= low + tolerance / 4))
+
+    # If the fall undoes a rise, the movement began with that rise, and the baseline is the level before it.
+    onset = _onset_of_undone_rise(level, top, high, low, window)
+    if onset is None:
+        last_at_baseline = top
+        baseline = high
+    else:
+        last_at_baseline = onset
+        baseline = max(level[onset], low - tolerance)
+
+    # The movement ends when the signal stays at the baseline, or above it, for a whole window.
+    horizon = _MAX_RETURN_WINDOWS * window
+    lowest_ahead = rolling_min(level[bottom : bottom + horizon + window], 0, window)[:horizon]
+    is_back = lowest_ahead >= baseline - tolerance
+    if not is_back.any():
+        return Movement(last_at_baseline + 1, bottom + 1, is_step=True)
+    return Movement(last_at_baseline + 1, bottom + int(is_back.argmax()) + 1, is_step=False)
 
 
-def _late_return(level: Floats, step: Movement, window: int) -> Movement | None:
-    """Return the step by which the signal undoes a step down at last, if it is back at once and stays."""
-    high, low, reach = level[step.start - 1], level[step.stop - 1], _PRESS * window
-    margin, later = _OFF_COURSE * (high - low), level[step.stop : step.stop + _LATEST * window + 2 * reach]
-    if margin <= 0 or later.size <= 2 * reach:
+def _onset_of_undone_rise(level: Floats, top: int, high: float, low: float, window: int) -> int | None:
+    """Return the last sample before the rise that a fall undoes, or None if there is no such rise.
+
+    The fall begins at the sample `top`, and goes from `high` to `low` µS.
+    """
+    tolerance = _BASELINE_TOLERANCE * abs(high - low)
+
+    # Go back in time to where the signal last rose through the level halfway between `low` and `high`.
+    backward = level[max(top - _MAX_RETURN_WINDOWS * window + 1, 0) : top + 1][::-1]
+    samples_ago = int(np.argmax(backward <= (high + low) / 2))
+    if samples_ago == 0:
         return None
-    is_back = (
-        rolling_max(np.abs(later - high), 0, 2 * reach)[: -2 * reach] <= margin
-    )  # a response overshoots, or recovers
+    if backward[:samples_ago].max() >= high + tolerance:  # the rise was far larger than the fall
+        return None
+    halfway = top - samples_ago
+
+    # A rise that came long before the fall belongs to it only if it was sudden.
+    jump = level[min(halfway + window, level.size - 1)] - level[max(halfway - window + 1, 0)]
+    if samples_ago >= _MAX_RISE_WINDOWS * window and jump <= high - low - tolerance:
+        return None
+
+    # Go further back, until the slope has flattened or the level is well below the end of the fall.
+    rise_backward = backward[samples_ago - 1 : samples_ago + _MAX_RISE_WINDOWS * window]
+    gains = -np.diff(rise_backward, append=np.inf)
+    is_flat = gains <= ONSET_SLOPE * gains[:window].max()
+    is_onset = is_flat | (rise_backward <= low - tolerance)
+    return halfway + 1 - int(is_onset.argmax())
+
+
+def _late_return(level: Floats, step_down: Movement, window: int) -> Movement | None:
+    """Return the step up that later undoes a step down, or None. It must be quick, and end at the old level."""
+    high = level[step_down.start - 1]
+    low = level[step_down.stop - 1]
+    tolerance = _BASELINE_TOLERANCE * (high - low)
+    longest_rise = _MAX_RISE_WINDOWS * window
+    hold = 2 * longest_rise
+    later = level[step_down.stop : step_down.stop + _MAX_LATE_RETURN_WINDOWS * window + hold]
+    if tolerance <= 0 or later.size <= hold:
+        return None
+
+    # The signal must stay near the old level. A response would overshoot that level, or recover from it.
+    is_back = rolling_max(np.abs(later - high), 0, hold)[:-hold] <= tolerance
     if not is_back.any():
         return None
-    back = int(is_back.argmax())
-    still_low = np.flatnonzero(later[:back] <= low + margin / 4)
-    if not still_low.size or back - still_low[-1] > reach:
+    first_back = int(is_back.argmax())
+
+    # It must have left the low level only shortly before.
+    still_low = np.flatnonzero(later[:first_back] <= low + tolerance / 4)
+    if not still_low.size or first_back - still_low[-1] > longest_rise:
         return None
-    returned = later[back : back + reach]
-    complete = back + int(np.argmax(returned >= returned.max() - margin / 4))
-    return Movement(step.stop + int(still_low[-1]), step.stop + complete + 1, False)
+
+    arrival = later[first_back : first_back + longest_rise]
+    end_of_rise = first_back + int(np.argmax(arrival >= arrival.max() - tolerance / 4))
+    return Movement(step_down.stop + int(still_low[-1]), step_down.stop + end_of_rise + 1, is_step=True)
 
 
-def _foot_of_undone_rise(level: Floats, top: int, high: float, low: float, window: int) -> int | None:
-    """Return the last sample before a rise that the fall from `high` to `low` undoes; None if there is none."""
-    margin = _OFF_COURSE * abs(high - low)
-    earlier = level[max(top - _LONGEST * window + 1, 0) : top + 1][::-1]
-    ago = int(np.argmax(earlier <= (high + low) / 2))  # when the signal last passed halfway
-    if ago == 0 or earlier[:ago].max() >= high + margin:
-        return None
-    halfway = top - ago
-    jump = level[min(halfway + window, level.size - 1)] - level[max(halfway - window + 1, 0)]
-    if ago >= _PRESS * window and jump <= high - low - margin:
-        return None
-    rise = earlier[ago - 1 : ago + _PRESS * window]  # backward from the halfway mark
-    gains = -np.diff(rise, append=np.inf)
-    is_foot = (gains <= ONSET_SLOPE * gains[:window].max()) | (rise <= low - margin)
-    return halfway + 1 - int(is_foot.argmax())
+def movements_from_rises(segment: Segment, window: int, threshold: Floats, not_skin: Bools) -> list[Movement]:
+    """Find the sudden rises that are not followed by a recovery.
 
+    Each rise is tested, in this order, for being a knock, a press, a step up, and a sensor that makes contact.
 
-def without_recovery(segment: Segment, window: int, least: Floats, not_skin: Bools) -> list[Movement]:
-    """Return the departures among the rises of more than `least` µS within a window."""
-    level, tail = segment.values, samples(_TAIL, segment.rate)
-    starts, stops = runs(shifted(level, window) - level > least)
-    found = []
-    for foot, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-        top = foot + int(level[foot : stop + window].argmax())
-        if top + tail >= level.size or not segment.observed[foot : top + tail].all():
+    Parameters
+    ----------
+    segment : Segment
+        The signal, in µS.
+    window : int
+        The window, in samples.
+    threshold : ndarray, shape (n_samples,)
+        Only rises of more than this many µS within a window are tested.
+    not_skin : ndarray of bool, shape (n_samples,)
+        The samples known to be out of range or in a step. Contact can only be made after those, or at the start.
+
+    Returns
+    -------
+    list of Movement
+        They may overlap.
+    """
+    level = segment.values
+    tail = samples(_TAIL_DURATION, segment.rate)
+    onsets, stops = runs(shifted(level, window) - level > threshold)
+    movements = []
+    for onset, stop in zip(onsets.tolist(), stops.tolist(), strict=True):
+        peak = onset + int(level[onset : stop + window].argmax())
+        if peak + tail >= level.size or not segment.observed[onset : peak + tail].all():
+            continue  # without its tail, a rise cannot be judged
+
+        fall_length = _knock_fall_length(segment, onset, peak, window) or _press_fall_length(level, onset, peak, tail)
+        if fall_length:
+            movements.append(Movement(onset + 1, peak + fall_length + 1, is_step=False))
             continue
-        after_nothing = foot == 0 or not_skin[foot - 1 : foot + 1].any()
-        if falls_for := _knock_ends(segment, foot, top, window) or _press_ends(level, foot, top, tail):
-            found.append(Movement(foot + 1, top + falls_for + 1, True))
-        elif jump := _jump_that_stays(level, foot, stop, window, tail, least):
-            found.append(jump)
-        elif after_nothing and _is_contact(level[foot], level[top : top + tail + 1]):
-            found.append(Movement(foot, stop + window, False))
-    return found
+
+        step = _step_up(level, onset, stop, window, tail, threshold)
+        if step is not None:
+            movements.append(step)
+            continue
+
+        # A sensor that makes contact climbs far, and then stays level.
+        had_no_contact = onset == 0 or not_skin[onset - 1 : onset + 1].any()
+        if had_no_contact and level[peak] > _CONTACT_RATIO * abs(level[onset]):
+            change_in_tail = np.ptp(level[peak : peak + tail + 1])
+            if change_in_tail < _MIN_TAIL_CHANGE * (level[peak] - level[onset]):
+                movements.append(Movement(onset, stop + window, is_step=True))
+    return movements
 
 
-def _press_ends(level: Floats, foot: int, top: int, tail: int) -> int | None:
-    """Return the samples from its top to the end of a press: a tall rise that falls as quickly as it came."""
-    if top - foot > tail or level[top] <= _CONTACT * abs(level[foot]):
+def _knock_fall_length(segment: Segment, onset: int, peak: int, window: int) -> int | None:
+    """Return the number of samples from the peak to the end of a knock, or None if the rise is not a knock."""
+    if peak - onset > _KNOCK_RISE_WINDOWS * window:
         return None
-    falls_for = _gone_at(level[top : top + tail + 1], level[foot], _PRESSED_IN * (level[top] - level[foot]))
-    return falls_for if falls_for and falls_for <= top - foot else None
+    level = segment.values
+    tail = samples(_TAIL_DURATION, segment.rate)
+    height = level[peak] - level[onset]
 
-
-def _knock_ends(segment: Segment, foot: int, top: int, window: int) -> int | None:
-    """Return the samples from its top to the end of a knock: a rise at once that leaves no tail above the course."""
-    level, tail = segment.values, samples(_TAIL, segment.rate)
-    if top - foot > _KNOCK * window:
+    # Rule out a quick response in an AC-coupled recording, which falls smoothly and goes on to a shallow undershoot.
+    continued_fall = level[peak + tail] - level[peak + tail : peak + 2 * tail + 1].min()
+    falls_smoothly = np.all(np.diff(level[peak : peak + tail + window + 1 : window]) < 0)
+    undershoot = level[onset] - level[peak : peak + 2 * tail + 1].min()
+    if continued_fall > _MIN_CONTINUED_FALL * height and falls_smoothly and undershoot < _MAX_UNDERSHOOT * height:
         return None
-    falling = (level[max(foot - tail, 0)] - level[foot]) / _TAIL
-    recovering = (level[foot] - level[max(foot - samples(_MEMORY, segment.rate), 0) : foot + 1].min()) / DECAY
-    course = level[foot] - max(falling, recovering) * (top + tail - foot) / segment.rate
-    height = level[top] - level[foot]
-    sinks_on = level[top + tail] - level[top + tail : top + 2 * tail + 1].min() > _UNDERSHOOT * height
-    falls_smoothly = np.all(np.diff(level[top : top + tail + window + 1 : window]) < 0)
-    undershoot = level[foot] - level[top : top + 2 * tail + 1].min()
-    if sinks_on and falls_smoothly and undershoot < _DEEPEST_UNDERSHOOT * height:
+
+    # Extrapolate the baseline to the end of the tail. It declines either as it did just before the rise, or as the
+    # recovery from an earlier response would, whichever is faster. Both rates are in µS/s.
+    observed_decline = (level[max(onset - tail, 0)] - level[onset]) / _TAIL_DURATION
+    memory = samples(_RECOVERY_MEMORY, segment.rate)
+    recent_gain = level[onset] - level[max(onset - memory, 0) : onset + 1].min()
+    decline = max(observed_decline, recent_gain / DECAY)
+    baseline = level[onset] - decline * (peak + tail - onset) / segment.rate
+    return _samples_to_baseline(level[peak : peak + tail + 1], baseline, _MIN_TAIL_HEIGHT * height)
+
+
+def _press_fall_length(level: Floats, onset: int, peak: int, tail: int) -> int | None:
+    """Return the number of samples from the peak to the end of a press, or None if the rise is not a press."""
+    rise_length = peak - onset
+    if rise_length > tail or level[peak] <= _CONTACT_RATIO * abs(level[onset]):
         return None
-    return _gone_at(level[top : top + tail + 1], course, _GONE * height)
+    residue = _PRESS_RESIDUE * (level[peak] - level[onset])
+    fall_length = _samples_to_baseline(level[peak : peak + tail + 1], level[onset], residue)
+    if fall_length and fall_length <= rise_length:
+        return fall_length
+    return None
 
 
-def _gone_at(after: Floats, course: float, little: float) -> int | None:
-    """Return after how many samples a fall is over, if it leaves only so `little` above the `course`."""
-    bottom = after.min()
-    return int(np.argmax(after <= bottom + little)) if bottom < course + little else None
+def _samples_to_baseline(from_peak: Floats, baseline: float, tolerance: float) -> int | None:
+    """Return the length of a fall in samples, or None if it ends `tolerance` µS or more above the `baseline`."""
+    bottom = from_peak.min()
+    if bottom < baseline + tolerance:
+        return int(np.argmax(from_peak <= bottom + tolerance))
+    return None
 
 
-def _jump_that_stays(level: Floats, foot: int, stop: int, window: int, tail: int, least: Floats) -> Movement | None:
-    """Return a rise that is complete within one window, if the level then goes on as it did before."""
-    first = foot + int(np.argmax(level[foot + window : stop + window] - level[foot:stop]))
-    before = level[first] - level[max(first - window, 0)]
-    jump, *after = np.diff(level[first : first + window + tail + 1 : window]) - before
-    stays = jump + min(before, 0) > least[first] and np.abs(after).sum() < _STAYS * jump
-    return Movement(first + 1, first + window + 1, False) if stays else None
+def _step_up(level: Floats, onset: int, stop: int, window: int, tail: int, threshold: Floats) -> Movement | None:
+    """Return a rise as a step if it is complete within one window and the earlier trend then resumes; else None."""
+    gains = level[onset + window : stop + window] - level[onset:stop]
+    steepest = onset + int(np.argmax(gains))
 
-
-def _is_contact(low: float, after: Floats) -> bool:
-    """Tell whether the climb from `low` is that of a sensor which finds the skin: far, and to a level that stays."""
-    top = after[0]
-    is_far = top > _CONTACT * abs(low)
-    stays = np.ptp(after) < _STAYS * (top - low)
-    return bool(is_far and stays)
+    # Take the change in that window and in each window of the tail, relative to the trend before the rise.
+    trend = level[steepest] - level[max(steepest - window, 0)]
+    changes = np.diff(level[steepest : steepest + window + tail + 1 : window]) - trend
+    jump = changes[0]
+    # Subtracting a falling trend makes the jump look larger, which must not lift it over the threshold.
+    is_large = jump + min(trend, 0) > threshold[steepest]
+    if is_large and np.abs(changes[1:]).sum() < _MIN_TAIL_CHANGE * jump:
+        return Movement(steepest + 1, steepest + window + 1, is_step=True)
+    return None
 
 
 def slow_dip(level: Floats, rate: float) -> Floats:
-    """Return how far a smoothed level has sunk below its course within the last seconds, in µS.
+    """Measure how far the level has just sunk below its baseline, in a dip too slow to count as a sudden fall.
 
-    Its course is the lowest level of the last `_DIP_COURSE` seconds, less the steepest fall that was under way in them.
+    Parameters
+    ----------
+    level : ndarray, shape (n_samples,)
+        The smoothed signal, in µS.
+    rate : float
+        Its sampling rate, in Hz.
+
+    Returns
+    -------
+    ndarray, shape (n_samples,)
+        The depth reached within the last `_TAIL_DURATION` seconds, in µS. It is 0 or less where there is no dip.
     """
-    window, memory = samples(_TAIL, rate), samples(_DIP_COURSE, rate)
-    lost = shifted(level, -window) - level
-    under_way = np.maximum(shifted(rolling_max(lost, memory - 2 * window, 0), -window), 0)
-    gained = np.maximum(rolling_max(-lost, memory // 2, 0), 0)
-    depth = np.minimum(lost - under_way - gained, shifted(rolling_min(level, memory, 0), -window) - level)
-    depth[: samples(_MEMORY, rate)] = 0  # it may be the recovery from a response before the start
+    window = samples(_TAIL_DURATION, rate)
+    history = samples(_DIP_BASELINE_DURATION, rate)
+
+    # A loss is no dip as far as it continues an earlier fall, or gives back a recent rise.
+    loss = shifted(level, -window) - level
+    earlier_loss = np.maximum(shifted(rolling_max(loss, history - 2 * window, 0), -window), 0)
+    recent_gain = np.maximum(rolling_max(-loss, history // 2, 0), 0)
+    unexplained_loss = loss - earlier_loss - recent_gain
+
+    # It must also take the level below its recent minimum.
+    below_recent_minimum = shifted(rolling_min(level, history, 0), -window) - level
+    depth = np.minimum(unexplained_loss, below_recent_minimum)
+
+    # At the start, a fall may be the recovery from a response that came before the recording.
+    depth[: samples(_RECOVERY_MEMORY, rate)] = 0
     return depth

@@ -1,4 +1,4 @@
-"""`decompose`: every stage in order, for either method."""
+"""The entry point `decompose`, and `fit_recording`, which runs the stages of either method in order."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -21,22 +21,22 @@ from .segment import Segment
 
 
 class Method(NamedTuple):
-    """A method's options and its fit; all other stages are shared."""
+    """What distinguishes one decomposition method from another. All other stages are shared."""
 
     options: type[Options]
-    fit: Callable[[list[Segment], Any], list[Fit]]
-    floored: bool = False  # whether the tonic of a non-negative signal is kept from going negative
+    fit: Callable[[list[Segment], Any], list[Fit]]  # fits all segments, given the options
+    nonnegative_tonic: bool = False  # whether the tonic of a non-negative signal is kept from going negative
     fits_repaired: bool = False  # whether the components are those of the repaired signal
 
 
 METHODS = {
     "ospeda": Method(OspedaOptions, fit_ospeda),
-    "ospeda_adaptive": Method(AdaptiveOptions, fit_adaptive, floored=True, fits_repaired=True),
+    "ospeda_adaptive": Method(AdaptiveOptions, fit_adaptive, nonnegative_tonic=True, fits_repaired=True),
 }
 
 
 def resolve_method(method: str, options: dict[str, Any]) -> tuple[str, Options]:
-    """Return a method's standard name and its validated options."""
+    """Return a method's standard name and its validated options. An unknown method or option raises an error."""
     name = str(method).lower()
     if name not in METHODS:
         raise ValueError(f"Unknown method {method!r}. Choose one of: {', '.join(METHODS)}.")
@@ -81,7 +81,7 @@ def decompose(
 
     Notes
     -----
-    ``"ospeda"`` departs from the text of the paper [1]_ where the text does not give their tables:
+    ``"ospeda"`` differs from the text of the paper [1]_ where following the text does not reproduce its tables:
 
     - the tonic is shifted by the 5th percentile of (signal − tonic) after the projection;
     - control points lie at least 5 s apart, and the spline has natural ends;
@@ -104,42 +104,73 @@ def decompose(
     >>> result.tonic.shape, result.scrs.columns[:4].tolist()
     ((480,), ['onset', 'peak', 'recovery', 'amplitude'])
     """
-    return assemble(fit_recording(eda, sampling_rate, method, unit, boundaries, scr_threshold=scr_threshold, **options))
+    fitted = fit_recording(eda, sampling_rate, method, unit, boundaries, scr_threshold=scr_threshold, **options)
+    return assemble(fitted)
 
 
 def fit_recording(
     eda: ArrayLike, sampling_rate: float, method: str, unit: str = "uS", boundaries: ArrayLike = (), **options: Any
 ) -> Fitted:
-    """Run the stages up to the components; `assemble` adds the tables."""
+    """Run the stages up to the components. `assemble` then adds the tables.
+
+    The signal exists in three versions: as *recorded*, *cleaned* of its artefacts, and *repaired* across the brief
+    ones. The method and its options decide which version gives the components. The SCRs are always measured on the
+    repaired version, which needs a second fit if the components come from another.
+
+    Parameters
+    ----------
+    eda, sampling_rate, method, unit, boundaries, **options
+        As in `decompose`. Here, `scr_threshold` is one of the options.
+
+    Returns
+    -------
+    Fitted
+        The components at the input's rate, and the fitted segments from which the tables are made.
+    """
+    # 1. Check the input.
     method, settings = resolve_method(method, options)
+    chosen = METHODS[method]
     signal = check_input(eda, sampling_rate, unit, boundaries, settings.exclude)
+
+    # 2. Find the artefacts, and repair the brief ones.
     recorded = as_recorded(signal, settings)
-    checks = settings.checks_artefacts or is_too_faint(signal, settings)
-    cleaned = remove_artefacts(recorded, signal, settings) if checks else recorded
-    repaired = repair(cleaned, signal, settings)
-    has_artefacts_left_in = not settings.artefacts and (
-        cleaned.values is not recorded.values or cleaned.present is not recorded.present
-    )
-    if has_artefacts_left_in:
-        fitted = recorded
-    elif METHODS[method].fits_repaired:
-        fitted = repaired
+    if settings.checks_artefacts or is_too_faint(signal, settings):
+        cleaned = remove_artefacts(recorded, signal, settings)
     else:
-        fitted = cleaned
-    segments = _fit_segments(fitted, signal, method, settings)
-    check_coverage(signal, fitted.spans, [fitted_segment.input_segment for fitted_segment in segments])
+        cleaned = recorded
+    repaired = repair(cleaned, signal, settings)
+
+    # 3. Choose the version that gives the components.
+    has_artefacts_left_in = cleaned.has_removals and not settings.artefacts
+    if has_artefacts_left_in:
+        source = recorded
+        needs_second_fit = True
+    elif chosen.fits_repaired:
+        source = repaired
+        needs_second_fit = False
+    else:
+        source = cleaned
+        needs_second_fit = repaired.repaired is not None
+
+    # 4. Fit it, and fit the repaired version for the SCRs if that is a different signal.
+    segments = _fit_segments(source, signal, chosen, settings)
+    check_coverage(signal, source.spans, [fitted_segment.input_segment for fitted_segment in segments])
     check_polarity(recorded, signal)
-    clean_segments = segments
-    if fitted is not repaired:  # the SCRs are always measured on the repaired signal
-        clean_segments = _fit_segments(repaired, signal, method, settings)
+    clean_segments = _fit_segments(repaired, signal, chosen, settings) if needs_second_fit else segments
+
+    # 5. Warn if the components are distorted.
     if has_artefacts_left_in:
         warn_of_artefacts(signal, cleaned.spans, segments, clean_segments)
-    if not METHODS[method].floored:
+    if not chosen.nonnegative_tonic:
         warn_of_baseline(signal, segments, cleaned)
-    components = compose(signal, segments, fitted.spans, METHODS[method].floored, settings.fill_gaps)
+
+    # 6. Join the segments into components at the input's rate.
+    components = compose(signal, segments, source.spans, chosen.nonnegative_tonic, settings.fill_gaps)
     return Fitted(signal, method, settings, components, segments, repaired, clean_segments)
 
 
-def _fit_segments(source: Cleaned, signal: Signal, method: str, options: Options) -> list[FittedSegment]:
+def _fit_segments(source: Cleaned, signal: Signal, method: Method, options: Options) -> list[FittedSegment]:
+    """Split one version of the signal at its long gaps, resample the segments, and fit them."""
     input_segments, working_segments = to_segments(source, signal, options)
-    return list(map(FittedSegment, input_segments, working_segments, METHODS[method].fit(working_segments, options)))
+    fits = method.fit(working_segments, options)
+    return list(map(FittedSegment, input_segments, working_segments, fits))

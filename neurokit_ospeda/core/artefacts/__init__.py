@@ -1,1 +1,1 @@
-"""What is not skin."""
+"""Find artefacts, and remove or repair them. `search` has the overview."""

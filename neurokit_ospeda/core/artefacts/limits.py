@@ -1,8 +1,15 @@
-"""The range of skin, whether it applies to a signal, and the two ends of a range that is not known."""
+"""Find where a signal is not a measurement of skin: out of range, off the skin, clipped or frozen.
+
+The range of skin applies only to a signal in µS, so `contradicts_unit` checks that assumption. The other detectors go
+by the shape of the signal, and work in any unit. Unless a comment gives another origin, the constants in this module
+were chosen or tuned, and do not come from the literature.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, percentile, runs, samples
+from ..arrays import Bools, Floats, Ints, cover, percentile, runs, samples
 from ..messages import in_scripts, option, warn
 from ..noise import WHITE_WINDOW, white_noise
 from ..options import Options
@@ -10,145 +17,284 @@ from ..scrs.rises import rises_of
 from ..segment import Segment
 from ..smoothing import rolling_max, rolling_min
 
-_MUCH = 0.05  # share of the time; less out of range does not contradict the unit
-_LIVELY = 2  # signs of life, mostly responses, that show a signal to be alive,
-_SMALLEST_SIGN = 0.02  # µS; if they are this large
-_EDGE = 1.0  # s; a rise this close to a movement is no sign of life
-_NEAR_BOTTOM = 0.1  # share of a drop, within which a sensor that is off the skin stays
-_HANDLED = 0.2  # share of the usual response; loose leads make smaller rises when they are handled
-_FLAT_Z = 4.0  # noise SDs below its top within which a clipped signal stays,
-_FLAT = 1.0  # s; for at least this long
-_STEEP = 12.0  # such margins below the top, half that time earlier; at a round peak it would be 4
-_LEAST_STEEP = 0.02  # µS, and no less than this
-_RECURRING = 3  # noisy plateaus at one level that show it to be a rail; two responses may be as high by chance
-_FINEST_STEP = 2e-4  # µS; about the resolution of a 16-bit converter over the range of skin
-_MOSTLY = 0.8  # share of the time; a top that is held longer is the resting level
-_FROZEN = 3.0  # s for which noise does not leave a signal still; below 4 Hz, as many samples as at 4 Hz
-_BESIDE = 10.0  # s on either side, in which noise shows:
-_TURNS = 8  # it turns the signal so often,
-_STANDS = 0.25  # repeats fewer than this share of the samples,
-_FLICKER = 2.5  # and spans more than so many steps of the converter
+# --- Whether the sensor is on the skin ---
+
+# The unit is questioned only if the signal is out of range for at least this share of the time.
+_MIN_SHARE_OUTSIDE = 0.05
+# This many responses show that the sensor is on the skin.
+_MIN_RESPONSES = 2
+# The smallest rise that counts as such a response, in µS.
+_MIN_RESPONSE_AMPLITUDE = 0.02
+# A rise within this many seconds of a movement does not count.
+_MOVEMENT_MARGIN = 1.0
+# A sensor that is off the skin stays above the signal's minimum by less than this share of the drop that led there.
+_OFF_SKIN_HEIGHT_SHARE = 0.1
+# Loose leads make small rises when they are handled. Rises below this share of the median response are ignored.
+_HANDLING_SHARE = 0.2
+
+# --- Clipping ---
+
+# A clipped signal stays within this many noise SDs of its highest level. We call that the tolerance.
+_PLATEAU_Z = 4.0
+# The shortest plateau, in s.
+_SHORTEST_PLATEAU = 1.0
+# Half a plateau's length before it, a clipped signal is more than this many tolerances lower. A parabolic peak would be
+# only 4 tolerances lower.
+_MIN_APPROACH_TOLERANCES = 12.0
+# It must also be more than this many µS lower.
+_MIN_APPROACH = 0.02
+# This many noisy plateaus at one level show that it is the amplifier's limit. Two responses may be as high by chance.
+_MIN_NOISY_PLATEAUS = 3
+# The finest ADC resolution that we assume, in µS. It is about that of 16 bits over the range of skin.
+_FINEST_RESOLUTION = 2e-4
+# If the signal is at its highest level for this share of the time, that is its resting level, and it is not clipped.
+_MAX_CLIPPED_SHARE = 0.8
+
+# --- A frozen recorder ---
+
+# A noisy signal is never constant for this many seconds. Below 4 Hz, as many samples are needed as at 4 Hz.
+_SHORTEST_FREEZE = 3.0
+# Whether the signal is noisy is judged from this many seconds on either side.
+_NOISE_CHECK_DURATION = 10.0
+# In that time, a noisy signal changes direction at least this many times.
+_MIN_REVERSALS = 8
+# Less than this share of its samples repeat the previous one.
+_MAX_REPEATED_SHARE = 0.25
+# Its range exceeds this many times the ADC resolution.
+_MIN_RANGE_IN_ADC_STEPS = 2.5
+
+
+class _Responses(NamedTuple):
+    """Rises that show that the sensor is on the skin."""
+
+    onsets: Ints  # samples
+    amplitudes: Floats  # µS
 
 
 def out_of_range(segment: Segment, options: Options) -> Bools:
-    """Mark the samples that no skin gives."""
+    """Return a mask of the observed samples below `Options.min_level` or above `Options.max_level`."""
     return segment.observed & ((segment.values < options.min_level) | (segment.values > options.max_level))
 
 
-def contradicts_unit(segment: Segment, moved: Bools, options: Options) -> bool:
-    """Tell whether much of a signal lives where skin cannot, as a scaled, shifted or filtered one does; and say so.
+def contradicts_unit(segment: Segment, in_movement: Bools, options: Options) -> bool:
+    """Check whether a signal that is often out of range is in another unit than µS, and warn if so.
 
-    Off the skin, a signal has no responses, and is not both negative and moving.
+    A signal leaves the range of skin either because the sensor came off, or because it was scaled, shifted or filtered.
+    A sensor that is off the skin records no responses, and no negative values that vary. If we see either, the unit
+    must be wrong.
+
+    Parameters
+    ----------
+    segment : Segment
+        The signal, supposedly in µS.
+    in_movement : ndarray of bool, shape (n_samples,)
+        True within movements.
+    options : Options
+        They give the range of skin.
+
+    Returns
+    -------
+    bool
+        True if the range of skin should not be applied to this signal.
     """
     outside = out_of_range(segment, options)
-    share = float(outside[segment.observed].mean())
-    if share < _MUCH:
+    share_outside = float(outside[segment.observed].mean())
+    if share_outside < _MIN_SHARE_OUTSIDE:
         return False
+
+    # Is the signal often negative, with an interquartile range there as large as a response?
     negative = segment.values[outside & (segment.values < -options.min_level)]
-    wanders = negative.size > _MUCH * outside.size and np.ptp(np.percentile(negative, [25, 75])) > Options.scr_threshold
-    within = outside[_responses(segment, moved)[0]]
+    is_often_negative = negative.size > _MIN_SHARE_OUTSIDE * outside.size
+    varies_below_zero = is_often_negative and _interquartile_range(negative) > Options.scr_threshold
+
+    # Does it cross the limits without any movement? A sensor that comes off makes one.
     crossings = np.flatnonzero(outside[1:] != outside[:-1])
-    drifts = crossings.size > 0 and not _near(moved, segment.rate)[crossings].any()  # a sensor comes off with a jerk
-    is_alive = wanders or (within.sum() + drifts >= _LIVELY and within.any() and within.mean() >= share / 2)
-    found = (
-        f"Read with {option('unit', 'uS')}, {share:.0%} of the signal lies outside the range of skin "
+    drifts_out = crossings.size > 0 and not _near_movement(in_movement, segment.rate)[crossings].any()
+
+    # Does it have responses while out of range, at least half as often as on average? A drift counts as one of them.
+    response_is_outside = outside[_responses(segment, in_movement).onsets]
+    needed = _MIN_RESPONSES - 1 if drifts_out else _MIN_RESPONSES
+    responds_outside = response_is_outside.sum() >= needed and response_is_outside.mean() >= share_outside / 2
+
+    finding = (
+        f"Read with {option('unit', 'uS')}, {share_outside:.0%} of the signal lies outside the range of skin "
         f"({options.min_level:g} to {options.max_level:g} µS)"
     )
-    if is_alive:
+    if varies_below_zero or responds_outside:
         advice = f"If it was standardised or scaled, pass {option('unit', 'a.u.')}."
-        warn(f"{found}, yet it varies as skin does. {advice}", "not in microsiemens")
-    elif drifts:
+        warn(f"{finding}, yet it varies as skin does. {advice}", "not in microsiemens")
+        return True
+    if drifts_out:
         advice = f"For a scaled signal, pass {option('unit', 'a.u.')}.{in_scripts(' For dry skin, lower min_level=.')}"
-        warn(f"{found}. That counts as artefact, though it drifts there without a movement. {advice}")
-    return bool(is_alive)
+        warn(f"{finding}. That counts as artefact, though it drifts there without a movement. {advice}")
+    return False
 
 
-def at_the_bottom(segment: Segment, moved: Bools) -> Bools:
-    """Mark where a signal whose level means nothing is off the skin.
+def off_skin_by_shape(segment: Segment, in_movement: Bools) -> Bools:
+    """Find where the sensor is off the skin, in a signal whose absolute level means nothing.
 
-    Skin reaches its lowest level only by degrees. A sensor lies there between two movements, or between one and an end,
-    and has no response.
+    Skin reaches its lowest level only gradually. A sensor that comes off drops there in one movement, and stays there
+    without responses until the next movement or the end of the recording.
+
+    Parameters
+    ----------
+    segment : Segment
+        The signal, in any unit.
+    in_movement : ndarray of bool, shape (n_samples,)
+        True within movements.
+
+    Returns
+    -------
+    ndarray of bool, shape (n_samples,)
+        True where the sensor is off the skin.
     """
-    off, (starts, stops) = np.zeros(moved.size, dtype=bool), runs(~moved)
+    starts, stops = runs(~in_movement)  # the intervals between movements
     if starts.size < 2:
-        return off
-    height = segment.values - segment.values[~moved].min()
-    tops, lows = (function.reduceat(np.where(moved, np.nan, height), starts) for function in (np.fmax, np.fmin))
-    beside = np.minimum(np.append(np.inf, lows[:-1]), np.append(lows[1:], np.inf))
-    onsets, amplitudes = _responses(segment, moved)
-    onsets = onsets[amplitudes >= _HANDLED * np.median(amplitudes)] if onsets.size else onsets
-    responses = np.diff(onsets.searchsorted([starts, stops]), axis=0)[0]
-    for start, stop in np.column_stack([starts, stops])[(tops < _NEAR_BOTTOM * beside) & (responses < _LIVELY)]:
-        off[start:stop] = True
-    return off & segment.observed
+        return np.zeros(in_movement.size, dtype=bool)
+
+    # Compare the highest value of each interval with the lowest value of its two neighbours.
+    height = np.where(in_movement, np.nan, segment.values - segment.values[~in_movement].min())
+    maxima = np.fmax.reduceat(height, starts)
+    minima = np.fmin.reduceat(height, starts)
+    previous_minima = np.append(np.inf, minima[:-1])
+    next_minima = np.append(minima[1:], np.inf)
+    is_low = maxima < _OFF_SKIN_HEIGHT_SHARE * np.minimum(previous_minima, next_minima)
+
+    # Count the responses in each interval.
+    onsets, amplitudes = _responses(segment, in_movement)
+    if onsets.size:
+        onsets = onsets[amplitudes >= _HANDLING_SHARE * np.median(amplitudes)]
+    response_counts = onsets.searchsorted(stops) - onsets.searchsorted(starts)
+
+    is_off = is_low & (response_counts < _MIN_RESPONSES)
+    return cover(starts[is_off], stops[is_off], in_movement.size) & segment.observed
 
 
-def _responses(segment: Segment, moved: Bools) -> tuple[Ints, Floats]:
-    """Return the onsets and amplitudes of the rises that no movement touches."""
-    rises = rises_of(Segment(segment.values, segment.rate, segment.observed & ~moved), _SMALLEST_SIGN)
-    onsets, peaks, near_movement = rises.onset.astype(int), rises.peak.astype(int), _near(moved, segment.rate)
-    calm = ~near_movement[onsets] & ~near_movement[peaks]
-    return onsets[calm], rises.amplitude[calm]
+def _responses(segment: Segment, in_movement: Bools) -> _Responses:
+    """Return the rises whose onset and peak are both well away from any movement."""
+    without_movements = Segment(segment.values, segment.rate, segment.observed & ~in_movement)
+    rises = rises_of(without_movements, _MIN_RESPONSE_AMPLITUDE)
+    onsets = rises.onset.astype(int)
+    peaks = rises.peak.astype(int)
+    near_movement = _near_movement(in_movement, segment.rate)
+    is_clear = ~near_movement[onsets] & ~near_movement[peaks]
+    return _Responses(onsets[is_clear], rises.amplitude[is_clear])
 
 
-def _near(moved: Bools, rate: float) -> Bools:
-    return rolling_max(moved, samples(_EDGE, rate), samples(_EDGE, rate))
+def _near_movement(in_movement: Bools, rate: float) -> Bools:
+    """Return a mask of the samples within `_MOVEMENT_MARGIN` of a movement."""
+    margin = samples(_MOVEMENT_MARGIN, rate)
+    return rolling_max(in_movement, margin, margin)
+
+
+def _interquartile_range(values: Floats) -> float:
+    return float(np.ptp(np.percentile(values, [25, 75])))
 
 
 def clipped(segment: Segment) -> Bools:
-    """Mark plateaus at the top of the range, if the signal runs into one at speed."""
-    level, nothing = segment.values, np.zeros(segment.values.size, dtype=bool)
-    shortest = max(3, samples(_FLAT, segment.rate))
+    """Find where the signal is clipped at the upper limit of the amplifier.
+
+    The limit is not known. We take the highest level that the signal holds, and accept it as the limit if the signal
+    runs into it steeply, stays flat there, and later comes down again.
+
+    Parameters
+    ----------
+    segment : Segment
+        The signal, in µS.
+
+    Returns
+    -------
+    ndarray of bool, shape (n_samples,)
+        True at all samples at the limit. All False if the signal is not clipped.
+    """
+    level = segment.values
+    not_clipped = np.zeros(level.size, dtype=bool)
+    shortest = max(3, samples(_SHORTEST_PLATEAU, segment.rate))
     if level.size <= shortest:
-        return nothing
-    held = int(rolling_min(level, 0, shortest - 1)[: level.size - shortest + 1].argmax())  # no lone sample is the top
-    top = percentile(level[held : held + shortest], 50)
-    near = slice(max(held - samples(WHITE_WINDOW / 2, segment.rate), 0), held + samples(WHITE_WINDOW / 2, segment.rate))
-    noise = white_noise(Segment(level[near], segment.rate, segment.observed[near], step=segment.step[held])).min()
-    margin = _FLAT_Z * noise + _FINEST_STEP
-    at_top = (np.abs(level - top) <= margin) & segment.observed
+        return not_clipped
+
+    # 1. Find the highest level that is held for the length of a plateau, so that a single outlier cannot set it.
+    held_levels = rolling_min(level, 0, shortest - 1)[: level.size - shortest + 1]
+    top_start = int(held_levels.argmax())
+    top = percentile(level[top_start : top_start + shortest], 50)
+
+    # 2. Mark the samples that are at this level, to within the noise around it.
+    half_width = samples(WHITE_WINDOW / 2, segment.rate)
+    around = slice(max(top_start - half_width, 0), top_start + half_width)
+    surroundings = Segment(level[around], segment.rate, segment.observed[around], step=segment.step[top_start])
+    tolerance = _PLATEAU_Z * white_noise(surroundings).min() + _FINEST_RESOLUTION
+    at_top = (np.abs(level - top) <= tolerance) & segment.observed
+
+    # 3. Keep the runs that are long enough, and are approached steeply.
     starts, stops = runs(at_top)
     lead = np.clip((stops - starts) // 2, 1, shortest)
-    least = max(_STEEP * margin, _LEAST_STEEP)
-    steep = top - level[np.maximum(starts - lead, 0)] > least
-    steep &= stops - starts >= shortest
-    if not steep.any():
-        return nothing
-    lowest_from = np.minimum.accumulate(level[::-1])[::-1]
-    comes_down = top - lowest_from[starts] > least  # or else it is a step
-    plateaus = np.column_stack([starts, stops])[steep & comes_down]
-    parts = [level[start:stop] for start, stop in plateaus]
-    flat = [part for part in parts if _is_flat(part, margin / _FLAT_Z, shortest)]
-    # One noisy plateau may be the round top of the largest response. Only a rail is reached again and again, or is
-    # flat to the converter's resolution.
-    resolution = max(segment.step[held], _FINEST_STEP)
-    is_rail = len(parts) >= _RECURRING or any(np.ptp(np.percentile(part, [25, 75])) < resolution for part in flat)
-    return at_top if flat and is_rail and at_top.mean() < _MOSTLY else nothing
+    min_depth = max(_MIN_APPROACH_TOLERANCES * tolerance, _MIN_APPROACH)
+    is_plateau = top - level[np.maximum(starts - lead, 0)] > min_depth
+    is_plateau &= stops - starts >= shortest
+    if not is_plateau.any():
+        return not_clipped
+
+    # 4. The signal must come down again afterwards. Otherwise it has made a step.
+    later_minimum = np.minimum.accumulate(level[::-1])[::-1]
+    is_plateau &= top - later_minimum[starts] > min_depth
+    plateaus = [level[start:stop] for start, stop in zip(starts[is_plateau], stops[is_plateau], strict=True)]
+
+    # 5. One noisy plateau may be the round peak of the largest response. The amplifier's limit is either reached
+    # repeatedly, or flat to within the ADC resolution.
+    flat_plateaus = [plateau for plateau in plateaus if _is_flat(plateau, tolerance / _PLATEAU_Z, shortest)]
+    adc_resolution = max(segment.step[top_start], _FINEST_RESOLUTION)
+    is_repeated = len(plateaus) >= _MIN_NOISY_PLATEAUS
+    is_limit = is_repeated or any(_interquartile_range(plateau) < adc_resolution for plateau in flat_plateaus)
+    if flat_plateaus and is_limit and at_top.mean() < _MAX_CLIPPED_SHARE:
+        return at_top
+    return not_clipped
+
+
+def _is_flat(plateau: Floats, noise_sd: float, shortest: int) -> bool:
+    """Return whether a plateau is flat, unlike a round peak, whose middle half lies above its outer quarters."""
+    if plateau.size < 2 * shortest:  # noise may hide the curvature of a short one, so its whole range must be small
+        return bool(np.ptp(plateau) <= noise_sd)
+    quarter = max(1, plateau.size // 4)
+    middle = plateau[quarter:-quarter]
+    sides = np.append(plateau[:quarter], plateau[-quarter:])
+    return bool(np.median(middle) - np.median(sides) <= noise_sd)
 
 
 def frozen(segment: Segment) -> Bools:
-    """Mark where a noisy signal stands exactly still, as when a recorder freezes or a converter is at an end."""
-    level, rate = segment.values, max(segment.rate, Options.working_rate)
+    """Find where an otherwise noisy signal is exactly constant, as when a recorder freezes or its ADC is at a limit.
+
+    Parameters
+    ----------
+    segment : Segment
+        The signal, in µS.
+
+    Returns
+    -------
+    ndarray of bool, shape (n_samples,)
+        True in each long run of equal values that has noise on both sides, or on its only side.
+    """
+    level = segment.values
+    rate = max(segment.rate, Options.working_rate)
+    side_length = samples(_NOISE_CHECK_DURATION, rate)
     starts, stops = runs((level[1:] == level[:-1]) & segment.observed[1:])
-    still, reach = np.zeros(level.size, dtype=bool), samples(_BESIDE, rate)
-    for start, stop in np.column_stack([starts, stops + 1])[stops - starts >= _FROZEN * rate].tolist():
-        sides = [slice(max(start - reach, 0), start), slice(stop, stop + reach)]
-        noisy = [_is_noisy(level[side], segment.step[start]) for side in sides if level[side].size == reach]
-        still[start:stop] = bool(noisy) and all(noisy)
-    return still
+    is_long = stops - starts >= _SHORTEST_FREEZE * rate
+    stops = stops + 1  # n equal pairs are n + 1 equal samples
+
+    is_frozen = np.zeros(level.size, dtype=bool)
+    for start, stop in zip(starts[is_long].tolist(), stops[is_long].tolist(), strict=True):
+        sides = [level[max(start - side_length, 0) : start], level[stop : stop + side_length]]
+        complete_sides = [side for side in sides if side.size == side_length]
+        if complete_sides and all(_is_noisy(side, segment.step[start]) for side in complete_sides):
+            is_frozen[start:stop] = True
+    return is_frozen
 
 
-def _is_noisy(level: Floats, step: float) -> bool:
-    """Tell whether a signal keeps turning, and does more than flicker between the values of a coarse converter."""
+def _is_noisy(level: Floats, adc_resolution: float) -> bool:
+    """Return whether a signal keeps changing direction, and does more than alternate between adjacent ADC values."""
     changes = np.diff(level)
-    turns = np.count_nonzero(changes[1:] * changes[:-1] < 0)
-    return bool(turns >= _TURNS and np.mean(changes == 0) < _STANDS and np.ptp(level) > _FLICKER * step)
-
-
-def _is_flat(plateau: Floats, noise: float, shortest: int) -> bool:
-    """Tell a plateau from a round peak, whose middle half lies above its sides. In a brief one, noise may hide that."""
-    side = max(1, plateau.size // 4)
-    if plateau.size < 2 * shortest:
-        return bool(np.ptp(plateau) <= noise)
-    middle, sides = plateau[side:-side], np.append(plateau[:side], plateau[-side:])
-    return bool(np.median(middle) - np.median(sides) <= noise)
+    reversals = np.count_nonzero(changes[1:] * changes[:-1] < 0)
+    return bool(
+        reversals >= _MIN_REVERSALS
+        and np.mean(changes == 0) < _MAX_REPEATED_SHARE
+        and np.ptp(level) > _MIN_RANGE_IN_ADC_STEPS * adc_resolution
+    )

@@ -1,4 +1,8 @@
-"""A signal that is upside down, as a resistance taken for a conductance is."""
+"""Detect a signal that is upside down, as a resistance is when it is read as a conductance.
+
+Responses rise 2 to 5 times as fast as they recover, so the distribution of the slope is skewed toward rises. In an
+inverted signal, it is skewed toward falls. The constants in this module were chosen or tuned.
+"""
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -14,24 +18,44 @@ from ..segment import Segment
 from ..smoothing import derivative, smooth
 from .removal import Cleaned
 
-_RATE = 4.0  # Hz at which the signal is judged
-_AVERAGED = 8  # about how many samples make each of its values
-_SCALE = 0.5  # s; SD of the Gaussian under which slopes are compared
-_DRIFT = 30.0  # s; a running median of the slope this long is the drift
-_EXTREME = 1.0  # percent of the time; the steepest slopes of either sign
-_LOPSIDED = 1.5  # times as steep; responses rise 2 to 5 times as fast as they recover
-_ROUGH = 2.5  # SD of the slope's change per sample over the slope's; a contact that comes and goes is rougher
-_SMALLEST = 0.03  # µS; of a fall that counts
-_ENOUGH = 3  # such falls, before the signal is called upside down
+# The signal is judged at about this rate, in Hz.
+_CHECK_RATE = 4.0
+# Each value at that rate is the mean of about this many input samples. For speed, faster input is thinned first.
+_SAMPLES_PER_MEAN = 8
+# The SD of the Gaussian that smooths the signal before its slope is taken, in s.
+_SMOOTHING_SD = 0.5
+# The drift is the running median of the slope over this many seconds. A shorter signal is not judged.
+_DRIFT_DURATION = 30.0
+# The steep falls are this percentile of the slope, and the steep rises are as far from the other end.
+_STEEP_PERCENTILE = 1.0
+# In an inverted signal, the steep falls are more than this many times as steep as the steep rises.
+_MIN_SLOPE_RATIO = 1.5
+# The roughness is the SD of the change in slope per sample, over the SD of the smoothed slope. A signal that is rougher
+# than this has an intermittent contact, which also makes steep falls.
+_MAX_ROUGHNESS = 2.5
+# The smallest fall that counts as an inverted response, in µS.
+_MIN_FALL = 0.03
+# A signal is called upside down only if it has at least this many such falls.
+_MIN_FALL_COUNT = 3
 
 
 def check_polarity(recorded: Cleaned, signal: Signal) -> None:
-    """Warn if the signal looks upside down."""
-    stride = max(1, int(signal.rate // (_RATE * _AVERAGED)))
-    values, rate = np.ascontiguousarray(recorded.values[::stride]), signal.rate / stride
-    present = np.isfinite(values)
-    segment = in_blocks(interpolate_linearly(values, present), present, rate, max(1, int(rate // _RATE)))
-    if segment.observed.sum() > _DRIFT * segment.rate and _is_upside_down(segment):
+    """Warn if the signal looks upside down.
+
+    Parameters
+    ----------
+    recorded : Cleaned
+        The signal with its artefacts left in, since inverted responses would be removed as sudden falls.
+    signal : Signal
+        The checked input, which gives the sampling rate.
+    """
+    stride = max(1, int(signal.rate // (_CHECK_RATE * _SAMPLES_PER_MEAN)))
+    thinned = np.ascontiguousarray(recorded.values[::stride])
+    rate = signal.rate / stride
+    present = np.isfinite(thinned)
+    block_size = max(1, int(rate // _CHECK_RATE))
+    segment = in_blocks(interpolate_linearly(thinned, present), present, rate, block_size)
+    if segment.observed.sum() > _DRIFT_DURATION * segment.rate and _is_upside_down(segment):
         warn(
             "The signal looks upside down: it falls quickly and recovers slowly. If it is a resistance, say so, as "
             f"with {option('unit', 'kohm')}; if the amplifier inverts it, pass {option('unit', 'a.u.')} and negate it."
@@ -39,28 +63,41 @@ def check_polarity(recorded: Cleaned, signal: Signal) -> None:
 
 
 def _is_upside_down(segment: Segment) -> bool:
-    """Tell whether the signal falls as responses rise, and rises as they recover."""
-    slope = derivative(smooth(segment.values, _SCALE * segment.rate), segment.rate)
-    if not _is_lopsided(slope):
+    """Return whether the signal has quick falls and slow rises, and nothing but inversion explains that."""
+    slope = derivative(smooth(segment.values, _SMOOTHING_SD * segment.rate), segment.rate)
+    if not _is_skewed_toward_falls(slope):
         return False
-    roughness = np.std(np.diff(segment.values, 2)) * segment.rate
-    if roughness > _ROUGH * slope.std():
+
+    # Rule out an intermittent contact.
+    slope_change_sd = np.std(np.diff(segment.values, 2)) * segment.rate
+    if slope_change_sd > _MAX_ROUGHNESS * slope.std():
         return False
-    if not _is_lopsided(slope - median_filter(slope, min(samples(_DRIFT, segment.rate), slope.size) | 1)):
+
+    # Rule out a downward drift.
+    odd_width = min(samples(_DRIFT_DURATION, segment.rate), slope.size) | 1
+    if not _is_skewed_toward_falls(slope - median_filter(slope, odd_width)):
         return False
-    # Where responses are few, their recoveries fill the extreme share of the time, and their rises do not.
-    if _steepest(slope) >= _steepest(-slope):
+
+    # If responses are few, their recoveries last long enough to set a percentile, but their rises do not. So compare
+    # the steepest single rises and falls too.
+    if _slope_of_steepest_rises(slope) >= _slope_of_steepest_rises(-slope):
         return False
-    return rises_of(Segment(-segment.values, segment.rate, segment.observed), _SMALLEST).onset.size >= _ENOUGH
+
+    inverted = Segment(-segment.values, segment.rate, segment.observed)
+    return rises_of(inverted, _MIN_FALL).onset.size >= _MIN_FALL_COUNT
 
 
-def _steepest(slope: Floats) -> float:
-    """Return the slope in µS/s that `_ENOUGH` separate rises reach."""
-    tops = np.sort(slope[find_peaks(slope)[0]])
-    return float(tops[-_ENOUGH]) if tops.size >= _ENOUGH else 0.0
+def _slope_of_steepest_rises(slope: Floats) -> float:
+    """Return the slope in µS/s that `_MIN_FALL_COUNT` separate rises reach, or 0 if there are fewer rises."""
+    peaks, _ = find_peaks(slope)
+    if peaks.size < _MIN_FALL_COUNT:
+        return 0.0
+    return float(np.sort(slope[peaks])[-_MIN_FALL_COUNT])
 
 
-def _is_lopsided(slope: Floats) -> bool:
-    ranks = np.rint(np.array([_EXTREME, 50, 100 - _EXTREME]) / 100 * (slope.size - 1)).astype(int)
-    fall, usual, rise = np.partition(slope, ranks)[ranks]
-    return bool(usual - fall > _LOPSIDED * (rise - usual))
+def _is_skewed_toward_falls(slope: Floats) -> bool:
+    """Return whether the steep falls lie much further from the median slope than the steep rises do."""
+    quantiles = np.array([_STEEP_PERCENTILE, 50, 100 - _STEEP_PERCENTILE]) / 100
+    ranks = np.rint(quantiles * (slope.size - 1)).astype(int)
+    steep_fall, median, steep_rise = np.partition(slope, ranks)[ranks]
+    return bool(median - steep_fall > _MIN_SLOPE_RATIO * (steep_rise - median))

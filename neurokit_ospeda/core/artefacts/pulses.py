@@ -3,6 +3,8 @@
 Such a pulse can be repaired, because a response takes longer than that to rise and recover. The search must find a
 pulse whether or not it rides on a response. It therefore measures a pulse against the trend on both of its sides, and
 never against a flat baseline.
+
+Unless a comment gives another origin, the constants in this module were chosen or tuned.
 """
 
 from collections.abc import Sequence
@@ -13,7 +15,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from ..arrays import Bools, Floats, Ints, cover, runs, samples
-from ..movements import Movement, around_falls, sudden_falls
+from ..movements import Movement, movements_from_falls, sudden_falls
 from ..noise import SLOW_RATE
 from ..prepare.gaps import interpolate_linearly
 from ..prepare.repair import LONGEST_GAP, LONGEST_PULSE, interpolate_smoothly
@@ -28,27 +30,31 @@ _HALF_WIDTH = 0.75
 # A ripple, such as walking causes, is measured from this many seconds away from the apex to that many, on both sides.
 _SURROUNDINGS = (1.0, 5.0)
 
-# A pulse is part of a longer movement if the signal also falls suddenly within `_ISOLATED_FOR` seconds of it, by more
-# than this share of the pulse's height. The ringing of a hardware filter stays below it.
-_OTHER_FALLS = 0.2
-_ISOLATED_FOR = 3.0
+# A pulse is part of a longer movement if the signal also falls suddenly near it, by more than this share of the pulse's
+# height. The ringing of a hardware filter stays below that.
+_OTHER_FALL_SHARE = 0.2
+# Such falls are sought within this many seconds of the pulse.
+_ISOLATION_DURATION = 3.0
 # The weight of a candidate that begins within one of the other sign. Tuned on pulses just before a response.
-_AFTER_ANOTHER = 0.5
+_FOLLOWER_WEIGHT = 0.5
 
-# A span grows until the curvature beside it is down to this share of the largest change that noise makes (about 3 SDs),
+# A span grows until the curvature beside it is down to this share of the largest change that noise makes (about 3 SDs).
 _CALM_SHARE = 0.4
-# unless a second more would remove less curvature than this share of the pulse's height.
+# It stops growing sooner if one more second would remove less curvature than this share of the pulse's height.
 _COST_PER_SECOND = 0.02
+# In any case, the span must hold at least this share of the pulse's height.
+_MIN_HEIGHT_SHARE = 0.7
 
-# A second-order Butterworth filter, as in most amplifiers, undershoots by about 4% of a pulse's height, for about twice
-# as long as the pulse took to fall. That tail belongs to the pulse if it is as large as the smallest SCR, 0.01 µS.
+# A second-order Butterworth filter, as in most amplifiers, undershoots by about this share of a pulse's height.
 _RINGING_SHARE = 0.04
+# The undershoot lasts about this many times as long as the pulse took to fall.
 _RINGING_PER_FALL_TIME = 2.0
+# It belongs to the pulse if it reaches this many µS, the size of the smallest SCR.
 _SMALLEST_RINGING = 0.01
 
 
 class Pulse(NamedTuple):
-    """One pulse, in samples of the trace that was searched."""
+    """One pulse, in samples of the signal that was searched."""
 
     start: int
     stop: int  # exclusive
@@ -59,16 +65,16 @@ class _Shape(NamedTuple):
     """Limits within which an excursion is a pulse. All but `reach` are shares of its height."""
 
     reach: float  # s from the apex to either edge, at the most
-    symmetry: float  # its height as seen from the one side, over that seen from the other, at the least
-    corner_up: float  # the least curvature at the foot of an upward pulse's fall
-    corner_down: float  # the least curvature at the start of a downward pulse's fall
+    symmetry: float  # the minimum ratio of its heights as seen from its two sides
+    corner_up: float  # the minimum curvature at the foot of an upward pulse's fall
+    corner_down: float  # the minimum curvature at the start of a downward pulse's fall
     side_curvature: float  # the largest curvature of the signal beside it
     ripple: float  # the largest median curvature in its surroundings; with more, it is one wave of a ripple
 
 
 # A response is far higher than the signal before it, and hardly higher than its own recovery traced backward, so it is
 # not symmetric. The trough between two responses is symmetric, but its fall has no corner. The sharper or the more
-# symmetric an excursion is, the less is asked of it otherwise. Tuned on real recordings with added pulses.
+# symmetric an excursion is, the looser its other limits are. Tuned on real recordings with added pulses.
 _SHAPES = (
     # Sharp, on a steep response.
     _Shape(reach=1.0, symmetry=0.4, corner_up=0.7, corner_down=0.7, side_curvature=0.5, ripple=0.05),
@@ -93,7 +99,7 @@ class _Side(NamedTuple):
 
     level: Floats  # at the edge
     tangent: Floats  # the trend outside the edge, continued to the time of the apex
-    curvature: Floats  # just outside the edge; infinite if the trace ends there
+    curvature: Floats  # just outside the edge; infinite if the signal ends there
     far_curvature: Floats  # one lag further out
     corner: Floats  # the largest upward curvature between the apex and the edge
 
@@ -103,7 +109,7 @@ def find_pulses(segment: Segment, window: int, smallest: Floats, movement: Float
 
     Parameters
     ----------
-    trace : Trace
+    segment : Segment
         The signal, at about 4 to 12 Hz. Below 3 Hz, a pulse cannot be told from a response, and none is returned.
     window : int
         The number of samples within which a fall counts as sudden.
@@ -119,37 +125,36 @@ def find_pulses(segment: Segment, window: int, smallest: Floats, movement: Float
         return []
     # Two searches propose pulses. The first goes by their shape. The second finds those that ride on a curve so
     # steep that they have no symmetry, and which would otherwise make a trial missing because it has a response.
-    candidates = _above_trend(segment, np.maximum(smallest, noise), noise)
+    candidates = _candidates_by_shape(segment, np.maximum(smallest, noise), noise)
     signs = np.zeros(segment.values.size)
     for start, stop, height in sorted(candidates, reverse=True):  # where they overlap, the earliest stays
         signs[start:stop] = np.sign(height)
-    for pulse in _undone_falls(segment, window, movement, noise):
+    for pulse in _candidates_by_fall(segment, window, movement, noise):
         if np.sign(pulse.height) not in signs[pulse.start : pulse.stop]:
             candidates.append(pulse)
             signs[pulse.start : pulse.stop] = np.sign(pulse.height)
-    candidates = [_before_next_rise(segment, pulse, noise[pulse.start]) for pulse in set(candidates)]
+    candidates = [_end_before_response(segment, pulse, noise[pulse.start]) for pulse in set(candidates)]
     candidates = [pulse for pulse in candidates if not _hides_step(segment, pulse)]
-    # Of overlapping candidates, take the one whose repair removes the most curvature from the signal. The trough
+    # Of overlapping candidates, choose the one whose repair removes the most curvature from the signal. The trough
     # between a pulse and a response looks like a pulse of the other sign, so what follows another counts for less.
     scores = {pulse: _curvature_removed(segment, pulse) for pulse in candidates}
     for pulse in candidates:
         if -np.sign(pulse.height) == signs[pulse.start - 1]:
-            scores[pulse] *= _AFTER_ANOTHER
-    pulses = _best_apart(scores)
+            scores[pulse] *= _FOLLOWER_WEIGHT
+    pulses = _best_non_overlapping(scores)
     if not pulses:
         return []
 
     # Keep those around which the signal is calm once all of them are taken out.
-    without_pulses = replace(
-        segment, values=interpolate_linearly(segment.values, ~_within(pulses, segment.values.size))
-    )
+    in_pulse = _within(pulses, segment.values.size)
+    without_pulses = replace(segment, values=interpolate_linearly(segment.values, ~in_pulse))
     falls, noise = sudden_falls(without_pulses, window, smallest, noise)
-    reach = samples(_ISOLATED_FOR, segment.rate)
+    reach = samples(_ISOLATION_DURATION, segment.rate)
     falls_nearby = rolling_max(np.where(falls > noise / 2, falls, 0), reach, reach)
     isolated = []
     for pulse in sorted(pulses):
         size = abs(pulse.height)
-        if size > noise[pulse.start] and falls_nearby[pulse.start : pulse.stop].max() < _OTHER_FALLS * size:
+        if size > noise[pulse.start] and falls_nearby[pulse.start : pulse.stop].max() < _OTHER_FALL_SHARE * size:
             isolated.append(pulse)
     return isolated
 
@@ -179,7 +184,7 @@ def _above_chord(level: Floats, start: int, stop: int) -> Floats:
     return level[start - 1 : stop + 1] - np.linspace(level[start - 1], level[stop], stop - start + 2)
 
 
-def _best_apart(scores: dict[Pulse, float]) -> list[Pulse]:
+def _best_non_overlapping(scores: dict[Pulse, float]) -> list[Pulse]:
     """Return the pulses that touch none with a higher score."""
     taken: set[int] = set()
     kept = []
@@ -191,11 +196,13 @@ def _best_apart(scores: dict[Pulse, float]) -> list[Pulse]:
 
 
 def _within(spans: Sequence[Pulse | Movement], length: int) -> Bools:
-    starts, stops = np.array([span[:2] for span in spans], dtype=np.intp).reshape(-1, 2).T
+    """Return a mask of `length` samples that is True within any of the spans."""
+    starts = np.array([span.start for span in spans], dtype=np.intp)
+    stops = np.array([span.stop for span in spans], dtype=np.intp)
     return cover(starts, stops, length)
 
 
-def _before_next_rise(segment: Segment, pulse: Pulse, noise: float) -> Pulse:
+def _end_before_response(segment: Segment, pulse: Pulse, noise: float) -> Pulse:
     """End a pulse where a response begins in its tail. Otherwise the repair would move that onset to its start."""
     level = segment.values
     start, stop, height = pulse
@@ -207,6 +214,8 @@ def _before_next_rise(segment: Segment, pulse: Pulse, noise: float) -> Pulse:
     tolerance = _CALM_SHARE * noise + _RINGING_SHARE * abs(height)
     share_of_height = _above_chord(level, start, stop)[1:] / height
     past_pulse = int(np.flatnonzero(share_of_height >= share_of_height.max() / 2)[-1]) + 1
+
+    # Move the end back for as long as the signal there is above the earlier trend, and rising.
     end = stop - start
     while end > past_pulse and above_trend[end] > tolerance and above_trend[end] > above_trend[end - 1]:
         if height < 0 and above_trend[end - 1] < -tolerance:
@@ -216,7 +225,7 @@ def _before_next_rise(segment: Segment, pulse: Pulse, noise: float) -> Pulse:
 
 
 def _hides_step(segment: Segment, pulse: Pulse) -> bool:
-    """Tell whether the level falls across a pulse by more than the pulse's height and the fall that was under way."""
+    """Return whether the level falls across a pulse by more than the pulse's height and the fall that was under way."""
     width = pulse.stop - pulse.start + 1
     earlier, before, after = segment.values.take([pulse.start - 1 - width, pulse.start - 1, pulse.stop], mode="clip")
     return bool(before - after > abs(pulse.height) + max(earlier - before, 0))
@@ -232,13 +241,14 @@ def _curvature_removed(segment: Segment, pulse: Pulse) -> float:
     return float(np.sum(np.diff(around, 2) ** 2) - np.sum(np.diff(repaired, 2) ** 2))
 
 
-def _undone_falls(segment: Segment, window: int, movement: Floats, noise: Floats) -> list[Pulse]:
+def _candidates_by_fall(segment: Segment, window: int, movement: Floats, noise: Floats) -> list[Pulse]:
     """Return the movements with a sudden fall that last no longer than a gap which can be repaired."""
     level = segment.values
     falls, noise = sudden_falls(segment, window, movement, noise)
-    movements = around_falls(level, falls > np.maximum(movement, noise), window)
+    movements = movements_from_falls(level, falls > np.maximum(movement, noise), window)
     pulses = []
-    for start, stop in np.column_stack(runs(_within(movements, level.size))).tolist():
+    starts, stops = runs(_within(movements, level.size))
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
         if start > 0 and stop < level.size and stop - start <= LONGEST_GAP * segment.rate + 1:
             excess = _above_chord(level, start, stop)
             end = end_of_ringing(level, start, stop, start + int(LONGEST_PULSE * segment.rate))
@@ -246,7 +256,7 @@ def _undone_falls(segment: Segment, window: int, movement: Floats, noise: Floats
     return pulses
 
 
-def _above_trend(segment: Segment, threshold: Floats, noise: Floats) -> list[Pulse]:
+def _candidates_by_shape(segment: Segment, threshold: Floats, noise: Floats) -> list[Pulse]:
     """Return the excursions of either sign that have one of the `_SHAPES`. They may overlap."""
     level = segment.values
     half_width = samples(_HALF_WIDTH, segment.rate)
@@ -284,9 +294,11 @@ def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold
     largest_height = apex - np.minimum(chord, np.minimum(before.tangent, after.tangent))
     is_high = (width <= longest) & (height > threshold[:, None, None])
 
+    # Test each pair of edges against the limits of each shape.
     corner = after.corner if sign > 0 else before.corner
     side_curvature = np.maximum(before.curvature, after.curvature)
-    away = np.arange(*(samples(seconds, rate) for seconds in _SURROUNDINGS))
+    nearest, furthest = _SURROUNDINGS
+    away = np.arange(samples(nearest, rate), samples(furthest, rate))
     surroundings = curvature.take(apexes[:, None] + np.concatenate([-away, away]), mode="clip")
     ripple = np.median(np.abs(surroundings), axis=1)[:, None, None]
     has_shape = np.zeros_like(is_high)
@@ -302,11 +314,11 @@ def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold
     pulses = []
     for row in np.flatnonzero(has_shape.any(axis=(1, 2))).tolist():
         size = float(height[row][has_shape[row]].max())
-        # Of the edges that hold most of the pulse, take those that leave the least curvature outside for their width.
+        # Of the edges that hold most of the pulse, choose those that leave the least curvature outside for their width.
         cost = _COST_PER_SECOND * size * width / rate
         for side in (before, after):
             cost = cost + np.maximum(side.curvature[row], side.far_curvature[row]).clip(_CALM_SHARE * noise[row])
-        cost[~is_high[row] | (height[row] < 0.7 * size)] = np.inf
+        cost[~is_high[row] | (height[row] < _MIN_HEIGHT_SHARE * size)] = np.inf
         steps_back, steps_ahead = np.unravel_index(cost.argmin(), cost.shape)
         start = int(apexes[row] - steps_back)
         stop = end_of_ringing(level, start, int(apexes[row] + steps_ahead + 1), start + longest)
@@ -317,7 +329,7 @@ def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold
 
 
 def _falls_unlike_skin(level: Floats, rate: float, pulse: Pulse) -> bool:
-    """Tell whether a pulse has a real fall, and one that ends sooner than a recovery would."""
+    """Return whether a pulse has a real fall, and one that ends sooner than a recovery would."""
     inside = level[pulse.start - 1 : pulse.stop + 1]
     if np.max(np.maximum.accumulate(inside) - inside) < _SMALLEST_FALL * abs(pulse.height):
         return False

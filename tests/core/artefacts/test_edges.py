@@ -41,35 +41,35 @@ def notes_of(eda, rate, **options):
 @pytest.mark.parametrize(("rate", "first", "samples", "size", "left", "expected"), [
     (40, 800, 12, 0.5, 0, (799, 813, "spike")),  # with a sample to spare on either side
     (8, 160, 2, -0.5, 0, (160, 162, "dropout")),
-    (40, 800, 4, 0.1, 0, (799, 805, "spike")),  # at a fast rate, half of the smallest departure
+    (40, 800, 4, 0.1, 0, (799, 805, "spike")),  # at a fast rate, half of the movement threshold
     (40, 800, 4, 0.05, 0, None),
     (8, 160, 1, 0.12, 0, None),
     (40, 800, 20, 0.5, 0, None),  # too long
     (40, 800, 4, 0.5, 0.45, None),  # a step
     (2, 40, 1, 0.5, 0, None),  # too slow to tell from a response
 ])  # fmt: skip
-def test_jolts(rate, first, samples, size, left, expected):
+def test_spikes(rate, first, samples, size, left, expected):
     eda = level(rate, noise=1e-4)
     eda[first : first + samples] += size
     eda[first + samples :] += left
-    assert jolts(eda, rate) == ([Span(*expected, is_brief=True)] if expected else [])
+    assert spikes(eda, rate) == ([Span(*expected, is_brief=True)] if expected else [])
 
 
-def jolts(eda, rate, floor=0.15):
+def spikes(eda, rate, threshold=0.15):
     return _find_spikes(
-        eda, np.ones(eda.size, dtype=bool), rate, np.broadcast_to(floor, eda.size), np.zeros(eda.size), 1
+        eda, np.ones(eda.size, dtype=bool), rate, np.broadcast_to(threshold, eda.size), np.zeros(eda.size), 1
     )
 
 
-def test_a_jolt_must_stand_out_from_the_noise_and_from_a_bend():
+def test_a_spike_must_stand_out_from_the_noise_and_from_a_bend():
     for noise, count in ((0.01, 1), (0.04, 0)):
         eda = level(40, noise=noise)
         eda[800:803] += 0.4
-        assert len(jolts(eda, 40)) == count
-    assert not jolts(level(40, noise=1e-4) + np.interp(np.arange(2400), [700, 800, 806, 906], [0, 10, 10, 0]), 40)
+        assert len(spikes(eda, 40)) == count
+    assert not spikes(level(40, noise=1e-4) + np.interp(np.arange(2400), [700, 800, 806, 906], [0, 10, 10, 0]), 40)
 
 
-def test_two_jolts_half_a_second_apart_are_two_and_are_placed_finely():
+def test_two_spikes_half_a_second_apart_are_two_and_are_placed_finely():
     eda = level(200)
     eda[4000:4020] += 0.5
     eda[4120:4140] -= 0.5
@@ -132,10 +132,10 @@ def test_zeros_are_lost_samples_only_amid_skin(before, after, is_lost):
 ])  # fmt: skip
 def test_what_a_movement_leaves_behind(inside, after, slopes, reason, shift):
     values = 4 + np.r_[slopes[0] * np.arange(-9, 1), np.full(6, inside), after + slopes[1] * np.arange(10)]
-    floor = np.r_[np.full(16, 0.2), 0.1, np.full(9, 0.01)]
-    assert _describe_movement(whole(values, 4), slice(10, 16), True, floor) == (reason, pytest.approx(shift))
-    assert _describe_movement(whole(values, 4), slice(10, 16), False, floor)[1] == pytest.approx(min(shift, 0))
-    assert _describe_movement(whole(values[:16], 4), slice(10, 16), True, floor)[1] == 0
+    threshold = np.r_[np.full(16, 0.2), 0.1, np.full(9, 0.01)]
+    assert _describe_movement(whole(values, 4), slice(10, 16), True, threshold) == (reason, pytest.approx(shift))
+    assert _describe_movement(whole(values, 4), slice(10, 16), False, threshold)[1] == pytest.approx(min(shift, 0))
+    assert _describe_movement(whole(values[:16], 4), slice(10, 16), True, threshold)[1] == 0
 
 
 def test_spans_that_touch_become_one():
@@ -186,7 +186,7 @@ def test_little_left_is_mentioned_unless_little_was_given():
     assert not notes_of(eda, 4, exclude=[(25, 100)])
     assert not notes_of(np.where(np.arange(400) < 60, eda, np.nan), 4)
     in_scraps = np.where((np.arange(400) < 24) | (np.arange(400) % 50 < 16), eda, np.nan)
-    assert "(stretches too short to fit)" in notes_of(in_scraps, 4)
+    assert "(segments too short to fit)" in notes_of(in_scraps, 4)
 
 
 @pytest.mark.parametrize(("rate", "sizes", "drift", "warns"), [
@@ -203,11 +203,11 @@ def test_an_excluded_span_on_a_sample_starts_there():
     assert np.flatnonzero(~valid).tolist() == [3, 4, 5, 6]
 
 
-def test_a_jolt_is_judged_by_the_smallest_movement_at_its_own_time():
+def test_a_spike_is_judged_by_the_smallest_movement_at_its_own_time():
     eda = level(40, noise=1e-4)
     eda[[800, 1600]] += 0.5
-    floor = np.where(np.abs(np.arange(2400) / 40 - 40) < 10, 9.0, 0.1)
-    assert [span.start for span in jolts(eda, 40, floor)] == [799]
+    threshold = np.where(np.abs(np.arange(2400) / 40 - 40) < 10, 9.0, 0.1)
+    assert [span.start for span in spikes(eda, 40, threshold)] == [799]
 
 
 def test_every_shift_is_taken_out_though_other_artefacts_leave_none():
@@ -225,7 +225,7 @@ def test_a_level_that_falls_in_stages_is_not_upside_down():
     assert "upside down" not in notes_of(eda + 0.01 * np.sin(times), 4, method="ospeda_adaptive")
 
 
-def test_the_rises_of_a_restless_contact_are_no_sign_of_life(textbook):
+def test_the_rises_of_an_unstable_contact_do_not_count_as_responses(textbook):
     segment = whole(textbook(4, [20, 50, 80], noise=0.001), 4)
     moved = np.isin(np.arange(480), [77, 78, 208, 209])  # just before one onset, and just after a peak
     onsets, _ = _responses(segment, moved)

@@ -25,7 +25,7 @@ def make(textbook):
 @pytest.mark.parametrize("rate", [50, 200])
 @pytest.mark.parametrize("size", [2, -2, 0.3])
 @pytest.mark.parametrize("pulsed", [False, True])
-def test_a_stimulators_bursts_are_bridged(make, method, rate, size, pulsed):
+def test_a_stimulators_bursts_are_interpolated(make, method, rate, size, pulsed):
     signal, time = make(rate, 0.5), np.arange(300 * rate) / rate
     for onset, delay, length in zip(ONSETS, np.linspace(-1.5, 1.5, 14), [0.1, 0.3] * 7, strict=True):
         signal += (

@@ -71,7 +71,7 @@ def test_a_sensor_that_never_touched_the_skin(method):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_converter_steps_that_grow_with_the_level_are_no_scrs(method, seed):
+def test_adc_steps_that_grow_with_the_level_are_no_scrs(method, seed):
     ramp = np.linspace(0.7, 7, 7200) * np.random.default_rng(seed).normal(1, 0.001, 7200)
     assert osp.decompose(1000 / (np.round(1000 / ramp / 1.6) * 1.6), 8, method).scrs.empty
 
@@ -129,7 +129,7 @@ def test_the_tonic_of_real_wrists_stays_with_the_skin(recordings):
 
 
 @pytest.mark.parametrize(("rate", "size", "taus"), [(32, 0.15, (2, 6)), (4, 0.6, (0.8, 4)), (100, 0.3, (0.8, 4))])
-def test_the_flat_peaks_and_the_flicker_of_a_coarse_converter_are_no_artefact(textbook, rate, size, taus):
+def test_the_flat_peaks_and_the_flicker_of_a_coarse_adc_are_no_artefact(textbook, rate, size, taus):
     eda = textbook(rate, np.arange(20, 200, 40), [size] * 5, 220, noise=0.002, taus=taus) - 4.7
     result = osp.decompose(np.round(eda / 0.03) * 0.03, rate, ADAPTIVE)
     assert result.artefacts.empty and len(result.scrs) == 5
@@ -152,7 +152,7 @@ def test_a_frozen_sensor_is_no_time_without_responses(rate, textbook, method):
 
 
 @pytest.mark.parametrize(("rate", "step", "noise"), [(4, 0.003, 0.002), (250, 0.01, 0.0005), (250, 0.05, 0.002)])
-def test_a_coarse_converter_that_rests_between_its_steps_is_not_frozen(rate, step, noise):
+def test_a_coarse_adc_that_rests_between_its_steps_is_not_frozen(rate, step, noise):
     time = np.arange(900 * rate) / rate
     eda = 5 + 0.1 * np.sin(time / 200) + np.random.default_rng(1).normal(0, noise, time.size)
     assert osp.decompose(np.round(eda / step) * step, rate).artefacts.empty
