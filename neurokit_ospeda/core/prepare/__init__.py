@@ -1,1 +1,1 @@
-"""From what a lab passes to checked traces at the working rate: inputs, units, gaps and resampling."""
+"""Turn the input into checked segments at the working rate: input checks, units, gaps, repair and resampling."""

@@ -1,4 +1,4 @@
-"""Gaps: bridge the brief ones, and split the recording at the long ones."""
+"""Handle missing samples: interpolate across the short gaps, and split the recording at the long ones."""
 
 import math
 from itertools import pairwise
@@ -9,16 +9,17 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints, cover, joined_runs, runs
 from .inputs import MIN_DURATION
 
-BRIEF_GAP = 0.6  # s; a gap this brief hides nothing of a response, whose rise takes a second
+# A gap of at most this many seconds hides nothing of a response, whose rise takes a second. The value was chosen.
+BRIEF_GAP = 0.6
 
 
 class InputSegment(NamedTuple):
-    """One stretch between long gaps, at the input's rate. It starts and ends on a sample that is present."""
+    """One segment between long gaps, at the input's rate. It starts and ends on a sample that is present."""
 
     part: slice  # its samples in the input
-    values: Floats  # µS, with brief gaps bridged
-    present: Bools
-    after_gap: float  # s since the last stretch of the same take; infinite for its first
+    values: Floats  # µS, with the short gaps interpolated
+    present: Bools  # False in gaps and artefacts
+    after_gap: float  # s since the previous segment; infinite at the start of the input and after a join
     usable: Bools  # present, or repaired
 
 
@@ -31,44 +32,75 @@ def split_at_gaps(
     shortest: float = MIN_DURATION,
     repaired: Bools | None = None,
 ) -> list[InputSegment]:
-    """Return the stretches that last at least `shortest` seconds. Samples that were `repaired` keep their values."""
+    """Split a signal at its long gaps and its joins, and interpolate linearly across the other gaps.
+
+    Parameters
+    ----------
+    signal : ndarray, shape (n_samples,)
+        In µS.
+    present : ndarray of bool, shape (n_samples,)
+        False in gaps and artefacts.
+    rate : float
+        The sampling rate, in Hz.
+    max_gap : float
+        A gap of more than this many seconds ends a segment.
+    boundaries : ndarray of int
+        The samples at which separate recordings were joined.
+    shortest : float
+        Segments shorter than this many seconds are dropped.
+    repaired : ndarray of bool, shape (n_samples,), optional
+        Samples that are not present, but already hold interpolated values, which they keep.
+
+    Returns
+    -------
+    list of InputSegment
+        In time order.
+    """
     usable = present if repaired is None else present | repaired
     input_segments = []
-    for first, last in parts_between_joins(boundaries, present.size):
-        previous = -math.inf
-        for start, stop in np.column_stack(joined_runs(present[first:last], max_gap * rate)).tolist():
-            if stop - start >= shortest * rate:
-                part = slice(first + start, first + stop)
-                bridged = interpolate_linearly(signal[part], usable[part])
-                input_segments.append(
-                    InputSegment(part, bridged, present[part], (start - previous) / rate, usable[part])
-                )
-                previous = stop
+    for offset, end in parts_between_joins(boundaries, present.size):
+        previous_stop = -math.inf
+        starts, stops = joined_runs(present[offset:end], max_gap * rate)
+        for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+            if stop - start < shortest * rate:
+                continue
+            part = slice(offset + start, offset + stop)
+            values = interpolate_linearly(signal[part], usable[part])
+            after_gap = (start - previous_stop) / rate
+            input_segments.append(InputSegment(part, values, present[part], after_gap, usable[part]))
+            previous_stop = stop
     return input_segments
 
 
 def parts_between_joins(boundaries: Ints, length: int) -> list[tuple[int, int]]:
-    """Return the first sample and the exclusive last of each part between the boundaries."""
+    """Return the start and the exclusive stop of each recording, given the samples at which they were joined."""
     return list(pairwise(sorted({0, *boundaries.tolist(), length})))
 
 
 def interpolate_linearly(signal: Floats, present: Bools) -> Floats:
-    """Return the signal with a straight line across every sample that is not present."""
+    """Return the signal with a straight line across each gap. A gap at either end gets the nearest value.
+
+    If all samples are `present`, or none, the signal is returned without a copy.
+    """
     if present.all() or not present.any():
         return signal
+
+    # Only the samples next to a gap are needed as knots, which is much faster than using all that are present.
     missing = np.flatnonzero(~present)
-    ends_a_gap = np.append(np.diff(missing) > 1, True)
-    beside = np.union1d(missing[np.roll(ends_a_gap, 1)] - 1, missing[ends_a_gap] + 1)
-    beside = beside[(beside >= 0) & (beside < signal.size)]
-    bridged = signal.copy()
-    bridged[missing] = np.interp(missing, beside, signal[beside])
-    return bridged
+    is_gap_end = np.append(np.diff(missing) > 1, True)
+    is_gap_start = np.roll(is_gap_end, 1)
+    knots = np.union1d(missing[is_gap_start] - 1, missing[is_gap_end] + 1)
+    knots = knots[(knots >= 0) & (knots < signal.size)]
+
+    filled = signal.copy()
+    filled[missing] = np.interp(missing, knots, signal[knots])
+    return filled
 
 
 def close_brief_gaps(present: Bools, rate: float, longest: float = BRIEF_GAP) -> Bools:
-    """Return the samples that are present, or in a gap of at most `longest` seconds."""
+    """Return a mask of the samples that are present, or lie in a gap of at most `longest` seconds."""
     if present.all() or not present.any():
         return present
     starts, stops = runs(~present)
-    long = stops - starts > longest * rate
-    return ~cover(starts[long], stops[long], present.size)
+    is_long = stops - starts > longest * rate
+    return ~cover(starts[is_long], stops[is_long], present.size)

@@ -1,4 +1,4 @@
-"""Turn what a lab passes into a checked array."""
+"""Check the signal and the sampling rate that the user passes, and convert the signal to a float array in µS."""
 
 from typing import Any, NamedTuple
 
@@ -11,30 +11,53 @@ from ..messages import in_scripts
 from ..options import Spans, check_number
 from .units import ARBITRARY, NOMINAL_LEVEL, check_magnitude, parse_unit, response_scale, to_microsiemens
 
-MIN_DURATION = 5.0  # s
-MAX_DURATION = 60 * 86400.0  # s
+# The shortest signal, or segment between gaps, that is decomposed, in s.
+MIN_DURATION = 5.0
+# The longest signal that is accepted, in s (60 days). A longer one most likely has the wrong sampling rate.
+MAX_DURATION = 60 * 86400.0
+# A signal whose responses are smaller than this share of its magnitude is constant, apart from rounding error.
+_FLAT_SHARE = 1e-12
 
 
 class Signal(NamedTuple):
     """A checked input."""
 
-    values: Floats  # µS, with NaN in gaps
+    values: Floats  # µS, or the arbitrary unit, with NaN in gaps
     rate: float  # Hz
-    unit: str  # of the input as it was given
-    joins: Ints  # the first sample of each later take
-    absolute: bool  # whether its level may be that of skin
-    scale: float = 1.0  # of a signal in an arbitrary unit: what stands for 1 µS,
-    offset: float = 0.0  # and for 0
+    unit: str  # the unit in which the input was given, in its standard spelling
+    joins: Ints  # the samples at which separate recordings were joined
+    absolute: bool  # whether its level is plausible as a skin conductance in µS
+    scale: float = 1.0  # in an arbitrary unit, the change that is treated as 1 µS
+    offset: float = 0.0  # in an arbitrary unit, the value that is treated as 0 µS
 
     def standardised(self) -> Floats:
-        """Return the values as the stages take them. Rounding keeps a change of unit from tipping a decision."""
-        return np.round((self.values - self.offset) / self.scale, 9) if self.unit == ARBITRARY else self.values
+        """Return the values in µS. A signal in an arbitrary unit is mapped to nominal µS by `offset` and `scale`."""
+        if self.unit != ARBITRARY:
+            return self.values
+        # Rounding gives a rescaled copy of the signal the same values, so that no decision depends on its scale.
+        return np.round((self.values - self.offset) / self.scale, 9)
 
 
 def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: ArrayLike, exclude: Spans = ()) -> Signal:
-    """Check the arguments of `decompose` that describe the signal, and convert it to µS.
+    """Check the arguments of `decompose` that describe the signal, and convert the signal to µS.
 
-    The spans to `exclude`, in s, have no say in the scale of a signal in an arbitrary unit.
+    Parameters
+    ----------
+    eda : array-like, shape (n_samples,)
+        One channel, in `unit`. It is not modified.
+    sampling_rate : float
+        In Hz.
+    unit : str
+        Any spelling that `parse_unit` accepts.
+    boundaries : array-like
+        The times in s at which separate recordings were joined.
+    exclude : sequence of (start, stop)
+        Spans in s. They are ignored when the scale of a signal in an arbitrary unit is estimated.
+
+    Returns
+    -------
+    Signal
+        In an arbitrary unit, the values stay as given, and `Signal.standardised` converts them.
     """
     rate = check_rate(sampling_rate)
     given = as_signal(eda, rate)
@@ -47,32 +70,50 @@ def check_input(eda: ArrayLike, sampling_rate: float, unit: str, boundaries: Arr
     if parse_unit(unit) != ARBITRARY:
         absolute = check_magnitude(given, values, unit, rate)
         return Signal(values, rate, parse_unit(unit), joins.astype(np.intp), absolute)
+
+    # In an arbitrary unit, scale the large responses to 1 µS, and put the median at the nominal level.
     starts, stops = excluded_samples(exclude, rate, values.size).T
-    kept = np.where(cover(starts, stops, values.size), np.nan, values)
-    kept = kept if np.isfinite(kept).any() else values
-    scale = response_scale(kept, rate)
-    scale = scale if scale > 1e-12 * np.nanmax(np.abs(kept)) else 1.0  # a flat signal has none
-    offset = float(np.nanmedian(kept)) - NOMINAL_LEVEL * scale
-    return Signal(values, rate, ARBITRARY, joins.astype(np.intp), False, scale, offset)
+    included = np.where(cover(starts, stops, values.size), np.nan, values)
+    if not np.isfinite(included).any():
+        included = values
+    scale = response_scale(included, rate)
+    has_responses = scale > _FLAT_SHARE * np.nanmax(np.abs(included))
+    if not has_responses:
+        scale = 1.0
+    offset = float(np.nanmedian(included)) - NOMINAL_LEVEL * scale
+    return Signal(values, rate, ARBITRARY, joins.astype(np.intp), absolute=False, scale=scale, offset=offset)
 
 
 def excluded_samples(exclude: Spans, rate: float, length: int) -> Ints:
-    """Return a row of the first and the exclusive last sample of each span, which is given in s."""
-    edges = np.reshape(exclude, (-1, 2)) * rate - 1e-6  # a span that starts on a sample includes it
+    """Convert spans in s to samples. The result has the shape (n_spans, 2), and holds starts and exclusive stops."""
+    # The small margin makes a span that starts exactly on a sample include it, despite rounding error.
+    edges = np.reshape(exclude, (-1, 2)) * rate - 1e-6
     return np.ceil(edges.clip(0, length)).astype(np.intp)
 
 
 def check_rate(sampling_rate: Any) -> float:
-    """Return the sampling rate in Hz as a float."""
+    """Return the sampling rate in Hz as a float. Raise if it is missing, not a number, or below 1 Hz."""
     if sampling_rate is None:
         raise TypeError("sampling_rate is required: pass the recording's rate in Hz, such as sampling_rate=100.")
     return check_number("sampling_rate (Hz)", sampling_rate, low=1)
 
 
 def as_signal(eda: Any, rate: float, any_window: bool = False) -> Floats:
-    """Return a new one-dimensional float array, with NaN for every missing value.
+    """Convert one channel of numbers to a new float array, or raise an error that says what is wrong with it.
 
-    With `any_window`, it may be too short to decompose, or all missing.
+    Parameters
+    ----------
+    eda : array-like
+        A list, Series, masked array or other array, with at most one axis longer than 1.
+    rate : float
+        The sampling rate in Hz, which is needed to check the duration.
+    any_window : bool
+        If True, accept a signal of any duration, and one in which all values are missing.
+
+    Returns
+    -------
+    ndarray, shape (n_samples,)
+        A copy, with NaN for each missing, masked or infinite value.
     """
     try:
         array = np.asanyarray(eda)
@@ -81,6 +122,8 @@ def as_signal(eda: Any, rate: float, any_window: bool = False) -> Floats:
     _check_shape(array, eda)
     if not any_window:
         _check_duration(array.size, rate)
+
+    # Accept floats, integers, and objects, among which None and pandas.NA may stand for missing values.
     if array.dtype.kind not in "fiuO":
         raise TypeError(f"The EDA signal must hold real numbers, got {array.dtype}. Convert it to float first.")
     if array.dtype.kind == "O":
@@ -89,6 +132,7 @@ def as_signal(eda: Any, rate: float, any_window: bool = False) -> Floats:
         signal = np.asarray(np.ma.filled(array.astype(np.float64), np.nan)).reshape(-1)
     except (TypeError, ValueError) as error:
         raise TypeError(f"The EDA signal must hold numbers only ({error}). Use NaN for missing values.") from error
+
     present = np.isfinite(signal)
     if not (any_window or present.any()):
         raise ValueError("The EDA signal is all missing (NaN or infinite). Check that this is the right channel.")
@@ -98,6 +142,7 @@ def as_signal(eda: Any, rate: float, any_window: bool = False) -> Floats:
 
 
 def _check_shape(array: np.ndarray, given: Any) -> None:
+    """Raise unless the array holds exactly one channel. `given` is the object from which it was made."""
     if array.size == 0:
         raise ValueError("The EDA signal is empty. Pass an array of samples.")
     if array.ndim == 0:
@@ -109,6 +154,7 @@ def _check_shape(array: np.ndarray, given: Any) -> None:
 
 
 def _check_duration(size: int, rate: float) -> None:
+    """Raise unless `size` samples last from `MIN_DURATION` to `MAX_DURATION`."""
     duration = size / rate
     described = f"{size} samples at {rate:g} Hz last"
     if duration < MIN_DURATION:

@@ -31,7 +31,7 @@ def within(*spans):
     ([(20, 21), (21.1, 22)], [], [], 5, False),  # too little signal lies between them
     ([(20, 21), (21.5, 22.5)], [], [], 5, True),
 ])  # fmt: skip
-def test_only_brief_gaps_between_two_stretches_of_skin_are_repaired(gaps, pulses, movements, max_gap, is_repaired):
+def test_only_brief_gaps_between_two_valid_segments_are_repaired(gaps, pulses, movements, max_gap, is_repaired):
     repairable = find_repairable(~within(*gaps), RATE, within(*pulses), within(*movements), max_gap)
     np.testing.assert_array_equal(repairable, within(*gaps) & is_repaired)
 
