@@ -73,8 +73,8 @@ _QUIET_SHARE = 0.3
 # Contact noise is modelled as a first-order autoregressive process with this time constant in s. It was chosen as the
 # longest for which an unstable contact keeps its level. A longer one would allow more slow noise.
 _CONTACT_TIME_CONSTANT = 3.0
-# Safety factors on the bound, for its extrapolation from each of the two finest scales. The first is larger because
-# breathing has little power at the finest scale. Tuned.
+# Factors on the bound, for its extrapolation from each of the two finest scales. The first raises it, because
+# breathing has little power at the finest scale. The second lowers it, because responses add to the next. Tuned.
 _SAFETY_FACTORS = {FINEST: 1.5, MIDDLE: 0.8}
 # The usual kinds of noise reach about this share of the bound, before its safety factor. Tuned.
 _TYPICAL_SHARE_OF_BOUND = 0.47
@@ -238,6 +238,7 @@ def estimate_noise(variations: Sequence[Variation], rate: float, interpolated: b
     # Where the variation is faint and steady, the second bound is raised, so that the first one decides.
     faintness = np.interp(symmetry_bound[MIDDLE], _FAINT_DRIVER_SDS, [1, 0])
     allowance = np.where(is_steady, faintness, 0) * symmetry_bound
+    # The second bound is an SD of the slope. At these scales the driver is mostly the slope, so it serves for both.
     at_short_scales = np.minimum(symmetry_bound, high_frequency_bound[:LONG] + allowance)
     at_long_scale = np.maximum(high_frequency_bound[LONG], _MIN_LONG_SLOPE_SD)
 

@@ -23,11 +23,13 @@ from .recording import MAX_SAMPLES
 HORIZON = 20.0
 # The smallest step of the floor that can be a lost sample, in periods. It was chosen to exceed rounding errors.
 LEAST_LOSS = 0.6
-# The quantile that defines a rare delay (tuned). A step of the floor beyond it is a loss even if not seen to last.
+# The quantile that defines a rare delay (tuned). A step of the floor that is larger than such a delay is a loss, even
+# if the recording ends before it is seen to last.
 RARE = 0.998
 # A safety factor on the rare delay (tuned), because one more delay may exceed those seen so far by chance.
 MARGIN = 1.5
-# A packet may be this late, in s, because a loss or the end of the recording cut it short (tuned).
+# The samples of a packet share its arrival time, so only the last one is on time. If a loss or the end of the recording
+# removes that one, the others seem late by up to this many seconds (tuned).
 _LONGEST_PACKET = 0.55
 # The length of the short window, in s. It was chosen to hold several packets, yet to be too brief for an error in the
 # period to matter.
@@ -38,7 +40,8 @@ _MAX_ITERATIONS = 6
 _INTERVAL_TOLERANCE = 0.1
 # The fraction of the intervals that must so agree. It was chosen so that up to one sample in four may be lost.
 _MIN_REGULAR_FRACTION = 0.7
-# The floor may drift by this many periods before the samples are interpolated rather than kept (chosen).
+# The floor may drift by this many periods before the samples are interpolated rather than kept (chosen). It is the
+# largest error of timing that we accept, so it also sets the tolerance for reliable timestamps and the shortest gap.
 _MAX_DRIFT = 3.0
 # A timestamp that lags those before it by more than this, in s, belongs to a stall (tuned).
 _STALL_DELAY = 0.3
@@ -324,7 +327,7 @@ def _separate_ties(stamps: Floats, period: float) -> Floats:
     group_size = counts.repeat(counts)
     intervals = np.diff(distinct)
     if np.allclose(intervals, np.rint(intervals)):
-        # The timestamps were truncated to whole seconds, so the samples follow them.
+        # The timestamps were truncated to whole seconds, so each sample was taken at or after its timestamp.
         return stamps + rank_in_group / group_size * intervals.min()
 
     # The timestamps are the arrivals of packets, so the samples precede them. They do not reach far into a gap.

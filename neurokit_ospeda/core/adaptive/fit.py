@@ -1,4 +1,9 @@
-"""The stages of the adaptive method. The objective function that they minimise is stated in `joint`."""
+"""The stages of the adaptive method.
+
+The signal is modelled as ``tonic + phasic + noise``. The phasic component is ``fast + tail``: the driver through the
+response's kernel, and the slow end of its recovery. The solver works with ``fast`` and ``slow = tonic + tail``.
+`joint` states the objective function.
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,7 +28,7 @@ from .shape import estimate_shape, initial_model
 
 # All constants in this module were tuned or chosen, unless a derivation is given.
 
-# A long signal is solved in blocks of at most this duration, in s.
+# A long signal is solved in blocks of at most this duration, in s, not counting their overlap.
 _BLOCK_DURATION = 1800.0
 # Each block also covers this much of the one before it, in s, so that the two can be cross-faded.
 _BLOCK_OVERLAP = 120.0
@@ -77,7 +82,7 @@ class Solution(NamedTuple):
     phasic: Floats  # µS
 
     def aligned_driver(self) -> Floats:
-        """Return the driver one sample earlier, as it is for a kernel that starts at 0."""
+        """Return the driver one sample earlier, which undoes the shift of the kernel in the solver (see `joint`)."""
         return np.append(self.driver[1:], 0)
 
     def reported_driver(self, model: Model) -> Floats:
@@ -223,7 +228,8 @@ def _fit_with_impulses(
     peaks = bursts.peak[is_significant & is_large]
 
     # Divide the driver among the remaining bursts. Those under one sustained rise become a single impulse. The
-    # amplitude of an impulse is the height of the response to its share of the driver.
+    # amplitude of an impulse is the height of the response to its share of the driver. No background is taken off
+    # here, so brief and sustained bursts are given their shares of the same driver.
     sustained = sustained_spans(segment, model.taps, search.rises, peaks)
     peaks, _, shares = share_with_sustained(driver, driver, peaks, sustained, segment.rate)
     amplitudes = responses_to(shares, model.whole_kernel).max(axis=1)

@@ -54,11 +54,13 @@ _MAX_CONTACT_SD = 3.0
 # The prior SD of any phasic activity that no visible rise explains, as a share of the level. It applies to the mean
 # over one second.
 _PHASIC_PRIOR_SHARE = 0.17
-# The same share near a gap or the start, where the signal says less about the tonic and the contact may be unstable.
+# The same share near a gap or the start, where an unstable contact could pull the tonic far from the signal. The
+# tighter prior holds it there.
 _PHASIC_PRIOR_SHARE_NEAR_GAPS = 0.03
 # A sample is near a gap or the start if it lies within this time of it, in s.
 _NEAR_GAP = 15.0
-# The level counts as at least this many typical response amplitudes. A lower one may be that of a shifted signal.
+# The level counts as at least this many typical response amplitudes. A signal whose baseline was subtracted has a
+# level near zero, which would make the prior far too tight.
 _MIN_LEVEL = 1.5
 
 # --- Gaps ---
@@ -142,7 +144,7 @@ class WeightedSegment:
         return Problem(
             signal=self.signal - self.signal[0],
             weights=np.where(self.observed, 1, _UNOBSERVED_WEIGHT) / variance,
-            tonic_weights=self.noise**-2,
+            tonic_weights=self.noise**-2,  # they scale the penalty on the roughness of the tonic
             fast_weights=1 / fast_variance,
             step_sd=self.step_sd,
             model=model,
@@ -308,7 +310,8 @@ def join_segments(segments: list[Segment], weighted_segments: list[WeightedSegme
         n_samples = 0
         for segment, member in zip(segments[first:stop], weighted_segments[first:stop], strict=True):
             if members:
-                # Lengthen or shorten the lead-in, so that it fills the gap exactly.
+                # Lengthen or shorten the lead-in, so that it fills the gap exactly. With 2 extra samples, the indices
+                # are 0, 0, 0, 1, 2, ...; with -2, they are 2, 3, 4, ...
                 extra = samples(segment.after_gap, rate) - samples(LEAD_IN, rate)
                 member = member[np.arange(-extra, member.signal.size).clip(0)]
             members.append(member)

@@ -35,7 +35,7 @@ _SURROUNDINGS = (1.0, 5.0)
 _OTHER_FALL_SHARE = 0.2
 # Such falls are sought within this many seconds of the pulse.
 _ISOLATION_DURATION = 3.0
-# The weight of a candidate that begins within one of the other sign. Tuned on pulses just before a response.
+# The weight of a candidate that begins inside another candidate of the opposite sign. Tuned on pulses just before a response.
 _FOLLOWER_WEIGHT = 0.5
 
 # A span grows until the curvature beside it is down to this share of the largest change that noise makes (about 3 SDs).
@@ -124,7 +124,8 @@ def find_pulses(segment: Segment, window: int, smallest: Floats, movement: Float
     if segment.rate < SLOW_RATE:
         return []
     # Two searches propose pulses. The first goes by their shape. The second finds those that ride on a curve so
-    # steep that they have no symmetry, and which would otherwise make a trial missing because it has a response.
+    # steep that they have no symmetry, such as a response's rise. Unrepaired, they would count as movements, and
+    # scores leave out the time around a movement. So time would be lost only where the participant responded.
     candidates = _candidates_by_shape(segment, np.maximum(smallest, noise), noise)
     signs = np.zeros(segment.values.size)
     for start, stop, height in sorted(candidates, reverse=True):  # where they overlap, the earliest stays
@@ -208,6 +209,7 @@ def _end_before_response(segment: Segment, pulse: Pulse, noise: float) -> Pulse:
     start, stop, height = pulse
     lag = samples(_LAG, segment.rate)
     # The sample just before the pulse may already be part of it.
+    # So the trend is the line through two earlier samples. Index 0 of the arrays below is the pulse's first sample.
     earlier, earliest = level.take([start - 2, start - 2 - 2 * lag], mode="clip")
     trend = earlier + (earlier - earliest) / (2 * lag) * np.arange(2, stop - start + 3)
     above_trend = level[start : stop + 1] - trend
@@ -272,7 +274,8 @@ def _candidates_by_shape(segment: Segment, threshold: Floats, noise: Floats) -> 
 def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold: Floats, noise: Floats) -> list[Pulse]:
     """Try every pair of edges around each apex, and return a pulse for each apex at which one pair fits.
 
-    Any smooth curve between two edges stays below the highest of three lines: the trend before, the trend after and
+    A curve with at most one inflection between two edges, as skin makes in so short a time, stays below
+    the highest of three lines: the trend before, the trend after and
     the chord. The height of a pulse is how far its apex lies above all three. Downward pulses have the `sign` -1.
     """
     level = sign * recorded

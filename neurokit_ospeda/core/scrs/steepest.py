@@ -13,13 +13,14 @@ from .threshold import DetectionThreshold
 
 # An onset or a peak lies at most this many seconds from the steepest point. Chosen for the longest rises.
 REACH = 12.0
-# A response has just gained at least this share of its maximum slope, and loses that share again before the next
-# response. A drift of the tonic level changes its slope more slowly. Tuned.
+# Within `APPROACH` seconds before its steepest point, a response gains at least this share of its maximum slope. It
+# loses that share again before the next response. A drift of the tonic level changes its slope more slowly. Tuned.
 MIN_SLOPE_CHANGE = 0.45
 
 # A coarse Gaussian spreads that gain over this many of its SDs, which may be longer than `APPROACH`. Tuned.
 _APPROACH_SDS = 3.5
-# An outlying maximum of noise has a prominence of about this multiple of its height. Tuned.
+# Noise swings to both sides, so a high maximum of it stands about this multiple of its height above the minima beside
+# it. Dividing a prominence by it gives a height that can be compared with the threshold for noise. Tuned.
 _NOISE_PROMINENCE_RATIO = 1.5
 # A response has a prominence of at least this multiple of its height, even between close neighbours. Tuned.
 _MIN_PROMINENCE_RATIO = 0.8
@@ -95,7 +96,8 @@ def find_candidates(
     is_abrupt = slope_gained >= min_slope_change * max_slopes
 
     # 3. Measure the steepness, which is usually the height of the driver's peak. But a long response or a rising level
-    # lifts the driver's baseline. The slope itself then serves, as far as its prominence supports it.
+    # lifts the driver's baseline. So the steepness is the larger of that height and the slope, where the slope is
+    # capped by its prominence. Either way, a maximum that hardly stands out from its neighbours counts for little.
     if scale == LONG:
         steepness = max_slopes
     else:
