@@ -1,4 +1,7 @@
-"""The flags of the ``ospeda`` command. The manual's reference is made from these."""
+"""The flags of the ``ospeda`` command. The manual's reference is generated from them.
+
+Apart from a few that only the command line has, each flag is the keyword of the same name in the Python interface.
+"""
 
 import argparse
 import sys
@@ -11,8 +14,8 @@ from .core.pipeline import METHODS
 from .core.version import __version__
 
 
-class _Once(argparse.Action):
-    """Refuses a second value, where a user may expect both to count."""
+class _StoreOnce(argparse.Action):
+    """Store the name of a column, and refuse a second one, since the user probably expects both to count."""
 
     def __call__(self, parser: argparse.ArgumentParser, namespace: Any, value: Any, flag: str | None = None) -> None:
         if getattr(namespace, self.dest, value) != value:
@@ -20,104 +23,169 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
-class _Last(argparse.Action):
-    """Keeps the last of a flag's values, and says so if it had another."""
+class _StoreLast(argparse.Action):
+    """Store the last value of a repeated flag, as argparse does, but tell the user that the earlier one is ignored."""
 
     def __call__(self, parser: argparse.ArgumentParser, namespace: Any, value: Any, flag: str | None = None) -> None:
-        if flag and (earlier := getattr(namespace, self.dest, value)) != value:
+        earlier = getattr(namespace, self.dest, value)
+        if flag and earlier != value:
             print(f"Note: {flag} takes one value, and was given twice. {value} counts, not {earlier}.", file=sys.stderr)
         setattr(namespace, self.dest, value)
 
 
 def make_parser() -> argparse.ArgumentParser:
-    """Return the parser. A flag that is not given is left out, so that the functions' own defaults hold."""
+    """Return the parser of the command and its subcommands.
+
+    A flag that is not given is absent from the parsed arguments, so that the defaults of the Python functions apply.
+    """
     parser = argparse.ArgumentParser(prog="ospeda", description="Decompose electrodermal activity.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, add_flags, text in (
-        ("demo", _demo, "Decompose a simulated recording, or a whole simulated study."),
-        ("run", _run, "Turn device files into a study's tables, and a report to inspect."),
-        ("live", _live, "Follow an LSL stream or replay a file: print SCRs as they come, and publish the components."),
-    ):
-        command = commands.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS)
-        command.register("action", None, _Last)
-        add_flags(command)
+    _add_demo_flags(_add_command(commands, "demo", "Decompose a simulated recording, or a whole simulated study."))
+    _add_run_flags(_add_command(commands, "run", "Turn device files into a study's tables, and a report to inspect."))
+    live_text = "Follow an LSL stream or replay a file: print SCRs as they come, and publish the components."
+    _add_live_flags(_add_command(commands, "live", live_text))
     return parser
 
 
-def _demo(command: argparse.ArgumentParser) -> None:
+def _add_command(commands: Any, name: str, description: str) -> argparse.ArgumentParser:
+    """Add a subcommand, and return its parser."""
+    command = commands.add_parser(name, help=description, description=description, argument_default=argparse.SUPPRESS)
+    # This is the action of every flag that does not name another.
+    command.register("action", None, _StoreLast)
+    return command
+
+
+def _add_demo_flags(command: argparse.ArgumentParser) -> None:
+    """Add the flags of ``ospeda demo``."""
     command.add_argument("--study", metavar="DIR", help="write a conditioning study into this new folder, and run it")
     _add_method(command.add_argument_group("decomposition"))
 
 
-def _run(command: argparse.ArgumentParser) -> None:
+def _add_run_flags(command: argparse.ArgumentParser) -> None:
+    """Add the flags of ``ospeda run``, in the groups that its help shows."""
     command.usage = "%(prog)s PATH [PATH ...] --out DIR [options]"
-    add = command.add_argument
-    add("paths", nargs="+", metavar="PATH", help="files, and folders to search")
-    add("--out", required=True, metavar="DIR", help="the folder for the outputs")
-    add("--ignore", action="append", metavar="GLOB", help="files or folders that are no recordings; may be repeated")
-    add("--signals", action="store_true", help="also write the components of every sample")
-    add("--jobs", type=int, metavar="N", help="recordings at a time; -1 for all cores (default: 1)")
+    command.add_argument("paths", nargs="+", metavar="PATH", help="files, and folders to search")
+    command.add_argument("--out", required=True, metavar="DIR", help="the folder for the outputs")
+    command.add_argument(
+        "--ignore", action="append", metavar="GLOB", help="files or folders that are not recordings; may be repeated"
+    )
+    command.add_argument("--signals", action="store_true", help="also write the components of every sample")
+    command.add_argument("--jobs", type=int, metavar="N", help="recordings at a time; -1 for all cores (default: 1)")
 
     group = command.add_argument_group("reading the recordings")
-    add = group.add_argument
-    add("--column", metavar="NAME", help="the EDA column's name, or its number counted from 1")
-    add("--sampling-rate", type=float, metavar="HZ", help="for files that state no rate")
+    group.add_argument("--column", metavar="NAME", help="the EDA column's name, or its number counted from 1")
+    group.add_argument("--sampling-rate", type=float, metavar="HZ", help="for files that state no rate")
     _add_scale(group)
-    add("--decimal", metavar="MARK", help="'.' or ',', if the numbers do not show it")
-    add("--encoding", help="the code page of text that is neither Unicode nor Western European")
+    group.add_argument("--decimal", metavar="MARK", help="'.' or ',', if the numbers do not show it")
+    group.add_argument("--encoding", help="the code page of text that is neither Unicode nor Western European")
 
     group = command.add_argument_group("decomposition")
     _add_method(group)
     _add_threshold(group)
-    help = "leave artefacts out of the fit (default: only with the adaptive method)"
-    group.add_argument("--artefacts", action=argparse.BooleanOptionalAction, help=help)
+    group.add_argument(
+        "--artefacts",
+        action=argparse.BooleanOptionalAction,
+        help="leave artefacts out of the fit (default: only with the adaptive method)",
+    )
 
-    add = command.add_argument_group("stimuli").add_argument
-    help = "the recording's pulses, with which a log is aligned; repeat it for several lines"
-    add("--event-column", action="append", metavar="NAME", help=help)
-    add("--event-code", action="extend", nargs="+", metavar="CODE", help="of the pulses that mark the stimuli")
-    add("--events", metavar="PATTERN", help="each recording's log, such as '{stem}_events.csv', or one sheet for all")
-    add("--event-onset", action=_Once, metavar="NAME", help="the log's column of onsets (default: onset)")
-    add("--event-condition", action=_Once, metavar="NAME", help="the log's column of conditions (default: condition)")
-    add("--event-unit", metavar="UNIT", help="s, ms or min, of the log's times (default: s)")
-    add("--event-zero", metavar="NAME", help="a column of the log whose first time is the recording's start")
-    add("--event-offset", type=float, metavar="S", help="seconds to add to the log's onsets")
+    group = command.add_argument_group("stimuli")
+    group.add_argument(
+        "--event-column",
+        action="append",
+        metavar="NAME",
+        help="the recording's pulses, with which a log is aligned; repeat it for several lines",
+    )
+    group.add_argument(
+        "--event-code", action="extend", nargs="+", metavar="CODE", help="of the pulses that mark the stimuli"
+    )
+    group.add_argument(
+        "--events", metavar="PATTERN", help="each recording's log, such as '{stem}_events.csv', or one sheet for all"
+    )
+    group.add_argument(
+        "--event-onset", action=_StoreOnce, metavar="NAME", help="the log's column of onsets (default: onset)"
+    )
+    group.add_argument(
+        "--event-condition",
+        action=_StoreOnce,
+        metavar="NAME",
+        help="the log's column of conditions (default: condition)",
+    )
+    group.add_argument("--event-unit", metavar="UNIT", help="s, ms or min, of the log's times (default: s)")
+    group.add_argument(
+        "--event-zero", metavar="NAME", help="a column of the log whose first time is the recording's start"
+    )
+    group.add_argument("--event-offset", type=float, metavar="S", help="seconds to add to the log's onsets")
 
-    add = command.add_argument_group("design").add_argument
-    help = "the events are blocks: each lasts its duration, until its end, or the next. Names label them; - skips one"
-    add("--blocks", nargs="*", metavar="NAME", help=help)
-    add("--condition", metavar="REGEX", help="each file is one block, named by the first group in its path")
-    add("--every", type=float, metavar="SECONDS", help="also score windows of this length, within any blocks")
-    add("--where", action="append", metavar="COLUMN=VALUE", help="use only these rows of the log; may be repeated")
-    help = "a further factor of subjects.csv: a column of the log, or a named group of --subject; may be repeated"
-    add("--by", action="append", metavar="COLUMN", help=help)
+    group = command.add_argument_group("design")
+    group.add_argument(
+        "--blocks",
+        nargs="*",
+        metavar="NAME",
+        help="the events are blocks: each lasts its duration, until its end, or the next. Names label them; "
+        "- skips one",
+    )
+    group.add_argument(
+        "--condition", metavar="REGEX", help="each file is one block, named by the first group in its path"
+    )
+    group.add_argument(
+        "--every", type=float, metavar="SECONDS", help="also score windows of this length, within any blocks"
+    )
+    group.add_argument(
+        "--where", action="append", metavar="COLUMN=VALUE", help="use only these rows of the log; may be repeated"
+    )
+    group.add_argument(
+        "--by",
+        action="append",
+        metavar="COLUMN",
+        help="a further factor of subjects.csv: a column of the log, or a named group of --subject; may be repeated",
+    )
 
-    add = command.add_argument_group("scores").add_argument
-    help = "where a response must begin, in s after the stimulus; may be repeated (default: 1 5)"
-    add("--window", action="append", type=float, nargs=2, metavar=("START", "STOP"), help=help)
-    add("--response", choices=RESPONSES, help="which of a window's responses is scored (default: first)")
-    add("--max-limit", type=float, metavar="US", help="leave out trials and time where noise raises the limit above US")
-    add("--transform", choices=list(TRANSFORMS), help="of each trial's magnitude, before a person's are averaged")
-    add("--subject", metavar="REGEX", help="its first group in a path names the person (default: BIDS's, or the file)")
+    group = command.add_argument_group("scores")
+    group.add_argument(
+        "--window",
+        action="append",
+        type=float,
+        nargs=2,
+        metavar=("START", "STOP"),
+        help="where a response must begin, in s after the stimulus; may be repeated (default: 1 5)",
+    )
+    group.add_argument("--response", choices=RESPONSES, help="which of a window's responses is scored (default: first)")
+    group.add_argument(
+        "--max-limit", type=float, metavar="US", help="leave out trials and time where noise raises the limit above US"
+    )
+    group.add_argument(
+        "--transform", choices=list(TRANSFORMS), help="of each trial's magnitude, before a participant's are averaged"
+    )
+    group.add_argument(
+        "--subject",
+        metavar="REGEX",
+        help="its first group in a path names the participant (default: BIDS's, or the file)",
+    )
 
-    add = command.add_argument_group("review").add_argument
-    add("--exclude", action="append", metavar="FILE", help="spans to leave out, as the report saves them; repeatable")
-    add("--corrections", action="append", metavar="FILE", help="corrected trials, likewise")
+    group = command.add_argument_group("review")
+    group.add_argument(
+        "--exclude", action="append", metavar="FILE", help="spans to leave out, as the report saves them; repeatable"
+    )
+    group.add_argument("--corrections", action="append", metavar="FILE", help="corrected trials, likewise")
 
 
-def _live(command: argparse.ArgumentParser) -> None:
+def _add_live_flags(command: argparse.ArgumentParser) -> None:
+    """Add the flags of ``ospeda live``, whose source is either a stream or a file."""
     source = command.add_mutually_exclusive_group(required=True)
     source.add_argument("stream", nargs="?", default=None, help="the LSL stream's name")
     source.add_argument("--replay", metavar="FILE", help="a recording to play instead; needs no LSL")
 
     group = command.add_argument_group("reading the source")
-    add = group.add_argument
-    add("--channel", "--column", dest="channel", metavar="NAME", help="the EDA's, if the names do not show it")
+    group.add_argument(
+        "--channel", "--column", dest="channel", metavar="NAME", help="the EDA's, if the names do not show it"
+    )
     _add_scale(group)
-    add("--timeout", type=float, metavar="S", help="how long to wait for the stream, or for samples (default: 5)")
-    add("--sampling-rate", type=float, metavar="HZ", help="of a replayed file that states none")
-    add("--speed", type=float, metavar="N", help="of a replay; 0 for as fast as possible (default: 1)")
+    group.add_argument(
+        "--timeout", type=float, metavar="S", help="how long to wait for the stream, or for samples (default: 5)"
+    )
+    group.add_argument("--sampling-rate", type=float, metavar="HZ", help="of a replayed file that states none")
+    group.add_argument("--speed", type=float, metavar="N", help="of a replay; 0 for as fast as possible (default: 1)")
 
     group = command.add_argument_group("results")
     group.add_argument("--delay", type=float, metavar="S", help="after which the components are final (default: 3)")
@@ -126,15 +194,18 @@ def _live(command: argparse.ArgumentParser) -> None:
 
 
 def _add_method(group: Any) -> None:
+    """Add the choice of the method and the scoring, which ``demo`` and ``run`` share."""
     group.add_argument("--method", choices=list(METHODS), help="default: ospeda, the published algorithm")
     group.add_argument("--scoring", choices=SCORINGS, help="model corrects for overlap (default: trough_to_peak)")
 
 
 def _add_threshold(group: Any) -> None:
+    """Add the size of the smallest SCR, which ``run`` and ``live`` share."""
     group.add_argument("--scr-threshold", type=float, metavar="US", help="the smallest SCR in uS (default: 0.01)")
 
 
 def _add_scale(group: Any) -> None:
+    """Add the flags that convert the stored numbers to µS, which ``run`` and ``live`` share."""
     group.add_argument(
         "--unit", help="of the stored numbers: S, mS, uS, nS, ohm, kohm, Mohm or a.u.; with a gain, V or mV"
     )

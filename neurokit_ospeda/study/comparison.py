@@ -1,8 +1,11 @@
-"""Each person's design beside the others', and the design as it was understood, in words."""
+"""Describe a study's design in words, and flag the participants whose design differs from the others'.
+
+No design is declared in advance. The usual one is inferred from the majority of the participants.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -10,110 +13,216 @@ from ..core.messages import counted, warn
 from .design import LOST
 from .participants import spelling
 from .plan import Study
+from .record import Record
 from .stimuli import column_named, plain_code
-from .tables import with_labels
+from .tables import with_path_factors
 
-_VARIED = 2.0  # times more or fewer than the median, from which a count is odd although most people's differ
-_LONGER = 0.25  # share of the usual duration by which a person's may differ,
-_SPREADS = 5.0  # and so many median deviations of all
-_GROUP = 1 / 3  # share of the people; as many with the same other conditions are a group, and no mistake
-_MOST_LISTED = 8  # conditions, or kinds of difference
+# The thresholds below were chosen by judgement. They decide only what is flagged, and change no score.
 
-
-def check_people(
-    study: Study, design: pd.DataFrame, records: dict[str, dict[str, Any]], about: pd.DataFrame
-) -> tuple[list[str], dict[str, list[str]]]:
-    """Return the design in words, and for each recording the flags that only the whole study shows."""
-    subjects, noun = study.subjects, "block" if study.settings.has_blocks else "trial"
-    labelled, cells = with_labels(design, study.labels), design["condition"]
-    for factor in filter(None, (column_named(labelled, name) for name in study.settings.by)):
-        cells = cells + " " + labelled[factor].fillna("").astype(str)
-    described, differences = _compare(design.assign(condition=cells), subjects.values(), noun)
-    told = {name for name, record in records.items() if not LOST.keys().isdisjoint(record["topics"])}
-    people_told = {subjects[name] for name in told}
-    copies = _twins({name: record.get("samples") for name, record in records.items()})
-    namesakes = _twins({person: spelling(person) for person in subjects.values()})
-    same_lines = _twins({name: own.own_lines and (study.logs[name], own.own_lines) for name, own in study.own.items()})
-    placed = design[design["file"].isin(same_lines) & (design["reason"] == "")]
-    shared = set(placed["file"][placed.duplicated(["subject", "source"], keep=False)])
-    doubts = {}
-    for name, person in subjects.items():
-        checks = {
-            f"design differs: {differences.get(person)}": person in differences and person not in people_told,
-            f"same samples as {copies.get(name)}": name in copies and name not in told,
-            f"may be the same person as {namesakes.get(person)}": person in namesakes,
-            "not among the participants": not about.index.empty and person not in about.index,
-            "shares its rows with the person's other recording": name in shared,
-        }
-        doubts[name] = [flag for flag, holds in checks.items() if holds]
-    return described, doubts
+# If the number of trials in a condition varies between participants, one is flagged only if it is this many times
+# larger or smaller than the median.
+_UNUSUAL_COUNT_FACTOR = 2.0
+# To be flagged, the duration of a block must differ from the median by more than this share of the median.
+_UNUSUAL_DURATION_SHARE = 0.25
+# It must also differ by more than this many median absolute deviations, so that self-paced blocks are not flagged.
+_UNUSUAL_DURATION_MADS = 5.0
+# If at least this share of the participants have the same different set of conditions, we assume a between-subjects
+# group and do not flag them.
+_MIN_GROUP_SHARE = 1 / 3
+# The description lists at most this many conditions, participants, or kinds of difference.
+_MAX_LISTED = 8
 
 
-def _compare(design: pd.DataFrame, people: Iterable[str], noun: str) -> tuple[list[str], dict[str, str]]:
-    """Return the lines that describe a design, and how each person differs who should be looked at."""
+class Comparison(NamedTuple):
+    """The outcome of comparing the participants."""
+
+    description: list[str]  # the lines that describe the design
+    flags: dict[str, list[str]]  # by the name of each recording
+
+
+def compare_participants(
+    study: Study, design: pd.DataFrame, records: dict[str, Record], demographics: pd.DataFrame
+) -> Comparison:
+    """Find the mistakes that show only when the recordings of a study are compared.
+
+    These are a design that differs from the usual one, a copied recording, one participant under two spellings, a
+    participant who is not in the table of participants, and rows of a log that were scored in two recordings.
+
+    Parameters
+    ----------
+    study : Study
+        The plan of the study.
+    design : DataFrame
+        The study's design, with a row per trial or block.
+    records : dict of str to Record
+        The record of each recording, by its name.
+    demographics : DataFrame
+        The user's table of participants, indexed by their labels. It is empty if there is none.
+
+    Returns
+    -------
+    Comparison
+        The design in words, and the flags of each recording.
+    """
+    subjects = study.subjects
+
+    # Each combination of a condition with the levels of the further factors counts as a condition of its own.
+    with_factors = with_path_factors(design, study.labels)
+    conditions = design["condition"]
+    for name in study.settings.by:
+        factor = column_named(with_factors, name)
+        if factor:
+            conditions = conditions + " " + with_factors[factor].fillna("").astype(str)
+    noun = "block" if study.settings.has_blocks else "trial"
+    description, differences = _describe_design(design.assign(condition=conditions), subjects.values(), noun)
+
+    # A recording that gave no scores already has a flag, which explains why its participant differs.
+    lost = {name for name, record in records.items() if any(topic in LOST for topic in record["topics"])}
+    participants_with_loss = {subjects[name] for name in lost}
+    copies = _find_duplicates({name: record.get("samples") for name, record in records.items()})
+    similar_labels = _find_duplicates({participant: spelling(participant) for participant in subjects.values()})
+    sharing_rows = _recordings_that_share_rows(study, design)
+
+    flags: dict[str, list[str]] = {}
+    for name, participant in subjects.items():
+        flags[name] = []
+        if participant in differences and participant not in participants_with_loss:
+            flags[name].append(f"design differs: {differences[participant]}")
+        if name in copies and name not in lost:
+            flags[name].append(f"same samples as {copies[name]}")
+        if participant in similar_labels:
+            flags[name].append(f"may be the same participant as {similar_labels[participant]}")
+        if not demographics.index.empty and participant not in demographics.index:
+            flags[name].append("not among the participants")
+        if name in sharing_rows:
+            flags[name].append("shares its rows with the participant's other recording")
+    return Comparison(description, flags)
+
+
+def _recordings_that_share_rows(study: Study, design: pd.DataFrame) -> set[str]:
+    """Return the recordings in which a row of a common log was scored that another of the participant's has too."""
+    lines = {name: (study.logs[name], own.own_lines) for name, own in study.own.items() if own.own_lines}
+    with_same_lines = _find_duplicates(lines)
+    placed = design[design["file"].isin(with_same_lines) & (design["reason"] == "")]
+    is_shared = placed.duplicated(["subject", "source"], keep=False)
+    return set(placed["file"][is_shared])
+
+
+def _describe_design(design: pd.DataFrame, participants: Iterable[str], noun: str) -> tuple[list[str], dict[str, str]]:
+    """Infer the usual design, and find how each participant differs from it.
+
+    Returns
+    -------
+    lines : list of str
+        The description of the design, in which a row is called `noun`.
+    differences : dict of str to str
+        The differences in words, for each participant who should be flagged.
+    """
     if design.empty:
         return [f"Design: no {noun}s."], {}
+
+    # Both tables have a row per participant and a column per condition.
     cells = design.groupby(["subject", "condition"], sort=False)["duration"]
-    counts = cells.size().unstack(sort=False).reindex(list(dict.fromkeys(people))).fillna(0)
+    counts = cells.size().unstack(sort=False).reindex(list(dict.fromkeys(participants))).fillna(0)
     durations = cells.median().unstack(sort=False).reindex(counts.index)
-    usual, differences = [], defaultdict(list)
+
+    usual = []
+    differences = defaultdict(list)
     for condition, count in counts.items():
-        median, lasts = count.median(), durations[condition].dropna()
-        is_settled = (count == median).mean() > 0.5
-        is_odd = count != median if is_settled else ~count.between(median / _VARIED, median * _VARIED)
-        for person, own in count[is_odd & (is_settled or median > 0)].items():
-            differences[person].append(f"{own:g} × {condition!r}" if own else f"no {condition!r}")
-        usual_length = lasts.median() if len(lasts) else 0
-        off = (lasts - usual_length).abs()
-        for person, own in lasts[off > max(_LONGER * usual_length, _SPREADS * off.median())].items():
-            differences[person].append(f"{condition!r} of {own:.0f} s")
-        if median:
-            number = f"{median:g}" if is_settled else f"{count.min():g} to {count.max():g}"
-            usual.append(f"{number} × {condition!r}" + f" of {usual_length:.0f} s" * bool(usual_length))
+        # If most participants have exactly the median number of rows, any other number is unusual. Otherwise the
+        # number varies by design, and only one that is far from the median is.
+        usual_count = count.median()
+        is_fixed = (count == usual_count).mean() > 0.5
+        if is_fixed:
+            unusual_counts = count[count != usual_count]
+        elif usual_count > 0:
+            low = usual_count / _UNUSUAL_COUNT_FACTOR
+            high = usual_count * _UNUSUAL_COUNT_FACTOR
+            unusual_counts = count[~count.between(low, high)]
+        else:
+            unusual_counts = count.iloc[:0]
+        for participant, own_count in unusual_counts.items():
+            differences[participant].append(f"{own_count:g} × {condition!r}" if own_count else f"no {condition!r}")
 
-    described = {person: _listed(differences[person]) for person in counts.index if person in differences}
-    alike = defaultdict(list)
-    for person, text in described.items():
-        alike[text].append(person)
-    lines = [f"Design: {counted(len(counts), 'participant')}. The usual {noun}s: {_listed(usual) or 'none in common'}."]
-    lines += [f"  {_listed(names)}: {text}" for text, names in list(alike.items())[:_MOST_LISTED]]
-    lines += [f"  and {len(alike) - _MOST_LISTED} other kinds of difference"] * (len(alike) > _MOST_LISTED)
-    if unplaced := Counter(design["reason"][design["reason"] != ""]):
-        lines.append(f"  Not placed: {_listed([f'{number} ({reason})' for reason, number in unplaced.items()])}")
-    return lines, {person: text for person, text in described.items() if not _is_of_a_group(person, counts > 0)}
+        # Only blocks have durations.
+        duration = durations[condition].dropna()
+        usual_duration = duration.median() if len(duration) else 0
+        deviation = (duration - usual_duration).abs()
+        tolerance = max(_UNUSUAL_DURATION_SHARE * usual_duration, _UNUSUAL_DURATION_MADS * deviation.median())
+        for participant, own_duration in duration[deviation > tolerance].items():
+            differences[participant].append(f"{condition!r} of {own_duration:.0f} s")
+
+        if usual_count:
+            number = f"{usual_count:g}" if is_fixed else f"{count.min():g} to {count.max():g}"
+            length = f" of {usual_duration:.0f} s" if usual_duration else ""
+            usual.append(f"{number} × {condition!r}{length}")
+
+    # Participants who differ in the same way share a line.
+    texts = {label: _short_list(differences[label]) for label in counts.index if label in differences}
+    participants_by_text = defaultdict(list)
+    for participant, text in texts.items():
+        participants_by_text[text].append(participant)
+    usual_text = _short_list(usual) or "none in common"
+    lines = [f"Design: {counted(len(counts), 'participant')}. The usual {noun}s: {usual_text}."]
+    for text, labels in list(participants_by_text.items())[:_MAX_LISTED]:
+        lines.append(f"  {_short_list(labels)}: {text}")
+    if len(participants_by_text) > _MAX_LISTED:
+        lines.append(f"  and {len(participants_by_text) - _MAX_LISTED} other kinds of difference")
+    unplaced = Counter(design["reason"][design["reason"] != ""])
+    if unplaced:
+        reasons = [f"{number} ({reason})" for reason, number in unplaced.items()]
+        lines.append(f"  Not placed: {_short_list(reasons)}")
+
+    has_condition = counts > 0
+    return lines, {label: text for label, text in texts.items() if not _is_in_a_group(label, has_condition)}
 
 
-def _is_of_a_group(person: str, has: pd.DataFrame) -> bool:
-    """Tell whether many share a person's conditions, which replace some of the others', as between groups."""
-    peers = (has == has.loc[person]).all(axis=1)
-    common = has[~peers].mean() > 0.5
-    replaces = (has.loc[person] & ~common).any() and (~has.loc[person] & common).any()
-    return bool(replaces and peers.sum() >= max(2, _GROUP * len(has)))
+def _is_in_a_group(participant: str, has_condition: pd.DataFrame) -> bool:
+    """Return whether a participant seems to belong to a group of a between-subjects design.
 
-
-def _listed(items: list[str]) -> str:
-    return ", ".join(items[:_MOST_LISTED]) + f" and {len(items) - _MOST_LISTED} more" * (len(items) > _MOST_LISTED)
-
-
-def _twins(keys: dict[str, Any]) -> dict[str, str]:
-    """Return for each name another that has the same key."""
-    names = defaultdict(list)
-    for name, key in keys.items():
-        names[key].append(name)
-    twins = {}
-    for key, (first, *others) in names.items():
-        if key and others:
-            twins[first] = others[0]
-            twins |= dict.fromkeys(others, first)
-    return twins
+    Enough participants must have the same set of conditions, and that set must replace some conditions of the
+    others. To merely lack a condition, or to have one more, is more likely a mistake. `has_condition` is boolean,
+    with a row per participant and a column per condition.
+    """
+    own = has_condition.loc[participant]
+    is_peer = (has_condition == own).all(axis=1)
+    usual_for_others = has_condition[~is_peer].mean() > 0.5
+    adds_one = (own & ~usual_for_others).any()
+    lacks_one = (~own & usual_for_others).any()
+    has_enough_peers = is_peer.sum() >= max(2, _MIN_GROUP_SHARE * len(has_condition))
+    return bool(adds_one and lacks_one and has_enough_peers)
 
 
 def warn_of_spellings(labels: pd.Series) -> None:
-    """Warn of conditions, or levels of another factor, that may be one; and of rows without any."""
-    name = str(labels.name).removeprefix("log_")
-    spellings = {label: f"_{plain_code(label).casefold()}" for label in labels}  # an empty key would have no twin
-    if twins := _twins(spellings):
-        first, second = next(iter(twins.items()))
-        warn(f"In {name!r}, {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
-    if blank := int((labels == "").sum()):
-        warn(f"{name!r} is empty for {counted(blank, 'row')} of the events. In subjects.csv it is called x.")
+    """Warn of levels of a factor that differ only in their spelling, and of rows that have no level."""
+    factor = str(labels.name).removeprefix("log_")
+    # The prefix lets two blank labels match, since `_find_duplicates` ignores empty keys.
+    duplicates = _find_duplicates({label: f"_{plain_code(label).casefold()}" for label in labels})
+    if duplicates:
+        first, second = next(iter(duplicates.items()))
+        warn(f"In {factor!r}, {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
+    n_blank = int((labels == "").sum())
+    if n_blank:
+        warn(f"{factor!r} is empty for {counted(n_blank, 'row')} of the events. In subjects.csv it is called x.")
+
+
+def _find_duplicates(keys: dict[str, Any]) -> dict[str, str]:
+    """Map each name whose key is not unique to another name with that key. Empty keys are ignored."""
+    names_by_key = defaultdict(list)
+    for name, key in keys.items():
+        if key:
+            names_by_key[key].append(name)
+    duplicates = {}
+    for first, *others in names_by_key.values():
+        if others:
+            duplicates[first] = others[0]
+            duplicates |= dict.fromkeys(others, first)
+    return duplicates
+
+
+def _short_list(items: list[str]) -> str:
+    """Join the first items with commas, and count the rest."""
+    text = ", ".join(items[:_MAX_LISTED])
+    if len(items) > _MAX_LISTED:
+        text += f" and {len(items) - _MAX_LISTED} more"
+    return text

@@ -1,4 +1,4 @@
-"""One recording, from its file to its folder of outputs."""
+"""Process one recording of a study: read it, decompose it, score it, and write its folder of outputs."""
 
 import gc
 import hashlib
@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from ..analysis.intervals import score_intervals
 from ..analysis.plots import save_figure
 from ..core.assembly import assemble
 from ..core.description import describe, describe_method
-from ..core.messages import as_flags, collect_warnings
+from ..core.messages import as_flags, collect_warnings, option
 from ..core.pipeline import fit_recording
 from ..core.prepare.units import ARBITRARY
 from ..core.result import Decomposition
@@ -29,77 +29,121 @@ from .discovery import logs_of
 from .outputs import (
     DATA_KINDS,
     FORMAT_VERSION,
-    PRODUCTS,
     RECORD,
+    RECORDING_OUTPUTS,
+    Digests,
     atomic,
-    csv_pieces,
+    csv_chunks,
     data_path,
     digest,
     free_path,
     read_record,
+    write_chunks,
     write_record,
-    write_texts,
 )
-from .quality import mean_responses, quality_figures, trial_ranges
-from .scores import score_design
+from .quality import mean_responses, quality_metrics, trial_ranges
+from .record import Record
+from .scores import Scores, score_design
 from .settings import Settings
 from .stimuli import read_with_design
 from .tables import store_tables
 from .traces import invalid_spans, write_trace, write_trial_traces
 
-Digests = dict[str, list[str]]  # of each file in a recording's folder, as we wrote it
-
 
 @as_flags()
-def process(path: Path, folder: Path, settings: Settings) -> dict[str, Any]:
-    """Return a recording's record, doing only what is not done yet. Failure is a record too, of a summary alone."""
+def process(path: Path, folder: Path, settings: Settings) -> Record:
+    """Bring the outputs of one recording up to date, and return its record.
+
+    The stored record acts as a cache. If the input files, the settings and the software are the same as it states,
+    and no output is missing, the recording is not read again. Otherwise the old outputs are removed and made anew.
+
+    Parameters
+    ----------
+    path : Path
+        The recording.
+    folder : Path
+        The folder for its outputs, which need not exist.
+    settings : Settings
+        The settings for this recording, with its own exclusions.
+
+    Returns
+    -------
+    Record
+        No error is raised for a bad recording. Its record holds only a ``summary`` with the reason, and ``topics``.
+    """
     try:
-        old = read_record(folder)
-        if old.get("format_version", 0) > FORMAT_VERSION:
-            raise ValueError("Its outputs were written by a later release. Update, or choose another --out.")
+        stored = cast(Record, read_record(folder))
+        if stored.get("format_version", 0) > FORMAT_VERSION:
+            raise ValueError(f"Its outputs were written by a later release. Update, or choose another {option('out')}.")
+
         try:
-            record = _provenance(path, settings)
-            if _is_current(folder, old, record):
-                if not record.items() <= old.items():  # it has moved
-                    write_record(old | record, folder)
-                return old | record | {"edited": _edited(folder, old)}
+            provenance = _provenance(path, settings)
+            if _is_current(folder, stored, provenance):
+                record = stored | provenance
+                has_moved = not provenance.items() <= stored.items()
+                if has_moved:
+                    write_record(record, folder)
+                record["edited"] = _edited_outputs(folder, stored)
+                return record
         except Exception:
-            _clear(folder, path, old)
+            # If the inputs cannot be checked, the old outputs must not be taken for current ones.
+            _remove_outputs(folder, path, stored)
             raise
-        _clear(folder, path, old)
-        record = _redo(path, folder, settings, record)
-        in_the_way = [name for name in PRODUCTS if name not in record["digests"] and (folder / name).is_file()]
-        return record | {"edited": in_the_way}
-    except Exception as error:  # one bad file must not stop the cohort
-        message = str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
+
+        _remove_outputs(folder, path, stored)
+        record = _analyse(path, folder, settings, provenance)
+        # A file that has the name of an output, but that was not just written, is the user's.
+        record["edited"] = [
+            name for name in RECORDING_OUTPUTS if name not in record["digests"] and (folder / name).is_file()
+        ]
+        return record
+    except Exception as error:  # One bad file must not stop the rest of the study.
+        is_written_for_users = isinstance(error, ValueError | OSError)
+        message = str(error) if is_written_for_users else f"{type(error).__name__}: {error}"
         return {"summary": {"status": FAILED, "message": message}, "topics": [FAILED]}
     finally:
+        # Free any arrays that reference cycles keep alive, before the next recording is read.
         gc.collect(1)
 
 
-def _provenance(path: Path, settings: Settings) -> dict[str, Any]:
-    """Return all that decides a recording's outputs, as it would be read back from its record."""
+def _provenance(path: Path, settings: Settings) -> Record:
+    """Return the part of a record that determines the outputs: the input files, the settings, and the software."""
     check_limit(path)
     files = [path, *companions(path), *logs_of(path, settings)]
     inputs = {str(file): digest(file) for file in files if not file.is_dir()}
-    record = {"source": str(path), "inputs": inputs, **settings.of_recording(), "versions": _versions()}
-    return json.loads(json.dumps(record))
+    provenance = {"source": str(path), "inputs": inputs, **settings.of_recording(), "versions": _versions()}
+    # The round trip turns tuples into lists, so that the result can be compared with a stored record.
+    return json.loads(json.dumps(provenance))
 
 
-def _is_current(folder: Path, old: dict[str, Any], provenance: dict[str, Any]) -> bool:
-    outputs = [*(data_path(folder, kind) for kind in DATA_KINDS), *(folder / name for name in old.get("files", ()))]
-    is_whole = "summary" in old and all(file.is_file() for file in outputs)
-    return is_whole and _wherever(provenance).items() <= _wherever(old).items()
+@cache
+def _versions() -> dict[str, str]:
+    """Return the versions of the software on which the results depend."""
+    libraries = {name: version(name) for name in ("numpy", "scipy", "pandas", "mne")}
+    return {"neurokit-ospeda": __version__, "python": platform.python_version(), **libraries}
 
 
-def _wherever(record: dict[str, Any]) -> dict[str, Any]:
-    """Return a record without the folders of its files."""
-    inputs = [(PureWindowsPath(file).name, content) for file, content in record["inputs"].items()]
-    log = record.get("events") and record["events"] | {"pattern": PureWindowsPath(record["events"]["pattern"]).name}
-    return record | {"source": None, "inputs": inputs, "events": log}
+def _is_current(folder: Path, stored: Record, provenance: Record) -> bool:
+    """Return whether the stored outputs are complete, and were made from the same inputs, wherever those lay."""
+    outputs = [data_path(folder, kind) for kind in DATA_KINDS]
+    outputs += [folder / name for name in stored.get("files", ())]
+    if "summary" not in stored or not all(file.is_file() for file in outputs):
+        return False
+    return _without_folders(provenance).items() <= _without_folders(stored).items()
 
 
-def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) -> dict[str, Any]:
+def _without_folders(record: Record) -> dict[str, Any]:
+    """Return a record with file names in place of paths, so that it compares equal after the study was moved."""
+    # PureWindowsPath splits at both kinds of slash, so the record may come from another operating system.
+    inputs = [(PureWindowsPath(file).name, checksum) for file, checksum in record["inputs"].items()]
+    log = record.get("events")
+    if log:
+        log = log | {"pattern": PureWindowsPath(log["pattern"]).name}
+    return {**record, "source": None, "inputs": inputs, "events": log}
+
+
+def _analyse(path: Path, folder: Path, settings: Settings, provenance: Record) -> Record:
+    """Read, decompose and score a recording, and write its outputs. Return the complete record, which is stored."""
     with collect_warnings() as notes:
         recording, design, alignment = read_with_design(path, settings)
         unit = ARBITRARY if recording.source_unit == ARBITRARY else "uS"
@@ -108,18 +152,19 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
             recording.eda, recording.sampling_rate, settings.method, unit, recording.boundaries, **options
         )
         result = assemble(fitted)
-        scores = {"design": design, "scrs": result.scrs, **score_design(result, design, recording, settings)}
-    notes = [note for note in notes if note.topic != "late onsets"]  # which the design's check has counted
-    trials = design[:0] if settings.has_blocks else design
-    digests = _write_outputs(folder, path, result, scores, settings)
+        scores = score_design(result, design, recording, settings)
+    # Onsets after the end of the recording are counted later, from the design of the whole study.
+    notes = [note for note in notes if note.topic != "late onsets"]
+    digests = _write_outputs(folder, path, result, design, scores, settings)
 
-    [figures] = score_intervals(result, max_limit=settings.max_limit).to_dict("records")
-    figures["duration"] = figures.pop("stop") - figures.pop("start")
-    figures |= quality_figures(fitted, result) | alignment
-    row = {
+    # The row of summary.csv scores the whole recording as one interval.
+    [metrics] = score_intervals(result, max_limit=settings.max_limit).to_dict("records")
+    metrics["duration"] = metrics.pop("stop") - metrics.pop("start")
+    metrics |= quality_metrics(fitted, result) | alignment
+    summary = {
         "status": "ok" if result.valid.any() else FAILED,
-        **{name: None if np.isnan(value) else float(value) for name, value in figures.items()},
-        "n_trials": 0,
+        **{name: None if np.isnan(value) else float(value) for name, value in metrics.items()},
+        "n_trials": 0,  # Trials are counted later too, since recordings may share the rows of a log.
         "sampling_rate": recording.sampling_rate,
         "format": recording.format,
         "column": recording.column,
@@ -128,9 +173,15 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
         "folder": folder.name,
         "message": " ".join(dict.fromkeys(notes)),
     }
-    record |= {
+    topics = [note.topic for note in notes]
+    if summary["status"] == FAILED:
+        topics.insert(0, FAILED)
+
+    trials = design[:0] if settings.has_blocks else design
+    without_exclusions = replace(result, options=replace(result.options, exclude=()))
+    results: Record = {
         "methods_text": describe(result),
-        "study_methods_text": describe_method(replace(result, options=replace(result.options, exclude=()))),
+        "study_methods_text": describe_method(without_exclusions),
         "estimates": result.estimates,
         "mean_responses": mean_responses(result, trials, settings.windows),
         "samples": hashlib.sha256(np.ascontiguousarray(recording.eda).data).hexdigest(),
@@ -138,66 +189,74 @@ def _redo(path: Path, folder: Path, settings: Settings, record: dict[str, Any]) 
         "invalid": invalid_spans(result),
         "files": list(digests),
         "digests": digests,
-        "topics": list(dict.fromkeys([FAILED] * (row["status"] == FAILED) + [note.topic for note in notes])),
-        "summary": row,
+        "topics": list(dict.fromkeys(topics)),
+        "summary": summary,
     }
+    # The record is written last: its summary marks the outputs as complete.
+    record = provenance | results
     write_record(record, folder)
     return record
 
 
 def _write_outputs(
-    folder: Path, path: Path, result: Decomposition, scores: dict[str, pd.DataFrame | None], settings: Settings
+    folder: Path, path: Path, result: Decomposition, design: pd.DataFrame, scores: Scores, settings: Settings
 ) -> Digests:
-    tables, trials = {"scrs.csv": result.scrs}, scores["trials"]
-    if trials is not None:
-        tables["trials.csv"] = trials
+    """Write a recording's tables and figure, and its data for the report. Return the digests of the former."""
+    tables = {"scrs.csv": result.scrs}
+    if scores.trials is not None:
+        tables["trials.csv"] = scores.trials
     if result.options.artefacts or len(result.artefacts):
         tables["artefacts.csv"] = result.artefacts
     if settings.signals:
-        columns = {name: getattr(result, name) for name in ("eda", "tonic", "phasic", "driver", "residual")}
-        tables["signals.csv"] = pd.DataFrame({"time": np.arange(result.eda.size) / result.sampling_rate, **columns})
+        time = np.arange(result.eda.size) / result.sampling_rate
+        components = {name: getattr(result, name) for name in ("eda", "tonic", "phasic", "driver", "residual")}
+        tables["signals.csv"] = pd.DataFrame({"time": time, **components})
+
     folder.mkdir(parents=True, exist_ok=True)
     digests: Digests = {}
     for name in [*tables, "figure.png"]:
-        target = free_path(folder / name, {})  # what is in the way is the user's, and the study's note names it
+        # The old outputs have been removed, so any file that still has this name is the user's.
+        target = free_path(folder / name, {})
         with atomic(target) as partial:
             if name in tables:
-                write_texts(csv_pieces(tables[name]), partial)
+                write_chunks(csv_chunks(tables[name]), partial)
             else:
                 save_figure(result, partial)
+            # Store the digest before the file appears. After an interruption, it then cannot look like the user's.
             digests[target.name] = [digest(partial)]
-            write_record({"source": str(path), "digests": digests}, folder)  # ours, and unfinished
-    store_tables(folder, scores)
-    write_trace(result, trials, scores["blocks"], folder)
-    write_trial_traces(result, trials, settings.windows, folder)
+            write_record({"source": str(path), "digests": digests}, folder)
+
+    store_tables(folder, {"design": design, "scrs": result.scrs, **scores._asdict()})
+    write_trace(result, scores.trials, scores.blocks, folder)
+    write_trial_traces(result, scores.trials, settings.windows, folder)
     return digests
 
 
-def _edited(folder: Path, record: dict[str, Any]) -> list[str]:
-    """Return the names of the outputs in a folder that are not as we wrote them."""
+def _edited_outputs(folder: Path, record: Record) -> list[str]:
+    """Return the names of the outputs in a folder that differ from what was written."""
     digests = record.get("digests", {})
-    present = (name for name in dict.fromkeys([*PRODUCTS, *digests]) if (folder / name).is_file())
+    names = dict.fromkeys([*RECORDING_OUTPUTS, *digests])
+    present = [name for name in names if (folder / name).is_file()]
     return [name for name in present if digest(folder / name) not in digests.get(name, ())]
 
 
-def _clear(folder: Path, path: Path, old: dict[str, Any]) -> None:
+def _remove_outputs(folder: Path, path: Path, stored: Record) -> None:
     """Remove outputs that no longer match their input, so that none is taken for current. Edited ones stay."""
-    if not old:
+    if not stored:
         return
-    if "digests" in old:
-        edited = _edited(folder, old)
-        ours = [folder / name for name in old["digests"] if name not in edited]
-    else:  # Earlier releases noted no digests. A table that is younger than the record may have been edited.
-        ours = [folder / name for name in PRODUCTS if (folder / name).is_file()]
-        finished = (folder / RECORD).stat().st_mtime if "summary" in old else np.inf
-        for file in (file for file in ours if file.suffix == ".csv" and file.stat().st_mtime > finished):
-            shutil.copy2(file, file.with_suffix(".csv.bak"))
-    write_record({"source": str(path), "digests": old.get("digests", {})}, folder)
-    for file in (*ours, *(data_path(folder, kind) for kind in DATA_KINDS)):
+    if "digests" in stored:
+        edited = _edited_outputs(folder, stored)
+        outdated = [folder / name for name in stored["digests"] if name not in edited]
+    else:
+        # Earlier releases stored no digests. A table that is newer than the record may have been edited: back it up.
+        outdated = [folder / name for name in RECORDING_OUTPUTS if (folder / name).is_file()]
+        finished_at = (folder / RECORD).stat().st_mtime if "summary" in stored else np.inf
+        for file in outdated:
+            if file.suffix == ".csv" and file.stat().st_mtime > finished_at:
+                shutil.copy2(file, file.with_suffix(".csv.bak"))
+
+    # Mark the record as unfinished before anything is removed, in case the run is interrupted.
+    write_record({"source": str(path), "digests": stored.get("digests", {})}, folder)
+    report_data = [data_path(folder, kind) for kind in DATA_KINDS]
+    for file in outdated + report_data:
         file.unlink(missing_ok=True)
-
-
-@cache
-def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "pandas", "mne")}
-    return {"neurokit-ospeda": __version__, "python": platform.python_version(), **libraries}

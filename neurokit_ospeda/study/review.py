@@ -1,4 +1,8 @@
-"""What a reviewer saves from the report: spans to exclude, and corrections of trials."""
+"""Read and apply what a reviewer saves from the report: spans to exclude, and corrections of trials.
+
+The tables may have passed through a spreadsheet, which rounds times and changes decimal marks, so they are matched
+with some tolerance. A history of the last run is kept, to warn when a reviewer's work would be lost unnoticed.
+"""
 
 import json
 from collections import defaultdict
@@ -10,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.artefacts.removal import EXCLUDED
-from ..core.messages import counted, warn
+from ..core.messages import counted, named, option, warn
 from ..readers.columns import plain_name
 from ..readers.logs.sheet import read_table, seconds_in, texts_in
 from ..readers.text.decoding import to_numbers
@@ -18,265 +22,404 @@ from ..readers.text.table import Table
 from .outputs import REPORT_FILES, SUMMARY, read_json, write_text
 from .settings import Settings
 
+# The reason for a trial that the reviewer marked as missing.
 REVIEWED = "marked missing on review"
-_HISTORY = "review.json"  # among the report's data: the corrections of the last run, and its scoring
-_SAME_SAVE = 2.0  # s; a copy to another drive may round the time of a file by so much
-_TIMES_RANGE = 2.0  # times the range of a trial's signal; a response on a steep recovery is larger than its rise
-_SAME_TIME = 0.051  # s; a spreadsheet may round a time to one decimal
-# The other measures of a response. A reviewer who overrules one measure has not confirmed these.
+# The file among the report's data that describes the last run's review; see `remember_corrections`.
+_HISTORY_FILE = "review.json"
+# The key under which that file stores when the tables of each option were saved.
+_SAVED_AT_KEYS = {"exclude": "--exclude", "corrections": "--corrections"}
+# Two modification times of a file are the same if they differ by at most this many seconds. A copy to another
+# drive may round the time by so much.
+_FILE_TIME_TOLERANCE = 2.0
+# Two times of a trial are the same if they differ by at most this many seconds. It is just over the error of
+# rounding to one decimal, which a spreadsheet may do.
+_TIME_TOLERANCE = 0.051
+# A corrected magnitude is questioned if it exceeds the range of the signal around its trial by this factor. It was
+# chosen above 1 because a response on a steep recovery is larger than the rise that it causes.
+_MAX_MAGNITUDE_TO_RANGE = 2.0
+# The other measures of a response, which a correction empties: a reviewer who overrules the magnitude has not
+# confirmed these.
 _OVERRULED = ["latency", "amplitude_low", "amplitude_high", "driver_integral", "impulse", "rise", "peak_minus_baseline"]
 
 
 class Exclusion(NamedTuple):
-    """A span to leave out, in s."""
+    """A span of a recording to leave out."""
 
-    file: str
-    start: float
-    stop: float
+    file: str  # the recording's name within the study
+    start: float  # s
+    stop: float  # s
     reason: str
 
 
 class Correction(NamedTuple):
     """A reviewer's score of one trial."""
 
-    file: str
+    file: str  # the recording's name within the study
     onset: float  # s
     window_start: float  # s; NaN if it is not given
     magnitude: float  # µS; NaN for a missing trial
     reason: str
 
 
+class _ReviewTable(NamedTuple):
+    """A reviewer's table, with the columns that both kinds have."""
+
+    table: Table
+    names: list[str]  # of the columns, as they are written
+    files: list[str]  # the recording of each row
+    reasons: list[str]  # the reason of each row, which may be empty
+
+
+# ---- Reading
+
+
 def read_exclusions(paths: Iterable[Path], recordings: dict[Path, str]) -> list[Exclusion]:
-    """Return the spans of some tables, each once."""
-    return list(dict.fromkeys(span for path in paths for span in _exclusions_in(path, recordings)))
+    """Return the distinct spans in some tables. `recordings` maps the path of each recording to its name."""
+    exclusions = []
+    for path in paths:
+        exclusions += _read_exclusion_table(path, recordings)
+    return list(dict.fromkeys(exclusions))
 
 
 def read_corrections(paths: Iterable[Path], recordings: dict[Path, str]) -> list[Correction]:
-    """Return the corrections of some tables, each once. The tables must not contradict each other."""
-    by_file: dict[str, list[tuple[Path, Correction]]] = defaultdict(list)
+    """Return the distinct corrections in some tables. `recordings` maps the path of each recording to its name.
+
+    Two tables may correct the same trial only if they agree on its magnitude. Otherwise a ValueError is raised.
+    """
+    # For each recording, its corrections so far, each with the table that it came from.
+    accepted: dict[str, list[tuple[Path, Correction]]] = defaultdict(list)
     for path in paths:
-        for correction in _corrections_in(path, recordings):
-            others = by_file[correction.file]
-            twin = next((pair for pair in others if pair[0] != path and _of_one_trial(pair[1], correction)), None)
-            if twin is None:
-                others.append((path, correction))
-            elif not np.isclose(twin[1].magnitude, correction.magnitude, equal_nan=True):
-                raise ValueError(
-                    f"{twin[0]} and {path} give different magnitudes to the trial of {correction.file} at "
-                    f"{correction.onset:g} s. Keep one of them."
-                )
-    return [correction for pairs in by_file.values() for _, correction in pairs]
+        for correction in _read_correction_table(path, recordings):
+            for earlier_path, earlier in accepted[correction.file]:
+                if earlier_path == path or not _is_same_trial(earlier, correction):
+                    continue
+                if not np.isclose(earlier.magnitude, correction.magnitude, equal_nan=True):
+                    raise ValueError(
+                        f"{earlier_path} and {path} give different magnitudes to the trial of {correction.file} at "
+                        f"{correction.onset:g} s. Keep one of them."
+                    )
+                break
+            else:  # No other table has corrected this trial.
+                accepted[correction.file].append((path, correction))
+    return [correction for pairs in accepted.values() for _, correction in pairs]
 
 
-def _of_one_trial(one: Correction, other: Correction) -> bool:
-    return abs(one.onset - other.onset) <= _SAME_TIME and not abs(one.window_start - other.window_start) > _SAME_TIME
+def _is_same_trial(one: Correction, other: Correction) -> bool:
+    """Return whether two corrections of one recording are for the same trial and window."""
+    same_onset = abs(one.onset - other.onset) <= _TIME_TOLERANCE
+    # A comparison with NaN is false, so a correction without a window matches any window.
+    different_window = abs(one.window_start - other.window_start) > _TIME_TOLERANCE
+    return same_onset and not different_window
 
 
-def _exclusions_in(path: Path, recordings: dict[Path, str]) -> list[Exclusion]:
+def _read_exclusion_table(path: Path, recordings: dict[Path, str]) -> list[Exclusion]:
     """Return the rows of a table of ``file``, ``start``, ``stop`` and perhaps ``reason``."""
     try:
-        table, names, files, reasons = _read(path, ("start", "stop"), recordings)
-        starts, stops = (seconds_in(table, names, _index(names, name)) for name in ("start", "stop"))
-        if (wrong := ~(starts < stops)).any():
-            raise ValueError(f"Line {table.body.index[wrong.argmax()]} needs a start, and a later stop, in seconds.")
+        table, names, files, reasons = _read_review_table(path, ("start", "stop"), recordings)
+        starts = seconds_in(table, names, _column_index(names, "start"))
+        stops = seconds_in(table, names, _column_index(names, "stop"))
+        is_invalid = ~(starts < stops)  # This includes empty cells, which are NaN.
+        if is_invalid.any():
+            line = table.body.index[is_invalid.argmax()]
+            raise ValueError(f"Line {line} needs a start, and a later stop, in seconds.")
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
-    if unknown := sorted(set(files) - set(recordings.values())):
+
+    unknown = sorted(set(files) - set(recordings.values()))
+    if unknown:
         warn(f"The exclusions name {counted(len(unknown), 'file')} that this run lacks, such as {unknown[0]!r}.")
     return [Exclusion(*row) for row in zip(files, starts.tolist(), stops.tolist(), reasons, strict=True)]
 
 
-def _corrections_in(path: Path, recordings: dict[Path, str]) -> list[Correction]:
+def _read_correction_table(path: Path, recordings: dict[Path, str]) -> list[Correction]:
     """Return the rows of a table of ``file``, ``onset``, ``magnitude``, and perhaps ``window_start`` and ``reason``."""
     try:
-        table, names, files, reasons = _read(path, ("onset", "magnitude"), recordings)
-        onsets, starts, magnitudes = (_numbers(table, names, name) for name in ("onset", "window_start", "magnitude"))
-        wrong = ~np.isfinite(onsets) | (magnitudes < 0) | np.isinf(magnitudes)
-        if wrong.any():
-            line = table.body.index[wrong.argmax()]
+        table, names, files, reasons = _read_review_table(path, ("onset", "magnitude"), recordings)
+        onsets = _column_of_numbers(table, names, "onset")
+        window_starts = _column_of_numbers(table, names, "window_start")
+        magnitudes = _column_of_numbers(table, names, "magnitude")
+        is_invalid = ~np.isfinite(onsets) | (magnitudes < 0) | np.isinf(magnitudes)
+        if is_invalid.any():
+            line = table.body.index[is_invalid.argmax()]
             raise ValueError(f"Line {line} needs an onset in s, and a magnitude that is 0 or more, or empty.")
-        rows = pd.DataFrame({"file": files, "onset": onsets, "start": starts, "magnitude": magnitudes})
-        distinct = rows.drop_duplicates()
-        if (repeated := distinct.duplicated(["file", "onset", "start"])).any():
-            line = table.body.index[repeated.idxmax()]
+
+        # A repeated row is harmless, but two magnitudes for one trial are not.
+        rows = pd.DataFrame({"file": files, "onset": onsets, "window_start": window_starts, "magnitude": magnitudes})
+        rows = rows.drop_duplicates()
+        is_conflict = rows.duplicated(["file", "onset", "window_start"])
+        if is_conflict.any():
+            line = table.body.index[is_conflict.idxmax()]
             raise ValueError(f"Line {line} gives a trial another magnitude than an earlier line. Keep one of them.")
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
-    return [Correction._make([*row, reasons[index]]) for index, *row in distinct.itertuples()]
+    return [
+        Correction(file, onset, window_start, magnitude, reasons[index])
+        for index, file, onset, window_start, magnitude in rows.itertuples()
+    ]
 
 
-def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tuple[pd.DataFrame, list[Correction]]:
-    """Return the trials as corrected, and the corrections under the exact onset and window of the trial they fit."""
-    trials = trials.assign(corrected=False, magnitude_automatic=trials["magnitude"], correction_reason="")
-    rows_of = trials.groupby("file").indices
-    onsets, starts = (trials[name].to_numpy(dtype=float) for name in ("onset", "window_start"))
-    placed, unfit = [], []
-    chosen: dict[int, Correction] = {}
-    for correction in corrections:
-        rows = _rows_for(correction, rows_of.get(correction.file, np.empty(0, dtype=int)), onsets, starts)
-        if rows.size:
-            chosen |= dict.fromkeys(rows.tolist(), correction)
-            correction = correction._replace(onset=onsets[rows[0]].item(), window_start=starts[rows[0]].item())
-        else:
-            unfit.append(correction)
-        placed.append(correction)
-    if unfit:
-        advice = " With several windows, it needs window_start." if np.unique(starts).size > 1 else ""
-        warn(
-            f"No trial fits {counted(len(unfit), 'correction')}, such as that of {unfit[0].file} at "
-            f"{unfit[0].onset:g} s. It was not applied, and stays in the report's list.{advice}"
-        )
-    is_excluded = (trials["reason"] == EXCLUDED).to_numpy()
-    if excluded := [each for row, each in chosen.items() if each.magnitude >= 0 and is_excluded[row]]:
-        warn(
-            f"An excluded span meets the trial of {counted(len(excluded), 'correction')}, such as that of "
-            f"{excluded[0].file} at {excluded[0].onset:g} s. The correction counts. Remove one or the other."
-        )
-    if chosen:
-        _correct(trials, pd.DataFrame(chosen.values(), trials.index[list(chosen)]))
-    return trials, placed
-
-
-def warn_of_dropped(out: Path, corrections: list[Correction], settings: Settings) -> None:
-    """Warn if the last run into a folder had corrections that this one lacks, or newer files of a reviewer."""
-    history = read_json(out / REPORT_FILES / _HISTORY)
-    for flag, saved in _saved_at(settings).items():
-        if saved and saved < history.get("saved_at", {}).get(flag, 0) - _SAME_SAVE:
-            warn(f"The file of {flag} is older than the last run's. Marks that were saved since are not applied.")
-    count, given = history.get("corrections", 0), defaultdict(list)
-    for correction in corrections:
-        given[correction.file].append(correction)
-    earlier = (Correction(file, onset, start, np.nan, "") for file, onset, start in history.get("trials", ()))
-    lacking = [old for old in earlier if not any(_of_one_trial(old, new) for new in given[old.file])]
-    if count and not corrections:
-        warn(
-            f"The last run had {counted(count, 'correction')}, and this one has none. To keep them, give --corrections."
-        )
-    elif lacking or len(corrections) < count:
-        example = f", such as that of {lacking[0].file} at {lacking[0].onset:g} s" if lacking else ""
-        warn(
-            f"This run lacks {len(lacking) or count - len(corrections)} of the last run's "
-            f"{counted(count, 'correction')}{example}. Unless you took them back, check the file of --corrections."
-        )
-
-
-def _saved_at(settings: Settings) -> dict[str, float]:
-    """Return for each flag when its newest file was saved, in Unix time; 0 without one."""
-    tables = {"--exclude": settings.exclude, "--corrections": settings.corrections}
-    return {flag: max((path.stat().st_mtime for path in paths), default=0) for flag, paths in tables.items()}
-
-
-def too_large(trials: pd.DataFrame, ranges: dict[str, list[float | None]]) -> dict[str, str]:
-    """Question, for each file, a correction that its signal cannot hold, given the `ranges` of each trial's signal."""
-    questions = {}
-    for row in trials.loc[trials["corrected"], ["file", "trial", "onset", "magnitude"]].itertuples():
-        span = ranges[row.file][row.trial - 1]
-        if span is not None and row.magnitude > _TIMES_RANGE * span:
-            questions[row.file] = (
-                f"The correction at {row.onset:g} s is {row.magnitude:g}, but the signal there spans only {span:.2g}. "
-                "It was applied. Check its decimal mark, and its trial."
-            )
-    return questions
-
-
-def remember_corrections(out: Path, corrections: list[Correction], settings: Settings) -> None:
-    """Note the scoring for which each correction was made, and warn of those for which it is now another.
-
-    A new correction was made in the last run's report.
-    """
-    history = read_json(out / REPORT_FILES / _HISTORY)
-    scoring: dict[str, Any] = {
-        "stops": {f"{start:g}": stop for start, stop in settings.windows},
-        "rule": [settings.options.scoring, settings.response],
-    }
-    made_for, outdated = {}, []
-    for correction in corrections:
-        key, window = repr(correction[:4]), f"{correction.window_start:g}"
-        last, now = ([each["stops"].get(window), *each["rule"]] for each in (history.get("scoring", scoring), scoring))
-        made_for[key] = history.get("made_for", {}).get(key, now if last[0] is None else last)
-        if made_for[key] != now and now[0] is not None and correction.magnitude >= 0:
-            outdated.append(correction)
-    if outdated:
-        warn(
-            f"The window or the scoring has changed since {counted(len(outdated), 'correction')}, such as that of "
-            f"{outdated[0].file} at {outdated[0].onset:g} s. It was applied all the same. Check it in the report."
-        )
-    history = {"corrections": len(corrections), "scoring": scoring, "made_for": made_for}
-    history["saved_at"] = _saved_at(settings)
-    history["trials"] = [correction[:3] for correction in corrections]
-    write_text(out / REPORT_FILES / _HISTORY, json.dumps(history))
-
-
-def _rows_for(correction: Correction, rows: np.ndarray, onsets: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Return those of a file's rows that a correction is for: one, unless the stimulus was listed twice."""
-    if np.isfinite(correction.window_start):
-        rows = rows[np.abs(starts[rows] - correction.window_start) <= _SAME_TIME]
-    distance = np.nan_to_num(np.abs(onsets[rows] - correction.onset), nan=np.inf)
-    rows = rows[distance <= min(distance.min(initial=np.inf), _SAME_TIME)]
-    return rows if np.unique(starts[rows]).size == 1 else rows[:0]
-
-
-def _correct(trials: pd.DataFrame, corrections: pd.DataFrame) -> None:
-    """Put corrections, indexed by their trials, in place. No score that one contradicts stays beside it."""
-    rows, magnitude = corrections.index, corrections["magnitude"]
-    missing, responded = magnitude.isna(), magnitude > 0
-    counts = trials.loc[rows, "n_scrs"].fillna(1).clip(lower=1).where(responded, 0)
-    trials.loc[rows, trials.columns.intersection(_OVERRULED)] = np.nan
-    trials.loc[rows, "magnitude"] = magnitude
-    trials.loc[rows, "amplitude"] = magnitude.where(responded)
-    trials.loc[rows, "n_scrs"] = counts.mask(missing)
-    trials.loc[rows, "valid"] = ~missing
-    trials.loc[rows, "reason"] = np.where(missing, REVIEWED, "")
-    trials.loc[rows, "corrected"] = True
-    trials.loc[rows, "correction_reason"] = corrections["reason"]
-
-
-def _read(
-    path: Path, needed: tuple[str, ...], recordings: dict[Path, str]
-) -> tuple[Table, list[str], list[str], list[str]]:
-    """Return a reviewer's table, its names, and each row's recording and reason."""
-    table, names = read_table(path, needed[0])
+def _read_review_table(path: Path, required: tuple[str, ...], recordings: dict[Path, str]) -> _ReviewTable:
+    """Read a reviewer's table, which must have the column ``file`` and the `required` ones."""
+    table, names = read_table(path, required[0])
     present = {plain_name(name) for name in names}
-    if not {"file", *needed} <= present:
-        raise ValueError(f"It needs the columns file, {' and '.join(needed)}.")
-    written = table.body[_index(names, "file")].fillna("").astype(str).tolist()
-    matched = {file: _recording_named(file, recordings) for file in set(written)}
-    reasons = texts_in(table, _index(names, "reason")).tolist() if "reason" in present else [""] * len(written)
-    return table, names, [matched[file] for file in written], reasons
+    if not {"file", *required} <= present:
+        raise ValueError(f"It needs the columns file, {' and '.join(required)}.")
+
+    file_cells = table.body[_column_index(names, "file")].fillna("").astype(str).tolist()
+    recording_of = {cell: _match_recording(cell, recordings) for cell in set(file_cells)}
+    files = [recording_of[cell] for cell in file_cells]
+    reasons = texts_in(table, _column_index(names, "reason")).tolist() if "reason" in present else [""] * len(files)
+    return _ReviewTable(table, names, files, reasons)
 
 
-def _index(names: Iterable[str], name: str) -> int:
-    return [plain_name(each) for each in names].index(name)
+def _column_index(names: Iterable[str], wanted: str) -> int:
+    """Return the position of a column, comparing the names in their plain form."""
+    return [plain_name(name) for name in names].index(wanted)
 
 
-def _numbers(table: Table, names: list[str], name: str) -> np.ndarray:
-    """Return a column of numbers, with NaN for an empty cell, and for all if there is no such column."""
-    if name not in map(plain_name, names):
+def _column_of_numbers(table: Table, names: list[str], wanted: str) -> np.ndarray:
+    """Return a column as numbers. An empty cell is NaN, and so are all cells if there is no such column."""
+    if wanted not in map(plain_name, names):
         return np.full(len(table.body), np.nan)
-    cells = pd.Series(texts_in(table, _index(names, name)), dtype=object)
-    # Each number is small, so its mark is a decimal one, whichever the other cells use.
-    values, bad = to_numbers(cells.str.replace(",", "."), ".")
-    if bad.any():
-        raise ValueError(f"Line {table.body.index[bad.argmax()]}: {cells[bad.argmax()][:40]!r} is not a number.")
+    cells = pd.Series(texts_in(table, _column_index(names, wanted)), dtype=object)
+    # The numbers are too small for a thousands separator, so a comma is a decimal mark, whatever other cells use.
+    values, is_unreadable = to_numbers(cells.str.replace(",", "."), ".")
+    if is_unreadable.any():
+        row = is_unreadable.argmax()
+        raise ValueError(f"Line {table.body.index[row]}: {cells[row][:40]!r} is not a number.")
     return values
 
 
-def _recording_named(written: str, recordings: dict[Path, str]) -> str:
-    """Return the name of the recording that a cell means, which may give more of its path, or less.
+def _match_recording(cell: str, recordings: dict[Path, str]) -> str:
+    """Return the name of the recording that a cell of the column ``file`` refers to.
 
-    A cell that names none keeps its text, so that the report saves it again.
+    The cell may hold the name itself, or any ending of the recording's path. If it matches no recording, its text
+    is returned, so that the report can save the row again.
     """
+    # A leading apostrophe may be an escape for spreadsheets, or part of the name. A spreadsheet may also drop it.
+    spellings = [cell.removeprefix("'"), cell, f"'{cell}", cell.strip()]
     names = set(recordings.values())
-    # An apostrophe may belong to the name, or keep it text in a spreadsheet, which may also have dropped one.
-    spellings = [written.removeprefix("'"), written, f"'{written}", written.strip()]
     for spelling in spellings:
         if spelling in names:
             return spelling
     for spelling in spellings:
         ending = "/" + spelling.replace("\\", "/").removeprefix("./").lstrip("/")
-        fitting = [name for path, name in recordings.items() if path.as_posix().endswith(ending)]
-        if len(fitting) > 1:
-            raise ValueError(f"{spelling!r} may be {fitting[0]} or {fitting[1]}. Write it as in {SUMMARY}.")
-        if fitting:
-            return fitting[0]
+        matches = [name for path, name in recordings.items() if path.as_posix().endswith(ending)]
+        if len(matches) > 1:
+            raise ValueError(f"{spelling!r} may be {matches[0]} or {matches[1]}. Write it as in {SUMMARY}.")
+        if matches:
+            return matches[0]
     return spellings[0]
+
+
+# ---- Applying corrections
+
+
+def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tuple[pd.DataFrame, list[Correction]]:
+    """Replace the automatic scores of trials by the reviewer's.
+
+    A correction is matched by its recording, onset and window, not by the trial's number, which changes when the
+    log is edited. One that matches no trial is not applied, and causes a warning.
+
+    Parameters
+    ----------
+    trials : DataFrame
+        The study's trials, with a row per trial and response window.
+    corrections : list of Correction
+        The reviewer's scores.
+
+    Returns
+    -------
+    trials : DataFrame
+        A corrected copy, with the further columns ``corrected``, ``magnitude_automatic`` and ``correction_reason``.
+    corrections : list of Correction
+        All corrections. Each one that was applied now has the exact onset and window of its trial.
+    """
+    trials = trials.assign(corrected=False, magnitude_automatic=trials["magnitude"], correction_reason="")
+    rows_by_file = trials.groupby("file").indices
+    onsets = trials["onset"].to_numpy(dtype=float)
+    window_starts = trials["window_start"].to_numpy(dtype=float)
+
+    correction_by_row: dict[int, Correction] = {}
+    updated = []
+    unmatched = []
+    for correction in corrections:
+        candidates = rows_by_file.get(correction.file, np.empty(0, dtype=int))
+        rows = _matching_rows(correction, candidates, onsets, window_starts)
+        if rows.size:
+            correction_by_row |= dict.fromkeys(rows.tolist(), correction)
+            first = rows[0]
+            updated.append(correction._replace(onset=onsets[first].item(), window_start=window_starts[first].item()))
+        else:
+            unmatched.append(correction)
+            updated.append(correction)
+
+    if unmatched:
+        advice = " With several windows, it needs window_start." if np.unique(window_starts).size > 1 else ""
+        warn(
+            f"No trial fits {counted(len(unmatched), 'correction')}, {_example(unmatched)}. "
+            f"It was not applied, and stays in the report's list.{advice}"
+        )
+    # To give a magnitude to a trial and also to exclude its signal is contradictory. NaN fails the comparison.
+    is_excluded = (trials["reason"] == EXCLUDED).to_numpy()
+    in_excluded = [each for row, each in correction_by_row.items() if each.magnitude >= 0 and is_excluded[row]]
+    if in_excluded:
+        warn(
+            f"An excluded span meets the trial of {counted(len(in_excluded), 'correction')}, {_example(in_excluded)}. "
+            "The correction counts. Remove one or the other."
+        )
+
+    if correction_by_row:
+        _overwrite_scores(trials, pd.DataFrame(correction_by_row.values(), trials.index[list(correction_by_row)]))
+    return trials, updated
+
+
+def _matching_rows(
+    correction: Correction, rows: np.ndarray, onsets: np.ndarray, window_starts: np.ndarray
+) -> np.ndarray:
+    """Return those of a recording's `rows` that a correction is for: at most one, unless a stimulus is listed twice.
+
+    `rows` are positions in `onsets` and `window_starts`, which hold the times of all the study's trials in s.
+    """
+    if np.isfinite(correction.window_start):
+        rows = rows[np.abs(window_starts[rows] - correction.window_start) <= _TIME_TOLERANCE]
+    # Keep the nearest onset, if it is near enough.
+    distances = np.nan_to_num(np.abs(onsets[rows] - correction.onset), nan=np.inf)
+    nearest = distances.min(initial=np.inf)
+    rows = rows[distances <= min(nearest, _TIME_TOLERANCE)]
+    # A correction that fits several windows is ambiguous.
+    if np.unique(window_starts[rows]).size != 1:
+        return rows[:0]
+    return rows
+
+
+def _overwrite_scores(trials: pd.DataFrame, corrections: pd.DataFrame) -> None:
+    """Enter corrections, which are indexed like their trials, in place. Make the other scores agree with them."""
+    rows = corrections.index
+    magnitude = corrections["magnitude"]
+    is_missing = magnitude.isna()
+    has_response = magnitude > 0
+    # A trial with a response keeps its automatic number of SCRs, but has at least one.
+    n_scrs = trials.loc[rows, "n_scrs"].fillna(1).clip(lower=1).where(has_response, 0)
+
+    trials.loc[rows, trials.columns.intersection(_OVERRULED)] = np.nan
+    trials.loc[rows, "magnitude"] = magnitude
+    trials.loc[rows, "amplitude"] = magnitude.where(has_response)
+    trials.loc[rows, "n_scrs"] = n_scrs.mask(is_missing)
+    trials.loc[rows, "valid"] = ~is_missing
+    trials.loc[rows, "reason"] = np.where(is_missing, REVIEWED, "")
+    trials.loc[rows, "corrected"] = True
+    trials.loc[rows, "correction_reason"] = corrections["reason"]
+
+
+def notes_on_large_corrections(trials: pd.DataFrame, signal_ranges: dict[str, list[float | None]]) -> dict[str, str]:
+    """Return a note for each recording with a correction that is too large for its signal, and so probably a typo.
+
+    `signal_ranges` holds, for each recording, the range of the signal around each of its trials in µS.
+    """
+    notes = {}
+    for row in trials.loc[trials["corrected"], ["file", "trial", "onset", "magnitude"]].itertuples():
+        signal_range = signal_ranges[row.file][row.trial - 1]
+        if signal_range is not None and row.magnitude > _MAX_MAGNITUDE_TO_RANGE * signal_range:
+            notes[row.file] = (
+                f"The correction at {row.onset:g} s is {row.magnitude:g}, but the signal there spans only "
+                f"{signal_range:.2g}. It was applied. Check its decimal mark, and its trial."
+            )
+    return notes
+
+
+def _example(corrections: list[Correction]) -> str:
+    """Name the first of some corrections in a message."""
+    return f"such as that of {corrections[0].file} at {corrections[0].onset:g} s"
+
+
+# ---- The history of the review
+
+
+def remember_corrections(out: Path, corrections: list[Correction], settings: Settings) -> None:
+    """Store the history of this run's review, and warn of corrections that were made under another scoring.
+
+    A magnitude that was measured for one response window or scoring rule may be wrong for another. The history has
+    these keys:
+
+    - ``corrections``: the number of corrections;
+    - ``scoring``: this run's ``stops`` (the end of each window, by its start) and ``rule`` (scoring and response);
+    - ``made_for``: for each correction, the end of its window and the rule at the time when it was made;
+    - ``saved_at``: when the newest table of exclusions, and that of corrections, was saved;
+    - ``trials``: the file, onset and start of the window of each correction.
+    """
+    history = read_json(out / REPORT_FILES / _HISTORY_FILE)
+    scoring: dict[str, Any] = {
+        "stops": {f"{start:g}": stop for start, stop in settings.windows},
+        "rule": [settings.options.scoring, settings.response],
+    }
+    last_scoring = history.get("scoring", scoring)
+
+    made_for = {}
+    outdated = []
+    for correction in corrections:
+        window = f"{correction.window_start:g}"
+        current = [scoring["stops"].get(window), *scoring["rule"]]
+        # A new correction was made in the last run's report, provided that that run had its window.
+        origin = last_scoring if window in last_scoring["stops"] else scoring
+        default = [origin["stops"].get(window), *origin["rule"]]
+        key = repr((correction.file, correction.onset, correction.window_start, correction.magnitude))
+        made_for[key] = history.get("made_for", {}).get(key, default)
+        # A trial that was marked as missing (NaN) is missing under any scoring.
+        if made_for[key] != current and window in scoring["stops"] and correction.magnitude >= 0:
+            outdated.append(correction)
+    if outdated:
+        warn(
+            f"The window or the scoring has changed since {counted(len(outdated), 'correction')}, "
+            f"{_example(outdated)}. It was applied all the same. Check it in the report."
+        )
+
+    new_history = {
+        "corrections": len(corrections),
+        "scoring": scoring,
+        "made_for": made_for,
+        "saved_at": {_SAVED_AT_KEYS[name]: time for name, time in _times_saved(settings).items()},
+        "trials": [(correction.file, correction.onset, correction.window_start) for correction in corrections],
+    }
+    write_text(out / REPORT_FILES / _HISTORY_FILE, json.dumps(new_history))
+
+
+def warn_of_dropped_corrections(out: Path, corrections: list[Correction], settings: Settings) -> None:
+    """Warn if the last run into a folder had corrections that this one lacks, or newer tables of the reviewer."""
+    history = read_json(out / REPORT_FILES / _HISTORY_FILE)
+    for name, saved_at in _times_saved(settings).items():
+        last_saved_at = history.get("saved_at", {}).get(_SAVED_AT_KEYS[name], 0)
+        if saved_at and saved_at < last_saved_at - _FILE_TIME_TOLERANCE:
+            warn(
+                f"The file of {named(name)} is older than the last run's. Marks that were saved since are not applied."
+            )
+
+    corrections_by_file = defaultdict(list)
+    for correction in corrections:
+        corrections_by_file[correction.file].append(correction)
+    dropped = []
+    for file, onset, window_start in history.get("trials", ()):
+        earlier = Correction(file, onset, window_start, magnitude=np.nan, reason="")
+        if not any(_is_same_trial(earlier, correction) for correction in corrections_by_file[file]):
+            dropped.append(earlier)
+
+    last_count = history.get("corrections", 0)
+    if last_count and not corrections:
+        warn(
+            f"The last run had {counted(last_count, 'correction')}, and this one has none. "
+            f"To keep them, give {option('corrections')}."
+        )
+    elif dropped or len(corrections) < last_count:
+        # A history without the list of trials shows only that the number has fallen.
+        n_dropped = len(dropped) or last_count - len(corrections)
+        example = f", {_example(dropped)}" if dropped else ""
+        warn(
+            f"This run lacks {n_dropped} of the last run's {counted(last_count, 'correction')}{example}. "
+            f"Unless you took them back, check the file of {named('corrections')}."
+        )
+
+
+def _times_saved(settings: Settings) -> dict[str, float]:
+    """Return when the newest table of each of the two options was saved, in Unix time; 0 if it has no table."""
+    tables = {"exclude": settings.exclude, "corrections": settings.corrections}
+    return {name: max((path.stat().st_mtime for path in paths), default=0) for name, paths in tables.items()}

@@ -1,4 +1,8 @@
-"""`run`: a folder of device files in, a study's tables out."""
+"""`run`, which turns a folder of device files into a study's tables and report.
+
+It has three stages: `plan.plan_study` finds the files, `job.process` handles each recording on its own, and
+`gathering.gather` combines their results.
+"""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,7 +12,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.messages import counted, named, warn
+from ..core.messages import counted, named, option, warn
 from ..core.options import check_number
 from ..core.pipeline import resolve_method
 from ..readers.logs.log import LogFormat
@@ -18,7 +22,8 @@ from .gathering import gather
 from .job import process
 from .outputs import SUMMARY, exclusive_use, is_summary, own_files, read_record, remove_stale_data
 from .plan import Study, plan_study
-from .review import warn_of_dropped
+from .record import Record
+from .review import warn_of_dropped_corrections
 from .settings import Settings, as_texts, check_where, check_windows
 
 AnyPath = str | os.PathLike[str]
@@ -84,14 +89,14 @@ def run(
     transform : {"sqrt", "log", "z", "range"}, optional
         As in `summarise_trials`, for ``subjects.csv`` and the figures.
     subject : str, optional
-        A regular expression, whose first group in a recording's path names the person. By default that is
+        A regular expression, whose first group in a recording's path names the participant. By default that is
         BIDS's ``sub-`` label, or else the file.
     ignore : str or iterable of str
-        Patterns such as ``"*_ratings.csv"``, of files or folders that are no recordings.
+        Patterns such as ``"*_ratings.csv"``, of files or folders that are not recordings.
     signals : bool
         Whether to write the components of every sample too.
     jobs : int
-        Recordings at a time, through joblib and its active back end; -1 for all cores.
+        How many recordings are processed at a time, through joblib and its active back end; -1 for all cores.
     progress : bool
         Whether to show a progress bar on a terminal.
     event_code : str, int or iterable of them
@@ -99,7 +104,8 @@ def run(
     events : str, optional
         Each recording's log of stimuli, relative to its folder, such as ``"{stem}_events.csv"``.
         ``{stem}`` is its name without the ending, ``{folder}`` its folder's name, and ``*`` any text.
-        One sheet for all gives each its own rows, by a column that names the person or the file; ``design.csv`` is one.
+        It may also be one sheet for all recordings, such as ``design.csv``, with a column that names the participant
+        or the file of each row.
         With `event_column`, the log is aligned with that column's pulses, as by `align_events`.
     event_onset, event_condition : str
         The log's columns. By default, the condition is taken from ``condition`` if there is one.
@@ -134,7 +140,7 @@ def run(
     DataFrame
         The summary: a row per recording, in µS and s. A bad file has the ``status`` "failed" and its
         reason under ``message``; it raises no error. Its ``attrs`` hold the paths of the ``report``
-        and the ``summary``, the reason for each file that was ``passed_over``, and the ``design`` in words.
+        and the ``summary``, the reason for each skipped file (``passed_over``), and the ``design`` in words.
 
     Examples
     --------
@@ -147,18 +153,23 @@ def run(
     >>> print(summary.attrs["design"])
     Design: 1 participant. The usual blocks: 1 × 'rest' of 60 s, 1 × 'task' of 60 s.
     """
+    # Check the arguments, and gather them as settings.
     log = LogFormat(os.fspath(events or ""), event_onset, event_condition, event_unit, event_zero, event_offset)
     if events is None and log != LogFormat(""):
         raise ValueError(
-            "Apart from --event-column and --event-code, the --event flags describe a log. Name the logs with --events."
+            f"Apart from {named('event_column')} and {named('event_code')}, the event options describe a log. "
+            f"Name the logs with {option('events')}."
         )
     if check_number("jobs", jobs, -1, whole=True) == 0:
         raise ValueError(f"{named('jobs')} must be 1 or more, or -1 for all cores.")
-    exclusions = _tables(exclude)
-    method, chosen = resolve_method(method, options if exclusions else {**options, "exclude": exclude})
+    # `exclude` holds either the paths of tables, or spans. Spans are an option of every recording's decomposition.
+    exclusion_tables = _table_paths(exclude)
+    if not exclusion_tables:
+        options["exclude"] = exclude
+    method, method_options = resolve_method(method, options)
     settings = Settings(
         method=method,
-        options=chosen,
+        options=method_options,
         hints=Hints(sampling_rate, column, unit, decimal, encoding, event_column, gain),
         windows=check_windows(window),
         response=response,
@@ -170,69 +181,88 @@ def run(
         blocks=_block_names(blocks),
         condition=condition,
         every=every,
-        by=tuple(name for name in dict.fromkeys(as_texts(by)) if name != "condition"),
+        by=tuple(name for name in dict.fromkeys(as_texts(by)) if name != "condition"),  # The condition always is one.
         subject=subject,
         transform=transform,
-        corrections=_tables(corrections),
-        exclude=exclusions,
+        corrections=_table_paths(corrections),
+        exclude=exclusion_tables,
         ignore=as_texts(ignore),
     )
-    given = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    study = plan_study(given, Path(out).absolute(), settings)
+
+    # Find the recordings and their output folders. Nothing is written yet, so a bad call leaves no trace.
+    if isinstance(paths, str | os.PathLike):
+        paths = [paths]
+    study = plan_study([Path(path) for path in paths], Path(out).absolute(), settings)
     folders = output_folders(study.found.recordings, study.out)
-    _check_out(study.out, folders)
+    _check_output_folder(study.out, folders)
+
+    # Process each recording, and then combine their results.
     with exclusive_use(study.out):
-        _warn_of_dropped_review(study, folders.values(), exclude is None)
+        if exclude is None:
+            _warn_of_dropped_exclusions(folders.values())
+        warn_of_dropped_corrections(study.out, study.corrections, study.settings)
         records = _process_all(study, folders, jobs, progress)
         remove_stale_data(study.out, folders.values())
         return gather(study, records)
 
 
 def _block_names(blocks: bool | Iterable[str] | None) -> tuple[str, ...] | None:
-    """Return the names of the blocks: none if they have their own, and None if the events are no blocks."""
+    """Return the names of the blocks; empty if the events name them, and None if the events are not blocks."""
     if blocks is None or blocks is False:
         return None
-    return () if blocks is True else as_texts(blocks)
+    if blocks is True:
+        return ()
+    return as_texts(blocks)
 
 
-def _tables(given: Any) -> tuple[Path, ...]:
-    """Return the paths among what was given for a reviewer's tables: one, several, or none."""
+def _table_paths(given: Any) -> tuple[Path, ...]:
+    """Return the distinct paths in the argument `exclude` or `corrections`, which may hold one, several, or none."""
     items = given if isinstance(given, list | tuple) else [given]
-    return tuple(dict.fromkeys(Path(item) for item in items if isinstance(item, str | os.PathLike)))
+    paths = [Path(item) for item in items if isinstance(item, str | os.PathLike)]
+    return tuple(dict.fromkeys(paths))
 
 
-def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: bool) -> list[dict[str, Any]]:
-    """Return the record of each recording."""
+def _check_output_folder(out: Path, folders: dict[Path, Path]) -> None:
+    """Raise a ValueError if writing to `out` would replace a file that is not an output.
+
+    `folders` maps the path of each recording to its output folder.
+    """
+    if out.exists() and not out.is_dir():
+        raise ValueError(f"{out} is a file. Give {named('out')} a folder.")
+    summary = out / SUMMARY
+    resolved_folders = {folder.resolve() for folder in folders.values()}
+    for path in folders:
+        if path.resolve() == summary.resolve() or path.resolve().parent in resolved_folders:
+            raise ValueError(f"The input {path} would be overwritten. Choose another {option('out')}.")
+    is_our_summary = is_summary(summary) or SUMMARY in own_files(out)
+    if summary.exists() and not is_our_summary:
+        raise ValueError(f"{summary} exists and was not written by ospeda. Move it, or choose another {option('out')}.")
+
+
+def _warn_of_dropped_exclusions(folders: Iterable[Path]) -> None:
+    """Warn, in a run without exclusions, if the records in the output folders show that the last run had some."""
+    n_recordings = 0
+    for folder in folders:
+        if read_record(folder).get("options", {}).get("exclude"):
+            n_recordings += 1
+    if n_recordings:
+        warn(
+            f"The last run excluded spans of {counted(n_recordings, 'recording')}, and this one does not. "
+            f"To keep them, give {option('exclude')}."
+        )
+
+
+def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: bool) -> list[Record]:
+    """Process the recordings, `jobs` at a time, and return their records in the order of the study."""
     from joblib import Parallel, delayed
     from tqdm import tqdm
 
     tasks = [delayed(process)(path, folders[path], study.own[name]) for path, name in study.found.recordings.items()]
     try:
+        # A generator lets the progress bar advance with each recording.
         parallel = Parallel(jobs, return_as="generator")
-    except ValueError:  # the back end returns its results only all at once
+    except ValueError:  # Some back ends can return their results only all at once.
         parallel = Parallel(jobs)
-    return list(tqdm(parallel(tasks), total=len(tasks), unit="file", disable=None if progress else True))
-
-
-def _check_out(out: Path, folders: dict[Path, Path]) -> None:
-    """Refuse an output folder in which writing would replace a file that is not an output."""
-    if out.exists() and not out.is_dir():
-        raise ValueError(f"{out} is a file. Give --out a folder.")
-    targets = {folder.resolve() for folder in folders.values()}
-    for path in folders:
-        if path.resolve() == (out / SUMMARY).resolve() or path.resolve().parent in targets:
-            raise ValueError(f"The input {path} would be overwritten. Choose another --out.")
-    is_ours = is_summary(out / SUMMARY) or SUMMARY in own_files(out)
-    if (out / SUMMARY).exists() and not is_ours:
-        raise ValueError(f"{out / SUMMARY} exists and was not written by ospeda. Move it, or choose another --out.")
-
-
-def _warn_of_dropped_review(study: Study, folders: Iterable[Path], lacks_exclusions: bool) -> None:
-    """Warn if the last run into the folder had exclusions or corrections that this one lacks."""
-    last_options = (read_record(folder).get("options", {}) for folder in folders)
-    if lacks_exclusions and (with_spans := sum(bool(options.get("exclude")) for options in last_options)):
-        warn(
-            f"The last run excluded spans of {counted(with_spans, 'recording')}, and this one does not. "
-            "To keep them, give --exclude."
-        )
-    warn_of_dropped(study.out, study.corrections, study.settings)
+    # With None, tqdm shows its bar only on a terminal.
+    hide_progress = None if progress else True
+    return list(tqdm(parallel(tasks), total=len(tasks), unit="file", disable=hide_progress))

@@ -1,4 +1,4 @@
-"""Everything but the files that decides a study's outputs."""
+"""The settings of a study, and the checks of the arguments from which they are made."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -12,18 +12,65 @@ from numpy.typing import ArrayLike
 from ..analysis.source import check_max_limit, check_window
 from ..analysis.subjects import check_transform
 from ..analysis.trials import check_response
+from ..core.messages import named
 from ..core.options import Options, check_number
 from ..readers.logs.log import LogFormat
 from ..readers.recording import Hints
 
+# The start and the stop of a response window, in s after the stimulus.
 Window = tuple[float, float]
-SKIPPED = "-"  # among the names of blocks
-_OF_THE_STUDY = ("condition", "subject", "transform", "by", "corrections", "exclude", "ignore")  # these need no new fit
+# Among the names of blocks, this one marks a block that is not scored.
+SKIPPED = "-"
+# The settings that are not stored in a recording's record, so that a change of them needs no new fit. Where one does
+# affect a recording, it does so through another field, such as `own_condition` or the spans in `options`.
+_STUDY_LEVEL_FIELDS = ("condition", "subject", "transform", "by", "corrections", "exclude", "ignore")
+# The shortest consecutive window that can be asked for, in s. The value was chosen.
+_MIN_EVERY = 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The arguments of `run`, checked."""
+    """The checked arguments of `run`, which documents them in full.
+
+    The study has one instance. Each recording gets a copy with its own excluded spans, condition and lines of the log.
+
+    Attributes
+    ----------
+    method, options
+        The decomposition method, and its options.
+    hints
+        What the user said about how to read the recordings.
+    windows, response
+        The response windows, and which response in a window is scored.
+    max_limit
+        The highest acceptable detection limit in µS, if there is one.
+    signals
+        Whether to write the components of every sample.
+    events
+        How to find and read the logs; None if the events come from the recordings.
+    event_codes
+        The codes of the markers that are stimuli; empty for all.
+    where
+        Pairs of a column of the events and a value that it may have.
+    blocks
+        The names of the blocks; empty if the events name them, and None if the events are not blocks.
+    own_condition
+        For one recording: what the pattern `condition` found in its path.
+    own_lines
+        For one recording: its lines in a log that has a column for the participant or the file.
+    every
+        The length of consecutive scoring windows in s, if they are wanted.
+    condition, subject
+        The regular expressions that find the condition and the participant in a path, if they are given.
+    transform
+        The transform of the magnitudes before they are averaged.
+    by
+        The further factors of ``subjects.csv``.
+    corrections, exclude
+        The paths of the reviewer's tables. A recording's excluded spans themselves are among its `options`.
+    ignore
+        The patterns of files and folders that are not recordings.
+    """
 
     method: str
     options: Options
@@ -34,74 +81,94 @@ class Settings:
     signals: bool
     events: LogFormat | None
     event_codes: tuple[str, ...]
-    where: tuple[tuple[str, str], ...]  # a column of the stimuli, and a value that it may have
-    blocks: tuple[str, ...] | None  # their names, if the events are blocks; empty if they have their own
-    own_condition: str | None = None  # of the recording at hand: what `condition` found in its path
-    own_lines: tuple[int, ...] | None = None  # of that recording, in a log that names the person or the file
-    every: float | None  # s
-    condition: str | None  # the pattern, if each file is one block
+    where: tuple[tuple[str, str], ...]
+    blocks: tuple[str, ...] | None
+    own_condition: str | None = None
+    own_lines: tuple[int, ...] | None = None
+    every: float | None
+    condition: str | None
     subject: str | None
     transform: str | None
     by: tuple[str, ...]
     corrections: tuple[Path, ...]
-    exclude: tuple[Path, ...]  # the tables; each recording's spans are among its options
+    exclude: tuple[Path, ...]
     ignore: tuple[str, ...]
 
     def __post_init__(self) -> None:
         check_response(self.response)
         check_max_limit(self.max_limit)
         check_transform(self.transform)
-        check_pattern("--subject", self.subject, "the person's label")
+        check_pattern(named("subject"), self.subject, "the participant's label")
         if self.every is not None:
-            object.__setattr__(self, "every", check_number("--every (s)", self.every, 2))
-        if self.condition is not None and (self.blocks is not None or self.events is not None or self.where):
-            raise ValueError("With --condition, each file is one block. Leave out --blocks, --events and --where.")
+            object.__setattr__(self, "every", check_number("every (s)", self.every, _MIN_EVERY))
+        uses_events = self.blocks is not None or self.events is not None or self.where
+        if self.condition is not None and uses_events:
+            raise ValueError(
+                f"With {named('condition')}, each file is one block. "
+                f"Leave out {named('blocks')}, {named('events')} and {named('where')}."
+            )
 
     @property
     def has_blocks(self) -> bool:
-        """Whether the design is one of blocks, and not of trials."""
+        """Whether the design consists of blocks rather than trials."""
         return self.blocks is not None or self.condition is not None
 
     @property
     def aligns(self) -> bool:
-        """Whether a log takes its times from the recording's pulses."""
+        """Whether the logs are aligned with the marker pulses of the recordings."""
         return self.events is not None and (self.hints.event_column is not None or bool(self.event_codes))
 
     def of_recording(self) -> dict[str, Any]:
-        """Return the settings that decide a recording's own outputs, as its record stores them."""
-        own = {name: value for name, value in asdict(self).items() if name not in _OF_THE_STUDY}
-        return own | {"window": self.windows[0]}
+        """Return the settings that determine a recording's own outputs, under the keys of its `Record`."""
+        stored = {name: value for name, value in asdict(self).items() if name not in _STUDY_LEVEL_FIELDS}
+        stored["window"] = self.windows[0]
+        return stored
 
 
 def check_pattern(flag: str, pattern: str | None, sought: str) -> None:
-    """Refuse a regular expression that is none, or that has no group for what is `sought`."""
+    """Raise a ValueError if a pattern is not a regular expression with a group. No pattern is accepted too.
+
+    For the message, `flag` is the option as its user spells it, and `sought` says what the group should capture.
+    """
+    if not pattern:
+        return
     try:
-        groups = re.compile(pattern or "()").groups
+        n_groups = re.compile(pattern).groups
     except re.error as error:
         raise ValueError(f"{flag} {pattern!r} is no regular expression: {error}.") from None
-    if not groups:
+    if not n_groups:
         raise ValueError(f"{flag} needs brackets around {sought}, as in '({pattern})'.")
 
 
 def check_where(where: str | Iterable[str] | Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
     """Return pairs of a column and a value, given texts such as ``"phase=test"``, or a mapping."""
+    pairs = []
     if isinstance(where, Mapping):
-        return tuple((str(column), value) for column, values in where.items() for value in as_texts(values))
-    parts = [text.partition("=") for text in as_texts(where)]
-    if wrong := [column for column, sign, _ in parts if not (column and sign)]:
-        raise ValueError(f"--where needs COLUMN=VALUE, as in phase=test; got {wrong[0]!r}.")
-    return tuple((column.strip(), value) for column, _, value in parts)
+        for column, values in where.items():
+            pairs += [(str(column), value) for value in as_texts(values)]
+        return tuple(pairs)
+    for text in as_texts(where):
+        column, equals_sign, value = text.partition("=")
+        if not (column and equals_sign):
+            raise ValueError(f"{named('where')} needs COLUMN=VALUE, as in phase=test; got {column!r}.")
+        pairs.append((column.strip(), value))
+    return tuple(pairs)
+
+
+def check_windows(window: ArrayLike) -> tuple[Window, ...]:
+    """Return the response windows as a tuple, given one (start, stop) in s, or several."""
+    edges = np.asarray(window, dtype=float)
+    if edges.ndim != 2 or not edges.size:
+        return (check_window(window),)
+    windows = tuple(check_window(pair) for pair in edges.tolist())
+    distinct_starts = {start for start, _ in windows}
+    if len(distinct_starts) < len(windows):
+        raise ValueError("Two windows have the same start, by which the tables tell them apart. Run them separately.")
+    return windows
 
 
 def as_texts(given: Any) -> tuple[str, ...]:
     """Return one value, or several, as a tuple of texts."""
-    return tuple(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given]))
-
-
-def check_windows(window: ArrayLike) -> tuple[Window, ...]:
-    """Return one (start, stop) in s, or several, as a tuple of them."""
-    edges = np.asarray(window, dtype=float)
-    windows = tuple(map(check_window, edges.tolist())) if edges.ndim == 2 and edges.size else (check_window(window),)
-    if len({start for start, _ in windows}) < len(windows):
-        raise ValueError("Two windows have the same start, by which the tables tell them apart. Run them separately.")
-    return windows
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return (str(given),)
+    return tuple(str(value) for value in given)

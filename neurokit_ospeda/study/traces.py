@@ -1,4 +1,8 @@
-"""A recording's trace for the report: a script of its own, since a page opened from disk may not fetch data."""
+"""Write the signals that the report plots for each recording.
+
+A page that is opened from disk may not fetch data, but it may load scripts. So each file is a script that passes its
+data to a function of the page.
+"""
 
 import base64
 import json
@@ -18,106 +22,170 @@ from ..core.result import Decomposition
 from .outputs import data_path, write_text
 from .quality import response_times
 from .settings import Window
-from .tables import columns_of
+from .tables import json_columns
 
-_RATE = 10.0  # Hz that show a single response well
-_MOST_POINTS = 1_000_000  # a day at that rate; longer recordings are thinned further, down to
-_LEAST_RATE = 2.0  # Hz
-_MEASURING_RATE = 50.0  # Hz; the page averages over 0.1 s when it measures, so finer samples would change nothing
-_TIMELINE_STEPS = 500  # of a recording
+# All numbers below were chosen for the display. They change no automatic score.
+
+# A whole recording is downsampled to about this rate in Hz, which shows a single response well.
+_DISPLAY_RATE = 10.0
+# A recording that would have more points than this, about a day's worth, is downsampled further.
+_MAX_POINTS = 1_000_000
+# However long a recording is, it is not downsampled below this rate in Hz.
+_MIN_DISPLAY_RATE = 2.0
+# The signal around a trial is downsampled to about this rate in Hz. The page averages over 0.1 s when the reviewer
+# measures a response, so a higher rate would change nothing.
+_MEASURING_RATE = 50.0
+# The timeline resolves a recording into this many steps.
+_TIMELINE_STEPS = 500
+# In downsampling, a bin holds a spike if its range exceeds this many times the median range of all bins, after an
+# allowance for the slope of the signal.
+_SPIKE_RANGE_FACTOR = 10
+# That allowance is this many times the change of the mean from one bin to the next.
+_SPIKE_SLOPE_FACTOR = 2
 
 
 def write_trace(result: Decomposition, trials: pd.DataFrame | None, blocks: pd.DataFrame | None, folder: Path) -> None:
-    """Write what the page draws of a whole recording."""
+    """Write what the page plots of a whole recording: its downsampled signals, its SCRs and artefacts, and its design.
+
+    Parameters
+    ----------
+    result : Decomposition
+        The decomposition of the recording.
+    trials, blocks : DataFrame or None
+        The recording's scores, if it has that kind.
+    folder : Path
+        The recording's output folder, after which the script is named.
+    """
+    # Each point of the plot stands for a bin of `step` samples.
     rate = result.sampling_rate
-    step_to_fit = min(math.ceil(result.eda.size / _MOST_POINTS), int(rate // _LEAST_RATE))
-    step = max(1, int(rate // _RATE), step_to_fit)
+    step_for_size = min(math.ceil(result.eda.size / _MAX_POINTS), int(rate // _MIN_DISPLAY_RATE))
+    step = max(1, int(rate // _DISPLAY_RATE), step_for_size)
+
     scrs = {name: result.scrs[name].to_numpy() for name in ("onset", "peak", "amplitude")}
-    scrs |= {f"{mark}_level": signal_at(result, scrs[mark]) for mark in ("onset", "peak")}
+    scrs["onset_level"] = signal_at(result, scrs["onset"])
+    scrs["peak_level"] = signal_at(result, scrs["peak"])
+    doubtful = pd.DataFrame({"onset": result.doubtful, "level": signal_at(result, result.doubtful)})
+    # The page draws exclusions from the reviewer's marks, which can change while it is open.
+    detected_artefacts = result.artefacts[result.artefacts["reason"] != EXCLUDED]
     if trials is not None:
+        # A stimulus is drawn once, with the score of its first window.
         trials = trials.drop_duplicates("trial").dropna(subset="onset").sort_values("onset")
     if blocks is not None:
         blocks = blocks.dropna(subset=["start", "stop", "condition"])
-    detected = result.artefacts[result.artefacts["reason"] != EXCLUDED]  # the page draws exclusions by itself
-    trace = {
+
+    content = {
         "rate": rate / step,
-        "start": (step - 1) / 2 / rate,
-        "signal": _packed(_thinned(result.eda, step)),
-        "tonic": _packed(result.tonic[step // 2 :: step]),
-        "limit": _packed(thinned_limit(result, step)),
-        "scrs": _columns(pd.DataFrame(scrs)),
-        "doubtful": _columns(pd.DataFrame({"onset": result.doubtful, "level": signal_at(result, result.doubtful)})),
-        "artefacts": _columns(detected),
-        "trials": _columns(trials, ["onset", "condition", "magnitude", "trial", "window_start"]),
-        "blocks": _columns(blocks, ["start", "stop", "condition"]),
+        "start": (step - 1) / 2 / rate,  # the middle of the first bin, in s
+        "signal": _base64_floats(_downsample_keeping_spikes(result.eda, step)),
+        "tonic": _base64_floats(result.tonic[step // 2 :: step]),
+        "limit": _base64_floats(thinned_limit(result, step)),
+        "scrs": _page_columns(pd.DataFrame(scrs)),
+        "doubtful": _page_columns(doubtful),
+        "artefacts": _page_columns(detected_artefacts),
+        "trials": _page_columns(trials, ["onset", "condition", "magnitude", "trial", "window_start"]),
+        "blocks": _page_columns(blocks, ["start", "stop", "condition"]),
     }
-    _write_script("ospedaTrace", trace, folder, "js")
-
-
-def invalid_spans(result: Decomposition) -> list[list[float]]:
-    """Return the spans in s that were not scored, joining those that the report's timeline could not tell apart."""
-    edges = np.column_stack(joined_runs(~result.scored, result.eda.size / _TIMELINE_STEPS))
-    return np.round(edges / result.sampling_rate, 2).tolist()
+    _write_script("ospedaTrace", content, folder, "js")
 
 
 def write_trial_traces(
     result: Decomposition, trials: pd.DataFrame | None, windows: Sequence[Window], folder: Path
 ) -> None:
-    """Write the automatic scores, and the signal around each stimulus in the detail that measuring needs."""
-    rate, pieces = result.sampling_rate, {}
+    """Write the automatic scores, and the signal around each stimulus in enough detail to measure a response.
+
+    Parameters
+    ----------
+    result : Decomposition
+        The decomposition of the recording.
+    trials : DataFrame or None
+        The recording's scores, with a row per trial and response window.
+    windows : sequence of (float, float)
+        The response windows, in s after the stimulus.
+    folder : Path
+        The recording's output folder, after which the script is named.
+    """
+    rate = result.sampling_rate
     step = max(1, int(rate // _MEASURING_RATE))
-    first, last = response_times(windows)[[0, -1]]
+    first_time, last_time = response_times(windows)[[0, -1]]
+
+    epochs = {}
     if trials is not None:
-        peaks = _scored_peaks(result, trials["onset"] + trials["latency"])
+        peaks = _peak_times(result, trials["onset"] + trials["latency"])
         trials = trials.assign(peak=peaks - trials["onset"])
-        for trial, onset in trials[["trial", "onset"]].drop_duplicates().dropna().to_numpy().tolist():
-            start, stop = (round(np.clip((onset + edge) * rate, 0, result.eda.size)) for edge in (first, last))
-            values = result.eda[start : stop - (stop - start) % step].reshape(-1, step).mean(axis=1)
-            first_middle = (start + (step - 1) / 2) / rate
-            pieces[int(trial)] = {"start": first_middle - onset, "signal": _packed(values)}
-    shown = ["trial", "onset", "condition", "window_start", "window_stop", "magnitude", "latency", "reason"]
+        stimuli = trials[["trial", "onset"]].drop_duplicates().dropna()
+        for trial, onset in stimuli.to_numpy().tolist():
+            start = round(np.clip((onset + first_time) * rate, 0, result.eda.size))
+            stop = round(np.clip((onset + last_time) * rate, 0, result.eda.size))
+            # Average whole bins of `step` samples. The time of a bin is that of its middle.
+            stop -= (stop - start) % step
+            signal = result.eda[start:stop].reshape(-1, step).mean(axis=1)
+            first_bin_time = (start + (step - 1) / 2) / rate
+            epochs[int(trial)] = {"start": first_bin_time - onset, "signal": _base64_floats(signal)}
+
+    columns = [
+        "trial", "onset", "condition", "window_start", "window_stop", "magnitude", "latency", "reason",
+        "detection_limit", "has_pulse", "peak",
+    ]  # fmt: skip
     content = {
         "rate": rate / step,
-        "span": [first, last],
-        "rows": _columns(trials, [*shown, "detection_limit", "has_pulse", "peak"]),
-        "pieces": pieces,
+        "span": [first_time, last_time],
+        "rows": _page_columns(trials, columns),
+        "pieces": epochs,
         "doubtful": list(result.doubtful),
-        "artefacts": _columns(result.artefacts),
+        "artefacts": _page_columns(result.artefacts),
     }
     _write_script("ospedaTrials", content, folder, "trials.js")
 
 
-def _scored_peaks(result: Decomposition, onsets: pd.Series) -> Floats:
-    """Return the time of each scored response's peak; NaN without one, or if it was not seen."""
-    listed = dict(zip(result.scrs["onset"].round(4), result.scrs["peak"], strict=True))
-    listed |= dict(zip(np.round(result.doubtful, 4), result.doubtful_peaks, strict=True))
-    return np.array([listed.get(onset, np.nan) for onset in onsets.round(4)], dtype=float)
+def invalid_spans(result: Decomposition) -> list[list[float]]:
+    """Return the (start, stop) spans in s that were not scored, merging those that the timeline cannot resolve."""
+    samples_per_step = result.eda.size / _TIMELINE_STEPS
+    edges = np.column_stack(joined_runs(~result.scored, samples_per_step))
+    return np.round(edges / result.sampling_rate, 2).tolist()
 
 
-def _write_script(receiver: str, content: dict[str, Any], folder: Path, kind: str) -> None:
-    write_text(data_path(folder, kind), f"{receiver}({json.dumps(folder.name)}, {json.dumps(content)});\n")
+def _peak_times(result: Decomposition, onsets: pd.Series) -> Floats:
+    """Return the peak time of the response that begins at each onset, in s; NaN without a response or a known peak."""
+    # The onsets are sums of a stimulus time and a latency, so they are matched after rounding.
+    peak_by_onset = dict(zip(result.scrs["onset"].round(4), result.scrs["peak"], strict=True))
+    peak_by_onset |= dict(zip(np.round(result.doubtful, 4), result.doubtful_peaks, strict=True))
+    return np.array([peak_by_onset.get(onset, np.nan) for onset in onsets.round(4)], dtype=float)
 
 
-def _thinned(values: Floats, step: int) -> Floats:
-    """Return each block's mean; or its extreme where that stands out, so that a brief spike stays in sight."""
+def _downsample_keeping_spikes(values: Floats, step: int) -> Floats:
+    """Return the mean of each bin of `step` samples or, if it holds a spike, its extreme, which a mean would hide."""
     if step == 1:
         return values
+    # All three statistics ignore NaN. They are NaN only for a bin without any sample.
     starts = np.arange(0, values.size, step)
-    known = np.isfinite(values)
+    is_known = np.isfinite(values)
+    sums = np.add.reduceat(np.where(is_known, values, 0), starts)
+    counts = np.add.reduceat(is_known, starts, dtype=int)
     with np.errstate(invalid="ignore"):
-        mean = np.add.reduceat(np.where(known, values, 0), starts) / np.add.reduceat(known, starts, dtype=int)
-    low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+        mean = sums / counts
+    low = np.fmin.reduceat(values, starts)
+    high = np.fmax.reduceat(values, starts)
+
     ranges = high - low
-    stands_out = ranges > 10 * np.nanmedian(ranges) + 2 * np.abs(np.gradient(mean))
-    return np.where(stands_out, np.where(high - mean > mean - low, high, low), mean)
+    has_spike = ranges > _SPIKE_RANGE_FACTOR * np.nanmedian(ranges) + _SPIKE_SLOPE_FACTOR * np.abs(np.gradient(mean))
+    extreme = np.where(high - mean > mean - low, high, low)
+    return np.where(has_spike, extreme, mean)
 
 
-def _packed(values: ArrayLike) -> str:
+def _base64_floats(values: ArrayLike) -> str:
+    """Encode values as little-endian 32-bit floats in Base64, which is more compact than decimal text."""
     return base64.b64encode(np.asarray(values, dtype="<f4").tobytes()).decode()
 
 
-def _columns(table: pd.DataFrame | None, names: list[str] | None = None) -> dict[Any, list[Any]]:
-    """Return some columns, or all, as the page takes them. Without a table, they are empty."""
+def _page_columns(table: pd.DataFrame | None, names: list[str] | None = None) -> dict[Any, list[Any]]:
+    """Return the named columns of a table, or all, as rounded lists. Without a table, the lists are empty."""
     if table is None:
         return {name: [] for name in names or ()}
-    return columns_of((table if names is None else table.reindex(columns=names)).round(5))
+    if names is not None:
+        table = table.reindex(columns=names)
+    return json_columns(table.round(5))
+
+
+def _write_script(function: str, content: dict[str, Any], folder: Path, kind: str) -> None:
+    """Write a script that calls a function of the page with the name of the recording's folder and the content."""
+    write_text(data_path(folder, kind), f"{function}({json.dumps(folder.name)}, {json.dumps(content)});\n")

@@ -1,4 +1,4 @@
-"""Block designs, from a folder to the table of people."""
+"""Block designs, from a folder to the table of participants."""
 
 import mne
 import numpy as np
@@ -37,12 +37,12 @@ def test_named_tags(wrists, tmp_path):
     assert (
         main(["run", str(wrists), "--out", str(out), "--subject", r"(p\d)/", "--every", "40", "--blocks", *names]) == 0
     )
-    blocks, windows, people = (pd.read_csv(out / f"{name}.csv") for name in ("blocks", "windows", "subjects"))
+    blocks, windows, participants = (pd.read_csv(out / f"{name}.csv") for name in ("blocks", "windows", "subjects"))
     assert blocks.columns[:5].tolist() == ["file", "subject", "condition", "start", "stop"]
     assert blocks[:3][["start", "stop", "n_scrs"]].to_numpy().tolist() == [[10, 100, 1], [100, 200, 5], [220, 300, 1]]
-    np.testing.assert_allclose(people["scrs_per_minute_rest"], [120 / 170, 120 / 150, np.nan])
-    np.testing.assert_allclose(people["scrs_per_minute_stress"], [3, 3, np.nan])
-    assert people["n_recordings_lost"].tolist() == [0, 0, 1] and pd.read_csv(out / "trials.csv").empty
+    np.testing.assert_allclose(participants["scrs_per_minute_rest"], [120 / 170, 120 / 150, np.nan])
+    np.testing.assert_allclose(participants["scrs_per_minute_stress"], [3, 3, np.nan])
+    assert participants["n_recordings_lost"].tolist() == [0, 0, 1] and pd.read_csv(out / "trials.csv").empty
     assert windows.loc[2, ["condition", "start", "time_of_day"]].tolist() == [
         "stress",
         100,
@@ -53,8 +53,8 @@ def test_named_tags(wrists, tmp_path):
     assert "N = 2" in (out / "blocks.svg").read_text("utf-8")
 
     osp.run(wrists, out, blocks=names, subject=r"(p\d)/", exclude=[(100, 140)])
-    people = pd.read_csv(out / "subjects.csv")
-    assert people.loc[0, ["n_scrs_stress", "valid_duration_stress"]].tolist() == [3, 60]
+    participants = pd.read_csv(out / "subjects.csv")
+    assert participants.loc[0, ["n_scrs_stress", "valid_duration_stress"]].tolist() == [3, 60]
     osp.run(wrists, out, exclude=[(100, 140)])
     assert not any((out / name).exists() for name in ("blocks.csv", "windows.csv", "blocks.svg"))
 
@@ -98,8 +98,10 @@ def test_each_file_is_a_block(tmp_path, eda):
         write(folder / f"{name}.csv", part)
     summary = osp.run(folder, tmp_path / "o", condition="(rest|stress)", subject=r"(p\d)_")
     assert summary.set_index("file")["flags"]["p2_other.csv"] == "no condition"
-    people = pd.read_csv(tmp_path / "o/subjects.csv")
-    np.testing.assert_allclose(people[["scrs_per_minute_rest", "scrs_per_minute_stress"]], [[0.6, 3], [0.6, np.nan]])
+    participants = pd.read_csv(tmp_path / "o/subjects.csv")
+    np.testing.assert_allclose(
+        participants[["scrs_per_minute_rest", "scrs_per_minute_stress"]], [[0.6, 3], [0.6, np.nan]]
+    )
     for options in ({"condition": "(sleep)"}, {"condition": "rest"}, {"condition": "(rest)", "blocks": True}):
         with pytest.raises(ValueError, match=r"\bcondition\b"):
             osp.run(folder, tmp_path / "o", **options)

@@ -42,7 +42,7 @@ def test_where_and_by(study, tmp_path):
         "utf-8"
     )
     for wrong in ({"where": "stage=1"}, {"where": "phase=never"}, {"where": "phase"}, {"by": "stage"}):
-        with pytest.raises(ValueError, match=r"(--|Give |of |^)where"):
+        with pytest.raises(ValueError, match=r"(?<!-)\bwhere\b"):
             osp.run(study, out, **wrong, **LOGS)
 
 

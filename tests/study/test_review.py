@@ -52,7 +52,7 @@ def test_corrections_apply_without_a_new_fit(rerun, tmp_path, monkeypatch, separ
     assert table(tmp_path, "subjects.csv")["mean_1"][1] == pytest.approx(0.425 / 3, abs=0.005)
     assert "4 of 8 trials were corrected" in (tmp_path / "out/methods.txt").read_text("utf-8")
     assert '["p1.csv", 60.0, null, 1.0, ""]' in (tmp_path / "out/report.html").read_text("utf-8")
-    with pytest.warns(osp.OspedaWarning, match="give --corrections"):
+    with pytest.warns(osp.OspedaWarning, match="give corrections="):
         rerun()
     assert not table(tmp_path)["corrected"].any()
 
@@ -120,7 +120,7 @@ def corrections(folder, *tables):
 )
 def test_a_correction_fits_the_nearest_trial_within_a_twentieth_of_a_second(onset, fitting):
     onsets, rows = np.array([5, 18, 33, 33.09]), np.arange(4)
-    assert review._rows_for(review.Correction("a", onset, 1, 0, ""), rows, onsets, np.ones(4)).tolist() == fitting
+    assert review._matching_rows(review.Correction("a", onset, 1, 0, ""), rows, onsets, np.ones(4)).tolist() == fitting
 
 
 def test_two_reviewers_conflict_only_on_one_window_of_one_trial(tmp_path):
@@ -175,5 +175,5 @@ def test_an_older_file_than_the_last_runs_is_questioned(rerun, tmp_path, option,
     (path := tmp_path / "marks.csv").write_text(f"file,{text}\n")
     rerun(**{option: path})
     os.utime(path, (1e9, 1e9))
-    with pytest.warns(osp.OspedaWarning, match=f"--{option} is older"):
+    with pytest.warns(osp.OspedaWarning, match=f"of {option} is older"):
         rerun(**{option: path})

@@ -187,8 +187,8 @@ def test_copies_and_namesakes(tmp_path, record):
     record("p1_a.csv"), record("P01_b.csv")
     (tmp_path / "s/p2.csv").write_bytes((tmp_path / "s/p1_a.csv").read_bytes())
     assert run(tmp_path, "onset|60")[0]["flags"].tolist() == [
-        "may be the same person as p1",
-        "same samples as p2.csv; may be the same person as P01",
+        "may be the same participant as p1",
+        "same samples as p2.csv; may be the same participant as P01",
         "same samples as p1_a.csv",
     ]
 

@@ -57,12 +57,12 @@ def test_faulty_logs_are_reported_and_mended_ones_redone(study, tmp_path):
     assert osp.run(study, tmp_path / "out", events="{stem}_events.csv")["response_share"][0] == 0.5
 
 
-def test_the_studys_tables_and_what_was_passed_over(study, capsys):
+def test_the_studys_tables_and_what_was_skipped(study, capsys):
     (study / "notes.docx").write_text("")
     (study / "p1_events.csv").write_text("onset\n18\n")
     for _ in range(2):  # its own tables are no recordings
         assert main(["run", str(study), "--out", str(study), "--scoring", "model", "--method", "ospeda_adaptive"]) == 0
-    assert "Passed over (a log of events, for --events): p1_events.csv" in capsys.readouterr().err
+    assert "Skipped (a log of events, for --events): p1_events.csv" in capsys.readouterr().err
     assert pd.read_csv(study / "passed_over.csv")["file"].tolist() == ["notes.docx", "p1_events.csv"]
     scrs, summary = pd.read_csv(study / "scrs.csv"), pd.read_csv(study / "summary.csv")
     assert (
@@ -90,7 +90,7 @@ def test_exclusions_redo_only_their_recordings(study, tmp_path, monkeypatch):
     assert redone == ["p2.csv"] and summary["n_scrs"].tolist() == [3, 2] and summary["artefact_share"][1] == 0
     assert json.loads((out / summary["folder"][1] / "record.json").read_text())["options"]["exclude"] == [[45.5, 60]]
     spans.unlink()
-    with pytest.warns(osp.OspedaWarning, match="give --exclude"):
+    with pytest.warns(osp.OspedaWarning, match="give exclude="):
         assert osp.run(study, out)["n_scrs"].tolist() == [3, 3]
     assert osp.run(study, out, exclude=[(15, 30)])["n_scrs"].tolist() == [2, 2]
 
