@@ -10,7 +10,7 @@ from mne.io import BaseRaw
 from numpy.typing import ArrayLike
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.for_mne import distance_to_nearest, true_onsets
+from neurokit_ospeda.for_mne import corrected_onsets, distance_to_nearest
 
 from .adapter import Unit, decompose_channels, warn_if_fit_differs
 
@@ -190,7 +190,7 @@ def _events_to_table(raw: BaseRaw, events: ArrayLike, event_id: dict[str, int] |
     rate = raw.info["sfreq"]
 
     given_onsets = (event_samples - raw.first_samp) / rate
-    onsets = true_onsets(raw, given_onsets)
+    onsets = corrected_onsets(raw, given_onsets)
     if np.any(np.abs(onsets - given_onsets) > 0.5 / rate):
         mne.utils.warn(
             "MNE places the annotations of this EDF+D file late by its pauses. They were moved back for the scores; "

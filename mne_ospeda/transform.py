@@ -11,11 +11,11 @@ from neurokit_ospeda.for_mne import (
     ARBITRARY,
     FIFF_RESISTANCES,
     SKIPPED,
+    corrected_annotations,
     derived_names,
     note_scale,
     one_warning,
     to_microsiemens,
-    true_annotations,
     typical_level,
 )
 
@@ -110,7 +110,7 @@ def _copy_without(raw: BaseRaw, names: list[str]) -> RawArray:
     """
     kept = [index for index, name in enumerate(raw.ch_names) if name not in names]
     out = RawArray(raw.get_data(kept), mne.pick_info(raw.info, kept), raw.first_samp, verbose=False)
-    annotations = true_annotations(raw)
+    annotations = corrected_annotations(raw)
     if len(annotations) > 0:
         # An annotation may still name channels that have been dropped from the Raw.
         ch_names = [[name for name in channels if name in raw.ch_names] for channels in annotations.ch_names]

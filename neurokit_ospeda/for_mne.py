@@ -10,7 +10,7 @@ from .core.prepare.gaps import interpolate_linearly
 from .core.prepare.units import ARBITRARY, to_microsiemens, typical_level
 from .live.lsl import as_raw, follow_channel
 from .readers.raw.channels import derived_names, eda_channels, is_derived
-from .readers.raw.marks import SKIPPED, Prefixes, true_annotations, true_onsets
+from .readers.raw.marks import SKIPPED, Prefixes, corrected_annotations, corrected_onsets
 from .readers.raw.signal import FIFF_RESISTANCES, Channel, channel_scale, note_scale, read_channel
 from .readers.scale import check_scale
 
@@ -20,7 +20,7 @@ __all__ = [  # noqa: RUF022 (they are grouped by job)
     # Their unit.
     "ARBITRARY", "FIFF_RESISTANCES", "check_scale", "channel_scale", "note_scale", "to_microsiemens", "typical_level",
     # Annotations.
-    "SKIPPED", "Prefixes", "true_annotations", "true_onsets",
+    "SKIPPED", "Prefixes", "corrected_annotations", "corrected_onsets",
     # Streams.
     "as_raw", "follow_channel",
     # Arrays and warnings.

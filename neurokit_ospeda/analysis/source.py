@@ -34,7 +34,7 @@ COMPONENTS = ("phasic", "driver", "tonic")
 # The columns that we add to NeuroKit's frames. Frames that were stored by earlier versions may lack some.
 QUALITY = "EDA_Quality"  # 1 where the samples may be scored
 DOUBTFUL = "SCR_Doubtful"  # 1 at the onset of a doubtful rise
-MASKED = "SCR_Masked"  # the amplitude of a doubtful rise in µS, at its onset
+DOUBTFUL_AMPLITUDE = "SCR_Masked"  # the amplitude of a doubtful rise in µS, at its onset
 JOIN = "EDA_Join"  # 1 where the level need not be continuous
 # Two masks are stored as cumulative seconds, which increase wherever the mask is set. A flag that is constant within
 # an epoch would be erased by a baseline correction, whereas an increase survives it.
@@ -362,9 +362,9 @@ def _has_good_quality(frame: pd.DataFrame) -> Bools:
 def _doubtful_from_frame(frame: pd.DataFrame, rate: float) -> Responses:
     """Read the doubtful rises that count for trials from a frame's columns."""
     rows = marks_of(frame, DOUBTFUL)
-    if UNSCORABLE not in frame or MASKED not in frame:  # stored before version 0.6, without amplitudes
+    if UNSCORABLE not in frame or DOUBTFUL_AMPLITUDE not in frame:  # stored before version 0.6, without amplitudes
         return Responses.create(rows / rate)
-    column = frame[MASKED].to_numpy(dtype=float)
+    column = frame[DOUBTFUL_AMPLITUDE].to_numpy(dtype=float)
     amplitudes = column[rows] - np.fmin.reduce(column, initial=np.inf)  # undoes any baseline correction
     return Responses.create(rows / rate, amplitudes).select(amplitudes > 0)
 

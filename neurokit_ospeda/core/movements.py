@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Bools, Floats, runs, samples
-from .noise import CALM, difference, noise_sd, unevenness
+from .noise import QUIET_SHARE, difference, noise_sd, unevenness
 from .response import DECAY, ONSET_SLOPE
 from .segment import Segment
 from .smoothing import rolling_max, rolling_min, shifted
@@ -118,7 +118,7 @@ def smallest_at(level: Any) -> Any:
 def change_by_noise(segment: Segment, window: int) -> Floats:
     """Return, for each sample, the largest change in µS that noise or quantisation makes within `window` samples."""
     second_differences = difference(segment.values, 2, window)
-    calm_sd = noise_sd(second_differences, CALM, samples(_CALM_NOISE_DURATION, segment.rate), segment.observed)
+    calm_sd = noise_sd(second_differences, QUIET_SHARE, samples(_CALM_NOISE_DURATION, segment.rate), segment.observed)
     # The difference between two independent samples has √2 times the SD of one.
     return np.maximum(_NOISE_Z * np.sqrt(2) * calm_sd, _QUANTISATION_STEPS * segment.step)
 

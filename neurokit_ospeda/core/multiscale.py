@@ -24,7 +24,7 @@ from scipy.interpolate import PchipInterpolator
 from .arrays import Floats, Ints, read, samples
 from .movements import slow_dip, smallest_at
 from .noise import SLOW_RATE, high_pass, white_noise
-from .response import APPROACH, approximate_driver
+from .response import TIME_TO_MAX_SLOPE, approximate_driver
 from .segment import Segment
 from .slow_noise import (
     FINEST,
@@ -128,7 +128,7 @@ class Multiscale:
             In µS/s: the height above the driver's baseline, or half that above the adjacent valleys if that is more.
         """
         rate = self.segment.rate
-        reach = samples(APPROACH, rate)
+        reach = samples(TIME_TO_MAX_SLOPE, rate)
         # Each column is a window around one point, which is in the row `reach`.
         windows = points + np.arange(-reach, reach + 1)[:, None]
         driver = approximate_driver(self.levels[scale], self.slopes[scale]).take(windows, mode="clip")

@@ -21,7 +21,7 @@ from .smoothing import rolling_max, rolling_min, shifted
 # Below this sampling rate in Hz, responses reach the highest frequencies that the samples hold. Chosen.
 SLOW_RATE = 3.0
 # Even amid movements or closely spaced responses, the signal holds only noise for this share of the time. Tuned.
-CALM = 0.15
+QUIET_SHARE = 0.15
 # The length in s of the sliding window for the white noise. It was chosen to give the SD to within about a tenth.
 WHITE_WINDOW = 60.0
 
@@ -138,7 +138,7 @@ def white_noise(*segments: Segment) -> Floats:
             observed = clear
 
     # At a slow rate, responses pass the filter too, so only the pauses between them show the noise.
-    quantile = 0.5 if rate >= SLOW_RATE else CALM
+    quantile = 0.5 if rate >= SLOW_RATE else QUIET_SHARE
     width = samples(WHITE_WINDOW, max(rate, SLOW_RATE))
     filtered = np.concatenate([high_pass(segment) for segment in segments])
     centred = noise_sd(filtered, quantile, width, observed)

@@ -15,7 +15,7 @@ from .prepare.gaps import split_at_gaps
 from .prepare.inputs import as_signal
 from .prepare.resampling import to_working_rate
 from .prepare.units import ARBITRARY, parse_unit, response_scale, to_microsiemens
-from .response import APPROACH
+from .response import TIME_TO_MAX_SLOPE
 from .scrs.rises import rises_of
 from .scrs.table import in_sequence, place
 from .segment import Segment
@@ -66,7 +66,7 @@ def scrs_of_phasic(phasic: ArrayLike, rate: float, unit: str = "uS", **options: 
     if settings.scoring == "model" or settings.exclude or settings.artefacts:
         raise ValueError("That option needs the signal, not its phasic component. Pass the whole frame of eda_phasic.")
 
-    values = to_microsiemens(as_signal(phasic, rate, any_window=True), unit)
+    values = to_microsiemens(as_signal(phasic, rate, allow_incomplete=True), unit)
     present = np.isfinite(values)
     # In an arbitrary unit, the large responses count as 1 µS.
     scale = 1.0
@@ -111,7 +111,7 @@ def _mark_start_at_rest(segment: Segment) -> Segment:
     A fit blurs the onset of a response, so an early one can appear to be rising from the very first sample. It would
     otherwise be dropped as incomplete.
     """
-    early = segment.values[: samples(2 * APPROACH, segment.rate)]
+    early = segment.values[: samples(2 * TIME_TO_MAX_SLOPE, segment.rate)]
     peak = early[: early.size // 2].argmax()
     has_risen = early[0] < _MAX_START_SHARE * early[peak]
     has_fallen = early[peak:].min() < (1 - _MIN_FALL_SHARE) * early[peak]

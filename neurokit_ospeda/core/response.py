@@ -23,7 +23,7 @@ DECAY = 4.0
 # A nerve burst is modelled as a Gaussian with this SD in s. It was chosen so that a burst lasts about a second.
 BURST = 0.35
 # The slope of a response builds up to its maximum within this many seconds. Tuned.
-APPROACH = 2.5
+TIME_TO_MAX_SLOPE = 2.5
 # The onset of a rise is where its slope has made this share of the way from the background to its maximum. Tuned.
 ONSET_SLOPE = 0.15
 # A single response is followed for this many seconds. Chosen; it is ten times `DECAY`.

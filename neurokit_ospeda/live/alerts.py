@@ -6,7 +6,7 @@ from itertools import islice, pairwise
 
 from ..core.arrays import samples
 from ..core.movements import smallest_at
-from ..core.response import APPROACH, ONSET_SLOPE
+from ..core.response import ONSET_SLOPE, TIME_TO_MAX_SLOPE
 
 # Unless a derivation is given, the following values were tuned.
 
@@ -57,7 +57,9 @@ class Watch:
         self._rate = rate
         self._least = max(threshold, _MIN_RISE)  # the detection threshold, in µS
         self._sustained = samples(_RISE_DURATION, rate)  # the number of steps that must rise
-        self._approach = samples(APPROACH, rate)  # the number of steps within which a response's slope builds up
+        self._approach = samples(
+            TIME_TO_MAX_SLOPE, rate
+        )  # the number of steps within which a response's slope builds up
         self._steps: deque[float] = deque(maxlen=self._sustained + 2 * self._approach)  # in µS, the newest first
         self.noise = math.nan
         self._last = math.nan  # the previous sample, in µS

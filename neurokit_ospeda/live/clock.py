@@ -16,7 +16,16 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ..core.messages import warn
-from ..readers.clock import HORIZON, LEAST_LOSS, MARGIN, RARE, floor_ahead, is_exact, period_error, set_backs
+from ..readers.clock import (
+    HORIZON,
+    MARGIN,
+    MIN_LOSS_PERIODS,
+    RARE_DELAY_QUANTILE,
+    find_clock_resets,
+    floor_ahead,
+    is_exact,
+    period_error,
+)
 
 # The following values were chosen, or tuned on simulated links.
 
@@ -159,7 +168,7 @@ class StreamClock:
         n_context = round(HORIZON / 2 / self._period)
         earlier = np.append(self._timestamps[-n_context:], self._waiting_timestamps)
         timestamps = np.append(earlier, new_timestamps + self._total_set_back)
-        is_set_back = set_backs(timestamps, self._period)
+        is_set_back = find_clock_resets(timestamps, self._period)
         for index in np.flatnonzero(is_set_back[earlier.size :]) + earlier.size:
             jump = timestamps[index - 1] + self._period - timestamps[index]
             warn(f"The stream's time runs backwards by {jump:.3g} s. Its samples were taken to go on without a break.")
@@ -240,7 +249,7 @@ class StreamClock:
             corrected_period = period + period_error(slots, offsets, floor, segment_labels)
             period = max(corrected_period, period / 10)  # wild timestamps must not make it zero or negative
         delays = offsets - floor
-        self._median_delay, rare_delay = np.quantile(delays, [0.5, RARE]).tolist()
+        self._median_delay, rare_delay = np.quantile(delays, [0.5, RARE_DELAY_QUANTILE]).tolist()
 
         # Keep the announced period unless it implies more drift, in s, than the delays could explain.
         relative_error = abs(period * self._rate - 1)
@@ -259,7 +268,7 @@ class StreamClock:
         # Set the delay from which a loss is suspected.
         self._has_exact_timestamps = is_exact(rare_delay, period)
         if self._has_exact_timestamps:
-            self._loss_threshold = LEAST_LOSS * period + rare_delay
+            self._loss_threshold = MIN_LOSS_PERIODS * period + rare_delay
         else:
             # The last sample of a packet has not waited for the packet to fill, so it shows the link's own delay.
             ends_packet = np.diff(timestamps) > period / 2

@@ -16,7 +16,7 @@ from ..core.arrays import Floats, samples
 from ..core.messages import option, warn
 from ..core.options import check_number
 from ..readers.columns import is_eda, unit_in
-from ..readers.scale import Evidence, Scale, are_counts, check_scale, guess_scale, stated_scale
+from ..readers.scale import Scale, UnitClues, are_counts, check_scale, guess_scale, stated_scale
 from .clock import StreamClock
 from .stream import Live, Update
 
@@ -81,7 +81,7 @@ def follow_channel(
         It ends when the stream is disconnected, and raises ConnectionResetError if the source is lost.
     """
     rate = stream.info["sfreq"]
-    channel = Evidence(name, np.empty(0), _stated_unit(stream, name), counts=False)
+    channel = UnitClues(name, np.empty(0), _stated_unit(stream, name), counts=False)
     unit, gain = check_scale(unit, gain)
     scale = stated_scale(channel, unit, gain)
     # Only validate the options here. The `Live` that is used is made once the unit is known.
@@ -107,7 +107,7 @@ class _ChunkProcessor:
     If `scale` is None, the samples are buffered until their level is plausible for skin in some unit.
     """
 
-    def __init__(self, channel: Evidence, scale: Scale | None, rate: float, options: dict[str, Any]) -> None:
+    def __init__(self, channel: UnitClues, scale: Scale | None, rate: float, options: dict[str, Any]) -> None:
         self._channel = channel
         self._scale = scale
         self._rate = rate

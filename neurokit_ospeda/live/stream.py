@@ -29,7 +29,7 @@ from ..core.prepare.inputs import check_rate
 from ..core.prepare.units import ARBITRARY, check_magnitude, parse_unit, to_microsiemens
 from ..core.version import __version__
 from .alerts import Watch
-from .window import Window, fit_window, learn, usual_person
+from .window import Window, fit_window, learn, typical_participant
 
 # The following values were chosen, or tuned on simulated and laboratory recordings.
 
@@ -166,7 +166,7 @@ class Live:
         self._next_lesson = samples(_EARLY_LEARNING_INTERVAL, rate)  # when the shape and the noise are next estimated
 
         self._watch = Watch(rate / self._block, self.options.scr_threshold)
-        self._person = usual_person(min(rate, self.options.working_rate))  # the participant's shape and noise
+        self._person = typical_participant(min(rate, self.options.working_rate))  # the participant's shape and noise
         self._recent = _Recent(samples(_HISTORY, rate))
 
         # The output so far.
@@ -186,7 +186,7 @@ class Live:
         if state.get("_version") != __version__:
             # Early versions stored the model directly, and their detector had no `noise`.
             model = state["_person"].model if "_person" in state else state["_model"]
-            self._person = usual_person(model.rate)._replace(model=model)
+            self._person = typical_participant(model.rate)._replace(model=model)
             vars(self._watch).setdefault("noise", np.nan)
             self._version = __version__
             self._next_lesson = self._recent.count

@@ -37,7 +37,8 @@ _SEGMENT_MEMORY = 30.0
 _LEARNING_STEPS = 2
 # Each call moves the shape this share of the way to the new estimate.
 _LEARNING_RATE = 0.85
-# Over this time from the start of the stream, in s, the prior moves from `usual_person` to that of the offline method.
+# Over this time from the start of the stream, in s, the prior moves from `typical_participant` to that of the
+# offline method.
 _PRIOR_TRANSITION = 400.0
 
 
@@ -66,7 +67,7 @@ class _Prepared(NamedTuple):
     segments: list[Segment]  # the same segments at the working rate
 
 
-def usual_person(rate: float) -> Person:
+def typical_participant(rate: float) -> Person:
     """Return what is assumed at first: no noise, and about the median shape of 25 participants in a laboratory."""
     model = Model(rate, tau_decay=4.5, tail=0.45, tonic_period=24.0, tau_rise=0.75)
     return Person(model, noise=np.zeros((len(SCALES), 1)))
@@ -103,7 +104,7 @@ def learn(values: Floats, rate: float, options: AdaptiveOptions, person: Person,
 
     # Continue the search from the current shape, but with the tonic stiffness that suits the current noise.
     start = replace(person.model, tonic_period=offline.tonic_period, noisiness=offline.noisiness)
-    prior = interpolate_shape(usual_person(working_rate).model, offline, min(1, elapsed / _PRIOR_TRANSITION))
+    prior = interpolate_shape(typical_participant(working_rate).model, offline, min(1, elapsed / _PRIOR_TRANSITION))
     estimate = estimate_shape(weighted_segments, start, prior, _LEARNING_STEPS)
 
     latest_noise = multiscales[-1].coloured[:, -1:].copy()

@@ -10,7 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.missing import unscorable_samples
-from ..analysis.source import DOUBTFUL, JOIN, LEFT_OUT, MASKED, QUALITY, UNSCORABLE, joins_of, scorable_without_signals
+from ..analysis.source import (
+    DOUBTFUL,
+    DOUBTFUL_AMPLITUDE,
+    JOIN,
+    LEFT_OUT,
+    QUALITY,
+    UNSCORABLE,
+    joins_of,
+    scorable_without_signals,
+)
 from ..core.components import Components
 from ..core.options import Options
 from ..core.result import Decomposition
@@ -101,7 +110,7 @@ def validity_columns(result: Decomposition, smallest: float = 0) -> dict[str, np
     amplitudes = np.array(result.doubtful_amplitudes)
     is_counted = amplitudes >= max(smallest, result.smallest_doubtful)
     columns[DOUBTFUL].put(doubtful_rows, 1, mode="clip")
-    columns[MASKED].put(doubtful_rows, np.where(is_counted, amplitudes, 0), mode="clip")
+    columns[DOUBTFUL_AMPLITUDE].put(doubtful_rows, np.where(is_counted, amplitudes, 0), mode="clip")
 
     join_rows = np.rint(joins_of(result) * rate).astype(np.intp)
     columns[JOIN].put(join_rows, 1, mode="clip")
@@ -114,7 +123,7 @@ def nothing_left_out(length: int) -> dict[str, np.ndarray]:
         QUALITY: np.ones(length),
         LEFT_OUT: np.zeros(length),
         DOUBTFUL: np.zeros(length, dtype=np.int64),
-        MASKED: np.zeros(length),
+        DOUBTFUL_AMPLITUDE: np.zeros(length),
         JOIN: np.zeros(length, dtype=np.int64),
         UNSCORABLE: np.zeros(length),
     }

@@ -143,7 +143,7 @@ def eda_process(
         clean = _clean(raw, rate, "neurokit")
     else:
         unit = parse_unit(options.pop("unit", "uS"))
-        raw = as_signal(eda_signal, rate, any_window=is_short(eda_signal, rate))
+        raw = as_signal(eda_signal, rate, allow_incomplete=is_short(eda_signal, rate))
         raw = to_microsiemens(raw, unit)
         clean = _clean(raw, rate, cleaner)
         clean_with_gaps = np.where(np.isnan(raw), np.nan, clean)

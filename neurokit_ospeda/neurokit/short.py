@@ -50,7 +50,7 @@ def decompose_any(eda: ArrayLike, rate: float, method: str, **options: Any) -> D
     """
     if not is_short(eda, rate):
         return decompose(eda, rate, method, **options)
-    values = as_signal(eda, rate, any_window=True)
+    values = as_signal(eda, rate, allow_incomplete=True)
     duration = values.size / rate
     warn(
         f"The signal is too short for a tonic level: {values.size} samples at sampling_rate={rate:g} Hz last "

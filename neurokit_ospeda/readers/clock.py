@@ -22,10 +22,10 @@ from .recording import MAX_SAMPLES
 # A delay is assumed to be caught up within this time, in s. Real Bluetooth links were seen to lag for 11 s.
 HORIZON = 20.0
 # The smallest step of the floor that can be a lost sample, in periods. It was chosen to exceed rounding errors.
-LEAST_LOSS = 0.6
+MIN_LOSS_PERIODS = 0.6
 # The quantile that defines a rare delay (tuned). A step of the floor that is larger than such a delay is a loss, even
 # if the recording ends before it is seen to last.
-RARE = 0.998
+RARE_DELAY_QUANTILE = 0.998
 # A safety factor on the rare delay (tuned), because one more delay may exceed those seen so far by chance.
 MARGIN = 1.5
 # The samples of a packet share its arrival time, so only the last one is on time. If a loss or the end of the recording
@@ -94,7 +94,7 @@ def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None =
         raise ValueError("The time column does not increase. Sort the rows by time, or remove the column.")
     origin = float(timestamps[0])
     stamps = timestamps - origin
-    is_set_back = set_backs(stamps, stamps[-1] / stamps.size)
+    is_set_back = find_clock_resets(stamps, stamps[-1] / stamps.size)
     if is_set_back.any():
         raise ValueError(f"{_location(is_set_back.argmax(), lines)}: time runs backwards. Split the file there.")
 
@@ -138,7 +138,7 @@ def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None =
     return Sampled(even, rate, origin + start, times)
 
 
-def set_backs(stamps: Floats, period: float) -> Bools:
+def find_clock_resets(stamps: Floats, period: float) -> Bools:
     """Mark the timestamps just before which the clock was set back.
 
     A step backwards is tolerated if a step forwards nearby explains it, since it then only undoes a delay.
@@ -153,7 +153,7 @@ def set_backs(stamps: Floats, period: float) -> Bools:
 def is_exact(rare_delay: float, period: float) -> bool:
     """Return whether the delays are so small that each sample has its own timestamp, perhaps a rounded one."""
     tolerance = max(_INTERVAL_TOLERANCE * period, _ROUNDING_ERROR)
-    return rare_delay < min(tolerance, LEAST_LOSS * period)
+    return rare_delay < min(tolerance, MIN_LOSS_PERIODS * period)
 
 
 def floor_ahead(offsets: Floats, count: int) -> Floats:
@@ -230,7 +230,7 @@ def _initial_period(intervals: Floats, regular: Bools) -> float:
         return float(intervals.mean())
     period = float(intervals[regular].mean())
     # The irregular intervals are losses if no short ones make up for them, and if they are whole numbers of periods.
-    never_caught_up = np.quantile(intervals, 1 - RARE) > (1 - LEAST_LOSS) * period
+    never_caught_up = np.quantile(intervals, 1 - RARE_DELAY_QUANTILE) > (1 - MIN_LOSS_PERIODS) * period
     irregular = intervals[~regular] / period
     remainders = np.abs(irregular - np.rint(irregular))
     are_whole_periods = not irregular.size or np.median(remainders) < 2 * _INTERVAL_TOLERANCE
@@ -242,13 +242,13 @@ def _initial_period(intervals: Floats, regular: Bools) -> float:
 def _count_losses(offsets: Floats, floor: Floats, period: float, horizon: float) -> Ints:
     """Return the number of samples lost before each sample, from the steps of a floor that looks `horizon` s ahead."""
     steps = np.diff(floor, prepend=floor[0])
-    steps[steps <= LEAST_LOSS * period] = 0
+    steps[steps <= MIN_LOSS_PERIODS * period] = 0
     lost = np.zeros(offsets.size, dtype=np.intp)
     if not steps.any():
         return lost
 
     # A step that no delay can explain is a loss.
-    median_delay, rare_delay = np.quantile(offsets - floor, [0.5, RARE])
+    median_delay, rare_delay = np.quantile(offsets - floor, [0.5, RARE_DELAY_QUANTILE])
     if is_exact(rare_delay, period):
         packet_wait = 0.0
         is_loss = steps > rare_delay

@@ -43,7 +43,7 @@ def event_table(onsets: ArrayLike = (), conditions: ArrayLike = (), durations: A
     return table.assign(duration=np.asarray(durations, dtype=float))
 
 
-def held_for(labels: np.ndarray, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
+def event_durations(labels: np.ndarray, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Measure how long a trigger line holds the label of each event.
 
     Parameters

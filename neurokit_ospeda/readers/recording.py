@@ -15,7 +15,7 @@ from ..core.prepare.inputs import check_rate
 from ..core.prepare.units import ARBITRARY, to_microsiemens, typical_level
 from .columns import find_column
 from .events import event_table, split_markers
-from .scale import Evidence, are_counts, check_scale, choose_scale
+from .scale import UnitClues, are_counts, check_scale, choose_scale
 
 # The size limit of a file that is read whole, after unpacking. The limits were chosen to keep the memory in bounds.
 MAX_BYTES = 2**30
@@ -205,7 +205,7 @@ def make_recording(
         boundaries = tuple(time * stated_rate / rate for time in boundaries)
 
     # 2. Decide the unit, and convert.
-    scale = choose_scale(Evidence(column, signal, unit, counts, others), hints.unit, hints.gain)
+    scale = choose_scale(UnitClues(column, signal, unit, counts, others), hints.unit, hints.gain)
     if scale.guessed and scale.unit != "uS":
         warn(
             f"The values of {column!r} are near {typical_level(signal):.4g}, and the file states no unit; they were "

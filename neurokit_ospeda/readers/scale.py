@@ -45,7 +45,7 @@ class Scale(NamedTuple):
         return values if self.factor == 1 else values * self.factor
 
 
-class Evidence(NamedTuple):
+class UnitClues(NamedTuple):
     """A channel's stored values and metadata, from which its unit is decided."""
 
     name: str
@@ -85,7 +85,7 @@ def are_counts(values: Floats) -> bool:
     return bool(varies and not np.any(finite % 1))
 
 
-def choose_scale(channel: Evidence, given: str | None, gain: float | None) -> Scale:
+def choose_scale(channel: UnitClues, given: str | None, gain: float | None) -> Scale:
     """Decide how to convert a channel, and check that the result is plausible for skin.
 
     Parameters
@@ -140,7 +140,7 @@ def choose_scale(channel: Evidence, given: str | None, gain: float | None) -> Sc
     )
 
 
-def stated_scale(channel: Evidence, given: str | None, gain: float | None) -> Scale | None:
+def stated_scale(channel: UnitClues, given: str | None, gain: float | None) -> Scale | None:
     """Return the scale that the user or the source states, without looking at the values; None if neither does.
 
     The parameters are those of `choose_scale`. A unit that cannot be converted to µS raises a ValueError.
@@ -177,7 +177,7 @@ def stated_scale(channel: Evidence, given: str | None, gain: float | None) -> Sc
         ) from None
 
 
-def guess_scale(channel: Evidence) -> Scale:
+def guess_scale(channel: UnitClues) -> Scale:
     """Infer a unit of conductance from the magnitude of the values. Raise a ValueError if that is ambiguous."""
     if channel.counts:
         raise ValueError(
@@ -192,12 +192,12 @@ def guess_scale(channel: Evidence) -> Scale:
     return Scale(unit, unit, guessed=True)
 
 
-def _describe_level(channel: Evidence) -> str:
+def _describe_level(channel: UnitClues) -> str:
     """Return the opening of an error message about a channel's magnitude."""
     return f"The values of {channel.name!r} are near {typical_level(channel.values):.4g}"
 
 
-def _advice(channel: Evidence, remedy: str) -> str:
+def _advice(channel: UnitClues, remedy: str) -> str:
     """Return the remedy as a sentence, after the offer of another channel if there is one."""
     if channel.others:
         return f"Read another column with {option('column', channel.others[0])}, or else {remedy}."

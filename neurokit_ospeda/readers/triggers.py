@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints
-from .events import event_table, held_for
+from .events import event_durations, event_table
 
 # A line with more distinct values than this is analogue, if they are fractions or change constantly (chosen).
 _MAX_CODES = 10
@@ -78,7 +78,7 @@ def line_events(values: Floats, times: Floats, port: bool = False) -> pd.DataFra
         interval = (np.nanmax(times) - np.nanmin(times)) / max(times.size - 1, 1)
     starts = _code_starts(codes, interval, port)
     starts = starts[np.isfinite(times[starts])]
-    return event_table(times[starts], codes[starts], held_for(codes, starts, times))
+    return event_table(times[starts], codes[starts], event_durations(codes, starts, times))
 
 
 def stream_events(codes: Floats, times: Floats) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.messages import as_flags, counted, option, warn
+from ..core.messages import counted, option, warn
 from ..readers.logs.placing import ROUNDING_TOLERANCE, SHORTEST_BLOCK
 from .settings import Settings
 
@@ -234,11 +234,11 @@ def _describe_rows(rows: pd.DataFrame) -> str:
     return description
 
 
-@as_flags()  # like all of a recording's messages, so that summary.csv does not depend on how the study was run
 def outside_notes(design: pd.DataFrame, lengths: dict[str, float], settings: Settings) -> dict[str, str]:
     """Return a message for each recording that has rows outside it. `lengths` are the recordings' durations in s.
 
-    Call this after `once_each`, so that rows which lie in another recording of the same session are not counted.
+    Call this after `drop_duplicate_rows`, so that rows which lie in another recording of the same session are not
+    counted.
     """
     advice = f" Check {option('event_unit')} and {option('event_offset')}." if _uses_log_times(settings) else ""
     n_onsets = design.groupby("file")["onset"].count()
@@ -252,7 +252,7 @@ def outside_notes(design: pd.DataFrame, lengths: dict[str, float], settings: Set
     return notes
 
 
-def once_each(
+def drop_duplicate_rows(
     design: pd.DataFrame, logs: dict[str, Path], across_participants: bool, log_lines: dict[str, LogLine]
 ) -> pd.DataFrame:
     """Remove the duplicate rows that arise when one session was recorded in several files.
@@ -319,7 +319,7 @@ def lost_recordings(
     Parameters
     ----------
     design : DataFrame
-        The rows of all recordings, after `once_each`.
+        The rows of all recordings, after `drop_duplicate_rows`.
     subjects : dict
         Each recording's participant, by the recording's name.
     topics : dict
@@ -353,7 +353,7 @@ def lost_recordings(
         elif participant not in participants_with_rows:
             lost[name] = NO_ROWS
         elif participant not in participants_with_placed_rows:
-            # Its rows lay outside it, and `once_each` has kept them with another of the participant's recordings.
+            # Its rows lay outside it, and were kept with another of the participant's recordings.
             lost[name] = OUTSIDE
         # Otherwise it is no loss: the `where` option may have selected only the participant's other recordings.
     return lost

@@ -9,7 +9,7 @@ from ..core.messages import counted, named, option, warn
 from ..core.prepare.units import shown_unit
 from . import figures
 from .comparison import compare_participants, warn_of_spellings
-from .design import COLUMNS, FAILED, lost_recordings, once_each, outside_notes
+from .design import COLUMNS, FAILED, drop_duplicate_rows, lost_recordings, outside_notes
 from .methods import methods_paragraphs
 from .outputs import SUMMARY, SUMMARY_COLUMNS, all_or_none, csv_chunks, publish, withdraw
 from .participants import read_participants
@@ -153,7 +153,7 @@ def _joined_design(study: Study, folders: dict[str, Path]) -> pd.DataFrame:
     design = pd.concat(parts, ignore_index=True)
     design = design[[*COLUMNS, *design.columns.drop(COLUMNS)]]
     design = design.astype({"onset": float, "duration": float})
-    return once_each(design, study.logs, study.settings.aligns, study.log_lines)
+    return drop_duplicate_rows(design, study.logs, study.settings.aligns, study.log_lines)
 
 
 def _rows_in_design(scores: pd.DataFrame, number_column: str, design: pd.DataFrame) -> pd.DataFrame:

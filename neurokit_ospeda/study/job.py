@@ -18,7 +18,7 @@ from ..analysis.intervals import score_intervals
 from ..analysis.plots import save_figure
 from ..core.assembly import assemble
 from ..core.description import describe, describe_method
-from ..core.messages import as_flags, collect_warnings, option
+from ..core.messages import collect_warnings, option
 from ..core.pipeline import fit_recording
 from ..core.prepare.units import ARBITRARY
 from ..core.result import Decomposition
@@ -50,7 +50,6 @@ from .tables import store_tables
 from .traces import invalid_spans, write_trace, write_trial_traces
 
 
-@as_flags()
 def process(path: Path, folder: Path, settings: Settings) -> Record:
     """Bring the outputs of one recording up to date, and return its record.
 

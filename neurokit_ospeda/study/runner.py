@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.messages import counted, named, option, warn
+from ..core.messages import as_flags, counted, named, option, uses_flags, warn
 from ..core.options import check_number
 from ..core.pipeline import resolve_method
 from ..readers.logs.log import LogFormat
@@ -252,12 +252,21 @@ def _warn_of_dropped_exclusions(folders: Iterable[Path]) -> None:
         )
 
 
+def _process_in_worker(path: Path, folder: Path, settings: Settings, flags: bool) -> Record:
+    """Process one recording. A worker does not inherit whether messages name `flags` or keywords, so it is told."""
+    with as_flags(flags):
+        return process(path, folder, settings)
+
+
 def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: bool) -> list[Record]:
     """Process the recordings, `jobs` at a time, and return their records in the order of the study."""
     from joblib import Parallel, delayed
     from tqdm import tqdm
 
-    tasks = [delayed(process)(path, folders[path], study.own[name]) for path, name in study.found.recordings.items()]
+    tasks = [
+        delayed(_process_in_worker)(path, folders[path], study.own[name], uses_flags())
+        for path, name in study.found.recordings.items()
+    ]
     try:
         # A generator lets the progress bar advance with each recording.
         parallel = Parallel(jobs, return_as="generator")

@@ -74,6 +74,6 @@ def run(recordings, jobs):
         f"With the adaptive method, the interval holds {' / '.join(covers[:4])} of the true amplitudes in the paper's "
         f"simulation, and {' / '.join(covers[4:])} in the harder one. In the laboratory recordings its {total['scrs']} "
         f"responses cover {total['found'] / total['rises']:.1%} of the clear rises, and "
-        f"{total['phantoms'] / total['scrs']:.1%} are phantoms."
+        f"{total['false_positives'] / total['scrs']:.1%} are false positives."
     )
     return {"overlap": f"{table(header, rows)}\n\n{text}"}

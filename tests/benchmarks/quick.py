@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-import crowded
-import crowded_cases
+import closely_spaced
+import closely_spaced_cases
+import false_positives
 import numpy as np
 import overlap
 import overlap_cases
 import pandas as pd
-import phantoms
 import simulated
 import speed
 import streaming
@@ -36,13 +36,16 @@ def of_simulations():
                     yield f"{model}, {noise}: SCR onset F1", means.filter(like="onsets at").item(), HIGHER
 
 
-def of_crowds():
-    cases = [(crowded.at_4_hz(eda), truth) for eda, truth in (crowded_cases.crowded(16, seed) for seed in SEEDS)]
+def of_close_responses():
+    cases = [
+        (closely_spaced.at_4_hz(eda), truth)
+        for eda, truth in (closely_spaced_cases.closely_spaced(16, seed) for seed in SEEDS)
+    ]
     pairs = [overlap_cases.pairs(seed, (3, 5)) for seed in SEEDS]
     for name, way in TABLES.items():
         yield (
             f"16 a minute, {name}: onset F1",
-            crowded.score([crowded.scrs(way, eda) for eda, _ in cases], cases)[1],
+            closely_spaced.score([closely_spaced.scrs(way, eda) for eda, _ in cases], cases)[1],
             HIGHER,
         )
         found = np.vstack([sustained.score(way, 40, seed) for seed in SEEDS]).mean(axis=0)
@@ -52,15 +55,16 @@ def of_crowds():
     yield "pairs 3 to 5 s apart, model: the interval holds", np.nanmean(scores[:, 2]), HIGHER
 
 
-def of_phantoms():
+def of_false_positives():
     noises = [
-        [crowded.at_4_hz(crowded_cases.only_noise(kind, seed)) for seed in SEEDS] for kind in crowded_cases.NOISES
+        [closely_spaced.at_4_hz(closely_spaced_cases.only_noise(kind, seed)) for seed in SEEDS]
+        for kind in closely_spaced_cases.NOISES
     ]
     for name, way in TABLES.items():
-        worst = max(np.mean([crowded.scrs(way, eda)[0].size / 5 for eda in signals]) for signals in noises)
+        worst = max(np.mean([closely_spaced.scrs(way, eda)[0].size / 5 for eda in signals]) for signals in noises)
         yield f"SCRs a minute in the worst noise, {name}", worst, LOWER
-        for kind in phantoms.KINDS:
-            yield f"{kind}, {name}", np.mean([phantoms.false_scrs(way, kind, seed) for seed in SEEDS]), LOWER
+        for kind in false_positives.KINDS:
+            yield f"{kind}, {name}", np.mean([false_positives.false_scrs(way, kind, seed) for seed in SEEDS]), LOWER
 
 
 def of_streams():
@@ -71,7 +75,8 @@ def of_streams():
 
 def measure(jobs):
     parts = Parallel(jobs)(
-        delayed(lambda part=part: list(part()))() for part in (of_phantoms, of_simulations, of_crowds, of_streams)
+        delayed(lambda part=part: list(part()))()
+        for part in (of_false_positives, of_simulations, of_close_responses, of_streams)
     )
     rows = [row for part in parts for row in part]
     for method in ("ospeda", "ospeda_adaptive"):  # a ratio of times depends on the machine, so it gets no verdict

@@ -1,4 +1,4 @@
-"""Real recordings: clear rises, phantoms, and known responses added to quiet stretches."""
+"""Real recordings: clear rises, false positives, and known responses added to quiet stretches."""
 
 import numpy as np
 import pandas as pd
@@ -69,16 +69,18 @@ def run(recordings, jobs):
     lab, input_segments = list(laboratory(recordings)), list(wrist(recordings))[::2]
     counts = each(rises, [(name, eda) for name in METHODS for eda in lab], "clear rises", jobs)
     totals = pd.DataFrame([row for rows in counts for row in rows]).groupby(["method", "setting"]).sum()
-    totals = totals.eval("share = found / rises").eval("phantom_share = phantoms / scrs")
+    totals = totals.eval("share = found / rises").eval("false_share = false_positives / scrs")
     rows, best = [], {}
     for name in METHODS:
-        at = totals.loc[name].eval("share - phantom_share").idxmax()
+        at = totals.loc[name].eval("share - false_share").idxmax()
         best[name], mine = settings_of(name)[at], totals.loc[name, at]
         title = name + (f" (failed on {mine.failed:.0f})" if mine.failed else "")
         rows.append(
-            [title, best[name][0] or "default", f"{mine.scrs:.0f}", f"{mine.share:.1%}", f"{mine.phantom_share:.1%}"]
+            [title, best[name][0] or "default", f"{mine.scrs:.0f}", f"{mine.share:.1%}", f"{mine.false_share:.1%}"]
         )
-    texts = {"rises": table(["Method", "Threshold (µS)", "SCRs", f"Found, of {mine.rises:.0f}", "Phantoms"], rows)}
+    texts = {
+        "rises": table(["Method", "Threshold (µS)", "SCRs", f"Found, of {mine.rises:.0f}", "False positives"], rows)
+    }
 
     header, rows = ["Method"], [[name] for name in METHODS]
     for title, signals in (("Laboratory", lab), ("Wrist", input_segments)):

@@ -6,11 +6,11 @@ from scipy.signal import find_peaks
 
 
 def score_rises(eda, sampling_rate, onsets):
-    """Count the clear rises of a real recording, those found, the SCRs, and the phantoms among them.
+    """Count the clear rises of a real recording, those found, the SCRs, and the false positives among them.
 
     On the signal (µS) smoothed by a Gaussian of SD 0.25 s, a clear rise is a trough followed within 5 s by
     a peak at least 0.05 µS higher. It is found if an onset (s) lies between 1.5 s before the trough and
-    the peak. An SCR is a phantom if the slope gains less than 0.01 µS/s around its onset.
+    the peak. An SCR is a false positive if the slope gains less than 0.01 µS/s around its onset.
     """
     rate, times = sampling_rate, np.asarray(onsets, dtype=float)
     smooth = gaussian_filter1d(np.asarray(eda, dtype=float), 0.25 * rate, mode="nearest")
@@ -28,5 +28,5 @@ def score_rises(eda, sampling_rate, onsets):
         return slope[max(0, first) : last + 1]
 
     gains = (around(time, 0.5, 2).max() - around(time, 1.5, 0.5).min() for time in times)
-    phantoms = sum(bool(gain < 0.01) for gain in gains)
-    return {"rises": int(clear.sum()), "found": found, "scrs": times.size, "phantoms": phantoms}
+    false_positives = sum(bool(gain < 0.01) for gain in gains)
+    return {"rises": int(clear.sum()), "found": found, "scrs": times.size, "false_positives": false_positives}

@@ -7,12 +7,12 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="Agg")
 
 import artefacts
-import crowded
+import closely_spaced
 import disturbed
+import false_positives
 import field
 import locality
 import overlap
-import phantoms
 import quick
 import real
 import report
@@ -27,8 +27,8 @@ PARTS = [
     "real",
     "field",
     "sustained",
-    "crowded",
-    "phantoms",
+    "closely_spaced",
+    "false_positives",
     "disturbed",
     "locality",
     "overlap",
@@ -38,7 +38,7 @@ PARTS = [
     "ratios",
     "scaling",
 ]
-NEED_RECORDINGS = ["real", "field", "crowded", "disturbed", "locality", "overlap", "artefacts", "live"]
+NEED_RECORDINGS = ["real", "field", "closely_spaced", "disturbed", "locality", "overlap", "artefacts", "live"]
 
 
 def main():
@@ -59,8 +59,8 @@ def main():
         "real": lambda: real.run(Path(recordings), arguments.jobs),
         "field": lambda: field.run(Path(recordings), arguments.jobs),
         "sustained": lambda: sustained.run(arguments.jobs),
-        "crowded": lambda: crowded.run(Path(recordings), arguments.jobs),
-        "phantoms": lambda: phantoms.run(arguments.jobs),
+        "closely_spaced": lambda: closely_spaced.run(Path(recordings), arguments.jobs),
+        "false_positives": lambda: false_positives.run(arguments.jobs),
         "disturbed": lambda: disturbed.run(Path(recordings), arguments.jobs),
         "locality": lambda: locality.run(Path(recordings)),
         "overlap": lambda: overlap.run(Path(recordings), arguments.jobs),

@@ -1,7 +1,7 @@
 """Long bursts, back to back."""
 
 import numpy as np
-from crowded import scrs
+from closely_spaced import scrs
 from peers import above
 from report import each, table
 

@@ -69,7 +69,7 @@ def test_laboratory_recordings(lab, method):
     total = pd.DataFrame([score_rises(x, rate, osp.decompose(x, rate, method).scrs["onset"]) for x, rate in lab]).sum()
     found, false_positives = {"ospeda": (0.90, 0.04), "ospeda_adaptive": (0.96, 0.03)}[method]
     assert total.found / total.rises >= found
-    assert total.phantoms / total.scrs <= false_positives
+    assert total.false_positives / total.scrs <= false_positives
 
 
 def test_tutorial_recording(recordings, method):

@@ -20,7 +20,7 @@ from neurokit_ospeda.core.smoothing import running_mean
 from neurokit_ospeda.evaluation.scores import score_events
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
-CASES = runpy.run_path(str(BENCHMARKS / "crowded_cases.py"))
+CASES = runpy.run_path(str(BENCHMARKS / "closely_spaced_cases.py"))
 SEEDS = range(7000, 7004)
 
 
@@ -35,11 +35,13 @@ def share_of_rises(signals, method):
 
 @pytest.mark.parametrize("per_minute", [16, 22])
 def test_the_clear_rises_of_closely_spaced_responses_are_in_the_table(method, per_minute):
-    assert share_of_rises([CASES["crowded"](per_minute, seed)[0] for seed in SEEDS], method) >= 0.97
+    assert share_of_rises([CASES["closely_spaced"](per_minute, seed)[0] for seed in SEEDS], method) >= 0.97
 
 
 def test_more_responses_give_more_scrs():
-    counts = [sum(len(osp.decompose(CASES["crowded"](n, seed)[0], 20).scrs) for seed in SEEDS) for n in (4, 10, 16, 22)]
+    counts = [
+        sum(len(osp.decompose(CASES["closely_spaced"](n, seed)[0], 20).scrs) for seed in SEEDS) for n in (4, 10, 16, 22)
+    ]
     assert np.all(np.diff(np.log(counts)) > 0.1)
 
 
@@ -47,7 +49,7 @@ def test_more_responses_give_more_scrs():
 def test_the_model_measures_closely_spaced_responses(per_minute):
     f1, measured, true = [], 0, 0
     for seed in SEEDS:
-        eda, truth = CASES["crowded"](per_minute, seed)
+        eda, truth = CASES["closely_spaced"](per_minute, seed)
         scrs = osp.decompose(eda, 20, "ospeda_adaptive", scoring="model").scrs
         f1.append(score_events(scrs["onset"], scrs["amplitude"], truth[:, 0])["f1"])
         measured, true = measured + scrs["amplitude"].sum(), true + truth[:, 1].sum()
@@ -77,7 +79,7 @@ def test_sums_of_real_recordings(lab, method):
 
 
 def test_a_participant_who_responds_without_pause(recordings, method):
-    with np.load(recordings / "crowded/vr_a.npz") as file:
+    with np.load(recordings / "closely_spaced/vr_a.npz") as file:
         result = osp.decompose(file["eda"], float(file["fs"]), method, unit="a.u.")
     assert (osp.score_trials(result, [25.5, 85], (1, 4))["magnitude"] > 0.5).all()
 

@@ -33,7 +33,7 @@ def test_rises_and_false_positives(textbook):
         "rises": 3,
         "found": 2,
         "scrs": 3,
-        "phantoms": 1,
+        "false_positives": 1,
     }
 
 

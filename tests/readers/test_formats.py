@@ -137,7 +137,7 @@ def test_refusals(tmp_path, content, message):
 @pytest.mark.parametrize(
     ("content", "hints", "note"),
     [
-        ("t,EDA\n" + rows(TIME / 7, EDA, separator=","), {"sampling_rate": 4}, "28 Hz; --sampling-rate 4 was used"),
+        ("t,EDA\n" + rows(TIME / 7, EDA, separator=","), {"sampling_rate": 4}, "28 Hz; sampling_rate=4 was used"),
         ("time,EDA,phase\n" + rows(TIME, EDA, TONE, separator=","), {}, "'phase' may mark events"),
         ("time,EDA\n" + rows(np.where(ROWS == 30, 9e5, TIME), EDA, separator=","), {}, "1 time stamps lie far"),
         ("time,EDA\n" + rows(TIME, EDA / 1000 - 0.08, separator=","), {}, "not worn"),
@@ -240,7 +240,7 @@ def test_ledalabs_events_beside_its_data(tmp_path):
 
 def test_plain_variables(tmp_path):
     savemat(tmp_path / "a.mat", {"s": {"x": EDA, "y": EDA + 1, "Fs": 4}, "m": np.c_[EDA + 1, EDA]})
-    with pytest.raises(ValueError, match=r"--column.*1: s\.x, 2: s\.y, 3: m:1"):
+    with pytest.raises(ValueError, match=r"column=.*1: s\.x, 2: s\.y, 3: m:1"):
         osp.read_recording(tmp_path / "a.mat")
     for column in ("x", "s.x", "m:2"):
         check(tmp_path / "a.mat", column=column)

@@ -68,7 +68,7 @@ def test_right_or_refused(tmp_path_factory, rate, marks, clocks, name, extras, n
             read = osp.read_recording(path, rate if told else None)
     except ValueError as error:
         event("refused")
-        assert not told and "--sampling-rate" in str(error) and set(clocks) <= {"sample time"}
+        assert not told and "sampling_rate=" in str(error) and set(clocks) <= {"sample time"}
         return
     assert np.isclose(read.sampling_rate, rate, rtol=1e-3) and read.events.empty
     np.testing.assert_allclose(read.eda, eda, atol=1e-6)

@@ -31,7 +31,7 @@ def test_a_voltage_needs_its_gain(textbook, tmp_path, level, preload):
     eda = textbook(100) - 5 + level
     path = brainvision(tmp_path, eda * 25, "mV")
     raw = mne.io.read_raw(path, preload=preload)
-    with pytest.raises(ValueError, match=r"'mV', a voltage.*--gain"):
+    with pytest.raises(ValueError, match=r"'mV', a voltage.*gain="):
         osp.read_recording(path)
     with pytest.raises(ValueError, match=r"a voltage.*gain="):
         mne_ospeda.find_scrs(raw)
@@ -47,7 +47,7 @@ def test_a_gain_for_a_table(tmp_path):
     assert osp.read_recording(tmp_path / "a.csv", unit="mV", gain=40).eda[0] == pytest.approx(5.02)
     for options, message in [
         ({"gain": 40}, "125.5 V, which at 40 µS per volt is impossible"),
-        ({"unit": "mV"}, "--gain"),
+        ({"unit": "mV"}, "gain="),
         ({"unit": "uS", "gain": 40}, "only one"),
         ({"gain": -1}, "gain"),
     ]:
@@ -74,7 +74,7 @@ def test_the_measurement_is_chosen_among_its_relatives(tmp_path, names, chosen):
 def test_a_refusal_offers_another_column(tmp_path):
     columns = {"time": np.arange(50) / 4, "GSR_RES (kOhm)": 1427.6, "GSR_CON (uS)": 2200 + np.arange(50)}
     pd.DataFrame(columns).to_csv(tmp_path / "a.csv", index=False)
-    with pytest.raises(ValueError, match=r"counts.*--column GSR_RES"):
+    with pytest.raises(ValueError, match=r"counts.*column='GSR_RES"):
         osp.read_recording(tmp_path / "a.csv")
 
 

@@ -89,21 +89,21 @@ def test_every_form_gives_the_clean_result(read, form):
 @pytest.mark.parametrize(
     ("content", "message", "hints"),
     [
-        ("EDA\n" + rows(EDA), "--sampling-rate", {"sampling_rate": 4}),
-        (rows(EDA).replace(".", ","), "--sampling-rate", {"sampling_rate": 4}),
-        ("time,EDA\n" + rows(range(80), EDA), "--sampling-rate", {"sampling_rate": 4}),
-        (rows(EDA, EDA + 1, EDA + 2, EDA), "--column", {"sampling_rate": 4, "column": 1}),
-        ("time,EDA left,EDA right\n" + rows(TIME, EDA + 1, EDA), "--column", {"column": "eda right"}),
+        ("EDA\n" + rows(EDA), "sampling_rate=", {"sampling_rate": 4}),
+        (rows(EDA).replace(".", ","), "sampling_rate=", {"sampling_rate": 4}),
+        ("time,EDA\n" + rows(range(80), EDA), "sampling_rate=", {"sampling_rate": 4}),
+        (rows(EDA, EDA + 1, EDA + 2, EDA), "column=", {"sampling_rate": 4, "column": 1}),
+        ("time,EDA left,EDA right\n" + rows(TIME, EDA + 1, EDA), "column=", {"column": "eda right"}),
         ("HR\n" + rows(EDA), "No column is named as EDA", {"column": "HR", "sampling_rate": 4}),
         ("time,A1,A2\n" + rows(TIME, EDA + 1, EDA), "2: A1, 3: A2", {"column": "A2"}),
         ("time,GSR\n" + rows(TIME, 1000 / EDA), "ambiguous", {"unit": "kohm"}),
         ("time,Skin resistance\n" + rows(TIME, 1 / EDA), "resistance", {"unit": "Mohm"}),
         ("time,GSR\n" + rows(TIME, (EDA * 1000).round()), "ADC counts", {"unit": "nS"}),
         ("time,GSR (V)\n" + BODY, "no unit of conductance", {"unit": "uS"}),
-        (CLEAN.encode("cp437"), "--unit", {"encoding": "cp437"}),
+        (CLEAN.encode("cp437"), "unit=", {"encoding": "cp437"}),
     ],
 )
-def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, message, hints):
+def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, message, hints):
     with pytest.raises(ValueError, match=message):
         read(content)
     recording = read(content, **hints)

@@ -67,7 +67,7 @@ def test_a_logger_of_one_hertz_that_runs_slow(tmp_path):
 
 def test_the_rate_overrules_an_impossible_unit_of_time(tmp_path, textbook):
     path = table(tmp_path, **{"time (us)": np.arange(120_000), "EDA": textbook(1000)})
-    with pytest.raises(ValueError, match="--sampling-rate"):
+    with pytest.raises(ValueError, match="sampling_rate="):
         osp.read_recording(path)
     recording = osp.read_recording(path, 1000)
     assert (recording.sampling_rate, recording.eda.size) == (1000, 120_000)
@@ -76,7 +76,7 @@ def test_the_rate_overrules_an_impossible_unit_of_time(tmp_path, textbook):
 def test_advice_names_what_the_file_has(tmp_path, textbook):
     with pytest.raises(ValueError, match="If 'Timestrap' is the time"):
         osp.read_recording(table(tmp_path, GSR=textbook(10), Timestrap=np.arange(1200) * 100))
-    with pytest.raises(ValueError, match=r"resistance.*--unit"):
+    with pytest.raises(ValueError, match=r"resistance.*unit="):
         osp.read_recording(table(tmp_path, GSR_RES=7000 / textbook(10)), 10)
     for name in ("a.h5", "a.dat"):
         (tmp_path / name).write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(100))
@@ -95,6 +95,6 @@ def test_raw_counts_of_opensignals(tmp_path):
     device = {"sensor": ["RAW"], "column": ["nSeq", "A3"], "device": "bitalino", "sampling rate": 100}
     rows = "".join(f"{index % 16}\t{500 + index % 7}\n" for index in range(1000))
     (tmp_path / "a.txt").write_text(f"# OpenSignals Text File Format\n# {json.dumps({'a': device})}\n{rows}")
-    with pytest.raises(ValueError, match=r"--unit a\.u\."):
+    with pytest.raises(ValueError, match=r"unit='a\.u\.'"):
         osp.read_recording(tmp_path / "a.txt", column=1)
     assert osp.read_recording(tmp_path / "a.txt", column=1, unit="a.u.").eda[3] == 503

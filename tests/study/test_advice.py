@@ -82,3 +82,15 @@ def test_every_flag_that_a_message_may_name_exists():
     source = "".join(path.read_text("utf-8") for path in Path(osp.__file__).parent.rglob("*.py"))
     spelt = {"--" + name.replace("_", "-") for name in re.findall(r"\boption\(['\"](\w+)", source)}
     assert spelt | set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", source)) <= offered | {"--version", "--event"}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_python_callers_see_keywords_and_the_command_line_sees_flags(tmp_path, capsys, jobs):
+    (tmp_path / "study").mkdir()
+    for name in ("p1", "p2"):
+        pd.DataFrame({"EDA": osp.simulate(60).eda}).to_csv(tmp_path / f"study/{name}.csv", index=False)
+    messages = osp.run(tmp_path / "study", tmp_path / "python", jobs=jobs)["message"]
+    assert messages.str.contains("sampling_rate=").all() and not messages.str.contains("--").any()
+    main(["run", str(tmp_path / "study"), "--out", str(tmp_path / "command"), "--jobs", str(jobs)])
+    printed = capsys.readouterr().err
+    assert "--sampling-rate" in printed and "sampling_rate=" not in printed

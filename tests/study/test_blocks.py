@@ -69,7 +69,7 @@ def test_a_log_with_durations(tmp_path, eda, header, factor):
     (tmp_path / "s/p1_events.csv").write_text("\n".join([f"{header},condition", *lines]))
     log = {"events": "{stem}_events.csv", "event_onset": header.split(",")[0].split()[0]}
     summary = osp.run(tmp_path / "s", tmp_path / "o", **log)
-    assert "--blocks" in summary["message"][0] and "blocks scored as trials" in summary["flags"][0]
+    assert "blocks=True" in summary["message"][0] and "blocks scored as trials" in summary["flags"][0]
     osp.run(tmp_path / "s", tmp_path / "o", blocks=True, **log)
     assert pd.read_csv(tmp_path / "o/blocks.csv")["stop"].tolist() == [60, 190, 300]
 
@@ -103,7 +103,7 @@ def test_each_file_is_a_block(tmp_path, eda):
         participants[["scrs_per_minute_rest", "scrs_per_minute_stress"]], [[0.6, 3], [0.6, np.nan]]
     )
     for options in ({"condition": "(sleep)"}, {"condition": "rest"}, {"condition": "(rest)", "blocks": True}):
-        with pytest.raises(ValueError, match=r"\bcondition\b"):
+        with pytest.raises(ValueError, match=r"(?<!-)\bcondition\b"):
             osp.run(folder, tmp_path / "o", **options)
 
 

@@ -32,7 +32,7 @@ def study(tmp_path, textbook):
 
 def test_a_log_that_the_pulses_contradict_is_flagged(study, tmp_path):
     summary = osp.run(study, tmp_path / "out", **LOGS)
-    assert summary["message"].str.contains(r"\+11\.50 s.*--event-column").all()
+    assert summary["message"].str.contains(r"\+11\.50 s.*event_column=").all()
     assert summary["flags"].str.startswith("log contradicts the pulses").all()
     assert not osp.run(study, tmp_path / "out", event_offset=11.5, **LOGS)["message"].any()
 

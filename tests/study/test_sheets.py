@@ -80,7 +80,7 @@ def test_times_of_day_across_midnight_and_by_a_noted_start(tmp_path, record):
     assert spans(run(tmp_path, sheet)[1]) == BLOCKS
     assert spans(run(tmp_path, "date,onset,end|2024-03-01,23:58,23:59|,23:59,0:02|,0:03,0:04")[1]) == BLOCKS
     record("p1.csv")
-    assert "--event-zero" in run(tmp_path, "onset|10:01|10:02|10:06")[0]["message"][0]
+    assert "event_zero=" in run(tmp_path, "onset|10:01|10:02|10:06")[0]["message"][0]
     assert spans(run(tmp_path, sheet, event_zero="began")[1]) == BLOCKS
 
 
@@ -89,7 +89,7 @@ def test_times_that_miss_by_whole_hours(tmp_path, record, hour, offset):
     record("p1.csv", START)
     sheet = f"onset,duration|{hour}:01,60|{hour}:02,180|{hour}:06,60"
     summary, design = run(tmp_path, sheet)
-    assert f"--event-offset {offset}" in summary["message"][0] and set(design["reason"]) == {"outside the recording"}
+    assert f"event_offset={offset}" in summary["message"][0] and set(design["reason"]) == {"outside the recording"}
     assert pd.read_csv(tmp_path / "o/subjects.csv")["n_recordings_lost"].item() == 1
     assert spans(run(tmp_path, sheet, event_offset=offset)[1]) == BLOCKS
 
@@ -97,7 +97,7 @@ def test_times_that_miss_by_whole_hours(tmp_path, record, hour, offset):
 def test_we_ask_where_the_recording_does_not_decide(tmp_path, record):
     record("p1.csv")
     summary, design = run(tmp_path, "onset|0:01|0:03|0:06", blocks=None)
-    assert "--event-unit min" in summary["message"][0] and set(design["reason"]) == {"times are unclear"}
+    assert "event_unit='min'" in summary["message"][0] and set(design["reason"]) == {"times are unclear"}
     assert run(tmp_path, blocks=None, event_unit="min")[1]["onset"].tolist() == [60, 180, 360]
     assert run(tmp_path, blocks=None, event_unit="s")[1]["onset"].tolist() == [1, 3, 6]
 

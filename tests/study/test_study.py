@@ -48,11 +48,11 @@ def test_logs(study, tmp_path, form):
     np.testing.assert_allclose(trials["magnitude"], [0.5, 1], atol=0.02)
 
 
-def test_faulty_logs_are_reported_and_mended_ones_redone(study, tmp_path):
+def test_faulty_logs_are_reported_and_fixed_ones_redone(study, tmp_path):
     (study / "p1_events.csv").write_text("onset\n18000\n48000\n")
     (study / "p2_events.csv").write_text("start,kind\n18,a\n")
     messages = osp.run(study, tmp_path / "out", events="{stem}_events.csv")["message"]
-    assert "2 of 2 onsets lie outside" in messages[0] and "--event-onset" in messages[1]
+    assert "2 of 2 onsets lie outside" in messages[0] and "event_onset=" in messages[1]
     (study / "p1_events.csv").write_text("onset\n18\n35\n")
     assert osp.run(study, tmp_path / "out", events="{stem}_events.csv")["response_share"][0] == 0.5
 

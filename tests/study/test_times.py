@@ -53,7 +53,7 @@ def test_codes_choose_among_several_pulses_a_trial(session, tmp_path):
 
     session(fixations + [(onset, 2) for onset in np.delete(ONSETS, 7)])
     summary, trials = run(tmp_path)
-    assert trials.empty and "--event-code" in summary["message"]
+    assert trials.empty and "event_code=" in summary["message"]
     np.testing.assert_allclose(run(tmp_path, event_code=2)[1]["onset"], ONSETS, atol=0.01)
     assert "codes are: 1, 2" in run(tmp_path, event_code=[7])[0]["message"]
     assert main(["run", str(tmp_path / "s"), "--out", str(tmp_path / "o"), "--event-code", "2", "5"]) == 0

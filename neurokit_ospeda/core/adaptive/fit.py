@@ -16,7 +16,7 @@ from ..arrays import Floats, samples
 from ..multiscale import Multiscale, analyse_scales
 from ..options import AdaptiveOptions
 from ..response import BURST
-from ..scrs.bursts import find_bursts, responses_to, share_with_sustained, sustained_spans
+from ..scrs.bursts import divide_with_sustained, find_bursts, responses_to, sustained_spans
 from ..scrs.fit import Fit
 from ..scrs.rises import Search
 from ..segment import Segment
@@ -231,7 +231,7 @@ def _fit_with_impulses(
     # amplitude of an impulse is the height of the response to its share of the driver. No background is taken off
     # here, so brief and sustained bursts are given their shares of the same driver.
     sustained = sustained_spans(segment, model.taps, search.rises, peaks)
-    peaks, _, shares = share_with_sustained(driver, driver, peaks, sustained, segment.rate)
+    peaks, _, shares = divide_with_sustained(driver, driver, peaks, sustained, segment.rate)
     amplitudes = responses_to(shares, model.whole_kernel).max(axis=1)
     is_reported = amplitudes >= options.impulse_threshold
 

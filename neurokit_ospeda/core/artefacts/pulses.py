@@ -35,7 +35,8 @@ _SURROUNDINGS = (1.0, 5.0)
 _OTHER_FALL_SHARE = 0.2
 # Such falls are sought within this many seconds of the pulse.
 _ISOLATION_DURATION = 3.0
-# The weight of a candidate that begins inside another candidate of the opposite sign. Tuned on pulses just before a response.
+# The weight of a candidate that begins inside another candidate of the opposite sign. Tuned on pulses just
+# before a response.
 _FOLLOWER_WEIGHT = 0.5
 
 # A span grows until the curvature beside it is down to this share of the largest change that noise makes (about 3 SDs).
@@ -274,9 +275,9 @@ def _candidates_by_shape(segment: Segment, threshold: Floats, noise: Floats) -> 
 def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold: Floats, noise: Floats) -> list[Pulse]:
     """Try every pair of edges around each apex, and return a pulse for each apex at which one pair fits.
 
-    A curve with at most one inflection between two edges, as skin makes in so short a time, stays below
-    the highest of three lines: the trend before, the trend after and
-    the chord. The height of a pulse is how far its apex lies above all three. Downward pulses have the `sign` -1.
+    A curve with at most one inflection between two edges, as skin makes in so short a time, stays below the
+    highest of three lines: the trend before, the trend after and the chord. The height of a pulse is how far its apex
+    lies above all three. Downward pulses have the `sign` -1.
     """
     level = sign * recorded
     lag = samples(_LAG, rate)

@@ -25,7 +25,7 @@ from ..movements import (
     smallest_at,
     sudden_falls,
 )
-from ..noise import CALM, resolution
+from ..noise import QUIET_SHARE, resolution
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, interpolate_linearly
 from ..prepare.resampling import in_blocks
@@ -252,7 +252,7 @@ def _average_for_window(filled: Floats, present: Bools, rate: float, window_dura
     """Average a signal without NaN in blocks whose size suits a window of `window_duration` seconds."""
     block_size = max(1, round(rate * window_duration / _BLOCKS_PER_WINDOW))
     # Averaging hides the ADC resolution, so that is measured on the input samples.
-    adc_resolution = resolution(filled, np.arange(0, filled.size, block_size), still=CALM)
+    adc_resolution = resolution(filled, np.arange(0, filled.size, block_size), still=QUIET_SHARE)
     segment = in_blocks(filled, present, rate, block_size)
     return _Blocks(replace(segment, step=adc_resolution), block_size)
 

@@ -98,7 +98,7 @@ def check_rate(sampling_rate: Any) -> float:
     return check_number("sampling_rate (Hz)", sampling_rate, low=1)
 
 
-def as_signal(eda: Any, rate: float, any_window: bool = False) -> Floats:
+def as_signal(eda: Any, rate: float, allow_incomplete: bool = False) -> Floats:
     """Convert one channel of numbers to a new float array, or raise an error that says what is wrong with it.
 
     Parameters
@@ -120,7 +120,7 @@ def as_signal(eda: Any, rate: float, any_window: bool = False) -> Floats:
     except ValueError as error:
         raise ValueError("The EDA signal must be one channel of numbers, but its rows differ in length.") from error
     _check_shape(array, eda)
-    if not any_window:
+    if not allow_incomplete:
         _check_duration(array.size, rate)
 
     # Accept floats, integers, and objects, among which None and pandas.NA may stand for missing values.
@@ -134,7 +134,7 @@ def as_signal(eda: Any, rate: float, any_window: bool = False) -> Floats:
         raise TypeError(f"The EDA signal must hold numbers only ({error}). Use NaN for missing values.") from error
 
     present = np.isfinite(signal)
-    if not (any_window or present.any()):
+    if not (allow_incomplete or present.any()):
         raise ValueError("The EDA signal is all missing (NaN or infinite). Check that this is the right channel.")
     if not present.all():
         signal[~present] = np.nan

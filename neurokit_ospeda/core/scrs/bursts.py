@@ -149,7 +149,7 @@ def sustained_spans(segment: Segment, taps: Floats, rises: Rises, peaks: Ints) -
     return spans[is_sustained]
 
 
-def share_with_sustained(brief: Floats, whole: Floats, peaks: Ints, spans: Ints, rate: float) -> Portions:
+def divide_with_sustained(brief: Floats, whole: Floats, peaks: Ints, spans: Ints, rate: float) -> Portions:
     """Divide the driver among brief and sustained bursts.
 
     Parameters

@@ -16,7 +16,7 @@ from ..movements import SMALLEST_DISTURBANCE
 from ..multiscale import Multiscale
 from ..noise import WHITE_WINDOW
 from ..prepare.units import shown_unit
-from ..response import APPROACH, typical_response
+from ..response import TIME_TO_MAX_SLOPE, typical_response
 from ..slow_noise import FINEST, LONG, MIDDLE, SCALES, noise_at_rest
 from .measures import Rises
 from .rises import is_outside_rises
@@ -155,7 +155,7 @@ def _smallest_detectable(
     falling = np.maximum(-slopes_before.min(axis=0) - slope_noise, 0)
     rising = np.maximum(slopes_before.max(axis=0) - slope_noise, 0)
     # For the same reason, ringing counts only if it was already there.
-    earlier_transient = threshold.transient.take(points - samples(APPROACH, rate), mode="clip")
+    earlier_transient = threshold.transient.take(points - samples(TIME_TO_MAX_SLOPE, rate), mode="clip")
     transient = np.minimum(threshold.transient[points], earlier_transient)
 
     limit = np.full(points.size, np.inf)
@@ -173,7 +173,7 @@ def _smallest_detectable(
 def _noise_threshold_at_rest(multiscale: Multiscale, rises: Rises, points: Ints) -> Floats:
     """Return the threshold's noise part in µS at the coarse rate, with the noise measured only between the rises."""
     rate = multiscale.segment.rate
-    margin = samples(APPROACH / 2, rate)
+    margin = samples(TIME_TO_MAX_SLOPE / 2, rate)
     onsets = np.rint(rises.onset * multiscale.factor).astype(np.intp)
     peaks = np.rint(rises.peak * multiscale.factor).astype(np.intp)
     at_rest = multiscale.segment.observed & ~cover(onsets - margin, peaks + margin, multiscale.white.size)
@@ -188,7 +188,7 @@ def _size_of_noise_rises(multiscale: Multiscale, rises: Rises, points: Ints) -> 
     """
     slope = multiscale.slopes[FINEST]
     rate = multiscale.segment.rate
-    steepest, prominences = maxima(slope, samples(APPROACH, rate))
+    steepest, prominences = maxima(slope, samples(TIME_TO_MAX_SLOPE, rate))
     is_rejected = is_outside_rises(steepest, rises, multiscale)
     # Each gets the amplitude of a typical response that is as steep.
     sizes = scatter(steepest[is_rejected], prominences[is_rejected], slope.size) / typical_steepness(FINEST, rate)

@@ -17,7 +17,7 @@ from ..response import BURST, ONSET_SLOPE
 from ..segment import Segment
 from ..slow_noise import FINEST, MIDDLE, SCALES
 from ..smoothing import centred, gaussian, smooth
-from .bursts import LONG_RISE, Portions, find_bursts, responses_to, share_with_sustained, sustained_spans
+from .bursts import LONG_RISE, Portions, divide_with_sustained, find_bursts, responses_to, sustained_spans
 from .fit import Fit
 from .measures import Rises
 from .threshold import bursts_exceed_noise, bursts_exceed_resolution
@@ -120,7 +120,7 @@ def model_responses(segment: Segment, fit: Fit, multiscale: Multiscale, visible:
 
     # 2. Divide the driver among the brief and the sustained bursts, and measure the response to each portion.
     spans = sustained_spans(segment, fit.taps, visible, peaks)
-    portions = share_with_sustained(for_brief, for_sustained, peaks, spans, rate)
+    portions = divide_with_sustained(for_brief, for_sustained, peaks, spans, rate)
     fitted = _measure_portions(segment, fit, multiscale.white_per_sample(), portions, threshold)
 
     # 3. Sum the fitted responses that begin within each visible rise. Any such response explains a brief rise. A long

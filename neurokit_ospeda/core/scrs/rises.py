@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, samples
 from ..multiscale import Multiscale, analyse_scales
-from ..response import APPROACH
+from ..response import TIME_TO_MAX_SLOPE
 from ..segment import Segment
 from ..slow_noise import COARSE, FINEST, SCALES
 from .measures import Rises, concatenate_rises, half_recovery, measure
@@ -136,7 +136,7 @@ def _measure_candidates(
 
 def _local_range(multiscale: Multiscale, scale: int, points: Ints) -> Floats:
     """Return the range of the signal in µS around each steepest point."""
-    reach = samples(APPROACH + SCALES[scale], multiscale.segment.rate)
+    reach = samples(TIME_TO_MAX_SLOPE + SCALES[scale], multiscale.segment.rate)
     windows = points + np.arange(-reach, reach + 1)[:, None]
     return np.ptp(multiscale.levels[FINEST].take(windows, mode="clip"), axis=0)
 

@@ -7,17 +7,18 @@ from scipy.signal import find_peaks, peak_prominences
 
 from ..arrays import Floats, Ints, samples
 from ..multiscale import Multiscale
-from ..response import APPROACH
+from ..response import TIME_TO_MAX_SLOPE
 from ..slow_noise import FINEST, LONG, SCALES
 from .threshold import DetectionThreshold
 
 # An onset or a peak lies at most this many seconds from the steepest point. Chosen for the longest rises.
 REACH = 12.0
-# Within `APPROACH` seconds before its steepest point, a response gains at least this share of its maximum slope. It
-# loses that share again before the next response. A drift of the tonic level changes its slope more slowly. Tuned.
+# Within `TIME_TO_MAX_SLOPE` seconds before its steepest point, a response gains at least this share of its maximum
+# slope. It loses that share again before the next response. A drift of the tonic level changes its slope more slowly.
+# Tuned.
 MIN_SLOPE_CHANGE = 0.45
 
-# A coarse Gaussian spreads that gain over this many of its SDs, which may be longer than `APPROACH`. Tuned.
+# A coarse Gaussian spreads that gain over this many of its SDs, which may be longer than `TIME_TO_MAX_SLOPE`. Tuned.
 _APPROACH_SDS = 3.5
 # Noise swings to both sides, so a high maximum of it stands about this multiple of its height above the minima beside
 # it. Dividing a prominence by it gives a height that can be compared with the threshold for noise. Tuned.
@@ -89,7 +90,7 @@ def find_candidates(
     # flattens any slope, which would make a drift look abrupt. Those samples are skipped.
     start_is_reliable = scale == FINEST or multiscale.segment.starts_at_rest
     first_reliable = 0 if start_is_reliable else samples(2 * SCALES[scale], rate)
-    approach = samples(max(APPROACH, _APPROACH_SDS * SCALES[scale]), rate)
+    approach = samples(max(TIME_TO_MAX_SLOPE, _APPROACH_SDS * SCALES[scale]), rate)
     preceding = points - np.arange(approach + 1)[:, None]
     preceding = np.maximum(preceding, np.minimum(points, first_reliable))
     slope_gained = max_slopes - slope[preceding].min(axis=0)

@@ -9,7 +9,7 @@ from ..movements import SMALLEST_DISTURBANCE
 from ..multiscale import Multiscale
 from ..options import Options
 from ..prepare.gaps import BRIEF_GAP, InputSegment
-from ..response import APPROACH
+from ..response import TIME_TO_MAX_SLOPE
 from ..segment import Segment
 from ..smoothing import rolling_max
 from .cut import cut_short, rising_for
@@ -123,7 +123,7 @@ def score_responses(
 
     # 5. Mark the spans in which the level may be rising out of a slow dip.
     search_rate = multiscale.segment.rate
-    after_dip = rolling_max(multiscale.dips > SMALLEST_DISTURBANCE, samples(APPROACH, search_rate), 0)
+    after_dip = rolling_max(multiscale.dips > SMALLEST_DISTURBANCE, samples(TIME_TO_MAX_SLOPE, search_rate), 0)
     unsettled = np.rint(np.column_stack(runs(after_dip)) * (rate / search_rate)).astype(np.intp)
     unsettled = np.minimum(unsettled + first_sample, input_segment.part.stop)
 

@@ -23,7 +23,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, samples
 from ..multiscale import Multiscale
-from ..response import APPROACH, typical_response
+from ..response import TIME_TO_MAX_SLOPE, typical_response
 from ..slow_noise import LONG, SCALES, coarse_step
 from ..smoothing import gaussian, rolling_max
 
@@ -97,7 +97,7 @@ def detection_threshold(multiscale: Multiscale, requested: float) -> DetectionTh
     rate = multiscale.segment.rate
     transient = np.minimum(_TRANSIENT_PER_RINGING * multiscale.ringing(), _MAX_TRANSIENT)
     # A rise that begins around the bottom of a dip may be only the contact's return to its earlier level.
-    dip_nearby = rolling_max(multiscale.dips, samples(APPROACH, rate), samples(_ONSET_BEFORE_DIP, rate))
+    dip_nearby = rolling_max(multiscale.dips, samples(TIME_TO_MAX_SLOPE, rate), samples(_ONSET_BEFORE_DIP, rate))
     movement = np.maximum(multiscale.segment.settling, _DIP_DEPTH_FACTOR * dip_nearby)
     noise = noise_threshold(multiscale, multiscale.coloured)
     return DetectionThreshold(requested, noise, transient, movement, coarse_step(rate))

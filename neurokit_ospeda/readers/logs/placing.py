@@ -336,7 +336,7 @@ def _check_time_zone(times: LogTimes, clock: RecordingClock, chosen: Placement |
         best_hours = _ZONE_SHIFTS[int(np.argmax(counts))]
         n_shifted = max(counts)
         n_unshifted = _count_within(placement.onsets, clock)
-        suggestion = option("event_offset", f"{times.offset + 3600 * best_hours:g}")
+        suggestion = option("event_offset", float(times.offset + 3600 * best_hours))
 
         if n_shifted > n_unshifted:
             cause = "on a 12-hour clock" if abs(best_hours) == 12 else "in another time zone"

@@ -58,7 +58,7 @@ class _Event(NamedTuple):
     text: str
 
 
-def true_annotations(raw: "BaseRaw") -> "Annotations":
+def corrected_annotations(raw: "BaseRaw") -> "Annotations":
     """Return a copy of a Raw's annotations, corrected for the pauses of an EDF+D file.
 
     MNE concatenates the records of such a file, but leaves its annotations at their clock times. We move them to the
@@ -87,7 +87,7 @@ def true_annotations(raw: "BaseRaw") -> "Annotations":
     return annotations
 
 
-def true_onsets(raw: "BaseRaw", onsets: Floats) -> Floats:
+def corrected_onsets(raw: "BaseRaw", onsets: Floats) -> Floats:
     """Correct the onsets of events that were taken from the annotations of an EDF+D file.
 
     Parameters
@@ -193,7 +193,7 @@ def _may_be_trigger(raw: "BaseRaw", name: str) -> bool:
 
 def _merge_with_annotations(raw: "BaseRaw", triggers: pd.DataFrame) -> pd.DataFrame:
     """Return the annotations that mark stimuli, together with the triggers that do not duplicate one of them."""
-    annotations = true_annotations(raw)
+    annotations = corrected_annotations(raw)
     rate = raw.info["sfreq"]
     rows = zip(annotations.onset - raw.first_time, annotations.duration * rate, annotations.description, strict=True)
     annotated = [_Event(onset, n_samples, str(text)) for onset, n_samples, text in rows]
@@ -264,7 +264,7 @@ def _read_pauses(raw: "BaseRaw") -> edf.Pauses:
 
 def _annotated_spans(raw: "BaseRaw", channel: str | None) -> list[_Span]:
     """Return the corrected annotations that apply to all channels, or specifically to `channel`."""
-    annotations = true_annotations(raw)
+    annotations = corrected_annotations(raw)
     starts = annotations.onset - raw.first_time
     rows = zip(annotations.description, starts, annotations.duration, annotations.ch_names, strict=True)
     return [

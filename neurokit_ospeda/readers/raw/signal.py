@@ -16,7 +16,7 @@ from ...core.arrays import Bools, Floats
 from ...core.messages import option, warn
 from ...core.prepare.units import infer_unit, is_plausible, known_unit, to_microsiemens, typical_level
 from ..columns import other_columns
-from ..scale import Evidence, Scale, are_counts, choose_scale, voltage_unit
+from ..scale import Scale, UnitClues, are_counts, choose_scale, voltage_unit
 from . import edf
 from .channels import tonic_name
 from .headers import Header, channel_headers, source_files
@@ -138,7 +138,7 @@ def channel_scale(raw: "BaseRaw", name: str, channel: Channel, unit: str | None,
     if gain is None:
         check_earlier_run(raw, name, channel)
 
-    evidence = Evidence(name, channel.values, channel.unit, are_counts(channel.values))
+    evidence = UnitClues(name, channel.values, channel.unit, are_counts(channel.values))
     stated = known_unit(channel.unit)
     if stated and not is_plausible(channel.values, stated) and _is_plausible_for_skin(channel.values, None):
         scale = choose_scale(evidence._replace(unit=None), None, gain)

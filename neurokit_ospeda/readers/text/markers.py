@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...core.arrays import Floats
 from ..columns import is_eda, is_marker, may_mark_events
-from ..events import event_table, held_for
+from ..events import event_durations, event_table
 from ..lines import has_pulses, joined_events, warn_of_unread
 from ..recording import Hints
 from ..triggers import is_analogue, line_events
@@ -105,4 +105,4 @@ def column_events(table: Table, index: int, times: Floats) -> pd.DataFrame:
     is_active = (is_label | ~is_empty) & (codes != 0)
     has_changed = np.append(True, labels[1:] != labels[:-1])
     starts = np.flatnonzero(is_active & has_changed)
-    return event_table(times[starts], labels[starts], held_for(labels, starts, times))
+    return event_table(times[starts], labels[starts], event_durations(labels, starts, times))

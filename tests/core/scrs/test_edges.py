@@ -11,7 +11,7 @@ from neurokit_ospeda.core.adaptive.fit import fit_adaptive
 from neurokit_ospeda.core.options import SCORINGS
 from neurokit_ospeda.core.prepare.gaps import InputSegment, interpolate_linearly
 from neurokit_ospeda.core.response import inverse_kernel
-from neurokit_ospeda.core.scrs.bursts import divide_driver, find_bursts, share_with_sustained, sustained_spans
+from neurokit_ospeda.core.scrs.bursts import divide_driver, divide_with_sustained, find_bursts, sustained_spans
 from neurokit_ospeda.core.scrs.cut import rising_for
 from neurokit_ospeda.core.scrs.limit import Limit, how_high
 from neurokit_ospeda.core.scrs.measures import Rises
@@ -113,7 +113,7 @@ def test_a_long_rise_has_one_burst_unless_its_driver_pauses(dip, rise, expected)
 
 def test_sustained_bursts_get_all_the_driver_under_them():
     driver = bump(10) + ((TIMES >= 20) & (TIMES < 30)) + 2 * ((TIMES >= 40) & (TIMES < 44))
-    peaks, starts, shares = share_with_sustained(
+    peaks, starts, shares = divide_with_sustained(
         bump(10), driver, np.array([40, 90]), np.array([[80, 120], [160, 176]]), 4
     )
     assert peaks.tolist() == [40, 99, 167] and starts.tolist() == [32, 80, 160]

@@ -48,7 +48,7 @@ def test_responses_added_to_real_ones(lab):
 
 def test_laboratory_recordings(lab):
     total = pd.DataFrame([score_rises(eda, rate, table(eda, rate)["onset"]) for eda, rate in lab]).sum()
-    assert total.found / total.rises >= 0.96 and total.phantoms / total.scrs <= 0.03
+    assert total.found / total.rises >= 0.96 and total.false_positives / total.scrs <= 0.03
 
 
 def test_the_tutorials_shoulders_are_found_and_its_long_decay_is_empty(recordings):

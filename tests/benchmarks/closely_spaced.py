@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from crowded_cases import NOISES, RATE, crowded, only_noise, sum_of_six
+from closely_spaced_cases import NOISES, RATE, closely_spaced, only_noise, sum_of_six
 from peers import above, attempt, quietly, settings_of
 from real import laboratory
 from report import each, table
@@ -44,7 +44,7 @@ def score(found, cases):
 
 def run(recordings, jobs):
     lab = list(laboratory(recordings))
-    sets = {rate: [crowded(rate, seed) for seed in SEEDS] for rate in PER_MINUTE}
+    sets = {rate: [closely_spaced(rate, seed) for seed in SEEDS] for rate in PER_MINUTE}
     sets |= {kind: [(only_noise(kind, seed), None) for seed in SEEDS] for kind in NOISES}
     sets = {name: [(at_4_hz(eda), truth) for eda, truth in cases] for name, cases in sets.items()}
     sets["sums"] = [(sum_of_six(lab, seed), None) for seed in SEEDS]
@@ -62,4 +62,4 @@ def run(recordings, jobs):
         ]
         rows.append([way, *cells, f"{score(found['sums'], sets['sums']):.0%}", f"{false:.2f}"])
     header = ["Method", "Clear rises found", "Onset F1", "Sum of amplitudes ÷ true sum"]
-    return {"crowded": table([*header, "Sums of six: clear rises", "False SCRs a minute, worst noise"], rows)}
+    return {"closely_spaced": table([*header, "Sums of six: clear rises", "False SCRs a minute, worst noise"], rows)}

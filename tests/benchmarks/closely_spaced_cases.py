@@ -11,7 +11,7 @@ DURATION = 300  # s
 NOISES = ["white", "pink", "red", "smooth", "slow", "breathing"]
 
 
-def crowded(per_minute, seed, noise=0.003):
+def closely_spaced(per_minute, seed, noise=0.003):
     """Return five minutes of responses at least 2.5 s apart, and rows of their onsets and sizes.
 
     Shapes vary between people and responses as in the harder simulation.

@@ -1,7 +1,7 @@
 """What looks like a response and is none: the way back from a dip of contact, a knock, and a level that swings."""
 
 import numpy as np
-from crowded import WAYS, scrs
+from closely_spaced import WAYS, scrs
 from peers import above
 from report import each, table
 
@@ -50,4 +50,4 @@ def run(jobs):
     for way in WAYS:
         means = (np.mean(each(false_scrs, [(way, kind, seed) for seed in SEEDS], way, jobs)) for kind in KINDS)
         rows.append([way, *(f"{mean:.2f}" for mean in means)])
-    return {"phantoms": table(["Method", *KINDS], rows)}
+    return {"false_positives": table(["Method", *KINDS], rows)}
