@@ -32,8 +32,9 @@ from .smoothing import rolling_max, rolling_min, shifted
 _THRESHOLD_AT_ONE_MICROSIEMENS = 0.075
 # Below this level, in µS, the threshold shrinks no further.
 _LOWEST_LEVEL = 0.1
-# A dip or a pulse smaller than this, in µS, spoils no trial. It is the highest amplitude criterion in common use. A
-# trial does not count a doubtful rise below it either, since such a disturbance may have caused that rise.
+# A dip or a pulse smaller than this, in µS, spoils no trial. It is the highest amplitude criterion in common use. The
+# artefact search and the trial scores use it. A smaller rise beside a disturbance (see `Decomposition.doubtful`) does
+# not count in a trial either, since the disturbance may have caused it.
 SMALLEST_DISTURBANCE = 0.05
 
 # --- The threshold that noise sets ---
@@ -160,7 +161,8 @@ def sudden_falls(
     fastest_decay = recent_gain * -np.expm1(-window / segment.rate / _FASTEST_RECOVERY_TAU)
 
     # Second bound: a recovery is gradual. Just after a peak it slows down the most, and noise may hide the loss in the
-    # next window, so there we allow for the noise too.
+    # next window, so there we allow for the noise too. The signal has just peaked if it gained more in the last two
+    # windows than it loses now.
     has_just_peaked = level - rolling_min(level, 2 * window, 0) > fall
     gradual_loss = _MAX_LOSS_RATIO * np.maximum(loss_before, loss_after) + np.where(has_just_peaked, noise, 0)
     recovery = np.maximum(np.minimum(fastest_decay, gradual_loss), 0)
@@ -246,6 +248,7 @@ def _extent_of_fall(level: Floats, start: int, stop: int, window: int) -> Moveme
         baseline = high
     else:
         last_at_baseline = onset
+        # If the rise began far below the end of the fall, as a response does, the signal need not go back that far.
         baseline = max(level[onset], low - tolerance)
 
     # The movement ends when the signal stays at the baseline, or above it, for a whole window.
@@ -280,7 +283,7 @@ def _onset_of_undone_rise(level: Floats, top: int, high: float, low: float, wind
 
     # Go further back, until the slope has flattened or the level is well below the end of the fall.
     rise_backward = backward[samples_ago - 1 : samples_ago + _MAX_RISE_WINDOWS * window]
-    gains = -np.diff(rise_backward, append=np.inf)
+    gains = -np.diff(rise_backward, append=np.inf)  # so that the earliest sample is an onset if no other is
     is_flat = gains <= ONSET_SLOPE * gains[:window].max()
     is_onset = is_flat | (rise_backward <= low - tolerance)
     return halfway + 1 - int(is_onset.argmax())
@@ -370,13 +373,6 @@ def _knock_fall_length(segment: Segment, onset: int, peak: int, window: int) -> 
     tail = samples(_TAIL_DURATION, segment.rate)
     height = level[peak] - level[onset]
 
-    # Rule out a quick response in an AC-coupled recording, which falls smoothly and goes on to a shallow undershoot.
-    continued_fall = level[peak + tail] - level[peak + tail : peak + 2 * tail + 1].min()
-    falls_smoothly = np.all(np.diff(level[peak : peak + tail + window + 1 : window]) < 0)
-    undershoot = level[onset] - level[peak : peak + 2 * tail + 1].min()
-    if continued_fall > _MIN_CONTINUED_FALL * height and falls_smoothly and undershoot < _MAX_UNDERSHOOT * height:
-        return None
-
     # Extrapolate the baseline to the end of the tail. It declines either as it did just before the rise, or as the
     # recovery from an earlier response would, whichever is faster. Both rates are in µS/s.
     observed_decline = (level[max(onset - tail, 0)] - level[onset]) / _TAIL_DURATION
@@ -384,7 +380,17 @@ def _knock_fall_length(segment: Segment, onset: int, peak: int, window: int) -> 
     recent_gain = level[onset] - level[max(onset - memory, 0) : onset + 1].min()
     decline = max(observed_decline, recent_gain / DECAY)
     baseline = level[onset] - decline * (peak + tail - onset) / segment.rate
-    return _samples_to_baseline(level[peak : peak + tail + 1], baseline, _MIN_TAIL_HEIGHT * height)
+    fall_length = _samples_to_baseline(level[peak : peak + tail + 1], baseline, _MIN_TAIL_HEIGHT * height)
+    if not fall_length:
+        return None
+
+    # Rule out a quick response in an AC-coupled recording, which falls smoothly and goes on to a shallow undershoot.
+    continued_fall = level[peak + tail] - level[peak + tail : peak + 2 * tail + 1].min()
+    falls_smoothly = np.all(np.diff(level[peak : peak + tail + window + 1 : window]) < 0)
+    undershoot = level[onset] - level[peak : peak + 2 * tail + 1].min()
+    if continued_fall > _MIN_CONTINUED_FALL * height and falls_smoothly and undershoot < _MAX_UNDERSHOOT * height:
+        return None
+    return fall_length
 
 
 def _press_fall_length(level: Floats, onset: int, peak: int, tail: int) -> int | None:

@@ -286,6 +286,18 @@ def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold
     longest = int(LONGEST_PULSE * rate)
     distances = np.arange(1, longest + 1)
 
+    # Measure the ripple around each apex. That rules out most of them before their many pairs of edges are tried,
+    # since no pulse is higher than its apex stands above the lowest sample within reach.
+    nearest, furthest = _SURROUNDINGS
+    away = np.arange(samples(nearest, rate), samples(furthest, rate))
+    surroundings = curvature.take(apexes[:, None] + np.concatenate([-away, away]), mode="clip")
+    ripple = np.median(np.abs(surroundings), axis=1)
+    within_reach = level.take(apexes[:, None] + np.arange(-longest, longest + 1), mode="clip")
+    is_possible = ripple <= max(shape.ripple for shape in _SHAPES) * (level[apexes] - within_reach.min(axis=1))
+    if not is_possible.any():
+        return []
+    apexes, threshold, noise, ripple = (each[is_possible] for each in (apexes, threshold, noise, ripple))
+
     # From here on, the axes are the apex, the distance to the edge before it, and that to the edge after it.
     before = _Side._make(each[:, :, None] for each in _side(level, curvature, apexes, -distances, lag))
     after = _Side._make(each[:, None, :] for each in _side(level, curvature, apexes, distances, lag))
@@ -301,17 +313,13 @@ def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold
     # Test each pair of edges against the limits of each shape.
     corner = after.corner if sign > 0 else before.corner
     side_curvature = np.maximum(before.curvature, after.curvature)
-    nearest, furthest = _SURROUNDINGS
-    away = np.arange(samples(nearest, rate), samples(furthest, rate))
-    surroundings = curvature.take(apexes[:, None] + np.concatenate([-away, away]), mode="clip")
-    ripple = np.median(np.abs(surroundings), axis=1)[:, None, None]
     has_shape = np.zeros_like(is_high)
     for shape in _SHAPES:
         fits: Bools = height >= shape.symmetry * largest_height
         fits &= np.maximum(back, ahead) <= round(shape.reach * rate)
         fits &= corner >= (shape.corner_up if sign > 0 else shape.corner_down) * height
         fits &= side_curvature <= shape.side_curvature * height
-        fits &= ripple <= shape.ripple * height
+        fits &= ripple[:, None, None] <= shape.ripple * height
         has_shape |= fits
     has_shape &= is_high & (corner >= _SMALLEST_CORNER * threshold[:, None, None])
 

@@ -142,7 +142,10 @@ def best_placement(times: LogTimes, clock: RecordingClock, are_blocks: bool) -> 
     chosen = best[0] if best else None
 
     # Step 3: if nothing fits, or the fit is doubtful, the times may be clock times that we could not place correctly.
-    # A column that gives the recording's start on the log's own clock rules this out.
+    # A column that gives the recording's start on the log's own clock rules this out. Otherwise, in this order:
+    # - if a shift by whole hours would fit better, warn, and keep the times as they are;
+    # - if they are clock times and the recording's start is unknown, ask for it;
+    # - if minutes and seconds could also be hours and minutes, ask which.
     may_be_hours = chosen is not None and _would_fit_as_hours(chosen, times, clock)
     is_doubtful = chosen is None or may_be_hours
     uses_start_time = chosen is not None and chosen.uses_start_time
@@ -308,6 +311,7 @@ def _would_fit_as_hours(placement: Placement, times: LogTimes, clock: RecordingC
     if placement.reading.notation not in _MINUTE_NOTATIONS or len(times.onsets) == 1:
         return False
     since_first = placement.onsets - _first_finite(placement.onsets)
+    # Read as hours and minutes, each time is 60 times as long, and may have passed midnight.
     span_as_hours = np.nanmax(60 * since_first % DAY)
     return bool(0 < span_as_hours <= clock.duration)
 
@@ -340,7 +344,7 @@ def _check_time_zone(times: LogTimes, clock: RecordingClock, chosen: Placement |
 
         if n_shifted > n_unshifted:
             cause = "on a 12-hour clock" if abs(best_hours) == 12 else "in another time zone"
-            remedy = f"If everyone's do, give {suggestion}; if not, correct these rows."
+            remedy = f"If that is so for all participants, give {suggestion}; if not, correct these rows."
             warn(f"The log's times miss the recording by {best_hours:+g} h, as {cause}. {remedy}", "outside")
             return placement
 
