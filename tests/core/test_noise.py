@@ -79,7 +79,7 @@ def test_sums_of_real_recordings(lab, method):
 
 
 def test_a_participant_who_responds_without_pause(recordings, method):
-    with np.load(recordings / "closely_spaced/vr_a.npz") as file:
+    with np.load(recordings / "crowded/vr_a.npz") as file:
         result = osp.decompose(file["eda"], float(file["fs"]), method, unit="a.u.")
     assert (osp.score_trials(result, [25.5, 85], (1, 4))["magnitude"] > 0.5).all()
 
