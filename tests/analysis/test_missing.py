@@ -64,6 +64,15 @@ def test_a_response_just_after_a_shock_keeps_its_own_onset(latency, length, size
     np.testing.assert_allclose(trials["latency"], latency, atol=0.35)
 
 
+@pytest.mark.parametrize("level", [2, 5, 12])
+def test_a_shock_with_a_deep_undershoot_is_repaired_whole(level):
+    """A filter of 1 Hz that runs at 4 Hz undershoots by a fifth."""
+    eda = recorded(responses(0.3), 4) - 8 + level
+    for start in (4 * STIMULI).astype(int):
+        eda[start : start + 40] += lfilter(*butter(2, 1, fs=4), 2 * np.eye(1, 40)[0])
+    np.testing.assert_allclose(scores(eda, 4)["magnitude"], 0.3, atol=0.05)
+
+
 def test_a_small_dip_is_seen_on_a_recovery_too():
     dips = shape([5, 5.15, 7.5, 7.7], [0, -0.15, -0.15, 0])
     for size in (0, 0.5):

@@ -335,7 +335,9 @@ def _pulses_at(recorded: Floats, rate: float, sign: int, apexes: Ints, threshold
         start = int(apexes[row] - steps_back)
         stop = end_of_ringing(level, start, int(apexes[row] + steps_ahead + 1), start + longest)
         pulse = Pulse(start, stop, sign * size)
-        if _falls_unlike_skin(recorded, rate, pulse):
+        # The undershoot of a far larger pulse of the other sign is no pulse of its own.
+        is_undershoot = size < -_above_chord(level, start, stop).min() / 2
+        if not is_undershoot and _falls_unlike_skin(recorded, rate, pulse):
             pulses.append(pulse)
     return pulses
 
