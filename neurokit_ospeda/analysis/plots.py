@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats, runs
+from ..core.messages import collect_warnings, warn
 from ..core.prepare.units import shown_unit
 from ..core.result import Decomposition
+from .missing import UNEQUAL_MISSING
 from .source import COMPONENTS, Source, check_window
-from .trials import Events, cut_trials
+from .trials import Events, cut_trials, score_trials
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,17 +105,22 @@ def plot_trials(
     *,
     conditions: ArrayLike | None = None,
     component: str = "phasic",
+    response_window: tuple[float, float] = (1, 5),
+    max_limit: float | None = None,
 ) -> "Figure":
     """Plot the mean and its standard error around the stimuli, by condition.
 
     Parameters
     ----------
     result, onsets, conditions
-        As in `score_trials`. Trials that meet a gap or an end are left out.
+        As in `score_trials`.
     window : (float, float)
         The time to show, in s from the stimulus.
     component : {"phasic", "driver", "tonic"}
         What to average, in µS. No baseline is subtracted.
+    response_window, max_limit
+        The ``window`` and the ``max_limit`` of `score_trials`. The trials that it would report as missing are left
+        out, and so are those with a lasting gap or an end of the recording in the time that is shown.
 
     Returns
     -------
@@ -133,7 +140,12 @@ def plot_trials(
     if component not in COMPONENTS:
         raise ValueError(f"component must be one of {', '.join(COMPONENTS)}, got {component!r}.")
     times = np.arange(start, stop, 1 / _TRIAL_PLOT_RATE)
-    groups = cut_trials(result, onsets, times, conditions, component)
+    with collect_warnings() as notes:
+        trials = score_trials(result, onsets, response_window, conditions=conditions, max_limit=max_limit)
+    for note in notes:
+        if note.topic in ("late onsets", UNEQUAL_MISSING):  # the others concern only the scores
+            warn(note, note.topic)
+    groups = cut_trials(result, trials[trials["valid"]], times, component=component)
     if not groups:
         raise ValueError("No trial lies wholly within valid signal. Check that the onsets are in seconds.")
 

@@ -19,10 +19,11 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import minimum_filter1d
 
 from ..core.arrays import Bools, Floats, Ints, cover, runs
-from ..core.messages import named, warn
+from ..core.messages import named, refuse_raw, warn
 from ..core.options import check_number
 from ..core.prepare.gaps import close_brief_gaps, interpolate_linearly
 from ..core.prepare.repair import LONGEST_PULSE, interpolate_smoothly
+from ..core.prepare.units import typical_level
 from ..core.result import Decomposition
 from ..core.scrs.limit import UNKNOWN, Limit
 from .responses import EDGE_TOLERANCE, Responses
@@ -48,6 +49,10 @@ _LONGEST_REPAIR = LONGEST_PULSE + 0.5
 # After a response, the detection limit is assumed to return to its noise floor within this many of its values, which
 # is one minute. The value was chosen, and applies only to results of version 0.4.
 _LIMIT_RECOVERY_POINTS = 120
+
+# A frame's components have been edited if their sum differs from the signal by more than this share of its level.
+# The value was chosen to allow for a conversion to single precision.
+_ROUNDING_SHARE = 1e-4
 
 
 class Artefact(NamedTuple):
@@ -165,6 +170,7 @@ def scorable(source: Source) -> Scorable:
     if isinstance(source, Decomposition):
         return _scorable_from_result(source)
 
+    refuse_raw(source)
     is_pair = isinstance(source, tuple | list) and len(source) == 2
     if not (is_pair and "EDA_Phasic" in source[0]):
         raise TypeError("result must be the output of decompose, or NeuroKit's pair (signals, info).")
@@ -182,6 +188,13 @@ def scorable(source: Source) -> Scorable:
     if result is None:
         return recording
 
+    is_compared = recording.usable & result.scored
+    differences = np.abs(recording.signals["eda"] - result.eda)[is_compared]
+    if "EDA_Residual" in frame and np.any(differences > _ROUNDING_SHARE * typical_level(result.eda)):
+        warn(
+            "The components in signals were changed after processing, but the SCRs in info are still those of the "
+            "original signal. Change the signal first, and process it afterwards."
+        )
     detailed = _with_result_details(recording, result)
     if UNSCORABLE in frame:
         # The frame lists only the doubtful rises that remain with the user's peak finder and `amplitude_min`.
@@ -205,7 +218,7 @@ def _scorable_from_result(result: Decomposition) -> Scorable:
     recording = Scorable(
         rate=rate,
         signals=_interpolate_gaps(signals, result.scored, repaired, rate),
-        usable=close_brief_gaps(result.scored | repaired, rate),
+        usable=usable_samples(result),
         scrs=scrs,
         has_amplitude_interval="amplitude_low" in table,
     )
@@ -215,9 +228,13 @@ def _scorable_from_result(result: Decomposition) -> Scorable:
 def scorable_without_signals(result: Decomposition) -> Scorable:
     """Return a `Scorable` that holds only the gaps and disturbances, which saves interpolating the signals."""
     rate = result.sampling_rate
-    repaired = _mask_of_spans(result.repaired, rate, result.eda.size)
-    usable = close_brief_gaps(result.scored | repaired, rate)
-    return _with_result_details(Scorable(rate, {}, usable, Responses.create()), result)
+    return _with_result_details(Scorable(rate, {}, usable_samples(result), Responses.create()), result)
+
+
+def usable_samples(result: Decomposition) -> Bools:
+    """Return the mask of the samples that are scored, or lie in a gap that is brief or was repaired."""
+    repaired = _mask_of_spans(result.repaired, result.sampling_rate, result.eda.size)
+    return close_brief_gaps(result.scored | repaired, result.sampling_rate)
 
 
 def scorable_from_frame(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..core.messages import warn
+from ..core.messages import refuse_raw, warn
 from .missing import warn_if_unequal
 
 
@@ -83,6 +83,7 @@ def summarise_trials(
     >>> osp.summarise_trials(trials, transform="sqrt")["mean"].tolist()
     [0.5]
     """
+    refuse_raw(trials)
     factors = [by] if isinstance(by, str) else list(by)
     keys = list(dict.fromkeys([subject, *factors]))  # without repeats, since `by` may name the subject too
     for name in [*keys, value]:

@@ -9,7 +9,7 @@ import pandas as pd
 from .arrays import Floats, Ints, runs
 from .artefacts.removal import Cleaned
 from .artefacts.search import Span
-from .components import Components, FittedSegment
+from .components import Components, FittedSegment, compose
 from .movements import SMALLEST_DISTURBANCE
 from .multiscale import analyse_scales
 from .options import Options, Spans
@@ -44,10 +44,15 @@ class Fitted(NamedTuple):
     signal: Signal
     method: str
     options: Options
-    components: Components
-    segments: list[FittedSegment]  # the fits from which the components were made
+    segments: list[FittedSegment]  # the fits from which the components are made
+    removed: list[Span]  # the artefacts that were removed before those fits
+    nonnegative_tonic: bool  # whether the tonic of a non-negative signal is kept from going negative
     cleaned: Cleaned  # the signal with artefacts removed and brief gaps repaired
     clean_segments: list[FittedSegment]  # the fits of that signal, on which the SCRs are measured
+
+    def components(self) -> Components:
+        """Join the segments into components at the input's rate. Each call returns new arrays."""
+        return compose(self.signal, self.segments, self.removed, self.nonnegative_tonic, self.options.fill_gaps)
 
 
 class Segments(NamedTuple):
@@ -111,8 +116,9 @@ def assemble(fitted: Fitted) -> Decomposition:
     rate = fitted.signal.rate
     scale = fitted.signal.scale
 
+    components = fitted.components()
     scored = _score_segments(fitted)
-    scrs = _scr_table(scored, fitted)
+    scrs = _scr_table(scored, fitted, components.phasic)
     responses = _response_curves(scored, fitted) if fitted.options.scoring == "model" else None
 
     limit = _join_limits([each.limits.limit for each in scored], scale)
@@ -129,7 +135,7 @@ def assemble(fitted: Fitted) -> Decomposition:
 
     return Decomposition(
         eda=fitted.signal.values,
-        **fitted.components._asdict(),
+        **components._asdict(),
         impulses=_impulse_table(fitted.segments, rate, scale),
         scrs=scrs,
         responses=responses,
@@ -164,14 +170,14 @@ def _score_segments(fitted: Fitted) -> list[Scored]:
     ]
 
 
-def _scr_table(scored: list[Scored], fitted: Fitted) -> pd.DataFrame:
-    """Return ``Decomposition.scrs``."""
+def _scr_table(scored: list[Scored], fitted: Fitted, whole_phasic: Floats) -> pd.DataFrame:
+    """Return ``Decomposition.scrs``. The heights are read from the phasic component of the whole recording."""
     scale = fitted.signal.scale
     columns = []
     for fitted_segment, each in zip(fitted.clean_segments, scored, strict=True):
         part = fitted_segment.input_segment.part
         rises = each.responses.rises._replace(amplitude=each.responses.rises.amplitude * scale)
-        phasic = fitted.components.phasic[part]
+        phasic = whole_phasic[part]
         peaks = rises.peak.astype(int)
         if np.isnan(phasic[peaks]).any():  # a peak lies in a repaired gap
             phasic = interpolate_linearly(phasic, np.isfinite(phasic))

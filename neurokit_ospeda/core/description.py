@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 
-from .messages import counted
+from .messages import counted, refuse_raw
 from .movements import SMALLEST_DISTURBANCE
 from .noise import SLOW_RATE
 from .prepare.repair import LONGEST_GAP, LONGEST_PULSE
@@ -54,6 +54,7 @@ def describe(result: Decomposition) -> str:
     >>> osp.describe(result)[:59]
     'Skin conductance, sampled at 4 Hz, was decomposed at 4 Hz b'
     """
+    refuse_raw(result)
     return f"{describe_without_reference(result)} Reference: {CITATION}"
 
 

@@ -1,6 +1,7 @@
 """Warnings, and how their messages spell an option or a count."""
 
 import contextlib
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -9,7 +10,14 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-_PACKAGE = str(Path(__file__).parent.parent)
+# A warning points at the first caller outside these files: the two packages, and the decorators that they use.
+_PACKAGE = Path(__file__).parent.parent
+_INTERNAL = (
+    f"{_PACKAGE}{os.sep}",
+    f"{_PACKAGE.with_name('mne_ospeda')}{os.sep}",
+    contextlib.__file__,
+    "<decorator-gen",
+)
 _collected: ContextVar["list[Note] | None"] = ContextVar("collected", default=None)
 _as_flags: ContextVar[bool] = ContextVar("as_flags", default=False)
 
@@ -33,13 +41,17 @@ def warn(message: str, topic: str = "", **facts: Any) -> None:
         note.facts = facts
         collected.append(note)
         return
-    # Skip the frames of this package, and those of the context managers that it uses as decorators.
+    warnings.warn(message, OspedaWarning, stacklevel=caller_level())
+
+
+def caller_level() -> int:
+    """Return the ``stacklevel`` with which a warning from the calling function points at the user's own line."""
     level = 1
-    frame = sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_code.co_filename.startswith(_INTERNAL):
         level += 1
         frame = frame.f_back
-    warnings.warn(message, OspedaWarning, stacklevel=level)
+    return level
 
 
 def counted(number: int, noun: str) -> str:
@@ -110,3 +122,12 @@ def one_warning() -> Iterator[None]:
         yield
     if messages:
         warn(" ".join(dict.fromkeys(messages)))
+
+
+def refuse_raw(given: Any) -> None:
+    """Raise a TypeError that points to `mne_ospeda` if a function of this package was given an MNE Raw."""
+    if any(base.__name__ == "BaseRaw" for base in type(given).__mro__):  # by name, so that MNE need not be imported
+        raise TypeError(
+            "This function does not take an MNE Raw. Call mne_ospeda.get_decomposition(raw), and pass its result to "
+            "the functions that describe or score a decomposition."
+        )

@@ -9,7 +9,7 @@ from .adaptive.fit import fit_adaptive
 from .artefacts.polarity import check_polarity
 from .artefacts.removal import Cleaned, as_recorded, check_coverage, is_too_faint, remove_artefacts, repair
 from .assembly import Fitted, assemble, to_segments
-from .components import FittedSegment, compose
+from .components import FittedSegment
 from .distortion import warn_of_artefacts, warn_of_baseline
 from .messages import one_warning
 from .options import AdaptiveOptions, Options, OspedaOptions
@@ -111,7 +111,7 @@ def decompose(
 def fit_recording(
     eda: ArrayLike, sampling_rate: float, method: str, unit: str = "uS", boundaries: ArrayLike = (), **options: Any
 ) -> Fitted:
-    """Run the stages up to the components. `assemble` then adds the tables.
+    """Run the stages up to the fit. `assemble` then makes the components and the tables.
 
     The signal exists in three versions: as *recorded*, *cleaned* of its artefacts, and *repaired* across the brief
     ones. The method and its options decide which version gives the components. The SCRs are always measured on the
@@ -125,7 +125,7 @@ def fit_recording(
     Returns
     -------
     Fitted
-        The components at the input's rate, and the fitted segments from which the tables are made.
+        The fitted segments, from which the components and the tables are made.
     """
     # 1. Check the input.
     method, settings = resolve_method(method, options)
@@ -163,10 +163,7 @@ def fit_recording(
         warn_of_artefacts(signal, cleaned.spans, segments, clean_segments)
     if not chosen.nonnegative_tonic:
         warn_of_baseline(signal, segments, cleaned)
-
-    # 6. Join the segments into components at the input's rate.
-    components = compose(signal, segments, source.spans, chosen.nonnegative_tonic, settings.fill_gaps)
-    return Fitted(signal, method, settings, components, segments, repaired, clean_segments)
+    return Fitted(signal, method, settings, segments, source.spans, chosen.nonnegative_tonic, repaired, clean_segments)
 
 
 def _fit_segments(source: Cleaned, signal: Signal, method: Method, options: Options) -> list[FittedSegment]:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
+from ..core.messages import refuse_raw
 from ..core.result import Decomposition
 from .simulation import Simulation
 
@@ -35,6 +36,7 @@ def score_simulation(result: Decomposition, truth: Simulation) -> dict[str, floa
     >>> bool(osp.score_simulation(osp.decompose(truth.eda, 4), truth)["r2"] > 0.95)
     True
     """
+    refuse_raw(result)
     component_scores = score_components(result.tonic, result.phasic, truth)
     impulse_scores = score_events(result.impulses["time"], result.impulses["amplitude"], truth.impulses["time"])
     onset_scores = score_events(result.scrs["onset"], result.scrs["amplitude"], truth.impulses["onset"])

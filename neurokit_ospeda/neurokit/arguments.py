@@ -121,3 +121,8 @@ def above_fraction(scrs: pd.DataFrame, amplitude_min: float | None) -> pd.DataFr
     fraction = check_number("amplitude_min (a fraction of the largest SCR)", amplitude_min, high=1)
     amplitudes = scrs["amplitude"]
     return scrs[amplitudes >= fraction * amplitudes.max()]
+
+
+def smallest_counted(amplitudes: np.ndarray, amplitude_min: float | None) -> float:
+    """Return the amplitude in µS below which `amplitude_min` drops a doubtful rise, just as it drops a small SCR."""
+    return (amplitude_min or 0) * float(np.max(amplitudes, initial=0))

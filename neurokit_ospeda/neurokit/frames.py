@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..analysis.missing import unscorable_samples
 from ..analysis.source import (
@@ -20,12 +21,16 @@ from ..analysis.source import (
     joins_of,
     scorable_without_signals,
 )
+from ..core.arrays import Floats
 from ..core.components import Components
 from ..core.options import Options
+from ..core.prepare.gaps import interpolate_linearly
 from ..core.result import Decomposition
 
 # These columns sum to the signal.
 PARTS = ["EDA_Tonic", "EDA_Phasic", "EDA_Residual"]
+# The signal in µS. `eda_phasic` adds it beside the quality column, because `eda_peaks` must see the artefacts too.
+INPUT = "EDA_Input"
 
 # These columns are 1 at an event and 0 elsewhere. In the info, the same keys hold sample numbers.
 _MARKER_COLUMNS = ("SCR_Onsets", "SCR_Peaks", "SCR_Recovery")
@@ -70,6 +75,23 @@ def component_columns(result: Decomposition | Components, options: Options) -> d
     }
     if options.artefacts or options.fill_gaps or options.exclude:
         columns[QUALITY] = result.valid.astype(np.float64)
+    return columns
+
+
+def input_columns(signal: Floats, rate: float, options: Options, boundaries: ArrayLike) -> dict[str, np.ndarray]:
+    """Return the columns that `eda_phasic` adds so that its frame can be decomposed again, even after a crop.
+
+    They depend on the options and not on the data, so that the frames of several participants can be stacked.
+    """
+    columns = {}
+    if options.fill_gaps:
+        columns[INPUT] = interpolate_linearly(signal, np.isfinite(signal)).copy()
+    elif options.artefacts or options.exclude:
+        columns[INPUT] = signal.copy()
+    if np.size(boundaries):
+        columns[JOIN] = np.zeros(signal.size, dtype=np.int64)
+        rows = np.rint(np.asarray(boundaries, dtype=float).reshape(-1) * rate).astype(np.intp)
+        columns[JOIN][rows[(rows > 0) & (rows < signal.size)]] = 1
     return columns
 
 

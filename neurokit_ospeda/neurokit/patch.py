@@ -28,6 +28,7 @@ from typing import Any, NamedTuple
 
 import wrapt
 
+from ..core.fit_settings import DefaultMethod
 from ..core.messages import warn
 from ..core.pipeline import METHODS, resolve_method
 from . import epochs, peaks, process
@@ -138,7 +139,7 @@ def dispatch(name: str, args: tuple[Any, ...], kwargs: dict[str, Any], state: st
     arguments = dict(zip(target.parameters, args, strict=False)) | kwargs
     names_no_method = "method" not in arguments and arguments.get("method_phasic", "default") == "default"
     if state in METHODS and names_no_method:
-        return our_version(*args, **kwargs, method=state)
+        return our_version(*args, **kwargs, method=DefaultMethod(state))
     if is_ours(arguments.get("method")) or is_ours(arguments.get("method_phasic")):
         return our_version(*args, **kwargs)
     if name == "bio_process" and "method" in arguments:

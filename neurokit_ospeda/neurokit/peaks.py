@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.source import DOUBTFUL, QUALITY, marks_of
-from ..core.arrays import Floats, distance_to_nearest, runs
-from ..core.messages import collect_warnings, one_warning, warn
+from ..analysis.source import QUALITY
+from ..core.fit_settings import DEFAULT_METHOD
+from ..core.messages import one_warning, refuse_raw, warn
 from ..core.phasic import scrs_of_phasic
-from ..core.pipeline import decompose
-from ..core.prepare.gaps import BRIEF_GAP, close_brief_gaps
-from ..core.prepare.inputs import MIN_DURATION
 from ..core.prepare.units import ARBITRARY, PLAUSIBLE, is_plausible, parse_unit, to_microsiemens, typical_level
 from .arguments import (
     above_fraction,
@@ -22,14 +19,16 @@ from .arguments import (
     may_be_ours,
     own_keywords,
     phasic_values,
+    smallest_counted,
     stored_rate,
 )
-from .frames import PARTS, nothing_left_out, scr_columns, scr_info, validity_columns
+from .fits import find_fit, record_of
+from .frames import PARTS, Info, nothing_left_out, scr_columns, scr_info, validity_columns
 from .originals import original
+from .refit import result_of_column, result_of_frame
 
-# An SCR whose onset is within this many seconds of a rise that the frame marks as doubtful is taken to be that rise.
-# The value was chosen.
-_SAME_ONSET = 1.0
+# The options that also apply when the SCRs are measured on a phasic component alone.
+_COLUMN_OPTIONS = ("scr_threshold", "max_gap", "working_rate", "filter_order", "filter_cutoff", "filter_ripple")
 
 # True while one of NeuroKit's peak detectors runs. Its `eda_peaks` calls its `eda_findpeaks`, which is patched too, and
 # only the outer call may fall back to our detector.
@@ -40,7 +39,7 @@ _in_neurokit_detector: ContextVar[bool] = ContextVar("in_neurokit_detector", def
 def eda_peaks(
     eda_phasic: Any,
     sampling_rate: float | None = None,
-    method: str = "ospeda",
+    method: str = DEFAULT_METHOD,
     amplitude_min: float | None = None,
     **kwargs: Any,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -49,24 +48,27 @@ def eda_peaks(
     Parameters
     ----------
     eda_phasic : array-like, shape (n_samples,), or DataFrame
-        In µS, with NaN in gaps; of a DataFrame, the column ``EDA_Phasic``. A whole frame of `eda_phasic` is
-        best: its components sum to the signal, on which the SCRs are then measured, as by `eda_process`.
+        The frame of `eda_phasic`, or its column ``EDA_Phasic``. Both give the SCRs of `eda_process`, with the options
+        that the frame was made with. A frame that has been cropped or edited since is decomposed again. Any other
+        phasic component, in µS and with NaN in gaps, is searched on its own, which finds fewer of the responses.
     sampling_rate : float
         In Hz. If omitted, it is that of the frame of ours which the component comes from; or else NeuroKit's
         1000 Hz, with a warning.
     method : str
-        ``"ospeda"`` or ``"ospeda_adaptive"``, which differ only for a whole frame; or one of NeuroKit's.
+        ``"ospeda"`` or ``"ospeda_adaptive"``, which differ only for a whole frame; or one of NeuroKit's. If omitted,
+        it is the method that made the frame.
     amplitude_min : float, optional
         Drop SCRs below this fraction of the largest. Our methods have no default for it.
     **kwargs
-        ``scr_threshold`` (µS) and ``unit``, as in `decompose`; for a whole frame, its other options too.
+        As in `decompose`. They overrule the options that the frame was made with.
 
     Returns
     -------
     signals : DataFrame
         NeuroKit's ``SCR_*`` columns, in µS and s.
     info : dict
-        The same as arrays with an entry per SCR, empty if there is none; and ``sampling_rate``.
+        The same as arrays with an entry per SCR, empty if there is none; and ``sampling_rate``. If the SCRs come
+        from a fit, its attribute ``result`` is the `Decomposition`.
 
     Examples
     --------
@@ -78,48 +80,53 @@ def eda_peaks(
     """
     if not is_ours(method):
         return _use_neurokit_method("eda_peaks", eda_phasic, sampling_rate, method, amplitude_min, kwargs)
+    refuse_raw(eda_phasic)
     if sampling_rate is None:
         sampling_rate = stored_rate(eda_phasic)
+    if sampling_rate is None and isinstance(eda_phasic, np.ndarray) and (kept := find_fit(eda_phasic, None)):
+        sampling_rate = kept.record.rate
     rate = checked_rate(sampling_rate)
     options = own_keywords(kwargs)
-    options["unit"] = _unit_of_phasic(eda_phasic, options.get("unit", "uS"))
+    if "unit" in options:
+        options["unit"] = _unit_of_phasic(eda_phasic, options["unit"])
 
-    # If the input is a frame with all our components, their sum gives back the signal.
+    # Use the fit behind the input if there is one, and otherwise search the phasic component on its own.
     is_frame = isinstance(eda_phasic, pd.DataFrame) and "EDA_Phasic" in eda_phasic
+    has_all_components = is_frame and set(PARTS) <= set(eda_phasic.columns)
     phasic = eda_phasic["EDA_Phasic"] if is_frame else eda_phasic
-    signal = None
-    validity = {}
-    if is_frame and set(PARTS) <= set(eda_phasic.columns):
-        signal = _reconstruct_signal(eda_phasic, rate)
-        validity = nothing_left_out(len(eda_phasic))
-        validity[QUALITY] = phasic.notna().to_numpy(dtype=float)
-
-    if signal is None:
-        scrs = scrs_of_phasic(phasic, rate, **options)
+    if has_all_components:
+        result = result_of_frame(eda_phasic, rate, method, options)
     else:
-        # Decomposing again gives the SCRs of `eda_process`. `eda_phasic` has already raised the warnings.
-        with collect_warnings():
-            result = decompose(signal, rate, method, **options)
-        validity = validity_columns(result)
-        doubtful_onsets = marks_of(eda_phasic, DOUBTFUL) / rate
-        is_doubtful = distance_to_nearest(result.scrs["onset"].to_numpy(), doubtful_onsets) < _SAME_ONSET
-        scrs = result.scrs[~is_doubtful]
-        # As in NeuroKit, the height is the value of the given component at the peak.
-        peak_samples = np.rint(scrs["peak"].to_numpy() * rate).astype(int)
-        scrs = scrs.assign(height=np.asarray(phasic)[peak_samples])
+        result = result_of_column(phasic, rate, options)
+    scrs = _scrs_of_column(phasic, rate, options) if result is None else result.scrs
+    arrays = scr_info(above_fraction(scrs, amplitude_min), rate)
+
+    # As in NeuroKit, the height is the value of the given component at the peak. It has none in a repaired gap.
+    if result is not None:
+        given_heights = np.asarray(phasic, dtype=float)[arrays["SCR_Peaks"]]
+        arrays["SCR_Height"] = np.where(np.isnan(given_heights), arrays["SCR_Height"], given_heights)
 
     # Scripts join the output to the input, so it must not repeat any of the input's columns.
-    info = scr_info(above_fraction(scrs, amplitude_min), rate)
-    new_validity = {name: column for name, column in validity.items() if name not in eda_phasic}
-    signals = pd.DataFrame(scr_columns(info, np.size(phasic)) | new_validity, copy=False)
-    heights = _heights_like_input(info, phasic if is_frame else np.asarray(phasic))
-    return signals, {**info, "SCR_Height": heights, "sampling_rate": rate}
+    columns = scr_columns(arrays, np.size(phasic))
+    if has_all_components:
+        if result is None:
+            validity = nothing_left_out(len(phasic)) | {QUALITY: phasic.notna().to_numpy(dtype=float)}
+        else:
+            validity = validity_columns(result, smallest_counted(arrays["SCR_Amplitude"], amplitude_min))
+        columns |= {name: column for name, column in validity.items() if name not in eda_phasic}
+
+    heights = _heights_like_input(arrays, phasic if is_frame else np.asarray(phasic))
+    info = {**arrays, "SCR_Height": heights, "sampling_rate": rate}
+    if result is not None:
+        info = Info(info)
+        info.result = result
+    return pd.DataFrame(columns, copy=False), info
 
 
 def eda_findpeaks(
     eda_phasic: Any,
     sampling_rate: float | None = None,
-    method: str = "ospeda",
+    method: str = DEFAULT_METHOD,
     amplitude_min: float | None = None,
     **kwargs: Any,
 ) -> dict[str, Any]:
@@ -152,6 +159,7 @@ def eda_findpeaks(
     return {"SCR_Onsets": info["SCR_Onsets"], "SCR_Peaks": info["SCR_Peaks"], "SCR_Height": heights}
 
 
+@one_warning()
 def detect_with_fallback(name: str, phasic: Any, *args: Any, **kwargs: Any) -> Any:
     """Call one of NeuroKit's peak detectors, and use ours, with a warning, if it fails on our phasic component.
 
@@ -185,7 +193,7 @@ def detect_with_fallback(name: str, phasic: Any, *args: Any, **kwargs: Any) -> A
     signals, info = eda_peaks(phasic, rate, amplitude_min=amplitude_min)
     # Return only the columns that NeuroKit's detector would have returned.
     neurokit_columns = list(scr_columns(info, len(signals)))
-    return signals[neurokit_columns], info
+    return signals[neurokit_columns], dict(info)
 
 
 def call_neurokit_detector(name: str, *args: Any, **kwargs: Any) -> Any:
@@ -228,13 +236,23 @@ def _heights_like_input(info: dict[str, Any], phasic: Any) -> Any:
     return heights
 
 
-def _reconstruct_signal(frame: pd.DataFrame, rate: float) -> Floats | None:
-    """Return the sum of a frame's components in µS, or None if no segment of it is long enough to decompose."""
-    is_valid = np.asarray(frame.get("EDA_Quality", 1)) > 0
-    signal = np.where(is_valid, frame[PARTS].to_numpy().sum(axis=1), np.nan)
-    starts, stops = runs(close_brief_gaps(np.isfinite(signal), rate))
-    min_samples = (MIN_DURATION + 2 * BRIEF_GAP) * rate
-    return signal if np.any(stops - starts >= min_samples) else None
+def _scrs_of_column(phasic: Any, rate: float, options: dict[str, Any]) -> pd.DataFrame:
+    """Find the SCRs of a phasic component without its fit. If it is ours, keep what options we can, and warn."""
+    record = record_of(phasic)
+    if record is None:
+        return scrs_of_phasic(phasic, rate, **options)
+    recorded = {name: value for name, value in record.settings.changed_options().items() if name in _COLUMN_OPTIONS}
+    if record.unit == ARBITRARY:
+        recorded["unit"] = ARBITRARY
+    warn(
+        "The SCRs were measured on the phasic component alone, because it was cut, changed or copied away from its "
+        "fit. Small responses may be missed, and movements may count as responses. Pass the whole frame of eda_phasic "
+        "to eda_peaks, and cut it into windows afterwards."
+    )
+    scrs = scrs_of_phasic(phasic, rate, **recorded | options)
+    if record.settings.options.scoring == "model":
+        return scrs.assign(amplitude_low=np.nan, amplitude_high=np.nan)  # so that the tables of all windows stack
+    return scrs
 
 
 def _unit_of_phasic(phasic: Any, unit: str) -> str:

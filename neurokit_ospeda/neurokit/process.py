@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Bools, Floats
-from ..core.assembly import SCR_COLUMNS, frame
+from ..core.assembly import SCR_COLUMNS, Fitted, frame
 from ..core.description import CITATION, describe_without_reference
 from ..core.messages import one_warning, warn
 from ..core.options import Options
@@ -20,8 +20,9 @@ from ..core.prepare.gaps import interpolate_linearly
 from ..core.prepare.inputs import as_signal
 from ..core.prepare.units import ARBITRARY, parse_unit, to_microsiemens
 from ..core.result import Decomposition
-from .arguments import above_fraction, checked_rate, is_ours, own_keywords, rate_or_default, with_rate
-from .frames import Info, component_columns, scr_columns, scr_info, validity_columns
+from .arguments import above_fraction, checked_rate, is_ours, own_keywords, rate_or_default, smallest_counted, with_rate
+from .fits import attach_fit
+from .frames import Info, component_columns, input_columns, scr_columns, scr_info, validity_columns
 from .originals import original
 from .peaks import call_neurokit_detector, raise_if_unknown_method, warn_of_fallback
 from .short import decompose_any, is_short
@@ -53,7 +54,8 @@ def eda_phasic(
     -------
     DataFrame
         ``EDA_Tonic``, ``EDA_Phasic``, ``EDA_Driver`` and ``EDA_Residual``, in µS; and ``EDA_Quality``
-        (1 or 0) if artefacts were sought, spans excluded or gaps filled.
+        (1 or 0) and ``EDA_Input`` (the signal in µS) if artefacts were sought, spans excluded or gaps filled.
+        ``EDA_Join`` marks any ``boundaries``.
 
     Examples
     --------
@@ -66,12 +68,21 @@ def eda_phasic(
         return original("eda_phasic")(eda_signal, rate_or_default(sampling_rate), method, **kwargs)
     rate = checked_rate(sampling_rate)
     options = own_keywords(kwargs)
+    boundaries = options.get("boundaries", ())
+    fit: Fitted | Decomposition
     if is_short(eda_signal, rate):
-        result = decompose_any(eda_signal, rate, method, **options)
-        return with_rate(pd.DataFrame(component_columns(result, result.options)), rate)
-    fitted = fit_recording(eda_signal, rate, method, **options)
-    _warn_of_missing(fitted.signal.values, fitted.components.valid, fitted.options)
-    return with_rate(frame(component_columns(fitted.components, fitted.options)), rate)
+        fit = decompose_any(eda_signal, rate, method, **options)
+        signal = fit.eda
+        columns = {name: values.copy() for name, values in component_columns(fit, fit.options).items()}
+    else:
+        fit = fit_recording(eda_signal, rate, method, **options)
+        signal = fit.signal.values
+        components = fit.components()
+        _warn_of_missing(signal, components.valid, fit.options)
+        columns = component_columns(components, fit.options)
+    decomposed = frame(columns | input_columns(signal, rate, fit.options, boundaries))
+    attach_fit(decomposed, fit, boundaries)
+    return with_rate(decomposed, rate)
 
 
 @one_warning()
@@ -154,11 +165,8 @@ def eda_process(
 
     # Detect the SCRs.
     scrs = _find_scrs(result, detector, amplitude_min)
-    # `amplitude_min` drops small doubtful rises just as it drops small SCRs. With another detector, none of them count.
-    smallest_doubtful = np.inf
-    if not detector:
-        largest_amplitude = np.max(scrs["SCR_Amplitude"], initial=0)
-        smallest_doubtful = (amplitude_min or 0) * largest_amplitude
+    # With another detector, none of our doubtful rises count.
+    smallest_doubtful = np.inf if detector else smallest_counted(scrs["SCR_Amplitude"], amplitude_min)
 
     # Assemble NeuroKit's outputs. The columns are copies, so that editing them changes neither the input nor `result`.
     columns = {"EDA_Raw": _in_input_dtype(raw, eda_signal), "EDA_Clean": clean}
@@ -169,6 +177,7 @@ def eda_process(
     signals = frame(columns | scr_columns(scrs, raw.size) | validity_columns(result, smallest_doubtful))
     info = Info(scrs, sampling_rate=rate)
     info.result = result
+    attach_fit(signals, result, options.get("boundaries", ()))
     if report is not None:
         _write_report(os.fspath(report), signals, info, cleaner, detector, amplitude_min)
     return with_rate(signals, rate), info
@@ -236,6 +245,8 @@ def bio_process(
         n_before += 1
     parts = [other_signals.iloc[:, :n_before], eda_signals, other_signals.iloc[:, n_before:]]
     signals = pd.concat([part for part in parts if part.shape[1] > 0], axis=1)
+    if isinstance(info, Info):
+        attach_fit(signals, info.result, kwargs.get("boundaries", ()))
     return with_rate(signals, info["sampling_rate"]), info
 
 

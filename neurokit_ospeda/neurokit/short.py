@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.messages import warn
+from ..core.messages import refuse_raw, warn
 from ..core.pipeline import decompose
 from ..core.prepare.inputs import MIN_DURATION, as_signal
 from ..core.result import Decomposition
@@ -21,6 +21,7 @@ _END_MARGIN = 0.25
 
 def is_short(eda: Any, rate: float) -> bool:
     """Return whether a signal has samples, but too few to decompose."""
+    refuse_raw(eda)
     try:
         is_one_channel = len(eda) == np.size(eda)
         return is_one_channel and 0 < len(eda) < MIN_DURATION * rate

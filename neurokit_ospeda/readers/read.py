@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ..core.messages import collect_warnings, warn
+from ..core.messages import collect_warnings, refuse_raw, warn
 from . import bids, electrophysiology
 from .columns import NoEdaError
 from .frames import WORKBOOKS, choose_sheet, read_parquet
@@ -87,6 +87,7 @@ def read_recording(
     >>> recording.column, recording.eda.size
     ('EDA (uS)', 480)
     """
+    refuse_raw(path)
     with collect_warnings() as notes:
         recording = read(Path(path), Hints(sampling_rate, column, unit, decimal, encoding, event_column, gain))
     for note in notes:

@@ -12,6 +12,7 @@ from ..core.artefacts.removal import EXCLUDED
 from ..core.assembly import Fitted
 from ..core.messages import collect_warnings
 from ..core.noise import white_noise
+from ..core.prepare.units import WRONG_UNIT
 from ..core.result import Decomposition
 from ..readers.lines import OTHER_LINES
 from .design import LOST
@@ -56,7 +57,7 @@ _FLAG_BY_TOPIC = {
     "high limit": "high detection limit",
     "high phasic": "phasic component is high at rest",
     "negative tonic": "negative tonic level",
-    "not in microsiemens": "may not be in µS",
+    WRONG_UNIT: "may not be in µS",
     "two clocks": None,
     "placed": None,
     "far apart": None,

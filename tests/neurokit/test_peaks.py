@@ -1,5 +1,8 @@
 """Scripts that call eda_phasic and then eda_peaks."""
 
+import gc
+import weakref
+
 import neurokit2 as nk
 import numpy as np
 import pandas as pd
@@ -79,3 +82,71 @@ def test_a_unit_given_to_both_steps_is_applied_once(signal, unit, convert):
     for phasic in (frame, frame["EDA_Phasic"], frame["EDA_Phasic"].to_numpy()):
         amplitudes = nk.eda_peaks(phasic, 20, "ospeda", unit=unit)[1]["SCR_Amplitude"]
         assert len(amplitudes) == 14 and amplitudes.max() == pytest.approx(1, rel=0.2)
+
+
+@pytest.fixture
+def restless():
+    eda = osp.simulate(300, snr=40, seed=0, sampling_rate=8).eda.copy()
+    for start in np.random.default_rng(0).integers(80, 2300, 12):
+        eda[start : start + 8] -= 1
+    return eda
+
+
+def test_a_cropped_frame_is_decomposed_again_with_its_options(restless):
+    options = {"method": "ospeda_adaptive", "scr_threshold": 0.2}
+    frame = osp.eda_phasic(restless, 8, boundaries=[150], **options)
+    expected = osp.decompose(restless[400:2000], 8, boundaries=[100], **options)
+    for cropped in (frame[400:2000], frame[400:2000].reset_index(drop=True)):
+        pd.testing.assert_frame_equal(osp.eda_peaks(cropped, 8)[1].result.scrs, expected.scrs)
+
+
+def test_an_edited_frame_never_gives_the_responses_of_the_original(signal, method):
+    masked, doubled, flattened = (nk.eda_phasic(signal, 20, method) for _ in range(3))
+    masked["EDA_Quality"] = (masked.index >= 2560).astype(float)
+    doubled *= 2
+    flattened.loc[:2560, ["EDA_Tonic", "EDA_Phasic", "EDA_Residual"]] = [5.0, 0.0, 0.0]
+    for frame in (masked, flattened):
+        np.testing.assert_allclose(osp.eda_peaks(frame, 20)[1]["SCR_Onsets"] / 20, ONSETS[6:], atol=0.8)
+    assert osp.eda_peaks(doubled, 20)[1]["SCR_Amplitude"].max() == pytest.approx(2, abs=0.1)
+    with pytest.warns(osp.OspedaWarning, match="component alone"):
+        assert len(osp.eda_peaks(flattened["EDA_Phasic"], 20)[1]["SCR_Peaks"]) == 8
+
+
+def test_explicit_arguments_overrule_the_frames(signal):
+    frame = osp.eda_phasic(signal, 20, "ospeda_adaptive", scr_threshold=0.5)
+    for phasic in (frame, frame["EDA_Phasic"]):
+        counts = [len(osp.eda_peaks(phasic, **options)[1]["SCR_Peaks"]) for options in ({}, {"scr_threshold": 0.05})]
+        assert counts == [7, 14]
+    with pytest.warns(osp.OspedaWarning, match="same method in both steps"):
+        assert nk.eda_peaks(frame, 20, "ospeda")[1].result.options == osp.OspedaOptions(scr_threshold=0.5)
+    osp.register(default=True)
+    try:
+        assert nk.eda_peaks(frame)[1].result.method == "ospeda_adaptive"
+    finally:
+        osp.register()
+
+
+def test_a_frame_from_a_text_file_is_checked_against_the_new_fit(restless, tmp_path):
+    osp.eda_phasic(restless, 8, "ospeda_adaptive").to_csv(tmp_path / "frame.csv", index=False)
+    frame = pd.read_csv(tmp_path / "frame.csv")
+    expected = osp.eda_process(restless, 8, "ospeda_adaptive")[1]["SCR_Peaks"]
+    np.testing.assert_array_equal(osp.eda_peaks(frame, 8, "ospeda_adaptive")[1]["SCR_Peaks"], expected)
+    with pytest.warns(osp.OspedaWarning, match="no longer records"):
+        osp.eda_peaks(frame, 8)
+    with pytest.warns(osp.OspedaWarning, match="EDA_Input was dropped"):
+        osp.eda_peaks(frame.drop(columns="EDA_Input"), 8, "ospeda_adaptive")
+
+
+def test_a_fit_is_freed_with_its_phasic_column(signal):
+    signals, info = osp.eda_process(signal, 20)
+    result, means = weakref.ref(info.result), signals.mean()
+    del signals, info
+    gc.collect()
+    assert result() is None and means["EDA_Tonic"] > 4
+
+
+def test_scores_of_a_frame_that_was_edited_after_processing_warn(signal):
+    signals, info = osp.eda_process(signal, 20)
+    signals["EDA_Phasic"] *= 2
+    with pytest.warns(osp.OspedaWarning, match="changed after processing"):
+        osp.score_trials((signals, info), ONSETS - 2)

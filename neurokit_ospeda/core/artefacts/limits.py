@@ -13,6 +13,7 @@ from ..arrays import Bools, Floats, Ints, cover, percentile, runs, samples
 from ..messages import in_scripts, option, warn
 from ..noise import WHITE_WINDOW, white_noise
 from ..options import Options
+from ..prepare.units import WRONG_UNIT
 from ..scrs.rises import rises_of
 from ..segment import Segment
 from ..smoothing import rolling_max, rolling_min
@@ -121,8 +122,8 @@ def contradicts_unit(segment: Segment, in_movement: Bools, options: Options) -> 
         f"({options.min_level:g} to {options.max_level:g} µS)"
     )
     if varies_below_zero or responds_outside:
-        advice = f"If it was standardised or scaled, pass {option('unit', 'a.u.')}."
-        warn(f"{finding}, yet it varies as skin does. {advice}", "not in microsiemens")
+        advice = f"If it was standardised or scaled, and not high-pass filtered, pass {option('unit', 'a.u.')}."
+        warn(f"{finding}, yet it varies as skin does. {advice}", WRONG_UNIT)
         return True
     if drifts_out:
         advice = f"For a scaled signal, pass {option('unit', 'a.u.')}.{in_scripts(' For dry skin, lower min_level=.')}"

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints, cover
-from ..messages import in_scripts
+from ..messages import in_scripts, refuse_raw
 from ..options import Spans, check_number
 from .units import ARBITRARY, NOMINAL_LEVEL, check_magnitude, parse_unit, response_scale, to_microsiemens
 
@@ -107,7 +107,7 @@ def as_signal(eda: Any, rate: float, allow_incomplete: bool = False) -> Floats:
         A list, Series, masked array or other array, with at most one axis longer than 1.
     rate : float
         The sampling rate in Hz, which is needed to check the duration.
-    any_window : bool
+    allow_incomplete : bool
         If True, accept a signal of any duration, and one in which all values are missing.
 
     Returns
@@ -115,6 +115,7 @@ def as_signal(eda: Any, rate: float, allow_incomplete: bool = False) -> Floats:
     ndarray, shape (n_samples,)
         A copy, with NaN for each missing, masked or infinite value.
     """
+    refuse_raw(eda)
     try:
         array = np.asanyarray(eda)
     except ValueError as error:

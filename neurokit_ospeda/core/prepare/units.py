@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import minimum_filter1d
 
 from ..arrays import Floats, percentile, samples
-from ..messages import option, warn
+from ..messages import option, refuse_raw, warn
 
 # A conductance in µS is the value times this factor.
 _CONDUCTANCE = {"S": 1e6, "mS": 1e3, "uS": 1.0, "nS": 1e-3}
@@ -32,6 +32,9 @@ _RISE_DURATION = 5.0
 _LARGE_PERCENTILE = 98
 # Faster input is first averaged down to about this rate, in Hz, so that noise is not mistaken for responses.
 _AVERAGED_RATE = 4.0
+
+# The topic of the warnings that the signal's values do not fit its unit.
+WRONG_UNIT = "not in microsiemens"
 
 # The typical level of skin lies within these limits, in µS. Outside them, the user is warned.
 PLAUSIBLE = (0.01, 100.0)
@@ -200,6 +203,7 @@ def infer_unit(signal: ArrayLike) -> str:
     >>> osp.infer_unit([4.2e-6, 4.3e-6, 4.1e-6])
     'S'
     """
+    refuse_raw(signal)
     level = typical_level(np.asarray(signal, dtype=float))
     if not level:
         return "uS"  # zero is zero in any unit
@@ -255,6 +259,7 @@ def check_magnitude(given: Floats, converted: Floats, unit: str, rate: float) ->
     warn(
         f"Read with {option('unit', unit)}, the signal is about {level:.3g} µS, but skin lies between "
         f"{lowest:g} and {highest:g} µS. Thresholds are in µS, so check {option('unit')}.{hint} "
-        f"Pass {option('unit', 'a.u.')} for a signal of unknown scale."
+        f"Pass {option('unit', 'a.u.')} for a signal of unknown scale.",
+        WRONG_UNIT,
     )
     return False
