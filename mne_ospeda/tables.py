@@ -1,28 +1,26 @@
-"""SCRs and trial scores as tables."""
+"""SCRs, trial scores and block scores as tables."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import mne
-import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 from numpy.typing import ArrayLike
 
 import neurokit_ospeda as osp
-from neurokit_ospeda.for_mne import corrected_onsets, distance_to_nearest
+from neurokit_ospeda.for_mne import DEFAULT_METHOD
 
-from .adapter import Unit, decompose_channels, warn_if_fit_differs
-
-# An onset in a table matches an annotation within this many seconds. It allows for tables that round to milliseconds.
-_ONSET_TOLERANCE = 2e-3
+from .adapter import Unit
+from .events import annotated_blocks, convert_annotation_table, trial_table
+from .fits import fits_by_channel
 
 
 @mne.verbose
 def find_scrs(
     raw: BaseRaw,
     picks: Any = None,
-    method: str = "ospeda",
+    method: str = DEFAULT_METHOD,
     unit: Unit = "auto",
     *,
     verbose: bool | str | int | None = None,
@@ -33,7 +31,7 @@ def find_scrs(
     Parameters
     ----------
     raw, picks, method, unit, verbose, **options
-        As in `decompose_eda`, ``gain`` and ``skip_by_annotation`` included.
+        As in `get_decomposition`, except that `picks` may select several channels.
 
     Returns
     -------
@@ -51,9 +49,8 @@ def find_scrs(
     >>> mne_ospeda.find_scrs(raw)["channel"].unique().tolist()
     ['EDA']
     """
-    tables = {name: result.scrs for name, result in _decompose_each(raw, picks, method, unit, options)}
-    stacked = pd.concat(tables, names=["channel"])
-    return stacked.reset_index("channel").reset_index(drop=True)
+    fits = fits_by_channel(raw, picks, method, unit, options)
+    return _stack_channels({name: result.scrs for name, result in fits.items()})
 
 
 @mne.verbose
@@ -66,7 +63,7 @@ def score_trials(
     response: str = "first",
     max_limit: float | None = None,
     picks: Any = None,
-    method: str = "ospeda",
+    method: str = DEFAULT_METHOD,
     unit: Unit = "auto",
     verbose: bool | str | int | None = None,
     **options: Any,
@@ -76,7 +73,7 @@ def score_trials(
     Parameters
     ----------
     raw : Raw
-        The recording, with its EDA channel.
+        The recording, with its EDA channel. If it is the output of `decompose_eda`, that fit is scored.
     events : array, shape (n_events, 3), or DataFrame
         MNE events, whose samples include ``raw.first_samp``. Or a table with ``onset`` in s, as in ``raw.times``,
         whose other columns are carried along. Rows of ``raw.annotations.to_data_frame()`` are converted to that.
@@ -89,7 +86,7 @@ def score_trials(
     max_limit : float, optional
         In µS. A trial is missing if noise or movement alone makes its detection limit higher.
     picks, method, unit, verbose, **options
-        As in `decompose_eda`.
+        As in `find_scrs`.
 
     Returns
     -------
@@ -107,13 +104,11 @@ def score_trials(
     >>> trials["condition"].tolist(), trials["onset"].tolist()
     (['shock', 'tone'], [20.0, 60.0])
     """
-    if isinstance(events, pd.DataFrame):
-        log = _convert_annotation_onsets(raw, events)
-    else:
-        log = _events_to_table(raw, events, event_id)
+    fits = fits_by_channel(raw, picks, method, unit, options)
+    log = trial_table(raw, events, event_id)
     tables = {
         channel: osp.score_trials(result, log, window, response=response, max_limit=max_limit)
-        for channel, result in _decompose_each(raw, picks, method, unit, options)
+        for channel, result in fits.items()
     }
     first_table = next(iter(tables.values()))
     if len(tables) == 1:
@@ -128,75 +123,70 @@ def score_trials(
     return pd.concat([event_columns, *scores, carried_columns, *limits], axis=1)
 
 
-def _decompose_each(
-    raw: BaseRaw, picks: Any, method: str, unit: Unit, options: dict[str, Any]
-) -> Iterator[tuple[str, osp.Decomposition]]:
-    """Yield the name and the decomposition of each picked channel, and warn if the Raw holds a different fit."""
-    for source in decompose_channels(raw, picks, method, unit, **options):
-        warn_if_fit_differs(raw, source.name, source.result)
-        yield source.name, source.result
+@mne.verbose
+def score_intervals(
+    raw: BaseRaw,
+    intervals: str | Sequence[str] | ArrayLike | pd.DataFrame | None = None,
+    *,
+    window: float | None = None,
+    step: float | None = None,
+    max_limit: float | None = None,
+    picks: Any = None,
+    method: str = DEFAULT_METHOD,
+    unit: Unit = "auto",
+    verbose: bool | str | int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Summarise annotated blocks or sliding windows, leaving out their lasting gaps and disturbances.
 
+    Parameters
+    ----------
+    raw : Raw
+        The recording, with its EDA channel. If it is the output of `decompose_eda`, that fit is scored.
+    intervals : str, list of str, array-like, shape (n_intervals, 2), or DataFrame, optional
+        The descriptions of the annotations that mark the blocks, which must have a duration. ``"block"`` also selects
+        ``"block/rest"``. Or the start and the stop of each interval, in s as in ``raw.times``; or a table, as in
+        `neurokit_ospeda.score_intervals`. By default, the whole recording.
+    window : float, optional
+        Cut each interval into whole windows of this length, in s.
+    step : float, optional
+        From the start of one window to the next, in s. By default they do not overlap.
+    max_limit : float, optional
+        In µS. Time in which noise or movement alone makes the detection limit higher is not valid.
+    picks, method, unit, verbose, **options
+        As in `find_scrs`.
 
-def _convert_annotation_onsets(raw: BaseRaw, table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table of events with its onsets in s from the Raw's first sample, as in ``raw.times``.
+    Returns
+    -------
+    DataFrame
+        A row per channel and interval or window: ``channel``, the columns of `neurokit_ospeda.score_intervals` (µS
+        and s), and the annotation's description as ``condition``.
 
-    A table from ``raw.annotations.to_data_frame()`` counts from the start of the recording before any cropping. Its
-    onsets may be timestamps, time differences, seconds or milliseconds. Any other table is returned as it is.
+    Examples
+    --------
+    >>> import mne, mne_ospeda
+    >>> import neurokit_ospeda as osp
+    >>> eda = osp.simulate(duration=120, snr=40, seed=1).eda
+    >>> raw = mne.io.RawArray([eda * 1e-6], mne.create_info(["EDA"], 4, "gsr"))
+    >>> raw = raw.set_annotations(mne.Annotations([0, 60], [50, 50], ["rest", "stress"]))
+    >>> blocks = mne_ospeda.score_intervals(raw, ["rest", "stress"])
+    >>> blocks["condition"].tolist(), blocks["stop"].tolist()
+    (['rest', 'stress'], [50.0, 110.0])
     """
-    has_annotation_columns = {"onset", "duration", "description"} <= set(table.columns)
-    if not has_annotation_columns or table.empty:
-        return table
-    onsets = table["onset"]
-
-    # Timestamps (the dtype kind "M") and time differences ("m") are unambiguous.
-    if onsets.dtype.kind in "mM":
-        if onsets.dtype.kind == "M":
-            origin = pd.Timestamp(raw.annotations.orig_time or 0).tz_localize(None)
-            onsets = onsets.dt.tz_localize(None) - origin
-        return table.assign(onset=onsets.dt.total_seconds() - raw.first_time)
-
-    # Plain numbers could be the user's own onsets. They come from the annotations if each of them matches one.
-    def match_annotations(times: pd.Series) -> bool:
-        distances = distance_to_nearest(times.to_numpy(dtype=float), raw.annotations.onset)
-        return bool(np.all(distances < _ONSET_TOLERANCE))
-
-    is_cropped = bool(raw.first_time)
-    if not is_cropped and match_annotations(onsets):
-        return table
-    converted = None
-    for units_per_second in (1, 1000):
-        seconds = onsets / units_per_second
-        if match_annotations(seconds):
-            converted = seconds - raw.first_time
-            break
-
-    # After a crop, the origin is only certain if exactly one of the two interpretations matches.
-    matches_before_crop = converted is not None
-    if is_cropped and matches_before_crop == match_annotations(onsets + raw.first_time):
-        counted_from = "before the crop, as MNE's annotations are" if matches_before_crop else "the first sample"
-        mne.utils.warn(
-            f"The Raw starts at {raw.first_time:g} s, and the table's onsets were taken to count from {counted_from}. "
-            "To be sure, pass the events of mne.events_from_annotations."
-        )
-    return table if converted is None else table.assign(onset=converted)
+    fits = fits_by_channel(raw, picks, method, unit, options)
+    blocks: Any = [intervals] if isinstance(intervals, str) else intervals
+    if isinstance(blocks, pd.DataFrame):
+        # A table of annotations has a column "channel" from our extras, which would clash with the one added here.
+        blocks = convert_annotation_table(raw, blocks).rename(columns={"channel": "log_channel"})
+    elif blocks is not None and len(blocks) and all(isinstance(each, str) for each in blocks):
+        blocks = annotated_blocks(raw, list(blocks))
+    tables = {
+        channel: osp.score_intervals(result, blocks, window=window, step=step, max_limit=max_limit)
+        for channel, result in fits.items()
+    }
+    return _stack_channels(tables)
 
 
-def _events_to_table(raw: BaseRaw, events: ArrayLike, event_id: dict[str, int] | None) -> pd.DataFrame:
-    """Return an array of MNE events as a table of ``onset`` (s from the first sample) and ``condition``."""
-    array = np.asarray(events)
-    if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iu":
-        raise ValueError(f"events must be an integer array of shape (n_events, 3), got {array.dtype} {array.shape}.")
-    event_samples, _, codes = array.T
-    rate = raw.info["sfreq"]
-
-    given_onsets = (event_samples - raw.first_samp) / rate
-    onsets = corrected_onsets(raw, given_onsets)
-    if np.any(np.abs(onsets - given_onsets) > 0.5 / rate):
-        mne.utils.warn(
-            "MNE places the annotations of this EDF+D file late by its pauses. They were moved back for the scores; "
-            "for epochs, take the events from the output of decompose_eda."
-        )
-
-    names = {code: name for name, code in (event_id or {}).items()}
-    conditions = [names.get(code, str(code)) for code in codes] if names else codes
-    return pd.DataFrame({"onset": onsets, "condition": conditions})
+def _stack_channels(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Return the tables of several channels as one, with the channel's name in the first column."""
+    return pd.concat(tables, names=["channel"]).reset_index("channel").reset_index(drop=True)

@@ -9,19 +9,29 @@ from mne.io import BaseRaw, RawArray
 
 from neurokit_ospeda.for_mne import (
     ARBITRARY,
+    COMPONENTS,
     FIFF_RESISTANCES,
+    RATE,
     SKIPPED,
+    FitSettings,
     corrected_annotations,
     derived_names,
     note_scale,
     one_warning,
     to_microsiemens,
     typical_level,
+    warn,
+    write_note,
 )
 
-from .adapter import Unit, component_data, decompose_channels
-from .annotations import add_annotations, remove_annotations
+from .adapter import Decomposed, Unit, component_data, decompose_channel, lasting_gaps, units_by_channel
+from .annotations import make_annotations, replace_annotations
+from .channels import pick_eda
+from .stored import Arguments, options_text, pass_on_fits, store_fit
 
+# The channels of a loaded Raw are copied in blocks of about this many values (2 MB), so that no second copy of all of
+# them is ever made.
+_COPY_BLOCK_VALUES = 2**18
 # A channel whose typical value exceeds this, in V, cannot be EEG. It was chosen well above EEG's tens of µV.
 _MAX_EEG_LEVEL = 1e-3
 
@@ -46,7 +56,8 @@ def decompose_eda(
     raw : Raw
         The recording. It need not be preloaded, and is not modified.
     picks : str, array-like, slice or None
-        As in MNE. None takes the channels of type ``gsr``, or else those named EDA or GSR.
+        As in MNE. None takes the channels of type ``gsr``, or else those named EDA or GSR, and leaves out any
+        that are in ``info["bads"]``.
     method : {"ospeda", "ospeda_adaptive"}
         The published algorithm, or its extension.
     unit : str or dict
@@ -59,7 +70,9 @@ def decompose_eda(
         The amplifier's µS per volt, for channels that are stored as a voltage. Without it, those are refused.
     skip_by_annotation : str, sequence of str or None
         Annotations that start with one of these, in any case, are gaps, unless they are tied to other
-        channels. The parts between pauses and joins are always fitted separately.
+        channels. If you do not give this argument, those that concern only the EEG are not gaps either, such as
+        ``BAD_blink``, ``BAD_muscle`` and ``BAD_break``. The parts between pauses and joins are always fitted
+        separately.
     verbose : bool, str, int or None
         MNE's logging level.
     **options
@@ -69,8 +82,9 @@ def decompose_eda(
     -------
     Raw
         A loaded copy with ``<name>_tonic``, ``<name>_phasic`` and ``<name>_driver``, of type ``gsr``, in
-        siemens. In gaps the tonic is interpolated and the others are 0. An earlier run's are replaced.
+        siemens. An earlier run's are replaced. In lasting gaps the tonic is interpolated and the others are 0.
         A source that was read as ``eeg`` in a unit other than S becomes ``misc``, with the same values.
+        The other functions of this package use the fit that this Raw holds; see `get_decomposition`.
 
     Examples
     --------
@@ -81,35 +95,81 @@ def decompose_eda(
     >>> mne_ospeda.decompose_eda(raw).ch_names
     ['EDA', 'EDA_tonic', 'EDA_phasic', 'EDA_driver']
     """
-    options |= {"gain": gain, "skip_by_annotation": skip_by_annotation}
     with one_warning():
-        sources = list(decompose_channels(raw, picks, method, unit, **options))
+        names = pick_eda(raw, picks)
+        units = units_by_channel(unit, gain, names)
+        settings = FitSettings.create(method, options)
 
-    # Add the components as channels, in place of those of an earlier run.
-    new_names = [name for source in sources for name in derived_names(source.name)]
-    out = _copy_without(raw, new_names)
-    data = np.vstack([component_data(source.result, raw) for source in sources])
-    new_info = mne.create_info(new_names, raw.info["sfreq"], "gsr")
-    out.add_channels([RawArray(data, new_info, raw.first_samp, verbose=False)], force_update_info=True)
+        # The new channels come last, and replace those of an earlier run.
+        new_names = [new_name for name in names for new_name in derived_names(name)]
+        kept = [index for index, name in enumerate(raw.ch_names) if name not in new_names]
+        data = np.empty((len(kept) + len(new_names), raw.n_times))
+        out = _new_raw(raw, data, kept, new_names)
+        sources = [
+            decompose_channel(raw, name, Arguments(settings, skip_by_annotation, units[name], gain)) for name in names
+        ]
+        _copy_channels(raw, kept, data)
 
-    for source in sources:
-        _correct_channel_info(out, source.name, source.result.unit, source.factor)
-        tonic_name, _, _ = derived_names(source.name)
-        was_decomposed_before = tonic_name in raw.ch_names
-        remove_annotations(out, source.name, include_unassigned=was_decomposed_before)
-    if annotate:
         for source in sources:
-            add_annotations(out, source.name, source.result, source.channel.skipped)
+            for component, new_name in zip(COMPONENTS, derived_names(source.name), strict=True):
+                data[out.ch_names.index(new_name)] = component_data(source.result, component, raw)
+            _warn_of_filler_zeros(source)
+            _correct_channel_info(out, source.name, source.result.unit, source.factor)
+            was_decomposed = bool(set(derived_names(source.name)) & set(raw.ch_names))
+            _record_fit(out, source, annotate, was_decomposed)
     return out
 
 
-def _copy_without(raw: BaseRaw, names: list[str]) -> RawArray:
-    """Return a loaded copy of a Raw without the named channels.
+def _record_fit(out: BaseRaw, source: Decomposed, annotate: bool, was_decomposed: bool) -> None:
+    """Give the output the annotations of one channel, and what later steps need in order to use or repeat its fit."""
+    extras: dict[str, Any] = {"channel": source.name, "method": source.result.method}
+    rate = float(source.result.sampling_rate)
+    is_slower = rate != out.info["sfreq"]
+    if is_slower:
+        extras["sampling_rate"] = rate
+    write_note(out, RATE, source.name, repr(rate) if is_slower else None)
+    new = make_annotations(source.result, source.skipped, extras, options_text(source.arguments)) if annotate else []
+    replace_annotations(out, source.name, new, was_decomposed)
+    store_fit(out, source.name, source.result, source.arguments)
+
+
+def _warn_of_filler_zeros(source: Decomposed) -> None:
+    """Warn if a channel has lasting gaps. MNE averages over whatever fills them, since no epoch is rejected."""
+    is_filled = lasting_gaps(source.result)
+    if is_filled.any():
+        _, phasic_name, driver_name = derived_names(source.name)
+        duration = is_filled.sum() / source.result.sampling_rate
+        warn(
+            f"{phasic_name} and {driver_name} hold no measurement in {duration:.1f} s of gaps and artefacts "
+            f"({is_filled.mean():.1%} of the recording), so an average of epochs that overlap them is too small. Use "
+            "mne_ospeda.plot_trials and score_trials, which leave such trials out."
+        )
+
+
+def _copy_channels(raw: BaseRaw, kept: list[int], data: np.ndarray) -> None:
+    """Copy the `kept` channels of a Raw into the first rows of `data`."""
+    if not raw.preload:
+        # A file is read in one go, because MNE upsamples a slow channel separately in each span that is read.
+        data[: len(kept)] = raw.get_data(kept)
+        return
+    step = max(1, _COPY_BLOCK_VALUES // len(kept))
+    for start in range(0, raw.n_times, step):
+        stop = min(start + step, raw.n_times)
+        data[: len(kept), start:stop] = raw.get_data(kept, start, stop)
+
+
+def _new_raw(raw: BaseRaw, data: np.ndarray, kept: list[int], new_names: list[str]) -> RawArray:
+    """Return a Raw around `data`, with the `kept` channels of `raw`, its annotations, and new channels of type gsr.
 
     It is a new RawArray, because ``raw.copy()`` of an EDF file cannot be exported once it has gained channels.
     """
-    kept = [index for index, name in enumerate(raw.ch_names) if name not in names]
-    out = RawArray(raw.get_data(kept), mne.pick_info(raw.info, kept), raw.first_samp, verbose=False)
+    # MNE adds channels only to an instance, and copies all its data to do so. Two Raws of one sample avoid that.
+    stub = RawArray(np.zeros((len(kept), 1)), mne.pick_info(raw.info, kept), verbose=False)
+    new_info = mne.create_info(new_names, raw.info["sfreq"], "gsr")
+    stub.add_channels([RawArray(np.zeros((len(new_names), 1)), new_info, verbose=False)], force_update_info=True)
+    out = RawArray(data, stub.info, raw.first_samp, copy="info", verbose=False)
+    pass_on_fits(raw, out)
+
     annotations = corrected_annotations(raw)
     if len(annotations) > 0:
         # An annotation may still name channels that have been dropped from the Raw.

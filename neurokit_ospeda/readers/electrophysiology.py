@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.messages import option, warn
+from ..core.prepare.units import ARBITRARY
 from .raw.channels import one_eda_channel
+from .raw.filtering import high_pass_message
 from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source_files
 from .raw.marks import read_stimuli
 from .raw.signal import Channel, check_earlier_run, read_channel, too_fast_for_mne
@@ -74,6 +76,8 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
 
     channel = read_channel(raw, name, hints.unit, hints.gain)
     _check_clipping(channel, name)
+    if filtered := high_pass_message(raw, name, channel.values, channel.rate, hints.unit == ARBITRARY):
+        warn(filtered)
     if hints.unit is None and hints.gain is None:
         check_earlier_run(raw, name, channel)
     if channel.unit is None and channel.header.unit not in ("", "n/a") and hints.unit is None:

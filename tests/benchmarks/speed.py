@@ -6,15 +6,18 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
+import mne
 import neurokit2 as nk
 import numpy as np
 from peers import METHODS, quietly
 from report import each, table
 
+import mne_ospeda
 import neurokit_ospeda as osp
 
 LIMIT = 20  # s for one call
@@ -139,6 +142,20 @@ def folder_over_fits(count=12):
     return np.median(turns)
 
 
+def memory_of_decompose_eda(n_channels=32, duration=1800, rate=500):
+    """Return the peak of the memory that `decompose_eda` allocates, over the size of the preloaded Raw."""
+    data = np.zeros((n_channels, duration * rate))
+    data[-1] = osp.simulate(duration, snr=30, seed=1000, sampling_rate=rate).eda * 1e-6
+    info = mne.create_info(n_channels, rate, ["eeg"] * (n_channels - 1) + ["gsr"])
+    raw = mne.io.RawArray(data, info, verbose=False)
+    with quietly():
+        tracemalloc.start()
+        mne_ospeda.decompose_eda(raw, verbose=False)
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    return peak / data.nbytes
+
+
 def scaling():
     def cell(result):
         return result if isinstance(result, str) else f"{result[0]:.2g} s, {result[1]:.0f} MiB"
@@ -159,6 +176,7 @@ def ratios():
     rows.append(["`ospeda run` on E4 files of an hour ÷ reading and fitting them", f"{folder_over_fits():.1f}", ""])
     few, many = each(cohort, [(40,), (400,)], "cohorts", 2)
     rows.append(["`ospeda run`: 400 files ÷ 40 files", "", f"{many / few:.2f}"])
+    rows.append(["`decompose_eda` ÷ the preloaded Raw of 32 channels", "", f"{memory_of_decompose_eda():.2f}"])
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "neurokit2", "cvxeda", "ledapy"))
     machine = f"Measured on one {platform.machine()} core with Python {platform.python_version()}, {packages}."
     return {"ratios": f"{table(['Ratio', 'Time', 'Memory'], rows)}\n\n{machine}"}

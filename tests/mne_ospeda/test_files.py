@@ -71,6 +71,7 @@ def test_fif_round_trip(raw, tmp_path):
 
 @pytest.mark.parametrize("target", ["edf", "vhdr"])
 @pytest.mark.parametrize(("kind", "unit"), [("fif", "S"), ("edf", "uS")])
+@pytest.mark.filterwarnings("ignore:.*no measurement in 8.0 s")
 def test_export_and_a_second_run(textbook, tmp_path, kind, unit, target):
     raw = mne.io.read_raw(write(kind, unit, textbook(100), tmp_path))
     raw.set_annotations(mne.Annotations([100], [8], ["BAD_move"]))

@@ -101,11 +101,13 @@ def test_bad_spans_are_gaps_only_where_they_concern_the_channel(raw):
     np.testing.assert_allclose(find_scrs(raw)["onset"], [80], atol=0.2)
     assert len(find_scrs(raw, skip_by_annotation="BAD_ACQ_SKIP")) == 2
     assert len(find_scrs(raw, skip_by_annotation=())) == 3
-    out = decompose_eda(raw)
+    with pytest.warns(osp.OspedaWarning, match="no measurement in 16.0 s"):
+        out = decompose_eda(raw)
     assert len(out.annotations) == 4
     assert np.isfinite(out.filter(None, 1, picks=DERIVED).get_data()).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*no measurement in 8.0 s")
 def test_gaps_and_artefacts_are_annotated_but_reject_no_epoch(raw):
     raw[1, 3000:3800] = np.nan
     raw[1, 6500:6600] = 0
@@ -118,7 +120,8 @@ def test_gaps_and_artefacts_are_annotated_but_reject_no_epoch(raw):
 
 def test_a_filtered_raw_with_projectors_and_bad_channels(raw):
     raw.filter(1, 30).set_eeg_reference(projection=True).info["bads"] = ["EDA"]
-    out = decompose_eda(raw)
+    with pytest.warns(osp.OspedaWarning, match="no other EDA channel"):
+        out = decompose_eda(raw)
     assert (out.info["highpass"], len(out.info["projs"]), out.info["bads"]) == (1, 1, ["EDA"])
 
 
@@ -143,7 +146,7 @@ def test_trial_scores_fit_epochs(raw, make_raw):
     raw.add_channels([make_raw("Foot").crop(5).pick("Foot")])
     assert {"EDA_magnitude", "Foot_magnitude"} <= set(mne_ospeda.score_trials(raw, events))
     with pytest.warns(RuntimeWarning, match="ospeda_adaptive"):
-        mne_ospeda.score_trials(decompose_eda(raw, method="ospeda_adaptive"), events)
+        mne_ospeda.score_trials(decompose_eda(raw, method="ospeda_adaptive"), events, method="ospeda")
 
 
 def test_browser_and_report(raw, tmp_path):
@@ -168,7 +171,7 @@ def test_a_log_with_a_window_for_each_trial(raw):
 def test_scores_by_another_method_than_the_channels_are_never_silent(raw, annotate):
     out, events = decompose_eda(raw, method="ospeda_adaptive", annotate=annotate), np.array([[1800, 0, 1]])
     with pytest.warns(RuntimeWarning, match="anew, with method='ospeda'"):
-        mne_ospeda.score_trials(out, events, verbose="error")
+        mne_ospeda.score_trials(out, events, method="ospeda", verbose="error")
     assert mne_ospeda.score_trials(out, events, method="ospeda_adaptive")["valid"].all()
 
 

@@ -1,5 +1,6 @@
 """Read the gaps, joins and events of a Raw. Times are in s from its first sample."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,8 +21,19 @@ if TYPE_CHECKING:
     from mne import Annotations
     from mne.io import BaseRaw
 
+
+class DefaultPrefixes(tuple[str, ...]):
+    """Prefixes that the user did not choose. They do not select the annotations that concern only the EEG."""
+
+
 # By default, annotations that begin with this prefix mark samples to skip, as elsewhere in MNE.
-SKIPPED = ("bad",)
+SKIPPED = DefaultPrefixes(["bad"])
+# The annotations that concern only the EEG or the MEG, in lower case. They are those that MNE's preprocessing makes
+# (blink, muscle, break, peak, flat and the head movements mov_), and the usual names for eye and heart artefacts.
+_ABOUT_EEG = re.compile(
+    r"bad[^a-z]*(blinks?|muscle|break|peak|flat|mov|eyes?|eyeblinks?|saccades?|[hv]?eog|ecg|heartbeat|emg|eeg|meg)"
+    r"(?![a-z])(?!.*(eda|gsr))"
+)
 # The annotation that we put where an EDF+D recording was resumed.
 JOIN = "EDA_join"
 # The stim channels that sum all the others, in order of preference.
@@ -48,6 +60,14 @@ class _Span(NamedTuple):
     text: str
     start: float
     stop: float
+    has_channels: bool  # whether it is tied to particular channels
+
+
+class BadSpans(NamedTuple):
+    """The annotations that may mark bad data in a channel."""
+
+    skipped: list[_Span]  # those whose samples are left out
+    ignored: list[_Span]  # those that begin with "bad", but whose samples are used
 
 
 class _Event(NamedTuple):
@@ -118,19 +138,31 @@ def corrected_onsets(raw: "BaseRaw", onsets: Floats) -> Floats:
     return corrected
 
 
+def sort_bad_spans(raw: "BaseRaw", channel: str, prefixes: Prefixes) -> BadSpans:
+    """Decide which annotations are gaps in a channel.
+
+    Those that begin with one of the `prefixes`, in any case of letters, are gaps unless they are tied to other
+    channels. With the default prefixes, an annotation such as ``BAD_blink`` is a gap only if it is tied to `channel`.
+    """
+    chosen = [prefixes] if isinstance(prefixes, str) else prefixes or ()
+    lower_prefixes = tuple(prefix.lower() for prefix in chosen)
+    spans = BadSpans([], [])
+    for span in _annotated_spans(raw, channel):
+        text = span.text.lower().removeprefix("comment/")
+        concerns_only_eeg = isinstance(prefixes, DefaultPrefixes) and not span.has_channels and _ABOUT_EEG.match(text)
+        if text.startswith(lower_prefixes) and not concerns_only_eeg:
+            spans.skipped.append(span)
+        elif text.startswith(SKIPPED):
+            spans.ignored.append(span)
+    return spans
+
+
 def skipped_samples(raw: "BaseRaw", channel: str, prefixes: Prefixes, rate: float, length: int) -> Bools:
-    """Mark the samples under a channel's annotations that begin with one of the `prefixes`, in any case.
+    """Mark the samples under the annotations that are gaps in a channel (see `sort_bad_spans`).
 
     The mask has `length` samples at `rate` Hz, which is the channel's own rate and may be below the Raw's.
     """
-    if isinstance(prefixes, str):
-        prefixes = [prefixes]
-    lower_prefixes = tuple(prefix.lower() for prefix in prefixes or ())
-    times = [
-        (span.start, span.stop)
-        for span in _annotated_spans(raw, channel)
-        if span.text.lower().removeprefix("comment/").startswith(lower_prefixes)
-    ]
+    times = [(span.start, span.stop) for span in sort_bad_spans(raw, channel, prefixes).skipped]
     indices = np.rint(np.reshape(times, (-1, 2)) * rate).astype(np.intp)
     return cover(indices[:, 0], indices[:, 1], length)
 
@@ -268,7 +300,7 @@ def _annotated_spans(raw: "BaseRaw", channel: str | None) -> list[_Span]:
     starts = annotations.onset - raw.first_time
     rows = zip(annotations.description, starts, annotations.duration, annotations.ch_names, strict=True)
     return [
-        _Span(str(text), start, start + duration)
+        _Span(str(text), start, start + duration, bool(channels))
         for text, start, duration, channels in rows
         if not channels or channel in channels
     ]

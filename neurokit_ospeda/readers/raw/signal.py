@@ -6,7 +6,6 @@ saved in a format that lost the unit. In that case the tonic channel of that run
 """
 
 import logging
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,6 +20,7 @@ from . import edf
 from .channels import tonic_name
 from .headers import Header, channel_headers, source_files
 from .marks import SKIPPED, Prefixes, join_times, skipped_samples
+from .notes import RATE, SCALE, read_notes, write_note
 from .samples import read_alone, read_samples, read_slow_channel
 
 if TYPE_CHECKING:
@@ -29,8 +29,6 @@ if TYPE_CHECKING:
 # FIF's codes for the units of resistance: the unit (109 is the ohm) and a power of ten. A decomposed Raw uses them to
 # keep what its file's header said.
 FIFF_RESISTANCES = {"ohm": (109, 0), "kohm": (109, 3), "Mohm": (109, 6)}
-# The start of the line in the Raw's description that records a channel's scale.
-_SCALE_NOTE = "neurokit-ospeda: uS per unit of {} = "
 # The levels of a signal and of its tonic component agree to within this factor (chosen).
 _LEVEL_TOLERANCE = 3.0
 # Skin conductance in siemens is below this, which is 1000 µS (chosen). Larger values are in another unit.
@@ -66,7 +64,7 @@ def read_channel(
     gain : float, optional
         The amplifier gain that the user gives, in µS per volt.
     skip : str, sequence of str or None
-        The prefixes of the annotations whose samples become NaN.
+        The prefixes of the annotations whose samples become NaN. See `sort_bad_spans`.
 
     Returns
     -------
@@ -217,12 +215,9 @@ def note_scale(raw: "BaseRaw", name: str, microsiemens: float) -> None:
 
     The note is a line of the Raw's description, which a FIF file keeps. An existing note is always replaced.
     """
-    prefix = _SCALE_NOTE.format(name)
-    description = raw.info["description"] or ""
     can_be_inferred = np.isclose(_inferred_scale(read_samples(raw, name)), microsiemens)
-    if prefix in description or not can_be_inferred:
-        lines = [line for line in description.splitlines() if not line.startswith(prefix)]
-        raw.info["description"] = "\n".join([*lines, f"{prefix}{microsiemens:.12g}"])
+    if name in read_notes(raw, SCALE) or not can_be_inferred:
+        write_note(raw, SCALE, name, f"{microsiemens:.12g}")
 
 
 def _inferred_scale(values: Floats) -> float:
@@ -246,10 +241,9 @@ def _earlier_scale(
 ) -> float | None:
     """Return the µS per unit at which an earlier run read a channel; None if there was none, or it no longer fits."""
     candidates = []
-    prefix = re.escape(_SCALE_NOTE.format(name))
-    note = re.search(f"(?m)^{prefix}([-+.e0-9]+)$", raw.info["description"] or "")
+    note = read_notes(raw, SCALE).get(name)
     if note and unit is None:
-        candidates.append(float(note[1]))
+        candidates.append(float(note))
     # Releases before 0.4 left no note, and undid only MNE's factors for mV and µV.
     if _earlier_level(raw, name) and header.factor == 1 and stated is None and unit in (None, "uS"):
         candidates += [1e3, 1e6]
@@ -262,10 +256,12 @@ def _earlier_scale(
 
 
 def _earlier_rate(raw: "BaseRaw", name: str) -> float:
-    """Return the rate in Hz that an earlier run noted in the annotations of a slow channel; infinity without one."""
+    """Return the rate in Hz that an earlier run noted for a slow channel; infinity without one."""
+    if note := read_notes(raw, RATE).get(name):
+        return float(note)
     for extras in raw.annotations.extras:
-        if extras.get("channel") == name and "sampling_rate" in extras:
-            return extras["sampling_rate"]
+        if extras.get("channel") == name and extras.get("sampling_rate", "n/a") != "n/a":
+            return float(extras["sampling_rate"])  # MNE-BIDS returns the extras as text
     return np.inf
 
 
