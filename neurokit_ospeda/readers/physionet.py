@@ -68,7 +68,11 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
 
     events = event_table()
     if hints.event_column is None and header.with_suffix(".atr").is_file():
-        events = _annotated_events(wfdb.rdann(record_name, "atr"), record.fs)
+        if hasattr(wfdb, "read_annotations"):  # newer releases deprecate `rdann`
+            annotations = wfdb.read_annotations(record_name, annotator="atr")
+        else:
+            annotations = wfdb.rdann(record_name, "atr")
+        events = _annotated_events(annotations, record.fs)
     if events.empty:
         marker_signals = [index for index, name in enumerate(names) if is_marker(name)]
         digital = [index for index in marker_signals if not is_analogue(read_signal(index))]
