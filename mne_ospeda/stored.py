@@ -33,7 +33,7 @@ from neurokit_ospeda.for_mne import (
     write_note,
 )
 
-from .annotations import annotations_of_fit
+from .annotations import Annotation, annotations_of_fit
 
 _ATTRIBUTE = "_ospeda_fits"
 # Times are recorded to this many decimals of a second, which hides the rounding error of adding the Raw's start.
@@ -71,12 +71,12 @@ class _KeptFits(dict[str, _KeptFit]):
 def store_fit(raw: BaseRaw, name: str, result: Decomposition, arguments: Arguments) -> None:
     """Keep the fit of a channel in the output of `decompose_eda`, and record its arguments. Annotate the Raw first."""
     recorded = _as_dict(arguments)
+    # Count times from the start of the acquisition, as annotations do, so that they still apply after a crop.
+    duration = raw.n_times / raw.info["sfreq"]
+    end = raw.first_time + duration
     if result.options.exclude:
-        # Count from the start of the acquisition, as annotations do, so that the spans still apply after a crop.
-        duration = raw.n_times / raw.info["sfreq"]
-        spans = _shifted(result.options.exclude, 0, duration)
-        recorded["exclude"] = _shifted(spans, raw.first_time, raw.first_time + duration)
-    text = json.dumps(recorded)
+        recorded["exclude"] = _shifted(_shifted(result.options.exclude, 0, duration), raw.first_time, end)
+    text = json.dumps(recorded | {"end": end})
     write_note(raw, FIT, name, None if recorded == _as_dict(Arguments(FitSettings.create())) else text)
 
     fits = _KeptFits(getattr(raw, _ATTRIBUTE, {}))
@@ -113,6 +113,8 @@ def recorded_arguments(raw: BaseRaw, name: str) -> tuple[Arguments, bool]:
     text = fits[name].text if name in fits else notes.get(name)
     versions = [json.loads(text)] if text else []
     exclude = versions[0].pop("exclude", []) if versions else []
+    if versions:
+        _warn_of_unknown_parts(raw, name, versions[0].pop("end") - raw.first_time, annotations)
     for method, options in dict.fromkeys((each.extras["method"], each.extras.get("options")) for each in annotations):
         if isinstance(options, str):
             versions.append({"method": method, **json.loads(options)})
@@ -141,6 +143,17 @@ def recorded_arguments(raw: BaseRaw, name: str) -> tuple[Arguments, bool]:
             half_sample = 0.5 / float(each.extras.get("sampling_rate", raw.info["sfreq"]))
             exclude.append([each.onset - half_sample, each.onset + each.duration - half_sample])
     return _from_dict(recorded | {"exclude": exclude}), is_complete
+
+
+def _warn_of_unknown_parts(raw: BaseRaw, name: str, fitted_end: float, annotations: list[Annotation]) -> None:
+    """Warn if a Raw was extended after its fit, which ended at `fitted_end` s, by parts that record no arguments."""
+    is_extended = any(time > fitted_end - 1 / raw.info["sfreq"] for time in join_times(raw, name))
+    if is_extended and not any(each.onset >= fitted_end for each in annotations):
+        warn(
+            f"Only the first part of this concatenated Raw records how {name!r} was decomposed. Its unit and options "
+            "are used for all parts, and any spans that you excluded in the others are lost. Concatenate the "
+            "recordings first, and decompose them afterwards."
+        )
 
 
 def _as_dict(arguments: Arguments) -> dict[str, Any]:

@@ -12,12 +12,15 @@ from neurokit_ospeda.for_mne import (
     COMPONENTS,
     FIFF_RESISTANCES,
     RATE,
+    SCALE,
+    SCALE_EXTRA,
     SKIPPED,
     FitSettings,
     corrected_annotations,
     derived_names,
     note_scale,
     one_warning,
+    read_notes,
     to_microsiemens,
     typical_level,
     warn,
@@ -127,6 +130,8 @@ def _record_fit(out: BaseRaw, source: Decomposed, annotate: bool, was_decomposed
     is_slower = rate != out.info["sfreq"]
     if is_slower:
         extras["sampling_rate"] = rate
+    if scale := read_notes(out, SCALE).get(source.name):
+        extras[SCALE_EXTRA] = float(scale)
     write_note(out, RATE, source.name, repr(rate) if is_slower else None)
     new = make_annotations(source.result, source.skipped, extras, options_text(source.arguments)) if annotate else []
     replace_annotations(out, source.name, new, was_decomposed)

@@ -23,9 +23,9 @@ from .readers.raw.marks import (
     join_times,
     sort_bad_spans,
 )
-from .readers.raw.notes import FIT, RATE, read_notes, write_note
+from .readers.raw.notes import FIT, RATE, SCALE, read_notes, write_note
 from .readers.raw.samples import read_samples
-from .readers.raw.signal import FIFF_RESISTANCES, channel_scale, note_scale, read_channel
+from .readers.raw.signal import FIFF_RESISTANCES, SCALE_EXTRA, channel_scale, note_scale, read_channel
 from .readers.scale import Scale, check_scale
 
 __all__ = [  # noqa: RUF022 (they are grouped by job)
@@ -35,7 +35,8 @@ __all__ = [  # noqa: RUF022 (they are grouped by job)
     "ARBITRARY", "FIFF_RESISTANCES", "WRONG_UNIT", "Scale", "check_scale", "channel_scale", "note_scale",
     "to_microsiemens", "typical_level",
     # The record of a fit.
-    "DEFAULT_METHOD", "DefaultMethod", "FitSettings", "FIT", "RATE", "read_notes", "write_note",
+    "DEFAULT_METHOD", "DefaultMethod", "FitSettings", "FIT", "RATE", "SCALE", "SCALE_EXTRA", "read_notes",
+    "write_note",
     # Annotations.
     "SKIPPED", "DefaultPrefixes", "Prefixes", "corrected_annotations", "corrected_onsets", "is_annotated_stimulus",
     "join_times", "sort_bad_spans",

@@ -31,6 +31,10 @@ from ..core.result import Decomposition
 PARTS = ["EDA_Tonic", "EDA_Phasic", "EDA_Residual"]
 # The signal in µS. `eda_phasic` adds it beside the quality column, because `eda_peaks` must see the artefacts too.
 INPUT = "EDA_Input"
+# Two options leave no trace in the components. If they differ from their defaults, `eda_phasic` repeats them in these
+# constant columns, which survive a text file and `pandas.concat` as the frame's attrs do not.
+THRESHOLD = "SCR_Threshold"  # `scr_threshold`, in µS
+MODELLED = "SCR_Modelled"  # 1 with scoring="model"
 
 # These columns are 1 at an event and 0 elsewhere. In the info, the same keys hold sample numbers.
 _MARKER_COLUMNS = ("SCR_Onsets", "SCR_Peaks", "SCR_Recovery")
@@ -88,6 +92,10 @@ def input_columns(signal: Floats, rate: float, options: Options, boundaries: Arr
         columns[INPUT] = interpolate_linearly(signal, np.isfinite(signal)).copy()
     elif options.artefacts or options.exclude:
         columns[INPUT] = signal.copy()
+    if options.scr_threshold != Options.scr_threshold:
+        columns[THRESHOLD] = np.full(signal.size, options.scr_threshold)
+    if options.scoring == "model":
+        columns[MODELLED] = np.ones(signal.size)
     if np.size(boundaries):
         columns[JOIN] = np.zeros(signal.size, dtype=np.int64)
         rows = np.rint(np.asarray(boundaries, dtype=float).reshape(-1) * rate).astype(np.intp)

@@ -55,7 +55,8 @@ def eda_phasic(
     DataFrame
         ``EDA_Tonic``, ``EDA_Phasic``, ``EDA_Driver`` and ``EDA_Residual``, in µS; and ``EDA_Quality``
         (1 or 0) and ``EDA_Input`` (the signal in µS) if artefacts were sought, spans excluded or gaps filled.
-        ``EDA_Join`` marks any ``boundaries``.
+        ``EDA_Join``, ``SCR_Threshold`` and ``SCR_Modelled`` record any ``boundaries``, ``scr_threshold`` and
+        ``scoring`` for `eda_peaks`.
 
     Examples
     --------

@@ -19,7 +19,7 @@ from ..core.prepare.inputs import MIN_DURATION
 from ..core.prepare.units import ARBITRARY, typical_level
 from ..core.result import Decomposition
 from .fits import FrameRecord, KeptFit, find_fit, record_of
-from .frames import INPUT, PARTS
+from .frames import INPUT, MODELLED, PARTS, THRESHOLD
 from .short import decompose_any
 
 # The columns that may hold the signal that was decomposed. ``eda_process`` fits EDA_Clean if a cleaner was named.
@@ -96,7 +96,7 @@ def result_of_frame(frame: pd.DataFrame, rate: float, method: str, options: dict
 
 
 def _record_for_now(frame: pd.DataFrame, record: FrameRecord | None, is_valid: Bools, rate: float) -> FrameRecord:
-    """Return a frame's record, adapted to the rows that it has now; without one, the defaults."""
+    """Return a frame's record, adapted to the rows that it has now; without one, what its columns show."""
     if record is not None and (record.rate, record.length) == (rate, len(frame)):
         return record
     # The recorded times no longer apply, but the columns show both the excluded samples and the joins. A join that
@@ -104,8 +104,18 @@ def _record_for_now(frame: pd.DataFrame, record: FrameRecord | None, is_valid: B
     joins = marks_of(frame, JOIN)
     boundaries = tuple((joins[is_valid[joins]] / rate).tolist())
     if record is None:
-        return FrameRecord(FitSettings.create(), "uS", boundaries, rate, len(frame))
+        return FrameRecord(FitSettings.create(options=_options_in_columns(frame)), "uS", boundaries, rate, len(frame))
     return FrameRecord(record.settings.overruled(exclude=()), record.unit, boundaries, rate, len(frame))
+
+
+def _options_in_columns(frame: pd.DataFrame) -> dict[str, Any]:
+    """Return the options that the columns of a frame show."""
+    options: dict[str, Any] = {}
+    if THRESHOLD in frame and frame[THRESHOLD].nunique() == 1:
+        options["scr_threshold"] = float(frame[THRESHOLD].max())
+    if MODELLED in frame or "SCR_AmplitudeLow" in frame:
+        options["scoring"] = "model"
+    return options
 
 
 def _overruled(record: FrameRecord, method: str, keywords: dict[str, Any]) -> FrameRecord:
@@ -175,12 +185,13 @@ def _is_long_enough(signal: Floats, rate: float) -> bool:
 
 
 def _warn_if_fit_differs(frame: pd.DataFrame, result: Decomposition, is_valid: Bools) -> None:
-    """Warn if a frame without a record holds another phasic component than the new fit."""
+    """Warn if a frame without a record holds another phasic component, or other SCRs, than the new fit."""
     stored = frame["EDA_Phasic"].to_numpy(dtype=float)[is_valid]
     difference = np.nansum(np.abs(stored - result.phasic[is_valid]))
-    if difference > _MAX_PHASIC_DIFFERENCE * np.abs(stored).sum():
+    has_other_scrs = "SCR_Peaks" in frame and marks_of(frame, "SCR_Peaks").size != len(result.scrs)
+    if has_other_scrs or difference > _MAX_PHASIC_DIFFERENCE * np.abs(stored).sum():
         warn(
             "The frame no longer records how it was made, and a new fit with "
-            f"method={result.method!r} gives another phasic component. Give eda_peaks the same method and options "
+            f"method={result.method!r} differs from its columns. Give eda_peaks the same method and options "
             "as the step that made the frame."
         )

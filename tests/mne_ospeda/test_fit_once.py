@@ -188,3 +188,23 @@ def test_later_steps_take_the_channels_that_were_decomposed(raw, make_raw):
 def test_the_other_package_points_a_raw_to_get_decomposition(raw, call):
     with pytest.raises(TypeError, match="get_decomposition"):
         call(raw)
+
+
+@pytest.mark.parametrize("change", ["rename", "anonymize", "crop"])
+def test_a_gain_follows_the_channel(make_raw, tmp_path, change):
+    out = CHANGES[change](decompose_eda(make_raw(kind="misc", factor=0.5), gain=2))
+    for source in (out, saved(out, tmp_path)):
+        assert find_scrs(source)["amplitude"].max() == pytest.approx(1, abs=0.03)
+
+
+def test_a_scale_that_is_lost_or_mixed_is_refused(make_raw):
+    first, second = (decompose_eda(make_raw(kind="misc", factor=1 / gain), gain=gain) for gain in (1.5, 5))
+    with pytest.raises(ValueError, match=r"about 1\.5 µS per unit"):
+        find_scrs(pickle.loads(pickle.dumps(first)).anonymize().set_annotations(None))
+    with pytest.raises(ValueError, match="different gains"):
+        find_scrs(mne.concatenate_raws([first, second]))
+
+
+def test_concatenated_outputs_without_annotations_warn(raw):
+    with pytest.warns(osp.OspedaWarning, match="Only the first part"):
+        find_scrs(mne.concatenate_raws([decompose_eda(raw, annotate=False) for _ in range(2)]))

@@ -150,3 +150,11 @@ def test_scores_of_a_frame_that_was_edited_after_processing_warn(signal):
     signals["EDA_Phasic"] *= 2
     with pytest.warns(osp.OspedaWarning, match="changed after processing"):
         osp.score_trials((signals, info), ONSETS - 2)
+
+
+def test_options_that_leave_no_trace_in_the_components_survive_without_attrs(signal):
+    options = {"scr_threshold": 0.5, "scoring": "model"}
+    frame = pd.DataFrame(osp.eda_phasic(signal, 20, **options).to_dict("list"))
+    assert osp.eda_peaks(frame, 20)[1].result.options == osp.OspedaOptions(**options)
+    with pytest.warns(osp.OspedaWarning, match="no longer records"):
+        osp.eda_peaks(pd.DataFrame(osp.eda_process(signal, 20, scr_threshold=0.5)[0].to_dict("list")), 20)

@@ -13,9 +13,9 @@ from ...core.arrays import Floats
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
-# The level is averaged over this many periods of the cutoff frequency, so that only what the filter removes is left.
+# A drift is averaged over this many periods of the cutoff frequency, so that only what the filter removes is left.
 _PERIODS = 6.0
-# The level has been removed if these averages are below this share of the signal's mean magnitude. The share is 1 for
+# The level has been removed if its average is below this share of the signal's mean magnitude. The share is 1 for
 # an unfiltered signal, and under 0.1 after a filter; the value was chosen between them.
 _MAX_LEVEL_SHARE = 0.25
 
@@ -44,9 +44,12 @@ def high_pass_message(raw: "BaseRaw", name: str, values: Floats, rate: float, is
     values = values[np.isfinite(values)]
     if not values.any() or (is_arbitrary and not cutoff):
         return ""
-    width = min(max(round(_PERIODS / cutoff * rate), 1), values.size) if cutoff else values.size
-    taper = np.hanning(width + 2)[1:-1]  # without it, a response on the edge of a block would count as a level
-    levels = values[: values.size - values.size % width].reshape(-1, width) @ (taper / taper.sum())
+    levels = values.mean()
+    if is_arbitrary:
+        # A standardised signal has a mean of 0 too, but unlike a filtered one it still drifts.
+        width = min(max(round(_PERIODS / cutoff * rate), 1), values.size)
+        taper = np.hanning(width + 2)[1:-1]  # without it, a response on the edge of a block would count as a drift
+        levels = values[: values.size - values.size % width].reshape(-1, width) @ (taper / taper.sum())
     if np.abs(levels).mean() >= _MAX_LEVEL_SHARE * np.abs(values).mean():
         return ""
 

@@ -17,7 +17,7 @@ from ...core.prepare.units import infer_unit, is_plausible, known_unit, to_micro
 from ..columns import other_columns
 from ..scale import Scale, UnitClues, are_counts, choose_scale, voltage_unit
 from . import edf
-from .channels import tonic_name
+from .channels import derived_names, tonic_name
 from .headers import Header, channel_headers, source_files
 from .marks import SKIPPED, Prefixes, join_times, skipped_samples
 from .notes import RATE, SCALE, read_notes, write_note
@@ -31,6 +31,13 @@ if TYPE_CHECKING:
 FIFF_RESISTANCES = {"ohm": (109, 0), "kohm": (109, 3), "Mohm": (109, 6)}
 # The levels of a signal and of its tonic component agree to within this factor (chosen).
 _LEVEL_TOLERANCE = 3.0
+# Sample by sample, a signal and the sum of its tonic and phasic components agree to within this factor (chosen). A
+# scale that nothing records is accepted only on this stricter test.
+_SAMPLE_TOLERANCE = 1.1
+# The µS per unit of S, µS and nS, which are the scales that can be inferred from the magnitude.
+_INFERRED_SCALES = (1e6, 1.0, 1e-3)
+# The extra in which our annotations repeat the note of a channel's scale.
+SCALE_EXTRA = "uS_per_unit"
 # Skin conductance in siemens is below this, which is 1000 µS (chosen). Larger values are in another unit.
 _MAX_SIEMENS = 1e-3
 
@@ -232,8 +239,23 @@ def _inferred_scale(values: Floats) -> float:
 
 def check_earlier_run(raw: "BaseRaw", name: str, channel: Channel) -> None:
     """Raise a ValueError if a channel has no unit, and any inferred one would contradict an earlier run's level."""
-    if channel.unit is None and not _matches_earlier_run(raw, name, channel.values):
-        raise ValueError(f"An earlier run read it on another scale. Give the same {option('gain')} or unit again.")
+    earlier_level = _earlier_level(raw, name)
+    if channel.unit is not None or not earlier_level:
+        return
+    # Find the µS per unit at which the channel has the level of that run's components.
+    components = [each for each in derived_names(name)[:2] if each in raw.ch_names]
+    stored = [read_samples(raw, each) for each in components]
+    fitted = np.sum(stored, axis=0) * earlier_level / typical_level(stored[0])
+    values = read_samples(raw, name) * channel.factor
+    is_usable = np.isfinite(values) & (values != 0)
+    if not is_usable.any():
+        return
+    scale = float(np.median(fitted[is_usable] / values[is_usable]))
+    if not any(1 / _SAMPLE_TOLERANCE < scale / each < _SAMPLE_TOLERANCE for each in _INFERRED_SCALES):
+        raise ValueError(
+            f"An earlier run read it on another scale, at about {scale:.3g} µS per unit. Give the same "
+            f"{option('gain')} or unit again."
+        )
 
 
 def _earlier_scale(
@@ -241,9 +263,9 @@ def _earlier_scale(
 ) -> float | None:
     """Return the µS per unit at which an earlier run read a channel; None if there was none, or it no longer fits."""
     candidates = []
-    note = read_notes(raw, SCALE).get(name)
-    if note and unit is None:
-        candidates.append(float(note))
+    if unit is None:
+        # A script may have converted the channel to µS since, which leaves the recorded scale implausible.
+        candidates += [scale for scale in _recorded_scales(raw, name) if is_plausible(values * scale, "uS")]
     # Releases before 0.4 left no note, and undid only MNE's factors for mV and µV.
     if _earlier_level(raw, name) and header.factor == 1 and stated is None and unit in (None, "uS"):
         candidates += [1e3, 1e6]
@@ -253,6 +275,25 @@ def _earlier_scale(
         if _matches_earlier_run(raw, name, values, [scale]):
             return scale
     return None
+
+
+def _recorded_scales(raw: "BaseRaw", name: str) -> list[float]:
+    """Return the µS per unit that an earlier run recorded for a channel, as a list of one or none.
+
+    The annotations repeat the note, because they follow a renamed channel and survive BIDS and anonymisation.
+    """
+    annotated = set()
+    for channels, extras in zip(raw.annotations.ch_names, raw.annotations.extras, strict=True):
+        if name in (channels or [extras.get("channel")]) and extras.get("options", "n/a") != "n/a":
+            text = extras.get(SCALE_EXTRA, "n/a")  # MNE-BIDS returns the extras as text
+            annotated.add(None if text == "n/a" else float(text))
+    if len(annotated) > 1:
+        raise ValueError(
+            "Its parts were decomposed with different gains or units before they were concatenated. Score each part "
+            "on its own, or convert all to one unit first."
+        )
+    note = read_notes(raw, SCALE).get(name)
+    return [float(note)] if note else [scale for scale in annotated if scale is not None]
 
 
 def _earlier_rate(raw: "BaseRaw", name: str) -> float:
@@ -275,7 +316,7 @@ def _earlier_level(raw: "BaseRaw", name: str) -> float:
     return stored * 1e6 if stored < _MAX_SIEMENS else stored
 
 
-def _matches_earlier_run(raw: "BaseRaw", name: str, values: Floats, scales: Sequence[float] = (1e6, 1, 1e-3)) -> bool:
+def _matches_earlier_run(raw: "BaseRaw", name: str, values: Floats, scales: Sequence[float] = _INFERRED_SCALES) -> bool:
     """Return whether values are at the level of an earlier run's tonic channel; True if there is no such channel.
 
     `scales` are the µS per unit to try. The defaults stand for S, µS and nS.
