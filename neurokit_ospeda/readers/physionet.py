@@ -60,7 +60,11 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
 
     def read_signal(index: int) -> np.ndarray:
         check_samples((record.sig_len or 0) * sum(record.samps_per_frame))
-        return wfdb.rdrecord(record_name, channels=[index], smooth_frames=False).e_p_signal[0]
+        if hasattr(wfdb, "read_record"):  # newer releases deprecate `rdrecord`
+            signals = wfdb.read_record(record_name, channels=[index], layout="expanded").to_legacy_record()
+        else:
+            signals = wfdb.rdrecord(record_name, channels=[index], smooth_frames=False)
+        return signals.e_p_signal[0]
 
     def read_line(index: int) -> pd.DataFrame:
         codes = read_signal(index)
