@@ -33,7 +33,7 @@ from neurokit_ospeda.for_mne import (
     write_note,
 )
 
-from .annotations import Annotation, annotations_of_fit
+from .annotations import annotations_of_fit
 
 _ATTRIBUTE = "_ospeda_fits"
 # Times are recorded to this many decimals of a second, which hides the rounding error of adding the Raw's start.
@@ -76,7 +76,7 @@ def store_fit(raw: BaseRaw, name: str, result: Decomposition, arguments: Argumen
     end = raw.first_time + duration
     if result.options.exclude:
         recorded["exclude"] = _shifted(_shifted(result.options.exclude, 0, duration), raw.first_time, end)
-    text = json.dumps(recorded | {"end": end})
+    text = json.dumps(recorded | {"joins": [raw.first_time + time for time in join_times(raw, name)]})
     write_note(raw, FIT, name, None if recorded == _as_dict(Arguments(FitSettings.create())) else text)
 
     fits = _KeptFits(getattr(raw, _ATTRIBUTE, {}))
@@ -114,7 +114,15 @@ def recorded_arguments(raw: BaseRaw, name: str) -> tuple[Arguments, bool]:
     versions = [json.loads(text)] if text else []
     exclude = versions[0].pop("exclude", []) if versions else []
     if versions:
-        _warn_of_unknown_parts(raw, name, versions[0].pop("end") - raw.first_time, annotations)
+        end = _end_of_first_part(raw, name, versions[0].pop("joins"))
+        exclude = _shifted(exclude, -raw.first_time, end)
+        is_concatenated = end < raw.n_times / raw.info["sfreq"]
+        if is_concatenated and not any(each.onset >= end for each in annotations):
+            warn(
+                f"Only the first part of this concatenated Raw records how {name!r} was decomposed. Its unit and "
+                "options are used for all parts, and any spans that you excluded in the others are lost. Concatenate "
+                "the recordings first, and decompose them afterwards."
+            )
     for method, options in dict.fromkeys((each.extras["method"], each.extras.get("options")) for each in annotations):
         if isinstance(options, str):
             versions.append({"method": method, **json.loads(options)})
@@ -135,7 +143,6 @@ def recorded_arguments(raw: BaseRaw, name: str) -> tuple[Arguments, bool]:
             )
 
     # The annotations show the excluded spans too, and unlike the note they follow a concatenation.
-    exclude = _shifted(exclude, -raw.first_time, raw.n_times / raw.info["sfreq"])
     for each in annotations:
         middle = each.onset + each.duration / 2
         if each.extras.get("reason") == "excluded" and not any(start <= middle <= stop for start, stop in exclude):
@@ -145,15 +152,16 @@ def recorded_arguments(raw: BaseRaw, name: str) -> tuple[Arguments, bool]:
     return _from_dict(recorded | {"exclude": exclude}), is_complete
 
 
-def _warn_of_unknown_parts(raw: BaseRaw, name: str, fitted_end: float, annotations: list[Annotation]) -> None:
-    """Warn if a Raw was extended after its fit, which ended at `fitted_end` s, by parts that record no arguments."""
-    is_extended = any(time > fitted_end - 1 / raw.info["sfreq"] for time in join_times(raw, name))
-    if is_extended and not any(each.onset >= fitted_end for each in annotations):
-        warn(
-            f"Only the first part of this concatenated Raw records how {name!r} was decomposed. Its unit and options "
-            "are used for all parts, and any spans that you excluded in the others are lost. Concatenate the "
-            "recordings first, and decompose them afterwards."
-        )
+def _end_of_first_part(raw: BaseRaw, name: str, fitted_joins: list[float]) -> float:
+    """Return the time in s at which other data were joined to a Raw after its fit; without that, its duration.
+
+    The recorded times, such as the `fitted_joins`, count from the start of the acquisition and hold only until then.
+    """
+    one_sample = 1 / raw.info["sfreq"]
+    for time in join_times(raw, name):
+        if all(abs(raw.first_time + time - fitted) > one_sample for fitted in fitted_joins):
+            return time
+    return raw.n_times / raw.info["sfreq"]
 
 
 def _as_dict(arguments: Arguments) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from neurokit_ospeda.for_mne import (
     COMPONENTS,
     FIFF_RESISTANCES,
     RATE,
+    RESISTANCE_EXTRA,
     SCALE,
     SCALE_EXTRA,
     SKIPPED,
@@ -101,6 +102,8 @@ def decompose_eda(
     with one_warning():
         names = pick_eda(raw, picks)
         units = units_by_channel(unit, gain, names)
+        if "boundaries" in options:
+            raise TypeError("In MNE, mark each join with an annotation 'EDGE boundary' instead of boundaries=.")
         settings = FitSettings.create(method, options)
 
         # The new channels come last, and replace those of an earlier run.
@@ -132,6 +135,8 @@ def _record_fit(out: BaseRaw, source: Decomposed, annotate: bool, was_decomposed
         extras["sampling_rate"] = rate
     if scale := read_notes(out, SCALE).get(source.name):
         extras[SCALE_EXTRA] = float(scale)
+    if source.result.unit in FIFF_RESISTANCES:
+        extras[RESISTANCE_EXTRA] = source.result.unit
     write_note(out, RATE, source.name, repr(rate) if is_slower else None)
     new = make_annotations(source.result, source.skipped, extras, options_text(source.arguments)) if annotate else []
     replace_annotations(out, source.name, new, was_decomposed)

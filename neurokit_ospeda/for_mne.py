@@ -25,7 +25,7 @@ from .readers.raw.marks import (
 )
 from .readers.raw.notes import FIT, RATE, SCALE, read_notes, write_note
 from .readers.raw.samples import read_samples
-from .readers.raw.signal import FIFF_RESISTANCES, SCALE_EXTRA, channel_scale, note_scale, read_channel
+from .readers.raw.signal import FIFF_RESISTANCES, RESISTANCE_EXTRA, SCALE_EXTRA, channel_scale, note_scale, read_channel
 from .readers.scale import Scale, check_scale
 
 __all__ = [  # noqa: RUF022 (they are grouped by job)
@@ -36,7 +36,7 @@ __all__ = [  # noqa: RUF022 (they are grouped by job)
     "to_microsiemens", "typical_level",
     # The record of a fit.
     "DEFAULT_METHOD", "DefaultMethod", "FitSettings", "FIT", "RATE", "SCALE", "SCALE_EXTRA", "read_notes",
-    "write_note",
+    "write_note", "RESISTANCE_EXTRA",
     # Annotations.
     "SKIPPED", "DefaultPrefixes", "Prefixes", "corrected_annotations", "corrected_onsets", "is_annotated_stimulus",
     "join_times", "sort_bad_spans",

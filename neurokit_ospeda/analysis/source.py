@@ -173,7 +173,10 @@ def scorable(source: Source) -> Scorable:
     refuse_raw(source)
     is_pair = isinstance(source, tuple | list) and len(source) == 2
     if not (is_pair and "EDA_Phasic" in source[0]):
-        raise TypeError("result must be the output of decompose, or NeuroKit's pair (signals, info).")
+        raise TypeError(
+            "result must be the output of decompose, or NeuroKit's pair (signals, info) with the column EDA_Phasic. "
+            "After eda_peaks, join its signals to those of eda_phasic with pandas.concat(..., axis=1)."
+        )
     frame, info = source
     rate = info["sampling_rate"]
     result = getattr(info, "result", None)  # lost if the info was converted to a plain dict

@@ -147,3 +147,19 @@ def test_a_renamed_header_follows_its_data(textbook, tmp_path):
     assert osp.run(study, tmp_path / "out")["n_scrs"].tolist() == [3]
     write_brainvision(study, textbook(100, (20,), (1,))).unlink()
     assert osp.run(study, tmp_path / "out")["n_scrs"].tolist() == [1]
+
+
+@pytest.mark.parametrize("preload", [False, True])
+@pytest.mark.parametrize("suffix", [".edf", ".vhdr"])
+def test_a_renamed_channel_keeps_its_rate_and_its_voltage(textbook, tmp_path, suffix, preload):
+    if suffix == ".edf":
+        path = write_edf(tmp_path / "a.edf", textbook(4) * 25, 4, "mV")
+    else:
+        data = np.array([np.zeros(12_000), textbook(100) / 40])
+        pybv.write_brainvision(
+            data=data, sfreq=100, ch_names=["Cz", "GSR"], fname_base="a", folder_out=tmp_path, unit="mV"
+        )
+        path = tmp_path / "a.vhdr"
+    raw = mne.io.read_raw(path, preload=preload).pick("GSR").rename_channels({"GSR": "EDA"})
+    result = mne_ospeda.get_decomposition(raw, gain=40)
+    np.testing.assert_allclose(result.eda, textbook(4 if suffix == ".edf" else 100), atol=1e-3)

@@ -208,3 +208,19 @@ def test_a_scale_that_is_lost_or_mixed_is_refused(make_raw):
 def test_concatenated_outputs_without_annotations_warn(raw):
     with pytest.warns(osp.OspedaWarning, match="Only the first part"):
         find_scrs(mne.concatenate_raws([decompose_eda(raw, annotate=False) for _ in range(2)]))
+
+
+@pytest.mark.filterwarnings("ignore:.*no measurement")
+def test_an_excluded_span_follows_its_samples_when_a_middle_part_is_cut_out(raw):
+    def without_middle(annotate):
+        out = decompose_eda(raw, exclude=[(70, 75)], annotate=annotate)
+        return mne.concatenate_raws([out.copy().crop(0, 30, include_tmax=False), out.copy().crop(40)])
+
+    np.testing.assert_allclose(get_decomposition(without_middle(True)).options.exclude, [(60, 65)], atol=0.01)
+    with pytest.warns(osp.OspedaWarning, match="are lost"):
+        assert get_decomposition(without_middle(False)).options.exclude == ()
+
+
+def test_a_channel_without_a_unit_may_be_edited(make_raw):
+    out = CHANGES["scale"](decompose_eda(make_raw(kind="misc", factor=1)))
+    assert find_scrs(out)["amplitude"].max() == pytest.approx(1.5, abs=0.05)

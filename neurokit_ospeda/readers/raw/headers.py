@@ -41,11 +41,12 @@ def channel_headers(raw: "BaseRaw") -> dict[str, Header]:
     Of concatenated files, a header counts only if they all agree on the unit and the rate.
     """
     files = [_read_headers(path, raw.ch_names) for path in dict.fromkeys(source_files(raw))]
-    # A renamed channel cannot be found in the file, but MNE remembers some units. They have no public accessor.
+    # If the file is gone, MNE still remembers some units. They have no public accessor.
     remembered_units = getattr(raw, "_orig_units", None) or {}
     headers = {}
-    for name in raw.ch_names:
-        versions = [file[name] for file in files if name in file]
+    for index, name in enumerate(raw.ch_names):
+        stored_name = name_in_file(raw, index, list(files[0])) if files else name
+        versions = [file[stored_name] for file in files if stored_name in file]
         files_agree = len({(header.unit, header.rate) for header in versions}) == 1
         if not versions:
             headers[name] = Header(remembered_units.get(name, "").replace("n/a", ""))
@@ -54,6 +55,23 @@ def channel_headers(raw: "BaseRaw") -> dict[str, Header]:
         else:
             headers[name] = Header()
     return headers
+
+
+def name_in_file(raw: "BaseRaw", index: int, names_in_header: list[str]) -> str:
+    """Return the name that a Raw's channel has in its file, since a script may have renamed it.
+
+    MNE has no public record of this. It keeps each channel's position among those that it read, and for EDF their
+    names. If these are absent, or if the channel was added later, its present name is returned.
+    """
+    name = raw.ch_names[index]
+    if name in names_in_header:
+        return name
+    try:
+        names_as_read = raw._raw_extras[0].get("ch_names", names_in_header)
+        original = names_as_read[raw._read_picks[0][index]]
+    except (AttributeError, IndexError, TypeError):
+        return name
+    return name if original in raw.ch_names else original
 
 
 def brainvision_parts(header: Path) -> list[Path]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.arrays import Floats
-from .headers import source_files
+from .headers import name_in_file, source_files
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
@@ -33,6 +33,7 @@ def read_alone(raw: "BaseRaw", channel: str) -> Floats:
     """Reopen the Raw's first file with only one channel, and return all of that channel at its own rate."""
     import mne
 
+    channel = name_in_file(raw, raw.ch_names.index(channel), [])
     alone = mne.io.read_raw(source_files(raw)[0], include=[channel], exclude_after_unique=True, verbose="error")
     return read_samples(alone, channel)
 

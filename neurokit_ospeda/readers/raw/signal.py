@@ -7,7 +7,7 @@ saved in a format that lost the unit. In that case the tonic channel of that run
 
 import logging
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,8 @@ _SAMPLE_TOLERANCE = 1.1
 _INFERRED_SCALES = (1e6, 1.0, 1e-3)
 # The extra in which our annotations repeat the note of a channel's scale.
 SCALE_EXTRA = "uS_per_unit"
+# The extra in which they repeat its unit if that is a resistance.
+RESISTANCE_EXTRA = "resistance_unit"
 # Skin conductance in siemens is below this, which is 1000 µS (chosen). Larger values are in another unit.
 _MAX_SIEMENS = 1e-3
 
@@ -177,6 +179,9 @@ def _stated_unit(raw: "BaseRaw", name: str, header: Header, values: Floats) -> s
     for unit, code in FIFF_RESISTANCES.items():
         if code == (channel_info["unit"], channel_info["unit_mul"]):
             return unit
+    for extras in _extras_of_earlier_run(raw, name)[:1]:
+        if extras.get(RESISTANCE_EXTRA) in FIFF_RESISTANCES:
+            return extras[RESISTANCE_EXTRA]
 
     if voltage_unit(header.unit):
         # MNE exports any channel as a voltage, so that label says nothing about one that was decomposed before.
@@ -240,7 +245,8 @@ def _inferred_scale(values: Floats) -> float:
 def check_earlier_run(raw: "BaseRaw", name: str, channel: Channel) -> None:
     """Raise a ValueError if a channel has no unit, and any inferred one would contradict an earlier run's level."""
     earlier_level = _earlier_level(raw, name)
-    if channel.unit is not None or not earlier_level:
+    # If that run's annotations are there, they have given any scale. The channel has then been edited on purpose.
+    if channel.unit is not None or not earlier_level or _extras_of_earlier_run(raw, name):
         return
     # Find the µS per unit at which the channel has the level of that run's components.
     components = [each for each in derived_names(name)[:2] if each in raw.ch_names]
@@ -277,16 +283,23 @@ def _earlier_scale(
     return None
 
 
+def _extras_of_earlier_run(raw: "BaseRaw", name: str) -> list[dict[str, Any]]:
+    """Return the extras of the annotations that a run made for a channel, from version 0.6 on.
+
+    After a round trip through MNE-BIDS, their values are text, with "n/a" for those that an annotation did not have.
+    """
+    rows = zip(raw.annotations.ch_names, raw.annotations.extras, strict=True)
+    own = [extras for channels, extras in rows if name in (channels or [extras.get("channel")])]
+    return [extras for extras in own if extras.get("options", "n/a") != "n/a"]
+
+
 def _recorded_scales(raw: "BaseRaw", name: str) -> list[float]:
     """Return the µS per unit that an earlier run recorded for a channel, as a list of one or none.
 
     The annotations repeat the note, because they follow a renamed channel and survive BIDS and anonymisation.
     """
-    annotated = set()
-    for channels, extras in zip(raw.annotations.ch_names, raw.annotations.extras, strict=True):
-        if name in (channels or [extras.get("channel")]) and extras.get("options", "n/a") != "n/a":
-            text = extras.get(SCALE_EXTRA, "n/a")  # MNE-BIDS returns the extras as text
-            annotated.add(None if text == "n/a" else float(text))
+    texts = {extras.get(SCALE_EXTRA, "n/a") for extras in _extras_of_earlier_run(raw, name)}
+    annotated = {None if text == "n/a" else float(text) for text in texts}
     if len(annotated) > 1:
         raise ValueError(
             "Its parts were decomposed with different gains or units before they were concatenated. Score each part "
