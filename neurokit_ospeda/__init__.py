@@ -4,6 +4,7 @@ Importing this package makes ``method="ospeda"`` and ``"ospeda_adaptive"`` avail
 """
 
 from .analysis.alignment import align_events
+from .analysis.contrasts import compare_conditions
 from .analysis.intervals import score_intervals
 from .analysis.plots import plot_trials
 from .analysis.statistics import auroc, level_effect, stack_windows
@@ -41,6 +42,7 @@ __all__ = [
     "align_events",
     "auroc",
     "bio_process",
+    "compare_conditions",
     "decompose",
     "describe",
     "eda_findpeaks",

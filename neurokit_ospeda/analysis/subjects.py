@@ -96,7 +96,7 @@ def summarise_trials(
 
     trials = trials.reset_index(drop=True)
     scores = transformed(trials, subject, value, transform)
-    valid = _is_valid(trials)
+    valid = is_valid(trials)
     for factor in factors:
         if factor not in (subject, "window_start"):
             _warn_of_unequal_missing(trials, valid, factor)
@@ -121,10 +121,22 @@ def summarise_trials(
     return table.reset_index()
 
 
+def pool_blocks(blocks: pd.DataFrame, keys: list[pd.Series], scores: Sequence[str]) -> pd.DataFrame:
+    """Return the mean of each score over the blocks that share their `keys`, weighted by the blocks' valid time."""
+    values = blocks[list(scores)].astype(float)
+    # A block that lacks a score has no weight in it.
+    weights = values.notna().mul(blocks["valid_duration"].astype(float).fillna(0), axis=0)
+
+    def sum_by_cell(table: pd.DataFrame) -> pd.DataFrame:
+        return table.groupby(keys, sort=False, dropna=False, observed=True).sum(min_count=1)
+
+    return sum_by_cell(values * weights) / sum_by_cell(weights)
+
+
 def transformed(trials: pd.DataFrame, subject: str, value: str, transform: str | None) -> pd.Series:
     """Return each trial's value after the transform within its participant; NaN for the trials that are not valid."""
     check_transform(transform)
-    values = trials[value].astype(float).where(_is_valid(trials))
+    values = trials[value].astype(float).where(is_valid(trials))
     if transform is None or values.empty:
         return values
     return values.groupby(trials[subject], dropna=False, observed=True).transform(TRANSFORMS[transform])
@@ -136,7 +148,7 @@ def check_transform(transform: str | None) -> None:
         raise ValueError(f"transform must be one of {', '.join(TRANSFORMS)}, got {transform!r}.")
 
 
-def _is_valid(trials: pd.DataFrame) -> pd.Series:
+def is_valid(trials: pd.DataFrame) -> pd.Series:
     """Return the column ``valid`` as booleans, even if it was read as text. Without it, every trial is valid."""
     if "valid" not in trials:
         return pd.Series(True, trials.index)

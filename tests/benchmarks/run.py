@@ -21,6 +21,7 @@ import size
 import speed
 import streaming
 import sustained
+import timing
 
 PARTS = [
     "simulated",
@@ -34,11 +35,12 @@ PARTS = [
     "overlap",
     "artefacts",
     "live",
+    "timing",
     "size",
     "ratios",
     "scaling",
 ]
-NEED_RECORDINGS = ["real", "field", "closely_spaced", "disturbed", "locality", "overlap", "artefacts", "live"]
+NEED_RECORDINGS = ["real", "field", "closely_spaced", "disturbed", "locality", "overlap", "artefacts", "live", "timing"]
 
 
 def main():
@@ -66,6 +68,7 @@ def main():
         "overlap": lambda: overlap.run(Path(recordings), arguments.jobs),
         "artefacts": lambda: artefacts.run(Path(recordings)),
         "live": lambda: streaming.run(Path(recordings), arguments.jobs),
+        "timing": lambda: timing.run(Path(recordings), arguments.jobs),
         "size": lambda: size.run(400, arguments.jobs),
         "ratios": speed.ratios,
         "scaling": speed.scaling,
