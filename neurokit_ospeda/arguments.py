@@ -100,7 +100,9 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
         "--event-code", action="extend", nargs="+", metavar="CODE", help="of the pulses that mark the stimuli"
     )
     group.add_argument(
-        "--events", metavar="PATTERN", help="each recording's log, such as '{stem}_events.csv', or one sheet for all"
+        "--events",
+        metavar="PATTERN",
+        help="each recording's log, such as '{stem}_events.csv' or '{subject}_*.csv', or one sheet for all",
     )
     group.add_argument(
         "--event-onset", action=_StoreOnce, metavar="NAME", help="the log's column of onsets (default: onset)"
@@ -115,7 +117,18 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--event-zero", metavar="NAME", help="a column of the log whose first time is the recording's start"
     )
-    group.add_argument("--event-offset", type=float, metavar="S", help="seconds to add to the log's onsets")
+    group.add_argument(
+        "--event-offset",
+        type=float,
+        metavar="S",
+        help="seconds to add to the log's onsets, after any alignment with pulses",
+    )
+    group.add_argument(
+        "--event-pulse",
+        action=_StoreOnce,
+        metavar="NAME",
+        help="the log's column whose times the pulses mark (default: the column of onsets)",
+    )
 
     group = command.add_argument_group("design")
     group.add_argument(
@@ -138,7 +151,8 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
         "--by",
         action="append",
         metavar="COLUMN",
-        help="a further factor of subjects.csv: a column of the log, or a named group of --subject; may be repeated",
+        help="a further factor: a column of the log or of the participants' table, or a named group of --subject; "
+        "may be repeated",
     )
 
     group = command.add_argument_group("scores")
@@ -161,6 +175,14 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
         "--subject",
         metavar="REGEX",
         help="its first group in a path names the participant (default: BIDS's, or the file)",
+    )
+
+    group.add_argument(
+        "--contrast",
+        action="append",
+        nargs=2,
+        metavar=("FIRST", "SECOND"),
+        help="compare two conditions by a paired t-test over participants, in contrasts.csv; may be repeated",
     )
 
     group = command.add_argument_group("review")

@@ -90,6 +90,7 @@ def _demo_study(folder: Path, options: dict[str, Any]) -> int:
     command += ["--events", "{stem}_log.csv", "--event-column", "TTL", "--subject", r"(p\d+)\.csv"]
     # One window scores the response to the cue, and the other the response to the shock.
     command += ["--window", "1", "5", "--window", f"{SHOCK_DELAY + 1:g}", f"{SHOCK_DELAY + 5:g}"]
+    command += ["--contrast", "CS+", "CS-"]
     if not options:
         # The two responses overlap, which the model-based scoring corrects for.
         options = {"method": "ospeda_adaptive", "scoring": "model"}
@@ -110,12 +111,15 @@ def _run(options: dict[str, Any]) -> int:
         label = "FAILED" if row.status == "failed" else "Note"
         print(f"{label} {row.file}: {row.message}", file=sys.stderr)
     for note in study_notes:
-        print(f"Note: {note}", file=sys.stderr)
+        if note not in summary.attrs["design"]:  # which is printed last
+            print(f"Note: {note}", file=sys.stderr)
 
     n_failed = int((summary["status"] == "failed").sum())
     print(f"{len(summary) - n_failed} of {len(summary)} recordings done. See {summary.attrs['summary']}")
     print(f"Inspect them in {summary.attrs['report']}")
     print(summary.attrs["design"])
+    if summary.attrs["contrasts"]:
+        print(summary.attrs["contrasts"])
     return 1 if n_failed else 0
 
 

@@ -59,6 +59,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def encodable(text: str) -> str:
+    """Return a text with escapes for the bytes of a file name that are not Unicode, which no table can store."""
+    return text.encode("utf-8", "backslashreplace").decode()
+
+
 def option(name: str, value: object = None) -> str:
     """Spell an option in a message as its reader would type it.
 

@@ -1,7 +1,5 @@
 """Read workbooks, Parquet files and data frames as tables, through pandas."""
 
-import zipfile
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,26 +12,10 @@ from .libraries import library
 from .recording import Hints, Recording, check_size
 from .text.delimited import read_named
 from .text.table import Table
+from .workbooks import sheets_as_text
 
-# The library with which pandas reads each kind of workbook.
-WORKBOOKS = {".xlsx": "openpyxl", ".xlsm": "openpyxl", ".xls": "xlrd", ".ods": "odf"}
 # A sheet is assumed to name its columns within this many rows, and a sheet of samples to be longer (chosen).
 _HEADER_ROWS = 60
-
-
-def sheets_as_text(path: Path) -> Iterator[tuple[str, str]]:
-    """Yield the name of each sheet that is not empty, and its cells as tab-separated text."""
-    engine = WORKBOOKS[path.suffix.lower()]
-    library(engine, f"{path.suffix} workbooks")
-    # Most workbooks are archives, and the size limit applies to their unpacked content.
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            check_size(sum(member.file_size for member in archive.infolist()), path)
-    with pd.ExcelFile(path, engine=engine) as book:
-        for name in book.sheet_names:
-            cells = pd.read_excel(book, name, header=None, dtype=object, keep_default_na=False)
-            if cells.size:
-                yield str(name), cells.to_csv(sep="\t", header=False, index=False, lineterminator="\n")
 
 
 def choose_sheet(path: Path, hints: Hints) -> tuple[str, Hints]:

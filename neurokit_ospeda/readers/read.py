@@ -8,7 +8,7 @@ from pathlib import Path
 from ..core.messages import collect_warnings, refuse_raw, warn
 from . import bids, electrophysiology
 from .columns import NoEdaError
-from .frames import WORKBOOKS, choose_sheet, read_parquet
+from .frames import choose_sheet, read_parquet
 from .lines import OTHER_LINES
 from .matlab import read_mat
 from .physionet import read_wfdb, wfdb_companions
@@ -17,6 +17,7 @@ from .text.decoding import read_text
 from .text.delimited import read_delimited
 from .text.table import parse_table
 from .vendors import biopac, biotrace, e4, embrace, imotions, labchart, opensignals, wearables
+from .workbooks import WORKBOOKS
 from .xdf import read_xdf
 
 TEXT = (".csv", ".tsv", ".txt", ".dat", ".csv.gz", ".tsv.gz", ".txt.gz")
@@ -145,20 +146,25 @@ def companions(path: Path) -> list[Path]:
         return bids.bids_companions(path)
     if path.suffix.lower() == ".avro":
         return [file for file in embrace.session_files(path) if file != path]
-    if _is_wfdb(path):
+    if is_wfdb(path):
         header = path.with_suffix(".hea")
         return [file for file in [header, *wfdb_companions(header)] if file != path]
-    return [*e4.e4_tags(path), *electrophysiology.mne_companions(path)]
+    return [*e4.e4_companions(path), *electrophysiology.mne_companions(path)]
 
 
-def _is_wfdb(path: Path) -> bool:
+def is_wfdb(path: Path) -> bool:
     """Return whether a file belongs to a WFDB record. Without a header beside it, a ``.dat`` file is text."""
     return path.suffix.lower() in (".hea", ".dat") and path.with_suffix(".hea").is_file()
 
 
+def is_vendor_text(text: str) -> bool:
+    """Return whether a text has the signature of one of the vendors' exports."""
+    return any(has_signature(text[:_SIGNATURE_LENGTH]) for has_signature, _ in _TEXT_FORMATS)
+
+
 def _read_text_file(path: Path, hints: Hints) -> Recording:
     """Read a file as text, unless it holds the samples of a WFDB record."""
-    if _is_wfdb(path):
+    if is_wfdb(path):
         return read_wfdb(path, hints)
     return _parse_text(read_text(path, hints.encoding), path, hints)
 

@@ -22,6 +22,9 @@ from ..readers.logs.placing import ROUNDING_TOLERANCE, SHORTEST_BLOCK
 from .settings import Settings
 
 COLUMNS = ["file", "subject", "condition", "onset", "duration", "source", "reason"]
+# A temporary column of the study's design, which is True for the later part of a block that lies in two recordings.
+# The leading space keeps the name apart from the columns of a log, which never begin with one.
+CONTINUES = " continues"
 
 # The reasons why a single row is not placed.
 NO_ONSET = "no onset"
@@ -30,6 +33,8 @@ OUTSIDE = "outside the recording"
 AFTER_PAUSE = "after a pause"
 NO_PULSE = "no pulse"
 WRONG_CODE = "code contradicts the log"
+# The topic of the warning about rows of a log that have a condition, but are not in the design.
+ROWS_SKIPPED = "rows of the log skipped"
 
 # The reasons why none of a recording's rows is placed. Each also serves as the recording's flag in the summary.
 FAILED = "failed"
@@ -259,7 +264,8 @@ def drop_duplicate_rows(
 
     If the recording was restarted, each file is given all rows of the session's log, although each row lies in at most
     one of them. We recognise such files by this property: they share a log, and no line of it lies in two of them.
-    Each line is then kept only for the file in which it lies, or else for the first file.
+    Each line is then kept only for the file in which it lies, or else for the first file. A block during which the
+    recording was restarted keeps its part in each file, and the later part is marked in the column `CONTINUES`.
 
     Parameters
     ----------
@@ -279,12 +285,13 @@ def drop_duplicate_rows(
         The design without the duplicates.
     """
     duplicates: list[int] = []
+    later_parts: list[int] = []
     for path, rows in design.groupby(design["file"].map(logs)):
         # Consider only rows that originate in this log. A design.csv that is given as the log keeps the sources of its
         # rows, and their duplicates were removed before it was written.
         origins = [log_lines.get(source) for source in rows["source"]]
         lines = [origin.line if origin and origin.log == path.name else None for origin in origins]
-        rows = rows[["subject", "reason"]].assign(line=lines).dropna(subset="line")
+        rows = rows[["subject", "reason", "onset"]].assign(line=lines).dropna(subset="line")
 
         if across_participants and _is_split_session(rows) and not rows["reason"].isin(LOST).any():
             sessions = [rows]
@@ -292,14 +299,22 @@ def drop_duplicate_rows(
             sessions = [own_rows for _, own_rows in rows.groupby("subject")]
         for session in sessions:
             if _is_split_session(session):
-                duplicates += _duplicate_rows(session)
-    return design.drop(index=duplicates)
+                is_later_part = _is_later_part(session)
+                later_parts += session.index[is_later_part].tolist()
+                duplicates += _duplicate_rows(session[~is_later_part])
+    return design.assign(**{CONTINUES: design.index.isin(later_parts)}).drop(index=duplicates)
+
+
+def _is_later_part(rows: pd.DataFrame) -> pd.Series:
+    """Mark the placed rows that began before their recording did, and earlier in another recording of the session."""
+    onsets = rows["onset"].where(rows["reason"] == "")
+    return (onsets < -ROUNDING_TOLERANCE) & (onsets < onsets.groupby(rows["line"]).transform("max") - SHORTEST_BLOCK)
 
 
 def _is_split_session(rows: pd.DataFrame) -> bool:
     """Return whether each ``line`` of a log lies in at most one of the recordings whose rows these are."""
     lies_in_recording = ~rows["reason"].isin([*_MAY_BE_ELSEWHERE, *LOST])
-    return not rows[lies_in_recording].duplicated("line").any()
+    return not rows[lies_in_recording & ~_is_later_part(rows)].duplicated("line").any()
 
 
 def _duplicate_rows(session: pd.DataFrame) -> list[int]:

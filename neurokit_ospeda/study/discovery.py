@@ -5,28 +5,33 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from ..core.messages import encodable
 from ..readers.electrophysiology import SUFFIXES as MNE_SUFFIXES
-from ..readers.others import LOG, other_content
+from ..readers.others import LOG, NO_EDA, NO_TABLE, OTHER_SIGNALS, is_long_eda_table, other_content
 from ..readers.read import companions, export_advice, is_readable
 from ..readers.vendors.e4 import E4_OTHERS
 from .outputs import is_summary, own_files, read_record
+from .participants import labels_in_path
 from .settings import Settings
 
 # The reasons for skipping a file are stored in passed_over.csv. They therefore always spell options as flags.
 USED_LOG = "a log of events"
 PARTICIPANTS = "the table of participants"
+_NOTES = "notes"
+_LOG_WITHOUT_RECORDING = "a log without a recording"
 _IGNORED = "left out by --ignore"
 # The reason for each file that is recognised by its name alone. The keys are regular expressions in lower case.
 _REASONS_BY_NAME = {
-    r"(readme|licen[cs]e|changes)\b.*": "notes",
+    r"(readme|licen[cs]e|changes)\b.*": _NOTES,
     r"(.*_)?events\.(csv|tsv|txt|xlsx)": LOG,
     r"exclusions( ?\(\d+\))?\.csv": "spans to exclude, for --exclude",
     r"corrections( ?\(\d+\))?\.csv": "corrections of trials, for --corrections",
     r"(ospeda_)*design\.csv": "a table of the design, for --events",
-    r"participants\.[ct]sv": PARTICIPANTS,
+    r"participants\.([ct]sv|xls[xm]?|ods)": PARTICIPANTS,
     r".*_(physioevents|channels|electrodes|scans|sessions|beh|stim)\.tsv(\.gz)?": "a BIDS table",
 }
 # The start of the name of a hidden file, of an Office lock file, or of the metadata that macOS adds to an archive.
@@ -92,8 +97,16 @@ def find_recordings(paths: Iterable[Path], settings: Settings) -> StudyFiles:
             if first_path not in reasons or file.reason is None:
                 reasons[first_path] = file.reason
 
-    # Step 2: skip the files that serve another purpose in this run.
-    candidates = [path for path, reason in reasons.items() if reason is None]
+    # Step 2: name the files. Paths on different drives have no common folder, and keep their full names.
+    is_one_drive = len({root.anchor for root in roots}) == 1
+    common = os.path.commonpath(roots) if is_one_drive else None
+    names = {path: encodable((path.relative_to(common) if common else path).as_posix()) for path in reasons}
+
+    # Step 3: skip the files that serve another purpose in this run, and those that the user ignores.
+    for path, reason in reasons.items():
+        if reason in (LOG, _NOTES) and is_long_eda_table(path, settings.hints):
+            reasons[path] = None  # its content overrules its name
+    candidates = {path: names[path] for path, reason in reasons.items() if reason is None}
     auxiliary = list(_auxiliary_files(candidates, list(reasons), settings))
     auxiliary += [_File(table, "the spans to exclude") for table in settings.exclude]
     auxiliary += [_File(table, "the corrections") for table in settings.corrections]
@@ -101,18 +114,13 @@ def find_recordings(paths: Iterable[Path], settings: Settings) -> StudyFiles:
         resolved = file.path.resolve()
         if resolved in first_paths:
             reasons[first_paths[resolved]] = file.reason
+    reasons |= {path: _IGNORED for path, name in names.items() if _is_ignored(name, settings.ignore)}
 
-    # Step 3: name the files. Paths on different drives have no common folder, and keep their full names.
-    is_one_drive = len({root.anchor for root in roots}) == 1
-    common = os.path.commonpath(roots) if is_one_drive else None
-    names = {path: (path.relative_to(common) if common else path).as_posix() for path in reasons}
-
-    # Step 4: skip what the user ignores, and then look into the remaining files, which takes the longest.
-    for path, name in names.items():
-        if _is_ignored(name, settings.ignore):
-            reasons[path] = _IGNORED
-        elif path in found_in_folders and reasons[path] is None:
+    # Step 4: look into the remaining files of the folders, which takes the longest.
+    for path in found_in_folders.intersection(reasons):
+        if reasons[path] is None:
             reasons[path] = other_content(path, settings.hints)
+    reasons |= dict.fromkeys(_faulty_recordings(reasons, names))
 
     recordings = {path: names[path] for path, reason in reasons.items() if reason is None}
     skipped = {names[path]: reason for path, reason in reasons.items() if reason}
@@ -121,6 +129,30 @@ def find_recordings(paths: Iterable[Path], settings: Settings) -> StudyFiles:
         details = f" ({examples})" if examples else ""
         raise ValueError(f"No recording was found{details}. Pass files by name if their endings are unusual.")
     return StudyFiles(recordings, skipped, _participant_tables(roots, reasons))
+
+
+def _faulty_recordings(reasons: dict[Path, str | None], names: dict[Path, str]) -> list[Path]:
+    """Return the files without an EDA channel that were nevertheless meant as recordings, so that they fail.
+
+    Such a file's path differs from a recording's only in its numbers. If it holds no table at all, the same likeness
+    of its own name is enough, in any folder. If there is no recording, all files of unknown content count, since the
+    advice that each then gets is what the user needs.
+    """
+
+    def without_numbers(name: str) -> str:
+        return re.sub(r"\d+", "0", name.lower())
+
+    recordings = [path for path, reason in reasons.items() if reason is None]
+    if not recordings:
+        return [path for path, reason in reasons.items() if reason in (NO_EDA, NO_TABLE)]
+    usual_paths = {without_numbers(names[path]) for path in recordings}
+    usual_names = {without_numbers(path.name) for path in recordings}
+    faulty = []
+    for path, reason in reasons.items():
+        has_usual_path = reason in (NO_EDA, OTHER_SIGNALS) and without_numbers(names[path]) in usual_paths
+        if has_usual_path or (reason == NO_TABLE and without_numbers(path.name) in usual_names):
+            faulty.append(path)
+    return faulty
 
 
 def _is_searchable_folder(path: Path) -> bool:
@@ -172,9 +204,12 @@ def _reason_to_skip(file: Path, has_e4_recording: bool, emotibit_stems: list[str
     return None if is_readable(file) else "of an ending that is not read"
 
 
-def _auxiliary_files(candidates: list[Path], all_files: list[Path], settings: Settings) -> Iterator[_File]:
+def _auxiliary_files(candidates: dict[Path, str], all_files: list[Path], settings: Settings) -> Iterator[_File]:
     """Yield the logs, and the files that are read as part of one of the `candidates` for recordings."""
-    claimed = {log for candidate in candidates for log in logs_of(candidate, settings)}
+    claimed = {log for path, name in candidates.items() for log in logs_of(path, for_recording(settings, path, name))}
+    # A star may also match another recording.
+    if settings.events is not None and "*" in settings.events.pattern:
+        claimed = {log for log in claimed if not is_long_eda_table(log, settings.hints)}
     for log in claimed:
         yield _File(log, USED_LOG)
 
@@ -184,11 +219,12 @@ def _auxiliary_files(candidates: list[Path], all_files: list[Path], settings: Se
         any_log = re.sub(r"\{\w+\}", "*", pattern)
         is_specific = bool(Path(any_log).stem.strip("*_-. "))
         if is_specific:
-            unclaimed_logs = {file for file in all_files if fnmatch.fnmatchcase(file.name, any_log)} - claimed
+            matching = {file for file in all_files if fnmatch.fnmatchcase(file.name, any_log)} - claimed
+            unclaimed_logs = {file for file in matching if not is_long_eda_table(file, settings.hints)}
             # A single sheet for the whole study need not lie beside any recording.
             is_shared_sheet = any_log == pattern and not claimed
             for log in unclaimed_logs:
-                yield _File(log, USED_LOG if is_shared_sheet else "a log without a recording")
+                yield _File(log, USED_LOG if is_shared_sheet else _LOG_WITHOUT_RECORDING)
             claimed |= unclaimed_logs
 
     # In this order, a header claims its ".dat" file, and the first file of a session claims its continuations.
@@ -199,13 +235,14 @@ def _auxiliary_files(candidates: list[Path], all_files: list[Path], settings: Se
             continue  # this is reported when the file is read
         claimed.update(parts)
         for part in parts:
-            yield _File(part, f"read with {file.name}")
+            yield _File(part, f"read with {encodable(file.name)}")
 
 
 def _is_ignored(name: str, patterns: Iterable[str]) -> bool:
     """Return whether a shell pattern matches a file's path within the study, its own name, or one of its folders."""
     parts = [name, *name.split("/")]
-    return any(fnmatch.fnmatchcase(part, pattern.rstrip("/")) for pattern in patterns for part in parts)
+    with_slashes = [pattern.replace("\\", "/").rstrip("/") for pattern in patterns]  # as typed on Windows too
+    return any(fnmatch.fnmatchcase(part, pattern) for pattern in with_slashes for part in parts)
 
 
 def _participant_tables(roots: list[Path], reasons: dict[Path, str | None]) -> list[Path]:
@@ -224,26 +261,45 @@ def stem_of(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
-def log_name(recording: Path, pattern: str) -> str:
-    """Return the pattern of a log with ``{folder}`` and ``{stem}`` filled in for a recording."""
-    return pattern.replace("{folder}", recording.parent.name).replace("{stem}", stem_of(recording))
+def for_recording(settings: Settings, path: Path, name: str) -> Settings:
+    """Return the settings with the label that ``{subject}`` stands for: the participant, or else the file's stem."""
+    participant, _ = labels_in_path(path, name, settings.subject, settings.by)
+    return replace(settings, own_subject=participant or stem_of(path))
+
+
+def _placeholders(recording: Path, settings: Settings) -> dict[str, str]:
+    """Return the text for each placeholder in the pattern of a log."""
+    return {"{folder}": recording.parent.name, "{stem}": stem_of(recording), "{subject}": settings.own_subject}
+
+
+def log_name(recording: Path, pattern: str, settings: Settings) -> str:
+    """Return the pattern of a log with its placeholders filled in, given a recording and its own settings."""
+    texts = _placeholders(recording, settings)
+    return re.sub(r"\{\w+\}", lambda placeholder: texts[placeholder[0]], pattern)
 
 
 def logs_of(recording: Path, settings: Settings) -> list[Path]:
-    """Return the existing files that match the `events` pattern for a recording. A ``*`` in it matches any text."""
+    """Return the existing files that match the `events` pattern, given a recording and its own settings.
+
+    A ``*`` in the pattern matches any text.
+    """
     if settings.events is None:
         return []
     pattern = settings.events.pattern
     if "*" in pattern:
         # Only the user's stars are wildcards. Brackets and question marks, as in the recording's name, are literal.
-        literal_parts = [glob.escape(log_name(recording, part)) for part in pattern.split("*")]
+        literal_parts = [glob.escape(log_name(recording, part, settings)) for part in pattern.split("*")]
         names = sorted(glob.glob("*".join(literal_parts), root_dir=recording.parent))  # noqa: PTH207
-        if "{stem}" in pattern:
-            names = [name for name in names if _contains_whole_stem(name, stem_of(recording))]
+        for placeholder, text in _placeholders(recording, settings).items():
+            if placeholder in pattern:
+                names = [name for name in names if _contains_whole_stem(name, text)]
     else:
-        names = [log_name(recording, pattern)]
+        names = [log_name(recording, pattern, settings)]
     files = [recording.parent / name for name in names]
-    return [file for file in files if file.is_file() and file.resolve() != recording.resolve()]
+    files = [file for file in files if file.is_file() and file.resolve() != recording.resolve()]
+    if len(files) > 1:  # a star may also match the participant's other recordings
+        files = [file for file in files if not is_long_eda_table(file, settings.hints)]
+    return files
 
 
 def _contains_whole_stem(name: str, stem: str) -> bool:

@@ -1,40 +1,30 @@
 """Combine the results of all recordings into the study's tables, figures and report."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from ..core.messages import counted, named, option, warn
-from ..core.prepare.units import shown_unit
 from . import figures
-from .comparison import compare_participants, warn_of_spellings
-from .design import COLUMNS, FAILED, drop_duplicate_rows, lost_recordings, outside_notes
+from .comparison import compare_participants
+from .design import COLUMNS, CONTINUES, FAILED, drop_duplicate_rows, lost_recordings, outside_notes
 from .methods import methods_paragraphs
 from .outputs import SUMMARY, SUMMARY_COLUMNS, all_or_none, csv_chunks, publish, withdraw
-from .participants import read_participants
 from .plan import Study
 from .quality import quality_flags, trial_shares
 from .record import Record
 from .report import Contents, write_report
+from .results import between_factors, condition_order, describe_contrasts, participant_results
 from .review import apply_corrections, notes_on_large_corrections, remember_corrections
-from .stimuli import column_named, unplaced_design
-from .subject_table import cells_of_blocks, cells_of_trials, subject_table
+from .stimuli import unplaced_design
 from .tables import joined_intervals, joined_scrs, joined_trials, load_table, order_trial_columns, with_path_factors
+from .timing import MISTIMED, timing_notes
 
 # The columns of summary.csv that hold text. All others hold numbers.
 _TEXT_COLUMNS = ("file", "status", "format", "column", "unit", "method", "folder", "message", "subject", "flags")
 # A temporary column of the design: the number of a row within its recording, from 1. The leading space keeps the
 # name apart from the columns of a log, which never begin with one.
 _ROW_NUMBER = " number"
-
-
-class _ParticipantOutputs(NamedTuple):
-    """The outputs in which each participant counts once. A study without scores has none of them."""
-
-    table: pd.DataFrame | None  # subjects.csv
-    key: pd.DataFrame | None  # subjects_key.csv
-    figures: dict[str, str]  # the text of each SVG file, by its name
 
 
 def gather(study: Study, records: list[Record]) -> pd.DataFrame:
@@ -64,24 +54,29 @@ def gather(study: Study, records: list[Record]) -> pd.DataFrame:
 
     # Join the designs and the scores of the recordings, and apply the reviewer's corrections.
     design = _joined_design(study, folders)
-    trials = _rows_in_design(joined_trials(folders, subjects), "trial", design)
-    trials = with_path_factors(trials, study.labels)
+    between = between_factors(study, design)
+    factors = pd.concat([study.labels, between], axis=1)
+    trials = with_path_factors(_rows_in_design(joined_trials(folders, subjects), "trial", design), factors)
     trials, corrections = apply_corrections(trials, study.corrections)
-    blocks = _rows_in_design(joined_intervals(folders, subjects, "blocks"), "block", design)
-    blocks = with_path_factors(blocks, study.labels)
-    windows = with_path_factors(joined_intervals(folders, subjects, "windows"), study.labels)
+    blocks = with_path_factors(_rows_in_design(joined_intervals(folders, subjects, "blocks"), "block", design), factors)
+    windows = with_path_factors(joined_intervals(folders, subjects, "windows"), factors)
     scores = blocks if settings.has_blocks else trials
 
     # Make the checks that need the whole study, and enter their outcome in the summary.
     topics = {name: record["topics"] for name, record in records_by_name.items()}
     lost = lost_recordings(design, subjects, topics, settings.events is not None)
-    demographics = read_participants(study.found.participants, subjects)
-    comparison = compare_participants(study, design, records_by_name, demographics)
+    comparison = compare_participants(study, design[~design[CONTINUES]], records_by_name, study.demographics)
+    description = [*comparison.description, *_describe_logs(study, records_by_name)]
+    timing = timing_notes(design, folders, settings)
+    if timing.study:
+        warn(timing.study, MISTIMED)
+        description.append(f"  {timing.study}")
     durations = {name: records_by_name[name]["summary"]["duration"] for name in folders}
     signal_ranges = {name: records_by_name[name]["trial_ranges"] for name in folders}
     notes_by_flag = {
         "onsets outside the recording": outside_notes(design, durations, settings),
         "a correction is too large": notes_on_large_corrections(trials, signal_ranges),
+        MISTIMED: (dict.fromkeys(design["file"], "") if timing.study else {}) | timing.recordings,
     }
     summary = _summary_table(records, trials, subjects, comparison.flags, notes_by_flag)
 
@@ -89,15 +84,17 @@ def gather(study: Study, records: list[Record]) -> pd.DataFrame:
     skipped = study.found.passed_over
     design_is_input = any(log.resolve() == (out / "design.csv").resolve() for log in study.logs.values())
     design_name = "ospeda_design.csv" if design_is_input else "design.csv"
-    by_participant = _participant_outputs(study, scores, demographics, summary, lost)
+    order = condition_order(study, design, records_by_name)
+    by_participant = participant_results(study, design, scores, between, order, summary, lost)
     tables = {
-        design_name: with_path_factors(design.drop(columns=_ROW_NUMBER), study.labels),
+        design_name: with_path_factors(design.drop(columns=[_ROW_NUMBER, CONTINUES]), study.labels),
         "trials.csv": order_trial_columns(trials),
         "blocks.csv": blocks if settings.has_blocks else None,
         "windows.csv": None if settings.every is None else windows,
         "passed_over.csv": pd.DataFrame(skipped.items(), columns=["file", "reason"]) if skipped else None,
         "subjects.csv": by_participant.table,
         "subjects_key.csv": by_participant.key,
+        "contrasts.csv": by_participant.contrasts,
     }
     methods = methods_paragraphs(records_by_name, design, scores, lost, settings)
 
@@ -118,7 +115,9 @@ def gather(study: Study, records: list[Record]) -> pd.DataFrame:
             summary=summary,
             records=records,
             design=design,
-            design_description=comparison.description,
+            design_description=description,
+            conditions=order,
+            contrasts=by_participant.contrasts,
             methods=methods,
             figures=figure_paths,
             exclusions=study.exclusions,
@@ -132,8 +131,14 @@ def gather(study: Study, records: list[Record]) -> pd.DataFrame:
         "report": str(report_path),
         "summary": str(summary_path),
         "passed_over": skipped,
-        "design": "\n".join(comparison.description),
+        "design": "\n".join(description),
+        "contrasts": "\n".join(describe_contrasts(by_participant.contrasts)),
     }
+    if by_participant.faults:
+        raise ValueError(
+            f"{by_participant.faults[0]} All other outputs were written, so correct {named('contrast')} and repeat "
+            "the command, which fits nothing anew."
+        )
     return summary
 
 
@@ -199,43 +204,29 @@ def _summary_table(
     for name, own_flags, message in zip(names, all_quality_flags, summary["message"], strict=True):
         own_notes = {flag: notes[name] for flag, notes in notes_by_flag.items() if name in notes}
         flags.append("; ".join([*own_flags, *own_notes, *comparison_flags[name]]))
-        messages.append(" ".join([message, *own_notes.values()]).strip())
+        messages.append(" ".join(filter(None, [message, *own_notes.values()])))
     return summary.assign(flags=flags, message=messages)
 
 
-def _participant_outputs(
-    study: Study, scores: pd.DataFrame, demographics: pd.DataFrame, summary: pd.DataFrame, lost: dict[str, str]
-) -> _ParticipantOutputs:
-    """Average the trials or blocks in `scores` by participant. `lost` names the recordings that gave no scores."""
-    settings = study.settings
-    if scores.empty:
-        return _ParticipantOutputs(table=None, key=None, figures={})
+def _describe_logs(study: Study, records: dict[str, Record]) -> list[str]:
+    """Return the lines that say what the pulses were taken to mark, and which rows of the logs were skipped."""
+    log = study.settings.events
+    if log is None:
+        return []
+    lines = []
+    if study.settings.aligns:
+        line = f"  The pulses were taken to mark {log.pulse or log.onset!r}"
+        line += f" (if not, give {option('event_pulse')})." if log.pulse is None else "."
+        shift = f", moved by {log.offset:+g} s" if log.offset else ""
+        lines.append(f"{line} The onsets that were scored are {log.onset!r}{shift}.")
 
-    # Find the columns of the further factors. The participant, the condition and the window are always factors.
-    columns = {wanted: column_named(scores, wanted) for wanted in settings.by}
-    unknown = [wanted for wanted, column in columns.items() if column is None]
-    if unknown:
-        warn(
-            f"{option('by', unknown[0])} was left out, since it is no column of the events, nor a named group of "
-            f"{named('subject')}."
+    skipped = {(path, line) for name, path in study.logs.items() for line in records[name].get("skipped_lines", ())}
+    if skipped:
+        path, number = min(skipped)
+        lines.append(
+            f"  Skipped: {counted(len(skipped), 'row')} without an onset, such as line {number} of {path.name}."
         )
-    factors = [name for name in columns.values() if name and name not in ("condition", "subject", "window_start")]
-    scores = scores.fillna(dict.fromkeys(factors, ""))
-    for factor in ("condition", *factors):
-        warn_of_spellings(scores[factor].astype(str))
-
-    unit = shown_unit(*summary["unit"])
-    if settings.has_blocks:
-        cells = cells_of_blocks(scores, factors)
-        drawings = figures.draw_blocks(cells.table, factors, unit)
-    else:
-        cells = cells_of_trials(scores, factors, settings)
-        drawings = figures.draw_trials(scores, settings, unit)
-
-    is_lost = summary["file"].isin(lost)
-    recording_counts = is_lost.groupby(summary["subject"], sort=False).agg(n_recordings="size", n_recordings_lost="sum")
-    table, key = subject_table(cells, factors, demographics, recording_counts, settings)
-    return _ParticipantOutputs(table, key, drawings)
+    return lines
 
 
 def _warn_of_edits(records: list[Record]) -> None:

@@ -18,7 +18,7 @@ from ..analysis.intervals import score_intervals
 from ..analysis.plots import save_figure
 from ..core.assembly import assemble
 from ..core.description import describe, describe_method
-from ..core.messages import collect_warnings, option
+from ..core.messages import collect_warnings, encodable, option
 from ..core.pipeline import fit_recording
 from ..core.prepare.units import ARBITRARY
 from ..core.result import Decomposition
@@ -50,7 +50,7 @@ from .tables import store_tables
 from .traces import invalid_spans, write_trace, write_trial_traces
 
 
-def process(path: Path, folder: Path, settings: Settings) -> Record:
+def process(path: Path, folder: Path, settings: Settings, redo: bool = False) -> Record:
     """Bring the outputs of one recording up to date, and return its record.
 
     The stored record acts as a cache. If the input files, the settings and the software are the same as it states,
@@ -64,6 +64,8 @@ def process(path: Path, folder: Path, settings: Settings) -> Record:
         The folder for its outputs, which need not exist.
     settings : Settings
         The settings for this recording, with its own exclusions.
+    redo : bool
+        Whether to process the recording even if its stored record is current.
 
     Returns
     -------
@@ -77,7 +79,7 @@ def process(path: Path, folder: Path, settings: Settings) -> Record:
 
         try:
             provenance = _provenance(path, settings)
-            if _is_current(folder, stored, provenance):
+            if not redo and _is_current(folder, stored, provenance):
                 record = stored | provenance
                 has_moved = not provenance.items() <= stored.items()
                 if has_moved:
@@ -99,7 +101,7 @@ def process(path: Path, folder: Path, settings: Settings) -> Record:
     except Exception as error:  # One bad file must not stop the rest of the study.
         is_written_for_users = isinstance(error, ValueError | OSError)
         message = str(error) if is_written_for_users else f"{type(error).__name__}: {error}"
-        return {"summary": {"status": FAILED, "message": message}, "topics": [FAILED]}
+        return {"summary": {"status": FAILED, "message": encodable(message)}, "topics": [FAILED]}
     finally:
         # Free any arrays that reference cycles keep alive, before the next recording is read.
         gc.collect(1)
@@ -144,7 +146,7 @@ def _without_folders(record: Record) -> dict[str, Any]:
 def _analyse(path: Path, folder: Path, settings: Settings, provenance: Record) -> Record:
     """Read, decompose and score a recording, and write its outputs. Return the complete record, which is stored."""
     with collect_warnings() as notes:
-        recording, design, alignment = read_with_design(path, settings)
+        recording, design, alignment, facts = read_with_design(path, settings)
         unit = ARBITRARY if recording.source_unit == ARBITRARY else "uS"
         options = asdict(settings.options)
         fitted = fit_recording(
@@ -170,7 +172,7 @@ def _analyse(path: Path, folder: Path, settings: Settings, provenance: Record) -
         "unit": recording.source_unit,
         "method": result.method,
         "folder": folder.name,
-        "message": " ".join(dict.fromkeys(notes)),
+        "message": encodable(" ".join(dict.fromkeys(notes))),
     }
     topics = [note.topic for note in notes]
     if summary["status"] == FAILED:
@@ -179,6 +181,8 @@ def _analyse(path: Path, folder: Path, settings: Settings, provenance: Record) -
     trials = design[:0] if settings.has_blocks else design
     without_exclusions = replace(result, options=replace(result.options, exclude=()))
     results: Record = {
+        "time_reading": settings.own_reading,
+        "start_time": None if recording.start_time is None else recording.start_time.isoformat(),
         "methods_text": describe(result),
         "study_methods_text": describe_method(without_exclusions),
         "estimates": result.estimates,
@@ -192,7 +196,7 @@ def _analyse(path: Path, folder: Path, settings: Settings, provenance: Record) -
         "summary": summary,
     }
     # The record is written last: its summary marks the outputs as complete.
-    record = provenance | results
+    record = provenance | facts | results
     write_record(record, folder)
     return record
 

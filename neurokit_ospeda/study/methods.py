@@ -11,7 +11,7 @@ from ..analysis.trials import LIMIT_TOO_HIGH
 from ..core.messages import counted
 from ..core.prepare.units import shown_unit
 from ..core.scrs.limit import MATERIAL_SHARE
-from .design import AFTER_PAUSE, LOST, NO_END, NO_ONSET, NO_PULSE, OUTSIDE, WRONG_CODE
+from .design import AFTER_PAUSE, CONTINUES, LOST, NO_END, NO_ONSET, NO_PULSE, OUTSIDE, WRONG_CODE
 from .record import Record
 from .review import REVIEWED
 from .settings import Settings
@@ -85,7 +85,7 @@ def methods_paragraphs(
         sentences += _describe_events(settings)
         sentences += _describe_block_scoring(settings)
         sentences += _describe_lost_recordings(lost, design, len(records), "blocks")
-        sentences += _describe_missing_blocks(scores, unscored, durations)
+        sentences += _describe_missing_blocks(scores, design, durations)
     elif len(design):
         sentences += _describe_events(settings)
         sentences += _describe_trial_scoring(scores, settings)
@@ -94,6 +94,7 @@ def methods_paragraphs(
         sentences += _describe_non_responders(scores, settings)
     else:
         sentences += _describe_lost_recordings(lost, design, len(records), "scores")
+    sentences += _describe_contrasts(settings)
     if settings.every is not None:
         within = "each block" if settings.has_blocks else "each recording"
         sentences.append(f"Scores were also taken in consecutive windows of {settings.every:g} s within {within}.")
@@ -165,7 +166,11 @@ def _describe_events(settings: Settings) -> list[str]:
     """Say how the events were aligned and selected, if they were."""
     sentences = []
     if settings.aligns:
-        sentences.append("The logged stimuli were aligned with the recording's own marker pulses.")
+        assert settings.events is not None
+        marked = f", which marked “{settings.events.pulse}”" if settings.events.pulse else ""
+        sentences.append(f"The logged stimuli were aligned with the recording's own marker pulses{marked}.")
+        if settings.events.offset:
+            sentences.append(f"Their onsets were then moved by {settings.events.offset:+g} s.")
     allowed_values = defaultdict(list)
     for column, value in settings.where:
         allowed_values[column].append(value)
@@ -205,6 +210,25 @@ def _describe_block_scoring(settings: Settings) -> list[str]:
     ]
 
 
+def _describe_contrasts(settings: Settings) -> list[str]:
+    """Say how the conditions were compared, if they were."""
+    if not settings.contrasts:
+        return []
+    pairs = _join_words([f"“{first}” with “{second}”" for first, second in settings.contrasts], "and")
+    separately = f", separately for each {_join_words(list(settings.by), 'and')}" if settings.by else ""
+    if settings.has_blocks:
+        main = "rate of responses"
+        others = "the mean tonic level, phasic component and driver"
+    else:
+        main = "magnitude"
+        others = "the largest rise, the peak minus the baseline, and the integral of the driver, all untransformed"
+    return [
+        f"We compared {pairs} by two-sided paired t-tests of the participants' mean {main}{separately}, without "
+        "correction for multiple comparisons.",
+        f"As a sensitivity analysis, the tests were repeated with {others}.",
+    ]
+
+
 def _describe_lost_recordings(lost: dict[str, str], design: pd.DataFrame, n_recordings: int, what: str) -> list[str]:
     """Say how many recordings gave nothing, and why. `what` is "trials", "blocks", or without a design "scores"."""
     if not lost:
@@ -218,14 +242,21 @@ def _describe_lost_recordings(lost: dict[str, str], design: pd.DataFrame, n_reco
     return sentences
 
 
-def _describe_missing_blocks(blocks: pd.DataFrame, unscored: pd.DataFrame, durations: dict[str, float]) -> list[str]:
+def _describe_missing_blocks(blocks: pd.DataFrame, design: pd.DataFrame, durations: dict[str, float]) -> list[str]:
     """Say how many blocks are missing, and how much of the others was valid.
 
-    `unscored` holds the rows of the design that are not among `blocks`, and `durations` each recording's length in s.
+    A block that lies in two recordings of a session counts once, and is missing only if both parts are. `durations`
+    holds each recording's length in s.
     """
-    reasons = [reason or _NO_VALID_TIME for reason in blocks["reason"][blocks["n_scrs"].isna()]] if len(blocks) else []
-    reasons += unscored["reason"].tolist()
-    sentences = [_count_missing(len(blocks) + len(unscored), reasons, "block")]
+    # The blocks are the rows of the design, in the same order, apart from those of lost recordings.
+    is_lost = design["reason"].isin(LOST)
+    parts = design[~is_lost].assign(is_missing=blocks["n_scrs"].isna().to_numpy())
+    keys = [parts["subject"], parts["source"]]
+    is_split = parts[CONTINUES].groupby(keys).transform("any")
+    is_missing = parts["is_missing"] & (parts["is_missing"].groupby(keys).transform("all") | ~is_split)
+    reasons = [reason or _NO_VALID_TIME for reason in parts["reason"][is_missing & ~parts[CONTINUES]]]
+    reasons += design["reason"][is_lost].tolist()
+    sentences = [_count_missing(int((~design[CONTINUES]).sum()), reasons, "block")]
 
     scored = blocks.dropna(subset="n_scrs")
     if not scored.empty:

@@ -69,6 +69,11 @@ def atomic(path: Path) -> Iterator[Path]:
     try:
         yield partial
         partial.replace(path)
+    except OSError as error:
+        if error.strerror is None:  # it has been rephrased for another file already
+            raise
+        remedy = " If it is open in another program, close it." if isinstance(error, PermissionError) else ""
+        raise OSError(f"{path.name} could not be written: {error.strerror}.{remedy}") from error
     finally:
         partial.unlink(missing_ok=True)
 
@@ -120,7 +125,9 @@ def as_csv(table: pd.DataFrame, header: bool = True) -> str:
     for name, column in table.items():
         if not (pd.api.types.is_numeric_dtype(column) or _holds_measurements(column)):
             table[name] = column.map(_escaped)
-    return table.to_csv(index=False, header=header, float_format="%.10g", lineterminator="\n")
+    # The names of the columns may come from a log too.
+    names = [_escaped(name) for name in table.columns] if header else False
+    return table.to_csv(index=False, header=names, float_format="%.10g", lineterminator="\n")
 
 
 def csv_chunks(table: pd.DataFrame) -> Iterator[str]:
@@ -201,12 +208,19 @@ def all_or_none(out: Path) -> Iterator[None]:
     """Restore the study's files if writing them fails or is interrupted, so that old and new ones never mix."""
     digests_path = out / REPORT_FILES / _DIGESTS_FILE
     published = [out / name for name in read_json(digests_path)]
+    # A run that was killed has left its copies behind. No other run is using them, since the folder is locked.
+    for leftover in (out / REPORT_FILES).glob(".*/"):
+        if leftover.is_dir():
+            shutil.rmtree(leftover, ignore_errors=True)
     with TemporaryDirectory(dir=out / REPORT_FILES, prefix=".") as backup_folder:
         backups = {}
         for path in [*published, digests_path]:
             if path.is_file():
                 backups[path] = Path(backup_folder) / path.name
-                shutil.copyfile(path, backups[path])
+                try:
+                    shutil.copyfile(path, backups[path])
+                except OSError as error:
+                    raise OSError(f"{path.name} could not be backed up: {error.strerror}. It is unchanged.") from error
         try:
             yield
         except BaseException as error:
@@ -221,8 +235,8 @@ def all_or_none(out: Path) -> Iterator[None]:
             if not isinstance(error, OSError):
                 raise
             raise OSError(
-                f"The study's tables could not all be written, so all were left as they were ({error}). If one is open "
-                "in a spreadsheet, close it. Then repeat the command, which fits nothing anew."
+                f"{str(error).rstrip('.')}. The study's tables were all left as they were. Then repeat the "
+                "command, which fits nothing anew."
             ) from error
 
 

@@ -1,6 +1,7 @@
 """Derive each recording's participant and condition from its path, and read the tables of participants."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 from ..core.messages import counted, named, warn
 from ..readers.columns import words
 from ..readers.logs.sheet import read_table, text_columns
+from ..readers.read import is_readable
 from .settings import check_pattern
 
 # The label after "sub-" in a path. BIDS allows no hyphen in it, but labs write "HC-01" and "02-117". A hyphen before a
@@ -52,28 +54,14 @@ def name_subjects(recordings: dict[Path, str], pattern: str | None, factors: Ite
     PathLabels
         A recording that the pattern does not match counts as a participant of its own, under the recording's name.
     """
-    compiled = re.compile(pattern or _BIDS_LABEL)
-    factor_groups = {factor: compiled.groupindex[factor] for factor in factors if factor in compiled.groupindex}
-    other_groups = [group for group in range(1, compiled.groups + 1) if group not in factor_groups.values()]
-    if not other_groups:
-        raise ValueError(f"{named('subject')} {pattern!r} needs brackets around the participant's label too.")
-    participant_group = compiled.groupindex.get("subject", other_groups[0])
-
     subjects = {}
     levels = {}
     unmatched = []
     for path, name in recordings.items():
-        match = compiled.search(name)
-        if match is None and pattern:
-            # Only then try the folders above the study, since their names may match by chance.
-            match = compiled.search(path.as_posix())
-        participant = match[participant_group] if match else None
+        participant, levels[name] = labels_in_path(path, name, pattern, factors)
         if not participant:
             unmatched.append(name)
         subjects[name] = participant or name
-        levels[name] = _bids_levels(name, factors)
-        if match:
-            levels[name] |= {factor: match[factor] for factor in factor_groups}
 
     if pattern and len(unmatched) == len(subjects):
         raise ValueError(f"{named('subject')} {pattern!r} fits no recording's path, such as {unmatched[0]!r}.")
@@ -84,6 +72,25 @@ def name_subjects(recordings: dict[Path, str], pattern: str | None, factors: Ite
         )
     table = pd.DataFrame(list(levels.values()), index=list(levels), dtype=object)
     return PathLabels(subjects, table.fillna(""))
+
+
+def labels_in_path(path: Path, name: str, pattern: str | None, factors: Iterable[str]) -> tuple[str, dict[str, str]]:
+    """Return one recording's participant, which is empty if its path gives none, and its levels of the `factors`."""
+    compiled = re.compile(pattern or _BIDS_LABEL)
+    factor_groups = {factor: compiled.groupindex[factor] for factor in factors if factor in compiled.groupindex}
+    other_groups = [group for group in range(1, compiled.groups + 1) if group not in factor_groups.values()]
+    if not other_groups:
+        raise ValueError(f"{named('subject')} {pattern!r} needs brackets around the participant's label too.")
+
+    match = compiled.search(name)
+    if match is None and pattern:
+        # Only then try the folders above the study, since their names may match by chance.
+        match = compiled.search(path.as_posix())
+    levels = _bids_levels(name, factors)
+    if match is None:
+        return "", levels
+    participant = match[compiled.groupindex.get("subject", other_groups[0])]
+    return participant or "", levels | {factor: match[factor] for factor in factor_groups}
 
 
 def _bids_levels(name: str, factors: Iterable[str]) -> dict[str, str]:
@@ -155,7 +162,7 @@ def read_participants(paths: list[Path], subjects: dict[str, str]) -> pd.DataFra
     if is_repeated.any():
         differs = merged[is_repeated].groupby(level=0).transform("nunique") > 1
         if differs.any(axis=None):
-            warn(f"The participants list {differs.index[0]!r} twice. Values that differ were left empty.")
+            warn(f"The participants list {differs.any(axis=1).idxmax()!r} twice. Values that differ were left empty.")
 
     def agreed_value(cells: pd.Series) -> str:
         return cells.dropna().iloc[0] if cells.nunique() == 1 else ""
@@ -202,7 +209,7 @@ def match_labels(labels: Iterable[str], subjects: dict[str, str], by_number: boo
 
     1. the recording's name, and then the participant's label, exactly;
     2. the participant's label, and then the recording's name, both normalised by `spelling`;
-    3. the file's name without its folders;
+    3. the end of the recording's name, or a longer path that ends in that name;
     4. one of the recording's folders;
     5. the number in the participant's label.
 
@@ -225,12 +232,13 @@ def match_labels(labels: Iterable[str], subjects: dict[str, str], by_number: boo
     # Index the recordings by the way of comparing and by the text to compare with.
     index: dict[tuple[str, str], list[str]] = defaultdict(list)
     for name, participant in subjects.items():
-        *folders, file = spelling(name).split("/")
+        *folders, _ = spelling(name).split("/")
         index["exact name", name].append(name)
         index["exact participant", participant].append(name)
         index["participant", spelling(participant)].append(name)
         index["name", spelling(name)].append(name)
-        index["file", file].append(name)
+        for ending in _endings(spelling(name)):
+            index["ending", ending].append(name)
         for folder in set(folders):
             index["folder", folder].append(name)
         numbers = re.findall(r"\d+", spelling(participant))
@@ -245,7 +253,8 @@ def match_labels(labels: Iterable[str], subjects: dict[str, str], by_number: boo
             ("exact participant", label),
             ("participant", plain),
             ("name", plain),
-            ("file", plain.rpartition("/")[2]),
+            ("ending", plain),
+            *[("name", ending) for ending in _endings(plain)],
             ("folder", plain),
             ("number", plain),
         ]
@@ -255,10 +264,19 @@ def match_labels(labels: Iterable[str], subjects: dict[str, str], by_number: boo
     return matches
 
 
+def _endings(path: str) -> list[str]:
+    """Return what remains of a path as its folders are dropped one by one: ``a/b/c`` gives ``b/c`` and ``c``."""
+    parts = path.split("/")
+    return ["/".join(parts[first:]) for first in range(1, len(parts))]
+
+
 def spelling(label: str) -> str:
     """Return a label or a path in a normal form for comparison: ``Sub-P01.csv`` becomes ``p1``."""
-    plain = label.strip().lower().replace("\\", "/")
-    # Remove file extensions, or the ".0" that a spreadsheet appends to a whole number.
-    plain = re.sub(r"(\.[a-z][a-z0-9]*)+$|\.0$", "", plain)
+    # macOS stores an umlaut in a file's name as two characters, and a spreadsheet stores it as one.
+    plain = unicodedata.normalize("NFC", label).strip().lower().replace("\\", "/")
+    # Remove the ending of a recording's file, or the ".0" that a spreadsheet appends to a whole number.
+    if is_readable(Path(plain)):
+        plain = plain.removesuffix(".gz").rpartition(".")[0]
+    plain = plain.removesuffix(".0")
     # Remove the BIDS prefix from each part of a path, and leading zeros from each number.
     return re.sub(r"(?<![^/])sub-|(?<!\d)0+(?=\d)", "", plain)

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from .design import LogLine
-from .discovery import StudyFiles, find_recordings, logs_of
-from .participants import name_conditions, name_subjects
+from .discovery import StudyFiles, find_recordings, for_recording, logs_of
+from .participants import name_conditions, name_subjects, read_participants
 from .review import Correction, Exclusion, read_corrections, read_exclusions
 from .settings import Settings
-from .sheets import assign_lines, check_logs, locate_shared_sheet, shared_log_lines, skip_original_logs
+from .sheets import assign_lines, check_logs, check_owners_of_logs, locate_logs, shared_log_lines, skip_original_logs
+from .stimuli import column_named
 
 
 class Study(NamedTuple):
@@ -25,6 +26,7 @@ class Study(NamedTuple):
     own: dict[str, Settings]  # each recording's settings, with its exclusions, its condition and its lines of the log
     logs: dict[str, Path]  # the log of each recording that has exactly one
     labels: pd.DataFrame  # a row per recording, with the factors that its path gives
+    demographics: pd.DataFrame  # the user's table of participants, as text and indexed by their labels
     exclusions: list[Exclusion]
     corrections: list[Correction]
     log_lines: dict[str, LogLine]  # the lines of the logs that recordings share, by their ``source`` in the design
@@ -49,17 +51,25 @@ def plan_study(paths: list[Path], out: Path, settings: Settings) -> Study:
     """
     # Step 1: find the recordings, and see what their paths say about them.
     files = find_recordings(paths, settings)
-    settings = locate_shared_sheet(settings, paths, files.recordings)
+    located = locate_logs(settings, paths, files.recordings)
+    if located != settings:
+        settings = located
+        files = find_recordings(paths, settings)  # now the logs are known as such
     files = skip_original_logs(files, settings)
     subjects, labels = name_subjects(files.recordings, settings.subject, settings.by)
+    demographics = read_participants(files.participants, subjects)
+    own = {name: for_recording(settings, path, name) for path, name in files.recordings.items()}
 
     # Step 2: find each recording's log and its rows. A missing or ambiguous log is reported with its recording.
     logs = {}
     for path, name in files.recordings.items():
-        candidates = logs_of(path, settings)
+        candidates = logs_of(path, own[name])
         if len(candidates) == 1:
             logs[name] = candidates[0].resolve()
-    factors_from_logs = [factor for factor in settings.by if factor not in labels]
+    factors_from_logs = [
+        factor for factor in settings.by if factor not in labels and not column_named(demographics, factor)
+    ]
+    check_owners_of_logs(logs, subjects, settings)
     check_logs(dict.fromkeys(logs.values()), settings, factors_from_logs)
     lines = assign_lines(logs, subjects, labels, settings)
     conditions = name_conditions(files.recordings, settings.condition)
@@ -73,10 +83,9 @@ def plan_study(paths: list[Path], out: Path, settings: Settings) -> Study:
     spans = defaultdict(list)
     for exclusion in exclusions:
         spans[exclusion.file].append((exclusion.start, exclusion.stop))
-    own = {}
     for name in subjects:
         options = replace(settings.options, exclude=tuple(spans[name]))
-        own[name] = replace(settings, options=options, own_condition=conditions.get(name), own_lines=lines.get(name))
+        own[name] = replace(own[name], options=options, own_condition=conditions.get(name), own_lines=lines.get(name))
 
     log_lines = shared_log_lines(logs, settings)
-    return Study(out, settings, files, subjects, own, logs, labels, exclusions, corrections, log_lines)
+    return Study(out, settings, files, subjects, own, logs, labels, demographics, exclusions, corrections, log_lines)

@@ -10,7 +10,14 @@ from ..analysis.codes import contradiction
 from ..analysis.matching import TOLERANCE
 from ..core.arrays import Floats, distance_to_nearest
 from ..core.messages import counted, named, option, warn
-from .design import NO_PULSE, NOT_ALIGNED, WRONG_CODE, WRONG_CODES, LostDesignError
+from ..readers.columns import find_column
+from ..readers.logs.log import Log, literal_times
+from .design import NO_PULSE, NOT_ALIGNED, WRONG_CODE, WRONG_CODES, LogLine, LostDesignError
+
+# The topic of the warning that the pulses may mark another column of the log.
+OTHER_COLUMN_FITS = "pulses may mark another event"
+# A column is named in that warning only if it has this many times, since fewer match by chance. The number was chosen.
+_MIN_RIVAL_PULSES = 4
 
 # If no alignment is found, the pulses still confirm a log when this share of its onsets coincide with one. The share
 # was chosen.
@@ -27,16 +34,20 @@ class AlignedLog(NamedTuple):
     metrics: dict[str, float]  # the summary's ``event_offset`` (s), ``event_drift`` (s per s) and ``events_matched``
 
 
-def align_with_pulses(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) -> AlignedLog:
-    """Give each row of a log the time of its marker pulse.
+def align_with_pulses(
+    log: Log, rows: pd.DataFrame, marked: pd.DataFrame, pulses: pd.DataFrame, duration: float
+) -> AlignedLog:
+    """Give each row of a log its time on the recording, from the marker pulses.
 
-    `find_alignment` matches the rows to the pulses. This function decides what follows for each row, and warns of
-    anything that the user should check.
+    The pulses are matched with the log's column `LogFormat.pulse`, or else with its onsets. An onset keeps the delay
+    that it has in the log from the event that its pulse marks. `LogFormat.offset` is added last.
 
     Parameters
     ----------
-    log : DataFrame
-        The log's rows of the design, with ``onset`` in s on the log's clock.
+    log : Log
+        The recording's lines of the log.
+    rows, marked : DataFrame
+        The log's rows of the design: those to score, and those that the pulses mark. They may be the same.
     pulses : DataFrame
         The recording's markers, with ``onset`` in s from its start, and their codes as ``condition``.
     duration : float
@@ -53,6 +64,73 @@ def align_with_pulses(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) 
     LostDesignError
         If there is no unique alignment, or if the codes contradict the log as a whole.
     """
+    offset = log.format.offset
+    try:
+        (placed, metrics), alignment = _match_rows(marked.assign(onset=marked["onset"] - offset), pulses, duration)
+    except LostDesignError as error:
+        if error.reason == NOT_ALIGNED:
+            _warn_of_better_column(log, pulses, 0)
+        raise
+    _warn_of_better_column(log, pulses, int(metrics["events_matched"]))
+    if log.format.pulse is not None:
+        placed = _place_by_other_event(log, rows, placed, alignment)
+    return AlignedLog(placed.assign(onset=placed["onset"] + offset), metrics)
+
+
+def _place_by_other_event(log: Log, rows: pd.DataFrame, marked: pd.DataFrame, alignment: Alignment) -> pd.DataFrame:
+    """Time the `rows` to score from the `marked` rows, which already have the times of their pulses."""
+    assert log.format.pulse is not None
+    sources = [LogLine(log.name, line).as_source() for line in log.lines]
+    onsets = literal_times(log, find_column(log.names, log.format.onset)).set_axis(sources)[rows["source"]].to_numpy()
+    events = literal_times(log, find_column(log.names, log.format.pulse)).set_axis(sources)
+    own = marked.set_index("source").reindex(rows["source"])
+    own_events = events[rows["source"]].to_numpy()
+    times = own["onset"].to_numpy() + (onsets - own_events) * (1 + alignment.drift)
+    reasons = own["reason"].fillna("").to_numpy(dtype=object, copy=True)
+
+    # A row may have no marked event, as when only the shocks have pulses. The other rows then give the clocks' shift,
+    # unless that steps somewhere.
+    lacks_event = np.isnan(own_events) & np.isfinite(onsets)
+    if alignment.steps:
+        reasons[lacks_event] = NO_PULSE
+    else:
+        paired = marked[marked["has_pulse"]]
+        paired_events = events[paired["source"]].to_numpy()
+        shifts = np.interp(onsets, paired_events, paired["onset"].to_numpy() - paired_events)
+        time_outside = onsets - np.clip(onsets, paired_events[0], paired_events[-1])
+        times = np.where(lacks_event, onsets + shifts + alignment.drift * time_outside, times)
+    return rows.assign(onset=times, reason=reasons, has_pulse=own["has_pulse"].eq(True).to_numpy())
+
+
+def _warn_of_better_column(log: Log, pulses: pd.DataFrame, n_matched: int) -> None:
+    """Warn if another column of times in the log matches more pulses than the `n_matched` of the chosen one."""
+    chosen = find_column(log.names, log.format.pulse or log.format.onset)
+    best = None
+    most = n_matched
+    for index, name in enumerate(log.names):
+        if index == chosen or not name or most == len(pulses):
+            continue
+        try:
+            times = literal_times(log, index).dropna()
+            # Only a column whose times rise can mark events, and only one with more of them can match more pulses.
+            if times.nunique() <= max(most, _MIN_RIVAL_PULSES - 1) or not times.is_monotonic_increasing:
+                continue
+            matched = find_alignment(times, pulses["onset"]).pulses
+        except ValueError:
+            continue
+        if (count := np.unique(matched[matched >= 0]).size) > most:
+            best = name
+            most = count
+    if best is not None:
+        warn(
+            f"The log's column {best!r} matches {most} pulses, but {log.names[chosen]!r} only {n_matched}. If the "
+            f"pulses mark another event than the one that is scored, name it, as in {option('event_pulse', best)}.",
+            OTHER_COLUMN_FITS,
+        )
+
+
+def _match_rows(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) -> tuple[AlignedLog, Alignment]:
+    """Give each of a log's marked rows the time of its pulse, and warn of anything that the user should check."""
     try:
         alignment = find_alignment(log["onset"], pulses["onset"], log["condition"], pulses["condition"])
     except AlignmentError as error:
@@ -78,7 +156,7 @@ def align_with_pulses(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) 
     _warn_of_alignment(alignment, int(is_uncertain.sum()))
     _warn_of_surplus_pulses(pulses, matched_pulses)
     reasons = np.select([has_wrong_code, is_uncertain], [WRONG_CODE, NO_PULSE], "")
-    return AlignedLog(log.assign(onset=onsets, reason=reasons, has_pulse=has_pulse), metrics)
+    return AlignedLog(log.assign(onset=onsets, reason=reasons, has_pulse=has_pulse), metrics), alignment
 
 
 def _check_codes(log: pd.DataFrame, codes: np.ndarray, metrics: dict[str, float]) -> pd.Series:
@@ -129,7 +207,7 @@ def _warn_of_surplus_pulses(pulses: pd.DataFrame, matched_pulses: np.ndarray) ->
         warn(f"{n_surplus} more pulses follow the log's last row. If they are trials, the log is incomplete.", "placed")
 
 
-def check_against_pulses(onsets: Floats, pulses_by_column: dict[str, Floats]) -> None:
+def check_against_pulses(onsets: Floats, pulses_by_column: dict[str, Floats], is_own: bool) -> None:
     """Warn if a log is used at its own times, although the recording's pulses put its stimuli elsewhere.
 
     We try to align the log with each column of pulses. There is no warning if any column confirms the log's times, or
@@ -141,6 +219,8 @@ def check_against_pulses(onsets: Floats, pulses_by_column: dict[str, Floats]) ->
         The log's known onsets, in s from the start of the recording.
     pulses_by_column : dict
         The times of the pulses in s, by the name of their column. The name is empty if it is not known.
+    is_own : bool
+        Whether the rows name this recording or its participant. Pulses with other intervals then mark something else.
     """
     differences = []
     for column, pulses in pulses_by_column.items():
@@ -157,7 +237,7 @@ def check_against_pulses(onsets: Floats, pulses_by_column: dict[str, Floats]) ->
                 return
             if error.offsets:
                 differences.append(f"by {error.offsets[0]:+.2f} s or more. Give the true {named('event_offset')}.")
-            elif abs(pulses.size - onsets.size) <= _MAX_COUNT_DIFFERENCE * onsets.size:
+            elif not is_own and abs(pulses.size - onsets.size) <= _MAX_COUNT_DIFFERENCE * onsets.size:
                 differences.append("by no single offset. Check that the log belongs to this recording.")
             continue
 

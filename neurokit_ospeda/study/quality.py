@@ -15,7 +15,8 @@ from ..core.noise import white_noise
 from ..core.prepare.units import WRONG_UNIT
 from ..core.result import Decomposition
 from ..readers.lines import OTHER_LINES
-from .design import LOST
+from .design import LOST, ROWS_SKIPPED
+from .pulses import OTHER_COLUMN_FITS
 from .record import MeanResponse
 from .settings import Window
 
@@ -48,7 +49,8 @@ _RARE_UNIT_SHARE = 0.25
 # The topics of warnings that serve as their own flag.
 _TOPICS_AS_FLAGS = (
     *LOST, "blocks scored as trials", "the clocks step", "log contradicts the pulses", "rows not placed",
-    "implausible times", "blocks cut", "blocks overlap", "time zone unsure", "tabs not read",
+    "implausible times", "blocks cut", "blocks overlap", "time zone unsure", "tabs not read", ROWS_SKIPPED,
+    OTHER_COLUMN_FITS,
 )  # fmt: skip
 # The flag for a warning of each topic. None marks something that was dealt with, and that leaves the scores right.
 _FLAG_BY_TOPIC = {

@@ -6,6 +6,8 @@ to decide whether the outputs are still current. The keys are therefore a file f
 
 from typing import Any, TypedDict
 
+from ..readers.logs.placing import Vote
+
 
 class MeanResponse(TypedDict):
     """The average signal around the stimuli of one condition in one recording."""
@@ -77,6 +79,14 @@ class Record(TypedDict, total=False):
 
     # ---- Results.
 
+    # The lines of the log that were neither scored nor filtered out, because they have no onset.
+    skipped_lines: list[int]
+    # What the recording shows about how its log's ambiguous times are read, if they are ambiguous.
+    time_vote: Vote | None
+    # The reading that was used instead of its own choice, if the other recordings of its sheet outvoted it.
+    time_reading: str | None
+    # The date and time of the first sample in ISO 8601, if the file states them.
+    start_time: str | None
     # The methods text for this recording alone.
     methods_text: str
     # The description of the method without this recording's exclusions, for the study's ``methods.txt``.

@@ -40,6 +40,8 @@ class Contents(NamedTuple):
     records: list[Record]  # in the order of the summary
     design: pd.DataFrame  # a row per trial or block
     design_description: list[str]  # lines of text
+    conditions: list[str]  # in the order of the design
+    contrasts: pd.DataFrame | None
     methods: list[str]  # paragraphs
     figures: list[Path]  # the SVG files
     exclusions: list[Exclusion]
@@ -81,7 +83,6 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
     }
 
     summary = contents.summary
-    summary_rows = [_with_nulls(row) for row in summary.to_numpy(dtype=object)]
     study = {
         "key": key,
         "earlierKeys": earlier_keys,
@@ -91,9 +92,10 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
         "files": REPORT_FILES,
         "colours": COLOURS,
         "windows": settings.windows,
-        "recordings": [dict(zip(summary.columns, row, strict=True)) for row in summary_rows],
+        "recordings": _as_rows(summary),
         "timeline": _timeline(contents),
-        "responses": _grand_averages(contents.records, summary["subject"], settings),
+        "responses": _grand_averages(contents, settings),
+        "contrasts": None if contents.contrasts is None else _as_rows(contents.contrasts),
         "figures": [path.name for path in contents.figures],
         "methods": contents.methods,
         "passedOver": list(contents.skipped.items()),
@@ -164,7 +166,7 @@ def _timeline(contents: Contents) -> dict[str, Any]:
     }
 
 
-def _grand_averages(records: list[Record], subjects: pd.Series, settings: Settings) -> dict[str, Any]:
+def _grand_averages(contents: Contents, settings: Settings) -> dict[str, Any]:
     """Return the mean response and its standard error over participants, for each of the commonest conditions.
 
     A participant's recordings are first averaged, weighted by their trials, so that each participant counts once.
@@ -172,14 +174,15 @@ def _grand_averages(records: list[Record], subjects: pd.Series, settings: Settin
     # The mean responses of the recordings, by condition and then by participant.
     responses: dict[str, dict[str, list[MeanResponse]]] = defaultdict(lambda: defaultdict(list))
     trial_counts: Counter[str] = Counter()
-    for record, participant in zip(records, subjects, strict=True):
+    for record, participant in zip(contents.records, contents.summary["subject"], strict=True):
         for condition, response in record.get("mean_responses", {}).items():
             responses[condition][participant].append(response)
             trial_counts[condition] += response["trials"]
 
     curves = []
     commonest = [condition for condition, _ in trial_counts.most_common(MAX_CONDITIONS)]
-    for condition in sorted(commonest):
+    positions = {condition: position for position, condition in enumerate(contents.conditions)}
+    for condition in sorted(commonest, key=lambda condition: positions.get(condition, len(positions))):
         participant_means = []
         for sessions in responses[condition].values():
             weights = [session["trials"] for session in sessions]
@@ -197,7 +200,12 @@ def _grand_averages(records: list[Record], subjects: pd.Series, settings: Settin
             }
         )
     times = response_times(settings.windows).tolist()
-    return {"times": times, "curves": curves, "omitted": len(trial_counts) - len(curves)}
+    return {"times": times, "curves": curves, "omitted": len(trial_counts) - len(curves), "pooled": settings.by}
+
+
+def _as_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return a table as a dict per row, with None for NaN."""
+    return [dict(zip(table.columns, _with_nulls(row), strict=True)) for row in table.to_numpy(dtype=object)]
 
 
 def _with_nulls(row: Iterable[Any]) -> list[Any]:

@@ -6,6 +6,7 @@ It has three stages: `plan.plan_study` finds the files, `job.process` handles ea
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,8 @@ from .outputs import SUMMARY, exclusive_use, is_summary, own_files, read_record,
 from .plan import Study, plan_study
 from .record import Record
 from .review import warn_of_dropped_corrections
-from .settings import Settings, as_texts, check_where, check_windows
+from .settings import Settings, as_texts, check_contrasts, check_where, check_windows
+from .sheet_times import required_readings
 
 AnyPath = str | os.PathLike[str]
 
@@ -57,8 +59,10 @@ def run(
     event_unit: str | None = None,
     event_zero: str | None = None,
     event_offset: float = 0.0,
+    event_pulse: str | None = None,
     where: str | Iterable[str] | Mapping[str, Any] = (),
     by: str | Iterable[str] = (),
+    contrast: Iterable[Any] = (),
     blocks: bool | Iterable[str] | None = None,
     condition: str | None = None,
     every: float | None = None,
@@ -103,7 +107,8 @@ def run(
         The codes of the recording's events that mark the stimuli; by default all. A log is aligned with these.
     events : str, optional
         Each recording's log of stimuli, relative to its folder, such as ``"{stem}_events.csv"``.
-        ``{stem}`` is its name without the ending, ``{folder}`` its folder's name, and ``*`` any text.
+        ``{stem}`` is its name without the ending, ``{folder}`` its folder's name, ``{subject}`` its participant's
+        label, and ``*`` any text.
         It may also be one sheet for all recordings, such as ``design.csv``, with a column that names the participant
         or the file of each row.
         With `event_column`, the log is aligned with that column's pulses, as by `align_events`.
@@ -115,11 +120,15 @@ def run(
     event_zero : str, optional
         A column of the log whose first time is the start of the recording.
     event_offset : float
-        Added to every onset of the log, in s.
+        Added to every onset of the log, in s. If the log is aligned with pulses, it is added afterwards.
+    event_pulse : str, optional
+        The log's column whose times the pulses mark, if that is not `event_onset`, such as a cue before the stimulus.
     where : str, iterable of str, or mapping
         Such as ``"phase=test"``: only those rows of the log are trials or blocks. A column may have several values.
     by : str or iterable of str
-        Further factors of ``subjects.csv``: columns of the log, or named groups of `subject`.
+        Further factors: columns of the log or of the participants' table, or named groups of `subject`.
+    contrast : (str, str) or list of them
+        Pairs of conditions, which ``contrasts.csv`` compares as `compare_conditions` does.
     blocks : bool or iterable of str, optional
         If true, the events are blocks. Each lasts its ``duration``, until its ``end``, or else until the next.
         Names label them in order, and ``"-"`` skips one.
@@ -140,7 +149,8 @@ def run(
     DataFrame
         The summary: a row per recording, in µS and s. A bad file has the ``status`` "failed" and its
         reason under ``message``; it raises no error. Its ``attrs`` hold the paths of the ``report``
-        and the ``summary``, the reason for each skipped file (``passed_over``), and the ``design`` in words.
+        and the ``summary``, the reason for each skipped file (``passed_over``), and the ``design`` and the
+        ``contrasts`` in words.
 
     Examples
     --------
@@ -154,7 +164,8 @@ def run(
     Design: 1 participant. The usual blocks: 1 × 'rest' of 60 s, 1 × 'task' of 60 s.
     """
     # Check the arguments, and gather them as settings.
-    log = LogFormat(os.fspath(events or ""), event_onset, event_condition, event_unit, event_zero, event_offset)
+    pattern = os.fspath(events or "")
+    log = LogFormat(pattern, event_onset, event_condition, event_unit, event_zero, event_offset, event_pulse)
     if events is None and log != LogFormat(""):
         raise ValueError(
             f"Apart from {named('event_column')} and {named('event_code')}, the event options describe a log. "
@@ -182,6 +193,7 @@ def run(
         condition=condition,
         every=every,
         by=tuple(name for name in dict.fromkeys(as_texts(by)) if name != "condition"),  # The condition always is one.
+        contrasts=check_contrasts(contrast),
         subject=subject,
         transform=transform,
         corrections=_table_paths(corrections),
@@ -201,9 +213,17 @@ def run(
         if exclude is None:
             _warn_of_dropped_exclusions(folders.values())
         warn_of_dropped_corrections(study.out, study.corrections, study.settings)
-        records = _process_all(study, folders, jobs, progress)
+        records = _process_all(study, study.own, folders, jobs, progress)
+        # A shared sheet's times are read in one way for all. Redo the recordings that read them in another.
+        outvoted = {
+            name: replace(study.own[name], own_reading=reading)
+            for name, reading in required_readings(study.logs, records).items()
+            if reading != records[name].get("time_reading")
+        }
+        if outvoted:
+            records |= _process_all(study, outvoted, folders, jobs, progress, redo=True)
         remove_stale_data(study.out, folders.values())
-        return gather(study, records)
+        return gather(study, list(records.values()))
 
 
 def _block_names(blocks: bool | Iterable[str] | None) -> tuple[str, ...] | None:
@@ -252,20 +272,22 @@ def _warn_of_dropped_exclusions(folders: Iterable[Path]) -> None:
         )
 
 
-def _process_in_worker(path: Path, folder: Path, settings: Settings, flags: bool) -> Record:
+def _process_in_worker(path: Path, folder: Path, settings: Settings, redo: bool, flags: bool) -> Record:
     """Process one recording. A worker does not inherit whether messages name `flags` or keywords, so it is told."""
     with as_flags(flags):
-        return process(path, folder, settings)
+        return process(path, folder, settings, redo)
 
 
-def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: bool) -> list[Record]:
-    """Process the recordings, `jobs` at a time, and return their records in the order of the study."""
+def _process_all(
+    study: Study, own: dict[str, Settings], folders: dict[Path, Path], jobs: int, progress: bool, redo: bool = False
+) -> dict[str, Record]:
+    """Process the recordings that have `own` settings, `jobs` at a time. Return their records by name, in order."""
     from joblib import Parallel, delayed
     from tqdm import tqdm
 
+    paths = {name: path for path, name in study.found.recordings.items() if name in own}
     tasks = [
-        delayed(_process_in_worker)(path, folders[path], study.own[name], uses_flags())
-        for path, name in study.found.recordings.items()
+        delayed(_process_in_worker)(path, folders[path], own[name], redo, uses_flags()) for name, path in paths.items()
     ]
     try:
         # A generator lets the progress bar advance with each recording.
@@ -274,4 +296,5 @@ def _process_all(study: Study, folders: dict[Path, Path], jobs: int, progress: b
         parallel = Parallel(jobs)
     # With None, tqdm shows its bar only on a terminal.
     hide_progress = None if progress else True
-    return list(tqdm(parallel(tasks), total=len(tasks), unit="file", disable=hide_progress))
+    records = tqdm(parallel(tasks), total=len(tasks), unit="file", disable=hide_progress)
+    return dict(zip(paths, records, strict=True))

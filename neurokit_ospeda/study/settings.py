@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..analysis.source import check_max_limit, check_window
 from ..analysis.subjects import check_transform
 from ..analysis.trials import check_response
-from ..core.messages import named
+from ..core.messages import named, option
 from ..core.options import Options, check_number
 from ..readers.logs.log import LogFormat
 from ..readers.recording import Hints
@@ -23,7 +23,18 @@ Window = tuple[float, float]
 SKIPPED = "-"
 # The settings that are not stored in a recording's record, so that a change of them needs no new fit. Where one does
 # affect a recording, it does so through another field, such as `own_condition` or the spans in `options`.
-_STUDY_LEVEL_FIELDS = ("condition", "subject", "transform", "by", "corrections", "exclude", "ignore")
+_STUDY_LEVEL_FIELDS = (
+    "condition",
+    "subject",
+    "transform",
+    "by",
+    "corrections",
+    "exclude",
+    "ignore",
+    "contrasts",
+    "own_subject",
+    "own_reading",
+)
 # The shortest consecutive window that can be asked for, in s. The value was chosen.
 _MIN_EVERY = 2
 
@@ -58,6 +69,10 @@ class Settings:
         For one recording: what the pattern `condition` found in its path.
     own_lines
         For one recording: its lines in a log that has a column for the participant or the file.
+    own_subject
+        For one recording: the label that ``{subject}`` stands for in the pattern of the logs.
+    own_reading
+        For one recording: the way to read its log's times, if the other recordings of its sheet have outvoted it.
     every
         The length of consecutive scoring windows in s, if they are wanted.
     condition, subject
@@ -66,6 +81,8 @@ class Settings:
         The transform of the magnitudes before they are averaged.
     by
         The further factors of ``subjects.csv``.
+    contrasts
+        The pairs of conditions to compare.
     corrections, exclude
         The paths of the reviewer's tables. A recording's excluded spans themselves are among its `options`.
     ignore
@@ -85,18 +102,22 @@ class Settings:
     blocks: tuple[str, ...] | None
     own_condition: str | None = None
     own_lines: tuple[int, ...] | None = None
+    own_subject: str = ""
+    own_reading: str | None = None
     every: float | None
     condition: str | None
     subject: str | None
     transform: str | None
     by: tuple[str, ...]
+    contrasts: tuple[tuple[str, str], ...] = ()
     corrections: tuple[Path, ...]
     exclude: tuple[Path, ...]
     ignore: tuple[str, ...]
 
     def __post_init__(self) -> None:
         check_response(self.response)
-        check_max_limit(self.max_limit)
+        if self.max_limit is not None:
+            object.__setattr__(self, "max_limit", check_max_limit(self.max_limit))
         check_transform(self.transform)
         check_pattern(named("subject"), self.subject, "the participant's label")
         if self.every is not None:
@@ -106,6 +127,11 @@ class Settings:
             raise ValueError(
                 f"With {named('condition')}, each file is one block. "
                 f"Leave out {named('blocks')}, {named('events')} and {named('where')}."
+            )
+        if self.events is not None and self.events.pulse is not None and not self.aligns:
+            raise ValueError(
+                f"{named('event_pulse')} says what the pulses mark. Choose the pulses with {option('event_column')} or "
+                f"{option('event_code')}."
             )
 
     @property
@@ -153,6 +179,19 @@ def check_where(where: str | Iterable[str] | Mapping[str, Any]) -> tuple[tuple[s
             raise ValueError(f"{named('where')} needs COLUMN=VALUE, as in phase=test; got {column!r}.")
         pairs.append((column.strip(), value))
     return tuple(pairs)
+
+
+def check_contrasts(contrast: Iterable[Any]) -> tuple[tuple[str, str], ...]:
+    """Return the distinct pairs of conditions, given one pair or several."""
+    items = [contrast] if isinstance(contrast, str) else list(contrast)
+    is_one_pair = bool(items) and all(isinstance(item, str) or not isinstance(item, Iterable) for item in items)
+    pairs = []
+    for pair in [items] if is_one_pair else items:
+        names = as_texts(pair)
+        if len(names) != 2 or names[0] == names[1]:
+            raise ValueError(f"{named('contrast')} needs two different conditions, such as CS+ and CS-; got {names}.")
+        pairs.append((names[0], names[1]))
+    return tuple(dict.fromkeys(pairs))
 
 
 def check_windows(window: ArrayLike) -> tuple[Window, ...]:

@@ -17,9 +17,9 @@ import pandas as pd
 from ..core.messages import collect_warnings, counted, named, option, warn
 from ..readers.columns import words
 from ..readers.logs.log import Log, open_log, rows_of
-from ..readers.logs.sheet import MissingColumnError, fill_down, parse_time_column, require_column
+from ..readers.logs.sheet import MissingColumnError, fill_down, require_column
 from .design import LogLine, log_name_in_design_csv
-from .discovery import USED_LOG, StudyFiles, logs_of
+from .discovery import USED_LOG, StudyFiles, for_recording, logs_of
 from .participants import is_participant_column, match_labels, spelling
 from .settings import Settings
 from .stimuli import column_named, select_rows
@@ -36,23 +36,41 @@ class _OwnerColumn(NamedTuple):
     recordings: dict[str, list[str]]  # the names of the recordings that each label matches, if it matches any
 
 
-def locate_shared_sheet(settings: Settings, given: Iterable[Path], recordings: Iterable[Path]) -> Settings:
-    """Return settings whose `events` point to a single sheet, if no recording has such a log in its own folder.
+def locate_logs(settings: Settings, given: Iterable[Path], recordings: dict[Path, str]) -> Settings:
+    """Return settings whose `events` have an absolute path, if no recording has such a log in its own folder.
 
-    The sheet is looked for in the working directory, and then in each of the folders that the user has `given`.
+    A single sheet, or a folder of logs, is looked for in the working directory, and then in each of the folders that
+    the user has `given`.
     """
-    if settings.events is None or any(logs_of(path, settings) for path in recordings):
+    if settings.events is None:
         return settings
-    for folder in (Path(), *given):
-        sheet = folder.absolute() / settings.events.pattern
-        if sheet.is_file():
-            return replace(settings, events=replace(settings.events, pattern=str(sheet)))
+    patterns = [settings.events.pattern]
+    patterns += [str(folder.absolute() / settings.events.pattern) for folder in (Path(), *given)]
+    for pattern in patterns:
+        located = replace(settings, events=replace(settings.events, pattern=pattern))
+        if any(logs_of(path, for_recording(located, path, name)) for path, name in recordings.items()):
+            return located
     raise ValueError(f"No recording has a log {settings.events.pattern!r}. Check {named('events')}.")
+
+
+def check_owners_of_logs(logs: dict[str, Path], subjects: dict[str, str], settings: Settings) -> None:
+    """Raise a ValueError if a pattern with ``{subject}`` gives one log to several participants."""
+    if settings.events is None or "{subject}" not in settings.events.pattern:
+        return
+    owners: dict[Path, str] = {}
+    for name, path in logs.items():
+        owner = owners.setdefault(path, subjects[name])
+        if owner != subjects[name]:
+            raise ValueError(
+                f"{path.name} fits both {owner!r} and {subjects[name]!r}. Make {named('events')} more specific, or "
+                f"check {named('subject')}."
+            )
 
 
 def skip_original_logs(files: StudyFiles, settings: Settings) -> StudyFiles:
     """If the log is a ``design.csv``, skip the logs from which it was made, so that they do not count as recordings."""
-    paths = (path for recording in files.recordings for path in logs_of(recording, settings))
+    own_settings = ((path, for_recording(settings, path, name)) for path, name in files.recordings.items())
+    paths = (log for path, own in own_settings for log in logs_of(path, own))
     first_path = next(paths, None)
     log = None if first_path is None else _try_open_log(first_path, settings)
     if log is None or not log.is_design:
@@ -60,7 +78,8 @@ def skip_original_logs(files: StudyFiles, settings: Settings) -> StudyFiles:
 
     sources = log.column(log.names.index("source"))
     original_logs = {log_name_in_design_csv(source) for source in sources}
-    skipped = {name: USED_LOG for path, name in files.recordings.items() if path.name in original_logs}
+    names = [*files.recordings.values(), *files.passed_over]
+    skipped = {name: USED_LOG for name in names if name.rpartition("/")[2] in original_logs}
     recordings = {path: name for path, name in files.recordings.items() if name not in skipped}
     return files._replace(recordings=recordings, passed_over=files.passed_over | skipped)
 
@@ -112,9 +131,12 @@ def check_logs(logs: Iterable[Path], settings: Settings, factors: list[str]) -> 
 def _check_log(path: Path, settings: Settings, factors: list[str]) -> None:
     """Raise a `MissingColumnError` if a log lacks a column that the options name, or if they select no row."""
     assert settings.events is not None
-    events, other_columns = rows_of(open_log(path, settings.events, settings.hints))
+    log = open_log(path, settings.events, settings.hints)
+    events, other_columns = rows_of(log)
     rows = pd.concat([events.drop(columns=other_columns.columns, errors="ignore"), other_columns], axis=1)
 
+    if settings.events.pulse is not None:
+        require_column(log.names, settings.events.pulse, option("event_pulse"))
     where_columns = [name for name, _ in settings.where]
     for name in [*where_columns, *factors]:
         if column_named(rows, name) is None:
@@ -192,11 +214,14 @@ def _find_owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
     if not recordings:
         example = min(subjects.values())
         fault = f"The column {best.name!r} of {log.name} names none of the participants, such as {example!r}."
-        has_several_participants = labels[labels != ""].nunique() > 1
+        # Rows that name one participant must not go to all the others.
+        has_several_participants = labels[labels != ""].nunique() > 1 or len(set(subjects.values())) > 1
         if has_several_participants or log.is_design:
             remedy = f"Give {option('subject')} a pattern that finds labels like {labels.max()!r} in a path."
+            if labels.nunique() == 1:
+                remedy += " If the rows apply to everyone, remove that column."
             raise ValueError(f"{fault} {remedy}")
-        warn(f"{fault} Every recording got all its rows.")
+        warn(f"{fault} Its only participant got all its rows.")
         return None
 
     # Where the best column is empty, use the next. Thus a row that names no file belongs to its participant.
@@ -211,7 +236,7 @@ def _find_owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
     if not unmatched.empty:
         listing = ", ".join(repr(label) for label in unmatched.unique()[:_MAX_LISTED_LABELS])
         warn(f"In {log.name}, nobody of this run is named by {counted(len(unmatched), 'row')}: {listing}.")
-    return labels.map(lambda label: recordings.get(label, [])).explode().dropna()
+    return labels[labels.isin(recordings)].map(recordings).explode()
 
 
 def _find_owner_columns(log: Log, subjects: dict[str, str]) -> Iterator[_OwnerColumn]:
@@ -296,7 +321,7 @@ def _warn_of_restarting_times(log: Log, subjects: dict[str, str]) -> None:
         return
     try:
         onset_column = require_column(log.names, log.format.onset, option("event_onset"))
-        onsets = parse_time_column(log.table, log.names, onset_column).literal_seconds
+        onsets = log.times(onset_column, None).readings[0].seconds
     except ValueError:
         return  # this is reported with each recording
     restarts = np.diff(onsets) < 0

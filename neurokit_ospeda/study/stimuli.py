@@ -1,7 +1,9 @@
 """Build one recording's rows of the design, from its markers, its log or its file name."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ import pandas as pd
 from ..analysis.trials import without_clashes
 from ..core.messages import collect_warnings, counted, named, option, warn
 from ..readers.lines import OTHER_LINES
-from ..readers.logs.log import open_log, rows_of
+from ..readers.logs.log import Log, open_log, rows_of, skipped_rows, vote_of
 from ..readers.logs.placing import SHORTEST_BLOCK, RecordingClock, UnclearTimesError
 from ..readers.read import read
 from ..readers.recording import Recording
@@ -19,6 +21,7 @@ from . import design
 from .design import COLUMNS, LogLine, LostDesignError, check_rows, fill_durations, untimed_rows
 from .discovery import log_name, logs_of
 from .pulses import align_with_pulses, check_against_pulses
+from .record import Record
 from .settings import SKIPPED, Settings
 
 # A message lists at most this many event codes.
@@ -41,6 +44,7 @@ class RecordingWithDesign(NamedTuple):
     recording: Recording
     design: pd.DataFrame  # a row per trial or block, numbered from 0
     alignment: dict[str, float]  # the summary's columns on the alignment with pulses; empty without one
+    facts: Record  # the entries about the log for the recording's record
 
 
 def read_with_design(path: Path, settings: Settings) -> RecordingWithDesign:
@@ -81,19 +85,28 @@ def read_with_design(path: Path, settings: Settings) -> RecordingWithDesign:
             pulses_by_column |= note.facts["onsets"]
 
     alignment: dict[str, float] = {}
+    facts: Record = {}
     try:
         if settings.condition is not None:
             rows = _whole_recording_row(length, settings)
         elif settings.events is None:
             rows = _apply_block_names(_marker_rows(recording, settings), settings)
         elif settings.aligns:
-            rows, alignment = align_with_pulses(_log_rows(path, settings), _marker_rows(recording, settings), length)
+            log = _open_own_log(path, settings)
+            rows = _log_rows(log, settings, facts)
+            # The rows that the pulses mark need not be those that are scored, nor have the names of the blocks.
+            marked = rows
+            if log.format.pulse is not None:
+                with collect_warnings():
+                    marked_log = replace(log, format=replace(log.format, onset=log.format.pulse))
+                    marked = _log_rows(marked_log, replace(settings, blocks=None), {})
+            rows, alignment = align_with_pulses(log, rows, marked, _marker_rows(recording, settings), length)
         else:
             first_pause = min(recording.boundaries, default=np.inf)
             clock = RecordingClock(length, recording.start_time, recording._time_of_day, first_pause)
-            rows = _log_rows(path, settings, clock)
+            rows = _log_rows(_open_own_log(path, settings), settings, facts, clock)
             onsets = rows["onset"].to_numpy()
-            check_against_pulses(onsets[np.isfinite(onsets)], pulses_by_column)
+            check_against_pulses(onsets[np.isfinite(onsets)], pulses_by_column, bool(settings.own_lines))
 
         # Fill in the durations first, because a block that is not selected still ends the one before it.
         if settings.has_blocks:
@@ -101,10 +114,10 @@ def read_with_design(path: Path, settings: Settings) -> RecordingWithDesign:
         rows = select_rows(rows, settings)
     except LostDesignError as error:
         warn(str(error), error.reason)
-        return RecordingWithDesign(recording, unplaced_design(path, settings, error.reason), error.metrics)
+        return RecordingWithDesign(recording, unplaced_design(path, settings, error.reason), error.metrics, facts)
 
     rows = check_rows(rows, length, settings).reset_index(drop=True)
-    return RecordingWithDesign(recording, rows, alignment)
+    return RecordingWithDesign(recording, rows, alignment, facts)
 
 
 def unplaced_design(path: Path, settings: Settings, reason: str) -> pd.DataFrame:
@@ -120,7 +133,7 @@ def unplaced_design(path: Path, settings: Settings, reason: str) -> pd.DataFrame
     if settings.events is not None:
         # Prefer the log's rows if it can be read. Its faults are reported when the recording is processed.
         with suppress(LostDesignError), collect_warnings():
-            rows = select_rows(_log_rows(path, settings), settings)
+            rows = select_rows(_log_rows(_open_own_log(path, settings), settings, {}), settings)
     return rows.assign(onset=np.nan, duration=np.nan, reason=reason).reset_index(drop=True)
 
 
@@ -176,28 +189,61 @@ def _apply_block_names(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     raise LostDesignError(message, design.MISCOUNTED)
 
 
-def _log_rows(path: Path, settings: Settings, clock: RecordingClock | None = None) -> pd.DataFrame:
-    """Return the rows of a recording's log that belong to it. Without its `clock`, their times are read literally."""
+def _open_own_log(path: Path, settings: Settings) -> Log:
+    """Return the lines of a recording's log that belong to it."""
     assert settings.events is not None
     files = logs_of(path, settings)
     if len(files) != 1:
-        name = log_name(path, settings.events.pattern)
+        name = log_name(path, settings.events.pattern, settings)
         fault = f"may be any of {len(files)} files" if files else "is missing"
         raise LostDesignError(f"The event log {name} {fault}, so no trials were scored.", design.NO_LOG)
     [file] = files
     if settings.own_lines == ():
         raise LostDesignError(f"No row of {file.name} names this recording or its participant.", design.NO_ROWS)
+    with _as_lost_design(file.name):
+        log = open_log(file.resolve(), settings.events, settings.hints)
+    return log if settings.own_lines is None else log.select_lines(settings.own_lines)
 
+
+@contextmanager
+def _as_lost_design(log_name: str) -> Iterator[None]:
+    """Turn any fault of a log into a `LostDesignError`, since the recording itself can still be decomposed."""
     try:
-        log = open_log(file, settings.events, settings.hints)
-        if settings.own_lines is not None:
-            log = log.select_lines(settings.own_lines)
-        rows, other_columns = rows_of(log, clock, settings.has_blocks)
+        yield
+    except Exception as error:
+        reason = design.UNCLEAR if isinstance(error, UnclearTimesError) else design.NO_LOG
+        raise LostDesignError(f"Nothing was scored from the event log {log_name}. {error}", reason) from error
+
+
+def _report_skipped_rows(log_name: str, skipped: pd.DataFrame, settings: Settings) -> list[int]:
+    """Warn of the rows without an onset that have a condition. Return the line numbers of all that are not filtered."""
+    with suppress(LostDesignError), collect_warnings():
+        skipped = select_rows(skipped, settings)
+    conditions = skipped["condition"][skipped["condition"] != ""]
+    if len(conditions):
+        warn(
+            f"{log_name} has {counted(len(conditions), 'row')} with a condition but no onset, such as "
+            f"{conditions.iloc[0]!r} in line {conditions.index[0]}. They were not scored. If their onsets are in "
+            f"another column, merge the two; if they are not wanted, select the others with {option('where')}.",
+            design.ROWS_SKIPPED,
+        )
+    return skipped.index.tolist()
+
+
+def _log_rows(log: Log, settings: Settings, facts: Record, clock: RecordingClock | None = None) -> pd.DataFrame:
+    """Return a log's rows of the design. Without the recording's `clock`, their times are read literally.
+
+    The lines that were skipped, and the vote on how the times are read, are entered in `facts`.
+    """
+    with _as_lost_design(log.name):
+        if clock is not None:
+            facts["time_vote"] = vote_of(log, clock, settings.has_blocks)
+        log_rows = rows_of(log, clock, settings.has_blocks, settings.own_reading)
+        rows, other_columns = log_rows
         if rows.empty:
             raise ValueError("It lists no event.")
-    except Exception as error:  # whatever is wrong with the log, the recording itself can still be decomposed
-        reason = design.UNCLEAR if isinstance(error, UnclearTimesError) else design.NO_LOG
-        raise LostDesignError(f"Nothing was scored from the event log {file.name}. {error}", reason) from error
+    if len(rows) < len(log.lines):
+        facts["skipped_lines"] = _report_skipped_rows(log.name, skipped_rows(log, log_rows), settings)
 
     sources = [LogLine(log.name, line).as_source() for line in rows.index]
     rows = rows.assign(source=sources, reason="")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..analysis.subjects import summarise_trials
+from ..analysis.subjects import pool_blocks, summarise_trials
 from ..analysis.trials import without_clashes
 from .settings import Settings, Window
 
@@ -63,12 +63,7 @@ def cells_of_blocks(blocks: pd.DataFrame, factors: list[str]) -> Cells:
         return values.groupby(keys, sort=False, dropna=False).sum(min_count=1)
 
     valid_time = blocks["valid_duration"].where(blocks["n_scrs"].notna(), 0)
-    averages = {}
-    for name in _TIME_AVERAGES:
-        # A block that lacks this measure has no weight in it.
-        weights = valid_time.where(blocks[name].notna(), 0)
-        averages[name] = sum_by_cell(blocks[name] * valid_time) / sum_by_cell(weights)
-    table = pd.DataFrame(averages)
+    table = pool_blocks(blocks, keys, _TIME_AVERAGES)
     table["n_scrs"] = sum_by_cell(blocks["n_scrs"])
     table["valid_duration"] = sum_by_cell(valid_time)
     table["amplitude_mean"] = sum_by_cell(blocks["amplitude_sum"]) / table["n_scrs"]

@@ -98,6 +98,7 @@ def test_several_tables_of_a_reviewer(study, tmp_path, capsys):
         assert "The window or the scoring has changed" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the response window")
 def test_a_table_that_is_open_leaves_all_as_they_were(study, tmp_path):
     osp.run(study, out := tmp_path / "o", **LOGS)
     before, replace = {path: path.read_bytes() for path in out.glob("*.*")}, Path.replace

@@ -33,7 +33,7 @@ def rerun(tmp_path, textbook):
         pd.DataFrame({"onset": [18, 48], "condition": ["tone", HOSTILE]}).to_csv(
             study / f"{name[:-4]}_log.csv", index=False
         )
-    (study / "bad.csv").write_text("<b>bold</b>,x\n1,2\n2,3\n3,4\n")
+    (study / "bad.csv").write_text("<b>bold</b> EDA,x\n1,2\n2,3\n3,4\n")
     return lambda **options: osp.run(study, tmp_path / "out", events="{stem}_log.csv", **options).set_index("file")
 
 

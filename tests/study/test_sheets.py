@@ -46,7 +46,8 @@ def spans(design):
         "onset,end|60,120|120,300|360,420",
         "onset (min),duration|1,1|2,3|6,1",
         "onset,stop_time|1:00,2:00|2:00,5:00|6:00,7:00",
-        "onset,duration|01:00:00,01:00:00|02:00:00,03:00:00|06:00:00,01:00:00",
+        "onset,duration|00:01:00,00:01:00|00:02:00,00:03:00|00:06:00,00:01:00",
+        "onset,end|60.0 sec,2 min|2.0 min,300000 ms|360 s,7 min",
         "onset,end|10:01,10:02|10:02,10:05|10:06,10:07",
         "onset,duration|10:01:00 AM,1:00|10:02:00 AM,3:00|10:06:00 AM,1:00",
         "onset,duration|10:01,0:01|10:02,0:03|10:06,0:01",
@@ -68,7 +69,7 @@ def test_a_workbook_with_the_types_of_a_spreadsheet(tmp_path, record):
     record("p1.csv", START)
     cells = {
         "onset": [dt.time(10, 1), dt.time(10, 2), dt.time(10, 6)],
-        "duration": [dt.time(1), dt.time(3), dt.time(1)],
+        "duration": [dt.time(0, 1), dt.time(0, 3), dt.time(0, 1)],
     }
     pd.DataFrame(cells).to_excel(tmp_path / "s/times.xlsx", index=False)
     assert spans(run(tmp_path, events="times.xlsx")[1]) == BLOCKS
@@ -222,13 +223,13 @@ def test_an_edited_design_fixes_a_participant(tmp_path, record, monkeypatch):
     assert spans(design) == [[60, 60], [120, 240], *BLOCKS[:2]] and not design["reason"].any()
 
 
-def test_other_sensors_are_skipped_but_not_what_may_be_eda(tmp_path, record):
+def test_other_sensors_are_skipped_like_any_table_without_eda(tmp_path, record):
     record("p1_eda.csv")
     for name, header in (("p1_temp", "value"), ("p1_a", "ACC x,ACC y"), ("p1_b", "ch1,ch2"), ("p1_c", "ECG,A2")):
         rows = "".join(f"{time},32{',1' * header.count(',')}\n" for time in range(9))
         (tmp_path / f"s/{name}.csv").write_text(f"time,{header}\n{rows}")
     summary = osp.run(tmp_path / "s", tmp_path / "o")
-    assert list(summary.attrs["passed_over"]) == ["p1_a.csv", "p1_temp.csv"] and len(summary) == 3
+    assert list(summary.attrs["passed_over"]) == ["p1_a.csv", "p1_b.csv", "p1_c.csv", "p1_temp.csv"]
     assert osp.run(tmp_path / "s/p1_a.csv", tmp_path / "o")["status"][0] == "failed"
 
 
@@ -330,3 +331,97 @@ def test_pulses_that_outlast_their_log_and_an_unread_line_of_an_edf(tmp_path, re
     ]
     edfio.Edf(lines).write(tmp_path / "p2.edf")
     assert "'CSplus' may mark events" in osp.run(tmp_path / "p2.edf", tmp_path / "edf")["message"][0]
+
+
+def test_a_sheet_is_read_in_one_way_for_everyone(tmp_path, record):
+    record("p1.csv", START)
+    record("p2.csv", START)
+    record("p3.csv", pd.Timestamp("2024-03-01 01:00:00"))  # for which 1:02 and 1:08 would be times of day
+    sheet = "subject,onset|p1,1:02|p1,7:00|p2,2:00|p2,9:10|p3,1:02|p3,1:08"
+    for _ in range(2):
+        assert run(tmp_path, sheet, blocks=None)[1]["onset"].tolist() == [62, 420, 120, 550, 62, 68]
+    (tmp_path / "s/p1.csv").unlink()
+    (tmp_path / "s/p2.csv").unlink()
+    with pytest.warns(osp.OspedaWarning, match="nobody"):
+        assert run(tmp_path, blocks=None)[1]["onset"].tolist() == [120, 480]
+
+
+def test_a_row_of_units_holds_for_everyone(tmp_path, record):
+    record("p1.csv")
+    record("p2.csv")
+    with pytest.warns(osp.OspedaWarning, match="nobody"):
+        assert spans(run(tmp_path, "subject,onset,duration|,min,min|p1,1,1|p2,2,3")[1]) == BLOCKS[:2]
+
+
+def test_three_parts_are_never_minutes_and_seconds(tmp_path, record):
+    record("p1.csv", pd.Timestamp("2024-03-01 12:55:00"))
+    summary, design = run(tmp_path, "condition,onset,end|a,12:54:55,12:58:00|b,01:00:00,01:03:00")
+    assert spans(design[design["reason"] == ""]) == [[-5, 185]] and "outside" in summary["flags"][0]
+
+
+@pytest.mark.parametrize(
+    ("sheet", "options"),
+    [
+        ("onset|2024-03-01 10:01:00+01:00|2024-03-01 10:02:00+01:00|2024-03-01 10:06:00+01:00", {}),
+        ('text,onset|"Say "no", then go",60|calm,120|"rain, sun",360', {}),
+        ('"onset|(min)",x|1,a|2,a|6,a', {}),
+        ("v.started,v.stopped,v_2.started|5,9,60|5,9,120|5,9,360", {"event_onset": "v_2.started"}),
+    ],
+)
+def test_logs_as_programs_write_them(tmp_path, record, sheet, options):
+    record("p1.csv", START)
+    assert spans(run(tmp_path, sheet, **options)[1]) == [[60, 60], [120, 240], [360, 240]]
+
+
+def test_the_values_that_a_workbook_stores(tmp_path, record):
+    record("p1.csv", START)
+    cells = {"onset\n(s)": [60, "#DIV/0!", 120], "condition": ["a", "b", "c"]}
+    pd.DataFrame(cells).to_excel(tmp_path / "s/times.xlsx", index=False)
+    assert run(tmp_path, events="times.xlsx", blocks=None)[1]["reason"].tolist() == ["", "no onset", ""]
+
+    pytest.importorskip("odf")
+    from odf.opendocument import OpenDocumentSpreadsheet
+    from odf.table import Table, TableCell, TableRow
+    from odf.text import P
+
+    book, sheet = OpenDocumentSpreadsheet(), Table(name="a")
+    for text, kind in (
+        ("onset", {"valuetype": "string"}),
+        ("10:01", {"valuetype": "time", "timevalue": "PT10H01M30.5S"}),
+    ):
+        sheet.addElement(row := TableRow())
+        row.addElement(cell := TableCell(**kind))
+        cell.addElement(P(text=text))
+    book.spreadsheet.addElement(sheet)
+    book.save(str(tmp_path / "s/times.ods"))
+    assert run(tmp_path, events="times.ods", blocks=None)[1]["onset"].tolist() == [90.5]
+
+
+def test_a_block_across_a_restart_counts_once_and_blocks_keep_their_order(tmp_path, record):
+    record("p1_a.csv", START)
+    record("p1_b.csv", START + pd.Timedelta(minutes=11))
+    sheet = (
+        "subject,condition,onset,end|p1,rest,10:01:00,10:05:00|p1,Stroop,10:08:00,10:13:00|p1,calm,10:14:00,10:16:00"
+    )
+    summary, design = run(tmp_path, sheet)
+    assert len(design) == 4 and "1 × 'Stroop'" in summary.attrs["design"]
+    assert "None of the 3 blocks was missing" in (tmp_path / "o/methods.txt").read_text("utf-8")
+    assert pd.read_csv(tmp_path / "o/subjects.csv")["valid_duration_Stroop"].item() == 240
+
+
+def test_files_that_are_blocks_are_drawn_in_the_order_of_the_design(tmp_path, record):
+    for name in ("p1_relax", "p1_stroop", "p2_baseline", "p2_relax", "p2_stroop"):
+        record(f"{name}.csv")
+    osp.run(tmp_path / "s", tmp_path / "o", condition="_(baseline|stroop|relax)", subject=r"(p\d)")
+    figure = (tmp_path / "o/blocks.svg").read_text("utf-8")
+    assert figure.index(">baseline<") < figure.index(">stroop<") < figure.index(">relax<")
+
+
+def test_rows_of_an_unknown_participant_go_to_nobody(tmp_path, record):
+    record("p1.csv")
+    record("site2/p2.csv")
+    sheet = tmp_path / "s/times.csv"
+    with pytest.raises(ValueError, match="names none of the participants"):
+        run(tmp_path, "subject,onset|p7,60|p7,120", events=sheet)
+    with pytest.warns(osp.OspedaWarning, match="site1/p2.csv"):
+        assert run(tmp_path, "file,onset|p1.csv,60|site1/p2.csv,120", events=sheet)[1]["onset"].tolist() == [60]

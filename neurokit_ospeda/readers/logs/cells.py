@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ..text.decoding import NUMBER, decimal_mark, to_numbers
 from ..text.timing import DAY, date_readings, seconds_per, unix_tick
 
@@ -25,7 +25,6 @@ UNIX_TIME = "Unix"
 SERIAL_DATE = "serial"  # a spreadsheet's count of days
 HOURS_AND_MINUTES = "h:m"  # with or without seconds
 MINUTES_AND_SECONDS = "m:s"
-PADDED_MINUTES = "padded"  # minutes and seconds, to which a spreadsheet has appended ":00"
 
 # We assume that the last event of any experiment comes at least this long after the start, in s.
 _MIN_LAST_TIME = 1.0
@@ -49,6 +48,10 @@ _COLON_TIME = re.compile(
 _DATE_AND_TIME = r"\w+[-./, ]+\w+[-./, ]+\d+.*\d:\d\d.*"
 # A time that ends in a time zone.
 _WITH_TIME_ZONE = r".*:\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d:?(\d\d)?)"
+# The offset from UTC at the end of a time.
+_ZONE_OFFSET = r":\d\d(?:\.\d+)? ?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?$"
+# A number followed by a word, which may be its unit, as in "20.000 sec".
+_NUMBER_AND_WORD = r"^(?P<number>.*\d) ?(?P<word>[^\W\d]+)\.?$"
 # A time zone such as "GMT+2". The groups are the sign, the hours and the minutes.
 _GMT_OFFSET = r" ?(?:GMT|UTC)([-+])(\d\d?):?(\d\d)?$"
 
@@ -59,6 +62,15 @@ class Reading(NamedTuple):
     seconds: Floats  # shape (n_rows,); NaN where a cell is empty or is not a time
     clock: str  # what the seconds are counted from
     notation: str  # how the cells were interpreted; the columns of one log are assumed to share a notation
+    zone_offsets: Floats | None = None  # s by which each cell's stated time zone is ahead of UTC, if it has one
+
+    def of_rows(self, rows: Ints) -> "Reading":
+        """Return the reading of some rows, which belong to one recording."""
+        seconds = self.seconds[rows]
+        if self.notation == MINUTES_AND_SECONDS:
+            seconds = _unwrap_hours(seconds)
+        zone_offsets = None if self.zone_offsets is None else self.zone_offsets[rows]
+        return self._replace(seconds=seconds, zone_offsets=zone_offsets)
 
 
 def parse_times(
@@ -118,10 +130,14 @@ def _parse_dates(cells: pd.Series) -> list[Reading]:
     clock = UTC if cells.str.fullmatch(_WITH_TIME_ZONE).any() else LOCAL
     only_dates = cells.where(cells.str.fullmatch(_DATE_AND_TIME), "")
 
+    zones = only_dates.str.extract(_ZONE_OFFSET)
+    minutes = 60 * zones["hours"].astype(float) + zones["minutes"].astype(float).fillna(0)
+    zone_offsets = (60 * minutes.where(zones["sign"] != "-", -minutes)).fillna(0).to_numpy()
+
     readings = []
     for index, dates in enumerate(date_readings(only_dates)):
         since_1970 = dates - pd.Timestamp(0, tz="UTC")
-        readings.append(Reading(since_1970.dt.total_seconds().to_numpy(), clock, f"date {index}"))
+        readings.append(Reading(since_1970.dt.total_seconds().to_numpy(), clock, f"date {index}", zone_offsets))
     return readings
 
 
@@ -130,6 +146,11 @@ def _parse_numbers(
 ) -> list[Reading]:
     """Parse numbers as elapsed time, and also as Unix times or serial dates if their size allows it."""
     seconds_per_unit = seconds_per(unit or unit_in_name(name) or "s") or 1
+
+    # A cell may state its own unit, and AcqKnowledge changes that from row to row.
+    parts = cells.str.extract(_NUMBER_AND_WORD)
+    own_units = parts["word"].map(seconds_per, na_action="ignore").astype(float)
+    cells = cells.where(own_units.isna(), parts["number"])
 
     if user_decimal:
         decimal = user_decimal
@@ -145,7 +166,7 @@ def _parse_numbers(
     # If the whole experiment would end within a second, "onset_us" refers to the unconditioned stimulus, not to µs.
     if not unit and seconds_per_unit < 1e-3 and largest * seconds_per_unit < _MIN_LAST_TIME:
         seconds_per_unit = 1
-    readings = [Reading(values * seconds_per_unit, ELAPSED, PLAIN_NUMBER)]
+    readings = [Reading(values * own_units.fillna(seconds_per_unit).to_numpy(), ELAPSED, PLAIN_NUMBER)]
 
     if seconds_per_tick := unix_tick(largest):
         readings.append(Reading(values * seconds_per_tick, UTC, UNIX_TIME))
@@ -199,14 +220,10 @@ def _parse_colon_times(cells: pd.Series, stated_notation: str | None) -> list[Re
 
     has_two_parts = np.isnan(third) & np.isfinite(first)
     if not has_two_parts.any():
-        # Three parts begin with the hours. But a spreadsheet saves "10:01" as "10:01:00" even if it meant 10 min 1 s.
-        all_end_in_zero = np.nansum(third + fraction) == 0
-        if all_end_in_zero and stated_notation != HOURS_AND_MINUTES:
-            return [*hour_readings, Reading(if_first_is_minutes, ELAPSED, PADDED_MINUTES)]
-        return hour_readings
+        return hour_readings  # three parts are always hours, minutes and seconds
 
-    # A stopwatch goes from "59:59" either to "1:00:00" or back to "00:00".
-    stopwatch = _unwrap_hours(np.where(has_two_parts, if_first_is_minutes, if_first_is_hours))
+    # A stopwatch goes from "59:59" either to "1:00:00", or back to "00:00", which `Reading.of_rows` undoes.
+    stopwatch = np.where(has_two_parts, if_first_is_minutes, if_first_is_hours)
     minute_reading = Reading(stopwatch, ELAPSED, MINUTES_AND_SECONDS)
     # Only seconds have a decimal fraction, and only hours have AM or PM.
     if stated_notation == MINUTES_AND_SECONDS or fraction[has_two_parts].any():

@@ -1,8 +1,10 @@
 """Read a log of stimuli or a sheet of blocks: which rows are trials or blocks, and when each begins and ends."""
 
+import hashlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Bools, Floats
-from ...core.messages import counted, named, option, warn
+from ...core.messages import Note, collect_warnings, counted, encodable, named, option, uses_flags, warn
 from ...core.options import check_number
 from ..columns import plain_name, words
 from ..events import event_table
@@ -19,8 +21,27 @@ from ..recording import Hints
 from ..text.table import Table
 from ..text.timing import DAY, seconds_per
 from .cells import LOCAL, TIME_OF_DAY, Reading, parse_times, unit_in_name
-from .placing import ROUNDING_TOLERANCE, LogTimes, RecordingClock, best_placement, literal_placement
-from .sheet import FAILED_FORMULA, fill_down, parse_time_column, read_table, require_column, text_columns, texts_in
+from .placing import (
+    ROUNDING_TOLERANCE,
+    LogTimes,
+    RecordingClock,
+    Vote,
+    best_placement,
+    literal_placement,
+    required_placement,
+    vote_on_times,
+)
+from .sheet import (
+    FAILED_FORMULA,
+    Sheet,
+    TimeColumn,
+    fill_down,
+    parse_time_column,
+    read_table,
+    require_column,
+    text_columns,
+    texts_in,
+)
 
 # Rows without an onset count as trials with a missing onset if they are at most this share of the rows that have one.
 # More of them are probably rows of another kind, such as ratings. The share was chosen.
@@ -47,7 +68,8 @@ class LogFormat:
     Attributes
     ----------
     pattern : str
-        The log's path relative to the recording's folder. It may contain ``{stem}``, ``{folder}`` and ``*``.
+        The log's path relative to the recording's folder. It may contain ``{stem}``, ``{folder}``, ``{subject}``
+        and ``*``.
     onset : str
         The column of onsets.
     condition : str or None
@@ -57,7 +79,9 @@ class LogFormat:
     zero : str or None
         A column whose first time is the start of the recording.
     offset : float
-        Added to every onset, in s.
+        Added to every onset, in s; after any alignment with pulses.
+    pulse : str or None
+        The column of the times that the recording's pulses mark; by default the column of onsets.
     """
 
     pattern: str
@@ -66,11 +90,12 @@ class LogFormat:
     unit: str | None = None
     zero: str | None = None
     offset: float = 0.0
+    pulse: str | None = None
 
     def __post_init__(self) -> None:
         placeholders = set(re.findall(r"\{[^}]*\}", self.pattern))
-        if unknown := placeholders - {"{stem}", "{folder}"}:
-            raise ValueError(f"{named('events')} knows {{stem}} and {{folder}}, but not {unknown.pop()}.")
+        if unknown := placeholders - {"{stem}", "{folder}", "{subject}"}:
+            raise ValueError(f"{named('events')} knows {{stem}}, {{folder}} and {{subject}}, but not {unknown.pop()}.")
         if self.unit is not None and not seconds_per(self.unit):
             raise ValueError(f"{named('event_unit')} must be s, ms or min, got {self.unit!r}.")
         object.__setattr__(self, "offset", check_number("event_offset (s)", self.offset, -np.inf))
@@ -85,6 +110,9 @@ class Log:
     names: list[str]  # of the columns
     format: LogFormat
     decimal: str | None  # the decimal mark, if the user has specified one
+    whole: Table | None = None  # all rows of the file, if `table` has only those of one recording
+    # The parsed columns of the whole file, by their index and unit. All the parts of a shared sheet use the same ones.
+    parsed: dict[tuple[int, str | None], TimeColumn | None] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def is_design(self) -> bool:
@@ -103,7 +131,22 @@ class Log:
     def select_lines(self, lines: Sequence[int]) -> "Log":
         """Return a log that has only the rows with these line numbers."""
         body = self.table.body.loc[list(lines)]
-        return replace(self, table=replace(self.table, body=body))
+        return replace(self, table=replace(self.table, body=body), whole=self.whole or self.table)
+
+    def times(self, index: int, unit: str | None) -> TimeColumn:
+        """Parse a column of times. Its notation, unit and decimal mark are decided from all rows of the file."""
+        whole = self.whole or self.table
+        if (index, unit) not in self.parsed:
+            try:
+                self.parsed[index, unit] = parse_time_column(whole, self.names, index, unit, self.decimal)
+            except ValueError:
+                self.parsed[index, unit] = None
+        column = self.parsed[index, unit]
+        if column is None:
+            # A faulty date is an error only for the recording whose row it is.
+            column = parse_time_column(self.table, self.names, index, unit, self.decimal)
+            whole = self.table
+        return column.of_rows(whole.body.index.get_indexer(self.lines), self.lines)
 
 
 class LogRows(NamedTuple):
@@ -115,15 +158,58 @@ class LogRows(NamedTuple):
 
 def open_log(path: Path, format: LogFormat, hints: Hints) -> Log:
     """Read a log's cells as text. Raise a `MissingColumnError` if it lacks the column of onsets."""
+    with path.open("rb") as stream:
+        checksum = hashlib.file_digest(stream, "sha256").hexdigest()
+    sheet, parsed, notes = _read_log(path, checksum, format.onset, hints.decimal, hints.encoding, uses_flags())
+    for note in notes:
+        warn(note, note.topic)
+    return Log(encodable(path.name), sheet.table, sheet.names, format, hints.decimal, parsed=parsed)
+
+
+@lru_cache(maxsize=2)
+def _read_log(
+    path: Path, checksum: str, onset: str, decimal: str | None, encoding: str | None, flags: bool
+) -> tuple[Sheet, dict[tuple[int, str | None], TimeColumn | None], list[Note]]:
+    """Read a log once for all recordings that share it. Return it with a store for `Log.parsed`, and its warnings.
+
+    The `checksum` of the file, and whether messages name `flags`, are given only to tell the cached results apart.
+    """
     advice = (
         f"Name it with {option('event_onset')}. A log needs a row for each trial or block, not for each participant: "
         "subject, condition, onset, and perhaps end."
     )
-    sheet = read_table(path, format.onset, hints.decimal, hints.encoding, advice)
-    return Log(path.name, sheet.table, sheet.names, format, hints.decimal)
+    with collect_warnings() as notes:
+        sheet = read_table(path, onset, decimal, encoding, advice)
+    return sheet, {}, notes
 
 
-def rows_of(log: Log, clock: RecordingClock | None = None, are_blocks: bool = False) -> LogRows:
+def vote_of(log: Log, clock: RecordingClock, are_blocks: bool) -> Vote | None:
+    """Return a recording's vote on how the times of its log are read; None if there is nothing to decide."""
+    with collect_warnings():  # `rows_of` gives them
+        times = _parse_log_times(log, require_column(log.names, log.format.onset, option("event_onset")), are_blocks)
+    return vote_on_times(times, clock, are_blocks) if np.isfinite(times.onsets[0].seconds).any() else None
+
+
+def literal_times(log: Log, index: int) -> pd.Series:
+    """Return a column's times in s on the log's own clock, by line number. Cells that are no time are NaN."""
+    unit = unit_in_name(log.names[index]) or log.format.unit or unit_in_name(log.format.onset)
+    if log.names[index] == log.format.onset:
+        unit = log.format.unit
+    return pd.Series(log.times(index, unit).literal_seconds, log.lines)
+
+
+def skipped_rows(log: Log, rows: LogRows) -> pd.DataFrame:
+    """Return the lines of a log that are not among its `rows`, with ``condition`` and all its columns as text."""
+    skipped = log.select_lines(log.lines.difference(rows.events.index).tolist())
+    columns = text_columns(skipped.table, log.names, [index for index, name in enumerate(log.names) if name])
+    condition_column = _find_condition_column(log)
+    conditions = "" if condition_column is None else texts_in(skipped.table, condition_column)
+    return columns.loc[:, ~columns.columns.duplicated()].assign(condition=conditions).set_axis(skipped.lines)
+
+
+def rows_of(
+    log: Log, clock: RecordingClock | None = None, are_blocks: bool = False, reading: str | None = None
+) -> LogRows:
     """Extract the trials or blocks from a log, and put their times on the recording's time axis.
 
     Parameters
@@ -135,6 +221,8 @@ def rows_of(log: Log, clock: RecordingClock | None = None, are_blocks: bool = Fa
         are read literally, and dates are counted from the first onset.
     are_blocks : bool
         Whether the rows are blocks, whose durations matter, or trials.
+    reading : str, optional
+        The key of the placement that was decided for the whole sheet. By default, the best one is chosen.
 
     Returns
     -------
@@ -157,10 +245,12 @@ def rows_of(log: Log, clock: RecordingClock | None = None, are_blocks: bool = Fa
 
     # Step 2: convert the times to seconds from the start of the recording.
     has_onset = np.isfinite(times.onsets[0].seconds)
-    if clock is not None and has_onset.any():
+    if clock is None or not has_onset.any():
+        placement = literal_placement(times)
+    elif reading is None:
         placement = best_placement(times, clock, are_blocks)
     else:
-        placement = literal_placement(times)
+        placement = required_placement(times, clock, are_blocks, reading)
     onsets = placement.onsets
 
     # Step 3: select the rows that are trials or blocks. In a design.csv, all are.
@@ -212,14 +302,19 @@ def _find_end_column(names: list[str], onset_name: str) -> int | None:
 
     Its name consists of one word for "end", and otherwise only of units, neutral words and words from the name of the
     onsets. So ``stop_time`` qualifies, and ``image.stopped`` does beside ``image.started``, but ``sound.stopped`` does
-    not. Of several candidates, we take the one that shares the most words with the name of the onsets.
+    not. A component's number is part of its name, so ``movie.stopped`` does not end ``movie_2.started`` either. Of
+    several candidates, we take the one that shares the most words with the name of the onsets.
     """
     onset_words = set(words(onset_name))
     n_shared_words = {}
     for index, name in enumerate(names):
         name_words = set(words(name))
         remaining = {word for word in name_words - onset_words - _NEUTRAL_WORDS if not seconds_per(word)}
-        if len(remaining) == 1 and remaining <= _END_WORDS:
+        numbers = re.findall(r"\d+", name)
+        component_words = {word for word in name_words & onset_words - _NEUTRAL_WORDS if not seconds_per(word)}
+        names_a_component = bool(numbers or component_words)
+        is_other_component = names_a_component and numbers != re.findall(r"\d+", onset_name)
+        if len(remaining) == 1 and remaining <= _END_WORDS and not is_other_component:
             n_shared_words[index] = len(name_words & onset_words)
     return max(n_shared_words, key=lambda index: n_shared_words[index], default=None)
 
@@ -271,7 +366,7 @@ def _parse_column(log: Log, index: int, unit: str | None, report_invalid: bool =
 
     With `report_invalid`, such cells cause a warning, or a ValueError if they outnumber the valid ones.
     """
-    column = parse_time_column(log.table, log.names, index, unit, log.decimal)
+    column = log.times(index, unit)
     n_invalid = len(column.invalid_cells)
     if report_invalid and n_invalid:
         name = log.names[index]
@@ -311,7 +406,7 @@ def _warn_of_likely_end(log: Log, onset_column: int, onsets: Floats) -> None:
         if index == onset_column:
             continue
         try:
-            times = parse_time_column(log.table, log.names, index, log.format.unit, log.decimal).literal_seconds
+            times = log.times(index, log.format.unit).literal_seconds
         except ValueError:
             continue
         lies_between_onsets = np.all(onsets < times) and np.all(times[:-1] <= onsets[1:])
@@ -334,8 +429,8 @@ def _find_missing_onsets(
 ) -> Bools:
     """Mark the rows that are trials or blocks although they have no onset.
 
-    Logs also contain rows for instructions or ratings, which have no onset and must be dropped. A trial whose onset is
-    missing must be kept, so that it is reported and the later trials keep their numbers. We keep such rows if they
+    Logs also contain rows for instructions or ratings, which have no onset and are left to `skipped_rows`. A trial
+    whose onset is missing must be kept, so that the later trials keep their numbers. We keep such rows if they
     resemble the others and are few. The result has shape (n_rows,).
     """
     if conditions is None:
@@ -353,8 +448,6 @@ def _find_missing_onsets(
     always_allowed = _MAX_MISSING_BLOCKS if are_blocks else 1
     n_missing = is_missing.sum()
     if n_missing > max(_MAX_MISSING_SHARE * has_onset.sum(), always_allowed):
-        if are_blocks:
-            warn(f"{n_missing} rows of {log.name} have no onset, and were not taken for blocks.", "rows skipped")
         is_missing = np.zeros_like(is_missing)
 
     # A failed formula shows that the row was meant to have an onset.

@@ -5,19 +5,18 @@ and a duration for each row, on the recording's time axis. `best_placement` choo
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
-from ...core.messages import option, warn
+from ...core.messages import collect_warnings, option, warn
 from ..text.timing import DAY
 from .cells import (
     ELAPSED,
     HOURS_AND_MINUTES,
     MINUTES_AND_SECONDS,
-    PADDED_MINUTES,
     SERIAL_DATE,
     TIME_OF_DAY,
     UTC,
@@ -29,14 +28,14 @@ from .cells import (
 SHORTEST_BLOCK = 5.0
 # Times that were noted to the nearest second may overlap, or miss the recording, by this much, in s.
 ROUNDING_TOLERANCE = 1.0
+# In place of a placement's `key`, this says that a sheet's recordings do not agree on how its times are read.
+NO_READING = "none"
 
 # Two placements count as the same if their times agree to within this, in s. It was chosen to absorb rounding errors.
 _SAME_TIME_TOLERANCE = 1e-3
 # A time of day that ends a row up to this long before its onset, in s, is taken for a typing error. An earlier one is
 # taken to lie on the next day. The value was chosen.
 _MAX_NEGATIVE_DURATION = DAY / 4
-# The notations in which the first part of "10:01" is minutes.
-_MINUTE_NOTATIONS = (MINUTES_AND_SECONDS, PADDED_MINUTES)
 # The differences between time zones that are tried, in hours: all half hours up to 14 h either way. The likeliest come
 # first, that is, whole hours before half hours and small differences before large ones.
 _ZONE_SHIFTS = sorted((half / 2 for half in range(-28, 29) if half), key=lambda hours: (hours % 1, abs(hours)))
@@ -69,6 +68,15 @@ class Placement(NamedTuple):
     durations: Floats  # s, shape (n_rows,); NaN if unknown, and negative if a row ends before it begins
     reading: Reading  # of the onsets
     uses_start_time: bool  # whether it relies on the date or time of day that the recording states
+    key: str  # names the combination of readings, in the same way for all recordings that share a sheet
+
+
+class Vote(TypedDict):
+    """What one recording shows about the way in which a sheet's times are to be read."""
+
+    scores: dict[str, int]  # how well its rows fit, by the key of each placement
+    choice: list[str]  # the keys of the placements that it would choose, which give it the same times; or none
+    objects: bool  # whether it chose none because its times look like those of a clock that it cannot place
 
 
 class _Origin(NamedTuple):
@@ -80,6 +88,10 @@ class _Origin(NamedTuple):
 
 class UnclearTimesError(ValueError):
     """A log's times are ambiguous, and the recording does not resolve the ambiguity."""
+
+
+class _TiedReadingsError(UnclearTimesError):
+    """Several readings fit the recording equally well, so that another recording of the sheet may decide."""
 
 
 def literal_placement(times: LogTimes) -> Placement:
@@ -121,9 +133,8 @@ def best_placement(times: LogTimes, clock: RecordingClock, are_blocks: bool) -> 
     UnclearTimesError
         If several placements fit, or if the log has clock times but the recording does not state its start.
     """
-    # Step 1: score all placements. For trials, ambiguous durations do not matter.
-    if not are_blocks:
-        times = times._replace(ends=times.ends[:1], durations=times.durations[:1])
+    # Step 1: score all placements.
+    times = _relevant_times(times, are_blocks)
     placements = list(_placements(times, clock))
     scores = [_score(placement, clock, are_blocks) for placement in placements]
     top_score = max(scores, default=0)
@@ -135,10 +146,10 @@ def best_placement(times: LogTimes, clock: RecordingClock, are_blocks: bool) -> 
     is_written_with_hours = times.onsets[0].notation == HOURS_AND_MINUTES
     fits_with_hours = any(placement.reading.notation == HOURS_AND_MINUTES for placement in best)
     if fits_as_clock_time or (is_written_with_hours and fits_with_hours):
-        best = [placement for placement in best if placement.reading.notation not in _MINUTE_NOTATIONS]
+        best = [placement for placement in best if placement.reading.notation != MINUTES_AND_SECONDS]
     for rival in best:
         if not _have_same_times(rival, best[0]):
-            raise UnclearTimesError(_ambiguity_message(best[0], rival))
+            raise _TiedReadingsError(_ambiguity_message(best[0], rival))
     chosen = best[0] if best else None
 
     # Step 3: if nothing fits, or the fit is doubtful, the times may be clock times that we could not place correctly.
@@ -171,6 +182,45 @@ def best_placement(times: LogTimes, clock: RecordingClock, are_blocks: bool) -> 
     return placements[0]
 
 
+def vote_on_times(times: LogTimes, clock: RecordingClock, are_blocks: bool) -> Vote | None:
+    """Return a recording's vote on how a sheet's times are read, or None if they can be read in only one way."""
+    times = _relevant_times(times, are_blocks)
+    placements = list(_placements(times, clock))
+    if len(placements) <= 1 and len(times.onsets) == 1:
+        return None
+    scores = {placement.key: _score(placement, clock, are_blocks) for placement in placements}
+    try:
+        with collect_warnings():
+            chosen = best_placement(times, clock, are_blocks)
+    except UnclearTimesError as error:
+        return Vote(scores=scores, choice=[], objects=not isinstance(error, _TiedReadingsError))
+    choice = [each.key for each in placements if scores[each.key] > 0 and _have_same_times(each, chosen)]
+    return Vote(scores=scores, choice=choice, objects=False)
+
+
+def required_placement(times: LogTimes, clock: RecordingClock, are_blocks: bool, key: str) -> Placement:
+    """Return the placement with the `key` that was decided for the whole sheet, whether it fits or not."""
+    times = _relevant_times(times, are_blocks)
+    if key == NO_READING:
+        with collect_warnings():
+            best_placement(times, clock, are_blocks)  # if this recording is itself unclear, its own advice is best
+        raise UnclearTimesError(
+            "The sheet's times fit its recordings in different ways. Write them with their dates or in seconds, or "
+            f"say what 10:01 means with {option('event_unit', 's')} or {option('event_unit', 'min')}."
+        )
+    placement = next((each for each in _placements(times, clock) if each.key == key), None)
+    if placement is None:
+        raise UnclearTimesError(_unknown_start_message(times, clock))
+    if placement.uses_start_time:
+        _check_time_zone(times, clock, placement)
+    return placement
+
+
+def _relevant_times(times: LogTimes, are_blocks: bool) -> LogTimes:
+    """Return the readings among which to choose. For trials, ambiguous ends and durations do not matter."""
+    return times if are_blocks else times._replace(ends=times.ends[:1], durations=times.durations[:1])
+
+
 def _placements(times: LogTimes, clock: RecordingClock, fixed_origin: float | None = None) -> Iterator[Placement]:
     """Yield a placement for each combination of a reading of the onsets, an origin, and a reading of the durations.
 
@@ -178,10 +228,11 @@ def _placements(times: LogTimes, clock: RecordingClock, fixed_origin: float | No
     """
     for reading in times.onsets:
         uses_start_time = reading.clock != ELAPSED and not times.zeros and fixed_origin is None
-        for onsets in _candidate_onsets(reading, times, clock, fixed_origin):
-            for durations in _candidate_durations(reading, times):
+        for origin_number, onsets in enumerate(_candidate_onsets(reading, times, clock, fixed_origin)):
+            for duration_number, durations in enumerate(_candidate_durations(reading, times)):
+                key = f"{reading.notation}, {reading.clock}, {origin_number}, {duration_number}"
                 # Rounding to microseconds removes the floating-point error of subtracting large times.
-                yield Placement(onsets.round(6), durations.round(6), reading, uses_start_time)
+                yield Placement(onsets.round(6), durations.round(6), reading, uses_start_time, key)
 
 
 def _candidate_onsets(
@@ -202,6 +253,9 @@ def _candidate_onsets(
     else:
         start = _recording_start(reading, clock)
         origins = [] if start is None else [start]
+        if reading.zone_offsets is not None and (clock.start is None or clock.start.tz is None):
+            # A recording without a time zone is assumed to share the log's, so the clock times are compared.
+            reading = reading._replace(seconds=reading.seconds + reading.zone_offsets)
 
     for origin in origins:
         onsets = reading.seconds - origin.seconds + times.offset
@@ -283,16 +337,18 @@ def _score(placement: Placement, clock: RecordingClock, are_blocks: bool) -> int
     n_known = np.isfinite(placement.onsets).sum()
     order = np.argsort(placement.onsets)[:n_known]  # NaN sorts last
     onsets = placement.onsets[order]
-    score = _count_within(onsets, clock)
     if not are_blocks:
-        return score
+        return _count_within(onsets, clock)
 
+    # A block that begins shortly before the recording counts from the recording's start.
     next_onsets = np.append(onsets[1:], np.inf)
     available = np.minimum(next_onsets, clock.duration) - onsets
     stated = placement.durations[order]
     durations = np.where(np.isnan(stated), available, stated)
+    is_mostly_recorded = (onsets < 0) & (onsets + np.minimum(durations, available) / 2 > 0)
+    starts = np.where(is_mostly_recorded, 0, onsets)
     is_plausible = (durations >= SHORTEST_BLOCK) & (durations <= available + ROUNDING_TOLERANCE)
-    return score + _count_within(onsets[is_plausible], clock)
+    return _count_within(starts, clock) + _count_within(starts[is_plausible], clock)
 
 
 def _have_same_times(one: Placement, other: Placement) -> bool:
@@ -308,7 +364,7 @@ def _would_fit_as_hours(placement: Placement, times: LogTimes, clock: RecordingC
     That is so if they would still span less than the recording. For example, 10:01 to 10:06 in a recording of 20
     minutes more likely spans five minutes than five seconds.
     """
-    if placement.reading.notation not in _MINUTE_NOTATIONS or len(times.onsets) == 1:
+    if placement.reading.notation != MINUTES_AND_SECONDS or len(times.onsets) == 1:
         return False
     since_first = placement.onsets - _first_finite(placement.onsets)
     # Read as hours and minutes, each time is 60 times as long, and may have passed midnight.
@@ -366,7 +422,7 @@ def _ambiguity_message(placement: Placement, rival: Placement | None) -> str:
     either = "may be minutes and seconds, or hours and minutes"
     if rival is not None and np.allclose(placement.onsets, rival.onsets, equal_nan=True):
         return f"Its durations {either}. Name their column 'duration (mm:ss)' or 'duration (hh:mm)'."
-    if placement.reading.notation in _MINUTE_NOTATIONS:
+    if placement.reading.notation == MINUTES_AND_SECONDS:
         return f"Its times {either}. Say which with {option('event_unit', 's')} or {option('event_unit', 'min')}."
     if placement.uses_start_time and rival is not None and rival.uses_start_time:
         return "Its dates fit with the day first, and with the month first. Write them as in 2024-03-01 10:01:00."
@@ -383,4 +439,6 @@ def _unknown_start_message(times: LogTimes, clock: RecordingClock) -> str:
     )
     if times.onsets[0].notation == MINUTES_AND_SECONDS:
         message += f" If they are minutes and seconds, give {option('event_unit', 's')}."
+    elif times.onsets[0].notation == HOURS_AND_MINUTES and not np.nansum(times.onsets[0].seconds % 60):
+        message += " If a spreadsheet has turned 10:01, for minutes and seconds, into 10:01:00, write 0:10:01."
     return message

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.messages import warn
 from ..columns import find_column, plain_name
-from ..frames import WORKBOOKS, sheets_as_text
 from ..text.decoding import MISSING, as_texts, bare, read_text
-from ..text.table import Table, parse_under, separator_of, split_cells
+from ..text.table import Table, join_broken_cells, parse_under, separator_of, split_cells
 from ..text.timing import seconds_per
+from ..workbooks import WORKBOOKS, sheets_as_text
 from .cells import Reading, parse_times, unit_in_name
 
 # What a spreadsheet shows for a formula that has failed, such as "#VALUE!", "#N/A" or "Err:502".
@@ -49,6 +49,11 @@ class TimeColumn(NamedTuple):
     def literal_seconds(self) -> Floats:
         """The times by the most literal reading, in s."""
         return self.readings[0].seconds
+
+    def of_rows(self, rows: Ints, lines: pd.Index) -> "TimeColumn":
+        """Return the part of the column that belongs to one recording, given its positions and its line numbers."""
+        invalid_cells = self.invalid_cells[self.invalid_cells.index.isin(lines)]
+        return TimeColumn([reading.of_rows(rows) for reading in self.readings], invalid_cells)
 
     def describe_invalid(self) -> str:
         """Return a sentence that names the first invalid cell."""
@@ -111,6 +116,8 @@ def read_table(
 
     if known is None:
         raise ValueError("It holds no table.")
+    if any(text.startswith("*** Header Start ***") for text in tabs.values()):
+        advice = "This is E-Prime's raw log. Export its .edat file from E-DataAid as text, with a row for each trial."
     lines = (line for text in tabs.values() for line in text.split("\n"))
     first_line = next((line for line in lines if line.strip()), "")
     cells = split_cells(first_line, separator_of(first_line))
@@ -120,7 +127,10 @@ def read_table(
 
 def _parse_sheet(text: str, known: str | None, decimal: str | None) -> Sheet | None:
     """Return the table in a text, or None if it has no header."""
-    if not re.search(r"[\t;,|]", text):
+    text = join_broken_cells(text)
+    first_lines = text.split("\n", _MAX_HEADER_LINE)[:_MAX_HEADER_LINE]
+    is_single_column = known is not None and any(_is_name_alone(line, known) for line in first_lines)
+    if not is_single_column and not re.search(r"[\t;,|]", text):
         # The columns are separated by spaces. A space before a bracket is part of a name, as in "onset (s)".
         text = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", text)
     lines = text.split("\n", _MAX_HEADER_LINE)[:_MAX_HEADER_LINE]
@@ -134,9 +144,34 @@ def _parse_sheet(text: str, known: str | None, decimal: str | None) -> Sheet | N
             if not below_header.strip(' \t\n;,"'):
                 no_rows = pd.DataFrame(columns=range(len(names)))
                 return Sheet(Table([], no_rows, ".", 0), names)
+            text = text[: line_start + len(line)] + _with_doubled_quotes(below_header, layout.separator, len(names))
             return Sheet(*parse_under(text, line_start, decimal, as_text=True, separator=layout.separator))
         line_start += len(line) + 1
     return None
+
+
+def _is_name_alone(line: str, known: str) -> bool:
+    """Return whether a line holds only the `known` name, perhaps with its unit."""
+    return bool(_SINGLE_NAME.fullmatch(line.strip())) and plain_name(line) == plain_name(known)
+
+
+def _with_doubled_quotes(body: str, separator: str, width: int) -> str:
+    """Repair the rows in which a quoted cell holds quotes that were not doubled, as PsychoPy writes them.
+
+    Such a row splits into more cells than the header's `width`. It is changed only if the repair gives it that width.
+    """
+    mark = re.escape(separator)
+    # The cell ends at a quote before a separator, unless a space follows, as it would within a sentence.
+    quoted_cell = re.compile(rf'(?<![^{mark}])"(.*?)"(?={mark}(?! )|$)')
+
+    def repaired(match: re.Match[str]) -> str:
+        line = match[0]
+        if len(split_cells(line, separator)) <= width:
+            return line
+        doubled = quoted_cell.sub(lambda cell: '"{}"'.format(cell[1].replace('"', '""')), line)
+        return doubled if len(split_cells(doubled, separator)) == width else line
+
+    return re.sub(r'(?m)^[^"\n]*".*$', repaired, body)
 
 
 def _layout_by_name(lines: list[str], known: str) -> _Layout:
@@ -253,4 +288,4 @@ def seconds_in(table: Table, names: list[str], index: int) -> Floats:
     column = parse_time_column(table, names, index)
     if not column.invalid_cells.empty:
         raise ValueError(column.describe_invalid())
-    return column.literal_seconds
+    return column.of_rows(np.arange(len(table.body)), table.body.index).literal_seconds

@@ -51,9 +51,9 @@ def read_named(
     table: Table, names: list[str], units: list[str | None], hints: Hints, noted: float | None, format: str
 ) -> Recording:
     """Read a table whose columns' names and units are known. `noted` is the rate in Hz that the file states."""
-    not_times = [index for index, name in enumerate(names) if name and not is_time(name)]
-    is_only_signal = len(not_times) == 1 and _GENERIC_NAMES.issuperset(words(names[not_times[0]]))
-    column = not_times[0] if is_only_signal and not hints.column else choose_column(names, units, hints.column)
+    column = None if hints.column else only_signal(names)
+    if column is None:
+        column = choose_column(names, units, hints.column)
     table = _from_first_sample(table, names, column)
     times = row_times(table, names, units, column, noted, hints.sampling_rate)
     if times is None and not (noted or hints.sampling_rate):
@@ -64,6 +64,14 @@ def read_named(
     return read_column(
         table, names, column, hints, unit=units[column], times=times, rate=noted, format=format, others=others
     )
+
+
+def only_signal(names: list[str]) -> int | None:
+    """Return the index of a table's only column apart from its times, if its name says nothing about the signal."""
+    not_times = [index for index, name in enumerate(names) if name and not is_time(name)]
+    if len(not_times) == 1 and _GENERIC_NAMES.issuperset(words(names[not_times[0]])):
+        return not_times[0]
+    return None
 
 
 def _from_first_sample(table: Table, names: list[str], column: int) -> Table:

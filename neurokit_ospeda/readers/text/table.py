@@ -90,8 +90,7 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
     Table
     """
     # Take a sample of lines with content, each with its number. A quoted cell may have broken a header's line.
-    start = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[:_HEAD_CHARACTERS])
-    text = start + text[_HEAD_CHARACTERS:]
+    text = join_broken_cells(text)
     line_numbers: list[int] = []
     lines: list[str] = []
     for number, match in enumerate(re.finditer(r"[^\n]*\n?", text)):
@@ -125,6 +124,13 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
     body_text = text.split("\n", lines_above)[-1]
     body, skipped = _read_body(body_text, separator, decimal, width, lines_above, text_columns, rows[first])
     return Table(rows[:first], body, decimal, skipped)
+
+
+def join_broken_cells(text: str) -> str:
+    """Replace the line breaks within the quoted cells at the start of a text, such as a wrapped heading, by spaces."""
+    start = text[:_HEAD_CHARACTERS]
+    joined = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), start)
+    return text if joined == start else joined + text[_HEAD_CHARACTERS:]
 
 
 def parse_under(

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Floats
-from ...core.messages import warn
+from ...core.messages import collect_warnings, warn
 from ..clock import sample_evenly
 from ..events import event_table
 from ..recording import Hints, Recording, check_size, make_recording
@@ -21,6 +21,8 @@ from ..text.timing import unix_time
 E4_OTHERS = {"acc.csv", "bvp.csv", "hr.csv", "ibi.csv", "temp.csv", "tags.csv", "info.txt"}
 # A line of the streaming server: the stream's name, which is to be filled in, the Unix time and the value.
 _STREAMED = r"(?m)^\W*E4_{}\W+(\d+[.,]?\d*)\W?[ \t;]*(-?[\d.,]*\d)?"
+# This many bytes at the start of a file are enough to recognise the layout.
+_HEAD_BYTES = 2000
 _RATE = 4  # Hz; the E4 records EDA at no other rate
 
 
@@ -65,6 +67,20 @@ def e4_tags(path: Path) -> list[Path]:
     if own.is_file():
         return [own]
     return sorted(path.parent.glob("*[tT]ags*.csv")) if path.name.lower() == "eda.csv" else []
+
+
+def e4_companions(path: Path) -> list[Path]:
+    """Return the `e4_tags` of a file, provided that it has the E4's layout. Beside a plain table they are not read."""
+    tags = e4_tags(path)
+    if not tags:
+        return []
+    with path.open("rb") as stream:
+        head = stream.read(_HEAD_BYTES)
+    try:
+        with collect_warnings():
+            return tags if is_e4(parse_table(decode(head))) else []
+    except ValueError:
+        return tags  # the fault is reported when the file is read
 
 
 def read_e4_folder(table: Table, path: Path, hints: Hints) -> Recording:

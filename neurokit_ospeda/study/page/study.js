@@ -58,12 +58,49 @@ function sortBy(name) {
   }
 }
 
+/** Fill the table of contrasts. The columns before "score" say what was compared, and depend on the study. */
+function drawContrasts() {
+  $("contrast-section").hidden = !study.contrasts;
+  if (!study.contrasts) return;
+  const precise = (value) => (value === null ? "–" : value.toPrecision(3));
+  const share = (value) => (value === null ? "–" : percent(value));
+  const names = Object.keys(study.contrasts[0]);
+  const factors = names.slice(2, names.indexOf("score")).filter((name) => !name.startsWith("window_"));
+  const labels = [
+    ["Contrast", (row) => `${row.first} minus ${row.second}`],
+    ...(names.includes("window_start") ? [["Window (s)", (row) => `${row.window_start} to ${row.window_stop}`]] : []),
+    ...factors.map((name) => [name, (row) => row[name]]),
+    ["Score", (row) => (row.transform ? `${row.score} (${row.transform})` : row.score)],
+  ];
+  const numbers = [
+    ["n", (row) => row.n],
+    ["Difference", (row) => precise(row.difference)],
+    ["95% interval", (row) => `${precise(row.ci_low)} to ${precise(row.ci_high)}`],
+    ["dz", (row) => precise(row.dz)],
+    ["p", (row) => precise(row.p)],
+    ["Missing", (row) => `${share(row.missing_first)} and ${share(row.missing_second)}`],
+  ];
+  $("contrasts").tHead.rows[0].append(
+    ...labels.map(([title]) => element("th", title)),
+    ...numbers.map(([title]) => element("th", title, "number")),
+  );
+  for (const row of study.contrasts) {
+    const line = element("tr", "", row.score === study.contrasts[0].score ? "main" : "");
+    line.append(
+      ...labels.map(([, text]) => element("td", `${text(row)}`)),
+      ...numbers.map(([, text]) => element("td", `${text(row)}`, "number")),
+    );
+    $("contrasts").tBodies[0].append(line);
+  }
+}
+
 async function drawResponses() {
-  const { times, curves, omitted } = study.responses;
+  const { times, curves, omitted, pooled } = study.responses;
   $("response-section").hidden = !curves.length;
   if (!curves.length || $("responses").data) return;
   $("response-note").textContent = "Change of conductance since the stimulus: mean and standard error over people. "
-    + `Response windows are shaded.${omitted ? ` ${omitted} rarer conditions are not shown.` : ""}`;
+    + `Response windows are shaded.${omitted ? ` ${omitted} rarer conditions are not shown.` : ""}`
+    + (pooled.length ? ` The levels of ${pooled.join(" and ")} are pooled here, and kept apart in the figures below.` : "");
   await plotlyReady();
   const data = curves.flatMap(({ condition, people, trials, mean, error }, i) => [
     { x: [...times, ...[...times].reverse()], y: [...mean.map((y, j) => y + error[j]), ...mean.map((y, j) => y - error[j]).reverse()],
@@ -205,6 +242,7 @@ $("blind").setAttribute("aria-pressed", blinding.on);
 for (const id of ["by-trial", "correction-status", "save-corrections"]) $(id).hidden = !hasTrials && !corrections.count();
 addEventListener("blinding", () => drawTimeline(rows, go));
 describeStudy();
+drawContrasts();
 drawTimeline(rows, go);
 buildTable();
 show(true);
