@@ -109,7 +109,8 @@ def compare_conditions(
     for levels, group in groups:
         in_first = is_first[group.index]
         labels = dict(zip(keys, levels, strict=True))
-        scope = "".join(f" with {key} {level}" for key, level in labels.items() if key != "window_stop")
+        named_levels = [f"{key}={level}" for key, level in labels.items() if key != "window_stop"]
+        scope = f" for {', '.join(named_levels)}" if named_levels else ""
         if are_trials:
             means = group.groupby([subject, in_first], observed=True)[scores].mean()
             warn_if_unequal(is_measured.loc[group.index, scores[0]], group["condition"], scope)

@@ -28,6 +28,9 @@ _STEP = 0.5
 _PROBE = 3.0
 # A typical response begins this many seconds after the start of a well chosen response window.
 _TYPICAL_DELAY = 1.0
+# Responses lie at the end of a window if they typically begin within this many seconds of it. Their latencies vary by
+# about as much.
+_EDGE = 0.5
 # Shares of time are measured on a grid with this step, in s.
 _GRID_STEP = 0.1
 # Where each of those periods begins, in s from the stimulus.
@@ -117,7 +120,7 @@ def check_timing(recordings: dict[str, Trials], windows: Sequence[Window]) -> Ti
     # 2. Pool them, which shows an offset that they share even if each has too few responses.
     pooled = _find_lag(list(suspects.values()), windows, _POOLED_FALSE_ALARMS) if len(suspects) > 1 else None
     if pooled is None or is_another_event(pooled):
-        return TimingCheck(None, lags)
+        return TimingCheck(_lag_at_late_edge(list(recordings.values()), windows), lags)
     sharing = {name: pooled for name, each in suspects.items() if _z_score([each], _around(pooled)) > _SHARED_LAG_Z}
     if not _is_locked_in_windows(list(recordings.values()), windows):
         return TimingCheck(pooled, sharing | lags)
@@ -126,6 +129,16 @@ def check_timing(recordings: dict[str, Trials], windows: Sequence[Window]) -> Ti
     if sharing and _is_locked_in_windows([suspects[name] for name in sharing], windows):
         return TimingCheck(None, {name: lag for name, lag in lags.items() if name not in sharing})
     return TimingCheck(None, sharing | lags)
+
+
+def _lag_at_late_edge(recordings: list[Trials], windows: Sequence[Window]) -> Lag | None:
+    """Return the lag if the responses begin around the end of a window, which then holds only about half of them."""
+    # The window must be locked only through those responses, so test it without its last part.
+    shortened = [(start, max(stop - 2 * _EDGE, start + _PROBE)) for start, stop in windows]
+    if not recordings or _is_locked_in_windows(recordings, shortened):
+        return None
+    found = _find_lag(recordings, shortened, _POOLED_FALSE_ALARMS)
+    return found if found is not None and any(abs(found.latency - stop) <= _EDGE for _, stop in windows) else None
 
 
 def _around(found: Lag) -> Window:

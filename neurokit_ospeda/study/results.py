@@ -104,7 +104,9 @@ def participant_results(
     """
     settings = study.settings
     if scores.empty:
-        return Results(None, None, None, {}, ["No trial or block was scored."] if settings.contrasts else [])
+        if settings.contrasts:
+            warn("No conditions were compared, since no trial or block was scored. The recordings' notes say why.")
+        return Results(None, None, None, {}, [])
 
     # Find the columns of the further factors. The participant, the condition and the window are always factors.
     columns = {wanted: column_named(scores, wanted) for wanted in settings.by}
@@ -185,6 +187,6 @@ def describe_contrasts(contrasts: pd.DataFrame | None) -> list[str]:
         label = ", ".join([f"{row['first']} minus {row['second']}", *scope])
         score = f"{row['transform']} {row['score']}".strip()
         test = f"95% CI {row['ci_low']:.3g} to {row['ci_high']:.3g}, dz = {row['dz']:.2f}, p = {row['p']:.2g}"
-        outcome = f"{row['difference']:.3g} ({test})" if row["n"] > 1 else "too few participants"
-        lines.append(f"{label}: {score} {outcome}, n = {row['n']}")
+        outcome = f"{score} {row['difference']:.3g} ({test})" if row["n"] > 1 else "too few participants"
+        lines.append(f"{label}: {outcome}, n = {row['n']}")
     return lines

@@ -49,8 +49,8 @@ def _describe(subject: str, found: Lag, settings: Settings, is_study: bool) -> s
             f"Check {named('window')}. If the window is right, the onsets may be off by a lag of {found.lag:+.0f} s."
         )
     finding = (
-        f"{subject} typically begin {when} the stimuli and not in the response window, so the onsets may be off by a "
-        f"lag of about {found.lag:+.0f} s. Nothing was shifted."
+        f"{subject} typically begin {when} the stimuli, and the response window misses many or all of them. The onsets "
+        f"may be off by a lag of about {found.lag:+.0f} s. Nothing was shifted."
     )
     if not is_study:
         remedy = "Check this recording's log and markers, and correct its onsets in a copy of design.csv."

@@ -53,3 +53,8 @@ def test_no_false_alarm(events, interval):
 def test_a_window_for_the_later_event_and_recordings_without_responses():
     nothing = Trials(np.arange(10.0) * 20, np.empty(0), np.empty(0))
     assert check_timing({"p": participant(0, [(9.5, 0.9, 1)]), "q": nothing}, [(1, 5), (8.5, 12)]) == (None, {})
+
+
+def test_responses_at_the_end_of_the_window():
+    check = check_timing({str(seed): participant(seed, [(4.8, 0.8, 0.4)]) for seed in range(6)}, WINDOWS)
+    assert check.study.lag == pytest.approx(2.8, abs=0.5)

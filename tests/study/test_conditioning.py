@@ -143,3 +143,12 @@ def test_names_as_other_systems_store_them(tmp_path, write):
         summary = osp.run(tmp_path / "s", tmp_path / "o", events="times.csv", ignore="old\\*", max_limit=np.float32(1))
     assert summary["status"].tolist() == ["ok"] * 3
     assert table(tmp_path, "trials")[["onset", "'=A1"]].to_numpy().tolist() == [[30, "a"], [40, "b"]]
+
+
+def test_a_log_for_each_day(tmp_path, write):
+    for day in (1, 2):
+        write(f"p1_day{day}", day / 2, log=f"logs/p1_{day}_x.csv")
+    options = {"subject": r"(p\d)_day(?P<day>\d)", "by": "day"}
+    assert run(tmp_path, events="logs/{subject}_{day}_*.csv", **options)["flags"].tolist() == ["", ""]
+    (tmp_path / "s/logs/p1_2_x.csv").unlink()
+    assert run(tmp_path, events="logs/{subject}_*.csv", **options)["message"].str.contains("also scored").all()
