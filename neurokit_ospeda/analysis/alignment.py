@@ -302,8 +302,9 @@ def _validated_pairing(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clo
         )
 
     # Test 2: the remaining pulses must not fit too, as they do if each trial has several.
-    other_kind = best_pairing(onsets, pulses, _forbid_pulses(odds, best, pulses), clocks)
-    if _competes_with(other_kind, best):
+    has_enough_left = pulses.size - n_pairs > _COMPETING_LINK_SHARE * best.linked.sum()
+    other_kind = best_pairing(onsets, pulses, _forbid_pulses(odds, best, pulses), clocks) if has_enough_left else None
+    if other_kind is not None and _competes_with(other_kind, best):
         best_codes = _list_codes(codes[best.pulse_indices])
         other_codes = _list_codes(codes[other_kind.pulse_indices])
         if best_codes == other_codes:
@@ -321,7 +322,8 @@ def _validated_pairing(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clo
         )
 
     # Test 3: most pairs must have no alternative that is nearly as good, as they have if the spacing is even.
-    keep = _unambiguous_pairs(best, max_marginals(onsets, pulses, odds, clocks), pulses)
+    marginals = max_marginals(onsets, pulses, odds, clocks, lowest=best.score - _MIN_LOG_ODDS_MARGIN)
+    keep = _unambiguous_pairs(best, marginals, pulses)
     if keep.mean() < _MIN_PAIRED_SHARE:
         second_best = best_pairing(onsets, pulses, _forbid_pairs(odds, best, pulses), clocks)
         offsets = _sorted_offsets([best, second_best], onsets[0])

@@ -63,6 +63,12 @@ _EXPECTED_EXTRA_PULSES = 2
 # The number of rounds of pairing and estimating the clocks. The value was chosen.
 _TRAINING_ROUNDS = 2
 
+# The first search allows a pairing to lack this many pairs. The value was chosen, and affects only the speed.
+_FIRST_SLACK = 100
+
+# Two sums of log odds may differ by this much through rounding.
+_ROUNDING = 1e-6
+
 # A drift is applied only if it differs from 0 by this many standard errors. The value was chosen.
 _DRIFT_SIGNIFICANCE = 3.0
 
@@ -147,8 +153,15 @@ def best_pairing(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -
     Pairing
         It has at least one pair, however poor the fit.
     """
-    scores, backpointers = _forward_pass(onsets, pulses, odds, clocks)
-    scores[:-1] -= _GAP_PENALTY  # a pairing that ends before the last onset has lost the remaining pulses
+    # Search near the diagonal first. The score that is found there shows how far from it a better pairing could lie.
+    slack = _FIRST_SLACK
+    while True:
+        scores, backpointers = _forward_pass(onsets, pulses, odds, clocks, slack)
+        scores[:-1] -= _GAP_PENALTY  # a pairing that ends before the last onset has lost the remaining pulses
+        needed_slack = _slack_for(scores.max(), onsets, pulses, odds, clocks)
+        if needed_slack <= slack:
+            break
+        slack = needed_slack
 
     # Trace back from the best last pair.
     path = [scores.argmax()]
@@ -158,14 +171,15 @@ def best_pairing(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -
     return Pairing(rows, columns, float(scores.max()), onsets[rows], pulses[columns] - onsets[rows], clocks)
 
 
-def max_marginals(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> Floats:
+def max_marginals(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks, lowest: float = -np.inf) -> Floats:
     """Return for each pair the score of the best pairing that contains it; shape (n_onsets, n_pulses).
 
-    The parameters are those of `best_pairing`.
+    Scores below `lowest` may be underestimated, which saves time. The other parameters are those of `best_pairing`.
     """
-    forward = _forward_pass(onsets, pulses, odds, clocks).scores
+    slack = _slack_for(lowest, onsets, pulses, odds, clocks)
+    forward = _forward_pass(onsets, pulses, odds, clocks, slack).scores
     # The score is symmetric in time, so the backward pass is a forward pass over the mirrored times.
-    mirrored = _forward_pass(-onsets[::-1], -pulses[::-1], odds[::-1, ::-1], clocks).scores
+    mirrored = _forward_pass(-onsets[::-1], -pulses[::-1], odds[::-1, ::-1], clocks, slack).scores
     backward = mirrored[::-1, ::-1]
     # Both passes include the pair's own odds, which must count once.
     return forward + backward - np.where(np.isfinite(odds), odds, 0)
@@ -177,29 +191,55 @@ def nearest(times: Floats, sorted_times: Floats) -> Ints:
     return midpoints.searchsorted(times)
 
 
-def _forward_pass(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> _Trellis:
-    """Run the Viterbi recursion, one onset at a time and for all pulses at once.
+def _slack_for(score: float, onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) -> int:
+    """Return the most pairs that a pairing can lack, of those that are possible, if it is to reach a `score`.
+
+    Each pair adds at most its own odds and those of a perfect link from the previous onset. Such a pairing therefore
+    stays within this many columns of the diagonal (Ukkonen's bound), and the rest of the trellis can be skipped.
+    """
+    n_possible = min(onsets.size, pulses.size)
+    if n_possible <= _FIRST_SLACK:
+        return _FIRST_SLACK
+    intervals = np.diff(onsets)
+    links = _link_log_odds(np.zeros(intervals.size), intervals, clocks, _extra_spacing(onsets, pulses))
+    gains = np.append(0, np.maximum(links, 0)) + np.maximum(odds.max(axis=1), 0)
+    best_totals = np.cumsum(np.sort(gains)[::-1])
+    fewest_pairs = int(best_totals.searchsorted(score - _ROUNDING)) + 1
+    return max(n_possible - fewest_pairs, 0)
+
+
+def _extra_spacing(onsets: Floats, pulses: Floats) -> float:
+    """Return the mean spacing in s of the extra pulses, which are taken to fall uniformly over the session."""
+    n_extra = max(pulses.size - onsets.size, 0) + _EXPECTED_EXTRA_PULSES
+    return max(np.ptp(pulses), np.ptp(onsets), 1) / n_extra
+
+
+def _forward_pass(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks, slack: int) -> _Trellis:
+    """Run the Viterbi recursion, one onset at a time and for all its possible pulses at once.
 
     A pair can be the first of a pairing, follow an earlier pair by a step, or follow one by a link. Its score is the
-    best of these candidates, plus its own odds. The cost is proportional to n_onsets × n_pulses × `_MAX_LINK_SPAN`.
+    best of these candidates, plus its own odds. Only the pairings that lack at most `slack` of the possible pairs are
+    sure to be considered. The cost is proportional to n_onsets × (slack + the difference of the two counts).
     """
     n_pulses = pulses.size
-    columns = np.arange(n_pulses)
-    scores = np.empty(odds.shape)
+    scores = np.full(odds.shape, -np.inf)
     backpointers = np.empty(odds.shape, dtype=np.intp)
-
-    # Extra pulses are taken to fall uniformly over the session, with this mean spacing in s.
-    n_extra = max(n_pulses - onsets.size, 0) + _EXPECTED_EXTRA_PULSES
-    extra_spacing = max(np.ptp(pulses), np.ptp(onsets), 1) / n_extra
+    extra_spacing = _extra_spacing(onsets, pulses)
+    midpoints = (pulses[1:] + pulses[:-1]) / 2  # between which each pulse is the nearest
+    columns_before = slack + max(onsets.size - n_pulses, 0)
+    columns_after = slack + max(n_pulses - onsets.size, 0)
 
     # The best score in each column so far, and its row. With them, a step needs no search of all earlier pairs.
     column_best = np.full(n_pulses, -np.inf)
     column_best_row = np.zeros(n_pulses, dtype=np.intp)
 
     for row, onset in enumerate(onsets):
+        band = slice(max(row - columns_before, 0), min(row + columns_after + 1, n_pulses))
+        columns = np.arange(band.start, band.stop)
+
         # Candidate 1: the pairing starts here. Any earlier onsets have lost their pulses.
-        start_scores = np.full(n_pulses, -_GAP_PENALTY if row > 0 else 0.0)
-        start_pointers = np.full(n_pulses, -1)
+        start_scores = np.full(columns.size, -_GAP_PENALTY if row > 0 else 0.0)
+        start_pointers = np.full(columns.size, -1)
 
         # Candidate 2: a step from the best pair with an earlier onset and an earlier pulse. Only a pair in the
         # previous row avoids the gap penalty.
@@ -209,15 +249,15 @@ def _forward_pass(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) 
             before_step_row = np.where(scores[row - 1] >= before_step, row - 1, column_best_row)
             before_step = np.maximum(scores[row - 1], before_step)
         best_before_step, step_columns = _exclusive_running_max(before_step)
-        step_scores = best_before_step - _STEP_PENALTY
-        step_pointers = before_step_row[step_columns] * n_pulses + step_columns
+        step_scores = best_before_step[band] - _STEP_PENALTY
+        step_pointers = before_step_row[step_columns[band]] * n_pulses + step_columns[band]
 
         # Further candidates: a link from each of the last few onsets. The interval since that onset predicts the time
-        # of its pulse, so only the nearest pulse is tried. These arrays have shape (n_link_rows, n_pulses).
+        # of its pulse, so only the nearest pulse is tried. These arrays have shape (n_link_rows, n_columns).
         link_rows = np.arange(max(row - _MAX_LINK_SPAN, 0), row)[:, None]
         intervals = onset - onsets[link_rows]
-        predicted = pulses - intervals * (1 + clocks.drift)
-        link_columns = nearest(predicted, pulses)
+        predicted = pulses[band] - intervals * (1 + clocks.drift)
+        link_columns = midpoints.searchsorted(predicted)
         link_odds = _link_log_odds(np.abs(pulses[link_columns] - predicted), intervals, clocks, extra_spacing)
         gap_penalties = np.where(link_rows < row - 1, _GAP_PENALTY, 0.0)
         link_scores = scores[link_rows, link_columns] + link_odds - gap_penalties
@@ -228,8 +268,8 @@ def _forward_pass(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clocks) 
         candidates = np.vstack([start_scores, step_scores, link_scores])
         pointers = np.vstack([start_pointers, step_pointers, link_pointers])
         chosen = candidates.argmax(axis=0)
-        scores[row] = candidates[chosen, columns] + odds[row]
-        backpointers[row] = pointers[chosen, columns]
+        scores[row, band] = candidates[chosen, columns - band.start] + odds[row, band]
+        backpointers[row, band] = pointers[chosen, columns - band.start]
 
         column_best_row = np.where(scores[row] > column_best, row, column_best_row)
         column_best = np.maximum(scores[row], column_best)

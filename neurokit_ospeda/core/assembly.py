@@ -10,6 +10,7 @@ from .arrays import Floats, Ints, runs
 from .artefacts.removal import Cleaned
 from .artefacts.search import Span
 from .components import Components, FittedSegment, compose
+from .memory import explaining_memory
 from .movements import SMALLEST_DISTURBANCE
 from .multiscale import analyse_scales
 from .options import Options, Spans
@@ -116,8 +117,9 @@ def assemble(fitted: Fitted) -> Decomposition:
     rate = fitted.signal.rate
     scale = fitted.signal.scale
 
-    components = fitted.components()
-    scored = _score_segments(fitted)
+    with explaining_memory(fitted.signal.values.size, rate):
+        components = fitted.components()
+        scored = _score_segments(fitted)
     scrs = _scr_table(scored, fitted, components.phasic)
     responses = _response_curves(scored, fitted) if fitted.options.scoring == "model" else None
 

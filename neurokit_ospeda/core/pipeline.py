@@ -11,6 +11,7 @@ from .artefacts.removal import Cleaned, as_recorded, check_coverage, is_too_fain
 from .assembly import Fitted, assemble, to_segments
 from .components import FittedSegment
 from .distortion import warn_of_artefacts, warn_of_baseline
+from .memory import explaining_memory
 from .messages import one_warning
 from .options import AdaptiveOptions, Options, OspedaOptions
 from .prepare.inputs import Signal, check_input
@@ -129,8 +130,14 @@ def fit_recording(
     """
     # 1. Check the input.
     method, settings = resolve_method(method, options)
-    chosen = METHODS[method]
     signal = check_input(eda, sampling_rate, unit, boundaries, settings.exclude)
+    with explaining_memory(signal.values.size, signal.rate):
+        return _fit_signal(signal, method, settings)
+
+
+def _fit_signal(signal: Signal, method: str, settings: Options) -> Fitted:
+    """Run the stages of `fit_recording` that follow the check of the input."""
+    chosen = METHODS[method]
 
     # 2. Find the artefacts, and repair the brief ones.
     recorded = as_recorded(signal, settings)

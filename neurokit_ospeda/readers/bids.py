@@ -9,15 +9,28 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
+from ..core.messages import warn
+from ..core.prepare.units import known_unit
 from .columns import choose_column, eda_columns, other_columns, unit_in
 from .events import event_table
-from .recording import Hints, Recording, make_recording
+from .recording import MAX_RATE, Hints, Recording, choose_rate, compare_rates, make_recording
 from .text.decoding import MISSING, read_text
 from .text.delimited import warn_of_lost_rows
 from .text.markers import table_events
 from .text.table import Table, parse_table
+from .text.timing import is_time, seconds_per
 
 SUFFIXES = ("_physio.tsv.gz", "_physio.tsv")
+# A stated rate below this, in Hz, is refused unless the user corrects it. One just above it is resampled.
+_SLOWEST_RATE = 0.9
+# The sidecar's rate and that of a column of time agree if they differ by no more than this share.
+_RATE_TOLERANCE = 0.02
+# A column of time without a unit is not in seconds if its step is longer than this.
+_LONGEST_STEP = 0.9
+# Two statements of the start agree within this many seconds, or within a sample and a half (chosen).
+_START_TOLERANCE = 0.05
+# A column of time that begins later than this, in s, holds dates or the time since a computer was started (chosen).
+_LATEST_START = 3600.0
 
 
 def read_bids(path: Path, hints: Hints) -> Recording:
@@ -28,26 +41,34 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     names = sidecar["Columns"]
     units = [sidecar.get(name, {}).get("Units") or unit_in(name) for name in names]
     column = choose_column(names, units, hints.column)
+    in_name = known_unit(unit_in(names[column]))
+    if in_name not in (None, known_unit(units[column])):
+        warn(f"The column's name gives the unit as {in_name}, but the sidecar as {units[column]}, which was used.")
     table = parse_table(read_text(path, hints.encoding), hints.decimal)
     has_extra_columns = table.body.iloc[:, len(names) :].notna().any(axis=None)
     if table.body.shape[1] < len(names) or has_extra_columns:
         raise ValueError(f"The sidecar names {len(names)} columns, but the file has {table.body.shape[1]}. Correct it.")
     warn_of_lost_rows(table, names, column)
 
-    # The events come from the user's column, or else the run's events.tsv, or else the device's own events.
-    events = None
+    rate, start = _timing(table, names, sidecar)
+    if rate is None or not _SLOWEST_RATE <= rate <= MAX_RATE:
+        rate = choose_rate(rate, hints.sampling_rate)  # now, since events in seconds must not follow a correction
+
+    # The events come from the user's column, or else the run's events.tsv, the device's own events, or a marker column.
     design = None
-    if hints.event_column is not None:
-        times = np.arange(len(table.body)) / sidecar.get("SamplingFrequency", 1)
-        events = table_events(table, names, times, hints)
-    elif files := _inherited_files(path, "events.tsv"):
-        events, design = _read_events(files[-1], sidecar.get("StartTime"), hints.encoding)
-    elif physioevents := _find_physioevents(path):
-        events = _read_physioevents(physioevents, sidecar, table)
+    files = _inherited_files(path, "events.tsv")
+    physioevents = _find_physioevents(path)
+    if hints.event_column is not None or not (files or physioevents):
+        events = table_events(table, names, rate, hints)
+    elif files:
+        events, design = _read_events(files[-1], start, hints.encoding)
+    else:
+        assert physioevents is not None
+        events, design = _read_physioevents(physioevents, names, table, rate, start or 0.0)
     return make_recording(
         table.numbers(column),
         hints,
-        rate=sidecar.get("SamplingFrequency"),
+        rate=rate,
         unit=units[column],
         format="BIDS",
         column=names[column],
@@ -55,6 +76,47 @@ def read_bids(path: Path, hints: Hints) -> Recording:
         design=design,
         others=other_columns(names, units, column),
     )
+
+
+def _timing(table: Table, names: list[str], sidecar: dict[str, Any]) -> tuple[float | None, float | None]:
+    """Return the rate in Hz, and the time of the first sample in s on the clock of the events; None if not stated.
+
+    The sidecar states both, and a column of time in seconds may state them again. That column is the more reliable,
+    since it was not computed by a converter: phys2bids gives ``StartTime`` the wrong sign.
+    """
+    rate, start = (
+        None if sidecar.get(key) is None else float(sidecar[key]) for key in ("SamplingFrequency", "StartTime")
+    )
+    index = next((index for index, name in enumerate(names) if is_time(name)), None)
+    times = np.empty(0) if index is None else table.any_numbers(index)
+    if index is None or times.size < 3 or not np.all(np.diff(times) >= 0) or times[-1] == times[0]:
+        return rate, start
+
+    tick = seconds_per(str(sidecar.get(names[index], {}).get("Units") or names[index]))
+    steps = np.diff(times)
+    # Lost rows lengthen the mean step, and rounding distorts the median, so the rate may agree with either.
+    measured = [1 / (step * (tick or 1)) for step in (steps.mean(), np.median(steps)) if step > 0]
+    agrees = rate is not None and np.isclose(measured, rate, rtol=_RATE_TOLERANCE).any()
+    if not agrees:
+        # A column without a unit may count samples or milliseconds, in which case it says nothing.
+        if tick is None and (rate is None or steps.mean() > _LONGEST_STEP):
+            return rate, start
+        stated = rate
+        rate = float(f"{measured[0]:.6g}")
+        compare_rates(stated, rate)
+
+    # A column that begins at 0 counts from the first sample, and one with dates from 1970. Neither contradicts it.
+    first = float(times[0] * (tick or 1))
+    tolerance = max(_START_TOLERANCE, 1.5 / rate) if rate else _START_TOLERANCE
+    if start is None or abs(first - start) <= tolerance or not tolerance < abs(first) < _LATEST_START:
+        return rate, start
+    # A column can only be negative if it counts from an event. A positive one may be the device's own clock.
+    trusts_column = first < 0 or abs(first + start) <= tolerance
+    warn(
+        f"The sidecar's StartTime is {start:g} s, but the column {names[index]!r} begins at {first:g} s. The events "
+        f"were timed by the {'column' if trusts_column else 'sidecar'}. If that is wrong, correct the other."
+    )
+    return rate, first if trusts_column else start
 
 
 def _read_table(path: Path, encoding: str | None, names: list[str] | None = None) -> pd.DataFrame:
@@ -126,16 +188,17 @@ def _find_physioevents(path: Path) -> Path | None:
     return None
 
 
-def _read_physioevents(path: Path, physio: dict[str, Any], samples: Table) -> pd.DataFrame:
-    """Read the device's own events, and time them in s from the first of the `samples`, whose sidecar is `physio`."""
+def _read_physioevents(
+    path: Path, names: list[str], samples: Table, rate: float, start: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Read the device's own events, as `_read_events` does, given the `samples` and the `names` of their columns."""
     events_sidecar = _read_sidecar(path, "physioevents.json")
     rows = _read_table(path, None, events_sidecar.get("Columns"))
     onsets = pd.to_numeric(rows["onset"], errors="coerce").to_numpy()
     source = events_sidecar.get("OnsetSource", "timestamp")
-    rate = physio["SamplingFrequency"]
-    if source in physio["Columns"]:
+    if source in names:
         # The onsets are on the clock of a column of timestamps. A linear spline also extrapolates beyond its ends.
-        stamps, first_rows = np.unique(samples.numbers(physio["Columns"].index(source)), return_index=True)
+        stamps, first_rows = np.unique(samples.numbers(names.index(source)), return_index=True)
         finite = np.isfinite(stamps)
         onsets = make_interp_spline(stamps[finite], first_rows[finite] / rate, k=1)(onsets)
     elif source == "n/a":
@@ -143,9 +206,11 @@ def _read_physioevents(path: Path, physio: dict[str, Any], samples: Table) -> pd
         onsets = onsets / rate
     else:
         # The onsets are in s, on the same clock as StartTime.
-        onsets = onsets - float(physio.get("StartTime", 0))
+        onsets = onsets - start
     labels = rows.get("trial_type", rows.get("message", ["event"] * len(rows)))
-    return event_table(onsets, labels)[np.isfinite(onsets)]
+    durations = pd.to_numeric(rows["duration"], errors="coerce") if "duration" in rows else None
+    has_onset = np.isfinite(onsets)
+    return event_table(onsets, labels, durations)[has_onset], rows.drop(columns="onset").replace("n/a", "")[has_onset]
 
 
 def _inherited_files(path: Path, suffix: str) -> list[Path]:

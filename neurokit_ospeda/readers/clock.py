@@ -58,6 +58,12 @@ _ROUNDING_ERROR = 0.0011
 _FINEST_RESOLUTION = 1e-6
 # Gaps may lengthen the signal by at most this factor (chosen), so that one wrong timestamp cannot exhaust the memory.
 _MAX_EXPANSION = 1000
+# Timestamps whose intervals all agree to within this many periods are even, and need no fit. It allows only for the
+# rounding of floating-point numbers.
+_EVEN_TOLERANCE = 1e-6
+# Samples that are typically further apart than this, in s, are too slow even for a logger of 1 Hz (chosen).
+_LONGEST_INTERVAL = 2.0
+_TABLE_REMEDY = "Sort the rows by time, or split the file there."
 
 
 class Sampled(NamedTuple):
@@ -69,7 +75,9 @@ class Sampled(NamedTuple):
     times: Floats  # the time of each input sample, in s from `start`
 
 
-def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None = None) -> Sampled:
+def sample_evenly(
+    timestamps: Floats, values: Floats, lines: np.ndarray | None = None, remedy: str = _TABLE_REMEDY
+) -> Sampled:
     """Put timestamped samples on an even grid, removing jitter and leaving gaps where samples were lost.
 
     We fit the model in the module's docstring: first the period and the lost samples, then the start and any slow
@@ -84,6 +92,8 @@ def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None =
         The samples, in any unit.
     lines : ndarray of int, shape (n_samples,), optional
         Each sample's line number in a text file, for error messages.
+    remedy : str
+        The advice to give if the times jump or run backwards.
 
     Returns
     -------
@@ -91,21 +101,35 @@ def sample_evenly(timestamps: Floats, values: Floats, lines: np.ndarray | None =
         The evenly sampled signal. Its values are interpolated only if the clock drifts or the model does not hold.
     """
     if timestamps.size < 3 or timestamps[-1] <= timestamps[0]:
-        raise ValueError("The time column does not increase. Sort the rows by time, or remove the column.")
+        raise ValueError(f"The time column does not increase. {remedy}")
     origin = float(timestamps[0])
     stamps = timestamps - origin
+    mean_interval = stamps[-1] / (stamps.size - 1)
+    if np.ptp(np.diff(stamps)) < _EVEN_TOLERANCE * mean_interval:
+        rate = _round_rate(mean_interval, _FINEST_RESOLUTION / (stamps.size * mean_interval))
+        times = np.arange(stamps.size) / rate
+        if np.abs(times - stamps).max() < _FINEST_RESOLUTION / 2:
+            return Sampled(values.astype(float), rate, origin, times)
+
+    def fault(index: np.intp, what: str) -> ValueError:
+        usual_interval = np.median(np.diff(stamps))
+        if usual_interval > _LONGEST_INTERVAL:
+            return ValueError(
+                f"The file has one value every {usual_interval:.3g} s. That rate is too low, since responses need 1 Hz "
+                "or more. Export the raw samples, or check the unit of the times."
+            )
+        return ValueError(f"{_location(index, lines)}: {what}. {remedy}")
+
     is_set_back = find_clock_resets(stamps, stamps[-1] / stamps.size)
     if is_set_back.any():
-        raise ValueError(f"{_location(is_set_back.argmax(), lines)}: time runs backwards. Split the file there.")
+        raise fault(is_set_back.argmax(), "time runs backwards")
 
     # 1. Fit the period, and give each sample its position on the grid.
     regular = _regular_intervals(stamps)
     period, lost = _fit_period_and_losses(stamps, regular)
     positions = np.arange(stamps.size) + np.cumsum(lost)
     if positions[-1] > min(MAX_SAMPLES, _MAX_EXPANSION * stamps.size):
-        raise ValueError(
-            f"{_location(lost.argmax(), lines)}: time jumps by {lost.max() * period:.4g} s. Split the file there."
-        )
+        raise fault(lost.argmax(), f"time jumps by {lost.max() * period:.4g} s")
 
     # 2. Round the rate as far as its uncertainty allows, because nominal rates are round numbers.
     horizon = _window_length(HORIZON, period)

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from datetime import timedelta, timezone
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,12 +11,13 @@ import pandas as pd
 
 from ..core.messages import option, warn
 from ..core.prepare.units import ARBITRARY
+from .raw import edf
 from .raw.channels import one_eda_channel
 from .raw.filtering import high_pass_message
 from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source_files
 from .raw.marks import read_stimuli
 from .raw.signal import Channel, check_earlier_run, read_channel, too_fast_for_mne
-from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
+from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, compare_lengths, make_recording
 from .text.timing import unix_time
 
 if TYPE_CHECKING:
@@ -64,10 +66,18 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
     import mne
 
     check_size(sum(file.stat().st_size for file in [path, *mne_companions(path)]), path, MAX_LAZY_BYTES)
-    raw = mne.io.read_raw(path, verbose="error")
+    options: dict[str, str] = {}
+    try:
+        raw = mne.io.read_raw(path, verbose="error")
+    except Exception as error:
+        # EDF+ prescribes UTF-8 for its annotations, but many recorders write their system's code page.
+        if not isinstance(error.__cause__, UnicodeDecodeError) or path.suffix.lower() not in edf.SUFFIXES:
+            raise
+        options = {"encoding": hints.encoding or "latin-1"}
+        raw = mne.io.read_raw(path, verbose="error", **options)
     if fast_triggers := too_fast_for_mne(raw):
         # Reopen with the triggers as ordinary channels, so that MNE uses their rate, and then restore their type.
-        raw = mne.io.read_raw(path, stim_channel=None, verbose="error")
+        raw = mne.io.read_raw(path, stim_channel=None, verbose="error", **options)
         raw.set_channel_types(dict.fromkeys(fast_triggers, "stim"), on_unit_change="ignore", verbose="error")
     name = one_eda_channel(raw, hints.column)
     # The size limit applies at the channel's own rate, which may be lower than the Raw's.
@@ -76,6 +86,8 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
 
     channel = read_channel(raw, name, hints.unit, hints.gain)
     _check_clipping(channel, name)
+    if (announced := _announced_duration(raw, path)) is not None:
+        compare_lengths(round(announced * raw.info["sfreq"]), raw.n_times, raw.info["sfreq"])
     if filtered := high_pass_message(raw, name, channel.values, channel.rate, hints.unit == ARBITRARY):
         warn(filtered)
     if hints.unit is None and hints.gain is None:
@@ -99,11 +111,25 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
     )
 
 
+def _announced_duration(raw: "BaseRaw", path: Path) -> float | None:
+    """Return the duration in s that a header states, for the formats in which MNE goes by the file's size instead."""
+    if path.suffix.lower() in edf.SUFFIXES:
+        layout = edf.read_layout(path)
+        return layout.n_records * layout.record_duration if layout.n_records > 0 else None
+    if path.suffix.lower() in BRAINVISION and (stated := re.search(rb"(?m)^DataPoints=(\d+)", path.read_bytes())):
+        return int(stated[1]) / raw.info["sfreq"] or None
+    return None
+
+
 def _start_time(raw: "BaseRaw", path: Path) -> pd.Timestamp | None:
     """Return the date and time of the first sample, if the file states them."""
     if not raw.info["meas_date"]:
         return None
     start = unix_time(raw.info["meas_date"].timestamp() + raw.first_time)
+    # A file may state the time zone of its recording, in which a log's times of day are then given.
+    if start is not None and (zone := re.fullmatch(r"([-+])(\d\d):?(\d\d)", raw.info["utc_offset"] or "")):
+        offset = timedelta(hours=int(zone[2]), minutes=int(zone[3]))
+        return start.tz_convert(timezone(offset if zone[1] == "+" else -offset))
     if start is None or path.name.lower().endswith(_IN_UTC):
         return start
     return start.tz_localize(None)  # MNE labels even a local time as UTC

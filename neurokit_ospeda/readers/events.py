@@ -12,6 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Floats, Ints
+
+# When the samples of a line were taken: their rate in Hz if they are even from time 0, or else their times in s.
+Timebase = float | Floats
+
 # The prefix for the label of a stimulus that came while the recording was paused.
 PAUSED = "EDA_paused/"
 
@@ -24,6 +29,7 @@ _ANNOTATED_JOIN = re.compile(r"(comment/)?(boundary$|edge$|new segment|segment \
 # Status messages in any format.
 _STATUS = re.compile(
     r"(comment/)?(bad_acq_skip|syncstatus/.*|dc correction/?|buffer overflow|acticap .*|no usb connection.*"
+    r"|controlbox is not connected.*"
     r"|recording (start|end|stop|pause|resume)(s|d|ed|ped)?|(start|end|stop)( of)? recording)"
 )
 # Further status messages among annotations, and the annotations that this package adds.
@@ -43,29 +49,31 @@ def event_table(onsets: ArrayLike = (), conditions: ArrayLike = (), durations: A
     return table.assign(duration=np.asarray(durations, dtype=float))
 
 
-def event_durations(labels: np.ndarray, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Measure how long a trigger line holds the label of each event.
-
-    Parameters
-    ----------
-    labels : ndarray, shape (n_samples,)
-        The line's code or text at each sample.
-    starts : ndarray of int, shape (n_events,)
-        The sample at which each event begins.
-    times : ndarray, shape (n_samples,)
-        In s.
-
-    Returns
-    -------
-    ndarray, shape (n_events,)
-        The time in s until the label next changes, or until the recording ends.
-    """
-    changes = np.append(np.flatnonzero(labels[1:] != labels[:-1]) + 1, labels.size)
-    stops = changes[changes.searchsorted(starts, side="right")]
-    # The recording ends one interval after its last sample. Slices keep this valid with fewer than two samples.
-    last_two = times[-2:]
+def times_at(timebase: Timebase, samples: Ints) -> Floats:
+    """Return the times in s of some samples. The sample after the last is one interval after it."""
+    if not isinstance(timebase, np.ndarray):
+        return samples / timebase
+    # Slices keep this valid with fewer than two samples.
+    last_two = timebase[-2:]
     end = 2 * last_two[-1:] - last_two[:1]
-    return np.append(times, end)[stops] - times[starts]
+    return np.where(samples < timebase.size, timebase.take(samples, mode="clip"), end) if samples.size else np.empty(0)
+
+
+def held_events(labels: ArrayLike, starts: Ints, stops: Ints, timebase: Timebase) -> pd.DataFrame:
+    """Return the `event_table` of labels that a line holds from the samples `starts` until the samples `stops`.
+
+    An event whose start has no time is dropped.
+    """
+    onsets = times_at(timebase, starts)
+    has_time = np.isfinite(onsets)
+    durations = np.round(times_at(timebase, stops) - onsets, 9)  # without the rounding error of the subtraction
+    return event_table(onsets[has_time], np.asarray(labels, dtype=object)[has_time], durations[has_time])
+
+
+def next_changes(values: np.ndarray, starts: Ints) -> Ints:
+    """Return for each of the `starts` the next sample at which a line changes, or else its length."""
+    changes = np.append(np.flatnonzero(values[1:] != values[:-1]) + 1, values.size)
+    return changes[changes.searchsorted(starts, side="right")]
 
 
 def is_annotated_join(label: str) -> bool:

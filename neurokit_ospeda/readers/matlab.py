@@ -14,23 +14,28 @@ import pandas as pd
 from scipy.io import loadmat
 
 from ..core.arrays import Floats
+from ..core.messages import option
 from .clock import sample_evenly
 from .columns import choose_column, unit_in
 from .events import event_table, is_annotated_join
 from .frames import read_frame
 from .libraries import library
-from .lines import has_pulses, joined_events, warn_of_unread
-from .recording import Hints, Recording, check_size, make_recording
-from .triggers import line_events
+from .lines import Lines, read_lines, sampled_lines
+from .recording import Hints, Recording, check_size, compare_rates, make_recording
+from .text.timing import interval_in, is_time
 
 Variables = dict[str, Any]
 
 # The names of variables and fields that hold a sampling rate.
-_RATE_NAME = re.compile(r"(.*\.)?(fs|sr|srate|sfreq|fsample|rate|sampl\w*?_?(rate|freq\w*))", re.IGNORECASE)
+_RATE_NAME = re.compile(
+    r"(.*\.)?(fs|sr|srate|sfreq|fsample|rate|samples_per_second|sampl\w*?_?(rate|freq\w*))", re.IGNORECASE
+)
 # A vector with fewer elements than this is a setting, not a signal (chosen).
 _MIN_SAMPLES = 5
 # A matrix or a cell array is searched for at most this many channels (chosen).
 _MAX_CHANNELS = 64
+# A message lists at most this many variables.
+_MAX_LISTED = 12
 # The data type that the version 5 format gives to a compressed variable (miCOMPRESSED).
 _COMPRESSED = 15
 
@@ -44,7 +49,7 @@ def read_mat(path: Path, hints: Hints) -> Recording:
     if isinstance(data, dict) and "conductance" in data:
         # The events are either a field of `data`, or a variable beside it.
         markers = _structs(data.get("event"), "time") or _structs(file.get("event"), "time")
-        return _read_ledalab(data, markers, hints)
+        return _read_ledalab(data, markers, _stated_rate(_named_arrays(file), "data.conductance"), hints)
     channels = _structs(data, "header")
     if channels and "infos" in file:
         return _read_pspm(channels, hints)
@@ -111,36 +116,31 @@ def _structs(value: Any, field: str) -> list[Variables]:
 
 
 def _read_acqknowledge(file: Variables, hints: Hints) -> Recording:
-    """Read AcqKnowledge's export: a matrix with a column per channel, and the sampling interval ``isi`` in ms."""
+    """Read AcqKnowledge's export: a matrix with a column per channel, and the sampling interval ``isi``."""
     names = [str(label).strip() for label in np.atleast_1d(file["labels"])]
     units = [str(unit).strip() for unit in np.atleast_1d(file["units"])]
     data = file["data"].reshape(len(file["data"]), -1)
-    rate = 1000 / file["isi"]
+    rate = 1 / interval_in("1", str(file.get("isi_units", "ms"))) / file["isi"]
     column = choose_column(names, units, hints.column)
-    times = np.arange(len(data)) / rate
-
-    def read_line(index: int) -> pd.DataFrame:
-        return line_events(data[:, index], times)
-
-    used = hints.event_indices(names)
-    events = joined_events(names, used, read_line) if used else None
-    unused = [index for index in range(len(names)) if index not in used and has_pulses(data[:, index])]
-    warn_of_unread(names, {index: read_line(index) for index in unused}, used, bool(used))
+    events = read_lines(
+        sampled_lines(names, lambda index: data[:, index], [rate] * len(names)), hints.event_indices(names)
+    )
     return make_recording(
         data[:, column], hints, rate=rate, unit=units[column], format="BIOPAC", column=names[column], events=events
     )
 
 
-def _read_ledalab(data: Variables, markers: list[Variables], hints: Hints) -> Recording:
+def _read_ledalab(data: Variables, markers: list[Variables], rate: float | None, hints: Hints) -> Recording:
     """Read Ledalab's ``data`` struct. Its time vector, if it has one, takes precedence over its rate."""
     values = np.ravel(data["conductance"]).astype(float)
     times = np.ravel(data.get("time", [])).astype(float)
-    rate = data.get("samplingrate")
     start = 0.0
     if times.size:
         if times.size != values.size:
             raise ValueError(f"data.time has {times.size} values, but data.conductance has {values.size}.")
-        values, rate, start, _ = sample_evenly(times, values)
+        stated = rate
+        values, rate, start, _ = sample_evenly(times, values, remedy="Correct data.time, or split the recording there.")
+        compare_rates(stated, rate)
 
     onsets = [marker["time"] - start for marker in markers]
     events = event_table(onsets, [_ledalab_label(marker) for marker in markers])
@@ -173,10 +173,10 @@ def _read_pspm(channels: list[Variables], hints: Hints) -> Recording:
     column = choose_column(names, units, hints.column)
 
     marker_channels = [index for index, name in enumerate(names) if name == "marker"]
-    used = marker_channels[:1] if hints.event_column in (None, "marker") else hints.event_indices(names)
-    events = joined_events(names, used, lambda index: _pspm_events(channels[index])) if used else None
-    unread = {index: _pspm_events(channels[index]) for index in marker_channels if index not in used}
-    warn_of_unread(names, unread, used, hints.event_column is not None)
+    chosen = marker_channels[:1] if hints.event_column == "marker" else hints.event_indices(names)
+    events = read_lines(
+        Lines(names, lambda index: None, lambda index: _pspm_events(channels[index])), chosen, marker_channels
+    )
     return make_recording(
         np.ravel(channels[column]["data"]),
         hints,
@@ -203,8 +203,7 @@ def _pspm_events(channel: Variables) -> pd.DataFrame:
 
 def _read_plain_variables(file: Variables, hints: Hints) -> Recording:
     """Read one vector as the EDA, with any others of its length as further columns of a table."""
-    variables = {name: value for name, value in file.items() if not name.startswith("__")}
-    arrays = dict(_numeric_arrays(variables))
+    arrays = _named_arrays(file)
     vectors = {name: values for name, values in arrays.items() if values.size >= _MIN_SAMPLES}
     if not vectors and "__function_workspace__" in file:
         raise ValueError("The file holds a MATLAB table or object, which only MATLAB reads. Export it with writetable.")
@@ -213,10 +212,34 @@ def _read_plain_variables(file: Variables, hints: Hints) -> Recording:
 
     chosen = _choose_vector(list(vectors), hints.column)
     frame = pd.DataFrame({name: values for name, values in vectors.items() if values.size == vectors[chosen].size})
-    # A scalar that is named like a rate counts, unless another one contradicts it.
-    rates = {float(values[0]) for name, values in arrays.items() if values.size == 1 and _RATE_NAME.fullmatch(name)}
-    rate = rates.pop() if len(rates) == 1 else None
+    rate = _stated_rate(arrays, chosen)
+    if rate is None and hints.sampling_rate is None and not any(is_time(name) for name in frame):
+        scalars = [f"{name} = {values[0]:g}" for name, values in arrays.items() if values.size == 1]
+        listing = f" Its single numbers are: {', '.join(scalars[:_MAX_LISTED])}." if scalars else ""
+        raise ValueError(
+            f"No variable of the file is clearly the sampling rate of {chosen!r}.{listing} Give the rate with "
+            f"{option('sampling_rate')}."
+        )
     return read_frame(frame, replace(hints, column=chosen), rate, "MATLAB")
+
+
+def _named_arrays(file: Variables) -> dict[str, Floats]:
+    """Return all the `_numeric_arrays` of a file, by their names."""
+    return dict(_numeric_arrays({name: value for name, value in file.items() if not name.startswith("__")}))
+
+
+def _stated_rate(arrays: dict[str, Floats], vector: str) -> float | None:
+    """Return the rate in Hz that a file states for a vector; None if it states none, or several that differ.
+
+    A variable that is named like a rate counts if it has a single value. Those in the vector's own struct come first.
+    """
+    rates = {
+        name: set(values.tolist()) for name, values in arrays.items() if _RATE_NAME.fullmatch(name) and values.size
+    }
+    struct = vector.rpartition(".")[0]
+    own = [values for name, values in rates.items() if name.rpartition(".")[0] == struct]
+    distinct = set().union(*(own or rates.values()))
+    return distinct.pop() if len(distinct) == 1 else None
 
 
 def _choose_vector(names: list[str], wanted: str | None) -> str:

@@ -9,9 +9,8 @@ import pandas as pd
 from .columns import choose_column, is_marker, other_columns
 from .events import event_table
 from .libraries import library
-from .lines import joined_events, warn_of_unread
+from .lines import read_lines, sampled_lines
 from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, make_recording
-from .triggers import is_analogue, line_events
 
 # WFDB's annotation symbols for heartbeats, ECG waves and the ECG's quality. These are no stimuli.
 _CARDIAC_SYMBOLS = set("NLRBAaJSVrFejnE/fQ?![]x()ptu`'^|~+sT*D=")
@@ -66,10 +65,6 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
             signals = wfdb.rdrecord(record_name, channels=[index], smooth_frames=False)
         return signals.e_p_signal[0]
 
-    def read_line(index: int) -> pd.DataFrame:
-        codes = read_signal(index)
-        return line_events(codes, np.arange(codes.size) / rates[index])
-
     events = event_table()
     if hints.event_column is None and header.with_suffix(".atr").is_file():
         if hasattr(wfdb, "read_annotations"):  # newer releases deprecate `rdann`
@@ -78,13 +73,12 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
             annotations = wfdb.rdann(record_name, "atr")
         events = _annotated_events(annotations, record.fs)
     if events.empty:
-        marker_signals = [index for index, name in enumerate(names) if is_marker(name)]
-        digital = [index for index in marker_signals if not is_analogue(read_signal(index))]
-        used = hints.event_indices(names) or digital[:1]
-        if used:
-            events = joined_events(names, used, read_line)
-        unread = {index: read_line(index) for index in marker_signals if index not in used}
-        warn_of_unread(names, unread, used, hints.event_column is not None)
+        # Only the signals whose name or choice suggests it are loaded, since a record may be very large.
+        chosen = hints.event_indices(names)
+        lines = sampled_lines(
+            names, lambda index: read_signal(index) if index in chosen or is_marker(names[index]) else None, rates
+        )
+        events = read_lines(lines, chosen, by_name=True)
     return make_recording(
         read_signal(column),
         hints,

@@ -3,18 +3,20 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..core.messages import collect_warnings, refuse_raw, warn
 from . import bids, electrophysiology
-from .columns import NoEdaError
+from .errors import explained, is_own_error
 from .frames import choose_sheet, read_parquet
 from .lines import OTHER_LINES
 from .matlab import read_mat
 from .physionet import read_wfdb, wfdb_companions
 from .recording import MAX_BYTES, MAX_LAZY_BYTES, Hints, Recording, check_size
+from .text import large
 from .text.decoding import read_text
-from .text.delimited import read_delimited
+from .text.delimited import read_delimited, read_large_delimited
 from .text.table import parse_table
 from .vendors import biopac, biotrace, e4, embrace, imotions, labchart, opensignals, wearables
 from .workbooks import WORKBOOKS
@@ -32,8 +34,6 @@ _UNSUPPORTED = {
     (".tdms",): ("LabVIEW", "CSV"),
     (".h5", ".hdf5", ".hdf"): ("general HDF5", "CSV, or from OpenSignals as text"),
 }
-# Errors whose own message is clear, so that they are not rephrased.
-_SELF_EXPLANATORY_ERRORS = (PermissionError, IsADirectoryError, MemoryError, Warning)
 # A text format is recognized within this many characters from the start (chosen).
 _SIGNATURE_LENGTH = 100_000
 # An opening bracket that is followed by at least 20 numbers.
@@ -105,12 +105,12 @@ def read(path: Path, hints: Hints) -> Recording:
     reader = _reader_for(path) or _read_text_file
     try:
         return reader(path, hints)
+    except (PermissionError, IsADirectoryError, Warning):  # these explain themselves
+        raise
     except Exception as error:  # the formats' libraries raise many kinds
-        # Compare the exact type: other subclasses of ValueError come from those libraries.
-        if type(error) in (ValueError, NoEdaError) or isinstance(error, _SELF_EXPLANATORY_ERRORS):
+        if is_own_error(error):
             raise
-        reason = f"{type(error).__name__}: {error}"[:160]
-        raise ValueError(f"It could not be read as a {path.suffix} file ({reason}). Export the EDA as CSV.") from error
+        raise explained(error, path) from error
 
 
 def _reader_for(path: Path) -> Callable[[Path, Hints], Recording] | None:
@@ -166,7 +166,28 @@ def _read_text_file(path: Path, hints: Hints) -> Recording:
     """Read a file as text, unless it holds the samples of a WFDB record."""
     if is_wfdb(path):
         return read_wfdb(path, hints)
+    if path.suffix.lower() != ".gz" and path.stat().st_size >= large.MIN_BYTES:
+        # Whatever is wrong with a large file, the general code finds it again and says it better.
+        with suppress(large.IrregularError, ValueError):
+            with collect_warnings() as notes:
+                recording = _read_large_text(path, hints)
+            for note in notes:
+                warn(note, note.topic, **note.facts)
+            return recording
     return _parse_text(read_text(path, hints.encoding), path, hints)
+
+
+def _read_large_text(path: Path, hints: Hints) -> Recording:
+    """Read a large plain table or AcqKnowledge text in blocks. For another format, raise an `IrregularError`."""
+    file = large.open_large(path, hints.encoding)
+    reader = next(
+        (reader for has_signature, reader in _TEXT_FORMATS if has_signature(file.head[:_SIGNATURE_LENGTH])), None
+    )
+    if reader is biopac.read_acq_text:
+        return biopac.read_acq_text(file.head, hints, file)
+    if reader is not None or e4.is_e4(head := parse_table(file.head, hints.decimal)):
+        raise large.IrregularError
+    return read_large_delimited(file, head, hints)
 
 
 def _read_workbook(path: Path, hints: Hints) -> Recording:

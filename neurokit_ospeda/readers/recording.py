@@ -23,8 +23,12 @@ MAX_BYTES = 2**30
 MAX_LAZY_BYTES = 16 * 2**30
 # The limit on the length of one channel.
 MAX_SAMPLES = 200_000_000
+# The topic of the warning that a file ends before its header says.
+INCOMPLETE = "incomplete file"
+# The header's rate and that of the time column agree if they differ by no more than this share.
+_RATE_TOLERANCE = 0.02
 # A higher rate than this, in Hz, is taken for a mistake in the file (chosen).
-_MAX_RATE = 500_000
+MAX_RATE = 500_000
 # A rate between this and 1 Hz is taken for a 1 Hz logger with a slow loop, and is resampled to 1 Hz (chosen).
 _SLOW_LOGGER_RATE = 0.9
 # A negative signal that varies by less than this, in µS, comes from a sensor that is not worn (chosen).
@@ -125,6 +129,21 @@ def check_size(size: int, path: Path, limit: int = MAX_BYTES) -> None:
         )
 
 
+def compare_rates(stated: float | None, measured: float) -> None:
+    """Warn if the rate in a header differs from that of the time column, which is the one to be used."""
+    if stated and not np.isclose(stated, measured, rtol=_RATE_TOLERANCE):
+        warn(f"The header gives {stated:g} Hz, but the time column {measured:g} Hz, which was used.")
+
+
+def compare_lengths(stated: float, found: float, rate: float) -> None:
+    """Warn if a file holds another number of samples than its header `stated`. `rate` is in Hz."""
+    lengths = f"header announces {stated / rate:.1f} s, but it holds {found / rate:.1f} s"
+    if found < stated:
+        warn(f"The file is incomplete: its {lengths}. Copy or export it again.", INCOMPLETE)
+    elif found > stated:
+        warn(f"The file's {lengths}, which were all read.")
+
+
 def check_samples(count: float) -> None:
     """Raise a ValueError if a channel has too many samples."""
     if count > MAX_SAMPLES:
@@ -198,10 +217,12 @@ def make_recording(
         times = np.arange(signal.size) / stated_rate
         signal = np.interp(np.arange(int(times[-1]) + 1), times, signal)
         stated_rate = 1.0
-    rate = _choose_rate(stated_rate, hints.sampling_rate)
+    rate = choose_rate(stated_rate, hints.sampling_rate)
     if stated_rate is not None and stated_rate != rate:
-        # The file's time axis was wrong, and so are the times of its markers.
-        events = events.assign(onset=events["onset"] * stated_rate / rate)
+        # The file's time axis was wrong, and so are the times and the durations of its markers.
+        events = events.assign(
+            **{name: events[name] * stated_rate / rate for name in ("onset", "duration") if name in events}
+        )
         boundaries = tuple(time * stated_rate / rate for time in boundaries)
 
     # 2. Decide the unit, and convert.
@@ -237,7 +258,7 @@ def make_recording(
     )
 
 
-def _choose_rate(stated: float | None, given: float | None) -> float:
+def choose_rate(stated: float | None, given: float | None) -> float:
     """Return the rate in Hz that the file has `stated` if it is usable, or else the one that the user has `given`.
 
     The file comes first because, in a folder of mixed formats, the option is meant for the files that state no rate.
@@ -249,7 +270,7 @@ def _choose_rate(stated: float | None, given: float | None) -> float:
             )
         return given
 
-    if not 1 <= stated <= _MAX_RATE:
+    if not 1 <= stated <= MAX_RATE:
         if given is None:
             fault = "but responses need 1 Hz or more" if stated < 1 else "which no amplifier has"
             raise ValueError(

@@ -28,6 +28,8 @@ from .columns import words
 
 # The volts in each unit of voltage.
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+# This many values at the start are inspected first, for speed.
+_FIRST_VALUES = 10_000
 # What files write, in lower case, when they state no unit.
 _NO_UNIT = {"", "n/a", "na", "none", "unknown", "nu"}
 
@@ -80,6 +82,8 @@ def check_scale(unit: str | None, gain: float | None) -> tuple[str | None, float
 
 def are_counts(values: Floats) -> bool:
     """Return whether stored values look like raw ADC counts: all whole numbers, and not all the same."""
+    if np.any(np.nan_to_num(values[:_FIRST_VALUES], posinf=0, neginf=0) % 1):  # which settles it for most signals
+        return False
     finite = values[np.isfinite(values)]
     varies = finite.size > 0 and finite.max() > finite.min()
     return bool(varies and not np.any(finite % 1))

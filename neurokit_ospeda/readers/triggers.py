@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, Ints
-from .events import event_durations, event_table
+from ..core.arrays import Bools, Floats, Ints, Runs
+from .events import Timebase, event_table, held_events, next_changes
 
 # A line with more distinct values than this is analogue, if they are fractions or change constantly (chosen).
 _MAX_CODES = 10
@@ -47,7 +47,7 @@ class _Runs(NamedTuple):
     levels: Floats
 
 
-def line_events(values: Floats, times: Floats, port: bool = False) -> pd.DataFrame:
+def line_events(values: Floats, timebase: Timebase, port: bool = False) -> pd.DataFrame:
     """Detect the events on an evenly sampled trigger line.
 
     Analogue pulses are found by a threshold with hysteresis. On a digital line, each change to a code other than the
@@ -57,28 +57,29 @@ def line_events(values: Floats, times: Floats, port: bool = False) -> pd.DataFra
     ----------
     values : ndarray, shape (n_samples,)
         The line's codes or voltages.
-    times : ndarray, shape (n_samples,)
-        In s. An event at a NaN time is dropped.
+    timebase : float or ndarray, shape (n_samples,)
+        The sampling rate in Hz, or the time of each sample in s. An event at a NaN time is dropped.
     port : bool
         Whether the line is a parallel port, whose bits can pulse independently.
 
     Returns
     -------
     DataFrame
-        ``onset`` (s) and ``condition``, which is "1" for an analogue pulse. Codes also have a ``duration`` (s).
+        ``onset`` (s), ``condition``, which is "1" for an analogue pulse, and ``duration`` (s).
     """
     if is_analogue(values):
-        starts = _pulse_starts(values)
-        starts = starts[np.isfinite(times[starts])]
-        return event_table(times[starts], np.ones(starts.size))
+        starts, stops = _analogue_pulses(values)
+        return held_events(np.ones(starts.size), starts, stops, timebase)
 
-    codes = np.nan_to_num(values)
-    interval = np.inf
-    if times.size:
-        interval = (np.nanmax(times) - np.nanmin(times)) / max(times.size - 1, 1)
+    codes = values if np.isfinite(values).all() else np.nan_to_num(values)
+    if not isinstance(timebase, np.ndarray):
+        interval = 1 / timebase
+    elif timebase.size:
+        interval = (np.nanmax(timebase) - np.nanmin(timebase)) / max(timebase.size - 1, 1)
+    else:
+        interval = np.inf
     starts = _code_starts(codes, interval, port)
-    starts = starts[np.isfinite(times[starts])]
-    return event_table(times[starts], codes[starts], event_durations(codes, starts, times))
+    return held_events(codes[starts], starts, next_changes(codes, starts), timebase)
 
 
 def stream_events(codes: Floats, times: Floats) -> pd.DataFrame:
@@ -102,7 +103,8 @@ def stream_events(codes: Floats, times: Floats) -> pd.DataFrame:
 
 def is_analogue(values: Floats) -> bool:
     """Return whether a line holds a measured voltage rather than codes."""
-    finite = values[np.isfinite(values)]
+    is_finite = np.isfinite(values)
+    finite = values if is_finite.all() else values[is_finite]
     runs = _find_runs(finite)
     is_fractional = runs.levels % 1 > 0
     has_many_levels = np.unique(runs.levels).size > _MAX_CODES
@@ -118,8 +120,8 @@ def is_analogue(values: Floats) -> bool:
     return np.unique(runs.levels[is_fractional]).size > _MAX_CODES
 
 
-def _pulse_starts(values: Floats) -> Ints:
-    """Return the samples at which an analogue line gets halfway from its resting level to its pulses' height."""
+def _analogue_pulses(values: Floats) -> Runs:
+    """Return the pulses of an analogue line. Each starts halfway from the resting level to the pulses' height."""
     # 1. Split the range in half. The line rests in the half in which it begins and ends, or else in the more common.
     finite = values[np.isfinite(values)]
     is_high = finite > (finite.min() + finite.max()) / 2
@@ -137,8 +139,8 @@ def _pulse_starts(values: Floats) -> Ints:
     deviation = np.abs(values - baseline)
     height = np.nanmax(deviation)
     if height < min_height:
-        return np.empty(0, dtype=np.intp)
-    starts = _rising_edges(deviation, height)
+        return Runs(np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp))
+    pulses = _schmitt_trigger(deviation, height)
 
     # 3. Prefer a lower height if it finds at least two more pulses. Keep the sign, since an undershoot is no pulse.
     polarity = np.sign(values[np.nanargmax(deviation)] - baseline)
@@ -146,19 +148,21 @@ def _pulse_starts(values: Floats) -> Ints:
     for fraction in _LOWER_HEIGHTS:
         if height * fraction < min_height:
             continue
-        candidates = _rising_edges(signed_deviation, height * fraction)
-        if candidates.size > starts.size + 1:
-            intervals = np.diff(candidates)
+        candidates = _schmitt_trigger(signed_deviation, height * fraction)
+        if candidates.starts.size > pulses.starts.size + 1:
+            intervals = np.diff(candidates.starts)
             if intervals.min() > _MIN_SEPARATION * np.median(intervals):
-                starts = candidates
-    return starts
+                pulses = candidates
+    return pulses
 
 
-def _rising_edges(deviation: Floats, height: float) -> Ints:
-    """Return where a Schmitt trigger switches on. It does so at half the `height`, and off below a quarter."""
+def _schmitt_trigger(deviation: Floats, height: float) -> Runs:
+    """Return where a Schmitt trigger switches on, at half the `height`, and where it switches off, below a quarter."""
     outside_hysteresis = np.flatnonzero((deviation >= height / 2) | (deviation < height / 4))
     is_on = deviation[outside_hysteresis] >= height / 2
-    return outside_hysteresis[1:][is_on[1:] & ~is_on[:-1]]
+    starts = outside_hysteresis[1:][is_on[1:] & ~is_on[:-1]]
+    stops = np.append(outside_hysteresis[1:][~is_on[1:] & is_on[:-1]], deviation.size)
+    return Runs(starts, stops[stops.searchsorted(starts)])
 
 
 def _code_starts(codes: Floats, interval: float, port: bool) -> Ints:
@@ -234,7 +238,9 @@ def _resting_code(runs: _Runs) -> float:
 
 def _find_runs(values: Floats) -> _Runs:
     """Run-length encode a line."""
-    starts = np.flatnonzero(np.diff(values, prepend=np.inf))
+    is_new = np.ones(values.size, dtype=bool)
+    is_new[1:] = values[1:] != values[:-1]
+    starts = np.flatnonzero(is_new)
     return _Runs(starts, np.diff(starts, append=values.size), values[starts])
 
 

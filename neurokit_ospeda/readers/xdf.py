@@ -1,5 +1,6 @@
 """Read XDF files, as Lab Streaming Layer records them: a stream with the EDA, and streams of markers."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,8 +12,8 @@ from .clock import sample_evenly
 from .columns import choose_column, is_eda, is_marker, other_columns, unit_in
 from .events import event_table
 from .libraries import library
-from .lines import joined_events
-from .recording import Hints, Recording, make_recording
+from .lines import Lines, read_lines
+from .recording import Hints, Recording, compare_lengths, make_recording
 from .scale import are_counts
 from .triggers import line_events, stream_events
 
@@ -24,6 +25,10 @@ Stream = dict[str, Any]
 _MIN_SENT_FRACTION = 0.25
 # How the markers that `ospeda live` sends begin. They are results, not stimuli.
 _LIVE_MARKERS = ('{"type": "alert"', '{"type": "SCR"')
+_CLOCK_REMEDY = (
+    "The sender's clock may have been reset. Load the file with pyxdf, and pass each part of the stream to decompose, "
+    "or export it as CSV."
+)
 
 
 class _Channel(NamedTuple):
@@ -55,10 +60,15 @@ def read_xdf(path: Path, hints: Hints) -> Recording:
     eda = channels[chosen]
 
     stored = eda.stream["time_series"][:, eda.column].astype(float)
-    values, rate, start, _ = sample_evenly(eda.stream["time_stamps"], stored)
+    values, rate, start, _ = sample_evenly(eda.stream["time_stamps"], stored, remedy=_CLOCK_REMEDY)
     nominal_rate = _nominal_rate(eda.stream)
     if nominal_rate and not np.isclose(rate, nominal_rate, rtol=0.02):
         warn(f"The stream announces {nominal_rate:g} Hz, but its stamps give {rate:g} Hz, which was used.")
+    with suppress(LookupError, TypeError, ValueError):  # a recording that was interrupted has no footer
+        # Recorders differ by one in how they count, so only a larger deficit counts.
+        counted = int(_xml_text(eda.stream["footer"]["info"], "sample_count"))
+        if counted > stored.size + 1:
+            compare_lengths(counted, stored.size, rate)
 
     marker_streams = [stream for stream in streams if stream is not eda.stream and _is_marker_stream(stream)]
     if hints.event_column is None:
@@ -71,7 +81,8 @@ def read_xdf(path: Path, hints: Hints) -> Recording:
         for name, channel in zip(names, channels, strict=True):
             sources[name] = (channel.stream, channel.column)
         titles = list(sources)
-        events = joined_events(titles, hints.event_indices(titles), lambda index: _read_events(*sources[titles[index]]))
+        lines = Lines(titles, lambda index: None, lambda index: _read_events(*sources[titles[index]]))
+        events = read_lines(lines, hints.event_indices(titles))
 
     return make_recording(
         values,
@@ -132,7 +143,7 @@ def _read_events(stream: Stream, column: int) -> pd.DataFrame:
     if not _is_text(stream):
         codes = stream["time_series"][:, column].astype(float)
         if is_regular and times.size > 2:
-            sampled = sample_evenly(times, codes)
+            sampled = sample_evenly(times, codes, remedy=_CLOCK_REMEDY)
             return line_events(codes, sampled.start + sampled.times)
         return stream_events(codes, times)
 

@@ -38,6 +38,7 @@ class Comparison(NamedTuple):
 
     description: list[str]  # the lines that describe the design
     flags: dict[str, list[str]]  # by the name of each recording
+    shared_rows: dict[str, str]  # a note for each recording whose rows were also scored in another
 
 
 def compare_participants(
@@ -72,7 +73,8 @@ def compare_participants(
     for name in study.settings.by:
         factor = column_named(with_factors, name)
         if factor:
-            conditions = conditions + " " + with_factors[factor].fillna("").astype(str)
+            levels = with_factors[factor].fillna("").astype(str)
+            conditions = conditions + " " + levels.mask(levels.str.isdecimal(), f"{name} " + levels)
     noun = "block" if study.settings.has_blocks else "trial"
     description, differences = _describe_design(design.assign(condition=conditions), subjects.values(), noun)
 
@@ -94,14 +96,19 @@ def compare_participants(
             flags[name].append(f"may be the same participant as {similar_labels[participant]}")
         if not demographics.index.empty and participant not in demographics.index:
             flags[name].append("not among the participants")
-        if name in sharing_rows:
-            flags[name].append("shares its rows with the participant's other recording")
-    return Comparison(description, flags)
+    note = (
+        "The same rows of its log were also scored in the participant's other recording. Unless the two were made at "
+        "the same time, give each its own log, or its own rows by a column 'file'."
+    )
+    return Comparison(description, flags, dict.fromkeys(sharing_rows, note))
 
 
 def _recordings_that_share_rows(study: Study, design: pd.DataFrame) -> set[str]:
     """Return the recordings in which a row of a common log was scored that another of the participant's has too."""
-    lines = {name: (study.logs[name], own.own_lines) for name, own in study.own.items() if own.own_lines}
+    # A log that names no participant, by its rows or by its path, is a schedule for all recordings.
+    is_personal = study.settings.events is not None and "{subject}" in study.settings.events.pattern
+    own_lines = {name: study.own[name].own_lines for name in study.logs}
+    lines = {name: (study.logs[name], own) for name, own in own_lines.items() if own or is_personal}
     with_same_lines = _find_duplicates(lines)
     placed = design[design["file"].isin(with_same_lines) & (design["reason"] == "")]
     is_shared = placed.duplicated(["subject", "source"], keep=False)
@@ -200,7 +207,7 @@ def warn_of_spellings(labels: pd.Series) -> None:
     duplicates = _find_duplicates({label: f"_{plain_code(label).casefold()}" for label in labels})
     if duplicates:
         first, second = next(iter(duplicates.items()))
-        warn(f"In {factor!r}, {first!r} and {second!r} were kept apart. If they are one, spell them alike in the logs.")
+        warn(f"In {factor!r}, {first!r} and {second!r} were kept apart. If they are one, spell them alike.")
     n_blank = int((labels == "").sum())
     if n_blank:
         warn(f"{factor!r} is empty for {counted(n_blank, 'row')} of the events. In subjects.csv it is called x.")

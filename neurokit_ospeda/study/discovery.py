@@ -262,20 +262,22 @@ def stem_of(path: Path) -> str:
 
 
 def for_recording(settings: Settings, path: Path, name: str) -> Settings:
-    """Return the settings with the label that ``{subject}`` stands for: the participant, or else the file's stem."""
-    participant, _ = labels_in_path(path, name, settings.subject, settings.by)
-    return replace(settings, own_subject=participant or stem_of(path))
+    """Return the settings with the labels that a recording's path gives. Without a participant, its stem serves."""
+    participant, levels = labels_in_path(path, name, settings.subject, settings.by)
+    labels = {factor: level for factor, level in levels.items() if level} | {"subject": participant or stem_of(path)}
+    return replace(settings, own_labels=tuple(labels.items()))
 
 
 def _placeholders(recording: Path, settings: Settings) -> dict[str, str]:
     """Return the text for each placeholder in the pattern of a log."""
-    return {"{folder}": recording.parent.name, "{stem}": stem_of(recording), "{subject}": settings.own_subject}
+    labels = dict(settings.own_labels) | {"folder": recording.parent.name, "stem": stem_of(recording)}
+    return {f"{{{name}}}": text for name, text in labels.items()}
 
 
 def log_name(recording: Path, pattern: str, settings: Settings) -> str:
     """Return the pattern of a log with its placeholders filled in, given a recording and its own settings."""
     texts = _placeholders(recording, settings)
-    return re.sub(r"\{\w+\}", lambda placeholder: texts[placeholder[0]], pattern)
+    return re.sub(r"\{\w+\}", lambda placeholder: texts.get(placeholder[0], placeholder[0]), pattern)
 
 
 def logs_of(recording: Path, settings: Settings) -> list[Path]:

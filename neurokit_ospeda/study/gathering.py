@@ -76,6 +76,7 @@ def gather(study: Study, records: list[Record]) -> pd.DataFrame:
     notes_by_flag = {
         "onsets outside the recording": outside_notes(design, durations, settings),
         "a correction is too large": notes_on_large_corrections(trials, signal_ranges),
+        "shares its rows with the participant's other recording": comparison.shared_rows,
         MISTIMED: (dict.fromkeys(design["file"], "") if timing.study else {}) | timing.recordings,
     }
     summary = _summary_table(records, trials, subjects, comparison.flags, notes_by_flag)

@@ -99,7 +99,7 @@ def process(path: Path, folder: Path, settings: Settings, redo: bool = False) ->
         ]
         return record
     except Exception as error:  # One bad file must not stop the rest of the study.
-        is_written_for_users = isinstance(error, ValueError | OSError)
+        is_written_for_users = isinstance(error, ValueError | OSError | MemoryError) and bool(str(error))
         message = str(error) if is_written_for_users else f"{type(error).__name__}: {error}"
         return {"summary": {"status": FAILED, "message": encodable(message)}, "topics": [FAILED]}
     finally:

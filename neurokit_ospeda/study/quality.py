@@ -15,6 +15,7 @@ from ..core.noise import white_noise
 from ..core.prepare.units import WRONG_UNIT
 from ..core.result import Decomposition
 from ..readers.lines import OTHER_LINES
+from ..readers.recording import INCOMPLETE
 from .design import LOST, ROWS_SKIPPED
 from .pulses import OTHER_COLUMN_FITS
 from .record import MeanResponse
@@ -50,7 +51,7 @@ _RARE_UNIT_SHARE = 0.25
 _TOPICS_AS_FLAGS = (
     *LOST, "blocks scored as trials", "the clocks step", "log contradicts the pulses", "rows not placed",
     "implausible times", "blocks cut", "blocks overlap", "time zone unsure", "tabs not read", ROWS_SKIPPED,
-    OTHER_COLUMN_FITS,
+    OTHER_COLUMN_FITS, INCOMPLETE,
 )  # fmt: skip
 # The flag for a warning of each topic. None marks something that was dealt with, and that leaves the scores right.
 _FLAG_BY_TOPIC = {

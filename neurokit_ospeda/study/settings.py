@@ -32,7 +32,7 @@ _STUDY_LEVEL_FIELDS = (
     "exclude",
     "ignore",
     "contrasts",
-    "own_subject",
+    "own_labels",
     "own_reading",
 )
 # The shortest consecutive window that can be asked for, in s. The value was chosen.
@@ -69,8 +69,8 @@ class Settings:
         For one recording: what the pattern `condition` found in its path.
     own_lines
         For one recording: its lines in a log that has a column for the participant or the file.
-    own_subject
-        For one recording: the label that ``{subject}`` stands for in the pattern of the logs.
+    own_labels
+        For one recording: ``subject`` and the factors of its path, each with its label, for the pattern of the logs.
     own_reading
         For one recording: the way to read its log's times, if the other recordings of its sheet have outvoted it.
     every
@@ -102,7 +102,7 @@ class Settings:
     blocks: tuple[str, ...] | None
     own_condition: str | None = None
     own_lines: tuple[int, ...] | None = None
-    own_subject: str = ""
+    own_labels: tuple[tuple[str, str], ...] = ()
     own_reading: str | None = None
     every: float | None
     condition: str | None
@@ -122,6 +122,13 @@ class Settings:
         check_pattern(named("subject"), self.subject, "the participant's label")
         if self.every is not None:
             object.__setattr__(self, "every", check_number("every (s)", self.every, _MIN_EVERY))
+        known = ["stem", "folder", "subject", *self.by]
+        for name in re.findall(r"\{([^}]*)\}", self.events.pattern if self.events else ""):
+            if name not in known:
+                raise ValueError(
+                    f"{named('events')} knows {{stem}}, {{folder}}, {{subject}} and the factors of {named('by')}, "
+                    f"but not {{{name}}}."
+                )
         uses_events = self.blocks is not None or self.events is not None or self.where
         if self.condition is not None and uses_events:
             raise ValueError(

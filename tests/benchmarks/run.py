@@ -14,6 +14,7 @@ import field
 import locality
 import overlap
 import quick
+import reading
 import real
 import report
 import simulated
@@ -38,6 +39,7 @@ PARTS = [
     "timing",
     "size",
     "ratios",
+    "reading",
     "scaling",
 ]
 NEED_RECORDINGS = ["real", "field", "closely_spaced", "disturbed", "locality", "overlap", "artefacts", "live", "timing"]
@@ -71,6 +73,7 @@ def main():
         "timing": lambda: timing.run(Path(recordings), arguments.jobs),
         "size": lambda: size.run(400, arguments.jobs),
         "ratios": speed.ratios,
+        "reading": reading.run,
         "scaling": speed.scaling,
     }
     for part in arguments.only:

@@ -30,6 +30,13 @@ _DRIFT_DURATION = 30.0
 _STEEP_PERCENTILE = 1.0
 # In an inverted signal, the steep falls are more than this many times as steep as the steep rises.
 _MIN_SLOPE_RATIO = 1.5
+# If that test fails, it is repeated without the movements, provided that the falls at this percentile are this many
+# times as steep as the rises.
+_MODERATE_PERCENTILE = 5.0
+_MIN_MODERATE_RATIO = 2.0
+# A running median over this many seconds removes the pulses, and one over this many samples finds the steps.
+_PULSE_FILTER_DURATION = 3.0
+_STEP_FILTER_SAMPLES = 5
 # The roughness is the SD of the change in slope per sample, over the SD of the smoothed slope. A signal that is rougher
 # than this has an intermittent contact, which also makes steep falls.
 _MAX_ROUGHNESS = 2.5
@@ -55,16 +62,38 @@ def check_polarity(recorded: Cleaned, signal: Signal) -> None:
     present = np.isfinite(thinned)
     block_size = max(1, int(rate // _CHECK_RATE))
     segment = in_blocks(interpolate_linearly(thinned, present), present, rate, block_size)
-    if segment.observed.sum() > _DRIFT_DURATION * segment.rate and _is_upside_down(segment):
+    if segment.observed.sum() <= _DRIFT_DURATION * segment.rate:
+        return
+    slope = _slope_of(segment)
+    is_inverted = _is_upside_down(segment, slope)
+    # A few movements are steeper than any response, and so hide the skew. It then shows at a less extreme percentile.
+    if not is_inverted and _is_skewed_toward_falls(slope, _MODERATE_PERCENTILE, _MIN_MODERATE_RATIO):
+        calm = _without_movements(segment)
+        is_inverted = _is_upside_down(calm, _slope_of(calm))
+    if is_inverted:
         warn(
             "The signal looks upside down: it falls quickly and recovers slowly. If it is a resistance, say so, as "
             f"with {option('unit', 'kohm')}; if the amplifier inverts it, pass {option('unit', 'a.u.')} and negate it."
         )
 
 
-def _is_upside_down(segment: Segment) -> bool:
+def _slope_of(segment: Segment) -> Floats:
+    """Return the smoothed slope, in µS/s."""
+    return derivative(smooth(segment.values, _SMOOTHING_SD * segment.rate), segment.rate)
+
+
+def _without_movements(segment: Segment) -> Segment:
+    """Remove brief pulses and sharp steps, in both directions alike, since the polarity is not known."""
+    level = median_filter(segment.values, samples(_PULSE_FILTER_DURATION, segment.rate) | 1, mode="nearest")
+    changes = np.diff(level, prepend=level[0])
+    # A step takes one sample or two, whereas a response's rise lasts longer than this median.
+    lasting = median_filter(changes, _STEP_FILTER_SAMPLES, mode="nearest")
+    is_step = np.abs(changes) > np.abs(lasting).max()
+    return Segment(level - np.cumsum(np.where(is_step, changes, 0)), segment.rate, segment.observed)
+
+
+def _is_upside_down(segment: Segment, slope: Floats) -> bool:
     """Return whether the signal has quick falls and slow rises, and nothing but inversion explains that."""
-    slope = derivative(smooth(segment.values, _SMOOTHING_SD * segment.rate), segment.rate)
     if not _is_skewed_toward_falls(slope):
         return False
 
@@ -95,9 +124,11 @@ def _slope_of_steepest_rises(slope: Floats) -> float:
     return float(np.sort(slope[peaks])[-_MIN_FALL_COUNT])
 
 
-def _is_skewed_toward_falls(slope: Floats) -> bool:
+def _is_skewed_toward_falls(
+    slope: Floats, percentile: float = _STEEP_PERCENTILE, ratio: float = _MIN_SLOPE_RATIO
+) -> bool:
     """Return whether the steep falls lie much further from the median slope than the steep rises do."""
-    quantiles = np.array([_STEEP_PERCENTILE, 50, 100 - _STEEP_PERCENTILE]) / 100
+    quantiles = np.array([percentile, 50, 100 - percentile]) / 100
     ranks = np.rint(quantiles * (slope.size - 1)).astype(int)
     steep_fall, median, steep_rise = np.partition(slope, ranks)[ranks]
-    return bool(median - steep_fall > _MIN_SLOPE_RATIO * (steep_rise - median))
+    return bool(median - steep_fall > ratio * (steep_rise - median))

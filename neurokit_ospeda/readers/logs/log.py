@@ -68,8 +68,8 @@ class LogFormat:
     Attributes
     ----------
     pattern : str
-        The log's path relative to the recording's folder. It may contain ``{stem}``, ``{folder}``, ``{subject}``
-        and ``*``.
+        The log's path relative to the recording's folder. It may contain ``{stem}``, ``{folder}``, ``{subject}``,
+        the factors that the recording's path gives, and ``*``.
     onset : str
         The column of onsets.
     condition : str or None
@@ -93,9 +93,6 @@ class LogFormat:
     pulse: str | None = None
 
     def __post_init__(self) -> None:
-        placeholders = set(re.findall(r"\{[^}]*\}", self.pattern))
-        if unknown := placeholders - {"{stem}", "{folder}", "{subject}"}:
-            raise ValueError(f"{named('events')} knows {{stem}}, {{folder}} and {{subject}}, but not {unknown.pop()}.")
         if self.unit is not None and not seconds_per(self.unit):
             raise ValueError(f"{named('event_unit')} must be s, ms or min, got {self.unit!r}.")
         object.__setattr__(self, "offset", check_number("event_offset (s)", self.offset, -np.inf))
@@ -442,7 +439,7 @@ def _find_missing_onsets(
         resembles_event = conditions != ""
     else:
         # The conditions of trials recur, whereas each block may have its own.
-        resembles_event = (conditions != "") & np.isin(conditions, conditions[has_onset])
+        resembles_event = (conditions != "") & pd.Series(conditions).isin(conditions[has_onset]).to_numpy()
     is_missing = resembles_event & ~has_onset
 
     always_allowed = _MAX_MISSING_BLOCKS if are_blocks else 1

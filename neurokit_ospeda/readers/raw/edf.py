@@ -44,6 +44,7 @@ class Layout(NamedTuple):
     signals: list[EdfSignal]
     record_duration: float  # s
     is_discontinuous: bool  # whether there may be pauses between the records
+    n_records: int  # as announced; -1 if the recorder never closed the file
 
 
 class Annotation(NamedTuple):
@@ -84,9 +85,9 @@ def read_layout(path: Path) -> Layout:
         label = signal["label"].strip().decode("latin-1")
         physical_max = max(_parse_number(signal["physical_min"]), _parse_number(signal["physical_max"]))
         samples_per_record = int(_parse_number(signal["samples_per_record"]))
-        signals.append(EdfSignal(label, _decode_unit(signal["unit"]), physical_max, samples_per_record))
+        signals.append(EdfSignal(label, _decode(signal["unit"].strip(b"\0 ")), physical_max, samples_per_record))
     record_duration = _parse_number(header[244:252]) or 1.0
-    return Layout(signals, record_duration, is_discontinuous=header[195:197] == b"+D")
+    return Layout(signals, record_duration, header[195:197] == b"+D", int(_parse_number(header[236:244])))
 
 
 def read_pauses(path: Path) -> Pauses:
@@ -130,7 +131,7 @@ def read_pauses(path: Path) -> Pauses:
             onset = recorded_time(clock_time)
             duration = recorded_time(clock_time + float(entry.duration or 0)) - onset
             in_pause = bool(np.any((clock_time >= pause_starts) & (clock_time < pause_stops)))
-            texts = [text.decode(errors="replace") for text in entry.texts.split(b"\x14") if text]
+            texts = [_decode(text) for text in entry.texts.split(b"\x14") if text]
             annotations += [Annotation(onset, duration, text, clock_time, in_pause) for text in texts]
     return Pauses(resumed.astype(np.float64) * layout.record_duration, annotations)
 
@@ -160,9 +161,8 @@ def _parse_number(field: bytes) -> float:
     return float(field.split(b"\0")[0].replace(b",", b"."))
 
 
-def _decode_unit(field: bytes) -> str:
-    """Decode a unit. The format prescribes ASCII, but files have "µ" in UTF-8 or in Latin-1."""
-    text = field.strip(b"\0 ")
+def _decode(text: bytes) -> str:
+    """Decode a unit or an annotation. Whatever the format prescribes, files have them in UTF-8 or in Latin-1."""
     try:
         return text.decode()
     except UnicodeDecodeError:

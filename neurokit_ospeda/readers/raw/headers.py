@@ -28,6 +28,7 @@ class Header(NamedTuple):
     factor: float = 1.0  # what MNE multiplies the stored values by
     physical_max: float = np.inf  # the largest value that the file can store
     rate: float = np.inf  # Hz; finite only in formats where each channel has its own rate
+    is_assumed_voltage: bool = False  # whether the format states no unit, but usually holds µV
 
 
 def source_files(raw: "BaseRaw") -> list[Path]:
@@ -87,7 +88,7 @@ def _read_headers(data: Path, names: list[str]) -> dict[str, Header]:
     if suffix in EDF_SUFFIXES:
         return _edf_headers(data)
     if suffix in (".set", ".fdt"):
-        return dict.fromkeys(names, Header(factor=_EEGLAB_FACTOR))
+        return dict.fromkeys(names, Header(factor=_EEGLAB_FACTOR, is_assumed_voltage=True))
     if suffix in (".eeg", ".dat", ".seg") and (header_file := _find_brainvision_header(data)):
         return _brainvision_headers(header_file)
     return {}

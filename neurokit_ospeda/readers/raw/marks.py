@@ -9,9 +9,9 @@ import pandas as pd
 
 from ...core.arrays import Bools, Floats, cover
 from ...core.messages import warn
-from ..columns import is_eda, is_marker
+from ..columns import is_marker
 from ..events import PAUSED, event_table, is_annotated_join, is_annotated_stimulus
-from ..lines import has_pulses, joined_events, warn_of_unread
+from ..lines import Lines, read_lines
 from ..triggers import is_analogue, line_events
 from . import edf
 from .headers import source_files
@@ -197,30 +197,22 @@ def read_stimuli(raw: "BaseRaw", chosen: Sequence[int] = ()) -> pd.DataFrame:
     """
     names = raw.ch_names
     stim_channels = [index for index, channel_type in enumerate(raw.get_channel_types()) if channel_type == "stim"]
-    stim_names = [names[index] for index in stim_channels]
-    composite = [names.index(name) for name in _COMPOSITE_CHANNELS if name in stim_names]
-    used = list(chosen) or composite[:1] or stim_channels[:1]
-    triggers = event_table()
-    if used:
-        triggers = joined_events(names, used, lambda index: _read_triggers(raw, names[index]))
+    composite = [
+        names.index(name) for name in _COMPOSITE_CHANNELS if name in names and names.index(name) in stim_channels
+    ]
+
+    def samples(index: int) -> Floats | None:
+        is_searched = is_marker(names[index]) or len(names) <= _MAX_SEARCHED_CHANNELS
+        return read_samples(raw, names[index]) if is_searched and not composite else None
 
     # A composite channel already holds the events of all the others.
-    if not composite:
-        candidates = [index for index, name in enumerate(names) if index in stim_channels or _may_be_trigger(raw, name)]
-        unread = {index: _read_triggers(raw, names[index]) for index in candidates if index not in used}
-        warn_of_unread(names, unread, used, bool(chosen))
+    lines = Lines(names, samples, lambda index: _read_triggers(raw, names[index]))
+    triggers = read_lines(lines, chosen, composite[:1] or stim_channels)
+    if triggers is None:
+        triggers = event_table()
     if chosen:
         return triggers
     return _merge_with_annotations(raw, triggers)
-
-
-def _may_be_trigger(raw: "BaseRaw", name: str) -> bool:
-    """Return whether a channel's name or its pulses suggest that it marks events."""
-    if is_marker(name):
-        return True
-    if len(raw.ch_names) > _MAX_SEARCHED_CHANNELS or is_eda(name):
-        return False
-    return has_pulses(read_samples(raw, name))
 
 
 def _merge_with_annotations(raw: "BaseRaw", triggers: pd.DataFrame) -> pd.DataFrame:
@@ -269,14 +261,14 @@ def _read_triggers(raw: "BaseRaw", channel: str) -> pd.DataFrame:
         values = np.rint(values)
     is_voltage = np.any(values % 1 > 0) and is_analogue(values)
     if raw.get_channel_types([channel]) != ["stim"] or is_voltage:
-        return line_events(values, raw.times)
+        return line_events(values, raw.info["sfreq"])
 
     is_biosemi = channel == "Status" or any(path.suffix.lower() == ".bdf" for path in source_files(raw))
     codes = _as_codes(values)
     if is_biosemi:
         codes &= _TRIGGER_BITS
     codes = codes.astype(float)
-    return line_events(codes, raw.times, port=True)
+    return line_events(codes, raw.info["sfreq"], port=True)
 
 
 def _as_codes(values: Floats) -> np.ndarray:

@@ -34,7 +34,11 @@ def read_alone(raw: "BaseRaw", channel: str) -> Floats:
     import mne
 
     channel = name_in_file(raw, raw.ch_names.index(channel), [])
-    alone = mne.io.read_raw(source_files(raw)[0], include=[channel], exclude_after_unique=True, verbose="error")
+    # The annotations are not used here, so any code page that accepts all bytes will do.
+    options = {"encoding": "latin-1"} if source_files(raw)[0].suffix.lower() in (".edf", ".bdf") else {}
+    alone = mne.io.read_raw(
+        source_files(raw)[0], include=[channel], exclude_after_unique=True, verbose="error", **options
+    )
     return read_samples(alone, channel)
 
 

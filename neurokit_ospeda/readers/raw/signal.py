@@ -156,6 +156,8 @@ def channel_scale(raw: "BaseRaw", name: str, channel: Channel, unit: str | None,
             )
     else:
         scale = choose_scale(evidence, unit, gain)
+    if scale.guessed and scale.unit == "nS" and channel.header.is_assumed_voltage:
+        warn(f"{name!r} was read as nS, but may be in µV. Confirm it with {option('unit')}, or give {option('gain')}.")
     basis = "judged by its magnitude" if scale.guessed else "as stated"
     logging.getLogger("mne").info(f"Reading {name} with unit={scale.stored_unit!r}, {basis}")
     return scale
@@ -182,6 +184,10 @@ def _stated_unit(raw: "BaseRaw", name: str, header: Header, values: Floats) -> s
     for extras in _extras_of_earlier_run(raw, name)[:1]:
         if extras.get(RESISTANCE_EXTRA) in FIFF_RESISTANCES:
             return extras[RESISTANCE_EXTRA]
+
+    # EEGLAB's numbers are µV unless their magnitude shows that they were stored as a conductance.
+    if header.is_assumed_voltage and not _is_plausible_for_skin(values / header.factor, None):
+        return "uV"
 
     if voltage_unit(header.unit):
         # MNE exports any channel as a voltage, so that label says nothing about one that was decomposed before.

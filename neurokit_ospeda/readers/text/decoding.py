@@ -135,12 +135,21 @@ def decimal_mark(cells: Iterable[str]) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
+def distinct_cells(cells: pd.Series) -> tuple[np.ndarray, pd.Series]:
+    """Return the distinct cells of a column, with "" for an empty one, after the index of each row's among them."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        # An empty cell has the code -1, which selects the last entry.
+        return cells.array.codes, pd.Series([*cells.cat.categories, ""], dtype=object)
+    codes, distinct = pd.factorize(cells.astype(object).fillna(""))
+    return codes, pd.Series(distinct, dtype=object)
+
+
 def to_numbers(cells: pd.Series, decimal: str) -> Numbers:
     """Read a column of cells as numbers, given the file's decimal mark."""
     if pd.api.types.is_numeric_dtype(cells):
         return Numbers(cells.to_numpy(dtype=float), np.zeros(len(cells), dtype=bool))
     # Convert each distinct cell once, since a column of markers has few of them.
-    codes, distinct = pd.factorize(cells.astype(object).fillna(""))
+    codes, distinct = distinct_cells(cells)
     spelled = [bare(cell) if isinstance(cell, str) else str(cell).replace(".", decimal) for cell in distinct]
     text = pd.Series(spelled, dtype=object)
     # A mark that groups digits has exactly three after it; "5,12" among decimal points stays an error.

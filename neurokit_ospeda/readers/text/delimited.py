@@ -1,22 +1,25 @@
 """A plain table with a column of EDA, and what the vendors' tables share with it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
-from ...core.messages import option, warn
+from ...core.messages import collect_warnings, option, warn
 from ..clock import sample_evenly
 from ..columns import choose_column, other_columns, words
-from ..recording import Hints, Recording, make_recording
+from ..events import Timebase
+from ..recording import Hints, Recording, compare_rates, make_recording
 from ..scale import are_counts
 from .decoding import to_numbers
-from .header import read_header, stated_rate
+from .header import Header, read_header, stated_rate
+from .large import EvenColumn, IrregularError, LargeFile, needed_columns
 from .markers import table_events
-from .table import Table
-from .time_columns import row_times
+from .table import CLOCK, Table
+from .time_columns import row_times, rows_of_sensor
 from .timing import date_in, fix_timestamps, is_time, time_of_day_in
 
 # Column names that say nothing of the signal. A table's only column of values may have one, and is then the EDA.
@@ -30,39 +33,113 @@ _LOST_ROWS = 3.5
 # If more than this share of a channel's cells is empty, the channel is slower than the rows, and has lost no samples.
 # It lies just under the half that a channel at half the rate has.
 _SLOWER_CHANNEL_SHARE = 0.45
-# The header's rate and that of the time column agree if they differ by no more than this share.
-_RATE_TOLERANCE = 0.02
+# The times of a large file count as even if their rounding moves them by less than this many steps (chosen).
+_MAX_ROUNDING_STEPS = 0.3
+# They are always allowed this many steps, for the rounding of floating-point numbers.
+_MIN_ROUNDING_STEPS = 1e-3
 
 
 def read_delimited(table: Table, hints: Hints, format: str = "text") -> Recording:
     """Read the EDA, its rate and any markers from a table."""
+    names, units = _checked_header(table, hints)
+    return read_named(table, names, units, hints, stated_rate(table.notes), format)
+
+
+def read_large_delimited(file: LargeFile, head: Table, hints: Hints) -> Recording:
+    """Read a large plain table, given the table of its head, with the same result as `read_delimited`.
+
+    If the times are even throughout, the head gives the rate, and they need not be kept or fitted.
+    """
+    names, units = _checked_header(head, hints)
+    column = _eda_column(names, units, hints)
+    noted = stated_rate(head.notes)
+    needed = needed_columns(head, names, [column, *hints.event_indices(names)])
+    if head.body[column].isna().any():  # the rows may belong to several sensors, which only all columns can show
+        needed = list(range(len(names)))
+
+    clocks = [index for index in needed if index != column and is_time(names[index])]
+    with suppress(IrregularError, ValueError):
+        with collect_warnings() as notes:
+            rate, even = _even_clock(head, names, units, column, clocks, hints)
+        table = file.whole_table(head, [index for index in needed if index not in even], even)
+        if table.body[column].notna().all():
+            for note in notes:
+                warn(note, note.topic)
+            compare_rates(noted, rate)
+            others = other_columns(names, units, column)
+            recording = read_column(
+                table, names, column, hints, unit=units[column], rate=rate, format="text", others=others
+            )
+            start_time, time_of_day = _start_of(head, names, 0)
+            return replace(recording, start_time=start_time, _time_of_day=time_of_day)
+    return read_named(file.whole_table(head, needed), names, units, hints, noted, "text")
+
+
+def _even_clock(
+    head: Table, names: list[str], units: list[str | None], column: int, clocks: list[int], hints: Hints
+) -> tuple[float, dict[int, EvenColumn]]:
+    """Return the rate in Hz of a head with a single column of time, and how that column must continue to be even.
+
+    Raise an `IrregularError` if the head has no such column, or if its times are not even.
+    """
+    if len(clocks) != 1 or not all(map(pd.api.types.is_numeric_dtype, (head.body[clocks[0]], head.body[column]))):
+        raise IrregularError
+    stamps = head.any_numbers(clocks[0])
+    has_clock_text = any(CLOCK.fullmatch(str(cell).strip()) for cell in head.body.iloc[1])
+    times = row_times(head, names, units, column, stated_rate(head.notes), hints.sampling_rate)
+    if times is None or has_clock_text or not np.all(np.diff(stamps) > 0) or head.body[column].isna().any():
+        raise IrregularError
+    rate = sample_evenly(times, times).rate
+    step = (stamps[-1] - stamps[0]) / times[-1] / rate
+
+    # Later times may be rounded as much as those of the head, and a little more by chance.
+    rounding = EvenColumn(stamps[0], step, 0).errors(stamps, 0).max()
+    if rounding > _MAX_ROUNDING_STEPS * step:
+        raise IrregularError
+    return rate, {clocks[0]: EvenColumn(stamps[0], step, max(1.5 * rounding, _MIN_ROUNDING_STEPS * step))}
+
+
+def _checked_header(table: Table, hints: Hints) -> Header:
+    """Return a table's header, or raise a ValueError if it is no table of samples or its columns cannot be told."""
     if len(table.body) < 3:  # such as a line of prose with a number in it
         raise ValueError("The file holds no table of numbers.")
-    names, units = read_header(table)
-    if hints.column is None and len(names) > 1 and names[0] == "column 1":
+    header = read_header(table)
+    if hints.column is None and len(header.names) > 1 and header.names[0] == "column 1":
         raise ValueError(
-            f"The file has {len(names)} columns and no header. Give the EDA's number with {option('column')} "
+            f"The file has {len(header.names)} columns and no header. Give the EDA's number with {option('column')} "
             f"(counting from 1), and the rate with {option('sampling_rate')}."
         )
-    return read_named(table, names, units, hints, stated_rate(table.notes), format)
+    return header
+
+
+def _eda_column(names: list[str], units: list[str | None], hints: Hints) -> int:
+    """Return the index of the EDA's column."""
+    column = None if hints.column else only_signal(names)
+    return choose_column(names, units, hints.column) if column is None else column
 
 
 def read_named(
     table: Table, names: list[str], units: list[str | None], hints: Hints, noted: float | None, format: str
 ) -> Recording:
     """Read a table whose columns' names and units are known. `noted` is the rate in Hz that the file states."""
-    column = None if hints.column else only_signal(names)
-    if column is None:
-        column = choose_column(names, units, hints.column)
+    column = _eda_column(names, units, hints)
     table = _from_first_sample(table, names, column)
     times = row_times(table, names, units, column, noted, hints.sampling_rate)
     if times is None and not (noted or hints.sampling_rate):
         _refuse_unnamed_time(table, names, column)
     elif times is None:
         warn_of_lost_rows(table, names, column)
-    others = other_columns(names, units, column)
     return read_column(
-        table, names, column, hints, unit=units[column], times=times, rate=noted, format=format, others=others
+        table,
+        names,
+        column,
+        hints,
+        unit=units[column],
+        times=times,
+        rate=noted,
+        format=format,
+        shares_rows=rows_of_sensor(table, column) is not None,
+        others=other_columns(names, units, column),
     )
 
 
@@ -80,7 +157,7 @@ def _from_first_sample(table: Table, names: list[str], column: int) -> Table:
     filled = np.flatnonzero(head.iloc[0].notna())
     if filled.size != 1:
         return table
-    [index] = filled
+    index = head.columns[filled[0]]
     if index == column or index >= len(names) or not is_time(names[index]):
         return table
     first_step, *later_steps = np.diff(to_numbers(head[index], table.decimal).values)
@@ -92,7 +169,7 @@ def _from_first_sample(table: Table, names: list[str], column: int) -> Table:
 
 def _refuse_unnamed_time(table: Table, names: list[str], eda: int) -> None:
     """Raise an error that names a column which rises as time does, although its name does not say so."""
-    for index, name in enumerate(names):
+    for index, name in table.named_columns(names):
         steps = np.diff(table.any_numbers(index))
         if name and index != eda and np.all(steps >= 0) and np.mean(steps > 0) > 0.5:
             raise ValueError(
@@ -103,7 +180,7 @@ def _refuse_unnamed_time(table: Table, names: list[str], eda: int) -> None:
 
 def warn_of_lost_rows(table: Table, names: list[str], eda: int) -> None:
     """Warn if a counter or a clock shows lost rows, in a table whose rows are taken as evenly spaced."""
-    for index, name in enumerate(names):
+    for index, name in table.named_columns(names):
         steps = np.diff(to_numbers(table.body[index].iloc[:_FIRST_ROWS], table.decimal).values)
         usual_step = np.median(steps)
         counts_evenly = np.all(np.abs(steps - usual_step) < usual_step / 2)
@@ -169,12 +246,12 @@ def read_column(
     stored = table.numbers(column)
     values = stored
     first_row = 0
-    has_times = times is not None
 
     # Give each sample, and each row, its time from the first sample.
+    timebase: Timebase
     if times is None:
         table.warn_of_skipped()
-        times = np.arange(stored.size) / (rate or hints.sampling_rate or 1)
+        timebase = rate or hints.sampling_rate or 1.0
         start = 0.0
     else:
         has_value = np.isfinite(stored)
@@ -193,20 +270,21 @@ def read_column(
         first_row = int(is_sample.argmax())
         times -= start
         times[is_sample] = sampled.times  # a row's marker belongs to its sample
-        if rate and not np.isclose(rate, sampled.rate, rtol=_RATE_TOLERANCE):
-            warn(f"The header gives {rate:g} Hz, but the time column {sampled.rate:g} Hz, which was used.")
+        compare_rates(rate, sampled.rate)
         rate = sampled.rate
+        # A marker in a row of its own gets the time of the row before it.
+        timebase = pd.Series(times).ffill(limit_area="inside").to_numpy()
 
-    # Read the events. A marker in a row of its own gets the time of the row before it.
-    times = pd.Series(times).ffill(limit_area="inside").to_numpy()
-    events = table_events(table, names, times, hints, marks)
-    if not has_times and len(events) and np.isin(events["onset"], times[np.isnan(stored)]).all():
-        warn(
-            "Each marker stands in a row without a sample, which counted as a lost one. If it is none, times run late."
-        )
+    events = table_events(table, names, timebase, hints, marks)
+    if times is None and len(events):
+        rows = np.rint(events["onset"].to_numpy() * timebase).astype(np.intp)
+        if np.isnan(stored[rows]).all():
+            warn(
+                "Each marker stands in a row without a sample, which counted as a lost one. If it is none, times run "
+                "late."
+            )
 
-    first_cells = zip(names, table.body.iloc[first_row], strict=False)
-    stamps = [str(cell).strip() for name, cell in first_cells if is_time(name)]
+    start_time, time_of_day = _start_of(table, names, first_row)
     return make_recording(
         values,
         hints,
@@ -218,6 +296,12 @@ def read_column(
         boundaries=tuple(time - start for time in joins),
         counts=are_counts(stored),
         others=others,
-        start_time=next(filter(None, map(date_in, stamps)), None),
-        time_of_day=next(filter(None, map(time_of_day_in, stamps)), None),
+        start_time=start_time,
+        time_of_day=time_of_day,
     )
+
+
+def _start_of(table: Table, names: list[str], row: int) -> tuple[pd.Timestamp | None, float | None]:
+    """Return the date and time in a row, and its time of day in s, as far as its columns of time state them."""
+    stamps = [str(table.body[index].iloc[row]).strip() for index, name in table.named_columns(names) if is_time(name)]
+    return next(filter(None, map(date_in, stamps)), None), next(filter(None, map(time_of_day_in, stamps)), None)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.messages import option, warn
 from ...core.prepare.units import known_unit
 from ..columns import is_eda, unit_in
 from .decoding import MISSING, to_numbers
@@ -80,8 +81,14 @@ def _units(names: list[str], rows_below: list[list[str]], notes: list[list[str]]
         if not is_row_of_units:
             continue
         for index, cell in enumerate(cells[: len(names)]):
-            if cell.lower() not in MISSING and not known_unit(units[index]):
+            in_name = known_unit(units[index])
+            if cell.lower() not in MISSING and not in_name:
                 units[index] = unit_in(f"_ {cell}") or cell
+            elif known_unit(cell) not in (None, in_name) and is_eda(names[index]):
+                warn(
+                    f"The name {names[index]!r} gives the unit as {in_name}, which was used, but the row below it as "
+                    f"{cell}. Confirm it with {option('unit')}."
+                )
     if any(units):
         return units
     text = "\n".join(" ".join(row) for row in notes)

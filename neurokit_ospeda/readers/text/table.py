@@ -29,7 +29,7 @@ _ENOUGH_LINES = 0.8
 _TOTALS = ("total", "sum")
 _MEANS = ("mean", "average")
 # The cells that pandas is to read as missing, in a column of numbers.
-_NO_VALUE = ["", "NaN", "nan", "NA", "n/a"]
+NO_VALUE = ["", "NaN", "nan", "NA", "n/a"]
 # A clock time, perhaps after a date.
 CLOCK = re.compile(r"(\d.*[ T])?\d+:\d\d.*")
 # A quoted cell with line breaks.
@@ -38,18 +38,26 @@ _BROKEN_CELL = re.compile(r'(?<![^\t;,|\n])"(?![\t;,|\n])(?:[^"\n]|"")*(?:\n(?:[
 
 @dataclass(frozen=True)
 class Table:
-    """A delimited file. The body has numbered columns, and line numbers as its index."""
+    """A delimited file. The body has numbered columns, and line numbers as its index.
+
+    The body of a large file has only the columns that are needed (see `large`).
+    """
 
     notes: list[list[str]]  # the cells of each line above the body
     body: pd.DataFrame
     decimal: str
     skipped: int  # empty rows within the body
+    separator: str = "\t"
 
     @property
     def width(self) -> int:
         """The number of columns, without empty ones at the end."""
         filled = np.flatnonzero(self.body.notna().any().to_numpy())
         return int(filled.max(initial=-1)) + 1
+
+    def named_columns(self, names: Sequence[str]) -> list[tuple[int, str]]:
+        """Return the index and the name of each column that the body holds."""
+        return [(index, name) for index, name in enumerate(names) if index in self.body]
 
     def warn_of_skipped(self) -> None:
         """Warn of empty rows, where no column of times tells whether they stand for samples."""
@@ -123,7 +131,7 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
     lines_above = line_numbers[first]
     body_text = text.split("\n", lines_above)[-1]
     body, skipped = _read_body(body_text, separator, decimal, width, lines_above, text_columns, rows[first])
-    return Table(rows[:first], body, decimal, skipped)
+    return Table(rows[:first], body, decimal, skipped, separator)
 
 
 def join_broken_cells(text: str) -> str:
@@ -158,7 +166,7 @@ def parse_rows(
     width = max(len(names), *map(len, rows))
     text_columns = {index for index, name in enumerate(names) if as_text or is_marker(name) or "Stimuli" in name}
     body, skipped = _read_body(text, separator, decimal, width, above, text_columns, rows[0], as_text)
-    return Table([], body, decimal, skipped)
+    return Table([], body, decimal, skipped, separator)
 
 
 def separator_of(*lines: str, fits: Callable[[list[str]], bool] = lambda cells: len(cells) > 1, more: str = "") -> str:
@@ -203,12 +211,13 @@ def _read_body(
     of which the `text_columns` are not converted to numbers.
     """
     columns = range(width + _SPARE_COLUMNS)
-    missing_marks = {index: [""] if index in text_columns or as_text else _NO_VALUE for index in columns}
+    data = text.encode().rstrip(b"\n")  # empty lines at the end need not be searched for below
+    missing_marks = {index: [""] if index in text_columns or as_text else NO_VALUE for index in columns}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed columns are converted cell by cell
             body = pd.read_csv(
-                io.BytesIO(text.encode()),
+                io.BytesIO(data),
                 sep=r"\s+" if separator == " " else separator,
                 names=columns,
                 dtype=dict.fromkeys(text_columns, str),
@@ -224,8 +233,11 @@ def _read_body(
     all_missing = body.index[body.isna().all(axis=1)]
     if all_missing.size:
         # Drop the blank lines. A row that says NaN is a lost sample, and keeps its place. So does pandas' lone "".
-        lines = [*text.split("\n"), ""]
-        texts = {number: lines[number - above - 1] for number in all_missing}
+        edges = np.r_[-1, np.flatnonzero(np.frombuffer(data, dtype=np.uint8) == ord("\n")), len(data)]
+        rows = all_missing - above - 1
+        texts = {
+            line: data[edges[row] + 1 : edges[row + 1]].decode() for line, row in zip(all_missing, rows, strict=True)
+        }
         body = body.drop([number for number, line in texts.items() if line != '""' and not line.strip(' \t;,|"')])
     body = _drop_remarks(body, first_row, as_text)
     # A remark at the end of a row may hold the separator. An extra number means that the cells have shifted.

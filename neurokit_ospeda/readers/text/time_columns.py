@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.messages import option, warn
 from ..columns import plain_name, words
 from .decoding import bare, to_numbers
@@ -34,6 +35,8 @@ _EARLIEST_UNIX_MILLISECONDS = 6e8 / 1e-3
 _RESTART_STEPS = 4
 # A column's mean step is measured in this many parts, and the median is taken, so that a jump spoils only one part.
 _PARTS = 15
+# This many cells at the top usually show that a column has more than two values, which saves counting them all.
+_FIRST_CELLS = 100
 
 
 class StatedRate(NamedTuple):
@@ -50,7 +53,8 @@ class TimeColumn(NamedTuple):
     values: Floats  # in the column's own unit, less the first value; NaN where a cell is empty
     first: float  # that first value
     tick: float | None  # s per unit, if the column says so
-    mean_step: float  # units per row
+    mean_step: float  # units per sample of the EDA
+    sample_rows: Bools | None  # the rows of the EDA's samples, if other sensors have rows of their own
     distinct: int  # how often its value rises; a coarse clock repeats its values
     of_day: bool  # whether it tells the time of day, as a computer's clock does
 
@@ -114,6 +118,22 @@ def row_times(
     return times
 
 
+def rows_of_sensor(table: Table, column: int) -> Bools | None:
+    """Return the rows with a value in a column, if the other rows belong to another sensor; otherwise None.
+
+    That is so if another column is filled only in those other rows, and in most of them.
+    """
+    is_filled = table.body[column].notna().to_numpy()
+    if is_filled.all() or not is_filled.any():
+        return None
+    for _, cells in table.body.items():
+        is_other_filled = cells.notna().to_numpy()
+        is_measurement = pd.api.types.is_numeric_dtype(cells) and not is_other_filled[is_filled].any()
+        if is_measurement and is_other_filled[~is_filled].mean() > 0.5:
+            return is_filled
+    return None
+
+
 def _tick_of(column: TimeColumn, others: list[StatedRate], given: float | None) -> float:
     """Return the unit in s of a column that states none, from the rates that the file states or the user has given."""
     # Best is a usual unit under which the column gives one of those rates.
@@ -160,7 +180,8 @@ def _fitting_tick(column: TimeColumn, rate: float) -> float | None:
 
 def _usual_step(column: TimeColumn) -> float:
     """Return the step between rows where no sample is lost, in the column's unit."""
-    median = float(np.nanmedian(np.diff(column.values)))
+    values = column.values if column.sample_rows is None else column.values[column.sample_rows]
+    median = float(np.nanmedian(np.diff(values)))
     return median if median <= column.mean_step < _LOSS_FACTOR * median else column.mean_step
 
 
@@ -192,13 +213,14 @@ def _time_columns(
     found = []
     faults: list[ValueError] = []
     give_rate = option("sampling_rate")
-    for index, name in enumerate(names):
+    sample_rows = rows_of_sensor(table, skip)
+    for index, name in table.named_columns(names):
         cells = table.body[index].dropna()
         if index == skip or cells.size < max(3, len(table.body) / 2):
             continue
         is_clock = bool(CLOCK.fullmatch(bare(str(cells.iloc[1]))))
         is_named_as_time = is_time(name) and words(name) != ["date"]
-        if not (is_clock or is_named_as_time) or cells.nunique() <= 2:
+        if not (is_clock or is_named_as_time) or (cells.iloc[:_FIRST_CELLS].nunique() <= 2 and cells.nunique() <= 2):
             continue
         try:
             values = clock_seconds(table.body[index]) if is_clock else _numbers(table, index)
@@ -226,7 +248,10 @@ def _time_columns(
             first = values[rows[0]]
             tick = 1.0 if is_clock else seconds_per(f"{name} {units[index] or ''}")
             of_day = is_clock or _date_tick(first, mean_step) is not None
-            found.append(TimeColumn(name, values - first, first, tick, mean_step, rising_rows.size, of_day))
+            sample_step = mean_step if sample_rows is None else mean_step / sample_rows.mean()
+            found.append(
+                TimeColumn(name, values - first, first, tick, sample_step, sample_rows, rising_rows.size, of_day)
+            )
 
     if faults and not found:
         if not tolerant:

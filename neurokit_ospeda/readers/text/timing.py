@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.messages import option, warn
 from ..columns import words
 from .decoding import as_texts
@@ -18,7 +18,7 @@ _TIME_WORDS = {"time", "timestamp", "timestamps", "datetime", "date", "zeit", "t
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
     **dict.fromkeys(["ms", "msec", "millis", "millisec", "msecs", "millisecond", "milliseconds"], 1e-3),
-    **dict.fromkeys(["us", "µs", "μs", "usec", "micros", "microseconds"], 1e-6),
+    **dict.fromkeys(["us", "µs", "μs", "usec", "µsec", "μsec", "micros", "microseconds"], 1e-6),
     **dict.fromkeys(["ns", "nanoseconds"], 1e-9),
     **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hrs", "hours"], 3600.0),
@@ -53,6 +53,14 @@ def is_time(name: str) -> bool:
 def seconds_per(label: str) -> float | None:
     """Return the seconds in the unit of time that a label names, if any."""
     return next((_SECONDS[word] for word in reversed(words(label)) if word in _SECONDS), None)
+
+
+def interval_in(number: str, unit: str) -> float:
+    """Return the sampling interval in s that a header states as a number and a unit."""
+    seconds = seconds_per(unit)
+    if seconds is None:
+        raise ValueError(f"The header gives its interval in {unit!r}, which is no known unit. Write it in msec.")
+    return float(number.replace(",", ".")) * seconds
 
 
 def clock_seconds(cells: pd.Series) -> Floats:
@@ -123,13 +131,16 @@ def time_of_day_in(cell: str) -> float | None:
     return 3600 * hours + 60 * minutes + seconds if 0 < hours < 24 else None
 
 
-def check_interval(stated: float, times: Floats) -> float:
-    """Return a header's exact interval in s, unless the rounded `times` beside the samples contradict it."""
+def check_interval(stated: float, times: Floats, rows: Ints | None = None) -> float:
+    """Return a header's exact interval in s, unless the rounded `times` beside the samples contradict it.
+
+    If the times are those of only some `rows`, these must include the first and the last.
+    """
     known = np.flatnonzero(np.isfinite(times))
     if known.size <= 10:
         return stated
     first, last = known[[0, -1]]
-    measured = (times[last] - times[first]) / (last - first)
+    measured = (times[last] - times[first]) / (last - first if rows is None else rows[last] - rows[first])
     if measured <= 0 or np.isclose(measured, stated, rtol=_INTERVAL_TOLERANCE):
         return stated
     warn(f"The header gives {1 / stated:g} Hz, but the time column {1 / measured:.5g} Hz, which was used.")
@@ -181,6 +192,8 @@ def fix_timestamps(times: Floats, has_value: Bools) -> FixedTimes:
         )
     # A running median follows a lasting jump of the clock, but not a few corrupt timestamps.
     known = times[stamped]
+    if stamped.size == times.size and np.all(known[1:] >= known[:-1]):  # then each is its neighbours' median
+        return FixedTimes(times, np.ones(times.size, dtype=bool))
     large_step = float(np.quantile(np.abs(np.diff(known)), 0.75))
     tolerance = max(_OUTLIER_SECONDS, _OUTLIER_STEPS * large_step)
     is_outlier = np.abs(known - median_filter(known, 7, mode="nearest")) > tolerance

@@ -11,17 +11,19 @@ from ...core.messages import warn
 from ..columns import choose_column, is_marker, may_mark_events
 from ..events import event_table, is_annotated_join
 from ..libraries import library
-from ..lines import has_pulses, joined_events, warn_of_unread
-from ..recording import Hints, Recording, check_size, make_recording
+from ..lines import read_lines, sampled_lines
+from ..recording import Hints, Recording, check_size, compare_lengths, make_recording
+from ..text.decoding import to_numbers
 from ..text.delimited import read_column
+from ..text.large import LargeFile, needed_columns
 from ..text.table import parse_rows, separator_of, split_cells
-from ..text.timing import check_interval, seconds_per
-from ..triggers import line_events
+from ..text.timing import check_interval, interval_in, seconds_per
 
 # Two lines such as "0.5 msec/sample" and "3 channels".
 _HEADER = re.compile(r'(?m)^"?([\d.,]+(?:[eE][-+]?\d+)?) (\w+)/sample\W*\n"?(\d+) channels?\W*?\n')
 # The line under the labels, which gives each channel's number of samples.
 _COUNTS = re.compile(r'\W*(\d{2,}( samples)?[\t;, "]*)+\n')
+_INCOMPLETE = "The file is incomplete or damaged. Copy it again, or open it in AcqKnowledge and export it as text."
 
 
 class _Markers(NamedTuple):
@@ -36,8 +38,11 @@ def is_acq_text(head: str) -> bool:
     return bool(_HEADER.search(head))
 
 
-def read_acq_text(text: str, hints: Hints) -> Recording:
-    """Read the export: a name and a unit per channel on lines of their own, then labels, counts and rows."""
+def read_acq_text(text: str, hints: Hints, large: LargeFile | None = None) -> Recording:
+    """Read the export: a name and a unit per channel on lines of their own, then labels, counts and rows.
+
+    Of a `large` file, `text` is only the head.
+    """
     header = _HEADER.search(text)
     assert header is not None
     channel_count = int(header[3])
@@ -50,29 +55,38 @@ def read_acq_text(text: str, hints: Hints) -> Recording:
     first_line, _, below_first_line = body.partition("\n")
     separator = separator_of(first_line)
     labels = []
+    stated_counts = []
     if re.search(r"CH\d", first_line):
         labels = split_cells(first_line, separator)
         body = below_first_line
         if counts := _COUNTS.match(body):
+            stated_counts = [int(count) for count in re.findall(r"\d+", counts[0])]
             body = body[counts.end() :]
     lines_above = text.count("\n", 0, len(text) - len(body))
     table = parse_rows(body, separator, hints.decimal, lines_above)
 
     # So is a first column of time. It is rounded, and serves only to check the header's interval.
     time_columns = 1 if table.width > channel_count else 0
-    interval = float(header[1].replace(",", ".")) * (seconds_per(header[2]) or 1)
+    eda = choose_column(names, units, hints.column)
+    column = time_columns + eda
+    all_names = [""] * time_columns + names
+    times = table.any_numbers(0)
+    rows = None
+    if large is not None:
+        # The times of the head and of the last row are enough for that.
+        table = large.whole_table(table, needed_columns(table, all_names, [column, *hints.event_indices(all_names)]))
+        last_time = to_numbers(pd.Series(split_cells(large.last_line(), separator)[:1]), table.decimal).values
+        rows = np.append(np.arange(times.size), len(table.body) - 1)
+        times = np.append(times, last_time)
+    interval = interval_in(header[1], header[2])
     if time_columns and labels and (tick := seconds_per(labels[0].lower())):
-        interval = check_interval(interval, table.any_numbers(0) * tick)
-    column = choose_column(names, units, hints.column)
-    return read_column(
-        table,
-        [""] * time_columns + names,
-        time_columns + column,
-        hints,
-        unit=units[column],
-        rate=round(1 / interval, 6),
-        format="BIOPAC",
-    )
+        interval = check_interval(interval, times * tick, rows)
+
+    # The rows are those of the fastest channel.
+    rate = round(1 / interval, 6)
+    if stated_counts:
+        compare_lengths(max(stated_counts), min(len(table.body), max(stated_counts)), rate)
+    return read_column(table, all_names, column, hints, unit=units[eda], rate=rate, format="BIOPAC")
 
 
 def read_acq(path: Path, hints: Hints) -> Recording:
@@ -81,7 +95,7 @@ def read_acq(path: Path, hints: Hints) -> Recording:
     with path.open("rb") as stream:
         headers = bioread.read_headers(stream)
         if headers is None or not headers.channels:
-            raise ValueError("bioread cannot read this file. Save it again in AcqKnowledge, or export it as text.")
+            raise ValueError(_INCOMPLETE)
         names, units = zip(*[(channel.name, channel.units) for channel in headers.channels], strict=True)
         # Load only the EDA, the trigger lines that the user chose, and any others that may hold events.
         column = choose_column(names, units, hints.column)
@@ -91,17 +105,14 @@ def read_acq(path: Path, hints: Hints) -> Recording:
         check_size(sum(8 * headers.channels[index].point_count for index in {column, *taken}), path)
         stream.seek(0)
         file = bioread.read(stream, channel_indexes=wanted)
-
-    def read_line(line: int) -> pd.DataFrame:
-        port = file.channels[line]
-        return line_events(port.data, np.arange(port.point_count) / port.samples_per_second)
+    if file is None or any(file.channels[index].data is None for index in wanted):
+        raise ValueError(_INCOMPLETE)
 
     channel = file.channels[column]
     events, joins = _markers(file, channel.point_count / channel.samples_per_second)
-    if taken:
-        events = joined_events(names, taken, read_line)
-    unread = (line for line in others if line not in taken and has_pulses(file.channels[line].data))
-    warn_of_unread(names, {line: read_line(line) for line in unread}, taken, bool(taken))
+    rates = [each.samples_per_second for each in file.channels]
+    lines = sampled_lines(names, lambda index: file.channels[index].data if index in wanted else None, rates)
+    line_events = read_lines(lines, taken)
     return make_recording(
         channel.data,
         hints,
@@ -109,7 +120,7 @@ def read_acq(path: Path, hints: Hints) -> Recording:
         unit=channel.units,
         format="BIOPAC",
         column=channel.name,
-        events=events,
+        events=events if line_events is None else line_events,
         boundaries=joins,
     )
 

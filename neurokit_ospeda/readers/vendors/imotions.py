@@ -66,7 +66,7 @@ def read_imotions(text: str, hints: Hints) -> Recording:
         times, is_kept = fix_timestamps(times, has_value)
     start = times[is_kept & has_value][0]
     labels = table.body[stimulus][is_shown].fillna("stimulus").str.strip()
-    return replace(recording, events=event_table(times[is_shown] - start, labels))
+    return replace(recording, events=event_table(times[is_shown] - start, labels), durations=(np.nan,) * len(labels))
 
 
 def _unit(name: str, stated: str) -> str | None:

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Floats
 from ..columns import choose_column
@@ -12,7 +13,7 @@ from ..events import event_table
 from ..recording import Hints, Recording, make_recording
 from ..text.markers import table_events
 from ..text.table import parse_rows, separator_of, split_cells
-from ..text.timing import check_interval, seconds_per
+from ..text.timing import check_interval, interval_in
 
 _BLOCK = re.compile(r'(?m)^"?Interval=')
 _KEY = re.compile(r'"?(\w+)="?[\t;,]?(.*)\n*')
@@ -26,7 +27,7 @@ class _Block(NamedTuple):
     rate: float  # Hz
     name: str
     unit: str | None
-    marks: list[tuple[float, str]]  # the time in s from the block's start, and the label
+    events: pd.DataFrame  # timed from the block's start
 
 
 def is_labchart(head: str) -> bool:
@@ -46,8 +47,8 @@ def read_labchart(text: str, hints: Hints) -> Recording:
         raise ValueError("The blocks of this LabChart file differ in rate or unit. Export each block on its own.")
     first = blocks[0]
     offsets = np.cumsum([0, *(block.values.size for block in blocks[:-1])]) / first.rate
-    marks = [
-        (offset + time, label) for offset, block in zip(offsets, blocks, strict=True) for time, label in block.marks
+    shifted = [
+        block.events.assign(onset=block.events["onset"] + offset) for offset, block in zip(offsets, blocks, strict=True)
     ]
     return make_recording(
         np.concatenate([block.values for block in blocks]),
@@ -56,7 +57,7 @@ def read_labchart(text: str, hints: Hints) -> Recording:
         unit=first.unit,
         format="LabChart",
         column=first.name,
-        events=event_table(*zip(*marks, strict=True)),
+        events=pd.concat([events for events in shifted if len(events)] or shifted[:1], ignore_index=True),
         boundaries=tuple(offsets[1:].tolist()),
     )
 
@@ -75,8 +76,7 @@ def _read_block(text: str, lines_above: int, hints: Hints) -> _Block:
     names = titles[: max(index + 1 for index, name in enumerate(titles) if name)]
     units = [_unit(header, index) for index in range(len(names))]
     column = choose_column(names, units, hints.column)
-    number, unit = header["Interval"][0].replace(",", ".").split()
-    interval = float(number) * (seconds_per(unit) or 1)
+    interval = interval_in(*header["Interval"][0].split())
 
     # Comments stand at the ends of rows. Note their line numbers, and take them out before the rows are parsed.
     body = text[at:]
@@ -94,16 +94,14 @@ def _read_block(text: str, lines_above: int, hints: Hints) -> _Block:
         raise ValueError(f"The header names {len(names)} channels, but the rows have {table.width}. Export it again.")
     if leading:
         interval = check_interval(interval, table.any_numbers(leading - 1))
-    times = np.arange(len(table.body), dtype=np.float64) * interval
-    marks = []
-    for line_number, label in comments:
-        row = min(table.body.index.searchsorted(line_number), times.size - 1)
-        marks.append((times[row], label))
-    if hints.event_column is not None or not marks:
-        marks = table_events(table, [""] * leading + names, times, hints).to_numpy().tolist()
+    rows = np.minimum(table.body.index.searchsorted([line for line, _ in comments]), len(table.body) - 1)
+    events = event_table(rows * interval, [label for _, label in comments])
+    line_events = table_events(table, [""] * leading + names, 1 / interval, hints, by_name=not comments)
+    if hints.event_column is not None or not comments:
+        events = line_events
     if not leading:
         table.warn_of_skipped()
-    return _Block(table.numbers(leading + column), round(1 / interval, 6), names[column], units[column], marks)
+    return _Block(table.numbers(leading + column), round(1 / interval, 6), names[column], units[column], events)
 
 
 def _unit(header: dict[str, list[str]], index: int) -> str | None:
