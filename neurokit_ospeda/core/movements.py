@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Bools, Floats, runs, samples
+from .arrays import Bools, Floats, Ints, runs, samples
 from .noise import QUIET_SHARE, difference, noise_sd, unevenness
 from .response import DECAY, ONSET_SLOPE
 from .segment import Segment
@@ -339,30 +339,50 @@ def movements_from_rises(segment: Segment, window: int, threshold: Floats, not_s
     """
     level = segment.values
     tail = samples(_TAIL_DURATION, segment.rate)
-    onsets, stops = runs(shifted(level, window) - level > threshold)
+    gains = shifted(level, window) - level
+    onsets, stops = runs(gains > threshold)
+    peaks = _position_of_largest(level, onsets, stops + window)
+
+    # Without its tail, a rise cannot be judged.
+    has_tail = peaks + tail < level.size
+    onsets, stops, peaks = onsets[has_tail], stops[has_tail], peaks[has_tail]
+    steepest = _position_of_largest(gains, onsets, stops)
+
+    # Nearly all rises are ordinary responses, so these tests are made for all of them at once.
+    lowest_in_tail = rolling_min(level, 0, tail)[peaks]
+    largest_residue = max(_MIN_TAIL_HEIGHT, _PRESS_RESIDUE) * (level[peaks] - level[onsets])
+    comes_back = lowest_in_tail < level[onsets] + largest_residue
+    is_step = _is_step_up(level, steepest, window, tail, threshold)
+    had_no_contact = (onsets == 0) | not_skin[onsets - 1] | not_skin[onsets]
+
     movements = []
-    for onset, stop in zip(onsets.tolist(), stops.tolist(), strict=True):
-        peak = onset + int(level[onset : stop + window].argmax())
-        if peak + tail >= level.size or not segment.observed[onset : peak + tail].all():
-            continue  # without its tail, a rise cannot be judged
+    for index in np.flatnonzero(comes_back | is_step | had_no_contact):
+        onset, stop, peak = int(onsets[index]), int(stops[index]), int(peaks[index])
+        if not segment.observed[onset : peak + tail].all():
+            continue
 
         fall_length = _knock_fall_length(segment, onset, peak, window) or _press_fall_length(level, onset, peak, tail)
         if fall_length:
             movements.append(Movement(onset + 1, peak + fall_length + 1, is_step=False))
             continue
 
-        step = _step_up(level, onset, stop, window, tail, threshold)
-        if step is not None:
-            movements.append(step)
+        if is_step[index]:
+            step_start = int(steepest[index]) + 1
+            movements.append(Movement(step_start, step_start + window, is_step=True))
             continue
 
         # A sensor that makes contact climbs far, and then stays level.
-        had_no_contact = onset == 0 or not_skin[onset - 1 : onset + 1].any()
-        if had_no_contact and level[peak] > _CONTACT_RATIO * abs(level[onset]):
+        if had_no_contact[index] and level[peak] > _CONTACT_RATIO * abs(level[onset]):
             change_in_tail = np.ptp(level[peak : peak + tail + 1])
             if change_in_tail < _MIN_TAIL_CHANGE * (level[peak] - level[onset]):
                 movements.append(Movement(onset, stop + window, is_step=True))
     return movements
+
+
+def _position_of_largest(values: Floats, starts: Ints, stops: Ints) -> Ints:
+    """Return the index of the largest value in each span."""
+    spans = zip(starts.tolist(), stops.tolist(), strict=True)
+    return np.array([start + values[start:stop].argmax() for start, stop in spans], dtype=np.intp)
 
 
 def _knock_fall_length(segment: Segment, onset: int, peak: int, window: int) -> int | None:
@@ -413,20 +433,17 @@ def _samples_to_baseline(from_peak: Floats, baseline: float, tolerance: float) -
     return None
 
 
-def _step_up(level: Floats, onset: int, stop: int, window: int, tail: int, threshold: Floats) -> Movement | None:
-    """Return a rise as a step if it is complete within one window and the earlier trend then resumes; else None."""
-    gains = level[onset + window : stop + window] - level[onset:stop]
-    steepest = onset + int(np.argmax(gains))
-
+def _is_step_up(level: Floats, steepest: Ints, window: int, tail: int, threshold: Floats) -> Bools:
+    """Return whether each rise is complete within its `steepest` window, and the earlier trend then resumes."""
     # Take the change in that window and in each window of the tail, relative to the trend before the rise.
-    trend = level[steepest] - level[max(steepest - window, 0)]
-    changes = np.diff(level[steepest : steepest + window + tail + 1 : window]) - trend
-    jump = changes[0]
+    trend = level[steepest] - level[np.maximum(steepest - window, 0)]
+    edges = steepest[:, None] + np.arange(0, window + tail + 1, window)
+    changes = np.diff(level.take(edges, mode="clip")) - trend[:, None]
+    changes[edges[:, 1:] >= level.size] = 0
+    jump = changes[:, 0]
     # Subtracting a falling trend makes the jump look larger, which must not lift it over the threshold.
-    is_large = jump + min(trend, 0) > threshold[steepest]
-    if is_large and np.abs(changes[1:]).sum() < _MIN_TAIL_CHANGE * jump:
-        return Movement(steepest + 1, steepest + window + 1, is_step=True)
-    return None
+    is_large = jump + np.minimum(trend, 0) > threshold[steepest]
+    return is_large & (np.abs(changes[:, 1:]).sum(axis=1) < _MIN_TAIL_CHANGE * jump)
 
 
 def slow_dip(level: Floats, rate: float) -> Floats:

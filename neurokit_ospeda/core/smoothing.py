@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
+from scipy.ndimage import convolve1d, median_filter, uniform_filter1d
 
 from .arrays import Floats
 
@@ -74,9 +74,28 @@ def shifted(values: Floats, by: int) -> Floats:
 
 def rolling_max(values: np.ndarray, back: int, ahead: int) -> np.ndarray:
     """Return the largest value from `back` samples before each one to `ahead` samples after it, both included."""
-    return maximum_filter1d(values, back + ahead + 1, mode="nearest", origin=(back - ahead) // 2)
+    return _rolling_extreme(np.maximum, values, back, ahead)
 
 
 def rolling_min(values: Floats, back: int, ahead: int) -> Floats:
     """Return the smallest value from `back` samples before each one to `ahead` samples after it, both included."""
-    return minimum_filter1d(values, back + ahead + 1, mode="nearest", origin=(back - ahead) // 2)
+    return _rolling_extreme(np.minimum, values, back, ahead)
+
+
+def _rolling_extreme(extreme_of_two: np.ufunc, values: np.ndarray, back: int, ahead: int) -> np.ndarray:
+    """Return the extreme of each window along the last axis. The end values are repeated as padding.
+
+    Each pass merges two windows into one of up to twice the width. For our short windows, this is several times as fast
+    as `scipy.ndimage.minimum_filter1d`.
+    """
+    padding_before = values[..., :1].repeat(back, axis=-1)
+    padding_after = values[..., -1:].repeat(ahead, axis=-1)
+    extremes = np.concatenate([padding_before, values, padding_after], axis=-1)
+    missing_width = back + ahead
+    width = 1
+    while missing_width > 0:
+        step = min(width, missing_width)
+        extremes = extreme_of_two(extremes[..., :-step], extremes[..., step:])
+        width += step
+        missing_width -= step
+    return extremes

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neurokit_ospeda as osp
+from neurokit_ospeda.analysis import matching
 from neurokit_ospeda.analysis.alignment import AlignmentError, find_alignment
 
 from .designs import is_misplaced, schedule, session
@@ -102,3 +103,15 @@ def test_a_pulse_that_ends_the_task_does_not_stand_in_for_the_first():
     log = np.arange(20) * 15.0
     with pytest.raises(AlignmentError, match="equally well"):
         find_alignment(log, log + 20, ["A", "B"] * 10, ["1"] * 19 + ["99"])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_searching_near_the_diagonal_gives_the_result_of_the_full_search(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    log = rng.uniform(8, 16, 80).cumsum()
+    recorded = (log + 31.0)[20:]  # the recording began late, so the pairing lies far from the diagonal
+    pulses = np.r_[rng.permutation(recorded)[10:], rng.uniform(log[0], log[-1] + 300, 25)]
+    monkeypatch.setattr(matching, "_FIRST_SLACK", 1000)
+    full = find_alignment(log, pulses).onsets
+    monkeypatch.setattr(matching, "_FIRST_SLACK", 2)
+    np.testing.assert_array_equal(find_alignment(log, pulses).onsets, full)

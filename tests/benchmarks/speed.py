@@ -26,6 +26,8 @@ TURN = 0.2  # s of calls in one turn
 SIZES = [("1 h", 3600, 4), ("1 day", 86400, 4), ("1 week", 604800, 4), ("1 h", 3600, 1000), ("1 day", 86400, 1000)]
 SCALED = ["ospeda", "ospeda_adaptive", "cvxEDA", "Ledalab CDA", "high-pass"]
 CVXEDA = ("cvxEDA in NeuroKit", 1542, 4)
+# The ratio to cvxEDA depends on the signal, so it is measured on these. Each is an SNR in dB and a seed.
+SIGNALS = [(snr, seed) for snr in (30, 20) for seed in (1000, 1001, 1002)]
 RATIOS = {
     "`nk.eda_phasic`, 25 min at 4 Hz: cvxEDA ÷ ospeda": (CVXEDA, ("phasic", 1542, 4)),
     "The same with `check_artefacts=False`": (CVXEDA, ("unchecked", 1542, 4)),
@@ -51,9 +53,9 @@ def status(key):
     )
 
 
-def prepared(name, duration, rate):
+def prepared(name, duration, rate, snr=20, seed=1000):
     """Return a call on its signal, with the imports done and the caches filled."""
-    eda = osp.simulate(duration, snr=20, seed=1000).eda
+    eda = osp.simulate(duration, snr=snr, seed=seed).eda
     if rate != 4:
         eda = np.interp(np.arange(0, eda.size, 4 / rate), np.arange(eda.size), eda)
     CALLS[name](osp.simulate(90).eda, 4)
@@ -70,11 +72,19 @@ def best_time(call, budget):
     return min(times)
 
 
-def time_ratio(top, bottom):
+def time_ratio(top, bottom, turns=TURNS):
     """Return the time of one case over another's. They take turns, since a shared machine changes its speed."""
     with quietly():
         above, below = prepared(*top), prepared(*bottom)
-        return np.median([best_time(above, TURN) / best_time(below, TURN) for _ in range(TURNS)])
+        return np.median([best_time(above, TURN) / best_time(below, TURN) for _ in range(turns)])
+
+
+def describe_time_ratio(top, bottom):
+    """Return a ratio of times as text. For cvxEDA, it is the median and the range over `SIGNALS`."""
+    if top != CVXEDA:
+        return f"{time_ratio(top, bottom):.1f}"
+    ratios = [time_ratio(top + signal, bottom + signal, turns=3) for signal in SIGNALS]
+    return f"{np.median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})"
 
 
 def child(name, duration, rate):
@@ -168,9 +178,9 @@ def scaling():
 def ratios():
     cases = list(dict.fromkeys(case for pair in RATIOS.values() for case in pair))
     memory = {case: mib for case, (_, mib) in zip(cases, each(measure, cases, "memory", 1), strict=True)}
-    times = each(time_ratio, list(RATIOS.values()), "times", 1)
+    times = each(describe_time_ratio, list(RATIOS.values()), "times", 1)
     rows = [
-        [title, f"{ratio:.1f}", f"{memory[top] / memory[bottom]:.1f}"]
+        [title, ratio, f"{memory[top] / memory[bottom]:.1f}"]
         for (title, (top, bottom)), ratio in zip(RATIOS.items(), times, strict=True)
     ]
     rows.append(["`ospeda run` on E4 files of an hour ÷ reading and fitting them", f"{folder_over_fits():.1f}", ""])
