@@ -24,7 +24,7 @@ SUFFIXES = ("_physio.tsv.gz", "_physio.tsv")
 # A stated rate below this, in Hz, is refused unless the user corrects it. One just above it is resampled.
 _SLOWEST_RATE = 0.9
 # The sidecar's rate and that of a column of time agree if they differ by no more than this share.
-_RATE_TOLERANCE = 0.02
+_RATE_TOLERANCE = 0.002
 # A column of time without a unit is not in seconds if its step is longer than this.
 _LONGEST_STEP = 0.9
 # Two statements of the start agree within this many seconds, or within a sample and a half (chosen).
@@ -84,9 +84,8 @@ def _timing(table: Table, names: list[str], sidecar: dict[str, Any]) -> tuple[fl
     The sidecar states both, and a column of time in seconds may state them again. That column is the more reliable,
     since it was not computed by a converter: phys2bids gives ``StartTime`` the wrong sign.
     """
-    rate, start = (
-        None if sidecar.get(key) is None else float(sidecar[key]) for key in ("SamplingFrequency", "StartTime")
-    )
+    rate = _stated_number(sidecar, "SamplingFrequency")
+    start = _stated_number(sidecar, "StartTime")
     index = next((index for index, name in enumerate(names) if is_time(name)), None)
     times = np.empty(0) if index is None else table.any_numbers(index)
     if index is None or times.size < 3 or not np.all(np.diff(times) >= 0) or times[-1] == times[0]:
@@ -117,6 +116,17 @@ def _timing(table: Table, names: list[str], sidecar: dict[str, Any]) -> tuple[fl
         f"were timed by the {'column' if trusts_column else 'sidecar'}. If that is wrong, correct the other."
     )
     return rate, first if trusts_column else start
+
+
+def _stated_number(sidecar: dict[str, Any], key: str) -> float | None:
+    """Return a number of the sidecar, or None if it is not given."""
+    value = sidecar.get(key)
+    if value is None or value == "n/a":
+        return None
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"The sidecar's {key} is {value!r}, which is not a number. Correct it.") from None
 
 
 def _read_table(path: Path, encoding: str | None, names: list[str] | None = None) -> pd.DataFrame:

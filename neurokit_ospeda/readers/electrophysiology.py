@@ -1,6 +1,7 @@
 """Read the formats that MNE supports: EDF, BDF, BrainVision, FIF, EEGLAB and others."""
 
 import re
+import warnings
 from contextlib import suppress
 from datetime import timedelta, timezone
 from pathlib import Path
@@ -17,7 +18,16 @@ from .raw.filtering import high_pass_message
 from .raw.headers import BRAINVISION, brainvision_parts, channel_headers, source_files
 from .raw.marks import read_stimuli
 from .raw.signal import Channel, check_earlier_run, read_channel, too_fast_for_mne
-from .recording import MAX_LAZY_BYTES, Hints, Recording, check_samples, check_size, compare_lengths, make_recording
+from .recording import (
+    INCOMPLETE,
+    MAX_LAZY_BYTES,
+    Hints,
+    Recording,
+    check_samples,
+    check_size,
+    compare_lengths,
+    make_recording,
+)
 from .text.timing import unix_time
 
 if TYPE_CHECKING:
@@ -63,22 +73,20 @@ def _later_fif_parts(path: Path) -> list[Path]:
 
 def read_with_mne(path: Path, hints: Hints) -> Recording:
     """Read the EDA channel, with its gaps, joins and events."""
-    import mne
-
     check_size(sum(file.stat().st_size for file in [path, *mne_companions(path)]), path, MAX_LAZY_BYTES)
-    options: dict[str, str] = {}
-    try:
-        raw = mne.io.read_raw(path, verbose="error")
-    except Exception as error:
-        # EDF+ prescribes UTF-8 for its annotations, but many recorders write their system's code page.
-        if not isinstance(error.__cause__, UnicodeDecodeError) or path.suffix.lower() not in edf.SUFFIXES:
-            raise
-        options = {"encoding": hints.encoding or "latin-1"}
-        raw = mne.io.read_raw(path, verbose="error", **options)
-    if fast_triggers := too_fast_for_mne(raw):
-        # Reopen with the triggers as ordinary channels, so that MNE uses their rate, and then restore their type.
-        raw = mne.io.read_raw(path, stim_channel=None, verbose="error", **options)
-        raw.set_channel_types(dict.fromkeys(fast_triggers, "stim"), on_unit_change="ignore", verbose="error")
+    with warnings.catch_warnings(record=True) as from_mne:
+        warnings.simplefilter("always")
+        raw = _open_raw(path, hints.encoding)
+    # MNE drops the markers that lie beyond the data, and tells of it only in a warning.
+    if omitted := re.search(r"Omitted (\d+) annotation", " ".join(str(each.message) for each in from_mne)):
+        warn(
+            f"{omitted[1]} of the file's markers lie outside its {raw.n_times / raw.info['sfreq']:.1f} s of data, and "
+            "were dropped. The file may be incomplete, or its rate wrong. Copy or export it again.",
+            INCOMPLETE,
+        )
+    for part in brainvision_parts(path) if path.suffix.lower() in BRAINVISION else []:
+        if part.suffix.lower().endswith("mrk") and not (part.is_file() or path.with_suffix(part.suffix).is_file()):
+            warn(f"The marker file {part.name} is missing, so its events were not read. Copy it too.", INCOMPLETE)
     name = one_eda_channel(raw, hints.column)
     # The size limit applies at the channel's own rate, which may be lower than the Raw's.
     rate_ratio = min(1, channel_headers(raw)[name].rate / raw.info["sfreq"])
@@ -109,6 +117,26 @@ def read_with_mne(path: Path, hints: Hints) -> Recording:
         others=channel.others,
         start_time=_start_time(raw, path),
     )
+
+
+def _open_raw(path: Path, encoding: str | None) -> "BaseRaw":
+    """Open a file without loading its samples. `encoding` is for EDF annotations that are not in UTF-8."""
+    import mne
+
+    options = {"verbose": "warning"}
+    try:
+        raw = mne.io.read_raw(path, **options)
+    except Exception as error:
+        # EDF+ prescribes UTF-8 for its annotations, but many recorders write their system's code page.
+        if not isinstance(error.__cause__, UnicodeDecodeError) or path.suffix.lower() not in edf.SUFFIXES:
+            raise
+        options["encoding"] = encoding or "latin-1"
+        raw = mne.io.read_raw(path, **options)
+    if fast_triggers := too_fast_for_mne(raw):
+        # Reopen with the triggers as ordinary channels, so that MNE uses their rate, and then restore their type.
+        raw = mne.io.read_raw(path, stim_channel=None, **options)
+        raw.set_channel_types(dict.fromkeys(fast_triggers, "stim"), on_unit_change="ignore", verbose="error")
+    return raw
 
 
 def _announced_duration(raw: "BaseRaw", path: Path) -> float | None:

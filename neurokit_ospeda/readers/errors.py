@@ -1,6 +1,7 @@
 """Turn an unexpected exception from reading a file into an error that tells the user what to do."""
 
 import dis
+import re
 from pathlib import Path
 from types import TracebackType
 
@@ -42,7 +43,9 @@ def explained(error: Exception, path: Path) -> Exception:
     origin = _origin(error)
     library = _LIBRARIES.get(origin.tb_frame.f_globals.get("__name__", "").partition(".")[0])
     if library and str(error) and _is_raise_statement(origin):
-        message += f" {library} reports: {str(error)[:_MAX_DETAIL_LENGTH]}"
+        # Only the first clause says what is wrong. The rest is advice for those who call the library themselves.
+        cause = re.split(r"\. |, please", str(error))[0]
+        message += f" {library} reports: {cause[:_MAX_DETAIL_LENGTH]}"
     return ValueError(message)
 
 

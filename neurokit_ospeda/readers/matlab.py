@@ -212,6 +212,11 @@ def _read_plain_variables(file: Variables, hints: Hints) -> Recording:
 
     chosen = _choose_vector(list(vectors), hints.column)
     frame = pd.DataFrame({name: values for name, values in vectors.items() if values.size == vectors[chosen].size})
+    if isinstance(hints.event_column, str) and hints.event_column in arrays and hints.event_column not in frame:
+        raise ValueError(
+            f"{hints.event_column!r} has {arrays[hints.event_column].size} values, but {option('event_column')} needs "
+            f"one for each of the {len(frame)} samples. If they are times, save them as a log with a column 'onset'."
+        )
     rate = _stated_rate(arrays, chosen)
     if rate is None and hints.sampling_rate is None and not any(is_time(name) for name in frame):
         scalars = [f"{name} = {values[0]:g}" for name, values in arrays.items() if values.size == 1]

@@ -138,6 +138,8 @@ def compare_rates(stated: float | None, measured: float) -> None:
 def compare_lengths(stated: float, found: float, rate: float) -> None:
     """Warn if a file holds another number of samples than its header `stated`. `rate` is in Hz."""
     lengths = f"header announces {stated / rate:.1f} s, but it holds {found / rate:.1f} s"
+    if abs(stated - found) < rate:  # the two durations may look the same
+        lengths = f"header announces {stated:.0f} samples, but it holds {found:.0f}"
     if found < stated:
         warn(f"The file is incomplete: its {lengths}. Copy or export it again.", INCOMPLETE)
     elif found > stated:

@@ -184,3 +184,36 @@ def test_an_inverted_signal_is_noticed_despite_movements(textbook):
         with pytest.warns(osp.OspedaWarning) as caught:
             osp.decompose(10 + sign * eda + movements, 10)
         assert ("upside down" in str(caught[0].message)) == (sign < 0)
+
+
+def export(folder, kind, interval, kept=slice(None)):
+    """Write a vendor's text export, whose header states an `interval` in s and whose first column holds the times."""
+    heads = {
+        "labchart": f"Interval=\t{interval} s\nChannelTitle=\tEDA\tTrigger\nRange=\t40 uS\t10 V\n",
+        "acq": f"a.acq\n{interval} sec/sample\n2 channels\nEDA\nmicrosiemens\nTrigger\nV\nsec\tCH1\tCH2\n",
+    }
+    (folder / "a.txt").write_text(heads[kind] + tabbed(TIME[kept], EDA[kept], PULSES[kept]), "utf-8")
+    return folder / "a.txt"
+
+
+@pytest.mark.parametrize("kind", ["labchart", "acq"])
+def test_the_times_of_an_export_show_lost_rows_and_a_slightly_wrong_rate(tmp_path, kind):
+    is_lost = (TIME >= 20) & (TIME < 25)
+    recording = osp.read_recording(export(tmp_path, kind, 0.01, ~is_lost))
+    np.testing.assert_array_equal(np.isnan(recording.eda), is_lost)
+    assert recording.events["onset"].tolist() == pytest.approx([10, 30, 50])
+    with pytest.warns(osp.OspedaWarning, match="but the time column 100 Hz"):
+        assert osp.read_recording(export(tmp_path, kind, 0.0101)).sampling_rate == 100
+
+
+def test_a_brainvision_file_that_lacks_data_or_markers(tmp_path):
+    pytest.importorskip("pybv")
+    raw = mne.io.RawArray([EDA * 1e-6], mne.create_info(["EDA"], 100, "eeg"))
+    raw.set_annotations(mne.Annotations([10, 50], 0, "Stimulus/S  1")).export(tmp_path / "a.vhdr", verbose="error")
+    data = tmp_path / "a.eeg"
+    data.write_bytes(data.read_bytes()[: data.stat().st_size // 2])
+    with pytest.warns(osp.OspedaWarning, match="1 of the file's markers lie outside its 30.0 s"):
+        osp.read_recording(tmp_path / "a.vhdr", unit="uS")
+    (tmp_path / "a.vmrk").unlink()
+    with pytest.warns(osp.OspedaWarning, match="a.vmrk is missing"):
+        osp.read_recording(tmp_path / "a.vhdr", unit="uS")

@@ -11,6 +11,7 @@ from scipy.ndimage import median_filter
 from ...core.arrays import Bools, Floats, Ints
 from ...core.messages import option, warn
 from ..columns import words
+from ..recording import check_samples
 from .decoding import as_texts
 
 DAY = 86400.0  # s
@@ -32,8 +33,12 @@ _OUR_TIMES = (1e9, 4e9)
 # A timestamp is an outlier if it lies this many seconds, and `_OUTLIER_STEPS` usual steps, from its neighbours' median.
 _OUTLIER_SECONDS = 1.0
 _OUTLIER_STEPS = 20
-# A header's sampling interval and that of a rounded time column agree if they differ by no more than this share.
-_INTERVAL_TOLERANCE = 0.03
+# Exported times may have only six digits, so two of them may differ by this share of their size through rounding.
+_TIME_ROUNDING = 2e-5
+# A step in a column of exported times shows lost rows if it exceeds this many usual steps, besides that rounding.
+_LOST_ROW_STEPS = 2.5
+# A column with this many times or fewer is too short to check a header.
+_FEWEST_TIMES = 10
 
 
 class FixedTimes(NamedTuple):
@@ -41,6 +46,13 @@ class FixedTimes(NamedTuple):
 
     times: Floats  # s
     is_kept: Bools  # False for a row that has no timestamp and either no value or no timestamp after it
+
+
+class RowTimes(NamedTuple):
+    """When the rows of an export were sampled."""
+
+    interval: float  # s
+    positions: Ints | None  # the number of each row's sample; None if no row was lost
 
 
 def is_time(name: str) -> bool:
@@ -131,20 +143,49 @@ def time_of_day_in(cell: str) -> float | None:
     return 3600 * hours + 60 * minutes + seconds if 0 < hours < 24 else None
 
 
-def check_interval(stated: float, times: Floats, rows: Ints | None = None) -> float:
-    """Return a header's exact interval in s, unless the rounded `times` beside the samples contradict it.
+def times_of_rows(stated: float, times: Floats) -> RowTimes:
+    """Reconcile a header's exact sampling interval with the rounded times that stand beside the samples.
 
-    If the times are those of only some `rows`, these must include the first and the last.
+    Parameters
+    ----------
+    stated : float
+        The header's interval, in s.
+    times : ndarray, shape (n_rows,)
+        In s, with NaN where a row has none.
+
+    Returns
+    -------
+    RowTimes
+        The header's interval unless the times contradict it, and the place of each row if some were lost.
     """
     known = np.flatnonzero(np.isfinite(times))
-    if known.size <= 10:
-        return stated
-    first, last = known[[0, -1]]
-    measured = (times[last] - times[first]) / (last - first if rows is None else rows[last] - rows[first])
-    if measured <= 0 or np.isclose(measured, stated, rtol=_INTERVAL_TOLERANCE):
-        return stated
-    warn(f"The header gives {1 / stated:g} Hz, but the time column {1 / measured:.5g} Hz, which was used.")
-    return float(f"{measured:.4g}")
+    steps = np.diff(times[known])
+    if known.size <= _FEWEST_TIMES or not (steps > 0).any():
+        return RowTimes(stated, None)
+    rows_apart = np.diff(known)
+    tolerance = time_tolerance(stated, times[known], np.abs(times[known]).max())
+    is_jump = steps > tolerance * rows_apart
+    n_steps = rows_apart[~is_jump].sum()
+    duration = steps[~is_jump].sum()
+
+    interval = stated
+    if duration > 0 and abs(duration - n_steps * stated) > max(_CLOCKS_AGREE * duration, tolerance):
+        rate = float(f"{n_steps / duration:.5g}")
+        warn(f"The header gives {1 / stated:g} Hz, but the time column {rate:g} Hz, which was used.")
+        interval = 1 / rate
+    if not is_jump.any():
+        return RowTimes(interval, None)
+    lost = np.zeros(times.size)
+    lost[known[1:][is_jump]] = np.rint(steps[is_jump] / interval) - rows_apart[is_jump]
+    check_samples(times.size + lost.sum())
+    return RowTimes(interval, np.arange(times.size) + lost.cumsum().astype(np.intp))
+
+
+def time_tolerance(interval: float, times: Floats, latest: float) -> float:
+    """Return the largest step in s that rounding explains, in a column that starts with `times` and ends `latest`."""
+    steps = np.diff(times)
+    usual_step = np.median(steps[steps > 0]) if (steps > 0).any() else interval  # coarse rounding repeats a time
+    return float(_LOST_ROW_STEPS * usual_step + _TIME_ROUNDING * latest)
 
 
 def warn_if_clocks_differ(device_name: str, device: Floats, computer_name: str, computer: Floats) -> bool:

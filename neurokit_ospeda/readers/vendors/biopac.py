@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ...core.messages import warn
@@ -16,8 +15,8 @@ from ..recording import Hints, Recording, check_size, compare_lengths, make_reco
 from ..text.decoding import to_numbers
 from ..text.delimited import read_column
 from ..text.large import LargeFile, needed_columns
-from ..text.table import parse_rows, separator_of, split_cells
-from ..text.timing import check_interval, interval_in, seconds_per
+from ..text.table import Table, parse_rows, separator_of, split_cells
+from ..text.timing import interval_in, seconds_per, time_tolerance, times_of_rows
 
 # Two lines such as "0.5 msec/sample" and "3 channels".
 _HEADER = re.compile(r'(?m)^"?([\d.,]+(?:[eE][-+]?\d+)?) (\w+)/sample\W*\n"?(\d+) channels?\W*?\n')
@@ -65,28 +64,45 @@ def read_acq_text(text: str, hints: Hints, large: LargeFile | None = None) -> Re
     lines_above = text.count("\n", 0, len(text) - len(body))
     table = parse_rows(body, separator, hints.decimal, lines_above)
 
-    # So is a first column of time. It is rounded, and serves only to check the header's interval.
+    # So is a first column of time. It is rounded, and serves only to check the header's interval and to find lost rows.
     time_columns = 1 if table.width > channel_count else 0
     eda = choose_column(names, units, hints.column)
     column = time_columns + eda
     all_names = [""] * time_columns + names
-    times = table.any_numbers(0)
-    rows = None
-    if large is not None:
-        # The times of the head and of the last row are enough for that.
-        table = large.whole_table(table, needed_columns(table, all_names, [column, *hints.event_indices(all_names)]))
-        last_time = to_numbers(pd.Series(split_cells(large.last_line(), separator)[:1]), table.decimal).values
-        rows = np.append(np.arange(times.size), len(table.body) - 1)
-        times = np.append(times, last_time)
     interval = interval_in(header[1], header[2])
-    if time_columns and labels and (tick := seconds_per(labels[0].lower())):
-        interval = check_interval(interval, times * tick, rows)
+    tick = seconds_per(labels[0].lower()) if time_columns and labels else None
+    positions = None
+    if large is not None:
+        table = _whole_table(large, table, all_names, [column, *hints.event_indices(all_names)], interval, tick)
+    if tick and 0 in table.body:
+        interval, positions = times_of_rows(interval, table.any_numbers(0) * tick)
 
     # The rows are those of the fastest channel.
     rate = round(1 / interval, 6)
     if stated_counts:
         compare_lengths(max(stated_counts), min(len(table.body), max(stated_counts)), rate)
-    return read_column(table, all_names, column, hints, unit=units[eda], rate=rate, format="BIOPAC")
+    times = None if positions is None else positions / rate
+    return read_column(table, all_names, column, hints, unit=units[eda], times=times, rate=rate, format="BIOPAC")
+
+
+def _whole_table(
+    file: LargeFile, head: Table, names: list[str], wanted: list[int], interval: float, tick: float | None
+) -> Table:
+    """Read the columns of a large file that are needed. Its times are needed only if they contradict the `interval`.
+
+    `tick` is the unit of the first column in s, or None if that column holds no times.
+    """
+    needed = needed_columns(head, names, wanted)
+    table = file.whole_table(head, needed)
+    if tick is None:
+        return table
+    times = head.any_numbers(0) * tick
+    last_cell = pd.Series(split_cells(file.last_line(), head.separator)[:1])
+    last_time = to_numbers(last_cell, head.decimal).values[0] * tick
+    error = last_time - times[0] - (len(table.body) - 1) * interval
+    if abs(error) <= time_tolerance(interval, times, abs(last_time)):
+        return table
+    return file.whole_table(head, sorted({0, *needed}))
 
 
 def read_acq(path: Path, hints: Hints) -> Recording:

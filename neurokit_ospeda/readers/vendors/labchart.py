@@ -9,11 +9,11 @@ import pandas as pd
 
 from ...core.arrays import Floats
 from ..columns import choose_column
-from ..events import event_table
+from ..events import Timebase, event_table
 from ..recording import Hints, Recording, make_recording
 from ..text.markers import table_events
 from ..text.table import parse_rows, separator_of, split_cells
-from ..text.timing import check_interval, interval_in
+from ..text.timing import interval_in, times_of_rows
 
 _BLOCK = re.compile(r'(?m)^"?Interval=')
 _KEY = re.compile(r'"?(\w+)="?[\t;,]?(.*)\n*')
@@ -92,16 +92,26 @@ def _read_block(text: str, lines_above: int, hints: Hints) -> _Block:
     leading = table.width - len(names)  # the columns before the channels: the time, and perhaps the date
     if leading < 0:
         raise ValueError(f"The header names {len(names)} channels, but the rows have {table.width}. Export it again.")
+    positions = None
     if leading:
-        interval = check_interval(interval, table.any_numbers(leading - 1))
+        interval, positions = times_of_rows(interval, table.any_numbers(leading - 1))
+    values = table.numbers(leading + column)
+    timebase: Timebase = 1 / interval
     rows = np.minimum(table.body.index.searchsorted([line for line, _ in comments]), len(table.body) - 1)
+    if positions is not None:
+        # Leave a gap where rows were lost.
+        with_gaps = np.full(positions[-1] + 1, np.nan)
+        with_gaps[positions] = values
+        values = with_gaps
+        timebase = positions.astype(np.float64) * interval
+        rows = positions[rows]
     events = event_table(rows * interval, [label for _, label in comments])
-    line_events = table_events(table, [""] * leading + names, 1 / interval, hints, by_name=not comments)
+    line_events = table_events(table, [""] * leading + names, timebase, hints, by_name=not comments)
     if hints.event_column is not None or not comments:
         events = line_events
     if not leading:
         table.warn_of_skipped()
-    return _Block(table.numbers(leading + column), round(1 / interval, 6), names[column], units[column], events)
+    return _Block(values, round(1 / interval, 6), names[column], units[column], events)
 
 
 def _unit(header: dict[str, list[str]], index: int) -> str | None:
