@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
-from ..arrays import Floats, samples
+from ..arrays import Floats, runs, samples
 from ..messages import option, warn
 from ..prepare.gaps import interpolate_linearly
 from ..prepare.inputs import Signal
@@ -37,6 +37,8 @@ _MIN_MODERATE_RATIO = 2.0
 # A running median over this many seconds removes the pulses, and one over this many samples finds the steps.
 _PULSE_FILTER_DURATION = 3.0
 _STEP_FILTER_SAMPLES = 5
+# A step is this many times as steep as any lasting change. The steepest sample of a quick response stays below that.
+_MIN_STEP_RATIO = 3.0
 # The roughness is the SD of the change in slope per sample, over the SD of the smoothed slope. A signal that is rougher
 # than this has an intermittent contact, which also makes steep falls.
 _MAX_ROUGHNESS = 2.5
@@ -44,6 +46,8 @@ _MAX_ROUGHNESS = 2.5
 _MIN_FALL = 0.03
 # A signal is called upside down only if it has at least this many such falls.
 _MIN_FALL_COUNT = 3
+# It needs this many more for each step up that was removed from it.
+_FALLS_PER_STEP = 3
 
 
 def check_polarity(recorded: Cleaned, signal: Signal) -> None:
@@ -68,8 +72,9 @@ def check_polarity(recorded: Cleaned, signal: Signal) -> None:
     is_inverted = _is_upside_down(segment, slope)
     # A few movements are steeper than any response, and so hide the skew. It then shows at a less extreme percentile.
     if not is_inverted and _is_skewed_toward_falls(slope, _MODERATE_PERCENTILE, _MIN_MODERATE_RATIO):
-        calm = _without_movements(segment)
-        is_inverted = _is_upside_down(calm, _slope_of(calm))
+        calm, n_steps_up = _without_movements(segment)
+        # The quick rise of an upright response may have passed for a step, which leaves its recovery as a fall.
+        is_inverted = _is_upside_down(calm, _slope_of(calm), _MIN_FALL_COUNT + _FALLS_PER_STEP * n_steps_up)
     if is_inverted:
         warn(
             "The signal looks upside down: it falls quickly and recovers slowly. If it is a resistance, say so, as "
@@ -82,17 +87,21 @@ def _slope_of(segment: Segment) -> Floats:
     return derivative(smooth(segment.values, _SMOOTHING_SD * segment.rate), segment.rate)
 
 
-def _without_movements(segment: Segment) -> Segment:
-    """Remove brief pulses and sharp steps, in both directions alike, since the polarity is not known."""
+def _without_movements(segment: Segment) -> tuple[Segment, int]:
+    """Remove brief pulses and sharp steps, in both directions alike, since the polarity is not known.
+
+    Returns the signal without them, and the number of steps up that were removed.
+    """
     level = median_filter(segment.values, samples(_PULSE_FILTER_DURATION, segment.rate) | 1, mode="nearest")
     changes = np.diff(level, prepend=level[0])
     # A step takes one sample or two, whereas a response's rise lasts longer than this median.
     lasting = median_filter(changes, _STEP_FILTER_SAMPLES, mode="nearest")
-    is_step = np.abs(changes) > np.abs(lasting).max()
-    return Segment(level - np.cumsum(np.where(is_step, changes, 0)), segment.rate, segment.observed)
+    is_step = np.abs(changes) > _MIN_STEP_RATIO * np.abs(lasting).max()
+    calm = Segment(level - np.cumsum(np.where(is_step, changes, 0)), segment.rate, segment.observed)
+    return calm, runs(is_step & (changes > 0))[0].size
 
 
-def _is_upside_down(segment: Segment, slope: Floats) -> bool:
+def _is_upside_down(segment: Segment, slope: Floats, min_falls: int = _MIN_FALL_COUNT) -> bool:
     """Return whether the signal has quick falls and slow rises, and nothing but inversion explains that."""
     if not _is_skewed_toward_falls(slope):
         return False
@@ -113,7 +122,7 @@ def _is_upside_down(segment: Segment, slope: Floats) -> bool:
         return False
 
     inverted = Segment(-segment.values, segment.rate, segment.observed)
-    return rises_of(inverted, _MIN_FALL).onset.size >= _MIN_FALL_COUNT
+    return rises_of(inverted, _MIN_FALL).onset.size >= min_falls
 
 
 def _slope_of_steepest_rises(slope: Floats) -> float:
