@@ -15,6 +15,7 @@ from .matlab import read_mat
 from .physionet import read_wfdb, wfdb_companions
 from .recording import MAX_BYTES, MAX_LAZY_BYTES, Hints, Recording, check_size
 from .text import large
+from .text.cut import file_ends_in_cut_line, without_cut_line
 from .text.decoding import read_text
 from .text.delimited import read_delimited, read_large_delimited
 from .text.table import parse_table
@@ -174,11 +175,13 @@ def _read_text_file(path: Path, hints: Hints) -> Recording:
             for note in notes:
                 warn(note, note.topic, **note.facts)
             return recording
-    return _parse_text(read_text(path, hints.encoding), path, hints)
+    return _parse_text(without_cut_line(read_text(path, hints.encoding)), path, hints)
 
 
 def _read_large_text(path: Path, hints: Hints) -> Recording:
     """Read a large plain table or AcqKnowledge text in blocks. For another format, raise an `IrregularError`."""
+    if file_ends_in_cut_line(path):
+        raise large.IrregularError
     file = large.open_large(path, hints.encoding)
     reader = next(
         (reader for has_signature, reader in _TEXT_FORMATS if has_signature(file.head[:_SIGNATURE_LENGTH])), None

@@ -217,3 +217,20 @@ def test_a_brainvision_file_that_lacks_data_or_markers(tmp_path):
     (tmp_path / "a.vmrk").unlink()
     with pytest.warns(osp.OspedaWarning, match="a.vmrk is missing"):
         osp.read_recording(tmp_path / "a.vhdr", unit="uS")
+
+
+@pytest.mark.parametrize("kind", ["labchart", "acq"])
+def test_a_last_row_that_was_cut_short_is_left_out(tmp_path, kind):
+    path = export(tmp_path, kind, 0.01)
+    whole = path.read_text("utf-8")
+    path.write_text(whole.rstrip("\n"), "utf-8")
+    assert osp.read_recording(path).eda.size == 6000
+    path.write_text(whole[: whole.index("\n57.5\t") + 2], "utf-8")
+    with pytest.warns(osp.OspedaWarning, match="middle of a row"):
+        recording = osp.read_recording(path)
+    assert (recording.sampling_rate, recording.eda.size) == (100, 5750)
+
+
+def test_a_pulse_that_begins_in_a_gap_is_questioned(tmp_path):
+    with pytest.warns(osp.OspedaWarning, match="event at 33.00 s stands in the first row after a gap"):
+        osp.read_recording(export(tmp_path, "acq", 0.01, (TIME < 28) | (TIME >= 33)))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
+from ...core.messages import warn
 from ..columns import is_marker, may_mark_events
 from ..events import Timebase, event_table, held_events, next_changes
 from ..lines import Lines, read_lines
@@ -15,6 +16,9 @@ from .timing import is_time
 
 # These words may be the label of an event, or a way to write that there is none.
 _LABEL_OR_NOTHING = ("na", "none", "null")
+# Rows are lost if the time to the next one exceeds both this many seconds and this many usual steps (chosen).
+_SHORTEST_GAP = 1.0
+_GAP_STEPS = 5
 
 
 def table_events(
@@ -53,7 +57,26 @@ def table_events(
 
     lines = Lines(names, samples, lambda index: column_events(table, index, timebase))
     events = read_lines(lines, hints.event_indices(names), by_name=by_name)
-    return event_table() if events is None else events
+    if events is None:
+        return event_table()
+    _warn_of_onsets_in_gaps(events, timebase)
+    return events
+
+
+def _warn_of_onsets_in_gaps(events: pd.DataFrame, timebase: Timebase) -> None:
+    """Warn of events that first show in the row after a gap, since they may have begun at any time within it."""
+    if not isinstance(timebase, np.ndarray) or events.empty:
+        return
+    times = timebase[np.isfinite(timebase)]
+    steps = np.diff(times)
+    after_gaps = times[1:][steps > max(_SHORTEST_GAP, _GAP_STEPS * np.median(steps))]
+    onsets = events["onset"][events["onset"].isin(after_gaps)]
+    if len(onsets):
+        warn(
+            f"The event at {onsets.iloc[0]:.2f} s{' and later ones' if len(onsets) > 1 else ''} stands in the first "
+            "row after a gap. If it began within the gap, its onset is too late: leave that trial out.",
+            "onset in a gap",
+        )
 
 
 def column_events(table: Table, index: int, timebase: Timebase) -> pd.DataFrame:

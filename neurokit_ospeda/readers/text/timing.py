@@ -164,6 +164,11 @@ def times_of_rows(stated: float, times: Floats) -> RowTimes:
         return RowTimes(stated, None)
     rows_apart = np.diff(known)
     tolerance = time_tolerance(stated, times[known], np.abs(times[known]).max())
+    if (steps < -tolerance).any():
+        row = known[1:][np.argmax(steps < -tolerance)] + 1
+        raise ValueError(
+            f"The times run backwards in row {row} of the samples. The file may be damaged: export it again."
+        )
     is_jump = steps > tolerance * rows_apart
     n_steps = rows_apart[~is_jump].sum()
     duration = steps[~is_jump].sum()

@@ -38,10 +38,11 @@ def is_labchart(head: str) -> bool:
 def read_labchart(text: str, hints: Hints) -> Recording:
     """Read the blocks as one recording with joins, and the comments as events."""
     starts = [match.start() for match in _BLOCK.finditer(text)]
+    has_comments = "#" in text and _COMMENT.search(text) is not None
     blocks = []
     lines_above = text.count("\n", 0, starts[0])
     for start, stop in pairwise([*starts, len(text)]):
-        blocks.append(_read_block(text[start:stop], lines_above, hints))
+        blocks.append(_read_block(text[start:stop], lines_above, hints, has_comments))
         lines_above += text.count("\n", start, stop)
     if len({(block.rate, block.unit) for block in blocks}) > 1:
         raise ValueError("The blocks of this LabChart file differ in rate or unit. Export each block on its own.")
@@ -62,8 +63,11 @@ def read_labchart(text: str, hints: Hints) -> Recording:
     )
 
 
-def _read_block(text: str, lines_above: int, hints: Hints) -> _Block:
-    """Read one block, whose `text` has so many lines above it in the file."""
+def _read_block(text: str, lines_above: int, hints: Hints, has_comments: bool) -> _Block:
+    """Read one block, whose `text` has so many lines above it in the file.
+
+    If the file `has_comments` in any block, they are the events of all blocks, unless the user chose a channel.
+    """
     # The header is a line for each key, with a value for each channel.
     line_of_titles = text[text.index("ChannelTitle=") :].partition("\n")[0]
     separator = separator_of(line_of_titles)
@@ -106,8 +110,8 @@ def _read_block(text: str, lines_above: int, hints: Hints) -> _Block:
         timebase = positions.astype(np.float64) * interval
         rows = positions[rows]
     events = event_table(rows * interval, [label for _, label in comments])
-    line_events = table_events(table, [""] * leading + names, timebase, hints, by_name=not comments)
-    if hints.event_column is not None or not comments:
+    line_events = table_events(table, [""] * leading + names, timebase, hints, by_name=not has_comments)
+    if hints.event_column is not None or not has_comments:
         events = line_events
     if not leading:
         table.warn_of_skipped()

@@ -1,0 +1,48 @@
+"""Recognise a last line that was cut short, as when a copy or a recording is interrupted."""
+
+import re
+from pathlib import Path
+
+from ...core.messages import warn
+from ..recording import INCOMPLETE
+
+# The last line is compared with this many lines before it, which must all have the same form.
+_COMPARED_LINES = 5
+# Those lines are sought among this many characters at the end of a file.
+_TAIL_LENGTH = 20_000
+# Anything but a sign, a digit or a decimal point ends a number.
+_NUMBER = re.compile(r"[-+]?\d[\d.]*(?:[eE][-+]?\d+)?")
+
+
+def without_cut_line(text: str) -> str:
+    """Return a text without its last line, with a warning, if that line was cut short. Its numbers would be wrong."""
+    if not _ends_in_cut_line(text[-_TAIL_LENGTH:]):
+        return text
+    warn("The file ends in the middle of a row, which was left out. It may be incomplete: copy it again.", INCOMPLETE)
+    return text[: text.rindex("\n") + 1]
+
+
+def file_ends_in_cut_line(path: Path) -> bool:
+    """Return whether the last line of a file was cut short, without reading the rest."""
+    with path.open("rb") as stream:
+        stream.seek(max(path.stat().st_size - _TAIL_LENGTH, 0))
+        return _ends_in_cut_line(stream.read().decode("latin-1"))
+
+
+def _ends_in_cut_line(tail: str) -> bool:
+    """Return whether the last line has no line end, and has lost a number or the decimals of its last one."""
+    *earlier_lines, last_line = tail.split("\n")[-_COMPARED_LINES - 1 :]
+    earlier = [_NUMBER.findall(line) for line in earlier_lines]
+    last = _NUMBER.findall(last_line)
+    counts = {len(numbers) for numbers in earlier}
+    if not last or len(earlier) < _COMPARED_LINES or len(counts) > 1 or len(last) > min(counts):
+        return False
+    if len(last) < min(counts):
+        return True
+    # Many writers omit trailing zeros, so a whole number is cut only if it has fewer digits than those before it.
+    final = [numbers[-1] for numbers in earlier]
+    if "." in last[-1].rstrip(".") or not all("." in number for number in final):
+        return False
+    whole_digits = min(number.index(".") for number in final)
+    has_fixed_decimals = len({len(number) for number in final}) == 1 and any(number.endswith("0") for number in final)
+    return len(last[-1]) < whole_digits or has_fixed_decimals or last[-1].endswith(".")
