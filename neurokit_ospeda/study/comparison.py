@@ -77,6 +77,8 @@ def compare_participants(
             conditions = conditions + " " + levels.mask(levels.str.isdecimal(), f"{name} " + levels)
     noun = "block" if study.settings.has_blocks else "trial"
     description, differences = _describe_design(design.assign(condition=conditions), subjects.values(), noun)
+    if design.empty and study.settings.every is not None and study.settings.events is None:
+        description = [f"Design: consecutive windows of {study.settings.every:g} s, without events."]
 
     # A recording that gave no scores already has a flag, which explains why its participant differs.
     lost = {name for name, record in records.items() if any(topic in LOST for topic in record["topics"])}

@@ -21,7 +21,7 @@ FILE_NAMES = (_CONDITIONS_FILE, _OVER_TRIALS_FILE, _BLOCKS_FILE)
 
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31", "#7b52ab", "#999999"]
 # A figure shows at most one condition per colour, since more could not be told apart.
-MAX_CONDITIONS = len(COLOURS)
+_MAX_CONDITIONS = len(COLOURS)
 # It has a row of panels for at most this many levels of the further factors. The number was chosen.
 _MAX_LEVELS = 12
 
@@ -55,7 +55,7 @@ class _Panel(NamedTuple):
 
 
 def draw_trials(
-    trials: pd.DataFrame, factors: list[str], order: list[str], settings: Settings, unit: str
+    trials: pd.DataFrame, factors: list[str], colours: dict[str, str], settings: Settings, unit: str
 ) -> dict[str, str]:
     """Draw the mean magnitude by condition, and over the repetitions of each.
 
@@ -67,8 +67,8 @@ def draw_trials(
         The study's trials, with a row per trial and response window.
     factors : list of str
         The columns that are further factors.
-    order : list of str
-        All conditions, in the order of the design.
+    colours : dict of str to str
+        The conditions to draw, from `condition_colours`.
     settings : Settings
         The settings of the study, for its windows and its transform.
     unit : str
@@ -88,7 +88,7 @@ def draw_trials(
         for start, stop in settings.windows
     ]
 
-    colours = condition_colours(order, scores["condition"])
+    colours = _only_scored(colours, scores)
     n_participants = scores.dropna(subset="value")["subject"].nunique()
     caption = f"Mean ± standard error over participants (N = {n_participants})"
     if scores["condition"].nunique() > len(colours):
@@ -99,14 +99,14 @@ def draw_trials(
     }
 
 
-def draw_blocks(cells: pd.DataFrame, factors: list[str], order: list[str], unit: str) -> dict[str, str]:
+def draw_blocks(cells: pd.DataFrame, factors: list[str], colours: dict[str, str], unit: str) -> dict[str, str]:
     """Draw the rate of SCRs and the tonic level by block, with a row of panels per level of the further factors.
 
     Parameters
     ----------
     cells : DataFrame
         The pooled blocks, with a row per participant and cell of the design.
-    factors, order
+    factors, colours
         As in `draw_trials`.
     unit : str
         The unit of the tonic level, as it is shown.
@@ -122,7 +122,7 @@ def draw_blocks(cells: pd.DataFrame, factors: list[str], order: list[str], unit:
         _Panel(scores.assign(value=cells["tonic_mean"]), "", f"Tonic level ({unit})"),
     ]
 
-    colours = condition_colours(order, cells["condition"])
+    colours = _only_scored(colours, cells)
     n_participants = cells.dropna(subset="tonic_mean")["subject"].nunique()
     caption = f"Each participant, and the mean ± standard error (N = {n_participants})"
     if cells["condition"].nunique() > len(colours):
@@ -130,12 +130,21 @@ def draw_blocks(cells: pd.DataFrame, factors: list[str], order: list[str], unit:
     return {_BLOCKS_FILE: _as_svg(_draw_means, panels, colours, caption)}
 
 
-def condition_colours(order: list[str], conditions: pd.Series) -> dict[str, str]:
-    """Return the conditions to draw, in their `order`, each with its colour. Of too many, the commonest are drawn."""
-    counts = conditions.value_counts()
+def condition_colours(order: list[str], design: pd.DataFrame) -> dict[str, str]:
+    """Return the conditions to draw, in their `order`, each with its colour. Of too many, the commonest are drawn.
+
+    The colours depend only on the study's `design`, so that the figures and every view of the report agree.
+    """
+    counts = design["condition"].value_counts()
     present = [condition for condition in order if condition in counts]
-    commonest = sorted(present, key=lambda condition: -counts[condition])[:MAX_CONDITIONS]
+    commonest = sorted(present, key=lambda condition: -counts[condition])[:_MAX_CONDITIONS]
     return dict(zip([condition for condition in present if condition in commonest], COLOURS, strict=False))
+
+
+def _only_scored(colours: dict[str, str], scores: pd.DataFrame) -> dict[str, str]:
+    """Return the colours of the conditions that occur in a table."""
+    scored = set(scores["condition"])
+    return {condition: colour for condition, colour in colours.items() if condition in scored}
 
 
 def _levels(table: pd.DataFrame, factors: list[str]) -> pd.Series:

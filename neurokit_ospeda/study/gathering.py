@@ -119,6 +119,7 @@ def gather(study: Study, records: list[Record]) -> pd.DataFrame:
             design_description=description,
             conditions=order,
             contrasts=by_participant.contrasts,
+            windows=tables["windows.csv"],
             methods=methods,
             figures=figure_paths,
             exclusions=study.exclusions,

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.version import __version__
-from .figures import COLOURS, MAX_CONDITIONS
+from .figures import condition_colours
 from .outputs import REPORT_FILES, digest, publish, read_json, write_text
 from .quality import response_times
 from .record import MeanResponse, Record
@@ -30,7 +30,10 @@ from .settings import Settings
 # browser's storage keys (``keys``), and the run's number (``run``).
 _LOCATION_FILE = "place.json"
 # The scripts in ``page/``, in the order in which they are joined.
-_SCRIPTS = ("marks.js", "traces.js", "trials.js", "timeline.js", "study.js")
+_SCRIPTS = (
+    "common.js", "storage.js", "labels.js", "history.js", "marks.js", "spans.js", "signal.js", "panels.js", "trials.js",
+    "timeline.js", "table.js", "results.js", "study.js", "commands.js",
+)  # fmt: skip
 
 
 class Contents(NamedTuple):
@@ -42,6 +45,7 @@ class Contents(NamedTuple):
     design_description: list[str]  # lines of text
     conditions: list[str]  # in the order of the design
     contrasts: pd.DataFrame | None
+    windows: pd.DataFrame | None  # the scores of consecutive windows, if they were asked for
     methods: list[str]  # paragraphs
     figures: list[Path]  # the SVG files
     exclusions: list[Exclusion]
@@ -83,6 +87,7 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
     }
 
     summary = contents.summary
+    colours = condition_colours(contents.conditions, contents.design)
     study = {
         "key": key,
         "earlierKeys": earlier_keys,
@@ -90,11 +95,12 @@ def write_report(out: Path, contents: Contents, settings: Settings) -> Path:
         "title": out.resolve().name,
         "version": __version__,
         "files": REPORT_FILES,
-        "colours": COLOURS,
+        "colours": list(colours.items()),
         "windows": settings.windows,
         "recordings": _as_rows(summary),
         "timeline": _timeline(contents),
-        "responses": _grand_averages(contents, settings),
+        "responses": _grand_averages(contents, list(colours), settings),
+        "overTime": _scores_over_time(contents),
         "contrasts": None if contents.contrasts is None else _as_rows(contents.contrasts),
         "figures": [path.name for path in contents.figures],
         "methods": contents.methods,
@@ -166,8 +172,23 @@ def _timeline(contents: Contents) -> dict[str, Any]:
     }
 
 
-def _grand_averages(contents: Contents, settings: Settings) -> dict[str, Any]:
-    """Return the mean response and its standard error over participants, for each of the commonest conditions.
+def _scores_over_time(contents: Contents) -> list[list[list[float | None]]] | None:
+    """Return for each recording its consecutive windows, each as its middle in s, its SCRs per minute and its tonic."""
+    windows = contents.windows
+    if windows is None:
+        return None
+    scores = windows.assign(middle=(windows["start"] + windows["stop"]) / 2)[
+        ["middle", "scrs_per_minute", "tonic_mean"]
+    ]
+    rows_by_file = {
+        name: [_with_nulls(row) for row in own_scores.sort_values("middle").round(3).to_numpy(dtype=object)]
+        for name, own_scores in scores.groupby(windows["file"])
+    }
+    return [rows_by_file.get(name, []) for name in contents.summary["file"]]
+
+
+def _grand_averages(contents: Contents, conditions: list[str], settings: Settings) -> dict[str, Any]:
+    """Return the mean response and its standard error over participants, for each of the `conditions`.
 
     A participant's recordings are first averaged, weighted by their trials, so that each participant counts once.
     """
@@ -180,9 +201,7 @@ def _grand_averages(contents: Contents, settings: Settings) -> dict[str, Any]:
             trial_counts[condition] += response["trials"]
 
     curves = []
-    commonest = [condition for condition, _ in trial_counts.most_common(MAX_CONDITIONS)]
-    positions = {condition: position for position, condition in enumerate(contents.conditions)}
-    for condition in sorted(commonest, key=lambda condition: positions.get(condition, len(positions))):
+    for condition in (condition for condition in conditions if condition in responses):
         participant_means = []
         for sessions in responses[condition].values():
             weights = [session["trials"] for session in sessions]

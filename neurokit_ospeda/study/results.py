@@ -125,12 +125,13 @@ def participant_results(
         warn_of_spellings(labels[labels != ""] if factor in between else labels)
 
     unit = shown_unit(*summary["unit"])
+    colours = figures.condition_colours(order, design)
     if settings.has_blocks:
         cells = cells_of_blocks(scores, within)
-        drawings = figures.draw_blocks(cells_of_blocks(scores, factors).table, factors, order, unit)
+        drawings = figures.draw_blocks(cells_of_blocks(scores, factors).table, factors, colours, unit)
     else:
         cells = cells_of_trials(scores, within, settings)
-        drawings = figures.draw_trials(scores, factors, order, settings, unit)
+        drawings = figures.draw_trials(scores, factors, colours, settings, unit)
 
     is_lost = summary["file"].isin(lost)
     recording_counts = is_lost.groupby(summary["subject"], sort=False).agg(n_recordings="size", n_recordings_lost="sum")

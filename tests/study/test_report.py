@@ -1,6 +1,7 @@
 """The report in a real browser: open, sort, zoom, mark, save, rerun."""
 
 import json
+import os
 import shutil
 
 import numpy as np
@@ -16,11 +17,20 @@ NAME = "=a, 'b' & <i>.csv"
 @pytest.fixture(scope="module")
 def browser():
     api = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
-    quiet = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    name = os.environ.get("OSPEDA_BROWSER", "chromium")
+    if not (program := shutil.which(name)):
+        pytest.skip(f"{name} is not installed")
     with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+        if "firefox" in name:
+            yield playwright.firefox.launch(channel="moz-firefox", executable_path=program)
+        else:
+            quiet = [
+                "--disable-quic",
+                "--disable-background-networking",
+                "--disable-component-update",
+                "--disable-sync",
+            ]
+            yield playwright.chromium.launch(executable_path=program, args=quiet)
 
 
 @pytest.fixture
@@ -33,14 +43,17 @@ def rerun(tmp_path, textbook):
         pd.DataFrame({"onset": [18, 48], "condition": ["tone", HOSTILE]}).to_csv(
             study / f"{name[:-4]}_log.csv", index=False
         )
-    (study / "bad.csv").write_text("<b>bold</b> EDA,x\n1,2\n2,3\n3,4\n")
+    (study / "bad.csv").write_text("time (s),<b>bold</b> EDA,x\n0,,1\n1,,2\n2,,4\n3,,3\n")
     return lambda **options: osp.run(study, tmp_path / "out", events="{stem}_log.csv", **options).set_index("file")
 
 
 @pytest.fixture
 def page(browser, rerun, tmp_path):
     rerun()
-    page, faults = browser.new_context(offline=True, viewport={"width": 1300, "height": 900}).new_page(), []
+    # Firefox cannot emulate these preferences, so they are left to the system.
+    preferences = dict.fromkeys(["color_scheme", "contrast", "forced_colors", "reduced_motion"], "null")
+    page = browser.new_context(offline=True, viewport={"width": 1300, "height": 900}, **preferences).new_page()
+    faults = []
     page.loaded = []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda request: page.loaded.append(request.url))
@@ -309,9 +322,13 @@ def test_the_report_opens_with_the_design(page, rerun):
 @pytest.mark.filterwarnings("ignore:.*last run")
 @pytest.mark.parametrize("seed", range(4))
 def test_any_sequence_keeps_every_mark(page, rerun, tmp_path, seed):
-    """Whichever tab saves, the file holds what a plain dict of the marks holds."""
+    """Whichever tab saves, the file holds what a plain dict of the marks holds, and the page tells what is unsaved."""
     rng, tabs, files = np.random.default_rng(seed), [page], []
-    marks, undoable, applied = {}, [], 0  # `undoable` has each step's trial, and what was there
+    marks, saved_marks = {}, {}  # the key that was pressed and the reason, by trial
+    undoable = []  # each step's trial, and what was there before
+    applied = 0
+    (second_reviewer := tmp_path / "second.csv").write_text("file,onset,magnitude\nflat.csv,18,0.25\n")
+    has_second_reviewer = False
     open_trials(page, "p1.csv")
 
     def settled(tab):
@@ -322,28 +339,44 @@ def test_any_sequence_keeps_every_mark(page, rerun, tmp_path, seed):
         return tab
 
     last = page
-    for action in [*rng.choice(["mark"] * 4 + ["undo", "save", "save", "rerun", "reload", "tab"], 30), "save"]:
+    actions = ["mark"] * 4 + ["reason", "undo", "undo", "save", "save", "rerun", "second reviewer", "reload", "tab"]
+    for action in ["mark", "save", "undo", *rng.choice(actions, 26), "save"]:
         last = tab = settled(tabs[rng.integers(len(tabs))])
-        if action == "mark":
-            trial, key = int(rng.integers(2)), str(rng.choice(["0", "m", "r"]))
-            tab.evaluate("dispatchEvent(new Event('marks'))")
-            for each in ["ArrowRight" if trial else "ArrowLeft", key]:
-                tab.keyboard.press(each)
-            if key != "r" or marks.get(trial):
-                undoable.append((trial, marks.get(trial)))
-                marks[trial] = None if key == "r" else key
+        tab.wait_for_function("document.getElementById('correction-status').textContent !== ''")
+        if action in ("mark", "reason"):
+            trial = int(rng.integers(2))
+            before = marks.get(trial)
+            tab.keyboard.press("ArrowRight" if trial else "ArrowLeft")
+            if action == "mark":
+                key = str(rng.choice(["0", "m", "r"] if before else ["0", "m"]))
+                tab.keyboard.press(key)
+                marks[trial] = None if key == "r" else (key, before[1] if before else "")
+            elif before:
+                reason = f"{before[1]}moves" if rng.random() < 0.5 else f"{before[1]}noise"
+                for key in ["e", "End", *reason[-5:], "Enter"]:
+                    tab.keyboard.press(key)
+                marks[trial] = (before[0], reason)
+            if action == "mark" or before:
+                undoable.append((trial, before))
         elif action == "undo" and undoable:
             tab.keyboard.press("u")
-            trial, before = undoable.pop()
-            marks[trial] = before
+            trial, marks[trial] = undoable.pop()
         elif action == "save":
             files.append(tmp_path / f"{len(files)}.csv")
-            saved = save_corrections(tab, files[-1])
-            found = {int(row.onset > 30): "0" if row.magnitude == 0 else "m" for row in saved.itertuples()}
-            assert found == {trial: key for trial, key in marks.items() if key}
-        elif action == "rerun" and files:
-            applied = int(rng.integers(applied, len(files)))  # perhaps not the latest file
-            rerun(corrections=files[applied])
+            saved = save_corrections(tab, files[-1]).reindex(columns=["file", "onset", "magnitude", "reason"])
+            assert ("flat.csv" in set(saved["file"])) == has_second_reviewer
+            found = {
+                int(row.onset > 30): ("0" if row.magnitude == 0 else "m", "" if pd.isna(row.reason) else row.reason)
+                for row in saved.query("file == 'p1.csv'").itertuples()
+            }
+            assert found == {trial: mark for trial, mark in marks.items() if mark}
+            saved_marks = dict(marks)
+        elif action in ("rerun", "second reviewer") and files:
+            # This may be an older file. Of files that are alike, the page takes it for the latest.
+            content = files[rng.integers(applied, len(files))].read_text()
+            applied = max(index for index, file in enumerate(files) if file.read_text() == content)
+            has_second_reviewer |= action == "second reviewer"
+            rerun(corrections=[files[applied], *[second_reviewer] * has_second_reviewer])
             undoable.clear()  # what a run has applied cannot be undone
         elif action in ("reload", "tab"):
             if action == "tab" and len(tabs) < 3:
@@ -351,6 +384,9 @@ def test_any_sequence_keeps_every_mark(page, rerun, tmp_path, seed):
             last.goto("about:blank")
             last.goto((tmp_path / "out/report.html").as_uri())
             open_trials(last, "p1.csv")
+        n_unsaved = sum(marks.get(trial) != saved_marks.get(trial) for trial in (0, 1))
+        status = last.inner_text("#correction-status")
+        assert status.startswith(f"{n_unsaved} change") and "not saved" in status if n_unsaved else "not" not in status
 
 
 def test_a_tab_of_an_earlier_run_saves_what_was_typed_into_the_file_since(page, rerun, tmp_path):
@@ -368,3 +404,143 @@ def test_a_moved_study_keeps_its_marks(page, rerun, tmp_path):
     osp.run(tmp_path / "study", tmp_path / "moved", events="{stem}_log.csv")
     page.goto((tmp_path / "moved/report.html").as_uri())
     page.wait_for_selector("#correction-status:text-is('1 change not saved')")
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def test_typing_is_never_a_command(page, tmp_path):
+    open_trials(page, "p1.csv")
+    automatic = values(page)
+    page.keyboard.type("emovement or noise\n")
+    assert values(page) == automatic and page.inner_text("#correction-status") == "0 corrections"
+    press(page, "m", "ArrowRight", "0", *"eflat", "Enter")
+    assert save_corrections(page, tmp_path / "c.csv")["reason"].tolist() == ["movement or noise", "flat"]
+
+    # A span's reason may come before it or after it, and belongs to that span alone.
+    press(page, "t")
+    page.wait_for_selector("#plot .nsewdrag")
+    press(page, *"eloose")
+    drag(page, 10, 15)
+    page.wait_for_selector("#spans .span")
+    press(page, "f", *"60", "Tab", *"65", "Enter", *"esneeze", "Enter", "f", *"90", "Tab", *"95", "Enter")
+    with page.expect_download() as download:
+        press(page, "Escape", "Control+s")
+    assert pd.read_csv(download.value.path())["reason"].fillna("").tolist() == ["loose", "sneeze", ""]
+
+
+def test_the_state_of_a_mark_is_shown_after_each_step(page, rerun, tmp_path):
+    def state():
+        return page.locator("#panels .state").all_inner_texts()
+
+    open_trials(page, "p1.csv")
+    button = page.locator("#save-corrections").bounding_box()
+    press(page, "m")
+    assert state() == ["not saved"]
+    save_corrections(page, own := tmp_path / "c.csv")
+    assert state() == ["saved"] and page.locator("#save-corrections").bounding_box() == button
+    press(page, "Escape")
+    assert page.locator("#recordings .marks").all_inner_texts().count("1 saved") == 1
+    press(page, "u")
+    assert page.inner_text("#message") == 'Undo in p1.csv: removed the score "missing" at 18 s.'
+    assert page.inner_text("#correction-status") == "1 change not saved"
+
+    # Once that is saved and applied, another reviewer's equal correction must not be taken for the undone one.
+    save_corrections(page, own)
+    rerun(corrections=own)
+    reload(page)
+    (other := tmp_path / "other.csv").write_text("file,onset,magnitude\np1.csv,18,\n")
+    rerun(corrections=[own, other])
+    reload(page)
+    open_trials(page, "p1.csv")
+    assert state() == ["applied"] and len(save_corrections(page, own)) == 1
+    press(page, "r")
+    assert state() == ["removed, not saved"]
+
+
+def rendered(page):
+    """Return the page's address, title and markup, without the scripts and the data that they read."""
+    markup = page.evaluate("[...document.querySelectorAll('header, main')].map((part) => part.outerHTML).join()")
+    typed = page.evaluate("[...document.querySelectorAll('input')].map((field) => field.value).join()")
+    return page.url.partition("#")[2] + page.title() + markup + typed
+
+
+@pytest.mark.filterwarnings("ignore::neurokit_ospeda.OspedaWarning")
+@pytest.mark.parametrize("design", [{"contrast": ("zebra", "quokka")}, {"blocks": True}])
+def test_no_view_of_any_tab_names_a_hidden_condition(page, textbook, tmp_path, design):
+    (study := tmp_path / "animals").mkdir()
+    for number, conditions in enumerate([["zebra", "quokka"]] * 3 + [["zebra", "zebra"]]):
+        name = f"s{number}_Zebra" if number == 3 else f"s{number}"
+        eda = textbook(4, amplitudes=(0.5, 1 + number / 4, 0.3))
+        pd.DataFrame({"time": np.arange(480) / 4, "EDA": eda}).to_csv(study / f"{name}.csv", index=False)
+        log = pd.DataFrame({"onset": [18, 48], "duration": 25, "condition": conditions})
+        log.to_csv(study / f"{name}_log.csv", index=False)
+    osp.run(study, tmp_path / "blind", events="{stem}_log.csv", **design)
+    other = page.context.new_page()
+    for tab in (page, other):
+        tab.goto((tmp_path / "blind/report.html").as_uri())
+        wait_until_built(tab)
+    if "contrast" in design:
+        page.wait_for_selector("#responses .legendtext")
+        assert page.inner_text("#contrasts .main td") == "zebra minus quokka"
+
+    # Each condition has the same colour in the timeline and in the saved figure.
+    figure = (tmp_path / "blind" / ("blocks.svg" if "blocks" in design else "conditions.svg")).read_text()
+    colours = [path.get_attribute("fill") for path in page.locator("#timeline .designed").all()[:2]]
+    assert figure.index(colours[0]) < figure.index(colours[1])
+
+    other.get_by_role("link", name="s3_Zebra.csv").click()
+    other.wait_for_selector("#plot .nsewdrag")
+    press(other, *"ezebra came", "Enter", "f", "1", "Tab", "5", "Enter")
+    press(page, "b")
+    other.wait_for_selector("#blind[aria-pressed=true]")
+    views = [rendered(page), rendered(other)]
+    if "contrast" in design:
+        press(other, "t")
+        other.wait_for_selector("#panels .trial")
+        views.append(rendered(other))
+    for view in views:
+        assert not any(word in view.lower() for word in ["zebra", "quokka", ".svg", *colours, "rgb(0, 114, 178)"])
+    press(page, "b")
+    assert "quokka" in rendered(page)
+
+
+def test_the_y_axis_fits_the_view_and_the_keys_move_it(page):
+    page.get_by_role("link", name="p1.csv").click()
+    page.wait_for_selector("#plot .nsewdrag")
+    press(page, "+", "+", *"." * 12)
+    assert page.evaluate("plot.layout.xaxis.range") == pytest.approx([90, 120])
+    assert np.ptp(page.evaluate("plot.layout.yaxis.range")) < 0.05
+
+
+def test_the_tab_key_passes_every_heading(page):
+    page.focus("#recordings th")
+    press(page, *["Tab"] * 4, "Enter")
+    assert page.inner_text("th[aria-sort=ascending]") == "SCRs"
+    press(page, *["Tab"] * (page.locator("#recordings th").count() - 4), "Enter")
+    page.wait_for_selector("#recording")
+
+
+def test_a_rise_outside_the_window_is_accepted_with_a_note(page):
+    open_trials(page, "p1.csv")
+    press(page, ".", *"," * 20, "Enter", *"." * 30, "Enter")
+    assert "outside the response window" in page.inner_text("#trial-note") and ", was" in values(page)[0]
+
+
+def test_the_band_of_a_mean_response_is_its_standard_error(page):
+    page.wait_for_selector("#responses .legendtext")
+    band, line = page.evaluate("responses.data.slice(0, 2).map((trace) => trace.y)")
+    peak = int(np.argmax(line))
+    heights = [0.5, 0.5, 0]  # of the three participants' responses to the tone
+    assert line[peak] == pytest.approx(np.mean(heights), abs=0.01)
+    assert band[peak] - line[peak] == pytest.approx(np.std(heights, ddof=1) / np.sqrt(3), abs=0.01)
+
+
+def test_windows_without_events_are_drawn_over_time(page, tmp_path):
+    osp.run(tmp_path / "study/p1.csv", tmp_path / "every", every=60)
+    page.goto((tmp_path / "every/report.html").as_uri())
+    page.wait_for_selector("#over-time .nsewdrag")
+    assert page.evaluate("document.getElementById('over-time').data[0].y") == pytest.approx([2, 1], abs=0.05)
+    assert "windows of 60 s" in page.inner_text("#described")

@@ -1,197 +1,205 @@
-// What the reviewer has marked: spans to exclude, and corrections of trials.
-const study = JSON.parse(document.getElementById("data").textContent);
-const $ = (id) => document.getElementById(id);
+// The reviewer's two lists of marks: spans to exclude, and corrections of trials. `history.js` has the terms and the
+// rules. Any change sends the event "marks".
 
-/** Make an element whose content is text, whatever it holds. */
-function element(tag, text = "", className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
-}
-
-function shape(tag, attributes) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  return node;
-}
-
-const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
-const near = (a, b) => a === b || (a !== null && b !== null && Math.abs(a - b) < 1e-3);
-
-/** A cell of a CSV file. A spreadsheet keeps a text as text. */
-function csvCell(value) {
-  if (typeof value !== "string") return value ?? "";
-  const apostrophe = /^\s*[=+\-@]|^[\t\r']/.test(value) ? "'" : "";
-  return value && `"${apostrophe}${value.replaceAll('"', '""')}"`;
-}
-
-// If a local page uses its storage too soon, Chromium may give it an empty one that keeps nothing.
-// Once the browser has answered a question about the storage, even by refusing, it is the real one.
-await navigator.storage?.estimate?.().catch(() => {});
-
-/** What the browser keeps under a key, which all its tabs share. If it keeps nothing, this page does. */
-function browserStore(key) {
-  let own = null, works = true;
-  return {
-    works: () => works,
-    read() {
-      try {
-        if (works) own = JSON.parse(localStorage.getItem(key));
-      } catch {
-        works = false;
-      }
-      return own;
-    },
-    write(value) {
-      own = value;
-      try {
-        localStorage.setItem(key, JSON.stringify(value));
-      } catch {
-        works = false;
-      }
-    },
-  };
-}
-
-/** Run one of the scripts that lie beside the report. */
-function loadScript(name, query = "") {
-  return new Promise((resolve, reject) => {
-    const script = Object.assign(document.createElement("script"), { src: `${study.files}/${encodeURIComponent(name)}${query}` });
-    script.onload = () => resolve(script.remove());
-    script.onerror = () => reject(new Error(`${study.files}/${name} is missing. Keep that folder beside the report.`));
-    document.head.append(script);
-  });
-}
-
-// What the latest run applied. This page may be older, so the disk is asked before each save.
+// What the latest run applied. This page may be older, so applied.js is read again before each save.
 let latestRun = study.run;
 window.ospedaRun = (key, run) => {
   if (key === study.key && run.number > latestRun.number) latestRun = run;
 };
-const askDisk = () => loadScript("applied.js", `?${Date.now()}`).catch(() => {});
+const readLatestRun = () => loadScript("applied.js", `?${Date.now()}`).catch(() => {});
+
+/** Format a cell of a CSV file. An apostrophe keeps a spreadsheet from taking a text for a formula. */
+function csvCell(value) {
+  if (typeof value !== "string" || value === "") return value ?? "";
+  const apostrophe = /^\s*[=+\-@]|^[\t\r']/.test(value) ? "'" : "";
+  return `"${apostrophe}${value.replaceAll('"', '""')}"`;
+}
+
+/** Format rows as CSV. The last column, which holds the reasons, is written only if there are any. */
+function csvText(header, rows) {
+  const hasReasons = rows.some((row) => row[header.length - 1]);
+  const columns = hasReasons ? header : header.slice(0, -1);
+  const sorted = [...rows].sort((a, b) => a[0].localeCompare(b[0]) || a[1] - b[1]);
+  const lines = sorted.map((row) => columns.map((_, i) => csvCell(row[i])).join(","));
+  const text = `${[columns.join(","), ...lines].join("\n")}\n`;
+  // A spreadsheet recognises UTF-8 only by a byte order mark.
+  return /[^\0-\x7f]/.test(text) ? `\ufeff${text}` : text;
+}
 
 /**
- * A list of rows, each [file, ...numbers, reason], that the reviewer changes and saves. Its first three cells name a mark.
+ * One list of marks, which all tabs share through the browser's storage.
  *
- * All tabs share one state: the rows that the latest known run applied, and the reviewer's steps since. The list, and so
- * every saved file, is those rows with those steps. A step notes the first `save` that held it. It is forgotten only when a
- * run applies that save or a later one: from then on, the file decides.
+ * What is stored is the latest known run and the steps since. They give three versions of the list: `appliedRows`,
+ * which that run used; `savedRows`, which the last saved file holds; and `rows`, which the page shows.
  */
-function reviewList({ kind, name, storageName, header, noun, flag, status }) {
-  const sameValue = (a, b) => (typeof a === "number" ? a === b || (b !== null && Math.abs(a - b) < 1e-6) : (a || null) === (b || null));
-  const same = (a, b) => header.every((_, i) => sameValue(a[i], b[i]));
-  const sameMark = (a, b) => a[0] === b[0] && near(a[1], b[1]) && near(a[2], b[2]);
-  const without = (rows, others, alike = same) => {
-    const byFile = new Map();
-    for (const row of others) byFile.get(row[0])?.push(row) ?? byFile.set(row[0], [row]);
-    return rows.filter((row) => !byFile.get(row[0])?.some((other) => alike(row, other)));
-  };
-  const after = (applied, steps) => steps.reduce((list, { removed, added }) => [...without(list, [...removed, ...added], sameMark), ...added], applied);
-  const differences = (one, other) => new Set([...without(one, other), ...without(other, one)].map((row) => JSON.stringify(row.slice(0, 3)))).size;
-  const store = browserStore(`${storageName}-${study.key}`);
-  let state, rows;
-
-  /** Bring what releases 0.3 and 0.4 kept into today's form. Their saved marks yield to the applied file's own. */
-  function upgraded({ steps, added, removed, saved }, run) {
-    if (!steps) {
-      const kept = saved ? without(added, without(run.rows, removed), sameMark) : without(added, run.rows);
-      const changes = [...without(removed, added, sameMark).map((row) => [[row], []]), ...kept.map((row) => [[], [row]])];
-      steps = changes.map(([removed, added]) => ({ removed, added, at: 0, savedOn: saved ? run.stamp : undefined }));
-    }
-    const pending = steps.filter(({ savedOn }) => savedOn === undefined || savedOn === run.stamp || !run.stamp);
-    return { run, steps: pending.map(({ savedOn, ...step }) => ({ ...step, save: savedOn === undefined ? undefined : 1 })) };
-  }
-
-  /** Return the steps that are still to be applied after a new run. */
-  function stepsAfter(run, { run: last, steps }) {
-    const saves = [...new Set(steps.map((step) => step.save).filter(Number.isFinite))];
-    if (run.stamp === last.stamp) return steps;
-    // A run without any file takes nothing back: the earlier rows wait to be applied again.
-    if (!run.stamp) return [{ removed: [], added: last.rows, save: (saves[0] ?? 1) - 1 }, ...steps];
-    // The file may be an older save, or edited. It stands for the version that shares the most marks, and differs least.
-    const versions = [-Infinity, ...saves].map((save) => {
-      const version = after(last.rows, steps.filter((step) => step.save <= save));
-      return { save, lacking: without(run.rows, version, sameMark).length, distance: differences(version, run.rows) };
+class MarkList {
+  constructor({ kind, fileName, storageName, header, noun, flag, statusId, describe }) {
+    Object.assign(this, { kind, fileName, storageName, header, noun, flag, statusId, describe });
+    this.stored = new StoredValue(`${storageName}-${study.key}`);
+    this.stored.onChangeInOtherTab(() => {
+      this.refresh();
+      dispatchEvent(new Event("marks"));
     });
-    const [{ save }] = versions.sort((a, b) => a.lacking - b.lacking || a.distance - b.distance);
-    return steps.filter((step) => !(step.save <= save));
+    addEventListener("beforeunload", (event) => {
+      if (!this.stored.isKept && this.unsaved.length) event.preventDefault();
+    });
+    this.refresh();
   }
 
-  /** Read the state anew, since another tab may have changed it. A moved study takes over that of its earlier place. */
-  function refresh() {
-    const run = { number: latestRun.number, ...latestRun[kind] };
-    const stored = store.read();
-    state = stored ?? study.earlierKeys.map((key) => browserStore(`${storageName}-${key}`).read()).find(Boolean) ?? { steps: [] };
-    if (!state.run) state = upgraded(state, run);
-    else if (run.number > state.run.number || !stored) state = { run, steps: stepsAfter(run, state) };
-    if (state !== stored) store.write(state);
-    rows = after(state.run.rows, state.steps);
-    const pending = differences(rows, state.run.rows);
-    let text = counted(rows.length, noun);
-    if (pending && isSaved()) text = `${counted(pending, "change")} saved. To apply, repeat ospeda run with ${flag} ${name}`;
-    else if (pending) text = `${counted(pending, "change")} not saved${store.works() ? "" : "; this browser will not keep them"}`;
-    $(status).textContent = text;
+  /** Read the state again, since another tab or a run may have changed it. */
+  refresh() {
+    const run = { number: latestRun.number, ...latestRun[this.kind] };
+    const stored = this.stored.read();
+    let state = stored ?? this.stateBeforeMove() ?? { steps: [] };
+    if (!state.run) {
+      state = { run, steps: stepsOfOldRelease(state, run) };
+    } else if (run.number > state.run.number || !stored) {
+      state = { run, steps: stepsAfterRun(run, state.run, state.steps) };
+    }
+    if (state !== stored) this.stored.write(state);
+
+    this.state = state;
+    this.appliedRows = state.run.rows;
+    this.savedRows = applySteps(this.appliedRows, state.steps.filter(isSavedStep));
+    this.rows = applySteps(this.appliedRows, state.steps);
+    this.unsaved = changedMarks(this.savedRows, this.rows);
+    this.unapplied = changedMarks(this.appliedRows, this.savedRows);
+    this.showStatus();
   }
 
-  const isSaved = () => state.steps.every((step) => step.save !== undefined);
-  const lastToUndo = () => state.steps.findLast((step) => step.at !== undefined);
+  /** Return what was stored under an earlier key of this study, if its folder has been moved. */
+  stateBeforeMove() {
+    return study.earlierKeys.map((key) => new StoredValue(`${this.storageName}-${key}`).read()).find(Boolean);
+  }
 
-  /** Replace the steps by what a function makes of the latest ones. */
-  function change(update) {
-    refresh();
-    store.write({ ...state, steps: update(state.steps) });
-    refresh();
+  showStatus() {
+    let text = counted(this.rows.length, this.noun);
+    if (this.unsaved.length) {
+      text = `${counted(this.unsaved.length, "change")} not saved`;
+      if (!this.stored.isKept) text += "; this browser will not keep them";
+    } else if (this.unapplied.length) {
+      text = `${counted(this.unapplied.length, "change")} saved. To apply, repeat ospeda run with ${this.flag} ${this.fileName}`;
+    }
+    Object.assign($(this.statusId), { textContent: text, title: text, className: this.unsaved.length ? "unsaved" : "quiet" });
+    $(this.statusId).classList.toggle("pending", this.unsaved.length + this.unapplied.length > 0);
+  }
+
+  /** Return the rows of one recording, in the order of time. */
+  rowsOf(file) {
+    return this.rows.filter((row) => row[0] === file).sort((a, b) => a[1] - b[1]);
+  }
+
+  /**
+   * Return every mark of a recording, as { row, state, isRemoved }. The state is "applied", "saved" or "not saved".
+   * A removed mark is included until a run has applied its removal.
+   */
+  marksOf(file) {
+    const ofFile = (rows) => rows.filter((row) => row[0] === file);
+    const [current, unsaved, unapplied] = [this.rows, this.unsaved, this.unapplied].map(ofFile);
+    const removed = without([...unsaved, ...without(unapplied, unsaved, isSameMark)], current, isSameMark);
+    const stateOf = (row) => {
+      if (unsaved.some((other) => isSameMark(row, other))) return "not saved";
+      return unapplied.some((other) => isSameMark(row, other)) ? "saved" : "applied";
+    };
+    const marks = [...current, ...removed].map((row) => ({ row, state: stateOf(row), isRemoved: removed.includes(row) }));
+    return marks.sort((a, b) => a.row[1] - b.row[1]);
+  }
+
+  /** Replace the stored steps by what a function makes of them. */
+  updateSteps(update) {
+    this.refresh();
+    this.stored.write({ ...this.state, steps: update(this.state.steps) });
+    this.refresh();
     dispatchEvent(new Event("marks"));
   }
 
-  /** Take back the latest step. One that a file holds already is answered by its opposite. */
-  function withoutLatest(steps) {
-    const step = lastToUndo();
-    if (step?.save === undefined) return steps.filter((other) => other !== step);
-    return [...steps.map((other) => (other === step ? { ...step, at: undefined } : other)), { removed: step.added, added: step.removed }];
+  /** Remove some rows and add others, in one step that can be undone. */
+  replace(removed, added) {
+    announce("");
+    this.updateSteps((steps) => [...steps, { removed, added, at: Date.now() }]);
   }
 
-  async function save() {
-    await askDisk();
-    refresh();
-    const sorted = [...rows].sort((a, b) => a[0].localeCompare(b[0]) || a[1] - b[1]);
-    const width = header.length - (rows.some((row) => row[header.length - 1]) ? 0 : 1); // reasons, if there are any
-    const lines = sorted.map((row) => header.slice(0, width).map((_, i) => csvCell(row[i])).join(","));
-    const text = `${[header.slice(0, width).join(","), ...lines].join("\n")}\n`;
-    const mark = /[^\0-\x7f]/.test(text) ? "\ufeff" : ""; // by which a spreadsheet knows UTF-8
-    const href = URL.createObjectURL(new Blob([mark + text], { type: "text/csv" }));
-    const number = 1 + (state.steps.findLast((step) => step.save !== undefined)?.save ?? 0);
-    change((steps) => steps.map((step) => ({ ...step, save: step.save ?? number })));
-    Object.assign(document.createElement("a"), { href, download: name }).click();
+  /** Return the latest step that can be undone, if there is one. */
+  latestStep() {
+    this.refresh();
+    return this.state.steps.findLast((step) => step.at !== undefined);
   }
 
-  addEventListener("beforeunload", (event) => !store.works() && !isSaved() && event.preventDefault());
-  addEventListener("storage", (event) => event.key === `${storageName}-${study.key}` && (refresh(), dispatchEvent(new Event("marks"))));
-  refresh();
-  return {
-    save,
-    of: (file) => rows.filter((row) => row[0] === file).sort((a, b) => a[1] - b[1]),
-    count: () => rows.length,
-    isApplied: (row) => state.run.rows.some((other) => same(row, other)),
-    /** Remove the `old` rows and add the `added` ones, in one step that can be undone. */
-    replace: (old, added) => change((steps) => [...steps, { removed: old, added, at: Date.now() }]),
-    undo: () => change(withoutLatest),
-    /** When the latest step was made, in ms; -1 without one. */
-    latest: () => (refresh(), lastToUndo()?.at ?? -1),
-  };
+  /** Take back the latest step, and say what it was. One that is in a saved file is answered by its opposite. */
+  undo() {
+    const { removed, added } = this.latestStep();
+    this.updateSteps((steps) => {
+      const index = steps.findLastIndex((step) => step.at !== undefined);
+      const others = [...steps];
+      const [step] = others.splice(index, 1);
+      if (!isSavedStep(step)) return others;
+      others.splice(index, 0, { ...step, at: undefined });
+      return [...others, { removed: added, added: removed }];
+    });
+
+    const [file] = added[0] ?? removed[0];
+    const recording = recordings.find((one) => one.file === file);
+    const describe = ([row]) => this.describe(row, unitOf(recording ?? {}));
+    const changes = [];
+    if (added.length) changes.push(`removed ${describe(added)}`);
+    if (removed.length) changes.push(`restored ${describe(removed)}`);
+    announce(`Undo in ${recording ? shortName(recording) : ownText(file)}: ${changes.join(", and ")}.`);
+  }
+
+  /** Download the whole list, and note that its steps are saved. */
+  async save() {
+    await readLatestRun();
+    this.refresh();
+    const file = new Blob([csvText(this.header, this.rows)], { type: "text/csv" });
+    const number = 1 + (this.state.steps.findLast(isSavedStep)?.save ?? 0);
+    this.updateSteps((steps) => steps.map((step) => ({ ...step, save: step.save ?? number })));
+    element("a", "", { href: URL.createObjectURL(file), download: this.fileName }).click();
+    announce(`Downloaded ${this.fileName}.`);
+  }
 }
 
-const exclusions = reviewList({
-  kind: "spans", name: "exclusions.csv", storageName: "ospeda-marks",
-  header: ["file", "start", "stop", "reason"], noun: "excluded span", flag: "--exclude", status: "status",
-});
-const corrections = reviewList({
-  kind: "corrections", name: "corrections.csv", storageName: "ospeda-corrections",
-  header: ["file", "onset", "window_start", "magnitude", "reason"], noun: "correction", flag: "--corrections",
-  status: "correction-status",
+const quotedReason = (reason) => (reason ? ` ("${ownText(reason)}")` : "");
+
+const exclusions = new MarkList({
+  kind: "spans",
+  fileName: "exclusions.csv",
+  storageName: "ospeda-marks",
+  header: ["file", "start", "stop", "reason"],
+  noun: "excluded span",
+  flag: "--exclude",
+  statusId: "status",
+  describe: ([, start, stop, reason]) => `the span from ${start} to ${stop} s${quotedReason(reason)}`,
 });
 
-/** Return the correction of one trial's window, if it has one. */
-const correctionOf = (rows, onset, windowStart) => rows.findLast((row) => near(row[1], onset) && near(row[2], windowStart));
+const corrections = new MarkList({
+  kind: "corrections",
+  fileName: "corrections.csv",
+  storageName: "ospeda-corrections",
+  header: ["file", "onset", "window_start", "magnitude", "reason"],
+  noun: "correction",
+  flag: "--corrections",
+  statusId: "correction-status",
+  describe: ([, onset, , magnitude, reason], unit) =>
+    `the score "${describeMagnitude(magnitude, unit)}" at ${onset} s${quotedReason(reason)}`,
+});
 
-// While the scoring is blind, no view shows a condition.
-const blinding = { store: browserStore(`ospeda-blind-${study.key}`) };
-blinding.on = blinding.store.read() === true;
+/** Return whether a row of the corrections belongs to a trial's response window. */
+const correctsTrial = (row, trial) => isSameTime(row[1], trial.onset) && isSameTime(row[2], trial.window_start);
+
+/** Take back the latest step of either list. */
+function undoLatest() {
+  const timeOf = (list) => list.latestStep()?.at ?? -1;
+  const list = timeOf(corrections) > timeOf(exclusions) ? corrections : exclusions;
+  if (timeOf(list) >= 0) list.undo();
+  else announce("There is nothing to undo. A mark that a run has applied can still be removed in its recording.");
+}
+
+/** Save each list that has unsaved changes. */
+async function saveUnsaved() {
+  const lists = [exclusions, corrections];
+  for (const list of lists) list.refresh();
+  const unsaved = lists.filter((list) => list.unsaved.length);
+  for (const list of unsaved) await list.save();
+  if (unsaved.length === 0) announce("Nothing is unsaved. The buttons download a file again.");
+  if (unsaved.length === 2) announce("Downloaded exclusions.csv and corrections.csv. Check that your browser allowed both.");
+}

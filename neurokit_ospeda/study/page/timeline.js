@@ -1,48 +1,78 @@
-// The design at a glance: a row per recording, with its blocks or trials by condition, and its invalid time.
-const NEUTRAL = "#8a929a";
+// The design at a glance: a line for each recording, with its blocks or trials by condition, and its invalid time.
 
-/** One recording's strip, in which x counts seconds. */
-function timelineStrip(row, end, colourOf) {
-  const { conditions, rows, invalid } = study.timeline;
+const INVALID_COLOUR = "#1d2329";
+// The time axis has at most this many ticks, at one of these distances in s, or else at whole days.
+const MOST_TICKS = 12;
+const TICK_DISTANCES = [10, 30, 60, 120, 300, 600, 1800, 3600, 10800, 21600];
+const DAY = 86400;
+
+/** Return a recording's trials or blocks. */
+function designOf(recording) {
+  const { rows, conditions } = study.timeline;
+  return rows[recording.index].map(([onset, duration, index, isPlaced]) => ({
+    start: onset,
+    stop: onset + duration,
+    condition: conditions[index],
+    isPlaced,
+  }));
+}
+
+/** Draw one recording. In this picture, x is the time in s up to `end`, and y runs from 0 to 10. */
+function timelineStrip(recording, end) {
   const strip = shape("svg", { viewBox: `0 0 ${end} 10`, preserveAspectRatio: "none" });
   const boxes = (spans, top, bottom) => spans.map(([start, stop]) => `M${start} ${top}H${stop}V${bottom}H${start}Z`).join("");
-  strip.append(shape("path", { d: boxes([[0, row.duration ?? 0]], 0, 10), class: "recorded" }));
-  conditions.forEach((condition, index) => {
-    const spans = rows[row.index].filter(([, , kind, placed]) => placed && kind === index).map(([onset, length]) => [onset, onset + length]);
-    if (!spans.length) return;
-    const path = shape("path", { d: boxes(spans, 1, 7), fill: colourOf(index), stroke: colourOf(index), class: "designed" });
-    path.append(Object.assign(shape("title", {}), { textContent: blinding.on ? "" : condition }));
+  strip.append(shape("path", { d: boxes([[0, recording.duration ?? 0]], 0, 10), class: "recorded" }));
+
+  const placed = designOf(recording).filter(({ isPlaced }) => isPlaced);
+  for (const label of new Set(placed.map(({ condition }) => conditionLabel(condition)))) {
+    const spans = placed.filter(({ condition }) => conditionLabel(condition) === label).map(({ start, stop }) => [start, stop]);
+    const colour = conditionColour(label);
+    const path = shape("path", { d: boxes(spans, 1, 7), fill: colour, stroke: colour, class: "designed" });
+    path.append(Object.assign(shape("title"), { textContent: label }));
     strip.append(path);
-  });
-  strip.append(shape("path", { d: boxes(invalid[row.index], 8, 10), class: "invalid" }));
+  }
+  strip.append(shape("path", { d: boxes(study.timeline.invalid[recording.index], 8, 10), class: "invalid" }));
   return strip;
 }
 
-function drawTimeline(recordings, open) {
-  const { described, conditions, rows } = study.timeline, colours = study.colours;
-  const colourOf = (index) => (blinding.on ? NEUTRAL : colours[index] ?? NEUTRAL);
-  const end = recordings.reduce((longest, row) => Math.max(longest, row.duration ?? 0), 1);
-  $("described").textContent = blinding.on ? "" : described.join("\n");
-  const keys = blinding.on ? [] : conditions.slice(0, colours.length).map((name, index) => [name.slice(0, 40), colours[index]]);
-  $("timeline-key").replaceChildren(...[...keys, ["invalid time (below)", "#1d2329"]].map(([name, colour]) => {
-    const key = element("span", name);
+function timelineAxis(end) {
+  const distance = TICK_DISTANCES.find((seconds) => end / seconds <= MOST_TICKS) ?? DAY * Math.ceil(end / DAY / MOST_TICKS);
+  const [unit, seconds] = [["h", 3600], ["min", 60], ["s", 1]].find(([, length]) => distance >= length);
+  const axis = element("div", "", { className: "axis" });
+  for (let time = 0; time < end; time += distance) {
+    const tick = element("span", `${time / seconds} ${unit}`);
+    tick.style.left = `${(100 * time) / end}%`;
+    axis.append(tick);
+  }
+  return axis;
+}
+
+/** Say briefly what a recording's design lacks. */
+function timelineRemark(recording) {
+  if (recording.status !== "ok") return "failed";
+  const design = designOf(recording);
+  const unplaced = design.filter(({ isPlaced }) => !isPlaced).length;
+  if (unplaced) return `${unplaced} not placed`;
+  return study.timeline.conditions.length && !design.length ? "none" : "";
+}
+
+function drawTimeline() {
+  $("described").textContent = isBlind ? "" : study.timeline.described.join("\n");
+  const keys = [...(isBlind ? [] : conditionColours), ["invalid time (below)", INVALID_COLOUR]].map(([name, colour]) => {
+    const key = element("span", name.slice(0, 40));
     key.style.borderColor = colour;
     return key;
-  }));
-  const step = [10, 30, 60, 120, 300, 600, 1800, 3600, 10800, 21600].find((seconds) => end / seconds <= 12) ?? 86400 * Math.ceil(end / 86400 / 12);
-  const axis = element("div", "", "axis");
-  for (let time = 0; time < end; time += step) {
-    axis.append(element("span", step < 60 ? `${time} s` : step < 3600 ? `${time / 60} min` : `${time / 3600} h`));
-    axis.lastChild.style.left = `${(100 * time) / end}%`;
-  }
-  const lines = recordings.map((row) => {
-    const unplaced = rows[row.index].filter(([, , , placed]) => !placed).length;
-    const remark = row.status !== "ok" ? "failed" : unplaced ? `${unplaced} not placed` : conditions.length && !rows[row.index].length ? "none" : "";
-    const line = Object.assign(element("div", "", "line"), { onclick: () => open(row), title: row.flags });
-    line.append(element("span", row.file), timelineStrip(row, end, colourOf), element("span", remark, "doubt"));
+  });
+  $("timeline-key").replaceChildren(...keys);
+
+  const end = recordings.reduce((longest, { duration }) => Math.max(longest, duration ?? 0), 1);
+  const heading = element("div", "", { className: "line" });
+  heading.append(element("span"), timelineAxis(end));
+  const lines = recordingsInOrder().map((recording) => {
+    const line = element("div", "", { className: "line", title: noteText(recording.flags), onclick: () => goTo(recording) });
+    const name = element("span", shortName(recording), { title: fullName(recording) });
+    line.append(name, timelineStrip(recording, end), element("span", timelineRemark(recording), { className: "doubt" }));
     return line;
   });
-  const heading = element("div", "", "line");
-  heading.append(element("span"), axis);
   $("timeline").replaceChildren(heading, ...lines);
 }

@@ -1,236 +1,248 @@
-// A recording's trials as small panels on one scale, and their correction.
+// The view of a recording's trials, in which the reviewer corrects their scores. `panels.js` draws the pictures.
+
 const trialView = (() => {
-  const WIDTH = 260, HEIGHT = 130, MARGIN = 6; // of a panel, in its own units
-  const AVERAGE = 0.1; // s over which the signal is read at each end of a measurement
-  const BASELINE = 1; // s before the stimulus, whose level is each panel's zero
-  const CURSOR_STEP = 0.1; // s
-  const SLIP = 10; // pixels by which a click may slip; no response rises within so few
-  let recording, data, trials = [], selected = 0, scale, cursor = null, trough = null;
+  // A key moves the cursor by this many seconds.
+  const CURSOR_STEP = 0.1;
+  // A click may slip by this many pixels without becoming a drag. No response rises within so few.
+  const CLICK_SLIP = 10;
+  // Stands for a magnitude in `setScore`, to take a correction back.
+  const AUTOMATIC = Symbol("automatic");
+
+  let recording;
+  let data; // what `traces.write_trial_traces` wrote for the recording, once it has loaded
+  let trials = [];
+  let axes;
+  let selected; // one of the trials
+  let marks = []; // the recording's corrections, from `MarkList.marksOf`
+  // The measurement in progress, in s from the stimulus.
+  let trough = null;
+  let cursor = null;
 
   window.ospedaTrials = (folder, content) => {
     if (folder === recording?.folder) data = content;
   };
 
-  /** The mean of a trial's signal between two times in s from its stimulus; NaN if none was recorded there. */
-  function meanLevel({ signal, start }, from, to) {
-    const [first, last] = [from, to].map((time) => Math.round((time - start) * data.rate));
-    const known = signal.slice(Math.max(first, 0), Math.max(last + 1, 0)).filter(Number.isFinite);
-    return known.reduce((sum, value) => sum + value, 0) / known.length;
-  }
-  const levelAt = (trial, time) => meanLevel(trial, time - AVERAGE / 2, time + AVERAGE / 2);
+  const markOf = (trial) => marks.findLast(({ row }) => correctsTrial(row, trial));
+  const correctionOf = (trial) => (markOf(trial)?.isRemoved ? undefined : markOf(trial)?.row);
+  /** A reason that was typed before the correction waits in the trial's `draftReason`. */
+  const reasonOf = (trial) => correctionOf(trial)?.[4] ?? trial.draftReason ?? "";
 
-  function readTrials() {
-    const signals = Object.fromEntries(Object.entries(data.pieces).map(([number, piece]) => [number, unpack(piece.signal)]));
-    trials = data.rows.trial.map((number, i) => {
-      const trial = Object.fromEntries(Object.entries(data.rows).map(([name, column]) => [name, column[i]]));
-      Object.assign(trial, { signal: signals[number] ?? new Float32Array(), start: data.pieces[number]?.start ?? 0 });
-      const baseline = meanLevel(trial, -BASELINE, 0);
-      trial.zero = Number.isFinite(baseline) ? baseline : trial.signal.find(Number.isFinite);
-      return trial;
-    });
-    // The scale fits the valid trials, so that one artefact does not flatten them all.
-    const valid = trials.filter((trial) => !trial.reason);
-    let low = -0.02, high = 0.05;
-    for (const trial of valid.length ? valid : trials) {
-      trial.signal.forEach((value, i) => {
-        if (!Number.isFinite(value) || isMasked(trial, trial.start + i / data.rate)) return;
-        [low, high] = [Math.min(low, value - trial.zero), Math.max(high, value - trial.zero)];
-      });
+  function showNote(text) {
+    $("trial-note").textContent = text;
+  }
+
+  function describeScore(trial, correction) {
+    const unit = unitOf(recording);
+    const automatic = describeMagnitude(trial.magnitude, unit);
+    if (correction) {
+      const [, , , magnitude, reason] = correction;
+      return `${describeMagnitude(magnitude, unit)}, was ${automatic}${reason ? `: ${ownText(reason)}` : ""}`;
     }
-    scale = { low, high };
+    if (trial.reason) return `${automatic}: ${trial.reason}`;
+    return trial.magnitude ? automatic : `${automatic} (limit ${trial.detection_limit.toPrecision(2)} ${unit})`;
   }
 
-  function masksOf(trial) {
-    if (trial.masks) return trial.masks;
-    const { start, stop, reason } = data.artefacts;
-    const spans = start.map((time, i) => [time - trial.onset, stop[i] - trial.onset, reason[i]]);
-    trial.masks = spans.filter(([from, to]) => to > data.span[0] && from < data.span[1]);
-    return trial.masks;
-  }
-  const isMasked = (trial, time) => masksOf(trial).some(([from, to]) => time >= from && time <= to);
-
-  const x = (time) => ((time - data.span[0]) / (data.span[1] - data.span[0])) * WIDTH;
-  const y = (trial, level) => HEIGHT - MARGIN - ((level - trial.zero - scale.low) / (scale.high - scale.low)) * (HEIGHT - 2 * MARGIN);
-  const band = (from, to, name) => shape("rect", { x: x(from), width: Math.max(x(to) - x(from), 1), height: HEIGHT, class: name });
-
-  function curve(trial) {
-    const step = Math.max(1, Math.floor(trial.signal.length / (2 * WIDTH)));
-    let path = "", pen = "M";
-    for (let i = 0; i < trial.signal.length; i += step) {
-      const known = Number.isFinite(trial.signal[i]);
-      if (known) path += `${pen}${x(trial.start + i / data.rate).toFixed(1)} ${y(trial, trial.signal[i]).toFixed(1)}`;
-      pen = known ? "L" : "M";
-    }
-    return shape("path", { d: path, class: "signal" });
+  /** Return the times of the trough and the peak that gave the score, as far as they are known. */
+  function scoredPoints(trial, correction) {
+    if (correction) return trial.measured?.magnitude === correction[3] ? trial.measured.times : [];
+    return trial.latency === null ? [] : [trial.latency, trial.peak];
   }
 
-  function dot(trial, time, name) {
-    const level = levelAt(trial, time);
-    return Number.isFinite(level) ? [shape("circle", { cx: x(time), cy: y(trial, level), r: 3.5, class: name })] : [];
-  }
+  function drawPanel(trial) {
+    const mark = markOf(trial);
+    const correction = correctionOf(trial);
+    const isSelected = trial === selected;
 
-  /** A bar as high as the smallest response that would have been found, at the start of the window. */
-  function limitBar(trial) {
-    const level = levelAt(trial, trial.window_start);
-    if (trial.detection_limit === null || !Number.isFinite(level)) return [];
-    const [foot, top] = [y(trial, level), y(trial, level + trial.detection_limit)];
-    return [shape("rect", { x: x(trial.window_start) - 2, width: 4, y: top, height: Math.max(foot - top, 1), class: "limit" })];
-  }
+    let title = `Trial ${trial.trial}`;
+    if (study.windows.length > 1) title += ` · ${trial.window_start}–${trial.window_stop} s`;
+    if (trial.has_pulse === false) title += " · no pulse";
+    const heading = element("div", `${title} `, { className: "heading" });
+    const condition = element("b", conditionLabel(trial.condition), { className: "condition" });
+    condition.style.color = conditionColour(trial.condition);
+    heading.append(condition);
 
-  const correction = (trial) => correctionOf(corrections.of(recording.file), trial.onset, trial.window_start);
-  const worded = (magnitude) => (magnitude === null ? "missing" : magnitude ? `${magnitude.toFixed(3)} ${unitOf(recording)}` : "no response");
+    const cursors = isSelected ? [trough, cursor].filter((time) => time !== null) : [];
+    const picture = trialPicture(trial, axes, scoredPoints(trial, correction), cursors);
+    const score = describeScore(trial, correction);
+    trial.panel.replaceChildren(heading, picture, element("div", score, { className: "value", title: score }));
+    if (mark) trial.panel.append(element("span", `${mark.isRemoved ? "removed, " : ""}${mark.state}`, { className: "state" }));
 
-  /** Draw one panel anew. */
-  function draw(trial) {
-    const corrected = correction(trial), magnitude = corrected ? corrected[3] : trial.magnitude;
-    const marks = corrected ? (magnitude && trial.measured) || [] : trial.latency === null ? [] : [trial.latency, trial.peak];
-    const isSelected = trial === trials[selected];
-    const picture = shape("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}` });
-    picture.append(
-      band(trial.window_start, trial.window_stop, "window"),
-      ...masksOf(trial).map(([from, to, reason]) => band(from, to, reason === "excluded" ? "excluded" : "artefact")),
-      band(0, 0, "stimulus"),
-      ...limitBar(trial),
-      curve(trial),
-      ...data.doubtful.map((time) => time - trial.onset).filter((time) => time > data.span[0] && time < data.span[1])
-        .flatMap((time) => dot(trial, time, "doubtful")),
-      ...marks.flatMap((time, i) => dot(trial, time, i ? "peak" : "trough")),
-      ...(isSelected ? [trough, cursor].filter((time) => time !== null).map((time) => band(time, time, "cursor")) : []),
-    );
-    const windowName = study.windows.length > 1 ? ` · ${trial.window_start}–${trial.window_stop} s` : "";
-    const heading = element("div", `Trial ${trial.trial}${windowName}${trial.has_pulse === false ? " · no pulse" : ""} `, "heading");
-    heading.append(element("b", blinding.on ? "" : trial.condition, "condition"));
-    let value = worded(magnitude);
-    if (corrected) value += `, was ${worded(trial.magnitude)}${corrected[4] ? `: ${corrected[4]}` : ""}`;
-    else if (trial.reason) value += `: ${trial.reason}`;
-    else if (!magnitude) value += ` (limit ${trial.detection_limit.toPrecision(2)} ${unitOf(recording)})`;
-    trial.panel.replaceChildren(heading, picture, element("div", value, "value"));
-    trial.panel.className = `trial${magnitude === null ? " missing" : ""}${corrected ? " corrected" : ""}`;
+    trial.panel.className = `trial ${mark?.state.replace("not ", "un") ?? ""}`;
+    trial.panel.classList.toggle("missing", (correction ? correction[3] : trial.magnitude) === null);
+    trial.panel.classList.toggle("corrected", Boolean(correction));
     trial.panel.setAttribute("aria-selected", isSelected);
-    if (isSelected) Object.assign($("reason"), { value: corrected?.[4] ?? "", disabled: !corrected });
+    if (isSelected && document.activeElement !== $("reason")) $("reason").value = ownText(reasonOf(trial));
   }
 
-  function select(index) {
-    if (!trials.length) return;
-    const before = trials[selected];
-    [selected, cursor, trough] = [Math.max(0, Math.min(index, trials.length - 1)), null, null];
-    $("trial-note").textContent = "";
-    [before, trials[selected]].forEach(draw);
-    trials[selected].panel.scrollIntoView({ block: "nearest" });
+  /** Draw the panels whose marks have changed, and list the corrections that belong to no trial. */
+  function drawChanges() {
+    if (!axes) return;
+    marks = corrections.marksOf(recording.file);
+    for (const trial of trials) {
+      const appearance = JSON.stringify([markOf(trial), isBlind]);
+      if (appearance !== trial.appearance || trial === selected) drawPanel(trial);
+      trial.appearance = appearance;
+    }
+    const stray = corrections.rowsOf(recording.file).filter((row) => !trials.some((trial) => correctsTrial(row, trial)));
+    const removeButton = (row) =>
+      element("button", `Remove the correction at ${row[1]} s, which fits no trial`, { onclick: () => corrections.replace([row], []) });
+    $("stray").replaceChildren(...stray.map(removeButton));
   }
 
-  /** Give the selected trial a magnitude: null for missing, and undefined for its automatic score. */
-  function correct(magnitude, reason) {
-    const trial = trials[selected];
-    if (!trial || trial.onset === null) return;
-    if (magnitude === trial.magnitude) magnitude = undefined; // agreeing with the automatic score corrects nothing
-    const old = correction(trial);
-    const row = [recording.file, trial.onset, trial.window_start, magnitude, reason ?? old?.[4] ?? ""];
-    if (old || magnitude !== undefined) corrections.replace(old ? [old] : [], magnitude === undefined ? [] : [row]);
+  /** Select the trial that lies some `steps` after the selected one. */
+  function move(steps) {
+    if (!selected) return;
+    const previous = selected;
+    selected = trials[Math.max(0, Math.min(trials.indexOf(previous) + steps, trials.length - 1))];
+    trough = cursor = null;
+    showNote("");
+    drawPanel(previous);
+    drawPanel(selected);
+    selected.panel.scrollIntoView({ block: "nearest" });
   }
 
-  function measure(from, to) {
-    const trial = trials[selected], times = [from, to].sort((a, b) => a - b);
-    const amplitude = levelAt(trial, times[1]) - levelAt(trial, times[0]);
-    [cursor, trough] = [null, null];
-    if (amplitude > 0) {
-      trial.measured = times;
-      correct(+amplitude.toPrecision(5));
+  function moveRows(rows) {
+    move(rows * getComputedStyle($("panels")).gridTemplateColumns.split(" ").length);
+  }
+
+  /** Give the selected trial a magnitude, which may be null for missing, or `AUTOMATIC`. */
+  function setScore(magnitude) {
+    if (!selected) return;
+    if (selected.onset === null) {
+      showNote("This trial has no time in the recording, so it cannot be corrected.");
+      return;
+    }
+    showNote("");
+    const old = correctionOf(selected);
+    const row = [recording.file, selected.onset, selected.window_start, magnitude, reasonOf(selected)];
+    // To agree with the automatic score is no correction.
+    const isAutomatic = magnitude === AUTOMATIC || magnitude === selected.magnitude;
+    if (!isAutomatic) {
+      selected.draftReason = undefined;
+      corrections.replace(old ? [old] : [], [row]);
+    } else if (old) {
+      corrections.replace([old], []);
     } else {
-      $("trial-note").textContent = "The signal does not rise between those points. For no response, press 0.";
-      draw(trial);
+      showNote("The trial has that score already, so there is no correction to save.");
     }
   }
 
-  function listenToDrag(trial, index) {
-    const timeOf = (event) => {
-      const box = trial.panel.querySelector("svg").getBoundingClientRect();
-      const share = Math.max(0, Math.min((event.clientX - box.left) / box.width, 1));
-      return data.span[0] + share * (data.span[1] - data.span[0]);
-    };
-    let pressedAt = null;
-    trial.panel.onpointerdown = (event) => {
-      if (event.button) return;
-      if (document.activeElement === $("reason")) $("reason").blur(); // so that its text goes to its own trial
-      pressedAt = event.clientX;
-      const time = timeOf(event);
-      select(index);
-      trough = time;
-      trial.panel.setPointerCapture(event.pointerId);
-    };
-    trial.panel.onpointermove = (event) => {
-      if (pressedAt === null) return;
-      cursor = timeOf(event);
-      draw(trial);
-    };
-    trial.panel.onpointerup = (event) => {
-      if (pressedAt === null) return;
-      const dragged = Math.abs(event.clientX - pressedAt) > SLIP;
-      pressedAt = null;
-      dragged ? measure(trough, timeOf(event)) : select(index);
-    };
+  /** Take the text of the reason field for the selected trial. This never changes a score. */
+  function takeReason() {
+    if (!selected) return;
+    const reason = $("reason").value.trim();
+    const old = correctionOf(selected);
+    if (old) {
+      corrections.replace([old], [[...old.slice(0, 4), reason]]);
+    } else {
+      selected.draftReason = reason;
+      showNote(reason && "Now correct this trial. A reason is saved only with a correction.");
+    }
   }
 
+  /** Return what is questionable about a measurement between two times, as sentences. */
+  function doubtsAbout(trial, start, stop) {
+    const doubts = [];
+    if (trial.artefacts.some(({ from, to }) => from < stop && to > start)) {
+      doubts.push("This rise crosses an artefact or an excluded span, so it may not be a response.");
+    }
+    if (start < trial.window_start || start > trial.window_stop) doubts.push("Its trough lies outside the response window.");
+    return doubts;
+  }
+
+  /** Score the selected trial by the rise of its signal between two times. */
+  function measure(from, to) {
+    const times = [from, to].sort((a, b) => a - b);
+    const rise = levelAt(selected, times[1]) - levelAt(selected, times[0]);
+    trough = cursor = null;
+    if (rise > 0) {
+      selected.measured = { times, magnitude: +rise.toPrecision(5) };
+      setScore(selected.measured.magnitude);
+      const doubts = doubtsAbout(selected, ...times);
+      if (doubts.length) showNote(`The score was accepted. ${doubts.join(" ")} Press U to undo it.`);
+    } else {
+      showNote("The signal does not rise between those points. For no response, press 0.");
+    }
+    drawPanel(selected);
+  }
+
+  /** Move the keyboard's cursor. It first appears at the scored trough, or at the start of the window. */
   function moveCursor(steps) {
-    const trial = trials[selected];
-    if (!trial) return;
-    const moved = cursor === null ? trial.latency ?? trial.window_start : cursor + steps * CURSOR_STEP;
-    cursor = Math.max(data.span[0], Math.min(moved, data.span[1]));
-    draw(trial);
+    if (!selected) return;
+    const time = cursor === null ? (selected.latency ?? selected.window_start) : cursor + steps * CURSOR_STEP;
+    cursor = Math.max(axes.first, Math.min(time, axes.last));
+    drawPanel(selected);
   }
 
-  /** The first press takes the cursor's place for the trough, and the second for the peak. */
-  function placeMark() {
+  /** Take the cursor's place for the trough or, if that is set, for the peak. */
+  function placeAtCursor() {
     if (cursor === null) moveCursor(0);
     else if (trough === null) trough = cursor;
     else measure(trough, cursor);
   }
 
-  function redraw() {
-    if (!data) return;
-    const own = corrections.of(recording.file);
-    for (const trial of trials) {
-      const state = JSON.stringify([correctionOf(own, trial.onset, trial.window_start), blinding.on]);
-      if (state !== trial.drawnState || trial === trials[selected]) draw(trial);
-      trial.drawnState = state;
+  /** Make a trial's panel. A click selects the trial, and a drag measures it. */
+  function makePanel(trial) {
+    const panel = element("div");
+    panel.setAttribute("role", "option");
+    let pressedAt = null;
+
+    function timeOf(event) {
+      const box = panel.querySelector("svg").getBoundingClientRect();
+      const share = Math.max(0, Math.min((event.clientX - box.left) / box.width, 1));
+      return axes.first + share * (axes.last - axes.first);
     }
-    const stray = own.filter((row) => !trials.some((trial) => correctionOf([row], trial.onset, trial.window_start)));
-    $("stray").replaceChildren(...stray.map((row) => Object.assign(
-      element("button", `The correction at ${row[1]} s fits no trial ✕`), { onclick: () => corrections.replace([row], []) },
-    )));
+
+    panel.onpointerdown = (event) => {
+      if (event.button) return;
+      const time = timeOf(event);
+      move(trials.indexOf(trial) - trials.indexOf(selected));
+      pressedAt = event.clientX;
+      trough = time;
+      panel.setPointerCapture(event.pointerId);
+    };
+    panel.onpointermove = (event) => {
+      if (pressedAt === null) return;
+      cursor = timeOf(event);
+      drawPanel(trial);
+    };
+    panel.onpointerup = (event) => {
+      if (pressedAt === null) return;
+      const isDrag = Math.abs(event.clientX - pressedAt) > CLICK_SLIP && trial === selected && trough !== null;
+      pressedAt = null;
+      if (isDrag) measure(trough, timeOf(event));
+      else move(0);
+    };
+    return panel;
   }
 
-  async function open(row) {
-    close();
-    recording = row;
-    if (row.folder) await loadScript(`${row.folder}.trials.js`);
-    if (recording !== row || !data) return;
-    readTrials();
-    trials.forEach((trial, index) => {
-      trial.panel = element("div");
-      trial.panel.setAttribute("role", "option");
-      listenToDrag(trial, index);
-    });
+  async function open(next) {
+    recording = next;
+    if (next.folder) await loadScript(`${next.folder}.trials.js`);
+    if (recording !== next || !data) return;
+    trials = readTrials(data);
+    axes = sharedAxes(trials, data.span);
+    [selected] = trials;
+    for (const trial of trials) trial.panel = makePanel(trial);
     $("panels").replaceChildren(...trials.map((trial) => trial.panel));
-    const [first, last] = data.span, height = `${(scale.high - scale.low).toPrecision(2)} ${unitOf(row)}`;
+    const height = `${(axes.high - axes.low).toPrecision(2)} ${unitOf(next)}`;
     $("trial-scale").textContent = trials.length
-      ? `Each panel is ${height} high, and runs from ${first} to ${last} s after its stimulus. Shaded: the window. `
-        + "Green and red dots: the scored trough and peak. Orange rings: doubtful rises. Brown bar: the detection limit."
+      ? `Each panel is ${height} high, and runs from ${axes.first} to ${axes.last} s after its stimulus. Shaded: the window. ` +
+        "Green and red dots: the scored trough and peak. Orange rings: doubtful rises. Brown bar: the detection limit."
       : "This recording has no trials.";
-    redraw();
+    drawChanges();
   }
 
   function close() {
-    [recording, data, trials, selected, cursor, trough] = [undefined, undefined, [], 0, null, null];
+    recording = data = axes = selected = undefined;
+    trials = [];
+    trough = cursor = null;
+    $("reason").value = "";
     for (const id of ["panels", "stray", "trial-scale", "trial-note"]) $(id).replaceChildren();
   }
 
-  const perRow = () => getComputedStyle($("panels")).gridTemplateColumns.split(" ").length;
-  $("reason").onchange = () => correct(correction(trials[selected])[3], $("reason").value.trim());
-  addEventListener("marks", redraw);
-  return {
-    open, close, correct, moveCursor, placeMark,
-    move: (by) => select(selected + by),
-    moveRows: (by) => select(selected + by * perRow()),
-  };
+  $("reason").onchange = takeReason;
+  addEventListener("marks", drawChanges);
+  addEventListener("blinding", drawChanges);
+  return { open, close, move, moveRows, moveCursor, placeAtCursor, setScore, restoreScore: () => setScore(AUTOMATIC) };
 })();
