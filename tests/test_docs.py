@@ -22,11 +22,14 @@ EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"
 CHECKS = {
     "adaptive.md": "result.estimates['noise'] > 0",
     "analysis.md": "roc.mean > 0.6 and effect.p < 0.001",
+    "artefacts.md": "list(result.artefacts['reason']) == ['dropout', 'excluded']",
+    "method.md": "len(result.scrs) > 20",
     "files.md": "len(result.scrs) > 20",
     "live.md": "len(phasic) == eda.size and max(phasic) > 0.5",
     "mne.md": "0 < erp.nave < 14 and scr.data.max() > 1e-8",
     "neurokit.md": "'EDA_Driver' in signals",
     "outputs.md": "len(modelled.scrs) >= len(result.scrs) > 20",
+    "reporting.md": "'adaptive' in osp.describe(result)",
     "study.md": "summary['n_scrs'][0] > 20",
 }
 
