@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 
 import neurokit_ospeda as osp
 
+BROWSER = os.environ.get("OSPEDA_BROWSER", "chromium")
 HOSTILE = "<img src=x onerror=window.hit=1></script>%{x}"
 NAME = "=a, 'b' & <i>.csv"
 
@@ -17,11 +19,10 @@ NAME = "=a, 'b' & <i>.csv"
 @pytest.fixture(scope="module")
 def browser():
     api = pytest.importorskip("playwright.sync_api")
-    name = os.environ.get("OSPEDA_BROWSER", "chromium")
-    if not (program := shutil.which(name)):
-        pytest.skip(f"{name} is not installed")
+    if not (program := shutil.which(BROWSER)):
+        pytest.skip(f"{BROWSER} is not installed")
     with api.sync_playwright() as playwright:
-        if "firefox" in name:
+        if "firefox" in BROWSER:
             yield playwright.firefox.launch(channel="moz-firefox", executable_path=program)
         else:
             quiet = [
@@ -50,9 +51,7 @@ def rerun(tmp_path, textbook):
 @pytest.fixture
 def page(browser, rerun, tmp_path):
     rerun()
-    # Firefox cannot emulate these preferences, so they are left to the system.
-    preferences = dict.fromkeys(["color_scheme", "contrast", "forced_colors", "reduced_motion"], "null")
-    page = browser.new_context(offline=True, viewport={"width": 1300, "height": 900}, **preferences).new_page()
+    page = browser.new_context(offline=True, viewport={"width": 1300, "height": 900}).new_page()
     faults = []
     page.loaded = []
     page.on("pageerror", lambda error: faults.append(error))
@@ -66,6 +65,23 @@ def page(browser, rerun, tmp_path):
 
 def wait_until_built(page):
     page.wait_for_selector("#recordings tbody tr", state="attached")
+
+
+@contextmanager
+def download_to(page, path):
+    """Write the file that the page downloads within this block."""
+    if "firefox" in BROWSER:
+        # Playwright does not see the downloads of a stock Firefox, so read the file that the page hands to it.
+        page.evaluate("""() => {
+            window.createURL ??= URL.createObjectURL;
+            window.handed = new Promise((done) => (URL.createObjectURL = (file) => (done(file), createURL(file))));
+        }""")
+        yield
+        path.write_text(page.evaluate("handed.then((file) => file.text())"), "utf-8")
+    else:
+        with page.expect_download() as download:
+            yield
+        download.value.save_as(path)
 
 
 def reload(page):
@@ -124,9 +140,8 @@ def test_zoom_mark_undo_reload_save_and_rerun(page, rerun, tmp_path):
     page.keyboard.press("Control+z")
     reload(page)
     assert page.inner_text("#status") == "1 change not saved" and page.locator("#spans button").count() == 1
-    with page.expect_download() as download:
+    with download_to(page, saved := tmp_path / "spans.csv"):
         page.click("#save")
-    download.value.save_as(saved := tmp_path / "spans.csv")
     [(file, *span)] = pd.read_csv(saved).to_numpy()
     assert file == f"'{NAME}" and span == pytest.approx([47, 58], abs=0.3)
 
@@ -134,9 +149,8 @@ def test_zoom_mark_undo_reload_save_and_rerun(page, rerun, tmp_path):
     reload(page)
     assert "(applied)" in page.inner_text("#spans") and page.inner_text("#status") == "1 excluded span"
     page.click("#spans button")
-    with page.expect_download() as download:
+    with download_to(page, saved):
         page.keyboard.press("s")
-    download.value.save_as(saved)
     assert rerun(exclude=saved)["n_scrs"][NAME] == 2
 
 
@@ -171,9 +185,7 @@ def test_from_a_correction_to_the_new_table(page, rerun, tmp_path):
     assert values(page)[0].startswith("no response, was 0.") and values(page)[0].endswith("=a <b>mm</b>")
     reload(page)
     assert page.inner_text("#correction-status") == "2 changes not saved"
-    with page.expect_download() as download:
-        page.keyboard.press("c")
-    download.value.save_as(saved := tmp_path / "corrections.csv")
+    save_corrections(page, saved := tmp_path / "corrections.csv")
 
     rerun(corrections=saved)
     trials = pd.read_csv(tmp_path / "out/trials.csv").query("corrected")
@@ -187,9 +199,9 @@ def test_a_missing_trial_looks_missing_and_is_measured_from_the_keyboard(page, r
     (tmp_path / "spans.csv").write_text("file,start,stop,reason\np1.csv,17.5,19.8,loose\n")
     rerun(exclude=tmp_path / "spans.csv")
     reload(page)
-    with page.expect_download() as download:
+    with download_to(page, saved := tmp_path / "saved.csv"):
         page.click("#save")
-    assert pd.read_csv(download.value.path())["reason"].tolist() == ["loose"]
+    assert pd.read_csv(saved)["reason"].tolist() == ["loose"]
     open_trials(page, "p1.csv")
     assert values(page)[0] == "missing: excluded" and page.locator("#panels .missing").count() == 1
     for key in [".", *"." * 9, "Enter", *"." * 13, "Enter"]:
@@ -200,9 +212,8 @@ def test_a_missing_trial_looks_missing_and_is_measured_from_the_keyboard(page, r
 
 
 def save_corrections(page, path):
-    with page.expect_download() as download:
+    with download_to(page, path):
         page.keyboard.press("c")
-    download.value.save_as(path)
     return pd.read_csv(path)
 
 
@@ -426,9 +437,9 @@ def test_typing_is_never_a_command(page, tmp_path):
     drag(page, 10, 15)
     page.wait_for_selector("#spans .span")
     press(page, "f", *"60", "Tab", *"65", "Enter", *"esneeze", "Enter", "f", *"90", "Tab", *"95", "Enter")
-    with page.expect_download() as download:
+    with download_to(page, saved := tmp_path / "spans.csv"):
         press(page, "Escape", "Control+s")
-    assert pd.read_csv(download.value.path())["reason"].fillna("").tolist() == ["loose", "sneeze", ""]
+    assert pd.read_csv(saved)["reason"].fillna("").tolist() == ["loose", "sneeze", ""]
 
 
 def test_the_state_of_a_mark_is_shown_after_each_step(page, rerun, tmp_path):
@@ -544,3 +555,22 @@ def test_windows_without_events_are_drawn_over_time(page, tmp_path):
     page.wait_for_selector("#over-time .nsewdrag")
     assert page.evaluate("document.getElementById('over-time').data[0].y") == pytest.approx([2, 1], abs=0.05)
     assert "windows of 60 s" in page.inner_text("#described")
+
+
+def test_slips_of_the_reviewer_do_not_become_marks(page, tmp_path):
+    page.get_by_role("link", name="p1.csv").click()
+    page.wait_for_selector("#plot .nsewdrag")
+    press(page, *"f5,5", "Tab", *"12,5", "Tab", *"x", "Tab", *"bj", "Enter", "Escape")
+    assert page.inner_text("#status") == "0 excluded spans" and "No span was added" in page.inner_text("#message")
+    press(page, "t")
+    page.wait_for_selector("#panels .trial")
+    box = page.locator("#panels svg").first.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 4, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 1.5 * box["width"], box["y"] + 50, steps=3)
+    page.mouse.up()
+    assert "outside the panel" in page.inner_text("#trial-note")
+
+    # What is typed while a reason is hidden is added to it.
+    press(page, *"metone", "Enter", *"bemoved", "Enter")
+    assert save_corrections(page, tmp_path / "c.csv")["reason"].tolist() == ["tone; moved"]

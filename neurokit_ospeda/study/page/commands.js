@@ -23,7 +23,7 @@ const SIGNAL_COMMANDS = [
   { keys: ["-"], action: () => signalView.moveView({ scale: 2 }) },
   { keys: [","], action: () => signalView.moveView({ shift: -1 / 4 }) },
   { keys: ["."], action: () => signalView.moveView({ shift: 1 / 4 }) },
-  { keys: ["f"], action: () => $("span-start").focus() },
+  { keys: ["f"], action: () => spanList.editTimes },
   { keys: ["e"], action: spanList.editReason },
 ];
 const TRIAL_COMMANDS = [
@@ -42,11 +42,6 @@ const TRIAL_COMMANDS = [
 // The keys that also work with Ctrl, and the plain key that each then stands for.
 const CONTROL_KEYS = { z: "u", s: "s" };
 
-/** Leave the text field that has the focus, if any. That hands its text to its own mark, and frees the keys. */
-function finishTyping() {
-  if (document.activeElement?.matches("input")) document.activeElement.blur();
-}
-
 /** Handle a key in a text field. Every character is text there, and none is a command. */
 function handleTyping(event, key, withControl) {
   if (event.isComposing) return;
@@ -55,14 +50,14 @@ function handleTyping(event, key, withControl) {
     finishTyping();
     saveUnsaved();
   } else if (key === "escape" || (key === "enter" && !event.target.form)) {
-    finishTyping();
+    event.target.blur();
   }
 }
 
 function handleKey(event) {
   const key = event.key.toLowerCase();
   const withControl = event.ctrlKey || event.metaKey;
-  if (event.target.matches("input")) {
+  if (event.target.closest("input, form")) {
     handleTyping(event, key, withControl);
     return;
   }
@@ -87,4 +82,5 @@ for (const { button, action } of [...COMMANDS, ...SIGNAL_COMMANDS, ...TRIAL_COMM
 addEventListener("keydown", handleKey);
 // Plotly and the panels keep the browser from moving the focus, so a press anywhere else must end the typing.
 addEventListener("pointerdown", (event) => event.target.matches("input") || finishTyping(), { capture: true });
+addEventListener("beforeunload", finishTyping);
 startPage();

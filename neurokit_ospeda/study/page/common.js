@@ -42,6 +42,11 @@ function makeExpandable(node) {
   return node;
 }
 
+/** Leave the text field that has the focus, if any. That hands its text to its own mark, and frees the keys. */
+function finishTyping() {
+  if (document.activeElement?.matches("input")) document.activeElement.blur();
+}
+
 /** Tell the reviewer what has just happened, in the header. */
 function announce(text) {
   $("message").textContent = text;

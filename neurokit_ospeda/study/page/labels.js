@@ -11,6 +11,7 @@ const storedBlinding = new StoredValue(`ospeda-blind-${study.key}`);
 let isBlind = storedBlinding.read() === true;
 
 function readBlinding() {
+  finishTyping();
   isBlind = storedBlinding.read() === true;
   dispatchEvent(new Event("blinding"));
 }
@@ -38,6 +39,17 @@ function namesCondition(text) {
 
 /** Return a short text of the user's, such as a reason, unless it would reveal a condition. */
 const ownText = (text) => (isBlind && text && namesCondition(text) ? "(hidden)" : (text ?? ""));
+
+/** Put a reason into its text field. A hidden one is not editable, so the field stays empty and says so. */
+function showReason(field, reason, placeholder) {
+  if (field === document.activeElement) return; // the reviewer is typing
+  const isHidden = ownText(reason) !== (reason ?? "");
+  Object.assign(field, { value: isHidden ? "" : (reason ?? ""), placeholder: isHidden ? "Add to the hidden reason" : placeholder });
+  field.hiddenReason = isHidden ? reason : "";
+}
+
+/** Return the reason in a text field, after the hidden one if `showReason` left one out. */
+const typedReason = (field) => [field.hiddenReason, field.value.trim()].filter(Boolean).join("; ");
 
 /** Return a flag or a note of the run. Blinding hides them all, since they may describe a condition in other words. */
 const noteText = (text) => (isBlind && text ? "(hidden)" : (text ?? ""));

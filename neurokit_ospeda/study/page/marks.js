@@ -5,8 +5,11 @@
 let latestRun = study.run;
 window.ospedaRun = (key, run) => {
   if (key === study.key && run.number > latestRun.number) latestRun = run;
+  // The first run in a copied folder gives it a storage key of its own, which this page does not know.
+  if (key !== study.key) $("outdated").hidden = false;
 };
 const readLatestRun = () => loadScript("applied.js", `?${Date.now()}`).catch(() => {});
+addEventListener("focus", readLatestRun);
 
 /** Format a cell of a CSV file. An apostrophe keeps a spreadsheet from taking a text for a formula. */
 function csvCell(value) {
@@ -146,15 +149,20 @@ class MarkList {
     announce(`Undo in ${recording ? shortName(recording) : ownText(file)}: ${changes.join(", and ")}.`);
   }
 
-  /** Download the whole list, and note that its steps are saved. */
+  /** Download the whole list, and note that its steps are saved. Return whether that was done. */
   async save() {
     await readLatestRun();
+    if (!$("outdated").hidden) {
+      announce("Nothing was saved, since the file would lack marks. Reload this tab.");
+      return false;
+    }
     this.refresh();
     const file = new Blob([csvText(this.header, this.rows)], { type: "text/csv" });
     const number = 1 + (this.state.steps.findLast(isSavedStep)?.save ?? 0);
     this.updateSteps((steps) => steps.map((step) => ({ ...step, save: step.save ?? number })));
     element("a", "", { href: URL.createObjectURL(file), download: this.fileName }).click();
     announce(`Downloaded ${this.fileName}.`);
+    return true;
   }
 }
 
@@ -199,7 +207,9 @@ async function saveUnsaved() {
   const lists = [exclusions, corrections];
   for (const list of lists) list.refresh();
   const unsaved = lists.filter((list) => list.unsaved.length);
-  for (const list of unsaved) await list.save();
+  for (const list of unsaved) {
+    if (!(await list.save())) return;
+  }
   if (unsaved.length === 0) announce("Nothing is unsaved. The buttons download a file again.");
   if (unsaved.length === 2) announce("Downloaded exclusions.csv and corrections.csv. Check that your browser allowed both.");
 }

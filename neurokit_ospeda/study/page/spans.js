@@ -9,16 +9,24 @@ const spanList = (() => {
 
   const keyOf = ([, start, stop]) => `${start} ${stop}`;
 
+  const NEXT_REASON = "Reason for the next span";
+
+  function clearForm() {
+    finishTyping();
+    $("span-form").reset();
+    showReason($("span-reason"), "", NEXT_REASON);
+  }
+
   /** Exclude the span between two times in s. It takes the reason that was typed for the next span. */
   function add(from, to) {
     const withinRecording = (time) => +Math.max(0, Math.min(time, recording.duration)).toFixed(2);
     const [start, stop] = [from, to].map(withinRecording).sort((a, b) => a - b);
     if (!(stop - start >= SHORTEST_SPAN)) {
-      announce(`No span was added. Give two different times between 0 and ${Math.floor(recording.duration)} s.`);
+      announce(`No span was added. Give two different times from 0 to ${Math.floor(recording.duration)} s, such as 12.5.`);
       return false;
     }
-    justAdded = [recording.file, start, stop, $("span-reason").value.trim()];
-    $("span-reason").value = "";
+    justAdded = [recording.file, start, stop, typedReason($("span-reason"))];
+    clearForm();
     const replaced = exclusions.rowsOf(recording.file).filter((row) => isSameMark(row, justAdded));
     exclusions.replace(replaced, [justAdded]);
     return true;
@@ -26,9 +34,9 @@ const spanList = (() => {
 
   function makeItem() {
     const item = element("div");
-    const reason = element("input", "", { placeholder: "Reason", ariaLabel: "Reason for this span" });
+    const reason = element("input", "", { ariaLabel: "Reason for this span" });
     const button = element("button");
-    reason.onchange = () => exclusions.replace([item.mark.row], [[...item.mark.row.slice(0, 3), reason.value.trim()]]);
+    reason.onchange = () => exclusions.replace([item.mark.row], [[...item.mark.row.slice(0, 3), typedReason(reason)]]);
     button.onclick = () => {
       const { row, isRemoved } = item.mark;
       if (isRemoved) exclusions.replace([], [row]);
@@ -46,7 +54,7 @@ const spanList = (() => {
       if (!items.has(keyOf(row))) items.set(keyOf(row), makeItem());
       const item = Object.assign(items.get(keyOf(row)), { mark, className: `span ${state.replace("not ", "un")}` });
       const [reason, button, label] = item.children;
-      if (reason !== document.activeElement) reason.value = ownText(row[3]);
+      showReason(reason, row[3], "Reason");
       reason.hidden = isRemoved;
       button.textContent = isRemoved ? "Restore" : "Remove";
       label.textContent = `${row[1]} – ${row[2]} s (${isRemoved ? "removed, " : ""}${state})`;
@@ -63,22 +71,31 @@ const spanList = (() => {
     (lacksReason ? item.firstChild : $("span-reason")).focus();
   }
 
+  function editTimes() {
+    $("span-start").focus();
+    $("span-start").select();
+  }
+
   /** Show the spans of a recording, or none. */
   function show(next) {
     recording = next;
     justAdded = undefined;
     items.clear();
-    for (const id of ["span-reason", "span-start", "span-stop"]) $(id).value = "";
+    clearForm();
     draw();
   }
 
   $("span-form").onsubmit = (event) => {
     event.preventDefault();
-    if (!add($("span-start").valueAsNumber, $("span-stop").valueAsNumber)) return;
-    $("span-form").reset();
+    const times = ["span-start", "span-stop"].map((id) => $(id).value.trim());
+    // Without any time, Enter only ends the reason. A text that is no plain number becomes NaN, and is refused.
+    if (times.some(Boolean) && !add(...times.map((time) => (time ? Number(time) : NaN)))) return;
     document.activeElement.blur();
   };
   addEventListener("marks", draw);
-  addEventListener("blinding", draw);
-  return { show, add, editReason };
+  addEventListener("blinding", () => {
+    showReason($("span-reason"), typedReason($("span-reason")), NEXT_REASON);
+    draw();
+  });
+  return { show, add, editReason, editTimes };
 })();

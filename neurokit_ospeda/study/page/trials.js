@@ -71,7 +71,7 @@ const trialView = (() => {
     trial.panel.classList.toggle("missing", (correction ? correction[3] : trial.magnitude) === null);
     trial.panel.classList.toggle("corrected", Boolean(correction));
     trial.panel.setAttribute("aria-selected", isSelected);
-    if (isSelected && document.activeElement !== $("reason")) $("reason").value = ownText(reasonOf(trial));
+    if (isSelected) showReason($("reason"), reasonOf(trial), "Reason (E, then Enter)");
   }
 
   /** Draw the panels whose marks have changed, and list the corrections that belong to no trial. */
@@ -130,7 +130,7 @@ const trialView = (() => {
   /** Take the text of the reason field for the selected trial. This never changes a score. */
   function takeReason() {
     if (!selected) return;
-    const reason = $("reason").value.trim();
+    const reason = typedReason($("reason"));
     const old = correctionOf(selected);
     if (old) {
       corrections.replace([old], [[...old.slice(0, 4), reason]]);
@@ -210,8 +210,11 @@ const trialView = (() => {
       if (pressedAt === null) return;
       const isDrag = Math.abs(event.clientX - pressedAt) > CLICK_SLIP && trial === selected && trough !== null;
       pressedAt = null;
-      if (isDrag) measure(trough, timeOf(event));
+      const { left, right } = panel.getBoundingClientRect();
+      const isBesidePanel = event.clientX < left - CLICK_SLIP || event.clientX > right + CLICK_SLIP;
+      if (isDrag && !isBesidePanel) measure(trough, timeOf(event));
       else move(0);
+      if (isBesidePanel) showNote("The drag ended outside the panel, so nothing was measured.");
     };
     return panel;
   }
