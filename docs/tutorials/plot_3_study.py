@@ -2,15 +2,15 @@
 A conditioning study, from folder to table
 ==========================================
 
-Eight people saw two cues. A shock often followed the CS+ after 6 s, and never the CS-. We go from their files to the
-table that a paper reports, and correct one trial on the way.
+In this simulated study, eight participants saw two cues. One cue (CS+) was often followed by a shock after 6 s, and the
+other (CS-) never was. We go from the participants' files to the table for a paper, and correct one trial on the way.
 """
 
 # %%
 # The folder
 # ----------
-# ``ospeda demo --study DIR`` writes this simulated study, and runs it once. Each person has a recording, with a column
-# of TTL pulses, and a log from the software that showed the cues.
+# The command ``ospeda demo --study DIR`` writes the study's files and analyses them once. Each participant has a
+# recording with a column of TTL pulses, and a log from the software that presented the cues.
 import subprocess
 import sys
 import tempfile
@@ -31,14 +31,16 @@ pd.read_csv(data / "p01_log.csv").head()
 # %%
 # One run
 # -------
-# The log has the labels, but its clock started at another moment than the recording's. Name both the log and the
-# pulses, and they are matched by the pattern of their intervals. We score two response windows: for the cue, and for
-# the shock. The shock's response rides on the cue's, so we choose the adaptive method, and score by its model.
+# The log holds the conditions, but its clock started at a different moment from the recording's clock. If you name both
+# the log and the column of pulses, they are aligned by the pattern of intervals between the stimuli.
+#
+# We score two response windows, one for the cue and one for the shock. The response to the shock overlaps the response
+# to the cue, so we choose the adaptive method with ``scoring="model"``, which corrects for overlap.
 settings = {
     "events": "{stem}_log.csv",  # the log of p01.csv is p01_log.csv
     "event_column": "TTL",
     "window": [(1, 5), (7, 11)],  # s after the cue
-    "subject": r"(p\d+)\.csv",  # the person's label within the file's name
+    "subject": r"(p\d+)\.csv",  # the participant's label within the file's name
     "transform": "sqrt",
     "method": "ospeda_adaptive",
     "scoring": "model",
@@ -47,20 +49,22 @@ summary = osp.run(data, results, progress=False, **settings)
 summary[["subject", "n_trials", "events_matched", "event_offset", "flags"]].round(2)
 
 # %%
-# Read the ``flags`` first. The last person never responded. The second has lost a pulse, so that trial is timed by
+# Read the column ``flags`` first, because it points to recordings that need a closer look. Here, the last participant
+# never responded. The second participant's recording lacks one pulse, so the onset of that trial is interpolated from
 # the pulses before and after it.
 #
 # The table for the paper
 # -----------------------
-# ``subjects.csv`` has a row per person, and opens in SPSS or JASP. The groups come from ``participants.csv``.
-people = pd.read_csv(results / "subjects.csv")
-people[["subject", "group", "mean_CSplus_1to5", "mean_CSminus_1to5", "non_responder"]].round(3)
+# ``subjects.csv`` has one row per participant, and opens in SPSS or JASP. The column ``group`` comes from
+# ``participants.csv`` in the data folder.
+participants = pd.read_csv(results / "subjects.csv")
+participants[["subject", "group", "mean_CSplus_1to5", "mean_CSminus_1to5", "non_responder"]].round(3)
 
 # %%
 # Another split
 # -------------
-# ``trials.csv`` keeps the log's other columns, so you can average by any of them. The response to the CS+ grows from
-# the first half to the second, and that to the CS- fades.
+# ``trials.csv`` keeps the other columns of the log, so you can average by any of them. Here we split the trials by the
+# column ``half``. From the first half to the second, the response to the CS+ grows, and the response to the CS- fades.
 trials = pd.read_csv(results / "trials.csv")
 cues = trials[trials["window_start"] == 1]
 cells = osp.summarise_trials(cues, by=["condition", "half"], transform="sqrt")
@@ -75,13 +79,14 @@ _ = axes.legend()
 # %%
 # Review
 # ------
-# Open ``report.html`` in the results, choose a recording, and press T to see its trials.
+# Open ``report.html`` in the results folder, choose a recording, and press T to see its trials.
 #
 # .. image:: ../figures/trials.png
 #    :alt: A recording's trials in the report, one of them marked as missing
 #
-# The report saves your corrections as a small table. Here we write one ourselves: the first person coughed in the
-# first trial, so it is missing. The second run fits nothing anew, and keeps the automatic score beside ours.
+# The report saves your corrections as a small table. Here we write that table in code instead. Suppose that the first
+# participant coughed during the first trial, so we mark that trial as missing. The second run reuses the earlier fits,
+# and keeps the automatic score beside the corrected one.
 first = trials.iloc[[0]][["file", "onset", "window_start"]]
 first.assign(magnitude=None, reason="coughed").to_csv(folder / "corrections.csv", index=False)
 osp.run(data, results, progress=False, corrections=folder / "corrections.csv", **settings)
@@ -90,6 +95,7 @@ pd.read_csv(results / "trials.csv")[["onset", "magnitude", "magnitude_automatic"
 # %%
 # The methods paragraph
 # ---------------------
-# It names the score, the windows and the transform, and counts the trials that were corrected or missing.
+# ``methods.txt`` holds a paragraph for your methods section. It names the score, the response windows and the
+# transform, and counts the trials that were corrected or missing.
 print((results / "methods.txt").read_text("utf-8").replace(". ", ".\n"))
 scratch.cleanup()

@@ -2,8 +2,8 @@
 Choose a method and a score
 ===========================
 
-There are two methods, and several ways to score a response. Each fails somewhere. Here are four such places, in
-signals whose truth we know.
+The package has two decomposition methods, and several ways to score a response. Each has its weaknesses. This tutorial
+shows four of them on simulated signals, for which the true values are known. The table at the end sums up what to use.
 """
 
 # %%
@@ -30,9 +30,10 @@ def recording(onsets, sizes, drift=0.0, noise=0.002):
 # %%
 # 1. The published tonic level swings
 # -----------------------------------
-# ``"ospeda"`` lays a curve through the valleys of the signal, before it knows the responses. That curve swings above
-# and below the true level. ``"ospeda_adaptive"`` fits level and responses together. Choose it if you analyse the tonic
-# level, the phasic component or the driver. It is our own extension, and has not been peer reviewed.
+# The published method, ``"ospeda"``, fits a curve through the valleys of the signal before it estimates the responses.
+# That curve swings above and below the true tonic level. ``"ospeda_adaptive"`` fits the tonic level and the responses
+# together. Choose it if you analyse the tonic level, the phasic component or the driver. The adaptive method is our own
+# extension, and has not been peer reviewed.
 truth = osp.simulate(duration=300, snr=30, model="hard", seed=3)
 seconds = np.arange(truth.eda.size) / truth.sampling_rate
 
@@ -47,8 +48,9 @@ _ = axes.legend(ncols=4)
 # %%
 # 2. Trough to peak fails when responses overlap
 # ----------------------------------------------
-# The default score is the rise of the signal. A response on another's recovery rises little, so it reads too small.
-# ``scoring="model"`` measures each response as it would be alone. Use it if stimuli are less than 10 s apart.
+# The default score is the rise of the signal from trough to peak. If a response begins while an earlier one is still
+# recovering, the signal rises less, so the score is too small. ``scoring="model"`` estimates the amplitude that each
+# response would have had on its own. Use it if your stimuli are less than 10 s apart.
 gaps = [2.5, 3, 4, 5, 7, 10, 15]  # s between a response of 1 µS and one of 0.3 µS
 
 figure, axes = plt.subplots(figsize=(6, 3.5), layout="constrained")
@@ -66,8 +68,9 @@ _ = axes.legend()
 # %%
 # 3. Scores without a threshold count drift
 # -----------------------------------------
-# ``rise`` and ``peak_minus_baseline`` need no response to be detected, so they also see very small ones. But they take
-# a drifting level for a response. Below, the level drifts upward, and only the first stimulus has a response.
+# The scores ``rise`` and ``peak_minus_baseline`` do not require a response to be detected, so they also pick up very
+# small responses. The drawback is that they mistake a drifting tonic level for a response. In this example, the level
+# drifts upward, and only the first stimulus is followed by a response.
 result = osp.decompose(recording([22], [0.3], drift=0.008), RATE)
 log = pd.DataFrame({"onset": [20, 70], "true_response": [0.3, 0]})
 osp.score_trials(result, log)[["true_response", "magnitude", "rise", "peak_minus_baseline"]].round(3)
@@ -75,8 +78,9 @@ osp.score_trials(result, log)[["true_response", "magnitude", "rise", "peak_minus
 # %%
 # 4. Noise hides the smallest responses, and inflates the others
 # --------------------------------------------------------------
-# A response counts only if it stands out from the noise, so in a noisy recording the smallest score 0. The others tend
-# to read large from trough to peak. Compare the ``detection_limit`` of the trials between your conditions.
+# A response counts only if it stands out from the noise. In a noisy recording, the smallest responses therefore score
+# 0, and trough-to-peak scoring tends to overestimate the others. Compare the trials' ``detection_limit`` between your
+# conditions, to check that noise affects them equally.
 sizes = [0.02, 0.05, 0.1, 0.2, 0.5]
 onsets = np.array([15, 35, 55, 75, 95])
 
@@ -96,10 +100,10 @@ _ = axes.legend()
 # You measure                                        Use
 # ================================================== ================================================
 # Responses to stimuli 10 s or more apart            Either method, and ``magnitude``
-# Responses in a fast design, or to a cue's shock    ``"ospeda_adaptive"`` with ``scoring="model"``
+# Overlapping responses (fast design, cue and shock) ``"ospeda_adaptive"`` with ``scoring="model"``
 # Blocks such as rest and stress, or a wristband     ``"ospeda_adaptive"``, and ``scrs_per_minute``
 # The tonic level, or the driver                     ``"ospeda_adaptive"``
-# What a study with the published method measured    ``"ospeda"``
+# A replication of a study that used ospEDA          ``"ospeda"``
 # ================================================== ================================================
 #
-# The :doc:`../benchmark` has the figures behind this advice.
+# The :doc:`../benchmark` page has the results behind this advice.
