@@ -133,7 +133,10 @@ def recorded_arguments(raw: BaseRaw, name: str) -> tuple[Arguments, bool]:
         if any("amplitude_low" in each.extras for each in annotations):
             recorded["scoring"] = "model"
         if renamed := [other for other in {*fits, *notes} if other not in raw.ch_names]:
-            warn(f"The fit in this Raw is of a channel {renamed[0]!r}, so its options are not applied to {name!r}.")
+            warn(
+                f"The fit in this Raw was made for a channel called {renamed[0]!r}, so its options are not applied "
+                f"to {name!r}."
+            )
     else:
         recorded = versions[0]
         if any(version != recorded for version in versions):

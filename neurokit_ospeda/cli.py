@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         is_lost_source = isinstance(error, ConnectionResetError)
         return 1 if is_lost_source else 2
     except KeyboardInterrupt:
-        print("ospeda: interrupted. The same command resumes.", file=sys.stderr)
+        print("ospeda: interrupted. Run the same command again to resume.", file=sys.stderr)
         return 130
 
 

@@ -136,8 +136,8 @@ def align_events(log_onsets: ArrayLike, pulses: ArrayLike) -> Floats:
             onsets = np.where(guesses > last, guesses, onsets)
     n_lost = int(np.isnan(onsets[unconfirmed]).sum())
     warn(
-        f"No pulses on both sides confirm {unconfirmed.sum()} of the onsets. {n_lost} of those are NaN. Any others "
-        "were extrapolated, which is wrong if the recording paused there."
+        f"There is no pulse on one or both sides to confirm {unconfirmed.sum()} of the onsets. {n_lost} of "
+        "those are NaN. Any others were extrapolated, which is wrong if the recording paused there."
     )
     return onsets
 
@@ -227,7 +227,7 @@ def _as_times(values: ArrayLike, name: str) -> Floats:
     """Return the values as a one-dimensional array, or raise a ValueError that calls them `name`."""
     times = np.atleast_1d(np.asarray(values, dtype=float))
     if times.ndim != 1:
-        raise ValueError(f"{name} must be one time each, in seconds, got shape {times.shape}.")
+        raise ValueError(f"{name} must be a one-dimensional list of times in seconds, got shape {times.shape}.")
     return times
 
 
@@ -311,8 +311,8 @@ def _validated_pairing(onsets: Floats, pulses: Floats, odds: Floats, clocks: Clo
             remedy = "Keep only the pulses of the stimuli, or give the offset yourself."
         else:
             remedy = (
-                f"Choose the stimuli's with {option('event_code')}: "
-                f"some have code {best_codes}, and some {other_codes}."
+                f"Choose the pulses that mark the stimuli with {option('event_code')}: some have code {best_codes}, "
+                f"and some {other_codes}."
             )
         offsets = _sorted_offsets([best, other_kind], onsets[0])
         raise AlignmentError(

@@ -417,7 +417,10 @@ def limit_without_responses(recording: Scorable) -> Limit:
     """
     if recording.noise_limit.times.size == recording.limit.times.size:
         return recording.noise_limit
-    warn("This result is of version 0.4, whose limit rises with each response. Decompose the signal again.")
+    warn(
+        "This result was made by version 0.4, whose detection limit rises with each response. Decompose "
+        "the signal again."
+    )
     return recording.limit._replace(values=minimum_filter1d(recording.limit.values, _LIMIT_RECOVERY_POINTS))
 
 

@@ -64,7 +64,10 @@ def scrs_of_phasic(phasic: ArrayLike, rate: float, unit: str = "uS", **options: 
     """
     settings = Options.from_keywords(options)
     if settings.scoring == "model" or settings.exclude or settings.artefacts:
-        raise ValueError("That option needs the signal, not its phasic component. Pass the whole frame of eda_phasic.")
+        raise ValueError(
+            "The options scoring='model', exclude and artefacts need the signal, not only its phasic "
+            "component. Pass the whole frame of eda_phasic."
+        )
 
     values = to_microsiemens(as_signal(phasic, rate, allow_incomplete=True), unit)
     present = np.isfinite(values)

@@ -171,7 +171,10 @@ class StreamClock:
         is_set_back = find_clock_resets(timestamps, self._period)
         for index in np.flatnonzero(is_set_back[earlier.size :]) + earlier.size:
             jump = timestamps[index - 1] + self._period - timestamps[index]
-            warn(f"The stream's time runs backwards by {jump:.3g} s. Its samples were taken to go on without a break.")
+            warn(
+                f"The stream's time runs backwards by {jump:.3g} s. Its samples were assumed to continue without a "
+                "break."
+            )
             timestamps[index:] += jump
             self._total_set_back += jump
         return timestamps[earlier.size :]

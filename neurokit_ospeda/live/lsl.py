@@ -45,7 +45,9 @@ def as_raw(stream: Any) -> "BaseRaw":
     if not getattr(stream, "connected", False):
         raise ValueError("The stream must be a connected mne_lsl.stream.StreamLSL. Call its connect() first.")
     if not stream.info["sfreq"]:
-        raise ValueError("The stream has no regular rate, as one of markers has not. Choose the one with the EDA.")
+        raise ValueError(
+            "The stream has no regular sampling rate, so it may be a marker stream. Choose the stream with the EDA."
+        )
     raw = mne.io.RawArray(np.zeros((len(stream.ch_names), 1)), stream.info.copy(), verbose=False)
     # If the stream's name or type says EDA, so is its only channel, whatever that is called.
     if len(raw.ch_names) == 1 and is_eda(f"{stream.name} {getattr(stream, 'stype', '')}"):

@@ -238,7 +238,10 @@ def make_recording(
     stride = 1 + eda.size // 100_000  # a subsample is enough for percentiles
     low, level, high = np.nanpercentile(eda[::stride], [5, 50, 95])
     if high < 0 and high - low < _UNWORN_RANGE and scale.unit != ARBITRARY:
-        warn(f"{column!r} stays near {level:.2g} µS, which no skin gives: the sensor was not worn or not calibrated.")
+        warn(
+            f"{column!r} stays near {level:.2g} µS, which is impossible for skin: the sensor was not worn or "
+            "not calibrated."
+        )
 
     # 3. Separate the stimuli from the markers of joins.
     stimuli, joins = split_markers(events)
@@ -279,7 +282,7 @@ def choose_rate(stated: float | None, given: float | None) -> float:
                 f"The file gives a rate of {stated:.3g} Hz, {fault}. "
                 f"Check its times' unit, or give {option('sampling_rate')}."
             )
-        warn(f"The file gives a rate of {stated:.3g} Hz, which cannot be used. {_rate_option(given)} was instead.")
+        warn(f"The file gives a rate of {stated:.3g} Hz, which cannot be used. {_rate_option(given)} was used instead.")
         return given
 
     if given is not None and not np.isclose(stated, given, rtol=0.005):

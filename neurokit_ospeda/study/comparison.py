@@ -209,10 +209,16 @@ def warn_of_spellings(labels: pd.Series) -> None:
     duplicates = _find_duplicates({label: f"_{plain_code(label).casefold()}" for label in labels})
     if duplicates:
         first, second = next(iter(duplicates.items()))
-        warn(f"In {factor!r}, {first!r} and {second!r} were kept apart. If they are one, spell them alike.")
+        warn(
+            f"In {factor!r}, {first!r} and {second!r} were kept apart as two levels. If they mean the same, "
+            "spell them the same way."
+        )
     n_blank = int((labels == "").sum())
     if n_blank:
-        warn(f"{factor!r} is empty for {counted(n_blank, 'row')} of the events. In subjects.csv it is called x.")
+        warn(
+            f"{factor!r} is empty for {counted(n_blank, 'row')} of the events. In subjects.csv, the empty level "
+            "is called x."
+        )
 
 
 def _find_duplicates(keys: dict[str, Any]) -> dict[str, str]:

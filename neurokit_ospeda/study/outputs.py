@@ -185,7 +185,10 @@ def publish(out: Path, name: str, chunks: Iterable[str]) -> Path:
 
     path = free_path(wanted, digests)
     if path != wanted:
-        warn(f"{wanted} is not as ospeda wrote it, and was left alone. The current one is {path.name}.", "edited")
+        warn(
+            f"{wanted} differs from what ospeda wrote, so it was not overwritten. The new output is in {path.name}.",
+            "edited",
+        )
     with atomic(path) as partial:
         write_chunks(chunks, partial)
         # Store the digests of both the new and the old version, since an interruption may leave either.

@@ -162,7 +162,10 @@ def read_participants(paths: list[Path], subjects: dict[str, str]) -> pd.DataFra
     if is_repeated.any():
         differs = merged[is_repeated].groupby(level=0).transform("nunique") > 1
         if differs.any(axis=None):
-            warn(f"The participants list {differs.any(axis=1).idxmax()!r} twice. Values that differ were left empty.")
+            warn(
+                f"The participants' table lists {differs.any(axis=1).idxmax()!r} twice. Values that differ were "
+                "left empty."
+            )
 
     def agreed_value(cells: pd.Series) -> str:
         return cells.dropna().iloc[0] if cells.nunique() == 1 else ""

@@ -183,13 +183,18 @@ def _warn_of_alignment(alignment: Alignment, n_uncertain: int) -> None:
     if alignment.steps:
         time, size = alignment.steps[0]
         warn(
-            f"The clocks step {counted(len(alignment.steps), 'time')}, as by {size:+.2f} s before {time:.0f} s. The "
+            "The offset between the log's clock and the recording's jumps "
+            f"{counted(len(alignment.steps), 'time')}, first by {size:+.2f} s before {time:.0f} s. The "
             "recording may have paused or lost samples. Each segment was aligned on its own.",
             "the clocks step",
         )
     n_interpolated = int(np.sum(np.isfinite(alignment.onsets) & (alignment.pulses < 0)))
     if n_interpolated:
-        warn(f"No pulse marks {counted(n_interpolated, 'onset')}, which the neighbours' pulses have timed.", "placed")
+        warn(
+            f"No pulse marks {counted(n_interpolated, 'onset')}. The time of each was interpolated from the "
+            "neighbouring pulses.",
+            "placed",
+        )
     if n_uncertain:
         warn(f"The time of {counted(n_uncertain, 'trial')} without a pulse is uncertain; see trials.csv.", "placed")
 

@@ -265,8 +265,9 @@ def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tu
     in_excluded = [each for row, each in correction_by_row.items() if each.magnitude >= 0 and is_excluded[row]]
     if in_excluded:
         warn(
-            f"An excluded span meets the trial of {counted(len(in_excluded), 'correction')}, {_example(in_excluded)}. "
-            "The correction counts. Remove one or the other."
+            f"An excluded span meets the trial of {counted(len(in_excluded), 'correction')}, "
+            f"{_example(in_excluded)}. The correction was applied despite the exclusion. Remove either the span "
+            "or the correction."
         )
 
     if correction_by_row:

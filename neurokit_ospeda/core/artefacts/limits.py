@@ -127,7 +127,10 @@ def contradicts_unit(segment: Segment, in_movement: Bools, options: Options) -> 
         return True
     if drifts_out:
         advice = f"For a scaled signal, pass {option('unit', 'a.u.')}.{in_scripts(' For dry skin, lower min_level=.')}"
-        warn(f"{finding}. That counts as artefact, though it drifts there without a movement. {advice}")
+        warn(
+            f"{finding}. That part counts as artefact, although the signal drifts out of range without a "
+            f"movement. {advice}"
+        )
     return False
 
 

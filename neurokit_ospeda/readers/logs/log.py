@@ -259,7 +259,10 @@ def rows_of(
     rows = rows[sort_keys[rows].argsort(kind="stable")]
     n_repeats = np.count_nonzero(np.diff(onsets[rows]) == 0)
     if n_repeats:
-        warn(f"{n_repeats} of the {rows.size} rows of {log.name} repeat another's onset. It may be that of a block.")
+        warn(
+            f"{n_repeats} of the {rows.size} rows of {log.name} repeat another's onset. Check that the column "
+            "holds the onset of each trial, and not the onset of its block."
+        )
 
     # Step 5: build the tables.
     if clock is not None and placement.uses_start_time:
@@ -408,7 +411,10 @@ def _warn_of_likely_end(log: Log, onset_column: int, onsets: Floats) -> None:
             continue
         lies_between_onsets = np.all(onsets < times) and np.all(times[:-1] <= onsets[1:])
         if times.size > 1 and (lies_between_onsets or plain_name(name) == "length"):
-            warn(f"Each block lasted until the next. If {name!r} tells otherwise, call it 'end' or 'duration'.")
+            warn(
+                f"Each block was assumed to last until the next. If {name!r} tells otherwise, rename that column to "
+                "'end' or 'duration'."
+            )
 
 
 def _warn_of_zero_onset(log: Log, onsets: Floats) -> None:

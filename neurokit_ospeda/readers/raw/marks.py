@@ -227,7 +227,10 @@ def _merge_with_annotations(raw: "BaseRaw", triggers: pd.DataFrame) -> pd.DataFr
     stimulus_lengths = {event.n_samples for event in events}
     for event in annotated:
         if _is_bad_span(event) and event.n_samples in stimulus_lengths and "BAD" not in event.text:
-            warn(f"As in MNE, {event.text!r} marks bad data and no stimulus. If it is a condition, rename it.")
+            warn(
+                f"As in MNE, {event.text!r} marks bad data, so it was not read as a stimulus. If it is a condition, "
+                "rename it."
+            )
             break
 
     # A trigger within one sample of an annotation is the same event.

@@ -82,7 +82,8 @@ def read_channel(
     """
     if fast_triggers := too_fast_for_mne(raw):
         raise ValueError(
-            f"MNE stretches this file's times, as {fast_triggers[0]!r} is its fastest. Read it with stim_channel=None."
+            f"MNE gets this file's times wrong, because the trigger channel {fast_triggers[0]!r} has the "
+            "highest sampling rate. Read the file with stim_channel=None."
         )
     headers = channel_headers(raw)
     header = headers[name]

@@ -280,8 +280,8 @@ def read_column(
         rows = np.rint(events["onset"].to_numpy() * timebase).astype(np.intp)
         if np.isnan(stored[rows]).all():
             warn(
-                "Each marker stands in a row without a sample, which counted as a lost one. If it is none, times run "
-                "late."
+                "Each marker is in a row without a sample, and each such row was counted as a lost sample. If no "
+                "sample was lost there, all later times are too late."
             )
 
     start_time, time_of_day = _start_of(table, names, first_row)

@@ -228,7 +228,9 @@ def _read_body(
                 na_values=missing_marks,
             )
     except pd.errors.ParserError as error:
-        raise ValueError(f"The rows after line {above} differ in their cells ({str(error).strip()}).") from error
+        raise ValueError(
+            f"The rows after line {above} do not all have the same number of cells ({str(error).strip()})."
+        ) from error
     body.index = pd.RangeIndex(len(body)) + above + 1
     all_missing = body.index[body.isna().all(axis=1)]
     if all_missing.size:
