@@ -12,6 +12,7 @@ import pytest
 import neurokit_ospeda as osp
 
 BROWSER = os.environ.get("OSPEDA_BROWSER", "chromium")
+SEES_REQUESTS = "firefox" not in BROWSER  # Playwright does not see those that a stock Firefox makes for files
 HOSTILE = "<img src=x onerror=window.hit=1></script>%{x}"
 NAME = "=a, 'b' & <i>.csv"
 
@@ -110,7 +111,8 @@ def test_the_study_comes_first_and_all_text_stays_text(page):
     assert "<b>bold</b>" in page.inner_text("tbody") and "ospEDA (Lee" in page.inner_text("#methods")
     page.wait_for_selector("#responses .legendtext")
     assert HOSTILE[:40] in page.text_content("#responses .legend")
-    assert [url.rpartition("/")[2] for url in page.loaded if url.endswith(".js")] == ["plotly.min.js"]  # no trace yet
+    if SEES_REQUESTS:  # no recording's signal has been loaded yet
+        assert [url.rpartition("/")[2] for url in page.loaded if url.endswith(".js")] == ["plotly.min.js"]
     page.click("th:text-is('SCRs')")
     assert files(page) == ["flat.csv", NAME, "p1.csv", "bad.csv"]
     page.click("th:text-is('SCRs')")
@@ -291,6 +293,7 @@ def test_the_storage_is_not_touched_until_the_browser_has_answered(page, answer)
     assert page.evaluate("window.touched") and page.inner_text("#correction-status") == "1 change not saved"
 
 
+@pytest.mark.skipif(not SEES_REQUESTS, reason="it holds back a request")
 def test_keys_that_are_pressed_before_the_plot_is_ready(page):
     page.get_by_role("link", name="p1.csv").click()
     held = []

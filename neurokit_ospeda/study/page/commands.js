@@ -23,7 +23,7 @@ const SIGNAL_COMMANDS = [
   { keys: ["-"], action: () => signalView.moveView({ scale: 2 }) },
   { keys: [","], action: () => signalView.moveView({ shift: -1 / 4 }) },
   { keys: ["."], action: () => signalView.moveView({ shift: 1 / 4 }) },
-  { keys: ["f"], action: () => spanList.editTimes },
+  { keys: ["f"], action: spanList.editTimes },
   { keys: ["e"], action: spanList.editReason },
 ];
 const TRIAL_COMMANDS = [
@@ -50,7 +50,7 @@ function handleTyping(event, key, withControl) {
     finishTyping();
     saveUnsaved();
   } else if (key === "escape" || (key === "enter" && !event.target.form)) {
-    event.target.blur();
+    finishTyping();
   }
 }
 
@@ -81,6 +81,6 @@ for (const { button, action } of [...COMMANDS, ...SIGNAL_COMMANDS, ...TRIAL_COMM
 }
 addEventListener("keydown", handleKey);
 // Plotly and the panels keep the browser from moving the focus, so a press anywhere else must end the typing.
-addEventListener("pointerdown", (event) => event.target.matches("input") || finishTyping(), { capture: true });
+addEventListener("pointerdown", (event) => event.target.closest("input, form") || finishTyping(), { capture: true });
 addEventListener("beforeunload", finishTyping);
 startPage();

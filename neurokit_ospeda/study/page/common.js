@@ -42,9 +42,25 @@ function makeExpandable(node) {
   return node;
 }
 
-/** Leave the text field that has the focus, if any. That hands its text to its own mark, and frees the keys. */
+/** Call a function once whenever the reviewer has edited a text field and leaves it. */
+function onEdited(field, action) {
+  let isEdited = false;
+  field.addEventListener("input", () => {
+    isEdited = true;
+  });
+  field.addEventListener("change", () => {
+    if (!isEdited) return;
+    isEdited = false;
+    action();
+  });
+}
+
+/** Leave the text field or the form that has the focus, if any. That hands a text to its mark, and frees the keys. */
 function finishTyping() {
-  if (document.activeElement?.matches("input")) document.activeElement.blur();
+  const field = document.activeElement;
+  if (!field?.closest("input, form")) return;
+  field.blur();
+  field.dispatchEvent(new Event("change")); // Firefox does not send it in a tab that lacks the focus
 }
 
 /** Tell the reviewer what has just happened, in the header. */

@@ -36,7 +36,7 @@ const spanList = (() => {
     const item = element("div");
     const reason = element("input", "", { ariaLabel: "Reason for this span" });
     const button = element("button");
-    reason.onchange = () => exclusions.replace([item.mark.row], [[...item.mark.row.slice(0, 3), typedReason(reason)]]);
+    onEdited(reason, () => exclusions.replace([item.mark.row], [[...item.mark.row.slice(0, 3), typedReason(reason)]]));
     button.onclick = () => {
       const { row, isRemoved } = item.mark;
       if (isRemoved) exclusions.replace([], [row]);
@@ -90,7 +90,7 @@ const spanList = (() => {
     const times = ["span-start", "span-stop"].map((id) => $(id).value.trim());
     // Without any time, Enter only ends the reason. A text that is no plain number becomes NaN, and is refused.
     if (times.some(Boolean) && !add(...times.map((time) => (time ? Number(time) : NaN)))) return;
-    document.activeElement.blur();
+    finishTyping();
   };
   addEventListener("marks", draw);
   addEventListener("blinding", () => {

@@ -244,7 +244,7 @@ const trialView = (() => {
     for (const id of ["panels", "stray", "trial-scale", "trial-note"]) $(id).replaceChildren();
   }
 
-  $("reason").onchange = takeReason;
+  onEdited($("reason"), takeReason);
   addEventListener("marks", drawChanges);
   addEventListener("blinding", drawChanges);
   return { open, close, move, moveRows, moveCursor, placeAtCursor, setScore, restoreScore: () => setScore(AUTOMATIC) };
