@@ -101,7 +101,7 @@ def run():
 
 
 if __name__ == "__main__":
-    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+    Path("/proc/self/clear_refs").write_text("5", encoding="utf-8")  # forget the peak so far
     before = status("VmRSS")
     osp.read_recording(sys.argv[1])
     print(status("VmHWM") - before)

@@ -49,7 +49,9 @@ CALLS = {
 
 def status(key):
     return next(
-        int(line.split()[1]) / 1024 for line in Path("/proc/self/status").read_text().splitlines() if key in line
+        int(line.split()[1]) / 1024
+        for line in Path("/proc/self/status").read_text(encoding="utf-8").splitlines()
+        if key in line
     )
 
 
@@ -98,7 +100,7 @@ def child(name, duration, rate):
     resource.setrlimit(resource.RLIMIT_AS, (16 * 2**30,) * 2)
     with quietly():
         call = prepared(name, duration, rate)
-        Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+        Path("/proc/self/clear_refs").write_text("5", encoding="utf-8")  # forget the peak so far
         before = status("VmRSS")
         seconds = best_time(limited, budget=1)
     print(json.dumps([seconds, max(status("VmHWM") - before, 1)]))

@@ -112,9 +112,9 @@ def main(out):
             source, index=False
         )
         exclusions = Path(folder, "exclusions.csv")
-        exclusions.write_text("file,start,stop\np01.csv,50,52\n")
+        exclusions.write_text("file,start,stop\np01.csv,50,52\n", encoding="utf-8")
         corrections = Path(folder, "corrections.csv")
-        corrections.write_text("file,onset,window_start,magnitude,reason\np01.csv,10,1,0.25,by eye\n")
+        corrections.write_text("file,onset,window_start,magnitude,reason\np01.csv,10,1,0.25,by eye\n", encoding="utf-8")
         osp.run(source, Path(folder, "out"), artefacts=True, signals=True, exclude=exclusions, corrections=corrections)
         for record in Path(folder).rglob("record.json"):
             record.write_text(record.read_text().replace(folder, ROOT))
