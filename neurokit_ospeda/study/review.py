@@ -75,10 +75,11 @@ class _ReviewTable(NamedTuple):
 
 def read_exclusions(paths: Iterable[Path], recordings: dict[Path, str]) -> list[Exclusion]:
     """Return the distinct spans in some tables. `recordings` maps the path of each recording to its name."""
-    exclusions = []
+    reasons: dict[tuple[str, float, float], str] = {}
     for path in paths:
-        exclusions += _read_exclusion_table(path, recordings)
-    return list(dict.fromkeys(exclusions))
+        for file, start, stop, reason in _read_exclusion_table(path, recordings):
+            reasons[file, start, stop] = _joined_reasons(reasons.get((file, start, stop), ""), reason)
+    return [Exclusion(*span, reason) for span, reason in reasons.items()]
 
 
 def read_corrections(paths: Iterable[Path], recordings: dict[Path, str]) -> list[Correction]:
@@ -90,7 +91,7 @@ def read_corrections(paths: Iterable[Path], recordings: dict[Path, str]) -> list
     accepted: dict[str, list[tuple[Path, Correction]]] = defaultdict(list)
     for path in paths:
         for correction in _read_correction_table(path, recordings):
-            for earlier_path, earlier in accepted[correction.file]:
+            for index, (earlier_path, earlier) in enumerate(accepted[correction.file]):
                 if earlier_path == path or not _is_same_trial(earlier, correction):
                     continue
                 if not np.isclose(earlier.magnitude, correction.magnitude, equal_nan=True):
@@ -98,10 +99,18 @@ def read_corrections(paths: Iterable[Path], recordings: dict[Path, str]) -> list
                         f"{earlier_path} and {path} give different magnitudes to the trial of {correction.file} at "
                         f"{correction.onset:g} s. Keep one of them."
                     )
+                reason = _joined_reasons(earlier.reason, correction.reason)
+                accepted[correction.file][index] = (earlier_path, earlier._replace(reason=reason))
                 break
             else:  # No other table has corrected this trial.
                 accepted[correction.file].append((path, correction))
     return [correction for pairs in accepted.values() for _, correction in pairs]
+
+
+def _joined_reasons(first: str, second: str) -> str:
+    """Join the reasons that two reviewers gave for the same mark, without repeating any part."""
+    parts = [*first.split("; "), *second.split("; ")]
+    return "; ".join(dict.fromkeys(filter(None, parts)))
 
 
 def _is_same_trial(one: Correction, other: Correction) -> bool:

@@ -577,3 +577,12 @@ def test_slips_of_the_reviewer_do_not_become_marks(page, tmp_path):
     # What is typed while a reason is hidden is added to it.
     press(page, *"metone", "Enter", *"bemoved", "Enter")
     assert save_corrections(page, tmp_path / "c.csv")["reason"].tolist() == ["tone; moved"]
+
+
+def test_two_reviewers_who_agree_keep_both_reasons(rerun, tmp_path):
+    for name in ("cough", "sneeze"):
+        (tmp_path / f"x_{name}.csv").write_text(f"file,start,stop,reason\np1.csv,100,105,{name}\n")
+        (tmp_path / f"c_{name}.csv").write_text(f"file,onset,magnitude,reason\np1.csv,18,0,{name}\n")
+    rerun(exclude=sorted(tmp_path.glob("x_*")), corrections=sorted(tmp_path.glob("c_*")))
+    assert pd.read_csv(tmp_path / "out/trials.csv")["correction_reason"].dropna().tolist() == ["cough; sneeze"]
+    assert '[["p1.csv", 100.0, 105.0, "cough; sneeze"]]' in (tmp_path / "out/report.html").read_text("utf-8")

@@ -144,8 +144,12 @@ class MarkList {
     const recording = recordings.find((one) => one.file === file);
     const describe = ([row]) => this.describe(row, unitOf(recording ?? {}));
     const changes = [];
-    if (added.length) changes.push(`removed ${describe(added)}`);
-    if (removed.length) changes.push(`restored ${describe(removed)}`);
+    if (added.length && removed.length && hasSameEffect(added[0], removed[0])) {
+      changes.push(`restored the earlier reason of ${describe(removed)}`);
+    } else {
+      if (added.length) changes.push(`removed ${describe(added)}`);
+      if (removed.length) changes.push(`restored ${describe(removed)}`);
+    }
     announce(`Undo in ${recording ? shortName(recording) : ownText(file)}: ${changes.join(", and ")}.`);
   }
 

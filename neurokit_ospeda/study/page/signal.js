@@ -160,8 +160,10 @@ const signalView = (() => {
 
   function excludedBands() {
     const marks = exclusions.marksOf(recording.file).filter(({ isRemoved }) => !isRemoved);
+    // A span of which only the reason has changed is still excluded in the tables.
+    const stateOf = ({ row, state }) => (exclusions.appliedRows.some((other) => isSameMark(row, other)) ? "applied" : state);
     return SPAN_BANDS.map(([state, name, colour]) => {
-      const spans = marks.filter((mark) => mark.state === state).map(({ row }) => row.slice(1, 3));
+      const spans = marks.filter((mark) => stateOf(mark) === state).map(({ row }) => row.slice(1, 3));
       return bands(name, spans, colour);
     });
   }
