@@ -17,7 +17,7 @@ from ..core.messages import one_warning, warn
 from ..core.options import Options
 from ..core.pipeline import fit_recording
 from ..core.prepare.gaps import interpolate_linearly
-from ..core.prepare.inputs import as_signal
+from ..core.prepare.inputs import as_signal, excluded_samples
 from ..core.prepare.units import ARBITRARY, parse_unit, to_microsiemens
 from ..core.result import Decomposition
 from .arguments import above_fraction, checked_rate, is_ours, own_keywords, rate_or_default, smallest_counted, with_rate
@@ -152,7 +152,10 @@ def eda_process(
         # ospEDA has its own filter, so it gets the raw signal. The cleaned one only fills the column EDA_Clean.
         result = decompose_any(eda_signal, rate, phasic_method, **options)
         raw = result.eda
-        clean = _clean(raw, rate, "neurokit")
+        without_excluded = raw.copy()
+        for start, stop in excluded_samples(result.options.exclude, rate, raw.size):
+            without_excluded[start:stop] = np.nan
+        clean = _clean(without_excluded, rate, "neurokit")
     else:
         unit = parse_unit(options.pop("unit", "uS"))
         raw = as_signal(eda_signal, rate, allow_incomplete=is_short(eda_signal, rate))

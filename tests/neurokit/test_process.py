@@ -169,3 +169,10 @@ def test_the_columns_depend_on_the_options_and_never_on_the_data(method, options
     for frames in (processed, parts, peaks):
         assert all(frame.dtypes.equals(frames[0].dtypes) for frame in frames)
     assert pd.concat(processed, keys=range(5)).dropna().loc[0].equals(processed[0].dropna())
+
+
+def test_an_excluded_span_does_not_reach_the_cleaned_signal():
+    spoilt = SIGNAL.copy()
+    spoilt[50 * RATE : 53 * RATE] = 0.5
+    signals, _ = nk.eda_process(spoilt, RATE, method="ospeda", exclude=[(49, 54)], fill_gaps=True)
+    assert signals["EDA_Clean"].min() > SIGNAL.min() - 0.05 and signals["EDA_Raw"].min() == 0.5
