@@ -77,7 +77,7 @@ def test_the_reference_has_every_public_name():
 @pytest.mark.parametrize("options", [osp.OspedaOptions, osp.AdaptiveOptions])
 def test_the_docstrings_of_the_options_have_each_with_its_default(options):
     described = {}
-    for names, defaults in re.findall(r"(?m)^ +([\w, ]+) : .*?(?:default (.*))?$", options.__doc__):
+    for names, defaults in re.findall(r"(?m)^ *([\w, ]+) : .*?(?:default (.*))?$", options.__doc__):
         values = map(ast.literal_eval, re.split(", | and ", defaults)) if defaults else [None]
         described |= dict(zip(names.split(", "), values, strict=True))
     assert described == vars(options()) | {"scoring": None, "exclude": None}

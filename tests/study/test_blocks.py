@@ -55,7 +55,8 @@ def test_named_tags(wrists, tmp_path):
     osp.run(wrists, out, blocks=names, subject=r"(p\d)/", exclude=[(100, 140)])
     participants = pd.read_csv(out / "subjects.csv")
     assert participants.loc[0, ["n_scrs_stress", "valid_duration_stress"]].tolist() == [3, 60]
-    osp.run(wrists, out, exclude=[(100, 140)])
+    with pytest.warns(osp.OspedaWarning, match="off by a lag"):  # the tags are now taken for stimuli
+        osp.run(wrists, out, exclude=[(100, 140)])
     assert not any((out / name).exists() for name in ("blocks.csv", "windows.csv", "blocks.svg"))
 
 
