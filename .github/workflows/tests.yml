@@ -1,4 +1,5 @@
-# These commands have been run on Linux only. The workflow itself, macOS and Windows are untried.
+# These commands have been run on Linux only, with both of these versions of Python.
+# The workflow itself, macOS and Windows are untried.
 name: Tests
 on: [push, pull_request]
 permissions:
@@ -10,7 +11,7 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.14"]
     runs-on: ${{ matrix.os }}
     steps:
       - uses: actions/checkout@v4
