@@ -81,7 +81,8 @@ def attach_fit(frame: pd.DataFrame, fit: Fitted | Decomposition, boundaries: Any
     record = FrameRecord(FitSettings(fit.method, fit.options), unit, times, rate, len(frame))
     frame.attrs[_RECORD_KEY] = json.dumps(record._asdict() | {"settings": record.settings.to_json()})
 
-    phasic = frame["EDA_Phasic"].to_numpy()
+    # pandas 2 caches a column that is taken by its name, and the cached one would miss any attrs that are set later.
+    phasic = frame.iloc[:, list(frame.columns).index("EDA_Phasic")].to_numpy()
     owner = _owner_of(phasic)
     _kept_fits[id(owner)] = KeptFit(record, fit, _checksum(phasic), weakref.ref(owner))
     weakref.finalize(owner, _kept_fits.pop, id(owner), None)

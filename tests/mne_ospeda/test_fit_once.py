@@ -31,6 +31,13 @@ OPTIONS = st.fixed_dictionaries(
     },
 )
 
+_with_extras = mne.io.RawArray([[0.0] * 9], mne.create_info(1, 1), verbose="error")
+_with_extras.set_annotations(mne.Annotations(1, 1, "a", extras=[{"key": 1}]))
+needs_extras_after_concatenation = pytest.mark.skipif(
+    not any(mne.concatenate_raws([_with_extras, _with_extras.copy()]).annotations.extras),
+    reason="this version of MNE drops the extras of annotations when it concatenates",
+)
+
 
 def disturbed(seed):
     """Make three minutes with losses of contact, a gap and perhaps a level shift."""
@@ -132,6 +139,7 @@ def test_an_excluded_span_follows_a_crop(raw, tmp_path, annotate):
 
 
 @pytest.mark.filterwarnings("ignore:.*no measurement")
+@needs_extras_after_concatenation
 def test_concatenated_outputs(raw):
     joined = mne.concatenate_raws([decompose_eda(raw), decompose_eda(raw, exclude=[(45, 60)])])
     np.testing.assert_allclose(find_scrs(joined)["onset"], [20, 50, 80, 140, 200], atol=0.3)
@@ -197,6 +205,7 @@ def test_a_gain_follows_the_channel(make_raw, tmp_path, change):
         assert find_scrs(source)["amplitude"].max() == pytest.approx(1, abs=0.03)
 
 
+@needs_extras_after_concatenation
 def test_a_scale_that_is_lost_or_mixed_is_refused(make_raw):
     first, second = (decompose_eda(make_raw(kind="misc", factor=1 / gain), gain=gain) for gain in (1.5, 5))
     with pytest.raises(ValueError, match=r"about 1\.5 µS per unit"):
@@ -211,6 +220,7 @@ def test_concatenated_outputs_without_annotations_warn(raw):
 
 
 @pytest.mark.filterwarnings("ignore:.*no measurement")
+@needs_extras_after_concatenation
 def test_an_excluded_span_follows_its_samples_when_a_middle_part_is_cut_out(raw):
     def without_middle(annotate):
         out = decompose_eda(raw, exclude=[(70, 75)], annotate=annotate)
@@ -224,3 +234,11 @@ def test_an_excluded_span_follows_its_samples_when_a_middle_part_is_cut_out(raw)
 def test_a_channel_without_a_unit_may_be_edited(make_raw):
     out = CHANGES["scale"](decompose_eda(make_raw(kind="misc", factor=1)))
     assert find_scrs(out)["amplitude"].max() == pytest.approx(1.5, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:.*no measurement")
+def test_outputs_that_lose_their_extras_in_a_concatenation_warn(raw):
+    joined = mne.concatenate_raws([decompose_eda(raw), decompose_eda(raw, exclude=[(45, 60)])])
+    joined.annotations.extras = None
+    with pytest.warns(osp.OspedaWarning, match="Only the first part"):
+        find_scrs(joined)

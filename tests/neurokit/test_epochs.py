@@ -110,7 +110,8 @@ def test_epochs_and_a_saved_frame_agree_with_score_trials(seed, method, correcte
     for source in ((signals, info.copy()), (signals.copy(), dict(info)), (saved, {"sampling_rate": 20})):
         np.testing.assert_allclose(osp.score_trials(source, events, (1, 7.95))["magnitude"], expected["magnitude"])
 
-    table = nk.eda_eventrelated(nk.epochs_create(signals, events * 20, 20, -2, 8, baseline_correction=corrected))
+    epochs = nk.epochs_create(signals, events * 20, 20, -2, 8, baseline_correction=corrected)
+    table = nk.eda_eventrelated(epochs).loc[list(epochs)]  # old NeuroKit may shuffle the rows after a correction
     responded, amplitudes = table[["EDA_SCR", "SCR_Peak_Amplitude"]].to_numpy(dtype=float).T
     # An epoch cannot know the length of a gap that its end cuts.
     after = np.array([info.result.scored[20 * (event + 7) : 20 * (event + 13)].all() for event in events])
