@@ -1,6 +1,7 @@
 """Type aliases for arrays, and small operations on one-dimensional arrays."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +58,23 @@ def cover(starts: Ints, stops: Ints, length: int) -> Bools:
     for start, stop in zip(np.maximum(starts, 0).tolist(), np.maximum(stops, 0).tolist(), strict=True):
         mask[start:stop] = True
     return mask
+
+
+class _HasRange(Protocol):
+    """Anything that has a first sample, and a sample after its last."""
+
+    @property
+    def start(self) -> int: ...
+
+    @property
+    def stop(self) -> int: ...
+
+
+def covered(spans: Sequence[_HasRange], length: int) -> Bools:
+    """Return a mask of `length` samples that is True within any of the spans."""
+    starts = np.array([span.start for span in spans], dtype=np.intp)
+    stops = np.array([span.stop for span in spans], dtype=np.intp)
+    return cover(starts, stops, length)
 
 
 def maxima(values: Floats, reach: int, prominence: float = 0, **limits: float) -> Maxima:

@@ -7,15 +7,14 @@ never against a flat baseline.
 Unless a comment gives another origin, the constants in this module were chosen or tuned.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import find_peaks
 
-from ..arrays import Bools, Floats, Ints, cover, runs, samples
-from ..movements import Movement, movements_from_falls, sudden_falls
+from ..arrays import Bools, Floats, Ints, cover, covered, runs, samples
+from ..movements import movements_from_falls, sudden_falls
 from ..noise import SLOW_RATE
 from ..prepare.gaps import interpolate_linearly
 from ..prepare.repair import LONGEST_GAP, LONGEST_PULSE, interpolate_smoothly
@@ -148,7 +147,7 @@ def find_pulses(segment: Segment, window: int, smallest: Floats, movement: Float
         return []
 
     # Keep those around which the signal is calm once all of them are taken out.
-    in_pulse = _within(pulses, segment.values.size)
+    in_pulse = covered(pulses, segment.values.size)
     without_pulses = replace(segment, values=interpolate_linearly(segment.values, ~in_pulse))
     falls, noise = sudden_falls(without_pulses, window, smallest, noise)
     reach = samples(_ISOLATION_DURATION, segment.rate)
@@ -197,13 +196,6 @@ def _best_non_overlapping(scores: dict[Pulse, float]) -> list[Pulse]:
     return kept
 
 
-def _within(spans: Sequence[Pulse | Movement], length: int) -> Bools:
-    """Return a mask of `length` samples that is True within any of the spans."""
-    starts = np.array([span.start for span in spans], dtype=np.intp)
-    stops = np.array([span.stop for span in spans], dtype=np.intp)
-    return cover(starts, stops, length)
-
-
 def _end_before_response(segment: Segment, pulse: Pulse, noise: float) -> Pulse:
     """End a pulse where a response begins in its tail. Otherwise the repair would move that onset to its start."""
     level = segment.values
@@ -250,7 +242,7 @@ def _candidates_by_fall(segment: Segment, window: int, movement: Floats, noise: 
     falls, noise = sudden_falls(segment, window, movement, noise)
     movements = movements_from_falls(level, falls > np.maximum(movement, noise), window)
     pulses = []
-    starts, stops = runs(_within(movements, level.size))
+    starts, stops = runs(covered(movements, level.size))
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
         if start > 0 and stop < level.size and stop - start <= LONGEST_GAP * segment.rate + 1:
             excess = _above_chord(level, start, stop)

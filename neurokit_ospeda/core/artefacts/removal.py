@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, covered
 from ..messages import in_scripts, option, warn
 from ..options import Options
 from ..prepare.gaps import InputSegment, parts_between_joins
@@ -17,7 +17,7 @@ from ..prepare.holds import undo_holds
 from ..prepare.inputs import MIN_DURATION, Signal, excluded_samples
 from ..prepare.repair import find_repairable, interpolate_smoothly
 from ..prepare.units import ARBITRARY, PLAUSIBLE, typical_level
-from .search import Span, covered, find_artefacts
+from .search import Span, find_artefacts
 from .settling import Settling
 
 # The `Span.reason` of a span that the user has excluded.

@@ -8,13 +8,12 @@ For speed, the search works on means of blocks of input samples. Unless a commen
 this module were chosen or tuned, and do not come from the literature.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, cover, joined_runs, runs, samples
+from ..arrays import Bools, Floats, Ints, cover, covered, joined_runs, runs, samples
 from ..movements import (
     SMALLEST_DISTURBANCE,
     Movement,
@@ -227,13 +226,6 @@ def find_artefacts(signal: Floats, present: Bools, rate: float, options: Options
         settling=_settling_table(settling, block_size),
         unsettled=np.minimum(np.column_stack(runs(unsettled)) * block_size, signal.size),
     )
-
-
-def covered(spans: Sequence[Span | Movement], length: int) -> Bools:
-    """Return a mask of `length` samples that is True within any of the spans."""
-    starts = np.array([span.start for span in spans], dtype=np.intp)
-    stops = np.array([span.stop for span in spans], dtype=np.intp)
-    return cover(starts, stops, length)
 
 
 def _in_steps(movements: list[Movement], length: int) -> Bools:
