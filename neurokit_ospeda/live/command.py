@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from ..core.arrays import samples
-from ..core.messages import collect_warnings, named
+from ..core.messages import Note, collect_warnings, counted, named
 from ..core.options import check_number
 from ..readers.raw.channels import one_eda_channel
 from ..readers.read import read_recording
@@ -62,16 +62,24 @@ def follow(settings: dict[str, Any]) -> int:
                 listeners.append(LivePlot(source.rate).show)
 
             for update in source.updates:
-                while notes:
-                    print(f"Note: {notes.pop(0)}", file=sys.stderr)
+                _print_notes(notes)
                 for listener in listeners:
                     listener(update)
                 if update.has_scrs:
                     n_scrs += len(update.scrs)
         except KeyboardInterrupt:
             pass
-    print(f"Stopped after {n_scrs} SCRs.", file=sys.stderr)
+        finally:
+            # A note may come after the last update, or explain why there was none.
+            _print_notes(notes)
+    print(f"Stopped after {counted(n_scrs, 'SCR')}.", file=sys.stderr)
     return 0
+
+
+def _print_notes(notes: list[Note]) -> None:
+    """Print the notes that have been collected, and remove them from the list."""
+    while notes:
+        print(f"Note: {notes.pop(0)}", file=sys.stderr)
 
 
 def _print_events(update: Update) -> None:

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 import neurokit_ospeda as osp
 from neurokit_ospeda.cli import main
+from neurokit_ospeda.core.messages import warn
+from neurokit_ospeda.live import command
 
 
 def run(chunks, rate, **options):
@@ -132,3 +134,13 @@ def test_replay(textbook, tmp_path, capsys, flags):
     assert main(["live", "--replay", str(tmp_path / "a.csv"), "--sampling-rate", "4", "--speed", "0", *flags]) == 0
     printed = capsys.readouterr()
     assert printed.out.count("alert") == printed.out.count("SCR of") == 3 and "Stopped after 3 SCRs" in printed.err
+
+
+def test_the_command_prints_a_note_that_comes_after_the_last_update(monkeypatch, capsys):
+    def updates():
+        yield osp.Live(4).push([5.0])
+        warn("The stream was odd.")
+
+    monkeypatch.setattr(command, "_replay", lambda *_: command._Source(4, updates()))
+    assert main(["live", "--replay", "unused.csv"]) == 0
+    assert "Note: The stream was odd." in capsys.readouterr().err
