@@ -13,7 +13,7 @@ from ..core.messages import warn
 from ..core.prepare.units import known_unit
 from .columns import choose_column, eda_columns, other_columns, unit_in
 from .events import event_table
-from .recording import MAX_RATE, Hints, Recording, choose_rate, compare_rates, make_recording
+from .recording import INCOMPLETE, MAX_RATE, Hints, Recording, choose_rate, compare_rates, make_recording
 from .text.decoding import MISSING, read_text
 from .text.delimited import warn_of_lost_rows
 from .text.markers import table_events
@@ -131,9 +131,8 @@ def _stated_number(sidecar: dict[str, Any], key: str) -> float | None:
 
 def _read_table(path: Path, encoding: str | None, names: list[str] | None = None) -> pd.DataFrame:
     """Read a table of events with every cell as text. Without a header row, its columns get the given `names`."""
-    rows = pd.read_csv(
-        io.StringIO(read_text(path, encoding)), sep="\t", dtype=object, keep_default_na=False, header=None
-    )
+    text = _without_cut_row(read_text(path, encoding), path.name)
+    rows = pd.read_csv(io.StringIO(text), sep="\t", dtype=object, keep_default_na=False, header=None)
     rows = rows.fillna("").map(str.strip)
     first_row = rows.iloc[0].tolist()
     if "onset" in first_row:
@@ -141,6 +140,17 @@ def _read_table(path: Path, encoding: str | None, names: list[str] | None = None
     if "onset" not in (names or ()):
         raise ValueError(f"{path.name} has no column 'onset'. It needs tabs, and names in its header or its sidecar.")
     return rows.set_axis(names, axis=1)
+
+
+def _without_cut_row(text: str, name: str) -> str:
+    """Drop a last row that has no line end and fewer cells than every other row. Its onset may have lost digits."""
+    *earlier_rows, last_row = text.split("\n")
+    if not last_row.strip() or len(earlier_rows) < 2:
+        return text
+    if any(row.count("\t") <= last_row.count("\t") for row in earlier_rows):
+        return text
+    warn(f"{name} ends in the middle of a row, which was left out. It may be incomplete: copy it again.", INCOMPLETE)
+    return "\n".join(earlier_rows)
 
 
 def _read_events(path: Path, start: float | None, encoding: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:

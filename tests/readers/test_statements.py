@@ -234,3 +234,11 @@ def test_a_last_row_that_was_cut_short_is_left_out(tmp_path, kind):
 def test_a_pulse_that_begins_in_a_gap_is_questioned(tmp_path):
     with pytest.warns(osp.OspedaWarning, match="event at 33.00 s stands in the first row after a gap"):
         osp.read_recording(export(tmp_path, "acq", 0.01, (TIME < 28) | (TIME >= 33)))
+
+
+@pytest.mark.parametrize(("ending", "onsets"), [("4", [10, 30]), ("45\t1", [10, 30]), ("45\t1\tB", [10, 30, 45])])
+def test_a_cut_row_of_bids_events_is_left_out(tmp_path, recwarn, ending, onsets):
+    path = bids(tmp_path, {"Columns": ["EDA"]}, EDA)
+    (tmp_path / "sub-1_events.tsv").write_text(f"onset\tduration\ttrial_type\n10\t1\tA\n30\t1\tB\n{ending}")
+    assert osp.read_recording(path).events["onset"].tolist() == onsets
+    assert ["middle of a row" in str(each.message) for each in recwarn] == [True] * (3 - len(onsets))
