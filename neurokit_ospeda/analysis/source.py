@@ -20,6 +20,7 @@ from scipy.ndimage import minimum_filter1d
 
 from ..core.arrays import Bools, Floats, Ints, cover, runs
 from ..core.messages import named, refuse_raw, warn
+from ..core.movements import SMALLEST_DISTURBANCE
 from ..core.options import check_number
 from ..core.prepare.gaps import close_brief_gaps, interpolate_linearly
 from ..core.prepare.repair import LONGEST_PULSE, interpolate_smoothly
@@ -108,6 +109,10 @@ class Scorable:
         beyond its ends also counts.
     is_epoch : bool
         Whether the recording continues after these samples.
+    is_trough_to_peak : bool
+        Whether the SCRs are known to be measured from trough to peak. A frame alone does not tell.
+    smallest_disturbance : float
+        The smallest change of level that counts as a disturbance, in the unit of the signals.
     """
 
     rate: float
@@ -126,6 +131,8 @@ class Scorable:
     unsettled: Bools | None = None
     unscorable: Bools | None = None
     is_epoch: bool = False
+    is_trough_to_peak: bool = False
+    smallest_disturbance: float = SMALLEST_DISTURBANCE
 
     @property
     def duration(self) -> float:
@@ -325,6 +332,8 @@ def _with_result_details(recording: Scorable, result: Decomposition) -> Scorable
         cut_short=doubtful.onset[without_peak],
         unsettled=unsettled,
         artefacts=[Artefact(*row) for row in result.artefacts.itertuples(index=False)],
+        is_trough_to_peak=result.options.scoring != "model",
+        smallest_disturbance=result.smallest_doubtful or SMALLEST_DISTURBANCE,
     )
 
 

@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from ..core.arrays import Bools, Floats, distance_to_nearest, read, samples
 from ..core.messages import counted, warn
 from .missing import PEAK_HIDDEN, UNSETTLED, unscorable_samples, warn_if_unequal, why_missing
+from .overlap import warn_of_overlap
 from .responses import EDGE_TOLERANCE
 from .source import Scorable, Source, check_max_limit, check_window, limit_without_responses, scorable
 
@@ -120,6 +121,7 @@ def score_trials(
 
     # Score each trial.
     unscorable = unscorable_samples(recording)
+    scrs = recording.scrs
     recording = with_doubtful_rises(recording)
     noise_limit = None if np.isinf(max_limit) else limit_without_responses(recording)
     trials = []
@@ -143,6 +145,13 @@ def score_trials(
     _warn_of_unmeasured_responses(recording, response_onsets, trials)
     if "condition" in table:
         warn_if_unequal(scores["valid"], table["condition"])
+    if recording.is_trough_to_peak:
+        window_starts = np.array([start for start, _ in windows])
+        delays = np.where(scores["latency"].isna(), window_starts, scores["latency"])
+        scored = table.filter(["condition"]).assign(
+            start=table["onset"].to_numpy() + delays, magnitude=scores["magnitude"].to_numpy()
+        )
+        warn_of_overlap(scrs, scored[scores["valid"].to_numpy()], recording.smallest_disturbance)
 
     # Add the user's own columns. The detection limit comes last, so that theirs keep their positions.
     leading = [name for name in ("onset", "condition") if name in table]

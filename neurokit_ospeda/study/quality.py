@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.missing import UNEQUAL_MISSING
+from ..analysis.overlap import OVERLAP
 from ..analysis.trials import cut_trials
 from ..core.arrays import Floats
 from ..core.artefacts.removal import EXCLUDED
@@ -51,7 +52,7 @@ _RARE_UNIT_SHARE = 0.25
 _TOPICS_AS_FLAGS = (
     *LOST, "blocks scored as trials", "the clocks step", "log contradicts the pulses", "rows not placed",
     "implausible times", "blocks cut", "blocks overlap", "time zone unsure", "tabs not read", ROWS_SKIPPED,
-    OTHER_COLUMN_FITS, INCOMPLETE,
+    OTHER_COLUMN_FITS, INCOMPLETE, OVERLAP,
 )  # fmt: skip
 # The flag for a warning of each topic. None marks something that was dealt with, and that leaves the scores right.
 _FLAG_BY_TOPIC = {
