@@ -146,7 +146,7 @@ def _check_against_stored_output(raw: BaseRaw, name: str, result: Decomposition,
 def _warn_of_other_fit(cause: str, result: Decomposition) -> None:
     """Warn that a result does not belong to the channels and annotations in the Raw."""
     message = (
-        f"{cause}. This call decomposes anew, with method={result.method!r}. To get the same fit, give it the "
-        "arguments that you gave decompose_eda."
+        f"{cause}. This call decomposes the signal again, with method={result.method!r}. To get the same fit, give it "
+        "the arguments that you gave decompose_eda."
     )
     warnings.warn(message, _OtherFitWarning, stacklevel=caller_level())

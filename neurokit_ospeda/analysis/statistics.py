@@ -185,7 +185,10 @@ def auroc(
     if known.empty:
         raise ValueError(f"No subject has rows both at level {baseline!r} and at another. Check baseline=.")
     if len(known) < len(subjects):
-        warn(f"Left out for lack of baseline or stimulus rows: {subjects.index[subjects.isna()].tolist()}.")
+        warn(
+            "These subjects were left out, because they lack baseline or stimulus rows: "
+            f"{subjects.index[subjects.isna()].tolist()}."
+        )
     bootstrap_means = known.to_numpy()[_bootstrap_indices(len(known), n_boot, seed)].mean(axis=1)
     return Auroc(subjects, float(known.mean()), float(known.std()), _percentile_interval(bootstrap_means))
 
@@ -268,8 +271,9 @@ def level_effect(
     singular = bool(smallest_variance < _SINGULAR_VARIANCE_SHARE * cells.ngroups / len(tidy))
     if singular:
         warn(
-            "The mixed model is singular: subjects vary in fewer ways than it allows, as is common with few "
-            "subjects or trials. The means hold, and the tests are approximate. Add subjects or merge levels."
+            "The mixed model is singular: the data do not support all of its random effects, as is common with few "
+            "subjects or trials. The means are still valid, but the tests are approximate. Add subjects or merge "
+            "levels."
         )
 
     # The omnibus test. The effect size always uses the uncorrected F.
@@ -394,7 +398,10 @@ def _hotelling_correction(f: float, n_contrasts: int, n_subjects: int) -> tuple[
     The model's F is Hotelling's T² divided by the number of contrasts, so we use the exact distribution of T².
     """
     if n_subjects <= n_contrasts:
-        warn(f"{n_subjects} subjects at a level cannot test {n_contrasts + 1} levels, so p is NaN. Merge levels.")
+        warn(
+            f"{n_subjects} subjects at a level are too few to test {n_contrasts + 1} levels, so p is NaN. Merge "
+            "levels, or add subjects."
+        )
         return np.nan, (n_contrasts, 0)
     error_df = n_subjects - n_contrasts
     return f * error_df / (n_subjects - 1), (n_contrasts, error_df)

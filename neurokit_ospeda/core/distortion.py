@@ -79,7 +79,7 @@ def warn_of_baseline(signal: Signal, segments: list[FittedSegment], cleaned: Cle
     resting_level = _high_phasic_at_rest(segments, cleaned, signal.rate)
     if resting_level is not None:
         size = f"{resting_level * signal.scale:.2g} {shown_unit(signal.unit)}"
-        warn(f"The phasic component stays at about {size} where nothing happens. {remedy}", "high phasic")
+        warn(f"The phasic component stays at about {size} in periods without any response. {remedy}", "high phasic")
 
 
 def _share_of_negative_tonic(segments: list[FittedSegment]) -> float:

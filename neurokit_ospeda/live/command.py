@@ -134,7 +134,8 @@ def _connect(settings: dict[str, Any], options: dict[str, Any], cleanup: ExitSta
             raise ValueError(f"{named(replay_option)} is for --replay. A stream has its own rate.")
     if find_spec("mne_lsl") is None:
         raise ValueError(
-            "Following a stream needs the extra neurokit-ospeda[live]: pip install mne-lsl. --replay does not."
+            "Following a stream needs the extra neurokit-ospeda[live]. Install it with: pip install mne-lsl. You can "
+            "use --replay without it."
         )
     from mne_lsl.stream import StreamLSL
 
@@ -145,8 +146,8 @@ def _connect(settings: dict[str, Any], options: dict[str, Any], cleanup: ExitSta
         stream.connect(processing_flags=["clocksync"], timeout=timeout)
     except (RuntimeError, TimeoutError) as error:
         raise ValueError(
-            f"No single LSL stream of numbers called {name!r} was found within {timeout:g} s. Start its source, "
-            "check the name, or try --replay FILE."
+            f"No LSL stream called {name!r} was found within {timeout:g} s, or the name belongs to several streams or "
+            "to one without numbers. Start its source, check the name, or try --replay FILE."
         ) from error
 
     def disconnect() -> None:

@@ -154,9 +154,15 @@ class Live:
         self.delay = check_number("delay (s)", delay, high=30)
         self.options = AdaptiveOptions.from_keywords(options)
         if self.unit == ARBITRARY:
-            raise ValueError("A stream's scale cannot be known beforehand. Convert it to µS, and pass that unit.")
+            raise ValueError(
+                "Live cannot take arbitrary units, because their scale is estimated from a whole recording. Convert "
+                "the samples to µS, and pass that unit."
+            )
         if self.options.scoring == "model" or self.options.exclude or self.options.fill_gaps:
-            raise ValueError("scoring, exclude and fill_gaps are for decompose. To leave samples out, push NaN.")
+            raise ValueError(
+                "Live does not take the options scoring, exclude and fill_gaps. To leave samples out, push NaN in "
+                "their place."
+            )
 
         # The schedule, in samples. The small addend keeps rounding from shortening the delay by one.
         self._lag = int(self.delay * rate + 1e-9)

@@ -109,7 +109,8 @@ def own_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
             ignored.append(name)
     if ignored:
         warn(
-            f"Ignored, since ospEDA has no such option: {', '.join(ignored)}. Its smallest SCR is scr_threshold, in µS."
+            f"These keywords were ignored, since ospEDA has no such option: {', '.join(ignored)}. To set the smallest "
+            "amplitude of an SCR, use scr_threshold, in µS."
         )
     return kept
 

@@ -214,7 +214,8 @@ def raise_if_unknown_method(error: Exception) -> None:
 def warn_of_fallback(detector: str, error: Exception) -> None:
     """Warn that our SCRs are used because one of NeuroKit's peak detectors failed."""
     warn(
-        f"NeuroKit's picker {detector!r} failed on ospEDA's phasic component ({error}), so ospEDA's own SCRs are used."
+        f"NeuroKit's peak finder {detector!r} failed on ospEDA's phasic component ({error}), so ospEDA's own SCRs are "
+        "used."
     )
 
 
@@ -237,18 +238,19 @@ def _heights_like_input(info: dict[str, Any], phasic: Any) -> Any:
 
 
 def _scrs_of_column(phasic: Any, rate: float, options: dict[str, Any]) -> pd.DataFrame:
-    """Find the SCRs of a phasic component without its fit. If it is ours, keep what options we can, and warn."""
+    """Find the SCRs of a phasic component without its fit. If it may be ours, keep what options we can, and warn."""
     record = record_of(phasic)
+    if record is not None or may_be_ours(phasic):
+        warn(
+            "The SCRs were measured on the phasic component alone, which no longer has its fit if it was cut, changed "
+            "or copied. Small responses may be missed, and movements may count as responses. Pass the whole frame of "
+            "eda_phasic to eda_peaks, and cut it into windows afterwards."
+        )
     if record is None:
         return scrs_of_phasic(phasic, rate, **options)
     recorded = {name: value for name, value in record.settings.changed_options().items() if name in _COLUMN_OPTIONS}
     if record.unit == ARBITRARY:
         recorded["unit"] = ARBITRARY
-    warn(
-        "The SCRs were measured on the phasic component alone, because it was cut, changed or copied away from its "
-        "fit. Small responses may be missed, and movements may count as responses. Pass the whole frame of eda_phasic "
-        "to eda_peaks, and cut it into windows afterwards."
-    )
     scrs = scrs_of_phasic(phasic, rate, **recorded | options)
     if record.settings.options.scoring == "model":
         return scrs.assign(amplitude_low=np.nan, amplitude_high=np.nan)  # so that the tables of all windows stack

@@ -134,8 +134,8 @@ def eda_process(
         if is_ours(method):
             if not is_ours(kwargs.get("method_peaks")):
                 warn(
-                    f"Nothing of ospEDA runs, since method_phasic={phasic_method!r} overrides method={method!r}. "
-                    "Remove method_phasic, or set it to 'ospeda' or 'ospeda_adaptive'."
+                    f"ospEDA is not used, because method_phasic={phasic_method!r} overrides method={method!r}. Remove "
+                    "method_phasic, or set it to 'ospeda' or 'ospeda_adaptive'."
                 )
             method = "neurokit"
         return original("eda_process")(eda_signal, rate_or_default(sampling_rate), method, report, **kwargs)

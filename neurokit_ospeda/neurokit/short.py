@@ -55,7 +55,7 @@ def decompose_any(eda: ArrayLike, rate: float, method: str, **options: Any) -> D
     duration = values.size / rate
     warn(
         f"The signal is too short for a tonic level: {values.size} samples at sampling_rate={rate:g} Hz last "
-        f"{duration:.3g} s, and {MIN_DURATION:g} s are needed. Its components mean little. Check the rate, and "
+        f"{duration:.3g} s, and {MIN_DURATION:g} s are needed. Its components are not reliable. Check the rate, and "
         "decompose before cutting windows."
     )
     n_padding = math.ceil(MIN_DURATION * rate) - values.size

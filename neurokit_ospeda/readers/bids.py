@@ -113,7 +113,8 @@ def _timing(table: Table, names: list[str], sidecar: dict[str, Any]) -> tuple[fl
     trusts_column = first < 0 or abs(first + start) <= tolerance
     warn(
         f"The sidecar's StartTime is {start:g} s, but the column {names[index]!r} begins at {first:g} s. The events "
-        f"were timed by the {'column' if trusts_column else 'sidecar'}. If that is wrong, correct the other."
+        f"were timed by the {'column' if trusts_column else 'sidecar'}. If that is the wrong one, edit it so that the "
+        "two agree."
     )
     return rate, first if trusts_column else start
 

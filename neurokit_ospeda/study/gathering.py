@@ -138,8 +138,8 @@ def gather(study: Study, records: list[Record]) -> pd.DataFrame:
     }
     if by_participant.faults:
         raise ValueError(
-            f"{by_participant.faults[0]} All other outputs were written, so correct {named('contrast')} and repeat "
-            "the command, which fits nothing anew."
+            f"{by_participant.faults[0]} All other outputs were written. Correct {named('contrast')} and repeat the "
+            "command, which does not decompose the recordings again."
         )
     return summary
 

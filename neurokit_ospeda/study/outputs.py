@@ -238,8 +238,8 @@ def all_or_none(out: Path) -> Iterator[None]:
             if not isinstance(error, OSError):
                 raise
             raise OSError(
-                f"{str(error).rstrip('.')}. The study's tables were all left as they were. Then repeat the "
-                "command, which fits nothing anew."
+                f"{str(error).rstrip('.')}. The study's tables were all left as they were. Fix the problem and repeat "
+                "the command, which does not decompose the recordings again."
             ) from error
 
 

@@ -80,7 +80,7 @@ def labels_in_path(path: Path, name: str, pattern: str | None, factors: Iterable
     factor_groups = {factor: compiled.groupindex[factor] for factor in factors if factor in compiled.groupindex}
     other_groups = [group for group in range(1, compiled.groups + 1) if group not in factor_groups.values()]
     if not other_groups:
-        raise ValueError(f"{named('subject')} {pattern!r} needs brackets around the participant's label too.")
+        raise ValueError(f"{named('subject')} {pattern!r} needs parentheses around the participant's label too.")
 
     match = compiled.search(name)
     if match is None and pattern:

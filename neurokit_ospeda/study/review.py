@@ -136,7 +136,10 @@ def _read_exclusion_table(path: Path, recordings: dict[Path, str]) -> list[Exclu
 
     unknown = sorted(set(files) - set(recordings.values()))
     if unknown:
-        warn(f"The exclusions name {counted(len(unknown), 'file')} that this run lacks, such as {unknown[0]!r}.")
+        warn(
+            f"The exclusions name {counted(len(unknown), 'file')} that this run does not have, such as "
+            f"{unknown[0]!r}. Check the column 'file' against {SUMMARY}."
+        )
     return [Exclusion(*row) for row in zip(files, starts.tolist(), stops.tolist(), reasons, strict=True)]
 
 
@@ -266,17 +269,16 @@ def apply_corrections(trials: pd.DataFrame, corrections: list[Correction]) -> tu
     if unmatched:
         advice = " With several windows, it needs window_start." if np.unique(window_starts).size > 1 else ""
         warn(
-            f"No trial fits {counted(len(unmatched), 'correction')}, {_example(unmatched)}. "
-            f"It was not applied, and stays in the report's list.{advice}"
+            f"No trial was found for {counted(len(unmatched), 'correction')}, {_example(unmatched)}. Such a "
+            f"correction is not applied, and stays in the report's list.{advice}"
         )
     # To give a magnitude to a trial and also to exclude its signal is contradictory. NaN fails the comparison.
     is_excluded = (trials["reason"] == EXCLUDED).to_numpy()
     in_excluded = [each for row, each in correction_by_row.items() if each.magnitude >= 0 and is_excluded[row]]
     if in_excluded:
         warn(
-            f"An excluded span meets the trial of {counted(len(in_excluded), 'correction')}, "
-            f"{_example(in_excluded)}. The correction was applied despite the exclusion. Remove either the span "
-            "or the correction."
+            f"An excluded span overlaps {counted(len(in_excluded), 'corrected trial')}, {_example(in_excluded)}. The "
+            "correction was applied despite the exclusion. Remove either the span or the correction."
         )
 
     if correction_by_row:
@@ -380,8 +382,8 @@ def remember_corrections(out: Path, corrections: list[Correction], settings: Set
             outdated.append(correction)
     if outdated:
         warn(
-            f"The window or the scoring has changed since {counted(len(outdated), 'correction')}, "
-            f"{_example(outdated)}. It was applied all the same. Check it in the report."
+            f"The response window or the scoring has changed since you made {counted(len(outdated), 'correction')}, "
+            f"{_example(outdated)}. Such a correction is still applied, so check it in the report."
         )
 
     new_history = {
@@ -424,8 +426,8 @@ def warn_of_dropped_corrections(out: Path, corrections: list[Correction], settin
         n_dropped = len(dropped) or last_count - len(corrections)
         example = f", {_example(dropped)}" if dropped else ""
         warn(
-            f"This run lacks {n_dropped} of the last run's {counted(last_count, 'correction')}{example}. "
-            f"Unless you took them back, check the file of {named('corrections')}."
+            f"This run lacks {n_dropped} of the last run's {counted(last_count, 'correction')}{example}. If you did "
+            f"not remove them on purpose, check the file that you gave to {named('corrections')}."
         )
 
 

@@ -126,8 +126,8 @@ class Settings:
         for name in re.findall(r"\{([^}]*)\}", self.events.pattern if self.events else ""):
             if name not in known:
                 raise ValueError(
-                    f"{named('events')} knows {{stem}}, {{folder}}, {{subject}} and the factors of {named('by')}, "
-                    f"but not {{{name}}}."
+                    f"{named('events')} has the unknown placeholder {{{name}}}. You can use {{stem}}, {{folder}}, "
+                    f"{{subject}} and the factors of {named('by')}."
                 )
         uses_events = self.blocks is not None or self.events is not None or self.where
         if self.condition is not None and uses_events:
@@ -168,9 +168,9 @@ def check_pattern(flag: str, pattern: str | None, sought: str) -> None:
     try:
         n_groups = re.compile(pattern).groups
     except re.error as error:
-        raise ValueError(f"{flag} {pattern!r} is no regular expression: {error}.") from None
+        raise ValueError(f"{flag} {pattern!r} is not a valid regular expression: {error}.") from None
     if not n_groups:
-        raise ValueError(f"{flag} needs brackets around {sought}, as in '({pattern})'.")
+        raise ValueError(f"{flag} needs parentheses around {sought}, as in '({pattern})'.")
 
 
 def check_where(where: str | Iterable[str] | Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
@@ -209,7 +209,10 @@ def check_windows(window: ArrayLike) -> tuple[Window, ...]:
     windows = tuple(check_window(pair) for pair in edges.tolist())
     distinct_starts = {start for start, _ in windows}
     if len(distinct_starts) < len(windows):
-        raise ValueError("Two windows have the same start, by which the tables tell them apart. Run them separately.")
+        raise ValueError(
+            "Two response windows have the same start, so the tables could not tell them apart. Score them in "
+            "separate runs."
+        )
     return windows
 
 

@@ -221,7 +221,7 @@ def _find_owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
             if labels.nunique() == 1:
                 remedy += " If the rows apply to everyone, remove that column."
             raise ValueError(f"{fault} {remedy}")
-        warn(f"{fault} Its only participant got all its rows.")
+        warn(f"{fault} This run has only one participant, so all rows of the log were scored for that participant.")
         return None
 
     # Where the best column is empty, use the next. Thus a row that names no file belongs to its participant.
@@ -235,7 +235,10 @@ def _find_owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
     unmatched = labels[~labels.isin(recordings)]
     if not unmatched.empty:
         listing = ", ".join(repr(label) for label in unmatched.unique()[:_MAX_LISTED_LABELS])
-        warn(f"In {log.name}, nobody of this run is named by {counted(len(unmatched), 'row')}: {listing}.")
+        warn(
+            f"{log.name} has {counted(len(unmatched), 'row')} for participants without a recording in this run: "
+            f"{listing}. Check the spelling of those labels, and {named('subject')}."
+        )
     return labels[labels.isin(recordings)].map(recordings).explode()
 
 
@@ -287,8 +290,8 @@ def _keep_matching_level(owners: pd.Series, log: Log, path_levels: pd.Series) ->
     if not unmatched_lines.empty:
         line = unmatched_lines[0]
         warn(
-            f"In {log.name}, no recording of the participant has the {factor} of "
-            f"{counted(len(unmatched_lines), 'row')}, such as {cells[line]!r} in line {line}."
+            f"{log.name} has {counted(len(unmatched_lines), 'row')} whose {factor} matches no recording of that "
+            f"participant, such as {cells[line]!r} in line {line}. Such rows were not scored."
         )
     return kept
 
@@ -306,8 +309,9 @@ def _warn_of_changed_participant(log: Log, owners: pd.Series, subjects: dict[str
     for label, name in zip(stated, owners, strict=True):
         if label and spelling(label) != spelling(subjects[name]):
             warn(
-                f"{log.name} gives {name} to {label!r}, but by its path it counts as {subjects[name]!r}. "
-                f"Give the same {named('subject')} as before, or rename the file."
+                f"{log.name} says that {name} belongs to {label!r}, but its path gives the participant "
+                f"{subjects[name]!r}, which was used. Give the same {named('subject')} as in the run that wrote the "
+                "table, or rename the file."
             )
             return
 
@@ -336,4 +340,7 @@ def _warn_of_restarting_times(log: Log, subjects: dict[str, str]) -> None:
         has_one_run_per_label = changes.sum() == len(set(labels)) - 1
         changes_rarely = changes.sum() < changes.size / 2
         if has_one_run_per_label and changes_rarely and changes[restarts].all():
-            warn(f"Every recording got all rows of {log.name}. If {name!r} names the participants, call it 'subject'.")
+            warn(
+                f"All rows of {log.name} were scored in every recording. If the column {name!r} names the "
+                "participants, rename it to 'subject'."
+            )

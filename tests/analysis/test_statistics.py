@@ -58,7 +58,7 @@ def test_the_default_is_hotellings_test_in_a_balanced_design():
 def test_too_few_subjects_for_the_levels_give_no_p():
     with pytest.warns(osp.OspedaWarning) as caught:
         assert np.isnan(osp.level_effect(trials(subjects=3), n_boot=0).p)
-    assert any("cannot test 4 levels" in str(warning.message) for warning in caught)
+    assert any("too few to test 4 levels" in str(warning.message) for warning in caught)
 
 
 def test_the_bootstrap_is_seeded_and_free_of_the_unit():

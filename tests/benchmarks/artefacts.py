@@ -83,5 +83,6 @@ def run(recordings):
     votes = np.vstack([votes for _, votes in data]).T
     between = sorted(kappa(votes[a], votes[b]) for a, b in ((0, 1), (0, 2), (1, 2)))
     rows.append(["*One expert against another*", f"{between[0]:.2f} to {between[-1]:.2f}", "", "", ""])
-    header = ["", "κ", "SCRs in their artefacts", "Laboratory flagged", "Added 0.1 / 0.2 / 0.5 µS: found"]
+    header = ["Method", "κ", "SCRs within the experts' artefacts", "Laboratory time marked as artefact"]
+    header += ["Added responses found (0.1 / 0.2 / 0.5 µS)"]
     return {"artefacts": table(header, rows)}

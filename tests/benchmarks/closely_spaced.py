@@ -62,4 +62,5 @@ def run(recordings, jobs):
         ]
         rows.append([way, *cells, f"{score(found['sums'], sets['sums']):.0%}", f"{false:.2f}"])
     header = ["Method", "Clear rises found", "Onset F1", "Sum of amplitudes ÷ true sum"]
-    return {"closely_spaced": table([*header, "Sums of six: clear rises", "False SCRs a minute, worst noise"], rows)}
+    header += ["Clear rises found in sums of six", "False SCRs a minute in the worst noise"]
+    return {"closely_spaced": table(header, rows)}

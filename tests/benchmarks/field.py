@@ -22,7 +22,7 @@ def at_4_hz(eda, rate):
 
 
 def judge(way, eda, blocks):
-    """Return the fates of the large rises, whether the tonic sinks, and two contrasts of stress with rest."""
+    """Return the fates of the large rises, the faults of the tonic, and two contrasts of stress with rest."""
     if way in OURS:
         with quietly():
             result = osp.decompose(eda, RATE, **OURS[way])
@@ -36,7 +36,11 @@ def judge(way, eda, blocks):
         marks = marks[:, marks[0] < marks[1]].astype(int)
         onsets, peaks = marks[:, phasic[marks[1]] - phasic[marks[0]] >= 0.05] / RATE
         fates = np.where(cases.overlaps_one(cases.large_rises(eda, RATE), onsets, peaks), "counted", "lost")
-    row = {"fates": fates, "sunken": cases.is_sunken(eda, RATE, tonic, valid)}
+    row = {
+        "fates": fates,
+        "sunken": cases.is_sunken(eda, RATE, tonic, valid),
+        "negative": bool(np.any(valid & (tonic < 0))),
+    }
     if blocks is not None:
         per_minute = np.bincount(np.rint(onsets * RATE).astype(int), minlength=eda.size) * 60 * RATE
         for name, values in (("rate", per_minute), ("phasic", phasic)):
@@ -79,12 +83,15 @@ def run(recordings, jobs):
             fates = np.concatenate(judged["fates"])
             row.append(f"{np.mean(fates == 'counted'):.0%} ({np.mean(fates == 'lost'):.0%}) of {fates.size}")
         contrasts = (f"{judged[name].mean() / judged[name].std():.2f}" for name in ("rate", "phasic"))
-        rows.append([*row, *contrasts, f"{judged['sunken'].sum()} of {len(judged)}"])
-    header = ["Method", "Large rises: pain", "beam", "interview", "Contrast: SCR rate", "phasic mean", "Sunken tonics"]
+        tonics = (f"{judged[name].sum()} of {len(judged)}" for name in ("sunken", "negative"))
+        rows.append([*row, *contrasts, *tonics])
+    header = ["Method", "Large rises: pain", "Large rises: beam", "Large rises: interview"]
+    header += ["Contrast of the SCR rate", "Contrast of the phasic mean", "Sunken tonics", "Negative tonics"]
     texts, rows = {"field": table(header, rows)}, []
     for name, rounds in ROUNDS.items():
         signals = [(eda, rate) for eda, rate, _ in sets[name]] * rounds
         both = zip(*(of_limit(signals, options, jobs) for options in ({}, MODEL)), strict=True)
         rows.append([name, *map(" / ".join, both)])
-    header = ["Set", "Median limit (µS)", "At or over it: found", "Under a third: found", "Kept after a movement"]
+    header = ["Set", "Median limit (µS)", "Found, if at least the limit", "Found, if under a third of the limit"]
+    header += ["SCRs kept after a movement"]
     return texts | {"limit": table(header, rows)}

@@ -62,4 +62,5 @@ def run(recordings):
         moves = [tonic_moves(eda, 20, place, options["method"]) for eda in lab for place in (0.25, 0.5, 0.75)]
         shares = (" / ".join(f"{share:.0%}" for share in column) for column in columns)
         rows.append([name, *shares, f"{np.percentile(moves, 90):.2f}"])
-    return {"locality": table(["Method", "Magnitudes", "Driver integrals", "Tonic near an exclusion (µS)"], rows)}
+    header = ["Method", "Magnitudes that change", "Driver integrals that change", "Shift of the tonic (µS)"]
+    return {"locality": table(header, rows)}

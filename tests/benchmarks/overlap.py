@@ -55,11 +55,11 @@ def run(recordings, jobs):
             ]
         )
     header = [
-        "",
-        "Pairs 3 to 5 s apart: error",
-        "2 s apart: found",
-        "Wide singles: split",
-        f"On {len(real)} real ones: error",
+        "Method",
+        "Error in pairs 3 to 5 s apart",
+        "Found in pairs 2 s apart",
+        "Wide single responses that are split",
+        f"Error after {len(real)} real responses",
     ]
 
     model = next(iter(WAYS))
@@ -71,9 +71,10 @@ def run(recordings, jobs):
         scores = np.vstack([score(scrs(model, t.eda), t.impulses[["onset", "amplitude"]].to_numpy()) for t in truths])
         covers.append(f"{np.nanmean(scores[:, 2]):.0%}")
     text = (
-        f"With the adaptive method, the interval holds {' / '.join(covers[:4])} of the true amplitudes in the paper's "
-        f"simulation, and {' / '.join(covers[4:])} in the harder one. In the laboratory recordings its {total['scrs']} "
-        f"responses cover {total['found'] / total['rises']:.1%} of the clear rises, and "
-        f"{total['false_positives'] / total['scrs']:.1%} are false positives."
+        f"With the adaptive method, the 95% interval contains {' / '.join(covers[:4])} of the true amplitudes in the "
+        f"paper's simulation (clean / at 30 / 20 / 10 dB), and {' / '.join(covers[4:])} in the harder one. In the "
+        f"laboratory recordings, its model scoring gives {total['scrs']} responses. They include "
+        f"{total['found'] / total['rises']:.1%} of the clear rises, and "
+        f"{total['false_positives'] / total['scrs']:.1%} of them are false positives."
     )
     return {"overlap": f"{table(header, rows)}\n\n{text}"}

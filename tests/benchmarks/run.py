@@ -13,10 +13,12 @@ import false_positives
 import field
 import locality
 import overlap
+import overlap_warning
 import quick
 import reading
 import real
 import report
+import routes
 import simulated
 import size
 import speed
@@ -34,6 +36,8 @@ PARTS = [
     "disturbed",
     "locality",
     "overlap",
+    "overlap_warning",
+    "routes",
     "artefacts",
     "live",
     "timing",
@@ -42,7 +46,7 @@ PARTS = [
     "reading",
     "scaling",
 ]
-NEED_RECORDINGS = ["real", "field", "closely_spaced", "disturbed", "locality", "overlap", "artefacts", "live", "timing"]
+WITHOUT_RECORDINGS = ["simulated", "sustained", "false_positives", "size", "ratios", "reading", "scaling"]
 
 
 def main():
@@ -68,6 +72,8 @@ def main():
         "disturbed": lambda: disturbed.run(Path(recordings), arguments.jobs),
         "locality": lambda: locality.run(Path(recordings)),
         "overlap": lambda: overlap.run(Path(recordings), arguments.jobs),
+        "overlap_warning": lambda: overlap_warning.run(Path(recordings), arguments.jobs),
+        "routes": lambda: routes.run(Path(recordings), arguments.jobs),
         "artefacts": lambda: artefacts.run(Path(recordings)),
         "live": lambda: streaming.run(Path(recordings), arguments.jobs),
         "timing": lambda: timing.run(Path(recordings), arguments.jobs),
@@ -77,7 +83,7 @@ def main():
         "scaling": speed.scaling,
     }
     for part in arguments.only:
-        if part in NEED_RECORDINGS and not recordings:
+        if part not in WITHOUT_RECORDINGS and not recordings:
             print(f"OSPEDA_RECORDINGS is not set, so the part {part!r} is left as it is.")
             continue
         for name, text in parts[part]().items():

@@ -54,8 +54,11 @@ def tables(scores, means, published):
         rows.append([f"*{name}, published*", *(cell(figures.get(column, [np.nan])) for column in TITLES)])
     ours = means.loc[[("ospeda", 2), ("ospeda_adaptive", 2)]]
     ends, recall = (" and ".join(f"{value:.2f}" for value in ours[column]) for column in ("ends", "recall"))
-    text = f"At 20 dB, our two methods' tonic RMSE at the ends is {ends} times the interior's."
-    return f"{table(['Method', *TITLES.values()], rows)}\n\n{text} Their impulses' recall is {recall}."
+    text = (
+        f"At 20 dB, the tonic RMSE at the ends is {ends} times that in the interior, for ospeda and ospeda_adaptive "
+        f"respectively. The recall of their impulses is {recall}."
+    )
+    return f"{table(['Method', *TITLES.values()], rows)}\n\n{text}"
 
 
 def run(folder, count, jobs):

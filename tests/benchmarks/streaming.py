@@ -86,8 +86,9 @@ def a_day():
         sizes.append(len(pickle.dumps(live)))
     slower, larger = sum(costs[-6:]) / sum(costs[:6]), sizes[-1] / sizes[0]
     return (
-        f"Over a simulated day (4 Hz, a delay of 4 s), the last six hours cost {slower:.2f} times the first six, and "
-        f"the stream's state ended at {larger:.2f} times its size after the first hour."
+        f"A stream does not slow down or grow. Over a simulated day at 4 Hz with a delay of 4 s, the last six hours "
+        f"took {slower:.2f} times as long to process as the first six. At the end, the stream's state was {larger:.2f} "
+        "times as large as after the first hour."
     )
 
 

@@ -32,4 +32,4 @@ def run(jobs):
     for way in WAYS:
         shares = [np.vstack(each(score, [(way, snr, seed) for seed in SEEDS], way, jobs)).mean(axis=0) for snr in SNRS]
         rows.append([way, *(" / ".join(f"{share:.0%}" for share in column) for column in np.transpose(shares))])
-    return {"sustained": table(["Method", "Found", "Whole"], rows)}
+    return {"sustained": table(["Method", "Found", "Measured in full"], rows)}

@@ -134,7 +134,7 @@ except ConnectionResetError:
 def test_a_missing_stream_and_a_lost_one(isolated):
     script = """
 process = command("nobody", "--timeout", "1")
-assert "No single LSL stream" in process.communicate(timeout=30)[1] and process.returncode == 2
+assert "No LSL stream called" in process.communicate(timeout=30)[1] and process.returncode == 2
 source = StreamOutlet(StreamInfo("lab", "EDA", 1, 50, "float32", "one"))
 process = command("lab", "--timeout", "2", "--channel", "1")
 err = process.communicate(timeout=30)[1]

@@ -170,7 +170,7 @@ def test_a_log_with_a_window_for_each_trial(raw):
 @pytest.mark.parametrize("annotate", [True, False])
 def test_scores_by_another_method_than_the_channels_are_never_silent(raw, annotate):
     out, events = decompose_eda(raw, method="ospeda_adaptive", annotate=annotate), np.array([[1800, 0, 1]])
-    with pytest.warns(RuntimeWarning, match="anew, with method='ospeda'"):
+    with pytest.warns(RuntimeWarning, match="again, with method='ospeda'"):
         mne_ospeda.score_trials(out, events, method="ospeda", verbose="error")
     assert mne_ospeda.score_trials(out, events, method="ospeda_adaptive")["valid"].all()
 

@@ -63,7 +63,7 @@ def test_explicit_neurokit_stages_are_honoured():
     _, info = nk.eda_process(SIGNAL, RATE, method="ospeda", amplitude_min=0.6)
     assert 0 < len(info["SCR_Peaks"]) == (RESULT.scrs["amplitude"] >= 0.6 * RESULT.scrs["amplitude"].max()).sum()
 
-    with pytest.warns(osp.OspedaWarning, match="Nothing of ospEDA runs"):
+    with pytest.warns(osp.OspedaWarning, match="ospEDA is not used"):
         signals, _ = nk.eda_process(SIGNAL, RATE, method="ospeda", method_phasic="highpass")
     assert "EDA_Driver" not in signals
 

@@ -90,7 +90,7 @@ def test_the_structure_is_neurokits(function, method, container, index, dtype, r
 @pytest.mark.parametrize("function", ["eda_phasic", "eda_process", "eda_peaks", "eda_findpeaks"])
 def test_a_foreign_keyword_warns_and_a_misspelt_one_raises(textbook, method, function):
     call, signal = getattr(nk, function), textbook(20)
-    with pytest.warns(osp.OspedaWarning, match="Ignored.*scr_min_amplitude, cutoff"):
+    with pytest.warns(osp.OspedaWarning, match="ignored.*scr_min_amplitude, cutoff"):
         assert str(call(signal, 20, method, scr_min_amplitude=1, cutoff=0.1)) == str(call(signal, 20, method))
     for misspelt, meant in (("scr_treshold", "scr_threshold"), ("artifacts", "artefacts"), ("units", "unit")):
         with pytest.raises(TypeError, match=f"Did you mean '{meant}'"):

@@ -142,7 +142,7 @@ def test_logs(tmp_path, text, onset, conditions):
 @pytest.mark.parametrize(
     ("content", "note"),
     [
-        (b"onset\n10\n10\n10\n40\n", "repeat another's onset"),
+        (b"onset\n10\n10\n10\n40\n", "repeat the onset of another row"),
         ("onset,condition\n10,恐怖\n".encode("cp932"), "encoding"),
     ],
 )

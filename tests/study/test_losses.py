@@ -91,7 +91,7 @@ def test_several_tables_of_a_reviewer(study, tmp_path, capsys):
     assert run("--corrections", "a", "--corrections", "b", "--exclude", "x", "--exclude", "y") == 0
     trials = pd.read_csv(tmp_path / "o/trials.csv")
     assert trials["corrected"].sum() == 2 and (trials["reason"] == "excluded").sum() == 1
-    assert "An excluded span meets the trial of 1 correction" in capsys.readouterr().err
+    assert "An excluded span overlaps 1 corrected trial" in capsys.readouterr().err
     assert run("--corrections", "a", "--corrections", "c") == 2 and "different magnitudes" in capsys.readouterr().err
     for _ in range(2):
         run("--corrections", "a", "--window", "1", "4")

@@ -38,7 +38,7 @@ def test_corrections_apply_without_a_new_fit(rerun, tmp_path, monkeypatch, separ
     rows = [["p1.csv", 18, 0, "a cough"], ["p1.csv", 33, 0.125, ""], ["p1.csv", 48, None, "=1"], ["p1.csv", 60, 1, ""]]
     saved = pd.DataFrame([*rows, ["'q.csv", 18, 2, ""]], columns=["file", "onset", "magnitude", "reason"])
     saved.to_csv(path := tmp_path / "corrections.csv", sep=separator, decimal=mark, index=False)
-    with pytest.warns(osp.OspedaWarning, match=r"No trial fits 1 correction.*p1\.csv at 60 s"):
+    with pytest.warns(osp.OspedaWarning, match=r"No trial was found for 1 correction.*p1\.csv at 60 s"):
         assert rerun(corrections=path)["response_share"]["p1.csv"] == pytest.approx(2 / 3)
     assert table(tmp_path)["magnitude"][0] == 2
     trials = table(tmp_path)[4:]

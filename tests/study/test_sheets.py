@@ -121,7 +121,7 @@ def test_one_sheet_for_all(tmp_path, record, sheet):
 
 def test_rows_of_nobody_and_participants_without_rows(tmp_path, record):
     record("p1.csv"), record("p2.csv")
-    with pytest.warns(osp.OspedaWarning, match="nobody of this run is named by 1 row: 'p9'"):
+    with pytest.warns(osp.OspedaWarning, match="1 row for participants without a recording in this run: 'p9'"):
         summary, design = run(tmp_path, "subject,onset|p1,60|p9,60")
     assert summary["flags"][1] == "no rows in the log" and len(design) == 1
     with pytest.raises(ValueError, match="Give subject="):
@@ -268,7 +268,7 @@ def test_a_stated_zone(tmp_path, record, zone):
 @pytest.mark.parametrize(
     ("sheet", "note"),
     [
-        ("onset,bis|60,100|120,300", "If 'bis' tells otherwise"),
+        ("onset,bis|60,100|120,300", "If the column 'bis' holds the ends"),
         ("onset|60|0|120", "has the onset 0"),
         ("onset,end,duration|60,360,5", "disagree"),
     ],
@@ -342,14 +342,14 @@ def test_a_sheet_is_read_in_one_way_for_everyone(tmp_path, record):
         assert run(tmp_path, sheet, blocks=None)[1]["onset"].tolist() == [62, 420, 120, 550, 62, 68]
     (tmp_path / "s/p1.csv").unlink()
     (tmp_path / "s/p2.csv").unlink()
-    with pytest.warns(osp.OspedaWarning, match="nobody"):
+    with pytest.warns(osp.OspedaWarning, match="without a recording"):
         assert run(tmp_path, blocks=None)[1]["onset"].tolist() == [120, 480]
 
 
 def test_a_row_of_units_holds_for_everyone(tmp_path, record):
     record("p1.csv")
     record("p2.csv")
-    with pytest.warns(osp.OspedaWarning, match="nobody"):
+    with pytest.warns(osp.OspedaWarning, match="without a recording"):
         assert spans(run(tmp_path, "subject,onset,duration|,min,min|p1,1,1|p2,2,3")[1]) == BLOCKS[:2]
 
 

@@ -172,8 +172,8 @@ def _read_log(
     The `checksum` of the file, and whether messages name `flags`, are given only to tell the cached results apart.
     """
     advice = (
-        f"Name it with {option('event_onset')}. A log needs a row for each trial or block, not for each participant: "
-        "subject, condition, onset, and perhaps end."
+        f"Name it with {option('event_onset')}. A log needs a row for each trial or block, not for each participant. "
+        "Typical columns are subject, condition, onset and, for blocks, end."
     )
     with collect_warnings() as notes:
         sheet = read_table(path, onset, decimal, encoding, advice)
@@ -260,8 +260,8 @@ def rows_of(
     n_repeats = np.count_nonzero(np.diff(onsets[rows]) == 0)
     if n_repeats:
         warn(
-            f"{n_repeats} of the {rows.size} rows of {log.name} repeat another's onset. Check that the column "
-            "holds the onset of each trial, and not the onset of its block."
+            f"{n_repeats} of the {rows.size} rows of {log.name} repeat the onset of another row. Check that the "
+            "column holds the onset of each trial, and not the onset of its block."
         )
 
     # Step 5: build the tables.
@@ -412,8 +412,8 @@ def _warn_of_likely_end(log: Log, onset_column: int, onsets: Floats) -> None:
         lies_between_onsets = np.all(onsets < times) and np.all(times[:-1] <= onsets[1:])
         if times.size > 1 and (lies_between_onsets or plain_name(name) == "length"):
             warn(
-                f"Each block was assumed to last until the next. If {name!r} tells otherwise, rename that column to "
-                "'end' or 'duration'."
+                f"Each block was assumed to last until the next. If the column {name!r} holds the ends or the "
+                "durations of the blocks, rename it to 'end' or 'duration'."
             )
 
 

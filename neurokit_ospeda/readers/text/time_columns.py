@@ -243,7 +243,9 @@ def _time_columns(
         mean_step = _mean_step(values, rising_rows)
         restarts = np.sum(steps < -_RESTART_STEPS * mean_step)
         if restarts > 1 and np.ptp(values[rows]) < mean_step * rows.size / 2:
-            faults.append(ValueError(f"The times in {name!r} start again and again. Give {give_rate}."))
+            faults.append(
+                ValueError(f"The times in {name!r} restart repeatedly, so they give no rate. Give {give_rate}.")
+            )
         elif mean_step > 0:
             first = values[rows[0]]
             tick = 1.0 if is_clock else seconds_per(f"{name} {units[index] or ''}")

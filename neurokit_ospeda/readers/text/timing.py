@@ -234,7 +234,8 @@ def fix_timestamps(times: Floats, has_value: Bools) -> FixedTimes:
     stamped = np.flatnonzero(np.isfinite(times))
     if stamped.size < 3:
         raise ValueError(
-            f"The time column holds under three times. Fill it, or remove it and give {option('sampling_rate')}."
+            "The time column has fewer than three valid times. Fill it in, or remove it and give "
+            f"{option('sampling_rate')}."
         )
     # A running median follows a lasting jump of the clock, but not a few corrupt timestamps.
     known = times[stamped]
