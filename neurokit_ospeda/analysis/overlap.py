@@ -50,9 +50,9 @@ def warn_of_overlap(scrs: Responses, trials: pd.DataFrame, smallest_loss: float)
             continue
         if rows["loss"].median() > max(smallest_loss, _MAX_LOSS_SHARE * rows["magnitude"].mean()):
             warn(
-                f"Half or more of {name} fall in the recovery of an earlier response, so their trough-to-peak "
-                f"magnitudes are too small. To correct for that, decompose with {option('method', 'ospeda_adaptive')} "
-                f"and {option('scoring', 'model')}.",
+                f"Half or more of {name} fall in the recovery of an earlier response, so trough-to-peak scoring "
+                "underestimates or misses their responses. To correct for that, decompose with "
+                f"{option('method', 'ospeda_adaptive')} and {option('scoring', 'model')}.",
                 OVERLAP,
             )
             return

@@ -34,6 +34,12 @@ _COLUMN_OPTIONS = ("scr_threshold", "max_gap", "working_rate", "filter_order", "
 # only the outer call may fall back to our detector.
 _in_neurokit_detector: ContextVar[bool] = ContextVar("in_neurokit_detector", default=False)
 
+_WITHOUT_FIT = (
+    "The SCRs were measured on the phasic component alone, because it came without its fit, as it does once it is cut, "
+    "changed or copied. Small responses may be missed, and movements may count as responses. Pass the whole frame of "
+    "eda_phasic to eda_peaks, and cut it into windows afterwards."
+)
+
 
 @one_warning()
 def eda_peaks(
@@ -240,14 +246,13 @@ def _heights_like_input(info: dict[str, Any], phasic: Any) -> Any:
 def _scrs_of_column(phasic: Any, rate: float, options: dict[str, Any]) -> pd.DataFrame:
     """Find the SCRs of a phasic component without its fit. If it may be ours, keep what options we can, and warn."""
     record = record_of(phasic)
-    if record is not None or may_be_ours(phasic):
-        warn(
-            "The SCRs were measured on the phasic component alone, which no longer has its fit if it was cut, changed "
-            "or copied. Small responses may be missed, and movements may count as responses. Pass the whole frame of "
-            "eda_phasic to eda_peaks, and cut it into windows afterwards."
-        )
     if record is None:
-        return scrs_of_phasic(phasic, rate, **options)
+        scrs = scrs_of_phasic(phasic, rate, **options)
+        # A bare array does not say where it came from. Our phasic components are never negative, unlike most others.
+        if len(scrs) > 0 and not np.any(np.asarray(phasic, dtype=float) < 0):
+            warn(_WITHOUT_FIT)
+        return scrs
+    warn(_WITHOUT_FIT)
     recorded = {name: value for name, value in record.settings.changed_options().items() if name in _COLUMN_OPTIONS}
     if record.unit == ARBITRARY:
         recorded["unit"] = ARBITRARY

@@ -21,12 +21,23 @@ def signal(textbook):
 
 def test_the_chain_agrees_with_eda_process(signal, method):
     frame, whole = nk.eda_phasic(signal, 20, method), nk.eda_process(signal, 20, method)[1]
-    for phasic in (frame, frame["EDA_Phasic"], frame["EDA_Phasic"].to_numpy(), frame["EDA_Phasic"].tolist()):
+    for phasic in (frame, frame["EDA_Phasic"], frame["EDA_Phasic"].to_numpy()):
         marks, info = nk.eda_peaks(phasic, 20, method)
         np.testing.assert_allclose(info["SCR_Onsets"] / 20, ONSETS, atol=0.8)
         assert np.median(info["SCR_RiseTime"]) < 2.5 and marks["SCR_Peaks"].sum() == 14
         assert np.array_equal(nk.eda_findpeaks(phasic, 20, method)["SCR_Peaks"], info["SCR_Peaks"])
     np.testing.assert_allclose(pd.DataFrame(osp.eda_peaks(frame, 20)[1]), pd.DataFrame(whole), atol=1e-9)
+
+
+@pytest.mark.parametrize("copy", [list, np.array])
+def test_a_copy_of_the_column_is_searched_alone_with_a_warning(signal, method, copy):
+    phasic = copy(nk.eda_phasic(signal, 20, method)["EDA_Phasic"])
+    with pytest.warns(osp.OspedaWarning, match="phasic component alone"):
+        marks, info = nk.eda_peaks(phasic, 20, method)
+    np.testing.assert_allclose(info["SCR_Onsets"] / 20, ONSETS, atol=0.8)
+    assert np.median(info["SCR_RiseTime"]) < 2.5 and marks["SCR_Peaks"].sum() == 14
+    with pytest.warns(osp.OspedaWarning, match="phasic component alone"):
+        assert np.array_equal(nk.eda_findpeaks(phasic, 20, method)["SCR_Peaks"], info["SCR_Peaks"])
 
 
 def test_keys_and_columns_are_neurokits(signal):

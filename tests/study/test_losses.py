@@ -95,7 +95,7 @@ def test_several_tables_of_a_reviewer(study, tmp_path, capsys):
     assert run("--corrections", "a", "--corrections", "c") == 2 and "different magnitudes" in capsys.readouterr().err
     for _ in range(2):
         run("--corrections", "a", "--window", "1", "4")
-        assert "The window or the scoring has changed" in capsys.readouterr().err
+        assert "The response window or the scoring has changed" in capsys.readouterr().err
 
 
 @pytest.mark.filterwarnings("ignore:.*outside the response window")

@@ -280,7 +280,7 @@ def test_a_likely_slip_gets_a_note(tmp_path, record, sheet, note):
 
 def test_what_may_be_another_participants_is_not_taken_in_silence(tmp_path, record):
     record("p1.csv"), record("p10.csv")
-    with pytest.warns(osp.OspedaWarning, match="If 'Code' names the participants"):
+    with pytest.warns(osp.OspedaWarning, match="If the column 'Code' names the participants"):
         run(tmp_path, "Code,onset|AK,60|AK,300|BM,90|BM,400")
     (tmp_path / "s/times.csv").rename(tmp_path / "s/p10_log.csv")
     assert run(tmp_path, events="{stem}*log.csv")[0]["flags"][0] == "no log of events"
@@ -308,7 +308,7 @@ def test_sessions_in_merged_cells_or_mistyped_and_labels_that_cancel(tmp_path, r
     with pytest.warns(osp.OspedaWarning, match="such as '3' in line 14"):
         run(tmp_path, f"{sheet}|p1,3,400,a", **options)
     design.assign(subject="p9").to_csv(tmp_path / "fixed.csv", index=False)
-    with pytest.warns(osp.OspedaWarning, match="gives p1_s1.csv to 'p9'"):
+    with pytest.warns(osp.OspedaWarning, match="p1_s1.csv belongs to 'p9'"):
         run(tmp_path, events=tmp_path / "fixed.csv", **options)
 
 

@@ -123,7 +123,7 @@ def contradicts_unit(segment: Segment, in_movement: Bools, options: Options) -> 
     )
     if varies_below_zero or responds_outside:
         advice = f"If it was standardised or scaled, and not high-pass filtered, pass {option('unit', 'a.u.')}."
-        warn(f"{finding}. That part was kept, because it varies as skin conductance does. {advice}", WRONG_UNIT)
+        warn(f"{finding}, yet it varies as skin does. {advice}", WRONG_UNIT)
         return True
     if drifts_out:
         advice = f"For a scaled signal, pass {option('unit', 'a.u.')}.{in_scripts(' For dry skin, lower min_level=.')}"

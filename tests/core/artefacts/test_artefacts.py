@@ -52,7 +52,7 @@ def test_a_recording_that_is_all_off_skin_warns_and_is_empty():
     assert not result.valid.any() and result.scrs.empty and result.estimates == {}
 
 
-@pytest.mark.filterwarnings("ignore:.*varies as skin conductance does")
+@pytest.mark.filterwarnings("ignore:.*varies as skin does")
 def test_clean_recordings_are_left_alone(lab):
     for change in (lambda x: x, lambda x: (x - x.mean()) / x.std()):
         assert np.mean([osp.decompose(change(x), rate, artefacts=True).valid.mean() for x, rate in lab]) > 0.995

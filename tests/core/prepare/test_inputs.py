@@ -75,7 +75,7 @@ def test_implausible_magnitudes_warn(factor, hint):
 def test_standardised_and_negative_signals(textbook, method):
     signal = textbook(20, noise=0.002)
     for changed in ((signal - signal.mean()) / signal.std(), signal - 20):
-        with pytest.warns(osp.OspedaWarning, match="varies as skin conductance does.*unit='a.u.'"):
+        with pytest.warns(osp.OspedaWarning, match="varies as skin does.*unit='a.u.'"):
             result = osp.decompose(changed, 20, method)
         assert result.valid.all()
         np.testing.assert_allclose(result.scrs["onset"], [20, 50, 80], atol=0.3)

@@ -86,7 +86,8 @@ def test_max_limit_leaves_out_no_time_and_no_trial_for_a_response(textbook, meth
     result = osp.decompose(textbook(rate, onsets, [size] * onsets.size, 300, noise, taus), rate, method)
     assert np.mean(result.detection_limit > 0.05) > 0.2
     assert osp.score_intervals(result, window=60, max_limit=0.05).equals(osp.score_intervals(result, window=60))
-    assert osp.score_trials(result, onsets + 1, (1, 3), max_limit=0.05)["valid"].all()
+    with pytest.warns(osp.OspedaWarning, match="recovery of an earlier response"):
+        assert osp.score_trials(result, onsets + 1, (1, 3), max_limit=0.05)["valid"].all()
 
 
 @pytest.mark.parametrize("smoothing", [0.01, 2, 6])
