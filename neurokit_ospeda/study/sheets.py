@@ -237,7 +237,7 @@ def _find_owners(log: Log, subjects: dict[str, str]) -> pd.Series | None:
         listing = ", ".join(repr(label) for label in unmatched.unique()[:_MAX_LISTED_LABELS])
         warn(
             f"{log.name} has {counted(len(unmatched), 'row')} for participants without a recording in this run: "
-            f"{listing}. Check the spelling of those labels, and {named('subject')}."
+            f"{listing}. Check the spelling of those labels, and {option('subject')}."
         )
     return labels[labels.isin(recordings)].map(recordings).explode()
 
