@@ -198,9 +198,7 @@ def scorable(source: Source) -> Scorable:
     if result is None:
         return recording
 
-    is_compared = recording.usable & result.scored
-    differences = np.abs(recording.signals["eda"] - result.eda)[is_compared]
-    if "EDA_Residual" in frame and np.any(differences > _ROUNDING_SHARE * typical_level(result.eda)):
+    if _components_were_edited(frame, result):
         warn(
             "The components in signals were changed after processing, but the SCRs in info are still those of the "
             "original signal. Change the signal first, and process it afterwards."
@@ -210,6 +208,16 @@ def scorable(source: Source) -> Scorable:
         # The frame lists only the doubtful rises that remain with the user's peak finder and `amplitude_min`.
         return replace(detailed, doubtful=recording.doubtful)
     return detailed
+
+
+def _components_were_edited(frame: pd.DataFrame, result: Decomposition) -> bool:
+    """Return whether a frame's components no longer sum to the signal from which they were made."""
+    if not {"EDA_Tonic", "EDA_Residual"} <= set(frame.columns):
+        return False
+    total = (frame["EDA_Tonic"] + frame["EDA_Phasic"] + frame["EDA_Residual"]).to_numpy()
+    # A span that the user has left out, by NaN or by its quality, is no edit.
+    differences = np.abs(total - result.eda)[result.scored & _has_good_quality(frame)]
+    return bool(np.any(differences > _ROUNDING_SHARE * typical_level(result.eda)))
 
 
 def _scorable_from_result(result: Decomposition) -> Scorable:

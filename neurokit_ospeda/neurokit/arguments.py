@@ -108,10 +108,10 @@ def own_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
         else:
             ignored.append(name)
     if ignored:
-        warn(
-            f"These keywords were ignored, since ospEDA has no such option: {', '.join(ignored)}. To set the smallest "
-            "amplitude of an SCR, use scr_threshold, in µS."
-        )
+        message = f"These keywords were ignored, since ospEDA has no such option: {', '.join(ignored)}."
+        if any("amplitude" in name or "threshold" in name for name in ignored):
+            message += " To set the smallest amplitude of an SCR, use scr_threshold, in µS."
+        warn(message)
     return kept
 
 

@@ -16,12 +16,22 @@ from ..analysis.responses import Responses
 from ..analysis.source import marks_of, scorable_from_frame
 from ..analysis.trials import score_window, with_doubtful_rises
 from ..core.arrays import Floats
+from ..core.messages import warn
 from .frames import PARTS
 from .originals import original
 
 # A response that begins less than this many seconds after the event has another cause, because the nerve and the
 # sweat gland take this long. It is the conventional start of a response window.
 MIN_LATENCY = 1.0
+
+# A response that begins more than this many seconds after the event probably has another cause, such as the next
+# stimulus. It is the end of the widest response window in common use.
+_MAX_USUAL_LATENCY = 5.0
+# We warn if at least this share of the epochs is scored by such a late response. It was chosen to catch a shock that
+# follows half of the cues, and to pass over a few spontaneous responses.
+_MIN_LATE_SHARE = 1 / 3
+# We warn only of this many epochs or more.
+_MIN_LATE_EPOCHS = 3
 
 # A rise is taken to begin at the last sample below this share of its height. The value was chosen.
 _ONSET_SHARE = 0.1
@@ -46,6 +56,7 @@ class _Features(NamedTuple):
     peak_time: float = np.nan  # s from the event
     rise_time: float = np.nan  # s
     recovery_time: float = np.nan  # s
+    latency: float = np.nan  # s from the event; not a column of the table
 
 
 class _MarkedScr(NamedTuple):
@@ -72,10 +83,23 @@ def eda_eventrelated(epochs: Any, silent: bool = False) -> pd.DataFrame:
     table = original("eda_eventrelated")(epochs | without_peaks, silent)
     if ours:
         table = table.astype(dict.fromkeys(_FEATURE_COLUMNS, float))
-        table.loc[list(ours), _FEATURE_COLUMNS] = [list(_score_epoch(epoch)) for epoch in ours.values()]
+        features = [_score_epoch(epoch) for epoch in ours.values()]
+        table.loc[list(ours), _FEATURE_COLUMNS] = [list(each[: len(_FEATURE_COLUMNS)]) for each in features]
+        _warn_of_late_responses(features)
         if table["EDA_SCR"].notna().all():
             table = table.astype({"EDA_SCR": int})  # as in NeuroKit
     return table
+
+
+def _warn_of_late_responses(features: list[_Features]) -> None:
+    """Warn if many epochs are scored by a response that began too late to be caused by their event."""
+    n_late = sum(each.latency > _MAX_USUAL_LATENCY for each in features)
+    if n_late >= max(_MIN_LATE_EPOCHS, _MIN_LATE_SHARE * len(features)):
+        warn(
+            f"In {n_late} of {len(features)} epochs, the scored response begins more than {_MAX_USUAL_LATENCY:g} s "
+            "after the event, so it may belong to a later stimulus or be spontaneous. End the epochs before the next "
+            "stimulus, or use neurokit_ospeda.score_trials, which has a response window."
+        )
 
 
 def _is_from_our_frame(epoch: Any) -> bool:
@@ -107,12 +131,13 @@ def _score_epoch(epoch: pd.DataFrame) -> _Features:
         return _Features(has_scr=np.nan)
     if scores.n_scrs == 0:
         return _Features(has_scr=0.0)
+    latency = times[0] + scores.latency
     for scr in marked:
         if scr.onset == scores.latency and np.isfinite(scr.amplitude):
             peak_time = times[round(scr.peak * rate)]
-            return _Features(1.0, scr.amplitude, peak_time, scr.rise_time, scr.recovery_time)
+            return _Features(1.0, scr.amplitude, peak_time, scr.rise_time, scr.recovery_time, latency)
     # The response is a doubtful rise, or the epoch ends before its peak.
-    return _Features(has_scr=1.0, amplitude=scores.amplitude)
+    return _Features(has_scr=1.0, amplitude=scores.amplitude, latency=latency)
 
 
 def _read_scrs(epoch: pd.DataFrame, rate: float) -> list[_MarkedScr]:

@@ -183,14 +183,22 @@ def detect_with_fallback(name: str, phasic: Any, *args: Any, **kwargs: Any) -> A
     tuple or dict
         What that function returns.
     """
+    arguments = dict(zip(("sampling_rate", "method", "amplitude_min"), args, strict=False)) | kwargs
     try:
-        return call_neurokit_detector(name, phasic, *args, **kwargs)
+        output = call_neurokit_detector(name, phasic, *args, **kwargs)
     except (ValueError, IndexError) as error:
         if _in_neurokit_detector.get() or not may_be_ours(phasic):
             raise
-        arguments = dict(zip(("sampling_rate", "method", "amplitude_min"), args, strict=False)) | kwargs
         raise_if_unknown_method(error)
         warn_of_fallback(arguments.get("method", "neurokit"), error)
+    else:
+        if "method" not in arguments and record_of(phasic) is not None and not _in_neurokit_detector.get():
+            warn(
+                "No method was named, so NeuroKit's peak finder searched ospEDA's phasic component. It drops every "
+                "response under a tenth of the largest. Pass the same method as to eda_phasic to get ospEDA's SCRs, or "
+                "method='neurokit' if you want NeuroKit's."
+            )
+        return output
 
     rate = arguments.get("sampling_rate")
     amplitude_min = arguments.get("amplitude_min")
@@ -221,7 +229,7 @@ def warn_of_fallback(detector: str, error: Exception) -> None:
     """Warn that our SCRs are used because one of NeuroKit's peak detectors failed."""
     warn(
         f"NeuroKit's peak finder {detector!r} failed on ospEDA's phasic component ({error}), so ospEDA's own SCRs are "
-        "used."
+        "used. Pass method='ospeda' or 'ospeda_adaptive' to ask for them directly."
     )
 
 

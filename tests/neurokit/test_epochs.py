@@ -136,3 +136,20 @@ def test_an_epoch_wholly_off_the_skin_is_missing_after_a_baseline_correction(sig
     for signals in (nk.eda_process(signal, 50, "ospeda")[0], chained):
         epochs = nk.epochs_create(signals, EVENTS[:3] * 50, 50, -1, 6, baseline_correction=True)
         np.testing.assert_array_equal(nk.eda_eventrelated(epochs)["EDA_SCR"], [1, 0, np.nan])
+
+
+def test_an_epoch_that_reaches_the_next_stimulus_warns(textbook):
+    cues = np.arange(10, 110, 20)
+    signals, _ = nk.eda_process(textbook(20, cues + 7.5, [0.5] * 5, noise=0.002), 20, method="ospeda_adaptive")
+    with pytest.warns(osp.OspedaWarning, match="In 5 of 5 epochs, the scored response begins more than 5 s"):
+        nk.eda_eventrelated(nk.epochs_create(signals, cues * 20, 20, epochs_start=-1, epochs_end=9))
+    shorter = nk.eda_eventrelated(nk.epochs_create(signals, cues * 20, 20, epochs_start=-1, epochs_end=6))
+    assert shorter["EDA_SCR"].tolist() == [0] * 5
+
+
+def test_a_repaired_pulse_is_not_taken_for_an_edit_of_the_frame(textbook, method):
+    eda = textbook(20, [20, 60], [0.5, 0.5], noise=0.002)
+    eda[800:810] += 0.1
+    signals, info = nk.eda_process(eda, 20, method=method)
+    assert info.result.repaired and info.result.scored.all()
+    assert osp.score_trials((signals, info), [18, 58])["magnitude"].gt(0.4).all()

@@ -42,11 +42,11 @@ def test_a_copy_of_the_column_is_searched_alone_with_a_warning(signal, method, c
 
 def test_keys_and_columns_are_neurokits(signal):
     phasic = nk.eda_phasic(signal, 20, "ospeda")["EDA_Phasic"]
-    for ours, original in zip(nk.eda_peaks(phasic, 20, "ospeda"), nk.eda_peaks(phasic, 20), strict=True):
+    for ours, original in zip(nk.eda_peaks(phasic, 20, "ospeda"), nk.eda_peaks(phasic, 20, "neurokit"), strict=True):
         assert set(ours) == set(original)
-    assert set(nk.eda_findpeaks(phasic, 20, "ospeda")) == set(nk.eda_findpeaks(phasic, 20))
+    assert set(nk.eda_findpeaks(phasic, 20, "ospeda")) == set(nk.eda_findpeaks(phasic, 20, "neurokit"))
     assert len(nk.eda_peaks(phasic, 20, "ospeda", amplitude_min=0.5)[1]["SCR_Peaks"]) == 7
-    np.testing.assert_equal(osp.eda_peaks(phasic, 20, "neurokit")[1], nk.eda_peaks(phasic, 20)[1])
+    np.testing.assert_equal(osp.eda_peaks(phasic, 20, "neurokit")[1], nk.eda_peaks(phasic.to_numpy(), 20)[1])
 
 
 @pytest.mark.parametrize("rate", [1, 4, 100])
@@ -169,3 +169,11 @@ def test_options_that_leave_no_trace_in_the_components_survive_without_attrs(sig
     assert osp.eda_peaks(frame, 20)[1].result.options == osp.OspedaOptions(**options)
     with pytest.warns(osp.OspedaWarning, match="no longer records"):
         osp.eda_peaks(pd.DataFrame(osp.eda_process(signal, 20, scr_threshold=0.5)[0].to_dict("list")), 20)
+
+
+def test_a_forgotten_method_in_the_second_step_warns(signal):
+    phasic = nk.eda_phasic(signal, 20, "ospeda")["EDA_Phasic"]
+    named = nk.eda_peaks(phasic, 20, "neurokit")[1]
+    with pytest.warns(osp.OspedaWarning, match="No method was named") as caught:
+        np.testing.assert_equal(nk.eda_peaks(phasic, 20)[1], named)
+    assert len(caught) == 1
