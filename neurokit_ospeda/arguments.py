@@ -176,8 +176,10 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--artefacts",
         action=argparse.BooleanOptionalAction,
-        help="Choose whether artefacts are left out of the fit. By default, the adaptive method leaves them out, and "
-        "the published method does not.",
+        help=(
+            "With --artefacts, detected artefacts are left out of the fit of the components; with --no-artefacts, "
+            "they stay in it. By default, the adaptive method leaves them out, and the published method does not."
+        ),
     )
 
     group = command.add_argument_group("stimuli")
@@ -198,9 +200,11 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--events",
         metavar="PATTERN",
-        help="The name of each recording's stimulus log, such as '{stem}_events.csv' or '{subject}_*.csv'. Here {stem} "
-        "is the recording's file name without its extension, and {subject} is the participant's label. You can "
-        "also name one sheet that covers all recordings.",
+        help=(
+            "The name of each recording's stimulus log, such as '{stem}_events.csv' or '{subject}_log.csv'. Here "
+            "{stem} is the recording's file name without its extension, and {subject} is the participant's "
+            "label. You can also name one sheet that covers all recordings."
+        ),
     )
     group.add_argument(
         "--event-onset",
@@ -220,8 +224,10 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--event-zero",
         metavar="NAME",
-        help="A column of the log whose first time marks the start of the recording. The onsets are counted from that "
-        "time.",
+        help=(
+            "A column of the log that holds the time at which the recording started. Its first value is used, and "
+            "the onsets are counted from it."
+        ),
     )
     group.add_argument(
         "--event-offset",
@@ -303,9 +309,11 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--subject",
         metavar="REGEX",
-        help="A regular expression whose first group in parentheses picks the participant's label from a recording's "
-        "path, as in '(p[0-9]+)'. By default, the BIDS label is used, or else each file counts as one "
-        "participant.",
+        help=(
+            "Where to find the participant's label in a recording's path. Give this if a participant has several "
+            "recordings. It is a regular expression with the label in parentheses: '(p[0-9]+)' finds p07 in "
+            "p07_day2.csv. By default, the BIDS label is used, or else each file counts as one participant."
+        ),
     )
 
     group.add_argument(
@@ -401,7 +409,7 @@ def _add_threshold(group: Any) -> None:
         "--scr-threshold",
         type=float,
         metavar="US",
-        help="The detection threshold: the smallest amplitude in uS that counts as an SCR (default: 0.01).",
+        help=("The smallest amplitude in uS that counts as an SCR. Noise and movement can raise it (default: 0.01)."),
     )
 
 

@@ -67,13 +67,16 @@ def describe_without_reference(result: Decomposition) -> str:
     return text
 
 
-def describe_method(result: Decomposition) -> str:
-    """Return the paragraph without its reference and without the detection limit, which differs between recordings."""
+def describe_method(result: Decomposition, with_trials: bool = True) -> str:
+    """Return the paragraph without its reference and without the detection limit, which differs between recordings.
+
+    If `with_trials` is False, as in a study of blocks, the rules for trials are left out too.
+    """
     sentences = [
         *_describe_fit(result),
         *_describe_artefacts(result),
         _describe_responses(result),
-        *_describe_disturbances(result),
+        *_describe_disturbances(result, with_trials),
     ]
     return " ".join(sentences)
 
@@ -139,7 +142,7 @@ def _describe_responses(result: Decomposition) -> str:
     )
 
 
-def _describe_disturbances(result: Decomposition) -> list[str]:
+def _describe_disturbances(result: Decomposition, with_trials: bool) -> list[str]:
     """Return the sentences on how brief disturbances, longer ones and doubtful rises were treated."""
     doubtful = "Rises that a movement or noise may have caused were classed as doubtful, and left out of the counts"
     if result.version.startswith(_VERSIONS_WITHOUT_REPAIR):
@@ -148,9 +151,13 @@ def _describe_disturbances(result: Decomposition) -> list[str]:
     finds_pulses = result.options.checks_artefacts and result.sampling_rate >= SLOW_RATE
     pulses = f" and pulse artefacts of up to {LONGEST_PULSE:g} s" if finds_pulses else ""
     longest_gap = min(LONGEST_GAP, result.options.max_gap)
-    return [
+    sentences = [
         f"Gaps of up to {longest_gap:g} s{pulses} were interpolated before responses were measured.",
         f"{doubtful} and rates of responses.",
-        f"In trial scores they counted as responses from {SMALLEST_DISTURBANCE:g} µS. A trial was missing if a longer "
-        "disturbance was detected in or near its response window, regardless of its score.",
     ]
+    if with_trials:
+        sentences.append(
+            f"In trial scores they counted as responses from {SMALLEST_DISTURBANCE:g} µS. A trial was missing if a "
+            "longer disturbance was detected in or near its response window, regardless of its score."
+        )
+    return sentences

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..core.messages import counted, warn
+from ..core.messages import counted, named, warn
 from .design import LOST
 from .participants import spelling
 from .plan import Study
 from .record import Record
+from .sheets import plain_level
 from .stimuli import column_named, plain_code
 from .tables import with_path_factors
 
@@ -74,7 +75,7 @@ def compare_participants(
         factor = column_named(with_factors, name)
         if factor:
             levels = with_factors[factor].fillna("").astype(str)
-            conditions = conditions + " " + levels.mask(levels.str.isdecimal(), f"{name} " + levels)
+            conditions = conditions + " " + levels.mask(levels.str.fullmatch(r"[\d.]+"), f"{name} " + levels)
     noun = "block" if study.settings.has_blocks else "trial"
     description, differences = _describe_design(design.assign(condition=conditions), subjects.values(), noun)
     if design.empty and study.settings.every is not None and study.settings.events is None:
@@ -103,6 +104,29 @@ def compare_participants(
         "the same time, give each its own log, or its own rows by a column 'file'."
     )
     return Comparison(description, flags, dict.fromkeys(sharing_rows, note))
+
+
+def conflicting_factors(study: Study, design: pd.DataFrame) -> list[str]:
+    """Return a message for each factor that the logs and the recordings' paths divide into different groups.
+
+    The logs take precedence. PsychoPy, for example, writes the session 001 unless the experimenter changes it, which
+    would pool the sessions that the paths keep apart. Other names for the same groups do no harm.
+    """
+    messages = []
+    with_factors = with_path_factors(design, study.labels)
+    for factor in study.labels.columns.intersection(design.columns):
+        in_path = design["file"].map(study.labels[factor])
+        pairs = pd.DataFrame({"path": in_path, "log": with_factors[factor], "file": design["file"]})[in_path != ""]
+        plain = pairs[["path", "log"]].map(plain_level).drop_duplicates()
+        if plain["path"].is_unique and plain["log"].is_unique:
+            continue
+        example = pairs.loc[(plain["path"] != plain["log"]).idxmax()]
+        messages.append(
+            f"The logs and the paths disagree on {factor!r}: {example['file']} has {example['log']!r} in its log, but "
+            f"{example['path']!r} in its path. The logs were used. To use the paths, give the factor a name that no "
+            f"column of the logs has, in both {named('subject')} and {named('by')}."
+        )
+    return messages
 
 
 def _recordings_that_share_rows(study: Study, design: pd.DataFrame) -> set[str]:

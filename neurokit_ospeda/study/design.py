@@ -68,7 +68,7 @@ _MAY_BE_ELSEWHERE = (OUTSIDE, NO_PULSE, NO_ONSET)
 _BLOCK_LIKE_DURATION = 30.0
 # Events that are typically this far apart, in s, are probably blocks too. This value was also chosen.
 _BLOCK_LIKE_INTERVAL = 120.0
-_MINUTES_ADVICE = "If the times are in minutes, say so in their column's name, as in 'duration (min)'."
+_MINUTES_ADVICE = "If the times are in minutes, say so in their column's name, as in 'onset (min)' or 'duration (min)'."
 
 
 class LogLine(NamedTuple):
@@ -197,7 +197,8 @@ def _warn_of_implausible_blocks(blocks: pd.DataFrame, length: float) -> None:
 
     too_short = blocks[durations < SHORTEST_BLOCK]
     until_next = onsets.shift(-1, fill_value=length) - onsets
-    would_fit_as_minutes = (60 * durations <= until_next + ROUNDING_TOLERANCE).all()
+    # Minutes are often rounded up, and a single block may have been cut short.
+    would_fit_as_minutes = (60 * (durations - 1) <= until_next).sum() > len(blocks) / 2
     if not too_short.empty:
         warn(f"{_describe_rows(too_short)} lasts under {SHORTEST_BLOCK:g} s. {_MINUTES_ADVICE}", "implausible times")
     elif len(blocks) > 1 and would_fit_as_minutes:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..core.messages import counted, named, option, warn
 from . import figures
-from .comparison import compare_participants
+from .comparison import compare_participants, conflicting_factors
 from .design import COLUMNS, CONTINUES, FAILED, drop_duplicate_rows, lost_recordings, outside_notes
 from .methods import methods_paragraphs
 from .outputs import SUMMARY, SUMMARY_COLUMNS, all_or_none, csv_chunks, publish, withdraw
@@ -16,6 +16,7 @@ from .record import Record
 from .report import Contents, write_report
 from .results import between_factors, condition_order, describe_contrasts, participant_results
 from .review import apply_corrections, notes_on_large_corrections, remember_corrections
+from .settings import Settings
 from .stimuli import unplaced_design
 from .tables import joined_intervals, joined_scrs, joined_trials, load_table, order_trial_columns, with_path_factors
 from .timing import MISTIMED, timing_notes
@@ -67,6 +68,10 @@ def gather(study: Study, records: list[Record]) -> pd.DataFrame:
     lost = lost_recordings(design, subjects, topics, settings.events is not None)
     comparison = compare_participants(study, design[~design[CONTINUES]], records_by_name, study.demographics)
     description = [*comparison.description, *_describe_logs(study, records_by_name)]
+    for message in conflicting_factors(study, design):
+        warn(message)
+        description.append(f"  {message}")
+    description += [f"  {line}" for line in _notes_if_nothing_scored(scores, settings)]
     timing = timing_notes(design, folders, settings)
     if timing.study:
         warn(timing.study, MISTIMED)
@@ -142,6 +147,15 @@ def gather(study: Study, records: list[Record]) -> pd.DataFrame:
             "command, which does not decompose the recordings again."
         )
     return summary
+
+
+def _notes_if_nothing_scored(scores: pd.DataFrame, settings: Settings) -> list[str]:
+    """Return a message if the study has trials or blocks, but not a single one has a score."""
+    if scores.empty:
+        return []
+    if settings.has_blocks:
+        return [] if (scores["valid_duration"] > 0).any() else ["No block has a score. See 'reason' in blocks.csv."]
+    return [] if scores["valid"].any() else ["No trial has a score. See 'reason' in trials.csv."]
 
 
 def _joined_design(study: Study, folders: dict[str, Path]) -> pd.DataFrame:

@@ -184,7 +184,7 @@ def _analyse(path: Path, folder: Path, settings: Settings, provenance: Record) -
         "time_reading": settings.own_reading,
         "start_time": None if recording.start_time is None else recording.start_time.isoformat(),
         "methods_text": describe(result),
-        "study_methods_text": describe_method(without_exclusions),
+        "study_methods_text": describe_method(without_exclusions, with_trials=not settings.has_blocks),
         "estimates": result.estimates,
         "mean_responses": mean_responses(result, trials, settings.windows),
         "samples": hashlib.sha256(np.ascontiguousarray(recording.eda).data).hexdigest(),

@@ -123,7 +123,13 @@ def _count_decomposition_texts(records: list[Record]) -> Counter[str]:
 
 def _describe_exclusions(records: list[Record]) -> list[str]:
     """Say how many spans the reviewer excluded, if any."""
-    counts = [len(record["options"]["exclude"]) for record in records if record["options"]["exclude"]]
+    counts = []
+    for record in records:
+        # A span that lies outside the recording has excluded nothing.
+        duration = record["summary"]["duration"]
+        count = sum(start < duration and stop > 0 for start, stop in record["options"]["exclude"])
+        if count:
+            counts.append(count)
     if not counts:
         return []
     return [f"On inspection, we excluded {counted(sum(counts), 'span')} in {counted(len(counts), 'recording')}."]
@@ -202,7 +208,7 @@ def _describe_block_scoring(settings: Settings) -> list[str]:
     if settings.condition is not None:
         extent = "Each recording was one block."
     else:
-        extent = "Each block lasted for its stated duration, or else from its marker to the next."
+        extent = "Each block lasted for its stated duration, or else until the next one began."
     return [
         extent,
         "In each block, we took the rate of responses and the mean tonic level over its valid time.",

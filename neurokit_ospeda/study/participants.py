@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.messages import counted, named, warn
+from ..core.messages import counted, named, option, warn
 from ..readers.columns import words
 from ..readers.logs.sheet import read_table, text_columns
 from ..readers.read import is_readable
@@ -21,6 +21,10 @@ from .settings import check_pattern
 _BIDS_LABEL = r"(?:^|[/_])sub-((?:[A-Za-z]+-(?=[A-Za-z-]*\d))*[A-Za-z0-9]+(?:-\d+)*)"
 # The key by which a BIDS path gives each of these factors.
 _BIDS_KEYS = {"session": "ses", "ses": "ses", "task": "task", "run": "run"}
+# A part of a path that commonly names a session, such as "_s1", "/day2" or "-post".
+_SESSION_PART = re.compile(
+    r"[/_ -](?:(?:s|ses|sess|session|day|visit|run|t)[_ -]?\d+|pre|post)(?![a-z\d])", flags=re.IGNORECASE
+)
 # The name of a column of participants has one of these words, from English, Dutch or German.
 _PARTICIPANT_WORDS = {
     "subject", "subj", "sub", "participant", "person", "patient", "proband", "pid", "pp", "ppt", "vp", "vpn",
@@ -70,8 +74,25 @@ def name_subjects(recordings: dict[Path, str], pattern: str | None, factors: Ite
             f"{named('subject')} does not fit {counted(len(unmatched), 'file')}, such as {unmatched[0]!r}. "
             "Each counts as a participant."
         )
+    if not pattern:
+        _warn_of_sessions(unmatched)
     table = pd.DataFrame(list(levels.values()), index=list(levels), dtype=object)
     return PathLabels(subjects, table.fillna(""))
+
+
+def _warn_of_sessions(names: list[str]) -> None:
+    """Warn if recordings that each count as a participant look like the sessions of fewer participants."""
+    groups = defaultdict(list)
+    for name in names:
+        groups[_SESSION_PART.sub("", name)].append(name)
+    repeated = [group for group in groups.values() if len(group) > 1]
+    # A study has at least as many participants as sessions. In names like "exp1_s01", the "s" stands for a subject.
+    if repeated and len(groups) >= max(map(len, repeated)):
+        first, second, *_ = repeated[0]
+        warn(
+            f"Each file counts as a participant, but {first!r} and {second!r} look like two sessions of the same one. "
+            f"If they are, say where the participant's label is in the path, with {option('subject')}."
+        )
 
 
 def labels_in_path(path: Path, name: str, pattern: str | None, factors: Iterable[str]) -> tuple[str, dict[str, str]]:

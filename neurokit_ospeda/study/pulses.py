@@ -105,28 +105,38 @@ def _place_by_other_event(log: Log, rows: pd.DataFrame, marked: pd.DataFrame, al
 def _warn_of_better_column(log: Log, pulses: pd.DataFrame, n_matched: int) -> None:
     """Warn if another column of times in the log matches more pulses than the `n_matched` of the chosen one."""
     chosen = find_column(log.names, log.format.pulse or log.format.onset)
-    best = None
-    most = n_matched
+    if n_matched == len(pulses):
+        return
+    counts = {}
     for index, name in enumerate(log.names):
-        if index == chosen or not name or most == len(pulses):
+        if index == chosen or not name:
             continue
         try:
             times = literal_times(log, index).dropna()
             # Only a column whose times rise can mark events, and only one with more of them can match more pulses.
-            if times.nunique() <= max(most, _MIN_RIVAL_PULSES - 1) or not times.is_monotonic_increasing:
+            if times.nunique() <= max(n_matched, _MIN_RIVAL_PULSES - 1) or not times.is_monotonic_increasing:
                 continue
             matched = find_alignment(times, pulses["onset"]).pulses
         except ValueError:
             continue
-        if (count := np.unique(matched[matched >= 0]).size) > most:
-            best = name
-            most = count
-    if best is not None:
-        warn(
-            f"The log's column {best!r} matches {most} pulses, but {log.names[chosen]!r} only {n_matched}. If the "
-            f"pulses mark another event than the one that is scored, name it, as in {option('event_pulse', best)}.",
-            OTHER_COLUMN_FITS,
-        )
+        counts[name] = np.unique(matched[matched >= 0]).size
+
+    most = max(counts.values(), default=0)
+    if most <= n_matched:
+        return
+    # Events that lie a fixed time apart in every trial match equally well, so only the user can choose among them.
+    best = [name for name, count in counts.items() if count == most]
+    if len(best) == 1:
+        finding = f"The log's column {best[0]!r} matches {most} pulses"
+        remedy = f"name it, as in {option('event_pulse', best[0])}."
+    else:
+        finding = f"The log's columns {', '.join(map(repr, best))} each match {most} pulses"
+        remedy = f"name it with {option('event_pulse')}. The times cannot tell which it is, so check your experiment."
+    warn(
+        f"{finding}, but {log.names[chosen]!r} only {n_matched}. If the pulses mark another event than the one that is "
+        f"scored, {remedy}",
+        OTHER_COLUMN_FITS,
+    )
 
 
 def _match_rows(log: pd.DataFrame, pulses: pd.DataFrame, duration: float) -> tuple[AlignedLog, Alignment]:
@@ -253,7 +263,10 @@ def check_against_pulses(onsets: Floats, pulses_by_column: dict[str, Floats], is
         remedy = f"To take the times from the pulses, add {to_add}"
         is_constant_shift = np.ptp(shifts) <= 2 * TOLERANCE
         if is_constant_shift:
-            differences.append(f"by {alignment.offset:+.2f} s. {remedy}; or add that to {named('event_offset')}.")
+            differences.append(
+                f"by {alignment.offset:+.2f} s. {remedy}. Alternatively, add this difference to "
+                f"{named('event_offset')}."
+            )
         else:
             differences.append(f"by {shifts[0]:+.2f} s at first, and {shifts[-1]:+.2f} s at last. {remedy}.")
 

@@ -1,5 +1,6 @@
 """The outputs in which each participant counts once: the wide table, the contrasts and the figures."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -169,11 +170,20 @@ def _contrasts(
             try:
                 tables.append(compare_conditions(scores, first, second, by=factors, transform=transform))
             except ValueError as error:
-                faults.append(str(error))
+                faults.append(f"{error}{_advice_on_conditions(study, pair, conditions)}")
     for note in notes:
         if note.topic != UNEQUAL_MISSING:  # the table of participants has given that warning
             warn(note, note.topic)
     return pd.concat(tables, ignore_index=True) if tables else None, faults
+
+
+def _advice_on_conditions(study: Study, pair: Sequence[str], conditions: list[str]) -> str:
+    """Return a sentence on why the conditions of a contrast may be absent, or nothing if no cause is likely."""
+    if study.demographics.isin(pair).any(axis=None):
+        return " Contrasts are paired, so they cannot compare groups of participants. Use subjects.csv for that."
+    if study.settings.events is not None and len(conditions) == 1:
+        return f" If the log has the conditions in another column, name it with {option('event_condition')}."
+    return ""
 
 
 def describe_contrasts(contrasts: pd.DataFrame | None) -> list[str]:

@@ -177,11 +177,41 @@ def _read_review_table(path: Path, required: tuple[str, ...], recordings: dict[P
     if not {"file", *required} <= present:
         raise ValueError(f"It needs the columns file, {' and '.join(required)}.")
 
+    _check_decimal_commas(table, names, required, path.name)
+
     file_cells = table.body[_column_index(names, "file")].fillna("").astype(str).tolist()
     recording_of = {cell: _match_recording(cell, recordings) for cell in set(file_cells)}
     files = [recording_of[cell] for cell in file_cells]
     reasons = texts_in(table, _column_index(names, "reason")).tolist() if "reason" in present else [""] * len(files)
     return _ReviewTable(table, names, files, reasons)
+
+
+def _check_decimal_commas(table: Table, names: list[str], numeric: tuple[str, ...], file_name: str) -> None:
+    """Catch a number such as 0,4 in a comma-separated table. It is read as 0, and pushes the later cells to the right.
+
+    The digits then end up after the last of the `numeric` columns, either in the reason or beyond the header.
+    """
+    last = max(_column_index(names, name) for name in numeric)
+    following = last + 1
+    if table.separator != "," or following >= table.width:
+        return
+    if following < len(names) and plain_name(names[following]) != "reason":
+        return
+    cells = pd.DataFrame({index: texts_in(table, index) for index in range(table.width)}, table.body.index, dtype=str)
+    # A cell beyond the header has been parsed as a number, and so may have gained a ".0".
+    is_split = cells[last].str.isdecimal() & cells[following].str.removesuffix(".0").str.isdecimal()
+    has_surplus = cells.iloc[:, len(names) :].ne("").any(axis=1)
+    if (is_split & has_surplus).any():
+        raise ValueError(
+            f"Line {(is_split & has_surplus).idxmax()} has more cells than the header. Write its numbers with a "
+            "decimal point, since the comma separates the cells."
+        )
+    if is_split.any():
+        line = is_split.idxmax()
+        warn(
+            f"In {file_name}, line {line} was read as the number {cells[last][line]} with the reason "
+            f"{cells[following][line]!r}. If that is one number, write it with a decimal point."
+        )
 
 
 def _column_index(names: Iterable[str], wanted: str) -> int:

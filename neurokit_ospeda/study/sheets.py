@@ -141,6 +141,8 @@ def _check_log(path: Path, settings: Settings, factors: list[str]) -> None:
     for name in [*where_columns, *factors]:
         if column_named(rows, name) is None:
             remedy = f"Give {option('where')} and {option('by')} one of: {', '.join(rows)}."
+            if name in where_columns and name in settings.by:
+                remedy += f" To select recordings by their path, use {option('ignore')} instead."
             raise MissingColumnError(f"No column is called {name!r}. {remedy}")
     # If the blocks have names, those will replace the log's conditions, so the selection cannot be tested yet.
     if len(rows) and not settings.blocks and select_rows(rows, settings).empty:
@@ -282,8 +284,8 @@ def _keep_matching_level(owners: pd.Series, log: Log, path_levels: pd.Series) ->
     """
     factor = str(path_levels.name)
     cells = fill_down(log.column(log.names.index(factor)))
-    in_log = cells[owners.index].map(_plain_level).to_numpy()
-    in_path = path_levels[owners].map(_plain_level).to_numpy()
+    in_log = cells[owners.index].map(plain_level).to_numpy()
+    in_path = path_levels[owners].map(plain_level).to_numpy()
     kept = owners[in_log == in_path]
 
     unmatched_lines = owners.index.difference(kept.index)
@@ -296,7 +298,7 @@ def _keep_matching_level(owners: pd.Series, log: Log, path_levels: pd.Series) ->
     return kept
 
 
-def _plain_level(label: str) -> str:
+def plain_level(label: str) -> str:
     """Return a factor's level in a normal form: ``s01``, ``ses-1`` and ``1`` all become ``1``."""
     return re.sub(r"^(s|ses|session|run|day|t)[-_ ]?(?=\d+$)", "", spelling(label))
 

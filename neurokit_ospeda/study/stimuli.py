@@ -195,8 +195,13 @@ def _open_own_log(path: Path, settings: Settings) -> Log:
     files = logs_of(path, settings)
     if len(files) != 1:
         name = log_name(path, settings.events.pattern, settings)
-        fault = f"may be any of {len(files)} files" if files else "is missing"
-        raise LostDesignError(f"The event log {name} {fault}, so no trials were scored.", design.NO_LOG)
+        message = f"The event log {name} is missing, so no trials were scored."
+        if files:
+            message = (
+                f"The event log {name} may be any of {len(files)} files, such as {files[0].name} and {files[1].name}, "
+                f"so no trials were scored. Make {named('events')} more specific, for example with {{stem}}."
+            )
+        raise LostDesignError(message, design.NO_LOG)
     [file] = files
     if settings.own_lines == ():
         raise LostDesignError(f"No row of {file.name} names this recording or its participant.", design.NO_ROWS)

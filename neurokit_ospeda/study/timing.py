@@ -60,4 +60,8 @@ def _describe(subject: str, found: Lag, settings: Settings, is_study: bool) -> s
         remedy = f"Check which event the pulses mark, and name it with {option('event_pulse')}."
     else:
         remedy = f"Check when the log's clock began, and give {option('event_zero')} or {option('event_offset')}."
-    return f"{finding} {remedy} If these responses belong to another event, such as a shock, add a window for it."
+    if settings.events is not None and settings.events.offset:
+        remedy = f"First check your {option('event_offset', float(settings.events.offset))}. {remedy}"
+    if found.latency > 0:
+        remedy += " If these responses belong to another event, such as a shock, add a window for it."
+    return f"{finding} {remedy}"

@@ -401,7 +401,11 @@ def _check_time_zone(times: LogTimes, clock: RecordingClock, chosen: Placement |
         if n_shifted > n_unshifted:
             cause = "on a 12-hour clock" if abs(best_hours) == 12 else "in another time zone"
             remedy = f"If that is so for all participants, give {suggestion}; if not, correct these rows."
-            warn(f"The log's times miss the recording by {best_hours:+g} h, as {cause}. {remedy}", "outside")
+            warn(
+                f"The log's times are {abs(best_hours):g} h too {'early' if best_hours > 0 else 'late'} for the "
+                f"recording, as {cause}. {remedy}",
+                "outside",
+            )
             return placement
 
         # In a recording of several hours, a wrong time zone may go unnoticed because the times still fit.
