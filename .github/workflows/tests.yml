@@ -1,4 +1,4 @@
-# These commands have been run on Linux only, and with Python 3.14 only in part.
+# These commands have been run on Linux only, with both versions of Python.
 # The workflow itself, macOS and Windows are untried.
 name: Tests
 on: [push, pull_request]

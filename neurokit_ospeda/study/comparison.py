@@ -113,10 +113,10 @@ def conflicting_factors(study: Study, design: pd.DataFrame) -> list[str]:
     would pool the sessions that the paths keep apart. Other names for the same groups do no harm.
     """
     messages = []
-    with_factors = with_path_factors(design, study.labels)
     for factor in study.labels.columns.intersection(design.columns):
         in_path = design["file"].map(study.labels[factor])
-        pairs = pd.DataFrame({"path": in_path, "log": with_factors[factor], "file": design["file"]})[in_path != ""]
+        pairs = pd.DataFrame({"path": in_path, "log": design[factor].fillna("").astype(str), "file": design["file"]})
+        pairs = pairs[(pairs["path"] != "") & (pairs["log"] != "")]
         plain = pairs[["path", "log"]].map(plain_level).drop_duplicates()
         if plain["path"].is_unique and plain["log"].is_unique:
             continue

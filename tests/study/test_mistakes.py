@@ -38,6 +38,7 @@ def test_a_log_that_pools_the_sessions_of_the_paths(study, tmp_path):
 
 def test_other_names_for_the_same_sessions_are_no_conflict(study):
     logs = {f"p{n}_s{session}": {"session": name} for n in (1, 2) for session, name in ((1, "pre"), (2, "post"))}
+    logs["p3_s1"] = {}  # a log without the column
     assert "disagree" not in study(logs, **SESSIONS).attrs["design"]
 
 
