@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from ..core.messages import warn
+from ..core.messages import counted, warn
 from ..core.prepare.units import known_unit
 from .columns import choose_column, eda_columns, other_columns, unit_in
 from .events import event_table
@@ -162,7 +162,14 @@ def _read_events(path: Path, start: float | None, encoding: str | None) -> tuple
     if start is None:
         raise ValueError(f"The events of {path.name} cannot be timed. Give the sidecar a 'StartTime'.")
     rows = _read_table(path, encoding)
-    rows = rows[~rows["onset"].str.lower().isin(MISSING)].reset_index(drop=True)
+    lacks_onset = rows["onset"].str.lower().isin(MISSING)
+    n_lost = int((lacks_onset & rows.ne("").any(axis=1)).sum())  # a blank row is no event
+    if n_lost:
+        warn(
+            f"{path.name} has {counted(n_lost, 'row')} without an onset. Such rows were left out, and do not count as "
+            "missing trials. If they are trials, fill in their onsets."
+        )
+    rows = rows[~lacks_onset].reset_index(drop=True)
     onsets = pd.to_numeric(rows["onset"], errors="coerce")
     if onsets.isna().any():
         cell = rows["onset"][onsets.isna()].iloc[0][:40]

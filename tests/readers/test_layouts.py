@@ -111,7 +111,8 @@ def test_bids_events_are_read_to_the_letter(tmp_path, textbook):
     (tmp_path / "sub-1_physio.json").write_text('{"Columns": ["eda"], "SamplingFrequency": 4, "StartTime": 0}')
     rows = ["onset duration trial_type", "10 30 None", "50 n/a 1,2", "n/a 1 x", "90 2 007"]
     (tmp_path / "sub-1_events.tsv").write_text("\n".join(rows).replace(" ", "\t"))
-    recording = osp.read_recording(path)
+    with pytest.warns(osp.OspedaWarning, match="1 row without an onset"):
+        recording = osp.read_recording(path)
     assert recording.events.to_numpy().tolist() == [[10, "None"], [50, "1,2"], [90, "007"]]
     np.testing.assert_array_equal(recording.durations, [30, np.nan, 2])
 

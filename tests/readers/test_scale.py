@@ -83,7 +83,8 @@ def test_bids_in_arbitrary_units_with_an_event_that_has_no_time(tmp_path):
     (tmp_path / "sub-1_physio.json").write_text(json.dumps(sidecar))
     (tmp_path / "sub-1_events.tsv").write_text("onset\ttrial_type\n3\tNA\nn/a\tb\n")
     np.savetxt(tmp_path / "sub-1_physio.tsv.gz", 700 + np.arange(80))
-    recording = osp.read_recording(tmp_path / "sub-1_physio.tsv.gz")
+    with pytest.warns(osp.OspedaWarning, match="1 row without an onset"):
+        recording = osp.read_recording(tmp_path / "sub-1_physio.tsv.gz")
     assert recording.source_unit == "a.u." and recording.events.to_numpy().tolist() == [[3, "NA"]]
 
 
