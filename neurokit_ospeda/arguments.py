@@ -409,7 +409,7 @@ def _add_threshold(group: Any) -> None:
         "--scr-threshold",
         type=float,
         metavar="US",
-        help=("The smallest amplitude in uS that counts as an SCR. Noise and movement can raise it (default: 0.01)."),
+        help="The smallest amplitude in uS that counts as an SCR. Noise and movement can raise it (default: 0.01).",
     )
 
 

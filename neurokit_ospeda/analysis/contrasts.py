@@ -124,11 +124,10 @@ def compare_conditions(
                     f"both, and there {'is' if len(pairs) == 1 else 'are'} {counted(len(pairs), 'such participant')}."
                 )
             is_missing = ~is_measured.loc[group.index, score]
-            rows.append(
-                {"first": first, "second": second, **labels, "score": score, "transform": transforms[score] or ""}
-                | _paired_test(*pairs.to_numpy(dtype=float).T)
-                | {"missing_first": is_missing[in_first].mean(), "missing_second": is_missing[~in_first].mean()}
-            )
+            tested = {"first": first, "second": second, **labels, "score": score, "transform": transforms[score] or ""}
+            test = _paired_test(*pairs.to_numpy(dtype=float).T)
+            missing = {"missing_first": is_missing[in_first].mean(), "missing_second": is_missing[~in_first].mean()}
+            rows.append(tested | test | missing)
     return pd.DataFrame(rows)
 
 

@@ -13,7 +13,8 @@ from ..core.messages import counted, warn
 from ..core.prepare.units import known_unit
 from .columns import choose_column, eda_columns, other_columns, unit_in
 from .events import event_table
-from .recording import INCOMPLETE, MAX_RATE, Hints, Recording, choose_rate, compare_rates, make_recording
+from .recording import MAX_RATE, SLOW_LOGGER_RATE, Hints, Recording, choose_rate, compare_rates, make_recording
+from .text.cut import without_cut_row
 from .text.decoding import MISSING, read_text
 from .text.delimited import warn_of_lost_rows
 from .text.markers import table_events
@@ -21,8 +22,6 @@ from .text.table import Table, parse_table
 from .text.timing import is_time, seconds_per
 
 SUFFIXES = ("_physio.tsv.gz", "_physio.tsv")
-# A stated rate below this, in Hz, is refused unless the user corrects it. One just above it is resampled.
-_SLOWEST_RATE = 0.9
 # The sidecar's rate and that of a column of time agree if they differ by no more than this share.
 _RATE_TOLERANCE = 0.002
 # A column of time without a unit is not in seconds if its step is longer than this.
@@ -51,7 +50,7 @@ def read_bids(path: Path, hints: Hints) -> Recording:
     warn_of_lost_rows(table, names, column)
 
     rate, start = _timing(table, names, sidecar)
-    if rate is None or not _SLOWEST_RATE <= rate <= MAX_RATE:
+    if rate is None or not SLOW_LOGGER_RATE <= rate <= MAX_RATE:
         rate = choose_rate(rate, hints.sampling_rate)  # now, since events in seconds must not follow a correction
 
     # The events come from the user's column, or else the run's events.tsv, the device's own events, or a marker column.
@@ -87,12 +86,15 @@ def _timing(table: Table, names: list[str], sidecar: dict[str, Any]) -> tuple[fl
     rate = _stated_number(sidecar, "SamplingFrequency")
     start = _stated_number(sidecar, "StartTime")
     index = next((index for index, name in enumerate(names) if is_time(name)), None)
-    times = np.empty(0) if index is None else table.any_numbers(index)
-    if index is None or times.size < 3 or not np.all(np.diff(times) >= 0) or times[-1] == times[0]:
+    if index is None:
+        return rate, start
+    times = table.any_numbers(index)
+    steps = np.diff(times)
+    is_rising = times.size >= 3 and np.all(steps >= 0) and times[-1] != times[0]
+    if not is_rising:
         return rate, start
 
     tick = seconds_per(str(sidecar.get(names[index], {}).get("Units") or names[index]))
-    steps = np.diff(times)
     # Lost rows lengthen the mean step, and rounding distorts the median, so the rate may agree with either.
     measured = [1 / (step * (tick or 1)) for step in (steps.mean(), np.median(steps)) if step > 0]
     agrees = rate is not None and np.isclose(measured, rate, rtol=_RATE_TOLERANCE).any()
@@ -132,7 +134,7 @@ def _stated_number(sidecar: dict[str, Any], key: str) -> float | None:
 
 def _read_table(path: Path, encoding: str | None, names: list[str] | None = None) -> pd.DataFrame:
     """Read a table of events with every cell as text. Without a header row, its columns get the given `names`."""
-    text = _without_cut_row(read_text(path, encoding), path.name)
+    text = without_cut_row(read_text(path, encoding), path.name)
     rows = pd.read_csv(io.StringIO(text), sep="\t", dtype=object, keep_default_na=False, header=None)
     rows = rows.fillna("").map(str.strip)
     first_row = rows.iloc[0].tolist()
@@ -141,17 +143,6 @@ def _read_table(path: Path, encoding: str | None, names: list[str] | None = None
     if "onset" not in (names or ()):
         raise ValueError(f"{path.name} has no column 'onset'. It needs tabs, and names in its header or its sidecar.")
     return rows.set_axis(names, axis=1)
-
-
-def _without_cut_row(text: str, name: str) -> str:
-    """Drop a last row that has no line end and fewer cells than every other row. Its onset may have lost digits."""
-    *earlier_rows, last_row = text.split("\n")
-    if not last_row.strip() or len(earlier_rows) < 2:
-        return text
-    if any(row.count("\t") <= last_row.count("\t") for row in earlier_rows):
-        return text
-    warn(f"{name} ends in the middle of a row, which was left out. It may be incomplete: copy it again.", INCOMPLETE)
-    return "\n".join(earlier_rows)
 
 
 def _read_events(path: Path, start: float | None, encoding: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:

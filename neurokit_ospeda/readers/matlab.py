@@ -220,7 +220,7 @@ def _read_plain_variables(file: Variables, hints: Hints) -> Recording:
     rate = _stated_rate(arrays, chosen)
     if rate is None and hints.sampling_rate is None and not any(is_time(name) for name in frame):
         scalars = [f"{name} = {values[0]:g}" for name, values in arrays.items() if values.size == 1]
-        listing = (f" Its scalar variables are: {', '.join(scalars[:_MAX_LISTED])}.") if scalars else ""
+        listing = f" Its scalar variables are: {', '.join(scalars[:_MAX_LISTED])}." if scalars else ""
         raise ValueError(
             f"No variable of the file is clearly the sampling rate of {chosen!r}.{listing} Give the rate with "
             f"{option('sampling_rate')}."

@@ -30,7 +30,7 @@ _RATE_TOLERANCE = 0.02
 # A higher rate than this, in Hz, is taken for a mistake in the file (chosen).
 MAX_RATE = 500_000
 # A rate between this and 1 Hz is taken for a 1 Hz logger with a slow loop, and is resampled to 1 Hz (chosen).
-_SLOW_LOGGER_RATE = 0.9
+SLOW_LOGGER_RATE = 0.9
 # A negative signal that varies by less than this, in µS, comes from a sensor that is not worn (chosen).
 _UNWORN_RANGE = 0.1
 
@@ -132,7 +132,12 @@ def check_size(size: int, path: Path, limit: int = MAX_BYTES) -> None:
 def compare_rates(stated: float | None, measured: float) -> None:
     """Warn if the rate in a header differs from that of the time column, which is the one to be used."""
     if stated and not np.isclose(stated, measured, rtol=_RATE_TOLERANCE):
-        warn(f"The header gives {stated:g} Hz, but the time column {measured:g} Hz, which was used.")
+        warn_of_other_rate(stated, measured)
+
+
+def warn_of_other_rate(stated: float, measured: float) -> None:
+    """Warn that the rate of the time column was used instead of the one in the header. Both are in Hz."""
+    warn(f"The header gives {stated:g} Hz, but the time column {measured:g} Hz, which was used.")
 
 
 def compare_lengths(stated: float, found: float, rate: float) -> None:
@@ -215,7 +220,7 @@ def make_recording(
 
     # 1. Decide the rate.
     stated_rate = rate
-    if stated_rate is not None and _SLOW_LOGGER_RATE <= stated_rate < 1:
+    if stated_rate is not None and SLOW_LOGGER_RATE <= stated_rate < 1:
         times = np.arange(signal.size) / stated_rate
         signal = np.interp(np.arange(int(times[-1]) + 1), times, signal)
         stated_rate = 1.0

@@ -201,7 +201,7 @@ def _reason_to_skip(file: Path, has_e4_recording: bool, emotibit_stems: list[str
             return reason
     if advice := export_advice(file):
         return advice
-    return None if is_readable(file) else ("a type of file that is not read")
+    return None if is_readable(file) else "a type of file that is not read"
 
 
 def _auxiliary_files(candidates: dict[Path, str], all_files: list[Path], settings: Settings) -> Iterator[_File]:

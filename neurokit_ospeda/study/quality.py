@@ -179,16 +179,18 @@ def quality_flags(summary: pd.DataFrame, valid_trial_shares: pd.Series, topics: 
         missing_trials = 1 - valid_trial_shares.get(row.file, 1.0)
         # Artefacts have a flag of their own, so they do not count as missing time.
         missing_time = 1 - row.valid_duration / row.duration - row.artefact_share
+        noise_limit = max(_NOISE_FLOOR, _UNUSUAL_NOISE_FACTOR * median_noise)
+        has_rare_unit = unit_shares[row.unit] < _RARE_UNIT_SHARE < unit_shares.max() / 2
         checks = {
             f"{row.artefact_share:.0%} artefact": row.artefact_share > _MAX_ARTEFACT_SHARE,
             "no SCRs": not row.n_scrs > 0,
             f"{missing_trials:.0%} of trials missing": missing_trials > _MAX_MISSING_SHARE,
             f"{missing_time:.0%} missing or excluded": missing_time > _MAX_MISSING_SHARE,
-            "noisy": row.noise > max(_NOISE_FLOOR, _UNUSUAL_NOISE_FACTOR * median_noise),
+            "noisy": row.noise > noise_limit,
             "no trial has a response": row.response_share == 0 and row.n_scrs > 0,
             "very low level": row.tonic_mean < _LOW_TONIC_LEVEL and row.unit != "a.u.",
             "much shorter than the others": row.duration * _UNUSUAL_DURATION_FACTOR < median_duration,
-            "unit differs from the others": unit_shares[row.unit] < _RARE_UNIT_SHARE < unit_shares.max() / 2,
+            "unit differs from the others": has_rare_unit,
         }
         flags += [flag for flag, applies in checks.items() if applies]
         all_flags.append(flags)

@@ -16,9 +16,25 @@ _NUMBER = re.compile(r"[-+]?\d[\d.]*(?:[eE][-+]?\d+)?")
 
 def without_cut_line(text: str) -> str:
     """Return a text without its last line, with a warning, if that line was cut short. Its numbers would be wrong."""
-    if not _ends_in_cut_line(text[-_TAIL_LENGTH:]):
+    return _without_last_line(text, "The file") if _ends_in_cut_line(text[-_TAIL_LENGTH:]) else text
+
+
+def without_cut_row(text: str, file_name: str) -> str:
+    """Do the same for a tab-separated table of events, whose rows differ too much to be compared by their numbers.
+
+    Its last row counts as cut if it has no line end, and fewer cells than every other row.
+    """
+    *earlier_rows, last_row = text.split("\n")
+    if not last_row.strip() or len(earlier_rows) < 2:
         return text
-    warn("The file ends in the middle of a row, which was left out. It may be incomplete: copy it again.", INCOMPLETE)
+    if any(row.count("\t") <= last_row.count("\t") for row in earlier_rows):
+        return text
+    return _without_last_line(text, file_name)
+
+
+def _without_last_line(text: str, source: str) -> str:
+    """Drop the last line of a text, and warn that its `source` is incomplete."""
+    warn(f"{source} ends in the middle of a row, which was left out. It may be incomplete: copy it again.", INCOMPLETE)
     return text[: text.rindex("\n") + 1]
 
 

@@ -140,11 +140,7 @@ class LargeFile:
                 )
             except ValueError as error:
                 raise IrregularError from error
-            # A row of nothing but separators is an empty one too. It can only be among the rows without any value.
-            has_empty_row = rows.isna().all(axis=1).any() and any(
-                not line.strip(b" \t;,|\r") for line in block.split(b"\n")[:-1]
-            )
-            if len(rows) != n_lines or has_empty_row:
+            if len(rows) != n_lines or _has_empty_row(rows, block):
                 raise IrregularError
             yield rows
 
@@ -186,6 +182,15 @@ def needed_columns(head: Table, names: Sequence[str], chosen: Sequence[int]) -> 
         if index in chosen or may_matter or is_time(name) or is_marker(name) or may_mark_events(name):
             needed.append(index)
     return needed
+
+
+def _has_empty_row(rows: pd.DataFrame, block: bytes) -> bool:
+    """Return whether a `block` of lines, which was parsed as `rows`, has a line of nothing but separators."""
+    # Such a line gives a row without any value, so most blocks need not be searched.
+    if not rows.isna().all(axis=1).any():
+        return False
+    lines = block.split(b"\n")[:-1]
+    return any(not line.strip(b" \t;,|\r") for line in lines)
 
 
 def _as_categories(cells: pd.Series) -> pd.Categorical:

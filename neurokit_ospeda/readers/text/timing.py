@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter
 from ...core.arrays import Bools, Floats, Ints
 from ...core.messages import option, warn
 from ..columns import words
-from ..recording import check_samples
+from ..recording import check_samples, warn_of_other_rate
 from .decoding import as_texts
 
 DAY = 86400.0  # s
@@ -176,7 +176,7 @@ def times_of_rows(stated: float, times: Floats) -> RowTimes:
     interval = stated
     if duration > 0 and abs(duration - n_steps * stated) > max(_CLOCKS_AGREE * duration, tolerance):
         rate = float(f"{n_steps / duration:.5g}")
-        warn(f"The header gives {1 / stated:g} Hz, but the time column {rate:g} Hz, which was used.")
+        warn_of_other_rate(1 / stated, rate)
         interval = 1 / rate
     if not is_jump.any():
         return RowTimes(interval, None)

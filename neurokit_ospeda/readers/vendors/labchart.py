@@ -51,6 +51,8 @@ def read_labchart(text: str, hints: Hints) -> Recording:
     shifted = [
         block.events.assign(onset=block.events["onset"] + offset) for offset, block in zip(offsets, blocks, strict=True)
     ]
+    # Empty tables would change the columns' types, but one is needed if no block has an event.
+    with_events = [events for events in shifted if len(events)] or shifted[:1]
     return make_recording(
         np.concatenate([block.values for block in blocks]),
         hints,
@@ -58,7 +60,7 @@ def read_labchart(text: str, hints: Hints) -> Recording:
         unit=first.unit,
         format="LabChart",
         column=first.name,
-        events=pd.concat([events for events in shifted if len(events)] or shifted[:1], ignore_index=True),
+        events=pd.concat(with_events, ignore_index=True),
         boundaries=tuple(offsets[1:].tolist()),
     )
 
